@@ -1,0 +1,38 @@
+//! Generates the C header into `OUT_DIR`; a test compares it with the committed `include/stageqp.h`.
+
+use std::env::var;
+use std::error::Error;
+use std::path::Path;
+
+const PREAMBLE: &str = "\
+/* StageQP: a solver for multistage optimisation. SPDX-License-Identifier: MIT OR Apache-2.0
+ *
+ * Generated from src/ffi; do not edit.
+ *
+ * A function that returns stageqp_error gives STAGEQP_OK or refuses the call. A refused call changes nothing, and
+ * stageqp_last_error names the cause. Input is copied, so the caller keeps its arrays; whatever the library returns
+ * by pointer is its own. A handle is used by one thread at a time. Nothing is printed unless \"verbose\" is set. */";
+
+fn main() -> Result<(), Box<dyn Error>> {
+    println!("cargo::rerun-if-changed=src/ffi");
+    // The tests compile C for the same target.
+    println!("cargo::rustc-env=STAGEQP_TARGET={}", var("TARGET")?);
+    let mut version = String::new();
+    for part in ["MAJOR", "MINOR", "PATCH"] {
+        version += &format!("\n#define STAGEQP_VERSION_{part} {}", var(format!("CARGO_PKG_VERSION_{part}"))?);
+    }
+    let mut config = cbindgen::Config::default();
+    config.language = cbindgen::Language::C;
+    config.header = Some(PREAMBLE.into());
+    config.include_guard = Some("STAGEQP_H".into());
+    config.no_includes = true;
+    config.sys_includes = vec!["stdint.h".into()];
+    config.after_includes = Some(version);
+    config.cpp_compat = true;
+    config.line_length = 120;
+    config.documentation_style = cbindgen::DocumentationStyle::C99;
+    config.sort_by = cbindgen::SortKey::None;
+    let header = cbindgen::Builder::new().with_config(config).with_src("src/ffi/mod.rs").generate()?;
+    header.write_to_file(Path::new(&var("OUT_DIR")?).join("stageqp.h"));
+    Ok(())
+}

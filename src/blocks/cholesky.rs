@@ -1,0 +1,263 @@
+//! The multifrontal Cholesky factorisation of `Ψ = P + D + A'VA + G'WG`, for any plan.
+//!
+//! `P + A'VA` changes rarely and is kept per front. Each factorisation adds `D`, `G'WG` and the children's updates.
+
+use super::assembly::Assembler;
+use super::layout::Layout;
+use super::lists::Lists;
+use super::tiled::Matrices;
+use crate::kernels::front::{self, Input, Output, triangle};
+use crate::kernels::gram::extend_add;
+use crate::kernels::substitute::Sweep;
+use crate::kernels::{Buffer, Isa, Partition, Team};
+
+/// Where a block keeps its numbers within its part.
+#[derive(Clone, Copy, Default)]
+struct Home {
+    part: usize,
+    base: usize,
+    factor: usize,
+    /// The buffer that holds its update until the parent has taken it.
+    slot: usize,
+}
+
+/// What no factorisation changes.
+struct Schedule {
+    homes: Vec<Home>,
+    children: Lists,
+    /// Each front's chunks within its part's range.
+    local: Lists,
+    /// The parent's panel for each chunk of a block's boundary.
+    in_parent: Lists,
+}
+
+/// The numbers that one thread works on.
+struct Part {
+    base: Buffer,
+    factor: Buffer,
+    reciprocals: Buffer,
+    updates: Vec<Buffer>,
+    /// For fronts that need more than their base and one leading child.
+    front: Buffer,
+    assembler: Assembler,
+    sweep: Sweep,
+}
+
+pub struct Cholesky {
+    schedule: Schedule,
+    parts: Vec<Part>,
+    one_each: Partition,
+}
+
+impl Schedule {
+    fn new(layout: &Layout) -> Self {
+        let blocks = &layout.blocks;
+        let parents: Vec<u32> = blocks.iter().map(|block| block.parent.unwrap_or(blocks.len()) as u32).collect();
+        let mut local = Lists::with_capacity(blocks.len(), layout.fronts.items.len());
+        let mut in_parent = local.clone();
+        for part in 0..=layout.top() {
+            for index in layout.parts.range(part) {
+                let chunks = &layout.fronts[index];
+                local.items.extend(chunks.iter().map(|&chunk| layout.local_chunk(part, chunk)));
+                local.close();
+                if let Some(parent) = blocks[index].parent {
+                    let panel = |chunk| layout.fronts[parent].binary_search(chunk).expect("fronts nest") as u32;
+                    in_parent.items.extend(chunks[blocks[index].shape.strips..].iter().map(panel));
+                }
+                in_parent.close();
+            }
+        }
+        let homes = vec![Home::default(); blocks.len()];
+        Self { homes, children: Lists::grouped(&parents, blocks.len()), local, in_parent }
+    }
+
+    /// Whether the kernel can add this block's update as it loads the parent's tiles.
+    fn leads_parent(&self, block: usize) -> bool {
+        self.in_parent[block].last().is_some_and(|&last| last as usize + 1 == self.in_parent[block].len())
+    }
+}
+
+impl Part {
+    fn new(isa: Isa, layout: &Layout, part: usize, schedule: &mut Schedule) -> Self {
+        let area = layout.width * layout.width;
+        let (mut base, mut factor, mut most_panels, mut assembled_panels) = (0, 0, 0, 0);
+        let (mut sweep, mut slot_sizes, mut free) = (Sweep::default(), Vec::new(), Vec::new());
+        for index in layout.parts.range(part) {
+            let block = &layout.blocks[index];
+            let slot = free.pop().unwrap_or_else(|| {
+                slot_sizes.push(0);
+                slot_sizes.len() - 1
+            });
+            slot_sizes[slot] = slot_sizes[slot].max(triangle(block.shape.boundary()) * area);
+            schedule.homes[index] = Home { part, base, factor, slot };
+            let children = &schedule.children[index];
+            let homes = children.iter().map(|&child| schedule.homes[child as usize]);
+            free.extend(
+                homes
+                    .filter(|home| home.part == part)
+                    .map(|home| home.slot)
+                    .chain(block.parent.is_none().then_some(slot)),
+            );
+            base += triangle(block.shape.panels) * area;
+            factor += block.shape.factor_tiles() * area;
+            most_panels = most_panels.max(block.shape.panels);
+            let fused = children.len() <= 1 && children.iter().all(|&child| schedule.leads_parent(child as usize));
+            if !fused || !block.inequalities.is_empty() {
+                assembled_panels = assembled_panels.max(block.shape.panels);
+            }
+            sweep.push(block.shape, &schedule.local[index]);
+        }
+        let len = layout.variables.parts.range(part).len();
+        Self {
+            base: Buffer::zeros(base),
+            factor: Buffer::zeros(factor),
+            reciprocals: Buffer::zeros(len),
+            updates: slot_sizes.into_iter().map(Buffer::zeros).collect(),
+            front: Buffer::zeros(triangle(assembled_panels) * area),
+            assembler: Assembler::new(isa, len / layout.width, most_panels),
+            sweep,
+        }
+    }
+}
+
+/// What a factorisation reads.
+#[derive(Clone, Copy)]
+struct Sources<'a> {
+    isa: Isa,
+    schedule: &'a Schedule,
+    layout: &'a Layout,
+    matrices: &'a Matrices,
+    diagonal: &'a [f64],
+    row_weights: Option<&'a [f64]>,
+}
+
+impl Part {
+    /// `others` are the finished parts, whose updates the top takes.
+    fn factor(&mut self, part: usize, sources: Sources, others: &[Part]) -> bool {
+        let Sources { isa, schedule, layout, .. } = sources;
+        let (area, part_start) = (layout.width * layout.width, layout.variables.parts.range(part).start);
+        layout.parts.range(part).all(|index| {
+            let (block, home) = (&layout.blocks[index], schedule.homes[index]);
+            let (shape, first) = (block.shape, layout.fronts[index][0] as usize * layout.width);
+            let mut update = std::mem::take(&mut self.updates[home.slot]);
+            let update_of = |child: usize| {
+                let home = schedule.homes[child];
+                if home.part == part { &self.updates[home.slot] } else { &others[home.part].updates[home.slot] }
+            };
+            let children = || schedule.children[index].iter().map(|&child| child as usize);
+            let carried = children().find(|&child| schedule.leads_parent(child));
+            let row_weights = sources.row_weights.filter(|_| !block.inequalities.is_empty());
+            let mut source = &self.base[home.base..][..triangle(shape.panels) * area];
+            if row_weights.is_some() || children().len() > usize::from(carried.is_some()) {
+                let front = &mut self.front[..source.len()];
+                front.copy_from_slice(source);
+                if let Some(weights) = row_weights {
+                    let start = layout.inequalities.parts.range(part).start;
+                    self.assembler.begin(&schedule.local[index]);
+                    self.assembler.add_rows(&sources.matrices.g, block.inequalities.clone(), start, weights, front);
+                }
+                for child in children().filter(|&child| Some(child) != carried) {
+                    extend_add(isa, update_of(child), &schedule.in_parent[child], shape.panels, front);
+                }
+                source = front;
+            }
+            let input = Input {
+                source,
+                carried: carried.map_or(&source[..0], |child| update_of(child)),
+                carried_panels: carried.map_or(0, |child| schedule.in_parent[child].len()),
+                diagonal: &sources.diagonal[first..],
+            };
+            let reciprocals = &mut self.reciprocals[first - part_start..];
+            let output = Output { factor: &mut self.factor[home.factor..], reciprocals, update: &mut update };
+            let positive = front::factor(isa, shape, input, output);
+            self.updates[home.slot] = update;
+            positive
+        })
+    }
+}
+
+impl Cholesky {
+    /// An upper bound on the memory that `new` takes.
+    pub fn bytes(layout: &Layout) -> f64 {
+        let (mut tiles, mut largest, mut waiting, mut most_waiting) = (0.0, 0.0f64, 0.0, 0.0f64);
+        let mut of_children = vec![0.0; layout.blocks.len()];
+        for (index, block) in layout.blocks.iter().enumerate() {
+            let (front, update) = (triangle(block.shape.panels) as f64, triangle(block.shape.boundary()) as f64);
+            tiles += 2.0 * front - update;
+            largest = largest.max(front);
+            most_waiting = most_waiting.max(waiting + update);
+            waiting += update - of_children[index];
+            block.parent.into_iter().for_each(|parent| of_children[parent] += update);
+        }
+        let scratch = (largest + 2.0 * most_waiting) * layout.parts.parts() as f64;
+        (tiles + scratch) * (8 * layout.width * layout.width + 4) as f64
+    }
+
+    pub fn new(isa: Isa, layout: &Layout) -> Self {
+        let mut schedule = Schedule::new(layout);
+        let parts: Vec<Part> = (0..=layout.top()).map(|part| Part::new(isa, layout, part, &mut schedule)).collect();
+        Self { schedule, one_each: Partition::from_ends(1..=parts.len()), parts }
+    }
+
+    /// Stores `P + A'VA`, or `P` alone without weights.
+    pub fn set_base(&mut self, team: &Team, layout: &Layout, matrices: &Matrices, weights: Option<&[f64]>) {
+        let (schedule, area) = (&self.schedule, layout.width * layout.width);
+        team.run(self.parts.len(), self.one_each.cut(&mut self.parts), |part, own| {
+            let Part { base, assembler, .. } = &mut own[0];
+            for index in layout.parts.range(part) {
+                let block = &layout.blocks[index];
+                let front = &mut base[schedule.homes[index].base..][..triangle(block.shape.panels) * area];
+                front.fill(0.0);
+                assembler.begin(&schedule.local[index]);
+                assembler.add_hessian(&matrices.p, layout.fronts[index][0] as usize * layout.width, block.shape, front);
+                if let Some(weights) = weights {
+                    let start = layout.equalities.parts.range(part).start;
+                    assembler.add_rows(&matrices.a, block.equalities.clone(), start, weights, front);
+                }
+            }
+        });
+    }
+
+    /// Factors the base plus `diagonal` and `G'WG`. Returns false if that is not positive definite.
+    pub fn factor(
+        &mut self,
+        team: &Team,
+        layout: &Layout,
+        matrices: &Matrices,
+        diagonal: &[f64],
+        row_weights: Option<&[f64]>,
+    ) -> bool {
+        let sources = Sources { isa: team.isa, schedule: &self.schedule, layout, matrices, diagonal, row_weights };
+        let top = layout.top();
+        if top > 0 && !team.run(top, self.one_each.cut(&mut self.parts), |part, own| own[0].factor(part, sources, &[]))
+        {
+            return false;
+        }
+        let (others, last) = self.parts.split_at_mut(top);
+        last[0].factor(top, sources, others)
+    }
+
+    /// `x ← Ψ⁻¹x`
+    pub fn solve(&self, team: &Team, layout: &Layout, x: &mut [f64]) {
+        let (isa, top, ranges) = (team.isa, layout.top(), &layout.variables.parts);
+        let forward = |index: usize, x: &mut [f64]| {
+            let part = &self.parts[index];
+            part.sweep.forward(isa, &part.factor, &part.reciprocals, x);
+        };
+        let backward = |index: usize, x: &mut [f64]| {
+            let part = &self.parts[index];
+            part.sweep.backward(isa, &part.factor, &part.reciprocals, x);
+        };
+        if top > 0 {
+            team.run(top, ranges.cut(x), forward);
+            layout.collect_ghosts(x);
+        }
+        forward(top, &mut x[ranges.range(top)]);
+        backward(top, &mut x[ranges.range(top)]);
+        if top > 0 {
+            layout.with_ghosts(x, |real, ghost| *ghost = *real);
+            team.run(top, ranges.cut(x), backward);
+            layout.with_ghosts(x, |_, ghost| *ghost = 0.0);
+        }
+    }
+}

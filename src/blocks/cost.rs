@@ -1,0 +1,19 @@
+//! What a block costs.
+
+/// Floating-point operations to eliminate `own` variables that touch `boundary` later ones.
+pub fn flops(own: usize, boundary: usize) -> f64 {
+    let (n, r) = (own as f64, boundary as f64);
+    n * n * n / 3.0 + n * n * r + n * r * r
+}
+
+/// Processor cycles that such a block takes in one iteration (a factorisation and two solves) with `width` lanes.
+pub fn cycles(own: usize, boundary: usize, width: usize) -> f64 {
+    const PER_BLOCK: f64 = 120.0;
+    /// The chain of dependent operations through one pivot, in the factorisation and four substitutions.
+    const PER_PIVOT: f64 = 50.0;
+    let (strips, under) = (own.div_ceil(width) as f64, boundary.div_ceil(width) as f64);
+    let (factor_tiles, update_tiles) = (strips * (strips + 1.0) / 2.0 + strips * under, under * (under + 1.0) / 2.0);
+    let w = width as f64;
+    let depth = w * (strips * strips * strips / 6.0 + strips * strips * under / 2.0) + update_tiles * own as f64;
+    PER_BLOCK + w * (depth / 2.0 + 8.0 * factor_tiles + 3.0 * update_tiles + PER_PIVOT * strips)
+}

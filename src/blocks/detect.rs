@@ -1,0 +1,91 @@
+//! Finds the stages: tries a few orders, merges columns into blocks where that is cheaper, and keeps the best.
+
+use super::NONE;
+use super::cost::cycles;
+use super::etree::Etree;
+use super::graph::Graph;
+use super::order;
+
+/// A later candidate must save this share of the cost, so that near ties go to the Riccati order.
+const WORTH_SWITCHING: f64 = 0.03;
+
+pub struct Detected {
+    /// Blocks are numbered in postorder.
+    pub block_of: Vec<u32>,
+    pub blocks: usize,
+    /// Estimated cost of an iteration.
+    pub cycles: f64,
+    /// Entries of the factor, and of its blocks' boundaries.
+    pub factor_entries: f64,
+    pub boundary_entries: f64,
+}
+
+pub fn detect(graph: &Graph, width: usize) -> Detected {
+    let mut best: Option<Detected> = None;
+    for hub in [order::hubs(graph), Some(vec![false; graph.variables()])].into_iter().flatten() {
+        for candidate in [order::backwards, order::natural, order::by_distance] {
+            let found = merge_columns(&Etree::new(graph, &candidate(graph, &hub)), width);
+            if best.as_ref().is_none_or(|best| found.cycles < (1.0 - WORTH_SWITCHING) * best.cycles) {
+                best = Some(found);
+            }
+        }
+    }
+    best.expect("there is always a candidate")
+}
+
+fn merge_columns(etree: &Etree, width: usize) -> Detected {
+    let Etree { variable, parent, below } = etree;
+    let n = parent.len();
+    // A block is known by its last column, which holds its size; the others have size zero.
+    let mut size = vec![1usize; n];
+    let mut joins = vec![NONE; n];
+    // First the merges that add no fill, so that the cost model sees whole stages.
+    for column in (0..n).filter(|&column| parent[column] != NONE) {
+        let above = parent[column] as usize;
+        if below[column] == below[above] + 1 && size[above] == 1 {
+            size[above] += std::mem::take(&mut size[column]);
+            joins[column] = above as u32;
+        }
+    }
+    let mut last = vec![0; n];
+    let resolve = |last: &mut [u32], joins: &[u32]| {
+        for column in (0..n).rev() {
+            last[column] = if joins[column] == NONE { column as u32 } else { last[joins[column] as usize] };
+        }
+    };
+    resolve(&mut last, &joins);
+    let mut previous_root = None;
+    for column in 0..n {
+        if size[column] == 0 {
+            continue;
+        }
+        let cost = |size: usize, column: usize| cycles(size, below[column] as usize, width);
+        // Unconnected blocks can share a front too, which spares lone variables a chunk each.
+        let pair = match parent[column] {
+            NONE => previous_root.replace(column).map(|root| (root, column)),
+            above => Some((column, last[above as usize] as usize)),
+        };
+        let Some((from, into)) = pair else { continue };
+        if cost(size[from] + size[into], into) <= cost(size[from], from) + cost(size[into], into) {
+            size[into] += std::mem::take(&mut size[from]);
+            joins[from] = into as u32;
+        }
+    }
+    resolve(&mut last, &joins);
+
+    let mut found =
+        Detected { block_of: vec![0; n], blocks: 0, cycles: 0.0, factor_entries: 0.0, boundary_entries: 0.0 };
+    let mut number = joins;
+    for column in (0..n).filter(|&column| size[column] > 0) {
+        let (own, boundary) = (size[column] as f64, f64::from(below[column]));
+        number[column] = found.blocks as u32;
+        found.blocks += 1;
+        found.cycles += cycles(size[column], below[column] as usize, width);
+        found.factor_entries += own * (own / 2.0 + boundary);
+        found.boundary_entries += boundary;
+    }
+    for column in 0..n {
+        found.block_of[variable[column] as usize] = number[last[column] as usize];
+    }
+    found
+}

@@ -1,0 +1,28 @@
+//! Structure detection, the elimination plan, and the block Cholesky engine that executes it.
+//!
+//! `graph` → `order` → `etree` → `detect` find a tree of blocks; `plan` arranges it for some number of threads;
+//! `layout` gives every variable and row its place in memory; `tiled` and `cholesky` hold numbers in that layout.
+
+mod assembly;
+mod cholesky;
+mod cost;
+mod detect;
+mod etree;
+mod graph;
+mod layout;
+mod lists;
+mod order;
+mod plan;
+mod tiled;
+mod tree;
+
+pub use cholesky::Cholesky;
+pub use detect::detect;
+pub use graph::Graph;
+pub use layout::{Layout, Space};
+pub use plan::Plan;
+pub use tiled::{Matrices, Tiled};
+pub use tree::Tree;
+
+/// No parent, no position, not yet seen.
+const NONE: u32 = u32::MAX;

@@ -1,0 +1,153 @@
+//! The problem's matrices in the layout's order, as dense tiles plus loose entries.
+
+use super::NONE;
+use super::layout::{Layout, Space};
+use super::lists::Lists;
+use crate::kernels::Buffer;
+use crate::kernels::product::{Place, Rows};
+use crate::problem::{Problem, Sparse};
+use std::ops::Range;
+
+pub struct Tiled {
+    width: usize,
+    tiles: Vec<Place>,
+    entries: Vec<Place>,
+    /// The first tile and the first loose entry of each chunk of rows.
+    starts: Vec<(u32, u32)>,
+    /// The tiles, the loose entries, and for `P` the diagonal.
+    values: Buffer,
+    /// Where each of the problem's entries is kept.
+    slots: Vec<u32>,
+    diagonal: Range<usize>,
+}
+
+impl Tiled {
+    /// A symmetric matrix keeps each off-diagonal entry in the row that is eliminated first.
+    fn new(matrix: &Sparse, rows: &Space, layout: &Layout, symmetric: bool) -> Self {
+        let (width, shift) = (layout.width, layout.width.ilog2());
+        let lane = |position: u32| position & (width as u32 - 1);
+        // Consecutive entries of a column that share a tile are handled as one run.
+        let mut runs: Vec<Run> = Vec::new();
+        let mut slots = vec![0u32; matrix.values.len()];
+        let mut on_diagonal = Vec::new();
+        for col in 0..matrix.cols() {
+            let column = layout.variables.position[col];
+            let mut open = (NONE, NONE);
+            for (k, &row) in matrix.span(col).zip(matrix.rows_of(col)) {
+                let row = rows.position[row as usize];
+                let (row, column) = if symmetric { (row.min(column), row.max(column)) } else { (row, column) };
+                if symmetric && row == column {
+                    on_diagonal.push((k, row));
+                    open = (NONE, NONE);
+                    continue;
+                }
+                slots[k] = lane(row) << shift | lane(column);
+                if open != (row >> shift, column >> shift) {
+                    open = (row >> shift, column >> shift);
+                    runs.push(Run { band: open.0, chunk: open.1, start: k as u32, end: 0 });
+                }
+                runs.last_mut().expect("a run is open").end = k as u32 + 1;
+            }
+        }
+        let bands = Lists::grouped(&runs.iter().map(|run| run.band).collect::<Vec<_>>(), rows.len() / width);
+
+        let (mut tiles, mut entries, mut starts) = (Vec::new(), Vec::new(), Vec::with_capacity(bands.len() + 1));
+        let (mut counts, mut tile_of) =
+            (vec![0u32; layout.variables.len() / width], vec![NONE; layout.variables.len() / width]);
+        let (mut loose, mut loose_sources) = (Vec::new(), Vec::new());
+        for part in 0..rows.parts.parts() {
+            let range = rows.parts.range(part);
+            for band in range.start / width..range.end / width {
+                starts.push((tiles.len() as u32, entries.len() as u32));
+                let local_band = (band - range.start / width) as u32;
+                let runs = || bands[band].iter().map(|&run| &runs[run as usize]);
+                runs().for_each(|run| counts[run.chunk as usize] += run.end - run.start);
+                for run in runs() {
+                    let (chunk, span) = (run.chunk as usize, run.start as usize..run.end as usize);
+                    // With fewer entries than this, a tile costs more than they do one by one.
+                    if 4 * counts[chunk] < 3 * width as u32 {
+                        loose.extend(span.map(|k| (slots[k] >> shift, run.chunk << shift | lane(slots[k]), k)));
+                        continue;
+                    }
+                    if tile_of[chunk] == NONE {
+                        tile_of[chunk] = tiles.len() as u32;
+                        tiles.push(Place {
+                            row: local_band,
+                            column: run.chunk,
+                            target: layout.local_chunk(part, run.chunk),
+                        });
+                    }
+                    slots[span].iter_mut().for_each(|slot| *slot += tile_of[chunk] << (2 * shift));
+                }
+                runs().for_each(|run| (counts[run.chunk as usize], tile_of[run.chunk as usize]) = (0, NONE));
+                loose.sort_unstable();
+                for (row, column, k) in loose.drain(..) {
+                    let target = layout.local_chunk(part, column >> shift) << shift | lane(column);
+                    entries.push(Place { row: local_band << shift | row, column, target });
+                    loose_sources.push(k);
+                }
+            }
+        }
+        starts.push((tiles.len() as u32, entries.len() as u32));
+
+        let first_entry = tiles.len() * width * width;
+        loose_sources.iter().enumerate().for_each(|(index, &k)| slots[k] = (first_entry + index) as u32);
+        let first_diagonal = (first_entry + entries.len()).next_multiple_of(width);
+        on_diagonal.iter().for_each(|&(k, row)| slots[k] = first_diagonal as u32 + row);
+        let diagonal = first_diagonal..first_diagonal + if symmetric { rows.len() } else { 0 };
+        Self { width, tiles, entries, starts, values: Buffer::zeros(diagonal.end), slots, diagonal }
+    }
+
+    pub fn load(&mut self, matrix: &Sparse) {
+        let values = &mut *self.values;
+        self.slots.iter().zip(&matrix.values).for_each(|(&slot, &value)| values[slot as usize] = value);
+    }
+
+    /// Whether there is no tile and no loose entry; the diagonal of `P` does not count.
+    pub fn is_empty(&self) -> bool {
+        self.tiles.is_empty() && self.entries.is_empty()
+    }
+
+    pub fn diagonal(&self) -> &[f64] {
+        &self.values[self.diagonal.clone()]
+    }
+
+    /// The chunks of rows that overlap `rows`.
+    #[inline]
+    pub fn rows(&self, rows: Range<usize>) -> Rows<'_> {
+        let (area, shift) = (self.width * self.width, self.width.ilog2());
+        let (from, to) = (self.starts[rows.start >> shift], self.starts[(rows.end + self.width - 1) >> shift]);
+        let (tiles, entries) = (from.0 as usize..to.0 as usize, from.1 as usize..to.1 as usize);
+        Rows {
+            tile_values: &self.values[tiles.start * area..tiles.end * area],
+            entry_values: &self.values[self.tiles.len() * area..][entries.clone()],
+            tiles: &self.tiles[tiles],
+            entries: &self.entries[entries],
+        }
+    }
+}
+
+/// The problem's entries `start..end`, which lie in one tile.
+struct Run {
+    band: u32,
+    chunk: u32,
+    start: u32,
+    end: u32,
+}
+
+pub struct Matrices {
+    pub p: Tiled,
+    pub a: Tiled,
+    pub g: Tiled,
+}
+
+impl Matrices {
+    /// The patterns alone; `Tiled::load` brings the values.
+    pub fn new(problem: &Problem, layout: &Layout) -> Self {
+        Self {
+            p: Tiled::new(&problem.p, &layout.variables, layout, true),
+            a: Tiled::new(&problem.a, &layout.equalities, layout, false),
+            g: Tiled::new(&problem.g, &layout.inequalities, layout, false),
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! Why a call was refused.
+
+use std::fmt;
+
+/// The kind of a refusal. The numbers are the C interface's error codes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A required argument is missing.
+    Missing = 1,
+    /// A size is negative or does not match another.
+    Dimension = 2,
+    /// A value is NaN, or infinite where it must be finite, or otherwise out of range.
+    InvalidValue = 3,
+    /// An index is out of range.
+    InvalidIndex = 4,
+    /// `P` is neither an upper triangle nor symmetric.
+    NotSymmetric = 5,
+    /// A lower bound lies above its upper bound.
+    CrossedBounds = 6,
+    /// An update's sparsity pattern differs from the setup's.
+    PatternChanged = 7,
+    /// No option has this name.
+    UnknownOption = 8,
+    /// The option does not take this value.
+    InvalidOption = 9,
+    /// A size is past the stated limit.
+    TooLarge = 10,
+    /// The memory or threads needed are not available.
+    OutOfMemory = 11,
+    /// A file could not be read or written.
+    Io = 12,
+    /// A file is malformed.
+    Parse = 13,
+    /// The solver is not in a state that allows this call.
+    InvalidState = 14,
+    /// A fault inside StageQP.
+    Internal = 15,
+}
+
+/// A refused call. The call has changed nothing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
+        Self { kind, message }
+    }
+
+    /// What kind of refusal this is; `Display` names the argument, index and value.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+pub(crate) type Result<T> = std::result::Result<T, Error>;
+
+/// Returns an error of the given kind with a formatted message.
+macro_rules! refuse {
+    ($kind:ident, $($message:tt)*) => {
+        return Err($crate::error::Error::new($crate::error::ErrorKind::$kind, format!($($message)*)))
+    };
+}
+pub(crate) use refuse;

@@ -1,0 +1,13 @@
+//! The C interface. Its doc comments become `include/stageqp.h`, so they are written for a C reader.
+//!
+//! One safety contract covers every function: each pointer is NULL or valid for what the header says of it, and a
+//! handle is used by one thread at a time.
+#![allow(unsafe_code, non_camel_case_types, non_snake_case, clippy::missing_safety_doc)]
+
+mod boundary;
+mod codes;
+mod data;
+mod qps;
+mod result;
+mod settings;
+mod solver;

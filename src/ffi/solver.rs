@@ -1,0 +1,244 @@
+//! The solver handle.
+
+use super::boundary::{attempt, borrow, borrow_mut, create, destroy, guard, text};
+use super::codes::{
+    STAGEQP_ERROR_INTERNAL, STAGEQP_NUMERICAL_FAILURE, STAGEQP_UNSOLVED, stageqp_error, stageqp_status,
+};
+use super::data::{Source, stageqp_dense_data, stageqp_sparse_data};
+use super::result::{stageqp_result, stageqp_structure};
+use super::settings::{or_default, stageqp_settings};
+use crate::error::{Result, refuse};
+use crate::{Settings, Solver};
+use std::ffi::{c_char, c_void};
+
+/// A problem and all the memory that solving it needs. Distinct handles may be used from distinct threads.
+pub struct stageqp_solver {
+    pub(super) solver: Solver,
+    result: stageqp_result,
+    structure: stageqp_structure,
+}
+
+impl stageqp_solver {
+    pub fn new(solver: Solver) -> Self {
+        Self {
+            result: stageqp_result::new(solver.solution()),
+            structure: stageqp_structure::new(solver.structure()),
+            solver,
+        }
+    }
+
+    /// Makes the C views follow the solver.
+    fn publish(&mut self) {
+        self.result = stageqp_result::new(self.solver.solution());
+        self.structure = stageqp_structure::new(self.solver.structure());
+    }
+}
+
+/// Runs a call that changes a solver.
+pub unsafe fn change(handle: *mut stageqp_solver, body: impl FnOnce(&mut Solver) -> Result<()>) -> stageqp_error {
+    guard(|| {
+        // SAFETY: the caller passes on the contract.
+        let handle = unsafe { borrow_mut("solver", handle) }?;
+        let outcome = body(&mut handle.solver);
+        handle.publish();
+        outcome
+    })
+}
+
+unsafe fn setup<S: Source>(
+    out: *mut *mut stageqp_solver,
+    data: *const S,
+    settings: *const stageqp_settings,
+) -> stageqp_error {
+    // SAFETY: the caller passes on the contract.
+    unsafe {
+        create(out, || {
+            let data = borrow("data", data)?;
+            let size = data.dimensions()?;
+            Solver::new(size, &data.view(size)?, &or_default(settings)).map(stageqp_solver::new)
+        })
+    }
+}
+
+unsafe fn update<S: Source>(handle: *mut stageqp_solver, data: *const S) -> stageqp_error {
+    // SAFETY: the caller passes on the contract.
+    unsafe {
+        change(handle, |solver| {
+            let (data, size) = (borrow("data", data)?, solver.dimensions());
+            let kept = [size.variables, size.equalities, size.inequalities];
+            for ((name, given), kept) in ["n", "p", "m"].into_iter().zip(data.sizes()).zip(kept) {
+                if given != kept as i32 {
+                    refuse!(Dimension, "{name} = {given}, but the solver was set up with {name} = {kept}");
+                }
+            }
+            solver.update(&data.view(size)?)
+        })
+    }
+}
+
+/// Copies and checks a problem, finds its stages, and allocates all that solving needs. NULL settings mean the
+/// defaults. *out is written only on success; free it with stageqp_free.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_setup_sparse(
+    out: *mut *mut stageqp_solver,
+    data: *const stageqp_sparse_data,
+    settings: *const stageqp_settings,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { setup(out, data, settings) }
+}
+
+/// As stageqp_setup_sparse. Every entry may be non-zero in a later update, so no stages are looked for.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_setup_dense(
+    out: *mut *mut stageqp_solver,
+    data: *const stageqp_dense_data,
+    settings: *const stageqp_settings,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { setup(out, data, settings) }
+}
+
+/// Replaces the members of the data that are not NULL. n, p, m, col_ptr and row_idx must be as in the setup.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_update_sparse(
+    solver: *mut stageqp_solver,
+    data: *const stageqp_sparse_data,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { update(solver, data) }
+}
+
+/// As stageqp_update_sparse. After a sparse setup, entries outside its pattern must be zero.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_update_dense(
+    solver: *mut stageqp_solver,
+    data: *const stageqp_dense_data,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { update(solver, data) }
+}
+
+/// Replaces all of a solver's options; NULL means the defaults. A change of "threads", "kkt" or "simd" repeats the
+/// setup.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_update_settings(
+    solver: *mut stageqp_solver,
+    settings: *const stageqp_settings,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { change(solver, |solver| solver.set_settings(&or_default(settings))) }
+}
+
+unsafe fn set(
+    handle: *mut stageqp_solver,
+    name: *const c_char,
+    edit: impl FnOnce(&mut Settings, &str) -> Result<()>,
+) -> stageqp_error {
+    // SAFETY: the caller passes on the contract.
+    unsafe {
+        change(handle, |solver| {
+            let mut settings = solver.settings().clone();
+            edit(&mut settings, &text("name", name)?)?;
+            solver.set_settings(&settings)
+        })
+    }
+}
+
+/// Changes one real option of a solver.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_set_double(
+    solver: *mut stageqp_solver,
+    name: *const c_char,
+    value: f64,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { set(solver, name, |settings, name| settings.set_double(name, value).map(drop)) }
+}
+
+/// Changes one whole-number option of a solver.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_set_int(
+    solver: *mut stageqp_solver,
+    name: *const c_char,
+    value: i32,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { set(solver, name, |settings, name| settings.set_int(name, value).map(drop)) }
+}
+
+/// Changes one option of a solver that takes a name.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_set_string(
+    solver: *mut stageqp_solver,
+    name: *const c_char,
+    value: *const c_char,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { set(solver, name, |settings, name| settings.set_string(name, &text("value", value)?).map(drop)) }
+}
+
+/// Receives one line of the log, without its line end, on the thread that solves. It must not call the solver.
+pub type stageqp_log_callback = Option<unsafe extern "C" fn(line: *const c_char, user_data: *mut c_void)>;
+
+/// Wraps a C log callback.
+pub fn log_adapter(callback: stageqp_log_callback, user_data: *mut c_void) -> Option<Box<dyn FnMut(&str) + Send>> {
+    let (callback, user_data, mut bytes) = (callback?, user_data.expose_provenance(), Vec::with_capacity(256));
+    Some(Box::new(move |line| {
+        bytes.clear();
+        bytes.extend(line.bytes().chain([0]));
+        // SAFETY: the line ends in a zero byte, and the caller vouched for the callback and its data.
+        unsafe { callback(bytes.as_ptr().cast(), std::ptr::with_exposed_provenance_mut(user_data)) }
+    }))
+}
+
+/// Sends the log that the option "verbose" turns on to a callback; with NULL, to standard output again.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_set_log_callback(
+    solver: *mut stageqp_solver,
+    callback: stageqp_log_callback,
+    user_data: *mut c_void,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe {
+        change(solver, |solver| {
+            solver.set_log(log_adapter(callback, user_data));
+            Ok(())
+        })
+    }
+}
+
+/// Solves the problem. A NULL solver gives STAGEQP_UNSOLVED.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_solve(solver: *mut stageqp_solver) -> stageqp_status {
+    // SAFETY: the interface's contract.
+    let Ok(handle) = attempt(|| unsafe { borrow_mut("solver", solver) }) else { return STAGEQP_UNSOLVED };
+    let failure = attempt(|| Ok(handle.solver.solve().status)).err();
+    handle.publish();
+    if failure == Some(STAGEQP_ERROR_INTERNAL) {
+        handle.result.status = STAGEQP_NUMERICAL_FAILURE;
+    }
+    handle.result.status
+}
+
+/// The result, or NULL for a NULL solver. The struct and its vectors stay at their addresses until stageqp_free;
+/// each solve overwrites them.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_get_result(solver: *const stageqp_solver) -> *const stageqp_result {
+    // SAFETY: the interface's contract.
+    attempt(|| unsafe { borrow("solver", solver) }).map_or(std::ptr::null(), |handle| &handle.result)
+}
+
+/// The detected structure, or NULL for a NULL solver. Its arrays are valid until a call repeats the setup.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_get_structure(solver: *const stageqp_solver) -> *const stageqp_structure {
+    // SAFETY: the interface's contract.
+    attempt(|| unsafe { borrow("solver", solver) }).map_or(std::ptr::null(), |handle| &handle.structure)
+}
+
+/// Frees a solver. NULL is allowed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_free(solver: *mut stageqp_solver) {
+    // SAFETY: the interface's contract.
+    unsafe { destroy(solver) }
+}

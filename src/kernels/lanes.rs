@@ -1,0 +1,292 @@
+//! The vector type that every kernel is written over.
+
+use pulp::Simd;
+use std::ops::{Add, Div, Mul, Neg, Sub};
+
+/// The most lanes a vector has.
+pub const MAX_LANES: usize = 8;
+
+/// `W` vectors held in registers; the entries past `W` are never used.
+pub type Tile<V> = [V; MAX_LANES];
+
+/// `W` doubles, operated on together.
+///
+/// # Safety
+/// An implementor has the layout of `[f64; W]`, with an alignment of at most 64 bytes.
+pub unsafe trait Vector:
+    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> + Neg<Output = Self>
+{
+    const W: usize;
+
+    fn splat(value: f64) -> Self;
+    /// `self * b + c`
+    fn mul_add(self, b: Self, c: Self) -> Self;
+    /// `c - self * b`
+    fn neg_mul_add(self, b: Self, c: Self) -> Self;
+    /// Says nothing about NaN: callers that need to see one track it apart.
+    fn max(self, other: Self) -> Self;
+    fn min(self, other: Self) -> Self;
+    fn abs(self) -> Self;
+    fn sqrt(self) -> Self;
+    /// `then` in the lanes where `self < other`, else `otherwise`.
+    fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self;
+
+    #[inline(always)]
+    fn zero() -> Self {
+        Self::splat(0.0)
+    }
+
+    #[inline(always)]
+    fn lanes(&self) -> &[f64] {
+        // SAFETY: the trait guarantees the layout of `[f64; W]`.
+        unsafe { std::slice::from_raw_parts((self as *const Self).cast(), Self::W) }
+    }
+
+    #[inline(always)]
+    fn lanes_mut(&mut self) -> &mut [f64] {
+        // SAFETY: the trait guarantees the layout of `[f64; W]`.
+        unsafe { std::slice::from_raw_parts_mut((self as *mut Self).cast(), Self::W) }
+    }
+
+    /// Aligned doubles as whole vectors.
+    #[inline(always)]
+    fn view(values: &[f64]) -> &[Self] {
+        assert!(values.as_ptr().cast::<Self>().is_aligned());
+        // SAFETY: the pointer is aligned, the length rounds down, and any doubles are a valid vector.
+        unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), values.len() / Self::W) }
+    }
+
+    #[inline(always)]
+    fn view_mut(values: &mut [f64]) -> &mut [Self] {
+        assert!(values.as_ptr().cast::<Self>().is_aligned());
+        // SAFETY: as in `view`; the borrow stays exclusive.
+        unsafe { std::slice::from_raw_parts_mut(values.as_mut_ptr().cast(), values.len() / Self::W) }
+    }
+
+    /// The vector `0, 1, .., W - 1`.
+    #[inline(always)]
+    fn lane_numbers() -> Self {
+        let mut numbers = Self::zero();
+        for_lane!(c in Self, { numbers.lanes_mut()[c] = c as f64 });
+        numbers
+    }
+
+    #[inline(always)]
+    fn broadcast(self, lane: usize) -> Self {
+        Self::splat(self.lanes()[lane])
+    }
+
+    /// Zeroes the lanes up to and including `lane`.
+    #[inline(always)]
+    fn after(self, lane: usize) -> Self {
+        Self::splat(lane as f64).if_less(Self::lane_numbers(), self, Self::zero())
+    }
+
+    /// Zeroes the lanes from `lane` on.
+    #[inline(always)]
+    fn before(self, lane: usize) -> Self {
+        Self::lane_numbers().if_less(Self::splat(lane as f64), self, Self::zero())
+    }
+
+    /// `self` with one lane taken from `other`.
+    #[inline(always)]
+    fn with_lane(self, lane: usize, other: Self) -> Self {
+        (Self::lane_numbers() - Self::splat(lane as f64)).abs().if_less(Self::splat(0.5), other, self)
+    }
+
+    #[inline(always)]
+    fn sum(self) -> f64 {
+        self.lanes().iter().sum()
+    }
+
+    #[inline(always)]
+    fn largest(self) -> f64 {
+        self.lanes().iter().fold(f64::NEG_INFINITY, |a, &b| if b > a { b } else { a })
+    }
+
+    /// The even and the odd lanes of `self` followed by `other`.
+    #[inline(always)]
+    fn unzip(self, other: Self) -> (Self, Self) {
+        unzip_by_lane(self, other)
+    }
+
+    #[inline(always)]
+    fn transpose(mut tile: Tile<Self>) -> Tile<Self> {
+        for _ in 0..Self::W.ilog2() {
+            let before = tile;
+            for_lane!(c in Self, {
+                if c < Self::W / 2 {
+                    (tile[c], tile[(c + Self::W / 2) % MAX_LANES]) =
+                        before[2 * c % MAX_LANES].unzip(before[(2 * c + 1) % MAX_LANES]);
+                }
+            });
+        }
+        tile
+    }
+
+    /// Lane `c` of the result is the sum, or with `MAX` the largest, of the lanes of `tile[c]`.
+    #[inline(always)]
+    fn fold_each<const MAX: bool>(mut tile: Tile<Self>) -> Self {
+        for round in 1..=Self::W.ilog2() {
+            for_lane!(c in Self, {
+                if c < Self::W >> round {
+                    let (even, odd) = tile[2 * c % MAX_LANES].unzip(tile[(2 * c + 1) % MAX_LANES]);
+                    tile[c] = if MAX { even.max(odd) } else { even + odd };
+                }
+            });
+        }
+        tile[0]
+    }
+}
+
+#[inline(always)]
+fn unzip_by_lane<V: Vector>(a: V, b: V) -> (V, V) {
+    let (mut even, mut odd) = (a, a);
+    for_lane!(c in V, {
+        let from = if c < V::W / 2 { a } else { b };
+        even.lanes_mut()[c] = from.lanes()[2 * c % V::W];
+        odd.lanes_mut()[c] = from.lanes()[(2 * c + 1) % V::W];
+    });
+    (even, odd)
+}
+
+/// One register of the instruction set `S`.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Native<S: Simd>(S::f64s);
+
+impl<S: Simd> Native<S> {
+    #[inline(always)]
+    fn simd() -> S {
+        const { assert!(size_of::<S>() == 0) };
+        // SAFETY: `S` is a token without data. Outside this directory `Native<S>` can be named only through an
+        // `On` value, which is made from a real token, so the processor has the instructions.
+        unsafe { std::mem::zeroed() }
+    }
+}
+
+/// Two narrow vectors acting as one, so that every instruction set has at least four lanes.
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Pair<V>(V, V);
+
+macro_rules! operators {
+    ($($name:ident $method:ident $simd:ident),*) => {$(
+        impl<S: Simd> $name for Native<S> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self(Self::simd().$simd(self.0, other.0))
+            }
+        }
+        impl<V: Vector> $name for Pair<V> {
+            type Output = Self;
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                Self(self.0.$method(other.0), self.1.$method(other.1))
+            }
+        }
+    )*};
+}
+operators!(Add add add_f64s, Sub sub sub_f64s, Mul mul mul_f64s, Div div div_f64s);
+
+impl<S: Simd> Neg for Native<S> {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self(Self::simd().neg_f64s(self.0))
+    }
+}
+
+impl<V: Vector> Neg for Pair<V> {
+    type Output = Self;
+    #[inline(always)]
+    fn neg(self) -> Self {
+        Self(-self.0, -self.1)
+    }
+}
+
+macro_rules! native_methods {
+    ($($method:ident($($argument:ident),*) $simd:ident),*) => {$(
+        #[inline(always)]
+        fn $method(self, $($argument: Self),*) -> Self {
+            Self(Self::simd().$simd(self.0, $($argument.0),*))
+        }
+    )*};
+}
+
+// SAFETY: pulp's `f64s` is `F64_LANES` doubles in one register of at most 64 bytes.
+unsafe impl<S: Simd> Vector for Native<S> {
+    const W: usize = S::F64_LANES;
+
+    native_methods!(mul_add(b, c) mul_add_e_f64s, neg_mul_add(b, c) negate_mul_add_e_f64s);
+    native_methods!(max(other) max_f64s, min(other) min_f64s, abs() abs_f64s, sqrt() sqrt_f64s);
+
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        Self(Self::simd().splat_f64s(value))
+    }
+
+    #[inline(always)]
+    fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self {
+        let simd = Self::simd();
+        Self(simd.select_f64s(simd.less_than_f64s(self.0, other.0), then.0, otherwise.0))
+    }
+
+    /// pulp has no shuffle with a stated lane order, and the compiler does not find these from the lane loop.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn unzip(self, other: Self) -> (Self, Self) {
+        use std::arch::x86_64::*;
+        use std::mem::transmute_copy as cast;
+        // SAFETY: eight lanes mean AVX-512 and four mean AVX2, so the instructions exist and the sizes match.
+        unsafe {
+            match Self::W {
+                8 => {
+                    let (a, b) = (cast(&self), cast(&other));
+                    let even = _mm512_permutex2var_pd(a, _mm512_setr_epi64(0, 2, 4, 6, 8, 10, 12, 14), b);
+                    let odd = _mm512_permutex2var_pd(a, _mm512_setr_epi64(1, 3, 5, 7, 9, 11, 13, 15), b);
+                    (cast(&even), cast(&odd))
+                }
+                4 => {
+                    let (a, b) = (cast(&self), cast(&other));
+                    let (low, high) = (_mm256_permute2f128_pd::<0x20>(a, b), _mm256_permute2f128_pd::<0x31>(a, b));
+                    (cast(&_mm256_unpacklo_pd(low, high)), cast(&_mm256_unpackhi_pd(low, high)))
+                }
+                _ => unzip_by_lane(self, other),
+            }
+        }
+    }
+}
+
+macro_rules! pair_methods {
+    ($($method:ident($($argument:ident),*)),*) => {$(
+        #[inline(always)]
+        fn $method(self, $($argument: Self),*) -> Self {
+            Self(self.0.$method($($argument.0),*), self.1.$method($($argument.1),*))
+        }
+    )*};
+}
+
+// SAFETY: `repr(C)` puts the two halves side by side, and equal types need no padding.
+unsafe impl<V: Vector> Vector for Pair<V> {
+    const W: usize = 2 * V::W;
+
+    pair_methods!(mul_add(b, c), neg_mul_add(b, c), max(other), min(other), abs(), sqrt(), if_less(other, a, b));
+
+    #[inline(always)]
+    fn splat(value: f64) -> Self {
+        Self(V::splat(value), V::splat(value))
+    }
+}
+
+/// Asks for the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and SSE is part of x86-64.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    let _ = address;
+}

@@ -1,0 +1,35 @@
+//! SIMD dense and vector kernels, and the thread team that runs them.
+//!
+//! A *chunk* is one vector of `W` doubles and a *tile* is `W` chunks; `W` is 8 with AVX-512 and 4 otherwise.
+#![allow(unsafe_code)]
+
+/// Repeats the body for each lane of `$v`, with the index as a constant so that tiles stay in registers.
+macro_rules! for_lane {
+    ($c:ident in $v:ident, $body:block) => {
+        for_lane!(@each $c, $v, $body, 0 1 2 3 4 5 6 7)
+    };
+    (@each $c:ident, $v:ident, $body:block, $($n:literal)*) => {{
+        $(if $n < $v::W {
+            let $c: usize = $n;
+            $body
+        })*
+    }};
+}
+
+mod buffer;
+pub mod front;
+pub mod gram;
+mod isa;
+mod lanes;
+pub mod product;
+pub mod substitute;
+mod team;
+#[cfg(test)]
+mod tests;
+pub mod vector;
+
+pub use buffer::Buffer;
+pub(crate) use isa::dispatch;
+pub use isa::{Isa, On};
+pub use lanes::Vector;
+pub use team::{MAX_THREADS, Merge, Partition, Team};

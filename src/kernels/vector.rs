@@ -1,0 +1,134 @@
+//! Element-wise passes over aligned vectors.
+
+use super::{Isa, Merge, On, Vector, dispatch};
+
+/// Keeps a scalar kernel out of its caller, as the instruction-set boundary does for the others.
+#[inline(never)]
+pub fn outlined<R>(kernel: impl FnOnce() -> R) -> R {
+    kernel()
+}
+
+/// The larger of two values, or NaN if either is.
+#[inline(always)]
+pub fn max_or_nan(a: f64, b: f64) -> f64 {
+    if a > b || a.is_nan() { a } else { b }
+}
+
+/// A largest magnitude; NaN if any value was not finite.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Norm(pub f64);
+
+impl Merge for Norm {
+    fn merge(self, other: Self) -> Self {
+        Norm(max_or_nan(self.0, other.0))
+    }
+}
+
+/// Accumulates a `Norm` lane by lane.
+#[derive(Clone, Copy)]
+pub struct Peak<V> {
+    largest: V,
+    /// Zero until a value that is not finite makes it NaN.
+    poison: V,
+}
+
+impl<V: Vector> Peak<V> {
+    #[inline(always)]
+    pub fn new() -> Self {
+        Self { largest: V::zero(), poison: V::zero() }
+    }
+
+    #[inline(always)]
+    pub fn see(&mut self, value: V) {
+        self.largest = self.largest.max(value.abs());
+        self.poison = value.mul_add(V::zero(), self.poison);
+    }
+
+    #[inline(always)]
+    pub fn norm(self) -> Norm {
+        Norm(self.largest.largest() + self.poison.sum())
+    }
+}
+
+macro_rules! elementwise {
+    ($(#[$doc:meta])* $name:ident($out:ident, $($input:ident),*; $($scalar:ident),*) = $value:expr) => {
+        $(#[$doc])*
+        pub fn $name(isa: Isa, $out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
+            #[inline(always)]
+            fn pass<V: Vector>(_: On<V>, out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
+                let out = V::view_mut(out);
+                $(let $input = &V::view($input)[..out.len()];)*
+                $(let $scalar = V::splat($scalar);)*
+                for i in 0..out.len() {
+                    let $out = &mut out[i];
+                    $(let $input = $input[i];)*
+                    *$out = $value;
+                }
+            }
+            dispatch!(isa, pass($out, $($input,)* $($scalar),*))
+        }
+    };
+}
+
+elementwise!(
+    /// `out += scale·a`
+    add_scaled(out, a; scale) = a.mul_add(scale, *out)
+);
+elementwise!(
+    /// `out = scale·a`
+    scaled(out, a; scale) = a * scale
+);
+elementwise!(
+    /// `out = -(a + b)`
+    negated_sum(out, a, b;) = -(a + b)
+);
+elementwise!(
+    /// `out = a + scale·b`
+    combination(out, a, b; scale) = b.mul_add(scale, a)
+);
+elementwise!(
+    /// `out = a∘b`
+    product(out, a, b;) = a * b
+);
+elementwise!(
+    /// `out += a∘b`
+    add_product(out, a, b;) = a.mul_add(b, *out)
+);
+elementwise!(
+    /// `out = weight∘(out + a)`
+    add_then_weigh(out, a, weight;) = weight * (*out + a)
+);
+elementwise!(
+    /// `out = scale / a²`
+    over_square(out, a; scale) = scale / (a * a)
+);
+
+elementwise!(
+    /// `out = 1 / a`
+    reciprocal(out, a;) = V::splat(1.0) / a
+);
+elementwise!(
+    /// `out = max(|out|, |a|)`
+    larger(out, a;) = out.abs().max(a.abs())
+);
+
+elementwise!(
+    /// `out -= a / b`
+    subtract_quotient(out, a, b;) = *out - a / b
+);
+elementwise!(
+    /// `out -= a` where `weight` is positive, and zero elsewhere
+    difference_where(out, a, weight;) = V::zero().if_less(weight, *out - a, V::zero())
+);
+
+pub fn norm(isa: Isa, values: &[f64]) -> Norm {
+    #[inline(always)]
+    fn pass<V: Vector>(_: On<V>, values: &[f64]) -> Norm {
+        let mut peak = Peak::new();
+        for &value in V::view(values) {
+            peak.see(value);
+        }
+        peak.norm()
+    }
+    dispatch!(isa, pass(values))
+}

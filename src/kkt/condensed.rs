@@ -1,0 +1,94 @@
+//! The multistage and dense back ends: `dy` and `dv` are eliminated, and the block engine factors what is left.
+
+use super::{Equalities, Factorisation, Model, Triple};
+use crate::blocks::{Cholesky, Layout};
+use crate::kernels::{Buffer, Isa, Team, product, vector};
+
+pub struct Condensed {
+    pub cholesky: Cholesky,
+    /// The model's revision and the first equality weight behind the engine's base, if it holds one.
+    base_revision: Option<u64>,
+    base_weight: Option<f64>,
+    /// `A'·V·r_y`, which a corrector shares with its predictor.
+    equality_pull: Buffer,
+}
+
+impl Condensed {
+    pub fn new(isa: Isa, layout: &Layout) -> Self {
+        Self {
+            cholesky: Cholesky::new(isa, layout),
+            base_revision: None,
+            base_weight: None,
+            equality_pull: layout.variables.zeros(),
+        }
+    }
+
+    /// Whether `P + diag(shift)` is positive definite.
+    pub fn is_definite(&mut self, team: &Team, model: &Model, shift: &[f64]) -> bool {
+        self.base_revision = None;
+        self.cholesky.set_base(team, &model.layout, &model.matrices, None);
+        self.cholesky.factor(team, &model.layout, &model.matrices, shift, None)
+    }
+}
+
+impl Factorisation for Condensed {
+    fn factor(&mut self, team: &Team, model: &Model, weights: &Triple) -> bool {
+        // The equality weights are one number times the unit weights, so one entry tells whether they changed.
+        if self.base_revision != Some(model.revision) || self.base_weight != weights.y.first().copied() {
+            self.cholesky.set_base(team, &model.layout, &model.matrices, Some(&weights.y));
+            self.base_weight = weights.y.first().copied();
+            self.base_revision = Some(model.revision);
+        }
+        let row_weights = (!model.rows.is_free()).then_some(&*weights.z);
+        self.cholesky.factor(team, &model.layout, &model.matrices, &weights.x, row_weights)
+    }
+
+    fn solve(
+        &mut self,
+        team: &Team,
+        model: &Model,
+        weights: &Triple,
+        rhs: &Triple,
+        equalities: Equalities,
+        step: &mut Triple,
+    ) {
+        let (isa, layout, matrices) = (team.isa, &model.layout, &model.matrices);
+        let [variables, a_parts, g_parts] = layout.spaces().map(|space| &space.parts);
+        let shares = (
+            variables.cut(&mut step.x),
+            variables.cut(&mut self.equality_pull),
+            a_parts.cut(&mut step.y),
+            g_parts.cut(&mut step.z),
+        );
+        team.run(model.parts(), shares, |part, (dx, pull, a_scratch, g_scratch)| {
+            let (a_rows, g_rows) = (a_parts.range(part), g_parts.range(part));
+            if equalities == Equalities::New {
+                vector::product(isa, a_scratch, &weights.y[a_rows.clone()], &rhs.y[a_rows.clone()]);
+                pull.fill(0.0);
+                product::add_transposed(isa, matrices.a.rows(a_rows), a_scratch, pull);
+            }
+            vector::negated_sum(isa, dx, &rhs.x[variables.range(part)], pull);
+            if !g_rows.is_empty() {
+                vector::scaled(isa, g_scratch, &rhs.z[g_rows.clone()], -1.0);
+                product::add_transposed(isa, matrices.g.rows(g_rows), g_scratch, dx);
+            }
+        });
+        // The forward substitution collects what the products left in the ghosts.
+        self.cholesky.solve(team, layout, &mut step.x);
+        if g_parts.total() > 0 {
+            let dx = &*step.x;
+            team.run(model.parts(), g_parts.cut(&mut step.z), |part, dv| {
+                product::times(isa, matrices.g.rows(g_parts.range(part)), dx, dv);
+            });
+        }
+    }
+
+    fn complete(&self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple) {
+        let (isa, parts, dx) = (team.isa, &model.layout.equalities.parts, &*step.x);
+        team.run(model.parts(), parts.cut(&mut step.y), |part, dy| {
+            let rows = parts.range(part);
+            product::times(isa, model.matrices.a.rows(rows.clone()), dx, dy);
+            vector::add_then_weigh(isa, dy, &rhs.y[rows.clone()], &weights.y[rows]);
+        });
+    }
+}

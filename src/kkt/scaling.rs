@@ -1,0 +1,110 @@
+//! Ruiz equilibration, applied to the weights rather than to the data.
+//!
+//! Cholesky does not notice a diagonal scaling; only regularisation, starting points and heuristic norms do. So the
+//! data stay as the user gave them, every residual is a true one, and the scaling says what "size one" means for
+//! each variable and row.
+
+use super::model::{Products, Triple};
+use crate::blocks::{Layout, Matrices};
+use crate::kernels::vector::{self, Norm, Peak};
+use crate::kernels::{On, Team, Vector, dispatch, product};
+use crate::knob;
+
+const MOST_PASSES: usize = 10;
+/// A pass that changes no factor by more than this share is the last.
+const SETTLED: f64 = 0.4;
+const LARGEST_FACTOR: f64 = 1e12;
+
+pub struct Scaling {
+    /// The scaled problem has `x / factors.x` for variables, and its rows are multiplied by their factors.
+    factors: Triple,
+    /// The size of one scaled unit of `x`, `Ax` and `Gx`.
+    pub units: Triple,
+    /// The scaled objective is this times the user's.
+    pub cost: f64,
+    /// `1 / (cost·unit²)`: the weight that is one in the scaled problem.
+    pub unit_weights: Triple,
+    /// The mean of the largest entries of the scaled columns of `P`.
+    curvature: f64,
+}
+
+impl Scaling {
+    pub fn new(layout: &Layout) -> Self {
+        let ones = Triple::filled(layout, 1.0);
+        Self { factors: ones.clone(), units: ones.clone(), cost: 1.0, unit_weights: ones, curvature: 0.0 }
+    }
+
+    pub fn equilibrate(&mut self, team: &Team, layout: &Layout, matrices: &Matrices, norms: &mut Products) {
+        let isa = team.isa;
+        self.factors.each_mut().into_iter().for_each(|factors| factors.fill(1.0));
+        for _ in 0..MOST_PASSES {
+            self.largest_terms(team, layout, matrices, norms);
+            let Triple { x, y, z } = &mut self.factors;
+            let pairs = [(x, &norms.px, &norms.pull), (y, &norms.ax, &norms.ax), (z, &norms.gx, &norms.gx)];
+            let changes = pairs.map(|(factors, first, second)| dispatch!(isa, rebalance(factors, first, second)).0);
+            if changes.iter().all(|&change| change < SETTLED) {
+                break;
+            }
+        }
+        // The norms are one pass old, which is close enough for a mean.
+        let total: f64 = norms.px.iter().zip(&*self.factors.x).map(|(norm, factor)| norm * factor).sum();
+        self.curvature = total / layout.variables.position.len() as f64;
+        self.units.x.copy_from_slice(&self.factors.x);
+        vector::reciprocal(isa, &mut self.units.y, &self.factors.y);
+        vector::reciprocal(isa, &mut self.units.z, &self.factors.z);
+        self.cost = f64::NAN;
+    }
+
+    /// The largest entry of each column and row, with the other side's factors applied.
+    fn largest_terms(&self, team: &Team, layout: &Layout, Matrices { p, a, g }: &Matrices, out: &mut Products) {
+        let (isa, Triple { x, y, z }) = (team.isa, &self.factors);
+        let [variables, equalities, inequalities] = layout.spaces().map(|space| &space.parts);
+        let shares = (
+            variables.cut(&mut out.px),
+            variables.cut(&mut out.pull),
+            equalities.cut(&mut out.ax),
+            inequalities.cut(&mut out.gx),
+        );
+        team.run(layout.parts.parts(), shares, |part, (px, pull, ax, gx)| {
+            let (own, a_rows, g_rows) = (variables.range(part), equalities.range(part), inequalities.range(part));
+            vector::product(isa, px, &p.diagonal()[own.clone()], &x[own.clone()]);
+            product::largest_terms(isa, p.rows(own.clone()), x, pull, &x[own], px);
+            vector::larger(isa, px, pull);
+            pull.fill(0.0);
+            product::largest_terms(isa, a.rows(a_rows.clone()), x, ax, &y[a_rows], pull);
+            product::largest_terms(isa, g.rows(g_rows.clone()), x, gx, &z[g_rows], pull);
+        });
+        for norms in [&mut out.px, &mut out.pull] {
+            layout.with_ghosts(norms, |real, ghost| *real = real.max(std::mem::take(ghost)));
+        }
+    }
+
+    /// Scales the objective, and says whether its factor changed. The factor is a power of 16, so a reference that
+    /// moves a little does not outdate the factorisation.
+    pub fn balance_cost(&mut self, team: &Team, c: &[f64]) -> bool {
+        let slope = c.iter().zip(&*self.units.x).fold(0.0, |most: f64, (c, unit)| most.max((c * unit).abs()));
+        let size = self.curvature.max(knob!("CS", 1e-3) * slope);
+        let cost =
+            if size.is_normal() { 16f64.powi(-(size.log2() / 4.0).round().clamp(-20.0, 20.0) as i32) } else { 1.0 };
+        let changed = std::mem::replace(&mut self.cost, cost) != cost;
+        if changed {
+            for (weights, units) in self.unit_weights.each_mut().into_iter().zip(self.units.each()) {
+                vector::over_square(team.isa, weights, units, 1.0 / cost);
+            }
+        }
+        changed
+    }
+}
+
+/// Divides each factor by the root of its scaled norm, and returns the largest relative change.
+#[inline(always)]
+fn rebalance<V: Vector>(_: On<V>, factors: &mut [f64], first: &[f64], second: &[f64]) -> Norm {
+    let (one, mut change) = (V::splat(1.0), Peak::new());
+    for ((factor, &first), &second) in V::view_mut(factors).iter_mut().zip(V::view(first)).zip(V::view(second)) {
+        let norm = first.max(second) * *factor;
+        let root = V::zero().if_less(norm, norm, one).sqrt();
+        *factor = (*factor / root).max(V::splat(1.0 / LARGEST_FACTOR)).min(V::splat(LARGEST_FACTOR));
+        change.see(root - one);
+    }
+    change.norm()
+}

@@ -1,0 +1,16 @@
+//! A solver for multistage quadratic programs.
+
+mod blocks;
+mod error;
+mod ffi;
+mod kernels;
+mod kkt;
+mod knob;
+mod memory;
+mod problem;
+mod qp;
+
+pub use error::{Error, ErrorKind};
+pub use kkt::{Backend, Structure};
+pub use problem::{Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order};
+pub use qp::{Algorithm, Settings, Solution, Solver, Status};

@@ -1,0 +1,110 @@
+//! QP data, its validation, and QPS files.
+
+mod bounds;
+mod input;
+pub mod qps;
+mod sparse;
+mod stored;
+
+pub use bounds::Bounds;
+pub use input::{Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, check_entries};
+pub use sparse::Sparse;
+
+use crate::error::{Result, refuse};
+use crate::memory;
+use input::{Admits, check_vector};
+use stored::Stored;
+
+/// The data that changed since the solver last looked.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Changes {
+    pub p: bool,
+    pub a: bool,
+    pub g: bool,
+    pub c: bool,
+    pub b: bool,
+    pub bounds: bool,
+}
+
+impl Changes {
+    pub const ALL: Self = Self { p: true, a: true, g: true, c: true, b: true, bounds: true };
+
+    pub fn matrices(self) -> bool {
+        self.p || self.a || self.g
+    }
+}
+
+/// A validated copy of the user's problem, in the user's order.
+pub struct Problem {
+    pub size: Dimensions,
+    /// The upper triangle.
+    pub p: Stored,
+    pub a: Stored,
+    pub g: Stored,
+    pub c: Vec<f64>,
+    pub b: Vec<f64>,
+    pub rows: Bounds,
+    pub variables: Bounds,
+    /// Added to the minimised objective.
+    pub constant: f64,
+    /// The objective was negated on input and is reported with its own sign.
+    pub maximise: bool,
+    pub changes: Changes,
+}
+
+impl Problem {
+    pub fn new(size: Dimensions, data: &Data) -> Result<Self> {
+        size.check()?;
+        let Dimensions { variables: n, equalities: p, inequalities: m } = size;
+        for (name, absent, rows) in [("A", data.a.is_none(), p), ("b", data.b.is_none(), p), ("G", data.g.is_none(), m)]
+        {
+            if absent && rows > 0 {
+                refuse!(Missing, "{name} is missing, but the problem has {rows} such rows");
+            }
+        }
+        let mut entries = 0;
+        for (name, matrix, rows) in [("P", data.p, n), ("A", data.a, p), ("G", data.g, m)] {
+            entries += matrix.map_or(Ok(0), |matrix| matrix.check_size(name, rows, n))?;
+        }
+        memory::ensure(40.0 * entries as f64 + 64.0 * (n + p + m) as f64, "copying the problem")?;
+        let mut problem = Self {
+            size,
+            p: Stored::with_pattern("P", n, n, true, data.p)?,
+            a: Stored::with_pattern("A", p, n, false, data.a)?,
+            g: Stored::with_pattern("G", m, n, false, data.g)?,
+            c: vec![0.0; n],
+            b: vec![0.0; p],
+            rows: Bounds::free(m),
+            variables: Bounds::free(n),
+            constant: 0.0,
+            maximise: false,
+            changes: Changes::ALL,
+        };
+        problem.update(data)?;
+        Ok(problem)
+    }
+
+    /// Replaces the given data, or nothing if any of it is refused.
+    pub fn update(&mut self, data: &Data) -> Result<()> {
+        check_vector("c", data.c, self.c.len(), Admits::Finite)?;
+        check_vector("b", data.b, self.b.len(), Admits::Finite)?;
+        self.rows.check(["h_l", "h_u"], data.h_l, data.h_u)?;
+        self.variables.check(["x_l", "x_u"], data.x_l, data.x_u)?;
+        for (stored, given) in [(&mut self.p, data.p), (&mut self.a, data.a), (&mut self.g, data.g)] {
+            given.map_or(Ok(()), |given| stored.check(given))?;
+        }
+
+        let changes = &mut self.changes;
+        changes.p |= data.p.is_some_and(|given| self.p.assign(given));
+        changes.a |= data.a.is_some_and(|given| self.a.assign(given));
+        changes.g |= data.g.is_some_and(|given| self.g.assign(given));
+        changes.c |= data.c.map(|c| self.c.copy_from_slice(c)).is_some();
+        changes.b |= data.b.map(|b| self.b.copy_from_slice(b)).is_some();
+        changes.bounds |= self.rows.assign(data.h_l, data.h_u) | self.variables.assign(data.x_l, data.x_u);
+        Ok(())
+    }
+
+    pub fn entries(&self) -> usize {
+        self.p.values.len() + self.a.values.len() + self.g.values.len()
+    }
+}

@@ -1,0 +1,456 @@
+//! Reads QPS and MPS text.
+
+use super::fields::{self, Format, number, quoted};
+use super::{LOWER_MARKER, SOFT_MARKER};
+use crate::error::{Error, ErrorKind, Result, refuse};
+use crate::memory;
+use crate::problem::bounds::{admits_a_value, widened};
+use crate::problem::{Csc, Data, Dimensions, Matrix, Problem};
+use std::collections::HashMap;
+
+/// Why a line was refused.
+type Line<T = ()> = std::result::Result<T, String>;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Section {
+    Start,
+    Sense,
+    ObjectiveName,
+    Rows,
+    Columns,
+    Rhs,
+    Ranges,
+    Bounds,
+    /// One triangle of `P`.
+    Triangle,
+    /// Both triangles.
+    Full,
+    End,
+}
+
+struct Row {
+    /// `N`, `E`, `L` or `G`.
+    kind: u8,
+    rhs: f64,
+    range: Option<f64>,
+    /// The lower limit itself, where no range gives it to the last bit.
+    exact_lower: Option<f64>,
+    /// The line that last changed its limits.
+    line: usize,
+}
+
+struct Column {
+    lower: Option<f64>,
+    upper: f64,
+    line: usize,
+}
+
+struct Reader<'a> {
+    section: Section,
+    line: usize,
+    maximise: bool,
+    objective_name: Option<&'a str>,
+    objective: Option<usize>,
+    row_names: HashMap<&'a str, usize>,
+    column_names: HashMap<&'a str, usize>,
+    rows: Vec<Row>,
+    columns: Vec<Column>,
+    entries: Vec<(usize, usize, f64)>,
+    /// Row, column, value and line, as written.
+    quadratic: Vec<(usize, usize, f64, usize)>,
+    both_triangles: bool,
+    /// The vector that RHS, RANGES and BOUNDS each named first.
+    sets: [Option<&'a str>; 3],
+    /// Whether it is a row, its index, and its penalties.
+    soft: Vec<(bool, usize, f64, f64)>,
+}
+
+pub fn read(bytes: &[u8]) -> Result<Problem> {
+    memory::ensure(24.0 * bytes.len() as f64, "reading the file")?;
+    let text = fields::decode(bytes)?;
+    // The fixed format matters only when names hold blanks; the reading that gets further explains a failure.
+    let reader = Reader::parse(&text, Format::Free).or_else(|free| {
+        Reader::parse(&text, Format::Fixed).map_err(|fixed| if fixed.0 > free.0 { fixed } else { free })
+    });
+    reader.map_err(|(line, cause)| Error::new(ErrorKind::Parse, format!("line {line}: {cause}")))?.into_problem()
+}
+
+fn value(field: &str) -> Line<f64> {
+    number(field).ok_or_else(|| format!("{} is not a number", quoted(field)))
+}
+
+fn finite(field: &str) -> Line<f64> {
+    number(field).filter(|value| value.is_finite()).ok_or_else(|| format!("{} is not a finite number", quoted(field)))
+}
+
+fn find(names: &HashMap<&str, usize>, kind: &str, name: &str) -> Line<usize> {
+    names.get(name).copied().ok_or_else(|| format!("there is no {kind} {}", quoted(name)))
+}
+
+/// The one or two name-and-value pairs of a line.
+fn pairs<'f, 'a>(fields: &'f [&'a str]) -> Line<&'f [[&'a str; 2]]> {
+    match fields.as_chunks() {
+        (pairs @ ([_] | [_, _]), []) => Ok(pairs),
+        _ => Err("expected one or two pairs of a name and a number".into()),
+    }
+}
+
+impl<'a> Reader<'a> {
+    fn parse(text: &'a str, format: Format) -> std::result::Result<Self, (usize, String)> {
+        let mut reader = Self {
+            section: Section::Start,
+            line: 0,
+            maximise: false,
+            objective_name: None,
+            objective: None,
+            row_names: HashMap::new(),
+            column_names: HashMap::new(),
+            rows: Vec::new(),
+            columns: Vec::new(),
+            entries: Vec::new(),
+            quadratic: Vec::new(),
+            both_triangles: false,
+            sets: [None; 3],
+            soft: Vec::new(),
+        };
+        let mut fields = Vec::new();
+        for line in fields::lines(text) {
+            reader.line += 1;
+            reader.take(line, format, &mut fields).map_err(|cause| (reader.line, cause))?;
+        }
+        if reader.section != Section::End {
+            return Err((reader.line, "the file ends without ENDATA".into()));
+        }
+        Ok(reader)
+    }
+
+    fn take(&mut self, line: &'a str, format: Format, fields: &mut Vec<&'a str>) -> Line {
+        if let Some(rest) = line.strip_prefix(SOFT_MARKER) {
+            fields::split(rest, Format::Free, fields);
+            return self.penalty(fields);
+        }
+        if let Some(rest) = line.strip_prefix(LOWER_MARKER) {
+            fields::split(rest, Format::Free, fields);
+            for [name, lower] in pairs(fields)? {
+                self.rows[find(&self.row_names, "row", name)?].exact_lower = Some(finite(lower)?);
+            }
+        }
+        let content = line.trim_matches(|c: char| c.is_whitespace() || c == '\x1a');
+        if content.is_empty() || line.starts_with('*') {
+            return Ok(());
+        }
+        if !line.starts_with(char::is_whitespace) || matches!(self.section, Section::Start | Section::End) {
+            fields::split(content, Format::Free, fields);
+            if self.header(fields)? {
+                return Ok(());
+            }
+        }
+        if !fields::split(line, format, fields) {
+            return Err("the fields are not in the fixed format's columns".into());
+        }
+        match (self.section, &fields[..]) {
+            (Section::Sense, &[sense]) => self.sense(sense),
+            (Section::ObjectiveName, &[name]) => {
+                self.objective_name = Some(name);
+                Ok(())
+            }
+            (Section::Rows, &[kind, name]) => self.row(kind, name),
+            (Section::Columns, &[name, ref rest @ ..]) => self.column(name, rest),
+            (Section::Rhs | Section::Ranges, fields) => self.right_side(fields),
+            (Section::Bounds, &[kind, ref rest @ ..]) => self.bound(kind, rest),
+            (Section::Triangle | Section::Full, &[name, ref rest @ ..]) => self.curvature(name, rest),
+            // Some writers append the quadratic part as a second file; anything else there is a remark.
+            (Section::End, _) => Ok(()),
+            (Section::Start, _) => Err(format!("expected a section such as NAME or ROWS, found {}", quoted(content))),
+            _ => Err(format!("{} has the wrong number of fields for its section", quoted(content))),
+        }
+    }
+
+    /// Starts a section, if the line is a header.
+    fn header(&mut self, fields: &[&'a str]) -> Line<bool> {
+        let word = fields[0].to_ascii_uppercase();
+        self.section = match (word.as_str(), &fields[1..]) {
+            ("NAME", _) if matches!(self.section, Section::Start | Section::Sense | Section::ObjectiveName) => {
+                Section::Start
+            }
+            ("OBJSENSE" | "OBJSENCE", []) => Section::Sense,
+            ("OBJSENSE" | "OBJSENCE", [sense]) => self.sense(sense).map(|()| Section::Sense)?,
+            ("OBJNAME", name @ ([] | [_])) => {
+                self.objective_name = name.first().copied();
+                Section::ObjectiveName
+            }
+            ("ROWS", []) => Section::Rows,
+            ("COLUMNS", []) => Section::Columns,
+            ("RHS", []) => Section::Rhs,
+            ("RANGES", []) => Section::Ranges,
+            ("BOUNDS", []) => Section::Bounds,
+            ("QUADOBJ" | "QUADS" | "HESSIAN" | "QSECTION", []) => Section::Triangle,
+            ("QSECTION", [row]) if self.row_names.get(row).copied() == self.objective => Section::Triangle,
+            ("QMATRIX", []) => Section::Full,
+            ("ENDATA", []) => Section::End,
+            (
+                "QCMATRIX" | "QSECTION" | "CSECTION" | "SOS" | "SETS" | "INDICATORS" | "LAZYCONS" | "USERCUTS"
+                | "GENCONS" | "PWLOBJ",
+                _,
+            ) => {
+                return Err(format!(
+                    "section {word} is not supported: only continuous variables and linear constraints are"
+                ));
+            }
+            (_, []) if !matches!(self.section, Section::Sense | Section::ObjectiveName | Section::End) => {
+                return Err(format!("{} is not a section", quoted(fields[0])));
+            }
+            _ => return Ok(false),
+        };
+        self.both_triangles |= self.section == Section::Full;
+        Ok(true)
+    }
+
+    fn sense(&mut self, sense: &str) -> Line {
+        self.maximise = match sense.to_ascii_uppercase().as_str() {
+            "MAX" | "MAXIMIZE" | "MAXIMISE" => true,
+            "MIN" | "MINIMIZE" | "MINIMISE" => false,
+            _ => return Err(format!("{} is neither MIN nor MAX", quoted(sense))),
+        };
+        Ok(())
+    }
+
+    fn row(&mut self, kind: &str, name: &'a str) -> Line {
+        let &[kind @ (b'N' | b'E' | b'L' | b'G')] = kind.to_ascii_uppercase().as_bytes() else {
+            return Err(format!("{} is not a row type (N, E, L or G)", quoted(kind)));
+        };
+        if self.row_names.insert(name, self.rows.len()).is_some() {
+            return Err(format!("row {} is declared twice", quoted(name)));
+        }
+        if kind == b'N' && self.objective.is_none() && self.objective_name.is_none_or(|wanted| wanted == name) {
+            self.objective = Some(self.rows.len());
+        }
+        self.rows.push(Row { kind, rhs: 0.0, range: None, exact_lower: None, line: self.line });
+        Ok(())
+    }
+
+    fn column(&mut self, name: &'a str, rest: &[&str]) -> Line {
+        if rest.first().is_some_and(|field| field.eq_ignore_ascii_case("'MARKER'")) {
+            return Err("integer markers are not supported: all variables must be continuous".into());
+        }
+        if let (Some(wanted), None) = (self.objective_name, self.objective) {
+            return Err(format!("OBJNAME names {}, which is not an N row", quoted(wanted)));
+        }
+        let column = *self.column_names.entry(name).or_insert(self.columns.len());
+        if column == self.columns.len() {
+            self.columns.push(Column { lower: None, upper: f64::INFINITY, line: self.line });
+        }
+        for [row, entry] in pairs(rest)? {
+            self.entries.push((find(&self.row_names, "row", row)?, column, finite(entry)?));
+        }
+        Ok(())
+    }
+
+    fn check_set(&mut self, which: usize, name: &'a str) -> Line {
+        match *self.sets[which].get_or_insert(name) {
+            first if first == name => Ok(()),
+            first => Err(format!("a second vector {} follows {}; only one is supported", quoted(name), quoted(first))),
+        }
+    }
+
+    fn right_side(&mut self, fields: &[&'a str]) -> Line {
+        let is_range = self.section == Section::Ranges;
+        let (set, rest) = fields.split_at(fields.len() % 2);
+        let pairs = pairs(rest)?;
+        set.first().map_or(Ok(()), |set| self.check_set(usize::from(is_range), set))?;
+        for [name, entry] in pairs {
+            let row = &mut self.rows[find(&self.row_names, "row", name)?];
+            row.line = self.line;
+            match (is_range, row.kind) {
+                (true, _) => row.range = Some(value(entry)?),
+                (false, b'N' | b'E') => row.rhs = finite(entry)?,
+                (false, _) => row.rhs = value(entry)?,
+            }
+        }
+        Ok(())
+    }
+
+    fn bound(&mut self, kind: &str, rest: &[&'a str]) -> Line {
+        let kind = kind.to_ascii_uppercase();
+        let has_value = match kind.as_str() {
+            "UP" | "LO" | "FX" => true,
+            "FR" | "MI" | "PL" => false,
+            "BV" | "LI" | "UI" | "SC" | "SI" => {
+                return Err(format!("bound type {kind} is not supported: all variables must be continuous"));
+            }
+            _ => return Err(format!("{} is not a bound type", quoted(&kind))),
+        };
+        let (set, name, limit) = match (has_value, rest) {
+            (true, &[name, limit]) => (None, name, value(limit)?),
+            (false, &[name]) => (None, name, 0.0),
+            (false, &[name, unused]) if !self.column_names.contains_key(unused) && number(unused).is_some() => {
+                (None, name, 0.0)
+            }
+            (false, &[set, name]) => (Some(set), name, 0.0),
+            (_, &[set, name, limit]) => (Some(set), name, value(limit)?),
+            _ => return Err(format!("a bound of type {kind} has the wrong number of fields")),
+        };
+        set.map_or(Ok(()), |set| self.check_set(2, set))?;
+        let column = &mut self.columns[find(&self.column_names, "column", name)?];
+        column.line = self.line;
+        match kind.as_str() {
+            "UP" => column.upper = limit,
+            "LO" => column.lower = Some(limit),
+            "FX" => (column.lower, column.upper) = (Some(limit), limit),
+            "FR" => (column.lower, column.upper) = (Some(f64::NEG_INFINITY), f64::INFINITY),
+            "MI" => column.lower = Some(f64::NEG_INFINITY),
+            _ => column.upper = f64::INFINITY,
+        }
+        Ok(())
+    }
+
+    fn curvature(&mut self, name: &str, rest: &[&str]) -> Line {
+        let first = find(&self.column_names, "column", name)?;
+        for [second, entry] in pairs(rest)? {
+            self.quadratic.push((first, find(&self.column_names, "column", second)?, finite(entry)?, self.line));
+        }
+        Ok(())
+    }
+
+    fn penalty(&mut self, fields: &[&str]) -> Line {
+        let &[kind @ ("ROW" | "COLUMN"), name, l1, l2] = fields else {
+            return Err(format!("expected {SOFT_MARKER}, ROW or COLUMN, a name and two penalties"));
+        };
+        let index =
+            if kind == "ROW" { find(&self.row_names, "row", name)? } else { find(&self.column_names, "column", name)? };
+        let (l1, l2) = (finite(l1)?, finite(l2)?);
+        if l1 < 0.0 || l2 < 0.0 {
+            return Err("a penalty is negative".into());
+        }
+        self.soft.push((kind == "ROW", index, l1, l2));
+        Ok(())
+    }
+
+    /// The upper triangle of `P`. Mirrored entries must agree, and QMATRIX must have both.
+    fn hessian(&mut self, sign: f64) -> Result<Vec<(usize, usize, f64)>> {
+        let place = |&(i, j, ..): &(usize, usize, f64, usize)| (i.min(j), i.max(j));
+        self.quadratic.sort_by_key(place);
+        let mut upper = Vec::new();
+        for same in self.quadratic.chunk_by(|a, b| place(a) == place(b)) {
+            let side = |above: bool| {
+                same.iter().filter(|entry| (entry.0 <= entry.1) == above).map(|entry| entry.2).reduce(|a, b| a + b)
+            };
+            let ((i, j), line) = (place(&same[0]), same[same.len() - 1].3);
+            let (above, below) = (side(true), side(false));
+            let (first, second) = (above.unwrap_or(0.0), below.unwrap_or(0.0));
+            if i != j
+                && (self.both_triangles || above.and(below).is_some())
+                && (first - second).abs() > 1e-10 * first.abs()
+            {
+                refuse!(
+                    Parse,
+                    "line {line}: this quadratic entry and its mirror image differ ({first:?} and {second:?})"
+                );
+            }
+            upper.push((i, j, sign * above.unwrap_or(second)));
+        }
+        Ok(upper)
+    }
+
+    fn into_problem(mut self) -> Result<Problem> {
+        let (n, sign) = (self.columns.len(), if self.maximise { -1.0 } else { 1.0 });
+        if n == 0 {
+            refuse!(Parse, "line {}: the file has no columns", self.line);
+        }
+        let checked = |(lower, upper): (f64, f64), line: usize| {
+            if !admits_a_value(lower, upper) {
+                refuse!(CrossedBounds, "line {line}: the bounds {lower:?} and {upper:?} leave no value between them");
+            }
+            Ok((lower, upper))
+        };
+        let (mut b, mut limits, mut index) = (Vec::new(), Vec::new(), vec![0; self.rows.len()]);
+        let is_equality = |row: &Row| row.kind == b'E' && row.range.is_none();
+        for (k, row) in self.rows.iter().enumerate().filter(|&(k, _)| Some(k) != self.objective) {
+            if is_equality(row) {
+                index[k] = b.len();
+                b.push(row.rhs);
+            } else {
+                index[k] = limits.len();
+                limits.push(checked(row.limits(), row.line)?);
+            }
+        }
+        let (mut c, mut a, mut g) = (vec![0.0; n], Vec::new(), Vec::new());
+        for &(row, column, value) in &self.entries {
+            if Some(row) == self.objective {
+                c[column] += sign * value;
+            } else {
+                if is_equality(&self.rows[row]) { &mut a } else { &mut g }.push((index[row], column, value));
+            }
+        }
+        let (h_l, h_u): (Vec<f64>, Vec<f64>) = limits.into_iter().unzip();
+        let boxes = self.columns.iter().map(|column| checked(column.limits(), column.line));
+        let (x_l, x_u): (Vec<f64>, Vec<f64>) = boxes.collect::<Result<_>>()?;
+        let size = Dimensions { variables: n, equalities: b.len(), inequalities: h_l.len() };
+        let rows_are_equalities: Vec<bool> = self.rows.iter().map(is_equality).collect();
+        let [p, a, g] = [self.hessian(sign)?, a, g].map(|entries| Columns::new(entries, n));
+        let data = Data {
+            p: Some(p.view(n)),
+            c: Some(&c),
+            a: Some(a.view(b.len())),
+            b: Some(&b),
+            g: Some(g.view(h_l.len())),
+            h_l: Some(&h_l),
+            h_u: Some(&h_u),
+            x_l: Some(&x_l),
+            x_u: Some(&x_u),
+        };
+        let mut problem = Problem::new(size, &data)?;
+        problem.maximise = self.maximise;
+        problem.constant = self.objective.map_or(0.0, |row| 0.0 - sign * self.rows[row].rhs);
+        for &(is_row, k, l1, l2) in &self.soft {
+            if is_row && (rows_are_equalities[k] || Some(k) == self.objective) {
+                refuse!(Parse, "line {}: only an inequality row can be soft", self.rows[k].line);
+            }
+            let (bounds, k) = if is_row { (&mut problem.rows, index[k]) } else { (&mut problem.variables, k) };
+            (bounds.l1[k], bounds.l2[k]) = (l1, l2);
+        }
+        Ok(problem)
+    }
+}
+
+impl Row {
+    fn limits(&self) -> (f64, f64) {
+        let range = self.range.map_or(f64::INFINITY, |range| widened(range.abs()));
+        let below = if range.is_finite() { self.rhs - range } else { -range };
+        let above = if range.is_finite() { self.rhs + range } else { range };
+        match self.kind {
+            b'N' => (f64::NEG_INFINITY, f64::INFINITY),
+            b'L' => (self.exact_lower.unwrap_or(below), self.rhs),
+            b'E' if self.range < Some(0.0) => (below, self.rhs),
+            _ => (self.rhs, above),
+        }
+    }
+}
+
+impl Column {
+    /// By the format's convention, a negative upper bound removes the default lower bound of zero.
+    fn limits(&self) -> (f64, f64) {
+        (self.lower.unwrap_or(if self.upper < 0.0 { f64::NEG_INFINITY } else { 0.0 }), self.upper)
+    }
+}
+
+/// A matrix in the form that a user would pass.
+struct Columns {
+    col_ptr: Vec<i32>,
+    row_idx: Vec<i32>,
+    values: Vec<f64>,
+}
+
+impl Columns {
+    fn new(mut entries: Vec<(usize, usize, f64)>, cols: usize) -> Self {
+        entries.sort_by_key(|&(row, col, _)| (col, row));
+        let col_ptr = (0..=cols).map(|col| entries.partition_point(|entry| entry.1 < col) as i32).collect();
+        let (row_idx, values) = entries.into_iter().map(|(row, _, value)| (row as i32, value)).unzip();
+        Self { col_ptr, row_idx, values }
+    }
+
+    fn view(&self, rows: usize) -> Matrix<'_> {
+        let Self { col_ptr, row_idx, values } = self;
+        Matrix::Sparse(Csc { rows, cols: col_ptr.len() - 1, col_ptr, row_idx, values })
+    }
+}

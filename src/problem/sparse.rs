@@ -1,0 +1,64 @@
+//! The owned sparse matrix.
+
+use std::ops::Range;
+
+/// Compressed sparse columns with sorted, distinct rows.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Sparse {
+    pub rows: usize,
+    pub col_ptr: Vec<u32>,
+    pub row_idx: Vec<u32>,
+    pub values: Vec<f64>,
+}
+
+impl Sparse {
+    pub fn cols(&self) -> usize {
+        self.col_ptr.len() - 1
+    }
+
+    pub fn span(&self, col: usize) -> Range<usize> {
+        self.col_ptr[col] as usize..self.col_ptr[col + 1] as usize
+    }
+
+    pub fn rows_of(&self, col: usize) -> &[u32] {
+        &self.row_idx[self.span(col)]
+    }
+
+    pub fn column(&self, col: usize) -> impl Iterator<Item = (usize, f64)> {
+        self.rows_of(col).iter().zip(&self.values[self.span(col)]).map(|(&row, &value)| (row as usize, value))
+    }
+
+    /// Every entry as row, column and value, in storage order.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> {
+        (0..self.cols()).flat_map(|col| self.column(col).map(move |(row, value)| (row, col, value)))
+    }
+
+    /// Where an entry is stored.
+    pub fn find(&self, row: usize, col: usize) -> Option<usize> {
+        self.rows_of(col).binary_search(&(row as u32)).ok().map(|k| self.col_ptr[col] as usize + k)
+    }
+
+    /// A zero matrix with the given entries, which may repeat. `each` is called twice and visits them all.
+    pub fn with_pattern(rows: usize, cols: usize, each: impl Fn(&mut dyn FnMut(usize, usize))) -> Self {
+        let mut ends = vec![0u32; cols + 1];
+        each(&mut |_, col| ends[col + 1] += 1);
+        for col in 0..cols {
+            ends[col + 1] += ends[col];
+        }
+        let mut unsorted = vec![0; ends[cols] as usize];
+        each(&mut |row, col| {
+            unsorted[ends[col] as usize] = row as u32;
+            ends[col] += 1;
+        });
+        let (mut col_ptr, mut row_idx, mut start) = (vec![0], Vec::with_capacity(unsorted.len()), 0);
+        for &end in &ends[..cols] {
+            let column = &mut unsorted[start..end as usize];
+            column.sort_unstable();
+            row_idx.extend(column.chunk_by(|a, b| a == b).map(|equal| equal[0]));
+            col_ptr.push(row_idx.len() as u32);
+            start = end as usize;
+        }
+        row_idx.shrink_to_fit();
+        Self { rows, values: vec![0.0; row_idx.len()], col_ptr, row_idx }
+    }
+}

@@ -1,0 +1,239 @@
+//! A matrix in tidy form, with what it takes to accept new values in the user's own form.
+
+use super::input::{Admits, Csc, Dense, Matrix, check_vector};
+use super::sparse::Sparse;
+use crate::error::{Result, refuse};
+use std::ops::{Deref, DerefMut};
+
+/// Mirrored entries of `P` may differ by this share of their row's and column's scale.
+const ASYMMETRY: f64 = 1e-10;
+
+/// The user's pattern, kept when it is unsorted, repeats entries, or has both triangles of `P`.
+struct Untidy {
+    col_ptr: Vec<i32>,
+    row_idx: Vec<i32>,
+    /// Where each entry is summed in `staged`.
+    slots: Vec<u32>,
+}
+
+pub struct Stored {
+    name: &'static str,
+    tidy: Sparse,
+    symmetric: bool,
+    /// Whether `P` has come with values under its diagonal.
+    both_triangles: bool,
+    untidy: Option<Untidy>,
+    /// Values that passed `check`: the tidy entries, then for `P` their mirror images.
+    staged: Vec<f64>,
+}
+
+impl Deref for Stored {
+    type Target = Sparse;
+
+    fn deref(&self) -> &Sparse {
+        &self.tidy
+    }
+}
+
+impl DerefMut for Stored {
+    fn deref_mut(&mut self) -> &mut Sparse {
+        &mut self.tidy
+    }
+}
+
+fn column<'a>(csc: &Csc<'a>, col: usize) -> &'a [i32] {
+    &csc.row_idx[csc.col_ptr[col] as usize..csc.col_ptr[col + 1] as usize]
+}
+
+impl Stored {
+    /// A zero matrix with the pattern of `given`, whose size has been checked.
+    pub fn with_pattern(
+        name: &'static str,
+        rows: usize,
+        cols: usize,
+        symmetric: bool,
+        given: Option<Matrix>,
+    ) -> Result<Self> {
+        let mut stored =
+            Self { name, tidy: Sparse::default(), symmetric, both_triangles: false, untidy: None, staged: Vec::new() };
+        match given {
+            None => stored.tidy = Sparse { rows, col_ptr: vec![0; cols + 1], ..Sparse::default() },
+            Some(Matrix::Dense(_)) => {
+                stored.tidy = Sparse::with_pattern(rows, cols, |entry| {
+                    (0..cols)
+                        .for_each(|col| (0..if symmetric { col + 1 } else { rows }).for_each(|row| entry(row, col)));
+                });
+            }
+            Some(Matrix::Sparse(csc)) => stored.adopt(&csc)?,
+        }
+        if stored.untidy.is_some() {
+            stored.staged = vec![0.0; stored.values.len() * (1 + usize::from(symmetric))];
+        }
+        Ok(stored)
+    }
+
+    fn adopt(&mut self, csc: &Csc) -> Result<()> {
+        let in_range = |row: &i32| (*row as u32) < csc.rows as u32;
+        if !csc.row_idx.iter().fold(true, |all, row| all & in_range(row)) {
+            let k = csc.row_idx.iter().take_while(|row| in_range(row)).count();
+            let (name, row) = (self.name, csc.row_idx[k]);
+            refuse!(InvalidIndex, "{name}.row_idx[{k}] = {row} is outside the {} rows", csc.rows);
+        }
+        let symmetric = self.symmetric;
+        let is_tidy = (0..csc.cols).all(|col| {
+            let rows = column(csc, col);
+            rows.windows(2).fold(true, |all, pair| all & (pair[0] < pair[1]))
+                && !(symmetric && rows.last().is_some_and(|&row| row as usize > col))
+        });
+        if is_tidy {
+            let unsigned = |indices: &[i32]| indices.iter().map(|&index| index as u32).collect();
+            let values = vec![0.0; csc.values.len()];
+            self.tidy =
+                Sparse { rows: csc.rows, col_ptr: unsigned(csc.col_ptr), row_idx: unsigned(csc.row_idx), values };
+            return Ok(());
+        }
+        let entries = || (0..csc.cols).flat_map(|col| column(csc, col).iter().map(move |&row| (row as usize, col)));
+        let upper = |(row, col): (usize, usize)| if symmetric && row > col { (col, row) } else { (row, col) };
+        self.tidy = Sparse::with_pattern(csc.rows, csc.cols, |entry| {
+            entries().map(upper).for_each(|(row, col)| entry(row, col));
+        });
+        let slot = |entry| {
+            let (row, col) = upper(entry);
+            let mirrored = if entry == (row, col) { 0 } else { self.values.len() };
+            (self.find(row, col).expect("the pattern has every entry") + mirrored) as u32
+        };
+        let slots = entries().map(slot).collect();
+        self.untidy = Some(Untidy { col_ptr: csc.col_ptr.to_vec(), row_idx: csc.row_idx.to_vec(), slots });
+        Ok(())
+    }
+
+    /// Checks new values, and readies them for `assign`.
+    pub fn check(&mut self, given: Matrix) -> Result<()> {
+        given.check_size(self.name, self.rows, self.cols())?;
+        match given {
+            Matrix::Sparse(csc) => self.check_sparse(&csc),
+            Matrix::Dense(dense) => self.check_dense(&dense),
+        }
+    }
+
+    fn check_sparse(&mut self, csc: &Csc) -> Result<()> {
+        let name = self.name;
+        match &self.untidy {
+            Some(untidy) => check_pattern(name, csc, &untidy.col_ptr, &untidy.row_idx, |index| index)?,
+            None => check_pattern(name, csc, &self.col_ptr, &self.row_idx, |index| index as i32)?,
+        }
+        check_vector(format_args!("{name}.values"), Some(csc.values), csc.values.len(), Admits::Finite)?;
+        let Some(untidy) = &self.untidy else { return Ok(()) };
+        self.staged.fill(0.0);
+        for (k, (&slot, value)) in untidy.slots.iter().zip(csc.values).enumerate() {
+            self.staged[slot as usize] += value;
+            if !self.staged[slot as usize].is_finite() {
+                refuse!(InvalidValue, "{name}.values[{k}] makes a sum of repeated entries overflow");
+            }
+        }
+        if self.symmetric {
+            let (upper, lower) = self.staged.split_at(self.values.len());
+            let diagonal = |i| self.find(i, i).map_or(0.0, |k| upper[k]);
+            self.check_symmetry(
+                || self.entries().enumerate().map(|(k, (i, j, _))| (i, j, upper[k], lower[k])),
+                diagonal,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn check_dense(&self, dense: &Dense) -> Result<()> {
+        let name = self.name;
+        for col in 0..dense.cols {
+            let mut stored = self.rows_of(col).iter().peekable();
+            for row in 0..dense.rows {
+                let value = dense.at(row, col);
+                if !value.is_finite() {
+                    refuse!(InvalidValue, "{name}({row}, {col}) is {value}");
+                }
+                let has_place =
+                    stored.next_if(|&&next| next as usize == row).is_some() || (self.symmetric && row > col);
+                if !has_place && value != 0.0 {
+                    refuse!(PatternChanged, "{name}({row}, {col}) = {value:?} lies outside the setup's pattern");
+                }
+            }
+        }
+        if self.symmetric {
+            let pairs = || (0..dense.cols).flat_map(|j| (0..j).map(move |i| (i, j, dense.at(i, j), dense.at(j, i))));
+            self.check_symmetry(pairs, |i| dense.at(i, i))?;
+        }
+        Ok(())
+    }
+
+    /// Takes row, column, the value above the diagonal and its mirror image.
+    fn check_symmetry<I>(&self, pairs: impl Fn() -> I, diagonal: impl Fn(usize) -> f64) -> Result<()>
+    where
+        I: Iterator<Item = (usize, usize, f64, f64)>,
+    {
+        let pairs = || pairs().filter(|&(i, j, ..)| i != j);
+        if !self.both_triangles && pairs().all(|(.., lower)| lower == 0.0) {
+            return Ok(());
+        }
+        let differs = |&(i, j, upper, lower): &(usize, usize, f64, f64)| {
+            upper != lower && (upper - lower).abs() > ASYMMETRY * (diagonal(i).abs().sqrt() * diagonal(j).abs().sqrt())
+        };
+        let Some((i, j, upper, lower)) = pairs().find(differs) else { return Ok(()) };
+        let fault = if pairs().all(|(.., upper, _)| upper == 0.0) {
+            "holds only its lower triangle"
+        } else {
+            "is not symmetric"
+        };
+        refuse!(
+            NotSymmetric,
+            "P {fault}: P({i}, {j}) = {upper:?} but P({j}, {i}) = {lower:?}; \
+             give the upper triangle or both triangles, the same in setup and update"
+        )
+    }
+
+    /// Takes values that `check` has just accepted, and says whether any differs from before.
+    pub fn assign(&mut self, given: Matrix) -> bool {
+        let Sparse { col_ptr, row_idx, values, .. } = &mut self.tidy;
+        let mut changed = false;
+        match given {
+            Matrix::Sparse(csc) => {
+                let (new, mirrored) =
+                    if self.untidy.is_some() { self.staged.split_at(values.len()) } else { (csc.values, &[][..]) };
+                changed = values != new;
+                values.copy_from_slice(new);
+                self.both_triangles |= mirrored.iter().any(|&value| value != 0.0);
+            }
+            Matrix::Dense(dense) => {
+                for col in 0..dense.cols {
+                    for k in col_ptr[col] as usize..col_ptr[col + 1] as usize {
+                        let row = row_idx[k] as usize;
+                        changed |= std::mem::replace(&mut values[k], dense.at(row, col)) != values[k];
+                        self.both_triangles |= self.symmetric && row != col && dense.at(col, row) != 0.0;
+                    }
+                }
+            }
+        }
+        changed
+    }
+}
+
+fn check_pattern<T: Copy>(
+    name: &str,
+    csc: &Csc,
+    col_ptr: &[T],
+    row_idx: &[T],
+    signed: impl Fn(T) -> i32,
+) -> Result<()> {
+    for (field, given, kept) in [("col_ptr", csc.col_ptr, col_ptr), ("row_idx", csc.row_idx, row_idx)] {
+        let same = || given.iter().zip(kept).map(|(&given, &kept)| given == signed(kept));
+        if !same().fold(true, |all, same| all & same) {
+            let k = same().take_while(|&same| same).count();
+            refuse!(
+                PatternChanged,
+                "{name}.{field}[{k}] = {}, but was {} in the setup; the sparsity pattern cannot change",
+                given[k],
+                signed(kept[k])
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,214 @@
+//! Builds and checks proofs of infeasibility, on the user's matrices and apart from the SIMD path.
+//!
+//! A sum that a proof needs to be zero has to cancel to `CANCELLATION` of its own terms. The proof is then exact for
+//! matrices whose entries each differ by no more than that share, however the problem is scaled. Iterates carry
+//! noise in entries that the proof does not need, so small entries are cut off first.
+
+use crate::kkt::Model;
+use crate::knob;
+use crate::problem::{Bounds, Dimensions, Problem, Sparse};
+
+const CANCELLATION: f64 = 1e-9;
+/// The sum that a proof needs to be negative must be so by this share of its terms.
+const MARGIN: f64 = 1e-10;
+/// What is left of the cancelling sums, against the negative one.
+const LEFTOVER: f64 = 1e-7;
+/// Entries below these shares of the largest, in scaled units, are tried as noise.
+const NOISE: [f64; 5] = [0.0, 1e-14, 1e-11, 1e-8, 1e-5];
+
+/// A proof in the user's order, scaled so that its largest entry is one.
+pub struct Certificate {
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    pub z: Vec<f64>,
+    pub z_box: Vec<f64>,
+    /// A sum and the sum of its terms' magnitudes, for each row of a product.
+    sums: Vec<(f64, f64)>,
+}
+
+/// The bound that a multiplier of this sign presses on; infinite where there is none to press on.
+fn pressed(bounds: &Bounds, index: usize, multiplier: f64) -> f64 {
+    match multiplier {
+        0.0 => 0.0,
+        _ if bounds.is_soft(index) => f64::INFINITY,
+        _ if multiplier > 0.0 => bounds.upper[index],
+        _ => bounds.lower[index],
+    }
+}
+
+/// Whether a ray may move an entry this way for ever. A quadratic penalty stops it; a linear one has a price.
+fn is_open(bounds: &Bounds, index: usize, change: f64) -> bool {
+    change == 0.0 || leaves_free(bounds, index, change) || (bounds.l1[index] > 0.0 && bounds.l2[index] == 0.0)
+}
+
+fn leaves_free(bounds: &Bounds, index: usize, change: f64) -> bool {
+    if change > 0.0 { bounds.upper[index] } else { bounds.lower[index] }.is_infinite()
+}
+
+fn price(bounds: &Bounds, index: usize, change: f64) -> f64 {
+    if leaves_free(bounds, index, change) { 0.0 } else { bounds.l1[index] * change.abs() }
+}
+
+fn add(sum: &mut (f64, f64), term: f64) {
+    *sum = (sum.0 + term, sum.1 + term.abs());
+}
+
+fn cancels((sum, terms): (f64, f64)) -> bool {
+    sum.abs() <= CANCELLATION * terms
+}
+
+fn normalise(vectors: &mut [&mut [f64]]) {
+    let largest = vectors.iter().flat_map(|vector| vector.iter()).fold(0.0, |most: f64, value| most.max(value.abs()));
+    vectors.iter_mut().flat_map(|vector| vector.iter_mut()).for_each(|value| *value /= largest);
+}
+
+/// How near a candidate came.
+#[derive(PartialEq)]
+enum Check {
+    Proof,
+    Noisy,
+    Far,
+}
+
+impl Check {
+    fn new(negative: (f64, f64), leftover: f64) -> Self {
+        if !(negative.0 < -MARGIN * negative.1 && leftover <= -1e-3 * negative.0) {
+            return Check::Far;
+        }
+        if leftover <= -LEFTOVER * negative.0 { Check::Proof } else { Check::Noisy }
+    }
+}
+
+impl Certificate {
+    pub fn new(size: Dimensions) -> Self {
+        let Dimensions { variables: n, equalities: p, inequalities: m } = size;
+        let sums = vec![(0.0, 0.0); n.max(p).max(m)];
+        Self { x: vec![0.0; n], y: vec![0.0; p], z: vec![0.0; m], z_box: vec![0.0; n], sums }
+    }
+
+    /// Whether multipliers in the layout's order yield `A'y + G'z + z_box = 0` with a negative support.
+    pub fn prove_infeasible(&mut self, problem: &Problem, model: &Model, y: &[f64], z: &[f64]) -> bool {
+        let (layout, units) = (&model.layout, &model.scaling.units);
+        layout.equalities.gather(y, &mut self.y);
+        layout.inequalities.gather(z, &mut self.z);
+        for (index, multiplier) in self.z.iter_mut().enumerate() {
+            if pressed(&problem.rows, index, *multiplier).is_infinite() {
+                *multiplier = 0.0;
+            }
+        }
+        let scaled = y.iter().zip(&*units.y).chain(z.iter().zip(&*units.z));
+        let largest = scaled.fold(0.0, |most: f64, (multiplier, unit)| most.max((multiplier * unit).abs()));
+        for noise in NOISE {
+            for (multipliers, space, units) in
+                [(&mut self.y, &layout.equalities, &units.y), (&mut self.z, &layout.inequalities, &units.z)]
+            {
+                for (multiplier, &position) in multipliers.iter_mut().zip(&space.position) {
+                    if (*multiplier * units[position as usize]).abs() < noise * largest {
+                        *multiplier = 0.0;
+                    }
+                }
+            }
+            match self.check_multipliers(problem) {
+                Check::Proof => {
+                    self.x.fill(0.0);
+                    normalise(&mut [&mut self.y, &mut self.z, &mut self.z_box]);
+                    return true;
+                }
+                Check::Noisy => {}
+                Check::Far => break,
+            }
+        }
+        false
+    }
+
+    fn check_multipliers(&mut self, problem: &Problem) -> Check {
+        let (mut support, mut leftover, mut exact) = ((0.0, 0.0), 0.0f64, true);
+        problem.b.iter().zip(&self.y).for_each(|(b, y)| add(&mut support, b * y));
+        self.z.iter().enumerate().for_each(|(row, &z)| add(&mut support, z * pressed(&problem.rows, row, z)));
+        for (col, z_box) in self.z_box.iter_mut().enumerate() {
+            let mut pull = (0.0, 0.0);
+            problem.a.column(col).for_each(|(row, value)| add(&mut pull, value * self.y[row]));
+            problem.g.column(col).for_each(|(row, value)| add(&mut pull, value * self.z[row]));
+            let bound = pressed(&problem.variables, col, -pull.0);
+            // A bound takes up the sum exactly, unless the sum is rounding that a far bound would blow up.
+            let taken = bound.is_finite() && pull.0.abs() > 4.0 * f64::EPSILON * pull.1;
+            *z_box = if taken { -pull.0 } else { 0.0 };
+            if taken {
+                add(&mut support, *z_box * bound);
+                support.1 += 1e-5 * pull.1 * bound.abs();
+            } else {
+                exact &= cancels(pull);
+                leftover = leftover.max(pull.0.abs());
+            }
+        }
+        if knob!("DBG", 0.0) > 0.0 {
+            eprintln!("  cert support {support:?} leftover {leftover:e} exact {exact}");
+        }
+        match Check::new(support, leftover) {
+            Check::Proof if !exact => Check::Noisy,
+            check => check,
+        }
+    }
+
+    /// Whether a direction in the layout's order keeps every constraint, has `Px = 0`, and lowers the objective.
+    pub fn prove_unbounded(&mut self, problem: &Problem, model: &Model, x: &[f64]) -> bool {
+        let (space, units) = (&model.layout.variables, &model.scaling.units.x);
+        space.gather(x, &mut self.x);
+        let largest = x.iter().zip(&**units).fold(0.0, |most: f64, (x, unit)| most.max((x / unit).abs()));
+        for noise in NOISE {
+            for (index, (x, &position)) in self.x.iter_mut().zip(&space.position).enumerate() {
+                if (*x / units[position as usize]).abs() < noise * largest || !is_open(&problem.variables, index, *x) {
+                    *x = 0.0;
+                }
+            }
+            match self.check_direction(problem) {
+                Check::Proof => {
+                    [&mut self.y, &mut self.z, &mut self.z_box]
+                        .into_iter()
+                        .for_each(|multipliers| multipliers.fill(0.0));
+                    normalise(&mut [&mut self.x]);
+                    return true;
+                }
+                Check::Noisy => {}
+                Check::Far => break,
+            }
+        }
+        false
+    }
+
+    fn multiply(&mut self, matrix: &Sparse, symmetric: bool) -> &[(f64, f64)] {
+        let sums = &mut self.sums[..matrix.rows];
+        sums.fill((0.0, 0.0));
+        matrix.entries().for_each(|(row, col, value)| {
+            add(&mut sums[row], value * self.x[col]);
+            if symmetric && row != col {
+                add(&mut sums[col], value * self.x[row]);
+            }
+        });
+        sums
+    }
+
+    fn check_direction(&mut self, problem: &Problem) -> Check {
+        let (mut slope, mut leftover, mut exact) = ((0.0, 0.0), 0.0f64, true);
+        for (index, (&x, c)) in self.x.iter().zip(&problem.c).enumerate() {
+            add(&mut slope, c * x + price(&problem.variables, index, x));
+        }
+        let mut must_cancel = |sum: (f64, f64)| {
+            exact &= cancels(sum);
+            leftover = leftover.max(sum.0.abs());
+        };
+        self.multiply(&problem.p, true).iter().copied().for_each(&mut must_cancel);
+        self.multiply(&problem.a, false).iter().copied().for_each(&mut must_cancel);
+        for (row, &sum) in self.multiply(&problem.g, false).iter().enumerate() {
+            if is_open(&problem.rows, row, sum.0) {
+                add(&mut slope, price(&problem.rows, row, sum.0))
+            } else {
+                must_cancel(sum)
+            }
+        }
+        match Check::new(slope, leftover) {
+            Check::Proof if !exact => Check::Noisy,
+            check => check,
+        }
+    }
+}

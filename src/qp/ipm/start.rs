@@ -1,0 +1,105 @@
+//! The cold starting point: one solve with every bounded entry pulled gently towards its interval.
+
+use crate::kernels::vector::{Norm, Peak};
+use crate::kernels::{Merge, On, Vector, dispatch};
+use crate::kkt::Limits;
+use crate::knob;
+use crate::qp::engine::Engine;
+use std::ops::Range;
+
+/// Sizes of the first solve's result, in scaled units.
+#[derive(Clone, Copy, Default)]
+pub struct Spread {
+    /// The largest violation of a bound.
+    pub violation: Norm,
+    /// The largest pull on a bounded entry.
+    pub pull: Norm,
+}
+
+impl Merge for Spread {
+    fn merge(self, other: Self) -> Self {
+        Self { violation: self.violation.merge(other.violation), pull: self.pull.merge(other.pull) }
+    }
+}
+
+/// Sets the weights and offsets of the bounds. The engine is at the origin, and `evaluate` has run.
+pub fn pull_inside(engine: &mut Engine, rho: f64, delta: f64) {
+    let Engine { team, model, system, .. } = engine;
+    let (isa, unit_weights) = (team.isa, &model.scaling.unit_weights);
+    system.rhs.z.fill(0.0);
+    for (space, limits, unit_weights, weights, rhs, floor) in [
+        (&model.layout.variables, &model.variables, &unit_weights.x, &mut system.weights.x, &mut system.rhs.x, rho),
+        (&model.layout.inequalities, &model.rows, &unit_weights.z, &mut system.weights.z, &mut system.rhs.z, 0.0),
+    ] {
+        let parts = &space.parts;
+        team.run(parts.parts(), (parts.cut(weights), parts.cut(rhs)), |part, (weights, rhs)| {
+            dispatch!(isa, weigh(limits, parts.range(part), unit_weights, [floor, delta], weights, rhs));
+        });
+    }
+}
+
+#[inline(always)]
+fn weigh<V: Vector>(
+    _: On<V>,
+    limits: &Limits,
+    range: Range<usize>,
+    unit_weights: &[f64],
+    [floor, delta]: [f64; 2],
+    weights: &mut [f64],
+    rhs: &mut [f64],
+) {
+    let (unit_weights, chunks) = (V::view(&unit_weights[range.clone()]), limits.chunks::<V>(range));
+    for (i, (weight, rhs)) in V::view_mut(weights).iter_mut().zip(V::view_mut(rhs)).enumerate() {
+        let limit = chunks.at(i);
+        let bounded = limit.lower.abs().min(limit.upper.abs()).if_less(
+            V::splat(f64::INFINITY),
+            V::splat(knob!("W0", 1.0)),
+            V::zero(),
+        );
+        let stiffness = unit_weights[i] * limit.if_fixed(V::splat(1.0 / delta), bounded);
+        *weight = unit_weights[i].mul_add(V::splat(floor), stiffness);
+        *rhs = stiffness.neg_mul_add(limit.clamp(V::zero()), *rhs);
+    }
+}
+
+/// Moves the engine to the first solve's result and sizes it up. The multipliers become the pulls.
+pub fn take_result(engine: &mut Engine) -> Spread {
+    let Engine { team, model, system, point, products, .. } = engine;
+    point.x.copy_from_slice(&system.step.x);
+    point.y.copy_from_slice(&system.step.y);
+    products.gx.copy_from_slice(&system.step.z);
+    let (isa, scaling) = (team.isa, &model.scaling);
+    let mut spread = Spread::default();
+    for (space, limits, values, units, weights, multipliers) in [
+        (&model.layout.variables, &model.variables, &point.x, &scaling.units.x, &system.weights.x, &mut point.z_box),
+        (&model.layout.inequalities, &model.rows, &products.gx, &scaling.units.z, &system.weights.z, &mut point.z),
+    ] {
+        if !limits.is_free() {
+            spread = spread.merge(team.run(space.parts.parts(), space.parts.cut(multipliers), |part, multipliers| {
+                dispatch!(isa, size_up(limits, space.parts.range(part), [values, units, weights], multipliers))
+            }));
+        }
+    }
+    spread.pull.0 *= scaling.cost;
+    spread
+}
+
+#[inline(always)]
+fn size_up<V: Vector>(
+    _: On<V>,
+    limits: &Limits,
+    range: Range<usize>,
+    [values, units, weights]: [&[f64]; 3],
+    multipliers: &mut [f64],
+) -> Spread {
+    let (values, units, weights) =
+        (V::view(&values[range.clone()]), V::view(&units[range.clone()]), V::view(&weights[range.clone()]));
+    let (chunks, mut violation, mut pull) = (limits.chunks(range), Peak::new(), Peak::new());
+    for (i, multiplier) in V::view_mut(multipliers).iter_mut().enumerate() {
+        let limit = chunks.at(i);
+        *multiplier = weights[i] * (values[i] - limit.clamp(V::zero()));
+        violation.see((values[i] - limit.clamp(values[i])) / units[i]);
+        pull.see(limit.if_fixed(V::zero(), *multiplier * units[i]));
+    }
+    Spread { violation: violation.norm(), pull: pull.norm() }
+}

@@ -1,0 +1,144 @@
+//! Watches a solve: gives the verdicts, keeps the best point, enforces the limits and writes the log.
+
+use super::certificate::Certificate;
+use super::engine::{Engine, Point};
+use super::measure::Measure;
+use super::{Settings, Status};
+use crate::problem::Problem;
+use std::fmt::{Arguments, Write};
+use std::time::Instant;
+
+/// A point is worth a try as a certificate when the sum that has to be negative outweighs the others this much.
+const SUSPICIOUS: f64 = 100.0;
+/// A cautious clock rate, for guessing the time of work that has not been timed yet.
+pub const CYCLES_PER_SECOND: f64 = 2e9;
+
+/// Receives each line of the log, without its line end.
+pub type LogCallback = Box<dyn FnMut(&str) + Send>;
+
+pub struct Log {
+    line: String,
+    pub callback: Option<LogCallback>,
+}
+
+impl Log {
+    pub fn new() -> Self {
+        Self { line: String::with_capacity(256), callback: None }
+    }
+
+    pub fn write(&mut self, line: Arguments) {
+        self.line.clear();
+        // Neither a string nor a closed standard output is a reason to fail a solve.
+        let _ = self.line.write_fmt(line);
+        match &mut self.callback {
+            Some(callback) => callback(&self.line),
+            None => drop(std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("{}\n", self.line))),
+        }
+    }
+}
+
+/// What a monitor keeps between solves, so that it allocates nothing.
+pub struct Records {
+    pub best: Point,
+    pub certificate: Certificate,
+    /// Seconds that an iteration is expected to take.
+    pub pace: f64,
+}
+
+pub struct Monitor<'a> {
+    pub problem: &'a Problem,
+    pub settings: &'a Settings,
+    pub records: &'a mut Records,
+    log: &'a mut Log,
+    started: Instant,
+    /// When the last step began, in seconds from the start.
+    lap: Option<f64>,
+    pub iterations: usize,
+    /// The measure of `records.best`, and how far it is from solved.
+    pub best: Option<(Measure, f64)>,
+}
+
+impl<'a> Monitor<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        settings: &'a Settings,
+        records: &'a mut Records,
+        log: &'a mut Log,
+        started: Instant,
+    ) -> Self {
+        Self { problem, settings, records, log, started, lap: None, iterations: 0, best: None }
+    }
+
+    pub fn note(&mut self, line: Arguments) {
+        if self.settings.verbose {
+            self.log.write(line);
+        }
+    }
+
+    pub fn note_iteration(&mut self, measure: &Measure, method_figures: Arguments) {
+        let (iteration, objective, primal, dual, gap) =
+            (self.iterations, measure.objective(), measure.primal.0, measure.dual.0, measure.gap());
+        self.note(format_args!(
+            "{iteration:4} {objective:14.6e} {primal:9.2e} {dual:9.2e} {gap:9.2e} {method_figures}"
+        ));
+    }
+
+    /// Judges the engine's point, which `measure` describes.
+    pub fn review(&mut self, engine: &Engine, measure: &Measure) -> Result<(), Status> {
+        let excess = measure.excess(self.settings);
+        if excess.is_finite() && self.best.is_none_or(|(_, best)| excess < best) {
+            self.best = Some((*measure, excess));
+            self.records.best.copy_from(&engine.team, &engine.model.layout, &engine.point);
+        }
+        if excess <= 1.0 {
+            return Err(Status::Solved);
+        }
+        let Engine { point, system, model, .. } = engine;
+        let (certificate, allowed) = (&mut self.records.certificate, measure.tolerances(self.settings));
+        if measure.primal.0 > allowed.primal
+            && -measure.support > SUSPICIOUS * measure.coupling
+            && certificate.prove_infeasible(self.problem, model, &point.y, &point.z)
+        {
+            return Err(Status::PrimalInfeasible);
+        }
+        let others = measure.quadratic.abs() + measure.support.abs();
+        if measure.dual.0 > allowed.dual
+            && -(measure.linear + measure.penalty) > SUSPICIOUS * others
+            && [&point.x, &system.step.x].iter().any(|ray| certificate.prove_unbounded(self.problem, model, ray))
+        {
+            return Err(Status::DualInfeasible);
+        }
+        Ok(())
+    }
+
+    /// Refuses to go on if work of this many seconds would overrun the time limit.
+    pub fn afford(&self, seconds: f64) -> Result<(), Status> {
+        let limit = self.settings.time_limit;
+        if limit.is_finite() && self.started.elapsed().as_secs_f64() + seconds >= limit {
+            Err(Status::TimeLimit)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Asks leave to begin a step that takes about an iteration's time.
+    pub fn begin_step(&mut self) -> Result<(), Status> {
+        if self.iterations >= self.settings.max_iter {
+            return Err(Status::IterationLimit);
+        }
+        if self.settings.time_limit.is_finite() {
+            let now = self.started.elapsed().as_secs_f64();
+            if let Some(before) = self.lap.replace(now) {
+                // A slow step counts at once, and is forgotten gradually.
+                self.records.pace = (now - before).max(0.75 * self.records.pace);
+            }
+            // The margin covers an iteration with more refinement than the last, and handing back the result.
+            if let Err(status) = self.afford(1.25 * self.records.pace) {
+                // Otherwise one interrupted step could keep every later solve from starting.
+                self.records.pace *= 0.75;
+                return Err(status);
+            }
+        }
+        Ok(())
+    }
+}

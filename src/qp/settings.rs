@@ -1,0 +1,176 @@
+//! Options, set by name as in C.
+
+use crate::error::{Result, refuse};
+use crate::kernels::{Isa, MAX_THREADS};
+use crate::kkt::Backend;
+use std::fmt::Debug;
+
+/// A solution method.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// The proximal interior-point method.
+    Ipm = 1,
+    /// The proximal augmented Lagrangian method.
+    Alm = 2,
+}
+
+impl Algorithm {
+    /// The value of the `algorithm` option that selects it.
+    pub fn name(self) -> &'static str {
+        match self {
+            Algorithm::Ipm => "ipm",
+            Algorithm::Alm => "alm",
+        }
+    }
+}
+
+/// A solver's options; `docs/options.md` describes each.
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub(crate) eps_abs: f64,
+    pub(crate) eps_rel: f64,
+    pub(crate) time_limit: f64,
+    pub(crate) max_iter: usize,
+    pub(crate) threads: usize,
+    pub(crate) warm_start: bool,
+    pub(crate) verbose: bool,
+    pub(crate) fallback: bool,
+    pub(crate) low_rank: bool,
+    pub(crate) algorithm: Option<Algorithm>,
+    pub(crate) kkt: Option<Backend>,
+    pub(crate) simd: Isa,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            eps_abs: 1e-8,
+            eps_rel: 1e-9,
+            time_limit: f64::INFINITY,
+            max_iter: 500,
+            threads: 1,
+            warm_start: true,
+            verbose: false,
+            fallback: true,
+            low_rank: true,
+            algorithm: None,
+            kkt: None,
+            simd: Isa::best(),
+        }
+    }
+}
+
+/// A value for any option.
+#[derive(Clone, Copy)]
+enum Value<'a> {
+    Double(f64),
+    Int(i32),
+    Text(&'a str),
+}
+
+struct Given<'a> {
+    name: &'a str,
+    value: Value<'a>,
+}
+
+impl Given<'_> {
+    fn refuse<T>(&self, wanted: impl std::fmt::Display) -> Result<T> {
+        let (kind, value): (_, &dyn Debug) = match &self.value {
+            Value::Double(value) => ("double", value),
+            Value::Int(value) => ("int", value),
+            Value::Text(value) => ("string", value),
+        };
+        refuse!(InvalidOption, "option {} takes {wanted}, not the {kind} {value:?}", self.name)
+    }
+
+    fn double(&self, most: f64) -> Result<f64> {
+        match self.value {
+            Value::Double(value) if (0.0..=most).contains(&value) => Ok(value),
+            Value::Int(value) if value >= 0 => Ok(value.into()),
+            _ => self.refuse(if most.is_finite() { "a finite double of at least 0" } else { "a double of at least 0" }),
+        }
+    }
+
+    fn int(&self, least: i32, most: i32) -> Result<usize> {
+        match self.value {
+            Value::Int(value) if (least..=most).contains(&value) => Ok(value as usize),
+            _ => self.refuse(format_args!("an int from {least} to {most}")),
+        }
+    }
+
+    fn flag(&self) -> Result<bool> {
+        Ok(self.int(0, 1)? == 1)
+    }
+
+    /// One of `choices`, or `None` for "auto".
+    fn choice<T: Copy>(&self, choices: &[T], name: impl Fn(T) -> &'static str) -> Result<Option<T>> {
+        let is = |wanted: &str| matches!(self.value, Value::Text(text) if text == wanted);
+        let found = choices.iter().copied().find(|&choice| is(name(choice)));
+        if found.is_none() && !is("auto") {
+            let names: Vec<_> = choices.iter().map(|&choice| name(choice)).collect();
+            return self.refuse(format_args!("one of the strings auto, {}", names.join(", ")));
+        }
+        Ok(found)
+    }
+}
+
+impl Settings {
+    /// The name of every option.
+    pub const NAMES: &[&str] = &[
+        "eps_abs",
+        "eps_rel",
+        "max_iter",
+        "time_limit",
+        "threads",
+        "warm_start",
+        "verbose",
+        "algorithm",
+        "kkt",
+        "simd",
+        "fallback",
+        "low_rank",
+    ];
+
+    fn set(&mut self, name: &str, value: Value) -> Result<&mut Self> {
+        let given = Given { name, value };
+        match name {
+            "eps_abs" => self.eps_abs = given.double(f64::MAX)?,
+            "eps_rel" => self.eps_rel = given.double(f64::MAX)?,
+            "time_limit" => self.time_limit = given.double(f64::INFINITY)?,
+            "max_iter" => self.max_iter = given.int(0, i32::MAX)?,
+            "threads" => self.threads = given.int(1, MAX_THREADS as i32)?,
+            "warm_start" => self.warm_start = given.flag()?,
+            "verbose" => self.verbose = given.flag()?,
+            "fallback" => self.fallback = given.flag()?,
+            "low_rank" => self.low_rank = given.flag()?,
+            "algorithm" => self.algorithm = given.choice(&[Algorithm::Ipm, Algorithm::Alm], Algorithm::name)?,
+            "kkt" => self.kkt = given.choice(&[Backend::Multistage, Backend::Sparse, Backend::Dense], Backend::name)?,
+            "simd" => {
+                self.simd = given.choice(&Isa::available().collect::<Vec<_>>(), Isa::name)?.unwrap_or_else(Isa::best)
+            }
+            _ => refuse!(UnknownOption, "there is no option {name:?}; the options are {}", Self::NAMES.join(", ")),
+        }
+        Ok(self)
+    }
+
+    /// Sets an option that takes a real number.
+    pub fn set_double(&mut self, name: &str, value: f64) -> Result<&mut Self> {
+        self.set(name, Value::Double(value))
+    }
+
+    /// Sets an option that takes a whole or a real number.
+    pub fn set_int(&mut self, name: &str, value: i32) -> Result<&mut Self> {
+        self.set(name, Value::Int(value))
+    }
+
+    /// Sets an option that takes a name.
+    pub fn set_string(&mut self, name: &str, value: &str) -> Result<&mut Self> {
+        self.set(name, Value::Text(value))
+    }
+
+    /// Whether a solver set up with `self` can go on with `other` as it is.
+    pub(crate) fn same_setup(&self, other: &Self) -> bool {
+        (self.threads, self.kkt, self.simd.name()) == (other.threads, other.kkt, other.simd.name())
+    }
+}

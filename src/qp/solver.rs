@@ -1,0 +1,183 @@
+//! The solver handle.
+
+use super::certificate::Certificate;
+use super::engine::{Engine, Point};
+use super::ipm::Ipm;
+use super::monitor::{CYCLES_PER_SECOND, Log, Monitor, Records};
+use super::{Settings, Solution, Status};
+use crate::error::{Result, refuse};
+use crate::kkt::Structure;
+use crate::problem::{Changes, Data, Dimensions, Problem, qps};
+use std::io::Write;
+use std::time::Instant;
+
+/// Everything that depends on the layout.
+struct Workspace {
+    engine: Engine,
+    ipm: Ipm,
+    records: Records,
+}
+
+impl Workspace {
+    fn new(problem: &Problem, settings: &Settings) -> Result<Self> {
+        let engine = Engine::new(problem, settings)?;
+        let layout = &engine.model.layout;
+        let mut ipm = Ipm::new(layout);
+        if engine.model.variables.any_soft || engine.model.rows.any_soft {
+            ipm.make_room_for_soft_limits();
+        }
+        let pace = engine.cycles / CYCLES_PER_SECOND;
+        let records = Records { best: Point::zeros(layout), certificate: Certificate::new(problem.size), pace };
+        Ok(Self { engine, ipm, records })
+    }
+}
+
+/// A quadratic program, set up once and then updated and solved any number of times.
+pub struct Solver {
+    problem: Problem,
+    settings: Settings,
+    workspace: Workspace,
+    log: Log,
+    solution: Solution,
+}
+
+impl Solver {
+    /// Copies and checks the data, finds the stages and allocates all that a solve needs.
+    pub fn new(size: Dimensions, data: &Data, settings: &Settings) -> Result<Self> {
+        let started = Instant::now();
+        Self::with_problem(Problem::new(size, data)?, settings, started)
+    }
+
+    /// Sets up the problem in the text of a QPS or MPS file.
+    pub fn from_qps(text: &[u8], settings: &Settings) -> Result<Self> {
+        Self::with_problem(qps::read(text)?, settings, Instant::now())
+    }
+
+    fn with_problem(mut problem: Problem, settings: &Settings, started: Instant) -> Result<Self> {
+        let workspace = Workspace::new(&problem, settings)?;
+        problem.changes = Changes::default();
+        let mut solution = Solution::unsolved(problem.size, workspace.engine.structure.backend);
+        solution.setup_time = started.elapsed().as_secs_f64();
+        Ok(Self { problem, settings: settings.clone(), workspace, log: Log::new(), solution })
+    }
+
+    /// Writes the problem as it now stands, in free-format QPS.
+    pub fn write_qps(&self, out: &mut dyn Write) -> Result<()> {
+        if let Err(cause) = qps::write(&self.problem, out).and_then(|()| out.flush()) {
+            refuse!(Io, "could not write the problem: {cause}");
+        }
+        Ok(())
+    }
+
+    /// Replaces any of the data. Sparse matrices keep their pattern.
+    pub fn update(&mut self, data: &Data) -> Result<()> {
+        self.problem.update(data)?;
+        let _shift = self.problem.changes.matrices().then(|| self.workspace.engine.team.wake());
+        self.load_changes();
+        Ok(())
+    }
+
+    fn load_changes(&mut self) {
+        let changes = std::mem::take(&mut self.problem.changes);
+        self.workspace.engine.load(&self.problem, changes);
+    }
+
+    /// The options in force.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Replaces the options. A change of `threads`, `kkt` or `simd` repeats the setup.
+    pub fn set_settings(&mut self, settings: &Settings) -> Result<()> {
+        if !self.settings.same_setup(settings) {
+            self.workspace = Workspace::new(&self.problem, settings)?;
+        }
+        self.settings = settings.clone();
+        Ok(())
+    }
+
+    /// Sends each line of the `verbose` log to `callback`, or with `None` to standard output.
+    pub fn set_log(&mut self, callback: Option<Box<dyn FnMut(&str) + Send>>) {
+        self.log.callback = callback;
+    }
+
+    /// The size of the problem.
+    pub fn dimensions(&self) -> Dimensions {
+        self.problem.size
+    }
+
+    /// The stages that setup found.
+    pub fn structure(&self) -> &Structure {
+        &self.workspace.engine.structure
+    }
+
+    /// The outcome of the last solve.
+    pub fn solution(&self) -> &Solution {
+        &self.solution
+    }
+
+    /// Solves the problem.
+    pub fn solve(&mut self) -> &Solution {
+        let started = Instant::now();
+        let _shift = self.workspace.engine.team.wake();
+        self.load_changes();
+        let Self { problem, settings, workspace: Workspace { engine, ipm, records }, log, solution } = self;
+        engine.system.begin(problem, &engine.model);
+        let mut monitor = Monitor::new(problem, settings, records, log, started);
+        let Dimensions { variables, equalities, inequalities } = problem.size;
+        monitor.note(format_args!(
+            "StageQP {}: n = {variables}, p = {equalities}, m = {inequalities}; {} back end, {}, {} thread(s)",
+            env!("CARGO_PKG_VERSION"),
+            engine.structure.backend.name(),
+            engine.team.isa.name(),
+            engine.team.threads()
+        ));
+        let status = if engine.convex { ipm.solve(engine, &mut monitor) } else { Status::NonConvex };
+        if monitor.best.is_none() {
+            engine.point.clear();
+            monitor.best = Some((engine.evaluate(), f64::INFINITY));
+            monitor.records.best.clear();
+        }
+        report(status, engine, &monitor, solution);
+        if status != Status::Solved {
+            engine.system.scrub();
+        }
+        solution.solve_time = started.elapsed().as_secs_f64();
+        solution.other_time = solution.solve_time - solution.factor_time - solution.substitution_time;
+        monitor.note(format_args!(
+            "{} after {} iterations, {:.3} ms",
+            status.name(),
+            solution.iterations,
+            1e3 * solution.solve_time
+        ));
+        solution
+    }
+}
+
+fn report(status: Status, engine: &Engine, monitor: &Monitor, solution: &mut Solution) {
+    let (Records { best, certificate, .. }, layout, problem) =
+        (&*monitor.records, &engine.model.layout, monitor.problem);
+    let measure = monitor.best.map(|(measure, _)| measure).unwrap_or_default();
+    let mut objective = measure.objective() + problem.constant;
+    if matches!(status, Status::PrimalInfeasible | Status::DualInfeasible) {
+        solution.x.copy_from_slice(&certificate.x);
+        solution.y.copy_from_slice(&certificate.y);
+        solution.z.copy_from_slice(&certificate.z);
+        solution.z_box.copy_from_slice(&certificate.z_box);
+        objective = if status == Status::PrimalInfeasible { f64::INFINITY } else { f64::NEG_INFINITY };
+    } else {
+        layout.variables.gather(&best.x, &mut solution.x);
+        layout.equalities.gather(&best.y, &mut solution.y);
+        layout.inequalities.gather(&best.z, &mut solution.z);
+        layout.variables.gather(&best.z_box, &mut solution.z_box);
+    }
+    solution.status = status;
+    solution.iterations = monitor.iterations;
+    solution.objective = if problem.maximise { -objective } else { objective };
+    (solution.primal_residual, solution.dual_residual, solution.duality_gap) =
+        (measure.primal.0, measure.dual.0, measure.gap());
+    solution.backend = engine.system.backend();
+    solution.factorizations = engine.system.factorisations;
+    solution.factor_time = engine.system.factor_time.as_secs_f64();
+    solution.substitution_time = engine.system.solve_time.as_secs_f64();
+}
