@@ -21,7 +21,7 @@ pub use detect::detect;
 pub use graph::Graph;
 pub use layout::{Layout, Space};
 pub use plan::Plan;
-pub use tiled::{Matrices, Tiled};
+pub use tiled::Matrices;
 pub use tree::Tree;
 
 /// No parent, no position, not yet seen.

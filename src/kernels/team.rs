@@ -126,6 +126,12 @@ impl Merge for f64 {
     }
 }
 
+impl<A: Merge, B: Merge> Merge for (A, B) {
+    fn merge(self, other: Self) -> Self {
+        (self.0.merge(other.0), self.1.merge(other.1))
+    }
+}
+
 type Job<'a> = &'a (dyn Fn(usize) + Sync);
 
 const IDLE: u8 = 0;

@@ -25,7 +25,7 @@ pub struct Scaling {
     /// `1 / (cost·unit²)`: the weight that is one in the scaled problem.
     pub unit_weights: Triple,
     /// The mean of the largest entries of the scaled columns of `P`.
-    curvature: f64,
+    pub curvature: f64,
 }
 
 impl Scaling {

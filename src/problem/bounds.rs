@@ -26,7 +26,7 @@ pub fn admits_a_value(lower: f64, upper: f64) -> bool {
 }
 
 impl Bounds {
-    pub(super) fn free(len: usize) -> Self {
+    pub fn free(len: usize) -> Self {
         Self {
             lower: vec![f64::NEG_INFINITY; len],
             upper: vec![f64::INFINITY; len],

@@ -67,21 +67,34 @@ impl Problem {
             entries += matrix.map_or(Ok(0), |matrix| matrix.check_size(name, rows, n))?;
         }
         memory::ensure(40.0 * entries as f64 + 64.0 * (n + p + m) as f64, "copying the problem")?;
-        let mut problem = Self {
-            size,
-            p: Stored::with_pattern("P", n, n, true, data.p)?,
-            a: Stored::with_pattern("A", p, n, false, data.a)?,
-            g: Stored::with_pattern("G", m, n, false, data.g)?,
-            c: vec![0.0; n],
-            b: vec![0.0; p],
-            rows: Bounds::free(m),
-            variables: Bounds::free(n),
+        let mut problem = Self::from_stored(
+            Stored::with_pattern("P", n, n, true, data.p)?,
+            Stored::with_pattern("A", p, n, false, data.a)?,
+            Stored::with_pattern("G", m, n, false, data.g)?,
+        );
+        problem.update(data)?;
+        Ok(problem)
+    }
+
+    /// A problem with zero vectors and no bounds, from finite matrices of matching sizes; `p` is an upper triangle.
+    pub fn from_matrices(p: Sparse, a: Sparse, g: Sparse) -> Self {
+        Self::from_stored(Stored::new("P", p, true), Stored::new("A", a, false), Stored::new("G", g, false))
+    }
+
+    fn from_stored(p: Stored, a: Stored, g: Stored) -> Self {
+        Self {
+            size: Dimensions { variables: p.rows, equalities: a.rows, inequalities: g.rows },
+            c: vec![0.0; p.rows],
+            b: vec![0.0; a.rows],
+            rows: Bounds::free(g.rows),
+            variables: Bounds::free(p.rows),
             constant: 0.0,
             maximise: false,
             changes: Changes::ALL,
-        };
-        problem.update(data)?;
-        Ok(problem)
+            p,
+            a,
+            g,
+        }
     }
 
     /// Replaces the given data, or nothing if any of it is refused.

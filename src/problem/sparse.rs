@@ -12,6 +12,20 @@ pub struct Sparse {
 }
 
 impl Sparse {
+    pub fn zero(rows: usize, cols: usize) -> Self {
+        Self { rows, col_ptr: vec![0; cols + 1], ..Self::default() }
+    }
+
+    /// Repeated entries are summed.
+    pub fn from_entries(rows: usize, cols: usize, entries: &[(usize, usize, f64)]) -> Self {
+        let mut matrix = Self::with_pattern(rows, cols, |entry| entries.iter().for_each(|&(row, col, _)| entry(row, col)));
+        for &(row, col, value) in entries {
+            let slot = matrix.find(row, col).expect("the pattern has every entry");
+            matrix.values[slot] += value;
+        }
+        matrix
+    }
+
     pub fn cols(&self) -> usize {
         self.col_ptr.len() - 1
     }

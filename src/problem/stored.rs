@@ -46,6 +46,10 @@ fn column<'a>(csc: &Csc<'a>, col: usize) -> &'a [i32] {
 }
 
 impl Stored {
+    pub fn new(name: &'static str, tidy: Sparse, symmetric: bool) -> Self {
+        Self { name, tidy, symmetric, both_triangles: false, untidy: None, staged: Vec::new() }
+    }
+
     /// A zero matrix with the pattern of `given`, whose size has been checked.
     pub fn with_pattern(
         name: &'static str,
@@ -54,11 +58,10 @@ impl Stored {
         symmetric: bool,
         given: Option<Matrix>,
     ) -> Result<Self> {
-        let mut stored =
-            Self { name, tidy: Sparse::default(), symmetric, both_triangles: false, untidy: None, staged: Vec::new() };
-        match given {
-            None => stored.tidy = Sparse { rows, col_ptr: vec![0; cols + 1], ..Sparse::default() },
-            Some(Matrix::Dense(_)) => {
+        let mut stored = Self::new(name, Sparse::zero(rows, cols), symmetric);
+ match given {
+ None => {}
+Some(Matrix::Dense(_)) => {
                 stored.tidy = Sparse::with_pattern(rows, cols, |entry| {
                     (0..cols)
                         .for_each(|col| (0..if symmetric { col + 1 } else { rows }).for_each(|row| entry(row, col)));

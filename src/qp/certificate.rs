@@ -131,7 +131,7 @@ impl Certificate {
             problem.g.column(col).for_each(|(row, value)| add(&mut pull, value * self.z[row]));
             let bound = pressed(&problem.variables, col, -pull.0);
             // A bound takes up the sum exactly, unless the sum is rounding that a far bound would blow up.
-            let taken = bound.is_finite() && pull.0.abs() > 4.0 * f64::EPSILON * pull.1;
+            let taken = bound.is_finite() && !cancels(pull);
             *z_box = if taken { -pull.0 } else { 0.0 };
             if taken {
                 add(&mut support, *z_box * bound);

@@ -4,7 +4,7 @@ use super::certificate::Certificate;
 use super::engine::{Engine, Point};
 use super::measure::Measure;
 use super::{Settings, Status};
-use crate::problem::Problem;
+use crate::problem::Problem;use crate::knob;use super::purify;
 use std::fmt::{Arguments, Write};
 use std::time::Instant;
 
@@ -12,6 +12,9 @@ use std::time::Instant;
 const SUSPICIOUS: f64 = 100.0;
 /// A cautious clock rate, for guessing the time of work that has not been timed yet.
 pub const CYCLES_PER_SECOND: f64 = 2e9;
+
+/// What the general back end's setup and first step may take for each entry of the problem.
+const SETUP_CYCLES: f64 = 1000.0;
 
 /// Receives each line of the log, without its line end.
 pub type LogCallback = Box<dyn FnMut(&str) + Send>;
@@ -40,6 +43,7 @@ impl Log {
 /// What a monitor keeps between solves, so that it allocates nothing.
 pub struct Records {
     pub best: Point,
+pub trial: Point,
     pub certificate: Certificate,
     /// Seconds that an iteration is expected to take.
     pub pace: f64,
@@ -56,6 +60,10 @@ pub struct Monitor<'a> {
     pub iterations: usize,
     /// The measure of `records.best`, and how far it is from solved.
     pub best: Option<(Measure, f64)>,
+/// Whether a point has looked like a certificate without being one.
+pub suspects_infeasibility: bool,
+/// Purifying costs a few factorisations, so it waits until the support has grown past this.
+pub next_purification: f64,
 }
 
 impl<'a> Monitor<'a> {
@@ -66,7 +74,7 @@ impl<'a> Monitor<'a> {
         log: &'a mut Log,
         started: Instant,
     ) -> Self {
-        Self { problem, settings, records, log, started, lap: None, iterations: 0, best: None }
+        Self { problem, settings, records, log, started, lap: None, iterations: 0, best: None, suspects_infeasibility: false, next_purification: 0.0 }
     }
 
     pub fn note(&mut self, line: Arguments) {
@@ -84,7 +92,7 @@ impl<'a> Monitor<'a> {
     }
 
     /// Judges the engine's point, which `measure` describes.
-    pub fn review(&mut self, engine: &Engine, measure: &Measure) -> Result<(), Status> {
+    pub fn review(&mut self, engine: &mut Engine, measure: &Measure) -> Result<(), Status> {
         let excess = measure.excess(self.settings);
         if excess.is_finite() && self.best.is_none_or(|(_, best)| excess < best) {
             self.best = Some((*measure, excess));
@@ -93,22 +101,46 @@ impl<'a> Monitor<'a> {
         if excess <= 1.0 {
             return Err(Status::Solved);
         }
-        let Engine { point, system, model, .. } = engine;
-        let (certificate, allowed) = (&mut self.records.certificate, measure.tolerances(self.settings));
-        if measure.primal.0 > allowed.primal
-            && -measure.support > SUSPICIOUS * measure.coupling
-            && certificate.prove_infeasible(self.problem, model, &point.y, &point.z)
-        {
-            return Err(Status::PrimalInfeasible);
+        let (Records { certificate, trial, .. }, allowed) = (&mut *self.records, measure.tolerances(self.settings));
+        if measure.primal.0 > allowed.primal && -measure.support > knob!("SU", 4.0) * measure.coupling {
+            self.suspects_infeasibility = true;
+            if certificate.prove_infeasible(self.problem, &engine.model, &engine.point.y, &engine.point.z) {
+                return Err(Status::PrimalInfeasible);
+            }
+            if -measure.support > self.next_purification {
+                self.next_purification = -knob!("PW", 4.0) * measure.support;
+                if purify::prove_infeasible(engine, self.problem, trial, certificate) {
+                    return Err(Status::PrimalInfeasible);
+                }
+                engine.evaluate();
+            }
         }
+        let Engine { point, system, model, .. } = engine;
         let others = measure.quadratic.abs() + measure.support.abs();
-        if measure.dual.0 > allowed.dual
-            && -(measure.linear + measure.penalty) > SUSPICIOUS * others
-            && [&point.x, &system.step.x].iter().any(|ray| certificate.prove_unbounded(self.problem, model, ray))
-        {
-            return Err(Status::DualInfeasible);
+        if measure.dual.0 > allowed.dual && -(measure.linear + measure.penalty) > SUSPICIOUS * others {
+            self.suspects_infeasibility = true;
+            if [&point.x, &system.step.x].iter().any(|ray| certificate.prove_unbounded(self.problem, model, ray)) {
+                return Err(Status::DualInfeasible);
+            }
         }
         Ok(())
+    }
+
+    /// The settings of a nested solve, which shares this one's limits.
+    pub fn nested_settings(&self) -> Settings {
+        Settings {
+            max_iter: self.settings.max_iter - self.iterations,
+            time_limit: (self.settings.time_limit - self.started.elapsed().as_secs_f64()).max(0.0),
+            simd: self.settings.simd,
+            ..Settings::default()
+        }
+    }
+
+    /// Refuses to go on if setting up a sparse factorisation would overrun the time limit.
+    pub fn afford_setup(&self) -> Result<(), Status> {
+        let size = self.problem.size;
+        let work = self.problem.entries() + size.variables + size.equalities + size.inequalities;
+        self.afford(SETUP_CYCLES * work as f64 / CYCLES_PER_SECOND)
     }
 
     /// Refuses to go on if work of this many seconds would overrun the time limit.

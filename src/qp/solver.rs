@@ -6,7 +6,8 @@ use super::ipm::Ipm;
 use super::monitor::{CYCLES_PER_SECOND, Log, Monitor, Records};
 use super::{Settings, Solution, Status};
 use crate::error::{Result, refuse};
-use crate::kkt::Structure;
+use crate::kkt::{Backend, Structure};
+use super::recovery;use crate::knob;
 use crate::problem::{Changes, Data, Dimensions, Problem, qps};
 use std::io::Write;
 use std::time::Instant;
@@ -27,7 +28,7 @@ impl Workspace {
             ipm.make_room_for_soft_limits();
         }
         let pace = engine.cycles / CYCLES_PER_SECOND;
-        let records = Records { best: Point::zeros(layout), certificate: Certificate::new(problem.size), pace };
+        let records = Records { best: Point::zeros(layout), trial: Point::zeros(layout), certificate: Certificate::new(problem.size), pace };
         Ok(Self { engine, ipm, records })
     }
 }
@@ -132,7 +133,7 @@ impl Solver {
             engine.team.isa.name(),
             engine.team.threads()
         ));
-        let status = if engine.convex { ipm.solve(engine, &mut monitor) } else { Status::NonConvex };
+        let status = if engine.convex { recovery::solve(ipm, engine, &mut monitor, solve_nested) } else { Status::NonConvex };
         if monitor.best.is_none() {
             engine.point.clear();
             monitor.best = Some((engine.evaluate(), f64::INFINITY));
@@ -152,6 +153,16 @@ impl Solver {
         ));
         solution
     }
+}
+
+fn solve_nested(problem: Problem, monitor: &mut Monitor) -> Result<Solution> {
+    let mut settings = monitor.nested_settings();
+    (settings.eps_abs, settings.eps_rel) = (knob!("NE", 1e-11), 1e-12);
+    settings.verbose = knob!("DBG", 0.0) > 0.0;
+    (settings.kkt, settings.fallback) = (Some(Backend::Sparse), false);
+    let mut solver = Solver::with_problem(problem, &settings, Instant::now())?;
+    monitor.iterations += solver.solve().iterations;
+    Ok(solver.solution)
 }
 
 fn report(status: Status, engine: &Engine, monitor: &Monitor, solution: &mut Solution) {

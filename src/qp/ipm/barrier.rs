@@ -6,6 +6,7 @@
 //! weighted as an equality instead.
 
 use crate::blocks::Space;
+use crate::kernels::vector::{self, Norm};
 use crate::kernels::{Buffer, Merge, On, Partition, Team, Vector, dispatch};
 use crate::kkt::{Limit, Limits};
 use std::ops::Range;
@@ -226,7 +227,7 @@ impl Barrier {
         );
         team.run(parts.parts(), shares, |part, (sides, slacks, weights, rhs)| {
             let range = parts.range(part);
-            crate::kernels::vector::scaled(isa, weights, &floor.1[range.clone()], floor.0);
+            vector::scaled(isa, weights, &floor.1[range.clone()], floor.0);
             if !context.limits.is_free() {
                 by_softness!(isa, context.limits, linearise(Share { range, sides, slacks }, context, weights, rhs));
             }
@@ -254,14 +255,14 @@ impl Barrier {
         }
     }
 
-    /// Takes the stored step, and updates the net multipliers. `context.values` are still the old ones.
-    pub fn advance(&mut self, team: &Team, context: Context, change: &[f64], step: Lengths, multipliers: &mut [f64]) {
-        let isa = team.isa;
-        if !context.limits.is_free() {
-            self.run(team, multipliers, |share, out| {
-                by_softness!(isa, context.limits, advance(share, context, change, step, out))
-            });
+    /// Takes the stored step and updates the net multipliers; `context.values` are still the old ones. Returns the
+    /// largest violation that the regularisation leaves.
+    pub fn advance(&mut self, team: &Team, context: Context, change: &[f64], step: Lengths, multipliers: &mut [f64]) -> Norm {
+        if context.limits.is_free() {
+            return Norm::default();
         }
+        let isa = team.isa;
+        self.run(team, multipliers, |share, out| by_softness!(isa, context.limits, advance(share, context, change, step, out)))
     }
 }
 
@@ -417,7 +418,8 @@ fn advance<V: Vector, const SOFT: bool>(
     change: &[f64],
     step: Lengths,
     out: &mut [f64],
-) {
+) -> Norm {
+    let mut drag = V::zero();
     let (primal, dual) = (V::splat(step.primal), V::splat(step.dual));
     let (values, units) = (V::view(&context.values[share.range.clone()]), V::view(&context.units[share.range.clone()]));
     let change = V::view(&change[share.range.clone()]);
@@ -431,12 +433,15 @@ fn advance<V: Vector, const SOFT: bool>(
                 (*violation, *price) = (d_violation.mul_add(primal, *violation), d_price.mul_add(dual, *price));
             }
         }
+        let regularisation = units[i] * units[i] * V::splat(context.give);
         let mut net = sides[1][1] - sides[0][1];
         if context.limits.fixed > 0 {
             let limit = chunks.at(i);
-            let d_multiplier = (values[i] - limit.lower + change[i]) / (units[i] * units[i] * V::splat(context.give));
+            let d_multiplier = (values[i] - limit.lower + change[i]) / regularisation;
             net = limit.if_fixed(d_multiplier.mul_add(dual, *out), net);
         }
+        drag = drag.max(((net - *out) * regularisation).abs());
         *out = net;
     }
+    Norm(drag.largest())
 }

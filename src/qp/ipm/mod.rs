@@ -13,21 +13,23 @@ use super::engine::Engine;
 use super::measure::Measure;
 use super::monitor::Monitor;
 use crate::blocks::Layout;
-use crate::kernels::{Merge, vector};
-use crate::kkt::{Backend, Equalities, Model};
+use crate::kernels::vector::{self, Norm};
+use crate::kernels::{Merge, On, Vector, dispatch};
+use crate::kkt::{Equalities, Model};
 use crate::knob;
 use barrier::{Aim, Barrier, Context, Lengths, Reach};
-use control::{Control, Stalled};
+use control::{Control, Drag};
+pub use control::{Stalled, Style};
 
 pub struct Ipm {
     variables: Barrier,
     rows: Barrier,
 }
 
-/// Why an attempt ended.
-enum Stop {
+/// Why a run ended.
+pub enum Stop {
     Verdict(Status),
-    Stalled,
+    Stalled(Stalled),
 }
 
 impl From<Status> for Stop {
@@ -37,8 +39,8 @@ impl From<Status> for Stop {
 }
 
 impl From<Stalled> for Stop {
-    fn from(_: Stalled) -> Self {
-        Stop::Stalled
+    fn from(stalled: Stalled) -> Self {
+        Stop::Stalled(stalled)
     }
 }
 
@@ -60,23 +62,15 @@ impl Ipm {
         self.rows.make_room_for_soft_limits();
     }
 
-    /// Tries ever more careful ways until one gives a verdict or a limit is reached.
-    pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor) -> Status {
-        let mut attempt = 0;
-        loop {
-            let mut control = match Control::for_attempt(&mut attempt, engine, monitor) {
-                Ok(control) => control,
-                Err(status) => return status,
-            };
-            let Err(stop) = self.attempt(engine, monitor, &mut control);
-            if let Stop::Verdict(status) = stop {
-                return status;
-            }
-            engine.system.scrub();
-        }
+    /// Runs from a cold start to a verdict, a limit or a stall.
+    pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, style: Style) -> Stop {
+        engine.system.accuracy = None;
+monitor.next_purification = 0.0;
+        let Err(stop) = self.iterate(engine, monitor, &mut Control::new(engine, style));
+        stop
     }
 
-    fn attempt(
+    fn iterate(
         &mut self,
         engine: &mut Engine,
         monitor: &mut Monitor,
@@ -84,7 +78,7 @@ impl Ipm {
     ) -> Result<std::convert::Infallible, Stop> {
         monitor.begin_step()?;
         let mut mu = self.start(engine, control)?;
-        let mut step = Lengths::default();
+        let (mut step, mut drag) = (Lengths::default(), Drag::default());
         loop {
             let measure = engine.evaluate();
             let Control { rho, delta, .. } = *control;
@@ -94,11 +88,11 @@ impl Ipm {
                 format_args!("{mu:9.2e} {rho:7.0e} {delta:7.0e} {:6.4} {:6.4} {error:7.0e}", step.primal, step.dual),
             );
             monitor.review(engine, &measure)?;
-            control.observe(engine, monitor.settings, &measure, mu, step)?;
+            control.observe(engine, monitor, &measure, mu, step, drag)?;
             monitor.begin_step()?;
             self.factor(engine, control)?;
             (step, mu) = self.direction(engine, control, &measure, monitor);
-            self.advance(engine, control, step);
+            drag = self.advance(engine, control, step);
             monitor.iterations += 1;
         }
     }
@@ -204,20 +198,36 @@ impl Ipm {
         }
         engine.system.complete(&engine.team, &engine.model);
         let step =
-            control.lengths(&reach, 1.0 - (knob!("TS", 1.0) * shrink).clamp(knob!("T1", 1e-4), knob!("T0", 1e-2)));
+            control.lengths(&reach, 1.0 - (knob!("TS", 1.0) * shrink).clamp(knob!("T1", 1e-4), knob!("T0", 1e-3)));
         (step, reach.complementarity(step) / pairs)
     }
 
-    fn advance(&mut self, engine: &mut Engine, control: &Control, step: Lengths) {
+    fn advance(&mut self, engine: &mut Engine, control: &Control, step: Lengths) -> Drag {
         let Engine { team, model, system, point, products, .. } = engine;
         let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
-        self.variables.advance(team, variables, &system.step.x, step, &mut point.z_box);
-        self.rows.advance(team, rows, &system.step.z, step, &mut point.z);
-        let (isa, change) = (team.isa, &system.step);
+        let of_variables = self.variables.advance(team, variables, &system.step.x, step, &mut point.z_box);
+        let of_rows = self.rows.advance(team, rows, &system.step.z, step, &mut point.z);
+        let (isa, change, scaling) = (team.isa, &system.step, &model.scaling);
         let [variables, equalities, _] = model.layout.spaces().map(|space| &space.parts);
-        team.run(model.parts(), (variables.cut(&mut point.x), equalities.cut(&mut point.y)), |part, (x, y)| {
-            vector::add_scaled(isa, x, &change.x[variables.range(part)], step.primal);
-            vector::add_scaled(isa, y, &change.y[equalities.range(part)], step.dual);
+        let shares = (variables.cut(&mut point.x), equalities.cut(&mut point.y));
+        let (moved_x, moved_y) = team.run(model.parts(), shares, |part, (x, y)| {
+            let (own, rows) = (variables.range(part), equalities.range(part));
+            (
+                dispatch!(isa, step_along::<false>(x, &change.x[own.clone()], step.primal, &scaling.unit_weights.x[own])),
+                dispatch!(isa, step_along::<true>(y, &change.y[rows.clone()], step.dual, &scaling.units.y[rows])),
+            )
         });
+        Drag { primal: of_variables.merge(of_rows).0.max(control.delta * scaling.cost * moved_y.0), dual: control.rho * moved_x.0 }
     }
+}
+
+/// `values += length·change`; returns the largest move times its weight, or its weight's square.
+#[inline(always)]
+fn step_along<V: Vector, const SQUARED: bool>(_: On<V>, values: &mut [f64], change: &[f64], length: f64, weights: &[f64]) -> Norm {
+    let mut largest = V::zero();
+    for ((value, &change), &weight) in V::view_mut(values).iter_mut().zip(V::view(change)).zip(V::view(weights)) {
+        *value = change.mul_add(V::splat(length), *value);
+        largest = largest.max(change.abs() * if SQUARED { weight * weight } else { weight });
+    }
+    Norm(length * largest.largest())
 }

@@ -14,11 +14,13 @@ pub struct Spread {
     pub violation: Norm,
     /// The largest pull on a bounded entry.
     pub pull: Norm,
+/// The sum, over the finite sides, of the root of their distance.
+pub room: f64,
 }
 
 impl Merge for Spread {
     fn merge(self, other: Self) -> Self {
-        Self { violation: self.violation.merge(other.violation), pull: self.pull.merge(other.pull) }
+        Self { violation: self.violation.merge(other.violation), pull: self.pull.merge(other.pull), room: self.room + other.room }
     }
 }
 
@@ -81,6 +83,7 @@ pub fn take_result(engine: &mut Engine) -> Spread {
         }
     }
     spread.pull.0 *= scaling.cost;
+spread.room = (spread.room / (model.variables.sides + model.rows.sides).max(1) as f64).powi(2);
     spread
 }
 
@@ -95,11 +98,16 @@ fn size_up<V: Vector>(
     let (values, units, weights) =
         (V::view(&values[range.clone()]), V::view(&units[range.clone()]), V::view(&weights[range.clone()]));
     let (chunks, mut violation, mut pull) = (limits.chunks(range), Peak::new(), Peak::new());
-    for (i, multiplier) in V::view_mut(multipliers).iter_mut().enumerate() {
+    let mut room = V::zero();
+for (i, multiplier) in V::view_mut(multipliers).iter_mut().enumerate() {
         let limit = chunks.at(i);
         *multiplier = weights[i] * (values[i] - limit.clamp(V::zero()));
+        for bound in [limit.lower, limit.upper] {
+            let distance = limit.if_fixed(V::zero(), (values[i] - bound).abs() / units[i]);
+            room = room + distance.if_less(V::splat(f64::INFINITY), distance.sqrt(), V::zero());
+        }
         violation.see((values[i] - limit.clamp(values[i])) / units[i]);
         pull.see(limit.if_fixed(V::zero(), *multiplier * units[i]));
     }
-    Spread { violation: violation.norm(), pull: pull.norm() }
+    Spread { violation: violation.norm(), pull: pull.norm(), room: room.sum() }
 }

@@ -1,0 +1,83 @@
+//! The last resort for a problem that seems infeasible or unbounded: linear programs whose solutions are the
+//! certificates. They always have a solution, and it has strict complementarity, so noise and signal lie far apart.
+
+use super::engine::Engine;
+use super::monitor::Monitor;
+use super::{Solution, Status};
+use crate::error::Result;
+use crate::memory;
+use crate::problem::{Bounds, Problem, Sparse};
+
+/// Solves an auxiliary problem within the monitor's limits.
+pub type Nested = fn(Problem, &mut Monitor) -> Result<Solution>;
+
+/// Looks for a proof of infeasibility, then for a ray.
+pub fn certificate(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) -> Option<Status> {
+    let (problem, layout) = (monitor.problem, &engine.model.layout);
+    let indices = layout.spaces().iter().map(|space| space.len()).sum::<usize>();
+    memory::ensure(128.0 * (problem.entries() + indices) as f64, "the search for a certificate").ok()?;
+    let units = &engine.model.scaling.units;
+    let [x_units, a_units, g_units] = [0, 1, 2].map(|k| {
+        let mut in_order = vec![0.0; layout.spaces()[k].position.len()];
+        layout.spaces()[k].gather(units.each()[k], &mut in_order);
+        in_order
+    });
+    let point = &mut engine.point;
+    point.clear();
+    monitor.note(format_args!("looking for a proof of infeasibility"));
+    if let Ok(found) = solve(least_violation(problem, &[a_units, g_units].concat()), monitor) {
+        let (y, z) = found.z.split_at(problem.b.len());
+        layout.equalities.scatter(y, &mut point.y);
+        layout.inequalities.scatter(z, &mut point.z);
+        if monitor.records.certificate.prove_infeasible(problem, &engine.model, &point.y, &point.z) {
+            return Some(Status::PrimalInfeasible);
+        }
+    }
+    monitor.note(format_args!("looking for an unbounded direction"));
+    let found = solve(steepest_ray(problem, &x_units), monitor).ok()?;
+    layout.variables.scatter(&found.x, &mut point.x);
+    monitor.records.certificate.prove_unbounded(problem, &engine.model, &point.x).then_some(Status::DualInfeasible)
+}
+
+/// `[top; bottom]`, where `symmetric` says that `bottom` is the upper triangle of what is meant.
+fn stacked(top: &Sparse, bottom: &Sparse, symmetric: bool) -> Sparse {
+    let mirrored = bottom.entries().filter(|&(row, col, _)| symmetric && row != col).map(|(row, col, value)| (col, row, value));
+    let under = bottom.entries().chain(mirrored).map(|(row, col, value)| (top.rows + row, col, value));
+    Sparse::from_entries(top.rows + bottom.rows, top.cols(), &top.entries().chain(under).collect::<Vec<_>>())
+}
+
+/// The same limits without the soft ones.
+fn hard_part(bounds: &Bounds) -> Bounds {
+    let mut hard = Bounds::free(bounds.lower.len());
+    for index in (0..bounds.lower.len()).filter(|&index| !bounds.is_soft(index)) {
+        (hard.lower[index], hard.upper[index]) = (bounds.lower[index], bounds.upper[index]);
+    }
+    hard
+}
+
+/// Minimises the sum of the rows' violations, each in its unit.
+fn least_violation(problem: &Problem, units: &[f64]) -> Problem {
+    let n = problem.size.variables;
+    let mut relaxed = Problem::from_matrices(Sparse::zero(n, n), Sparse::zero(0, n), stacked(&problem.a, &problem.g, false));
+    let rows = hard_part(&problem.rows);
+    relaxed.rows.lower = [&problem.b[..], &rows.lower].concat();
+    relaxed.rows.upper = [&problem.b[..], &rows.upper].concat();
+    relaxed.rows.l1 = units.iter().map(|unit| unit.recip()).collect();
+    relaxed.variables = hard_part(&problem.variables);
+    relaxed
+}
+
+/// Minimises the slope over the directions, up to one unit long, that keep every constraint and have `Px = 0`.
+fn steepest_ray(problem: &Problem, units: &[f64]) -> Problem {
+    let n = problem.size.variables;
+    let mut cone = Problem::from_matrices(Sparse::zero(n, n), stacked(&problem.a, &problem.p, true), problem.g.clone());
+    cone.c.copy_from_slice(&problem.c);
+    let closed = |bound: f64, open: f64| if bound.is_finite() { 0.0 } else { open };
+    for (index, &unit) in units.iter().enumerate() {
+        cone.variables.lower[index] = closed(problem.variables.lower[index], -unit);
+        cone.variables.upper[index] = closed(problem.variables.upper[index], unit);
+    }
+    cone.rows.lower = problem.rows.lower.iter().map(|&bound| closed(bound, bound)).collect();
+    cone.rows.upper = problem.rows.upper.iter().map(|&bound| closed(bound, bound)).collect();
+    cone
+}
