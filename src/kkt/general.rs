@@ -207,7 +207,7 @@ impl Factorisation for General {
                 }
             };
         }
-        self.ldlt.factor(&self.signs, knob!("DE", 1e-16), knob!("DD", 1e-7))
+        self.ldlt.factor(&self.signs, knob!("DE", 1e-16), knob!("DD", 1e10))
     }
 
     fn solve(&mut self, _: &Team, model: &Model, _: &Triple, rhs: &Triple, _: Equalities, step: &mut Triple) {

@@ -2,7 +2,7 @@
 
 use super::barrier::{Lengths, Reach};
 use super::start::Spread;
-use crate::kkt::{Accuracy, Backend};
+use crate::kkt::{Accuracy, Backend, Equalities};
 use crate::knob;
 use crate::qp::engine::Engine;
 use crate::qp::measure::Measure;
@@ -105,11 +105,15 @@ impl Control {
         if self.same_lengths { Lengths { primal: primal.min(dual), dual: primal.min(dual) } } else { Lengths { primal, dual } }
     }
 
-    /// Factors the system. On failure it raises the regularisation, and the caller sets the weights again.
-    pub fn factor(&mut self, engine: &mut Engine) -> Result<bool, Stalled> {
-        engine.system.set_equality_weights(&engine.team, &engine.model, 1.0 / self.delta);
-        if engine.system.factor(&engine.team, &engine.model) {
-            return Ok(true);
+    /// If the system cannot be solved well, this raises the regularisation and the caller sets the weights again.
+    pub fn factor_and_solve(&mut self, Engine { team, model, system, .. }: &mut Engine) -> Result<bool, Stalled> {
+        system.set_equality_weights(team, model, 1.0 / self.delta);
+        if system.factor(team, model) {
+            system.solve(team, model, Equalities::New);
+            if system.error < knob!("ER", 1e3) {
+                return Ok(true);
+            }
+            system.scrub();
         }
         self.stiffen(knob!("UF", 30.0)).map(|()| false)
     }
@@ -119,7 +123,7 @@ impl Control {
         if self.troubles > if self.general { knob!("TG", 30.0) } else { knob!("TC", 6.0) } as usize {
             return Err(Stalled::Inaccurate);
         }
-        self.refining = true;
+        self.refining = true; if self.troubles > knob!("TF", 100.0) as usize { self.floor = (self.floor * 10.0).min(self.rho.min(self.delta) * 10.0).max(self.floor); }
         self.rho = (self.rho * factor).min(1e-5);
         self.delta = (self.delta * factor).min(1e-5);
         Ok(())

@@ -64,7 +64,7 @@ impl Ipm {
 
     /// Runs from a cold start to a verdict, a limit or a stall.
     pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, style: Style) -> Stop {
-        engine.system.accuracy = None;
+        (engine.system.accuracy, engine.system.error) = (None, 0.0);
 monitor.next_purification = 0.0;
         let Err(stop) = self.iterate(engine, monitor, &mut Control::new(engine, style));
         stop
@@ -90,7 +90,7 @@ monitor.next_purification = 0.0;
             monitor.review(engine, &measure)?;
             control.observe(engine, monitor, &measure, mu, step, drag)?;
             monitor.begin_step()?;
-            self.factor(engine, control)?;
+            self.predict(engine, control)?;
             (step, mu) = self.direction(engine, control, &measure, monitor);
             drag = self.advance(engine, control, step);
             monitor.iterations += 1;
@@ -105,11 +105,11 @@ monitor.next_purification = 0.0;
             system.rhs.x.copy_from_slice(&model.c);
             vector::scaled(team.isa, &mut system.rhs.y, &model.b, -1.0);
             start::pull_inside(engine, control.rho, control.delta);
-            if control.factor(engine)? {
+            if control.factor_and_solve(engine)? {
                 break;
             }
         }
-        engine.system.solve(&engine.team, &engine.model, Equalities::New);
+        
         engine.system.complete(&engine.team, &engine.model);
         let spread = start::take_result(engine);
         let (distance, mu) = control.centre(spread, engine.model.scaling.cost);
@@ -120,7 +120,7 @@ monitor.next_purification = 0.0;
         Ok(mu)
     }
 
-    fn factor(&mut self, engine: &mut Engine, control: &mut Control) -> Result<(), Stalled> {
+    fn predict(&mut self, engine: &mut Engine, control: &mut Control) -> Result<(), Stalled> {
         loop {
             let Engine { team, model, system, point, products, .. } = engine;
             let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
@@ -136,7 +136,7 @@ monitor.next_purification = 0.0;
                 system.rhs.z.fill(0.0);
                 self.rows.linearise(team, rows, (0.0, &unit_weights.z), &mut system.weights.z, &mut system.rhs.z);
             }
-            if control.factor(engine)? {
+            if control.factor_and_solve(engine)? {
                 return Ok(());
             }
             engine.evaluate();
@@ -164,7 +164,7 @@ monitor.next_purification = 0.0;
     ) -> (Lengths, f64) {
         let Model { variables, rows, .. } = &engine.model;
         let pairs = (variables.sides + variables.l1_sides + rows.sides + rows.l1_sides) as f64;
-        engine.system.solve(&engine.team, &engine.model, Equalities::New);
+        
         if pairs == 0.0 {
             engine.system.complete(&engine.team, &engine.model);
             return (Lengths { primal: 1.0, dual: 1.0 }, 0.0);
@@ -190,7 +190,7 @@ monitor.next_purification = 0.0;
                 Aim::Outliers { target, step: Lengths { primal: longer(now.primal), dual: longer(now.dual) } },
             );
             let then = control.lengths(&self.follow::<false>(engine), 1.0);
-            if then.primal + then.dual < 1.01 * (now.primal + now.dual) {
+            if then.primal + then.dual < 1.01 * (now.primal + now.dual) || !(engine.system.error < 1e3) {
                 engine.system.set_step_aside();
                 break;
             }
