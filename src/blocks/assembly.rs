@@ -73,7 +73,8 @@ fn add_hessian<V: Vector>(_: On<V>, assembler: &Assembler, p: &Tiled, first: usi
         assembler.add(front, (assembler.place(place.target, V::W), assembler.place(place.row, V::W)), value, V::W);
     }
     let front = V::view_mut(front);
-    for (place, tile) in rows.tiles.iter().zip(V::view(rows.tile_values).chunks_exact(V::W)) {
+    for tile in rows.tiles {
+let (place, tile) = (tile.place, rows.tile::<V>(tile));
         let (row, column) = (assembler.panel_of[place.target as usize], assembler.panel_of[place.row as usize]);
         let target = &mut front[tile_index(shape.panels, row as usize, column as usize) * V::W..][..V::W];
         for c in 0..V::W {
@@ -107,9 +108,9 @@ fn add_rows<V: Vector>(
             filled = 0;
         }
         let roots = V::view(weights)[chunk].sqrt();
-        for (place, tile) in found.tiles.iter().zip(V::view(found.tile_values).chunks_exact(V::W)) {
+        for tile in found.tiles {
             // A shared chunk of rows may have tiles that only the neighbouring block's rows use.
-            let tile = &tile[lanes.clone()];
+            let (place, tile) = (tile.place, &found.tile::<V>(tile)[lanes.clone()]);
             let mut largest = V::zero();
             for row in tile {
                 largest = largest.max(row.abs());

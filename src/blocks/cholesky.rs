@@ -8,14 +8,13 @@ use super::lists::Lists;
 use super::tiled::Matrices;
 use crate::kernels::front::{self, Input, Output, triangle};
 use crate::kernels::gram::extend_add;
-use crate::kernels::substitute::Sweep;
-use crate::kernels::{Buffer, Isa, Partition, Team};
+use crate::kernels::substitute::{Cursor, Sweep};
+use crate::kernels::{Buffer, Isa, Partition, Team, vector};
 
 /// Where a block keeps its numbers within its part.
 #[derive(Clone, Copy, Default)]
 struct Home {
     part: usize,
-    base: usize,
     factor: usize,
     /// The buffer that holds its update until the parent has taken it.
     slot: usize,
@@ -34,6 +33,8 @@ struct Schedule {
 /// The numbers that one thread works on.
 struct Part {
     base: Buffer,
+/// Where each block's base starts. A block whose base equals its predecessor's shares it.
+base_starts: Vec<usize>,
     factor: Buffer,
     reciprocals: Buffer,
     updates: Vec<Buffer>,
@@ -89,7 +90,7 @@ impl Part {
                 slot_sizes.len() - 1
             });
             slot_sizes[slot] = slot_sizes[slot].max(triangle(block.shape.boundary()) * area);
-            schedule.homes[index] = Home { part, base, factor, slot };
+            schedule.homes[index] = Home { part, factor, slot };
             let children = &schedule.children[index];
             let homes = children.iter().map(|&child| schedule.homes[child as usize]);
             free.extend(
@@ -110,6 +111,7 @@ impl Part {
         let len = layout.variables.parts.range(part).len();
         Self {
             base: Buffer::zeros(base),
+base_starts: vec![0; layout.parts.range(part).len()],
             factor: Buffer::zeros(factor),
             reciprocals: Buffer::zeros(len),
             updates: slot_sizes.into_iter().map(Buffer::zeros).collect(),
@@ -132,13 +134,15 @@ struct Sources<'a> {
 }
 
 impl Part {
-    /// `others` are the finished parts, whose updates the top takes.
-    fn factor(&mut self, part: usize, sources: Sources, others: &[Part]) -> bool {
+    /// `others` are the finished parts, whose updates the top takes. The forward substitution of `x` goes along,
+/// while each front is still in the cache.
+    fn factor(&mut self, part: usize, sources: Sources, others: &[Part], x: &mut [f64]) -> bool {
         let Sources { isa, schedule, layout, .. } = sources;
         let (area, part_start) = (layout.width * layout.width, layout.variables.parts.range(part).start);
-        layout.parts.range(part).all(|index| {
+        let (first_block, mut swept) = (layout.parts.range(part).start, Cursor::default());
+layout.parts.range(part).all(|index| {
             let (block, home) = (&layout.blocks[index], schedule.homes[index]);
-            let (shape, first) = (block.shape, layout.fronts[index][0] as usize * layout.width);
+            let (shape, first) = (block.shape, layout.own_variables(index).start);
             let mut update = std::mem::take(&mut self.updates[home.slot]);
             let update_of = |child: usize| {
                 let home = schedule.homes[child];
@@ -147,7 +151,7 @@ impl Part {
             let children = || schedule.children[index].iter().map(|&child| child as usize);
             let carried = children().find(|&child| schedule.leads_parent(child));
             let row_weights = sources.row_weights.filter(|_| !block.inequalities.is_empty());
-            let mut source = &self.base[home.base..][..triangle(shape.panels) * area];
+            let mut source = &self.base[self.base_starts[index - first_block]..][..triangle(shape.panels) * area];
             if row_weights.is_some() || children().len() > usize::from(carried.is_some()) {
                 let front = &mut self.front[..source.len()];
                 front.copy_from_slice(source);
@@ -171,6 +175,7 @@ impl Part {
             let output = Output { factor: &mut self.factor[home.factor..], reciprocals, update: &mut update };
             let positive = front::factor(isa, shape, input, output);
             self.updates[home.slot] = update;
+swept = self.sweep.forward_strips(isa, swept, shape.strips, &self.factor, &self.reciprocals, x);
             positive
         })
     }
@@ -203,38 +208,48 @@ impl Cholesky {
     pub fn set_base(&mut self, team: &Team, layout: &Layout, matrices: &Matrices, weights: Option<&[f64]>) {
         let (schedule, area) = (&self.schedule, layout.width * layout.width);
         team.run(self.parts.len(), self.one_each.cut(&mut self.parts), |part, own| {
-            let Part { base, assembler, .. } = &mut own[0];
-            for index in layout.parts.range(part) {
+            let Part { base, base_starts, assembler, .. } = &mut own[0];
+let mut previous = 0..0;
+ for (index, start) in layout.parts.range(part).zip(base_starts) {
                 let block = &layout.blocks[index];
-                let front = &mut base[schedule.homes[index].base..][..triangle(block.shape.panels) * area];
+                let (done, rest) = base.split_at_mut(previous.end);
+let front = &mut rest[..triangle(block.shape.panels) * area];
                 front.fill(0.0);
                 assembler.begin(&schedule.local[index]);
-                assembler.add_hessian(&matrices.p, layout.fronts[index][0] as usize * layout.width, block.shape, front);
+                assembler.add_hessian(&matrices.p, layout.own_variables(index).start, block.shape, front);
                 if let Some(weights) = weights {
                     let start = layout.equalities.parts.range(part).start;
-                    assembler.add_rows(&matrices.a, block.equalities.clone(), start, weights, front);
-                }
+                    assembler.add_rows(&matrices.a, block.equalities.clone(), start, weights, front); }
+if !vector::identical(front, &done[previous.start..]) { previous = previous.end..previous.end + front.len(); }
+*start = previous.start;
             }
         });
     }
 
-    /// Factors the base plus `diagonal` and `G'WG`. Returns false if that is not positive definite.
-    pub fn factor(
+    /// Factors the base plus `diagonal` and `G'WG`, and solves `x ← Ψ⁻¹x`. Returns false if Ψ is not positive definite.
+    pub fn factor_and_solve(
         &mut self,
         team: &Team,
         layout: &Layout,
         matrices: &Matrices,
-        diagonal: &[f64],
-        row_weights: Option<&[f64]>,
+        (diagonal, row_weights): (&[f64], Option<&[f64]>),
+        x: &mut [f64],
     ) -> bool {
         let sources = Sources { isa: team.isa, schedule: &self.schedule, layout, matrices, diagonal, row_weights };
-        let top = layout.top();
-        if top > 0 && !team.run(top, self.one_each.cut(&mut self.parts), |part, own| own[0].factor(part, sources, &[]))
-        {
-            return false;
+        let (top, ranges) = (layout.top(), &layout.variables.parts);
+        if top > 0 {
+            let shares = (self.one_each.cut(&mut self.parts), ranges.cut(x));
+            if !team.run(top, shares, |part, (own, x)| own[0].factor(part, sources, &[], x)) {
+                return false;
+            }
+            layout.collect_ghosts(x);
         }
         let (others, last) = self.parts.split_at_mut(top);
-        last[0].factor(top, sources, others)
+        let positive = last[0].factor(top, sources, others, &mut x[ranges.range(top)]);
+        if positive {
+            self.backward(team, layout, x);
+        }
+        positive
     }
 
     /// `x ← Ψ⁻¹x`
@@ -244,15 +259,20 @@ impl Cholesky {
             let part = &self.parts[index];
             part.sweep.forward(isa, &part.factor, &part.reciprocals, x);
         };
-        let backward = |index: usize, x: &mut [f64]| {
-            let part = &self.parts[index];
-            part.sweep.backward(isa, &part.factor, &part.reciprocals, x);
-        };
         if top > 0 {
             team.run(top, ranges.cut(x), forward);
             layout.collect_ghosts(x);
         }
         forward(top, &mut x[ranges.range(top)]);
+        self.backward(team, layout, x);
+    }
+
+    fn backward(&self, team: &Team, layout: &Layout, x: &mut [f64]) {
+        let (isa, top, ranges) = (team.isa, layout.top(), &layout.variables.parts);
+        let backward = |index: usize, x: &mut [f64]| {
+            let part = &self.parts[index];
+            part.sweep.backward(isa, &part.factor, &part.reciprocals, x);
+        };
         backward(top, &mut x[ranges.range(top)]);
         if top > 0 {
             layout.with_ghosts(x, |real, ghost| *ghost = *real);

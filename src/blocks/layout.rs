@@ -149,6 +149,11 @@ impl Layout {
         [&self.variables, &self.equalities, &self.inequalities]
     }
 
+    pub fn own_variables(&self, block: usize) -> Range<usize> {
+        let first = self.fronts[block][0] as usize * self.width;
+        first..first + self.blocks[block].shape.pivots
+    }
+
     pub fn top(&self) -> usize {
         self.parts.parts() - 1
     }

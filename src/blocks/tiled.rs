@@ -3,14 +3,16 @@
 use super::NONE;
 use super::layout::{Layout, Space};
 use super::lists::Lists;
-use crate::kernels::Buffer;
-use crate::kernels::product::{Place, Rows};
+use crate::kernels::{Buffer, vector};
+use crate::kernels::product::{Place, Rows, TilePlace};
 use crate::problem::{Problem, Sparse};
 use std::ops::Range;
 
 pub struct Tiled {
     width: usize,
-    tiles: Vec<Place>,
+    tiles: Vec<TilePlace>,
+/// For each tile, its counterpart in the block before, or itself.
+twins: Vec<u32>,
     entries: Vec<Place>,
     /// The first tile and the first loose entry of each chunk of rows.
     starts: Vec<(u32, u32)>,
@@ -23,7 +25,7 @@ pub struct Tiled {
 
 impl Tiled {
     /// A symmetric matrix keeps each off-diagonal entry in the row that is eliminated first.
-    fn new(matrix: &Sparse, rows: &Space, layout: &Layout, symmetric: bool) -> Self {
+    fn new(matrix: &Sparse, rows: &Space, layout: &Layout, symmetric: bool, block_rows: impl Fn(usize) -> Range<usize>) -> Self {
         let (width, shift) = (layout.width, layout.width.ilog2());
         let lane = |position: u32| position & (width as u32 - 1);
         // Consecutive entries of a column that share a tile are handled as one run.
@@ -71,11 +73,8 @@ impl Tiled {
                     }
                     if tile_of[chunk] == NONE {
                         tile_of[chunk] = tiles.len() as u32;
-                        tiles.push(Place {
-                            row: local_band,
-                            column: run.chunk,
-                            target: layout.local_chunk(part, run.chunk),
-                        });
+                        let place = Place { row: local_band, column: run.chunk, target: layout.local_chunk(part, run.chunk) };
+tiles.push(TilePlace { place, values: tile_of[chunk] });
                     }
                     slots[span].iter_mut().for_each(|slot| *slot += tile_of[chunk] << (2 * shift));
                 }
@@ -95,12 +94,30 @@ impl Tiled {
         let first_diagonal = (first_entry + entries.len()).next_multiple_of(width);
         on_diagonal.iter().for_each(|&(k, row)| slots[k] = first_diagonal as u32 + row);
         let diagonal = first_diagonal..first_diagonal + if symmetric { rows.len() } else { 0 };
-        Self { width, tiles, entries, starts, values: Buffer::zeros(diagonal.end), slots, diagonal }
+        let mut twins: Vec<u32> = (0..tiles.len() as u32).collect();
+        let tiles_of = |block: usize| {
+            let rows = block_rows(block);
+            starts[rows.start / width].0..starts[rows.end.div_ceil(width)].0
+        };
+        for block in 1..layout.blocks.len() {
+            let (before, own) = (tiles_of(block - 1), tiles_of(block));
+            if before.len() == own.len() {
+                own.zip(before).for_each(|(tile, twin)| twins[tile as usize] = twin);
+            }
+        }
+        Self { width, tiles, twins, entries, starts, values: Buffer::zeros(diagonal.end), slots, diagonal }
     }
 
-    pub fn load(&mut self, matrix: &Sparse) {
+    /// Time-invariant dynamics repeat their tiles. Those are read from one place, which stays in the cache.
+pub fn load(&mut self, matrix: &Sparse) {
         let values = &mut *self.values;
         self.slots.iter().zip(&matrix.values).for_each(|(&slot, &value)| values[slot as usize] = value);
+        let area = self.width * self.width;
+        let tile = |index: u32| &values[index as usize * area..][..area];
+        for (index, &twin) in (0..).zip(&self.twins) {
+            let shared = if twin == index { index } else { self.tiles[twin as usize].values };
+            self.tiles[index as usize].values = if vector::identical(tile(index), tile(shared)) { shared } else { index };
+        }
     }
 
     /// Whether there is no tile and no loose entry; the diagonal of `P` does not count.
@@ -119,7 +136,7 @@ impl Tiled {
         let (from, to) = (self.starts[rows.start >> shift], self.starts[(rows.end + self.width - 1) >> shift]);
         let (tiles, entries) = (from.0 as usize..to.0 as usize, from.1 as usize..to.1 as usize);
         Rows {
-            tile_values: &self.values[tiles.start * area..tiles.end * area],
+            tile_values: &self.values,
             entry_values: &self.values[self.tiles.len() * area..][entries.clone()],
             tiles: &self.tiles[tiles],
             entries: &self.entries[entries],
@@ -145,9 +162,9 @@ impl Matrices {
     /// The patterns alone; `Tiled::load` brings the values.
     pub fn new(problem: &Problem, layout: &Layout) -> Self {
         Self {
-            p: Tiled::new(&problem.p, &layout.variables, layout, true),
-            a: Tiled::new(&problem.a, &layout.equalities, layout, false),
-            g: Tiled::new(&problem.g, &layout.inequalities, layout, false),
+            p: Tiled::new(&problem.p, &layout.variables, layout, true, |block| layout.own_variables(block)),
+            a: Tiled::new(&problem.a, &layout.equalities, layout, false, |block| layout.blocks[block].equalities.clone()),
+            g: Tiled::new(&problem.g, &layout.inequalities, layout, false, |block| layout.blocks[block].inequalities.clone()),
         }
     }
 }

@@ -16,13 +16,28 @@ pub struct Place {
     pub target: u32,
 }
 
+#[derive(Clone, Copy, Debug)]
+pub struct TilePlace {
+    pub place: Place,
+    /// Which stored tile holds its values; equal tiles share one.
+    pub values: u32,
+}
+
 /// Some rows of a matrix; tiles and entries are each sorted by row.
 #[derive(Clone, Copy)]
 pub struct Rows<'a> {
-    pub tiles: &'a [Place],
-    pub tile_values: &'a [f64],
+    pub tiles: &'a [TilePlace],
+/// Every stored tile of the matrix.
+ pub tile_values: &'a [f64],
     pub entries: &'a [Place],
     pub entry_values: &'a [f64],
+}
+
+impl<'a> Rows<'a> {
+    #[inline(always)]
+    pub fn tile<V: Vector>(&self, tile: &TilePlace) -> &'a [V] {
+        &V::view(self.tile_values)[tile.values as usize * V::W..][..V::W]
+    }
 }
 
 /// `mx = M·x`
@@ -72,15 +87,16 @@ fn multiply<V: Vector, const PLAIN: bool, const TRANSPOSED: bool, const MAX: boo
     mty: &mut [f64],
 ) {
     mx.fill(0.0);
-    let mut tiles = V::view(rows.tile_values).chunks_exact(V::W);
-    for band in rows.tiles.chunk_by(|a, b| a.row == b.row) {
-        let row = band[0].row as usize;
+    
+    for band in rows.tiles.chunk_by(|a, b| a.place.row == b.place.row) {
+        let row = band[0].place.row as usize;
         let (mut sums, mut factors) = ([V::zero(); MAX_LANES], [V::zero(); MAX_LANES]);
         if TRANSPOSED {
             let y = &y[row * V::W..][..V::W];
             for_lane!(r in V, { factors[r] = V::splat(y[r]) });
         }
-        for (place, tile) in band.iter().zip(&mut tiles) {
+        for tile in band {
+let (place, tile) = (tile.place, rows.tile::<V>(tile));
             for_lane!(r in V, { prefetch(tile.as_ptr().wrapping_add(512 / V::W + r)) });
             if PLAIN {
                 let x = V::view(x)[place.column as usize];

@@ -16,6 +16,13 @@ struct Strip {
     below: u32,
 }
 
+/// How far a forward substitution has come.
+#[derive(Clone, Copy, Default)]
+pub struct Cursor {
+    strip: usize,
+    row: usize,
+}
+
 /// Where the tiles of consecutive fronts' factors meet a vector.
 #[derive(Default, Debug)]
 pub struct Sweep {
@@ -42,7 +49,12 @@ impl Sweep {
 
     /// `x ← L⁻¹x`
     pub fn forward(&self, isa: Isa, factor: &[f64], reciprocals: &[f64], x: &mut [f64]) {
-        dispatch!(isa, forward(self, factor, reciprocals, x))
+        self.forward_strips(isa, Cursor::default(), self.strips.len(), factor, reciprocals, x);
+    }
+
+    /// Goes on with the forward substitution for this many strips.
+    pub fn forward_strips(&self, isa: Isa, from: Cursor, strips: usize, factor: &[f64], reciprocals: &[f64], x: &mut [f64]) -> Cursor {
+        dispatch!(isa, forward(self, from, strips, factor, reciprocals, x))
     }
 
     /// `x ← L⁻ᵀx`
@@ -52,13 +64,15 @@ impl Sweep {
 }
 
 #[inline(always)]
-fn forward<V: Vector>(_: On<V>, sweep: &Sweep, factor: &[f64], reciprocals: &[f64], x: &mut [f64]) {
+fn forward<V: Vector>(_: On<V>, sweep: &Sweep, from: Cursor, strips: usize, factor: &[f64], reciprocals: &[f64], x: &mut [f64]) -> Cursor {
     let (x, reciprocals) = (&mut V::view_mut(x)[..sweep.chunks], V::view(reciprocals));
-    let mut tile = V::view(factor)[..sweep.tiles() * V::W].as_ptr();
-    let mut rows = sweep.rows.as_ptr();
-    // SAFETY: `push` made one tile for each strip and each row, and kept every chunk below `sweep.chunks`.
+    let strips = &sweep.strips[from.strip..][..strips];
+    let end = Cursor { strip: from.strip + strips.len(), row: from.row + strips.iter().map(|strip| strip.below as usize).sum::<usize>() };
+    let mut tile = V::view(factor)[(from.strip + from.row) * V::W..(end.strip + end.row) * V::W].as_ptr();
+    let mut rows = sweep.rows[from.row..end.row].as_ptr();
+    // SAFETY: the slices above hold a tile for each strip and row, and `push` kept every chunk below `sweep.chunks`.
     unsafe {
-        for strip in &sweep.strips {
+        for strip in strips {
             let mut solved = *x.get_unchecked(strip.chunk as usize);
             for_lane!(c in V, {
                 prefetch(tile.wrapping_add(FETCH_AHEAD / V::W + c));
@@ -79,10 +93,8 @@ fn forward<V: Vector>(_: On<V>, sweep: &Sweep, factor: &[f64], reciprocals: &[f6
                     sums[c % 2] = (*tile.add(c)).neg_mul_add(known[c], sums[c % 2]);
                 });
                 *target = sums[0] + sums[1];
-                (tile, rows) = (tile.add(V::W), rows.add(1));
-            }
-        }
-    }
+                (tile, rows) = (tile.add(V::W), rows.add(1)); } } }
+end
 }
 
 #[inline(always)]

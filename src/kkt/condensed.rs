@@ -27,31 +27,11 @@ impl Condensed {
     pub fn is_definite(&mut self, team: &Team, model: &Model, shift: &[f64]) -> bool {
         self.base_revision = None;
         self.cholesky.set_base(team, &model.layout, &model.matrices, None);
-        self.cholesky.factor(team, &model.layout, &model.matrices, shift, None)
+        self.equality_pull.fill(0.0);
+self.cholesky.factor_and_solve(team, &model.layout, &model.matrices, (shift, None), &mut self.equality_pull)
     }
-}
-
-impl Factorisation for Condensed {
-    fn factor(&mut self, team: &Team, model: &Model, weights: &Triple) -> bool {
-        // The equality weights are one number times the unit weights, so one entry tells whether they changed.
-        if self.base_revision != Some(model.revision) || self.base_weight != weights.y.first().copied() {
-            self.cholesky.set_base(team, &model.layout, &model.matrices, Some(&weights.y));
-            self.base_weight = weights.y.first().copied();
-            self.base_revision = Some(model.revision);
-        }
-        let row_weights = (!model.rows.is_free()).then_some(&*weights.z);
-        self.cholesky.factor(team, &model.layout, &model.matrices, &weights.x, row_weights)
-    }
-
-    fn solve(
-        &mut self,
-        team: &Team,
-        model: &Model,
-        weights: &Triple,
-        rhs: &Triple,
-        equalities: Equalities,
-        step: &mut Triple,
-    ) {
+/// Puts the condensed right-hand side into `step.x`. The forward substitution collects its ghosts.
+fn condense(&mut self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, equalities: Equalities, step: &mut Triple) {
         let (isa, layout, matrices) = (team.isa, &model.layout, &model.matrices);
         let [variables, a_parts, g_parts] = layout.spaces().map(|space| &space.parts);
         let shares = (
@@ -73,15 +53,45 @@ impl Factorisation for Condensed {
                 product::add_transposed(isa, matrices.g.rows(g_rows), g_scratch, dx);
             }
         });
-        // The forward substitution collects what the products left in the ghosts.
-        self.cholesky.solve(team, layout, &mut step.x);
-        if g_parts.total() > 0 {
-            let dx = &*step.x;
-            team.run(model.parts(), g_parts.cut(&mut step.z), |part, dv| {
-                product::times(isa, matrices.g.rows(g_parts.range(part)), dx, dv);
-            });
-        }
+}
+}
+
+/// `dv = G·dx`
+fn follow_rows(team: &Team, model: &Model, step: &mut Triple) {
+    let (isa, parts, dx) = (team.isa, &model.layout.inequalities.parts, &*step.x);
+    if parts.total() > 0 {
+        team.run(model.parts(), parts.cut(&mut step.z), |part, dv| product::times(isa, model.matrices.g.rows(parts.range(part)), dx, dv));
     }
+}
+
+impl Factorisation for Condensed {
+    fn factor_and_solve(&mut self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple) -> bool {
+        // The equality weights are one number times the unit weights, so one entry tells whether they changed.
+        if self.base_revision != Some(model.revision) || self.base_weight != weights.y.first().copied() {
+            self.cholesky.set_base(team, &model.layout, &model.matrices, Some(&weights.y));
+            self.base_weight = weights.y.first().copied();
+            self.base_revision = Some(model.revision);
+        }
+        let row_weights = (!model.rows.is_free()).then_some(&*weights.z);
+        self.condense(team, model, weights, rhs, Equalities::New, step);
+let factored = self.cholesky.factor_and_solve(team, &model.layout, &model.matrices, (&weights.x, row_weights), &mut step.x);
+follow_rows(team, model, step);
+factored
+    }
+
+    fn solve(
+        &mut self,
+        team: &Team,
+        model: &Model,
+        weights: &Triple,
+        rhs: &Triple,
+        equalities: Equalities,
+        step: &mut Triple,
+    ) {
+self.condense(team, model, weights, rhs, equalities, step);
+self.cholesky.solve(team, &model.layout, &mut step.x);
+follow_rows(team, model, step);
+}
 
     fn complete(&self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple) {
         let (isa, parts, dx) = (team.isa, &model.layout.equalities.parts, &*step.x);

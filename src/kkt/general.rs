@@ -4,7 +4,7 @@
 use super::{Equalities, Factorisation, Model, Triple};
 use crate::error::{Result, refuse};
 use crate::kernels::Team;
-use crate::knob;
+
 use crate::memory;
 use crate::problem::{Problem, Sparse};
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -17,6 +17,11 @@ use faer::{Conj, MatMut, Par, Side};
 
 /// A row without weight has this scaled compliance rather than an infinite one.
 const FREE_ROW: f64 = 1e40;
+
+/// A pivot that rounding has made this small, or of the wrong sign, belongs to a dependent row. A huge pivot in its
+/// place drops the row from the step, where a small one would blow the rounding up.
+const SMALLEST_PIVOT: f64 = 1e-16;
+const DROPPED_PIVOT: f64 = 1e10;
 
 /// A symmetric pattern, as its upper triangle with the whole diagonal, and its symbolic factorisation.
 pub struct Pattern {
@@ -196,7 +201,7 @@ fn gather(model: &Model, triple: &Triple, mut out: &mut [f64]) {
 }
 
 impl Factorisation for General {
-    fn factor(&mut self, _: &Team, model: &Model, weights: &Triple) -> bool {
+    fn factor_and_solve(&mut self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple) -> bool {
         gather(model, weights, &mut self.vector);
         for (index, (&weight, &factor)) in self.vector.iter().zip(&self.factors).enumerate() {
             *self.ldlt.diagonal(index) = match self.hessian_diagonal.get(index) {
@@ -207,7 +212,9 @@ impl Factorisation for General {
                 }
             };
         }
-        self.ldlt.factor(&self.signs, knob!("DE", 1e-16), knob!("DD", 1e10))
+        let factored = self.ldlt.factor(&self.signs, SMALLEST_PIVOT, DROPPED_PIVOT);
+if factored { self.solve(team, model, weights, rhs, Equalities::New, step); }
+factored
     }
 
     fn solve(&mut self, _: &Team, model: &Model, _: &Triple, rhs: &Triple, _: Equalities, step: &mut Triple) {

@@ -26,8 +26,8 @@ use crate::kernels::Team;
 
 /// A way to factor and solve the system.
 trait Factorisation {
-    /// Returns false when the weights leave the system numerically singular.
-    fn factor(&mut self, team: &Team, model: &Model, weights: &Triple) -> bool;
+    /// Factors, and then does as `solve`. Returns false when the weights leave the system numerically singular.
+    fn factor_and_solve(&mut self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple) -> bool;
 
     /// Finds `step.x` and `step.z`; `step.y` may wait for `complete`.
     fn solve(

@@ -49,6 +49,9 @@ impl Scaling {
         // The norms are one pass old, which is close enough for a mean.
         let total: f64 = norms.px.iter().zip(&*self.factors.x).map(|(norm, factor)| norm * factor).sum();
         self.curvature = total / layout.variables.position.len() as f64;
+        for factor in self.factors.each_mut().into_iter().flat_map(|factors| factors.iter_mut()) {
+            *factor = nearest_power_of_two(*factor);
+        }
         self.units.x.copy_from_slice(&self.factors.x);
         vector::reciprocal(isa, &mut self.units.y, &self.factors.y);
         vector::reciprocal(isa, &mut self.units.z, &self.factors.z);
@@ -107,4 +110,10 @@ fn rebalance<V: Vector>(_: On<V>, factors: &mut [f64], first: &[f64], second: &[
         change.see(root - one);
     }
     change.norm()
+}
+
+/// Equal stages then get equal factors, although the ends of the horizon have nudged them apart.
+fn nearest_power_of_two(value: f64) -> f64 {
+    const EXPONENT: u64 = 0x7ff << 52;
+    f64::from_bits((value * std::f64::consts::SQRT_2).to_bits() & EXPONENT)
 }

@@ -7,7 +7,7 @@ use super::{Backend, Factorisation, Model, Products, Triple};
 use crate::error::Result;
 use crate::kernels::Team;
 use crate::kernels::vector::{self, max_or_nan};
-use crate::knob;
+
 use crate::problem::Problem;
 use std::time::{Duration, Instant};
 
@@ -158,11 +158,16 @@ impl System {
         }
     }
 
-    pub fn factor(&mut self, team: &Team, model: &Model) -> bool {
+    /// Factors, and then does as `solve`. Returns false if the system is numerically singular.
+    pub fn factor_and_solve(&mut self, team: &Team, model: &Model) -> bool {
         let started = Instant::now();
-        let factored = self.backends.active().factor(team, model, &self.weights);
+        let factored = self.backends.active().factor_and_solve(team, model, &self.weights, &self.rhs, &mut self.step);
         self.factorisations += 1;
         self.factor_time += started.elapsed();
+        self.refined = false;
+        if factored {
+            self.refine(team, model);
+        }
         factored
     }
 
@@ -171,11 +176,8 @@ impl System {
         let started = Instant::now();
         let equalities = if std::mem::take(&mut self.refined) { Equalities::New } else { equalities };
         self.backends.active().solve(team, model, &self.weights, &self.rhs, equalities, &mut self.step);
-        if let Some(accuracy) = self.accuracy {
-            self.backends.active().complete(team, model, &self.weights, &self.rhs, &mut self.step);
-            self.refine(team, model, accuracy);
-        }
         self.solve_time += started.elapsed();
+        self.refine(team, model);
     }
 
     /// Finds `step.y`, which only the step that is taken needs.
@@ -187,9 +189,12 @@ impl System {
         }
     }
 
-    fn refine(&mut self, team: &Team, model: &Model, accuracy: Accuracy) {
+    fn refine(&mut self, team: &Team, model: &Model) {
+let Some(accuracy) = self.accuracy else { return };
+let started = Instant::now();
+self.backends.active().complete(team, model, &self.weights, &self.rhs, &mut self.step);
         self.error = self.measure(team, model, accuracy);
-        for _ in 0..knob!("MR", 8.0) as usize {
+        for _ in 0..MOST_REFINEMENTS {
             if self.error <= 1.0 || self.error.is_nan() {
                 break;
             }
@@ -210,10 +215,8 @@ impl System {
             } else {
                 std::mem::swap(&mut self.step, &mut self.correction);
             }
-            if after > 0.5 * before || after.is_nan() {
-                break;
-            }
-        }
+            if after > 0.5 * before || after.is_nan() { break; } }
+self.solve_time += started.elapsed();
     }
 
     /// Puts the step's residual into `residual` and returns its size.

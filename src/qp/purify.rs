@@ -8,7 +8,7 @@ use super::engine::{Engine, Point};
 use crate::kernels::vector;
 use crate::kkt::Equalities;
 use crate::problem::Problem;
-use crate::knob;
+
 
 /// The proximal weights of the projection.
 const REGULARISATION: f64 = 1e-8;
@@ -23,31 +23,31 @@ pub fn prove_infeasible(engine: &mut Engine, problem: &Problem, trial: &mut Poin
     let accuracy = system.accuracy.take();
     trial.copy_from(team, &model.layout, point);
     trial.x.fill(0.0);
-    system.set_equality_weights(team, model, 1.0 / knob!("PD", REGULARISATION));
+    system.set_equality_weights(team, model, 1.0 / REGULARISATION);
     let mut proven = false;
-    for round in 0..knob!("PR", 4.0) as usize {
+    'rounds: for round in 0..ROUNDS {
         let mut dropped = round == 0;
         for (limits, weights, unit_weights, multipliers, before, floor) in [
-            (&model.variables, &mut system.weights.x, &unit_weights.x, &mut trial.z_box, &point.z_box, knob!("PO", REGULARISATION)),
+            (&model.variables, &mut system.weights.x, &unit_weights.x, &mut trial.z_box, &point.z_box, REGULARISATION),
             (&model.rows, &mut system.weights.z, &unit_weights.z, &mut trial.z, &point.z, 0.0),
         ] {
             for i in 0..weights.len() {
                 let heavy = weights[i] > unit_weights[i] && limits.l1[i] + limits.l2[i] == 0.0;
                 let active = heavy && (limits.lower[i] == limits.upper[i] || multipliers[i] * before[i] > 0.0);
                 dropped |= heavy && !active;
-                weights[i] = unit_weights[i] * if active { 1.0 / knob!("PD", REGULARISATION) } else { floor };
+                weights[i] = unit_weights[i] * if active { 1.0 / REGULARISATION } else { floor };
                 multipliers[i] = if active { multipliers[i] } else { 0.0 };
             }
         }
-        if !dropped || !system.factor(team, model) {
+        if !dropped {
             break;
         }
-        for _ in 0..knob!("PN", 3.0) as usize {
+        for solve in 0..SOLVES {
             model.multiply(team, [&trial.x, &trial.y, &trial.z], products);
             vector::combination(isa, &mut system.rhs.x, &products.pull, &trial.z_box, 1.0);
             system.rhs.y.fill(0.0);
             system.rhs.z.fill(0.0);
-            system.solve(team, model, Equalities::New);
+            if solve > 0 { system.solve(team, model, Equalities::Same); } else if !system.factor_and_solve(team, model) { break 'rounds; }
             system.complete(team, model);
             vector::add_scaled(isa, &mut trial.y, &system.step.y, 1.0);
             vector::add_product(isa, &mut trial.z, &system.weights.z, &system.step.z);

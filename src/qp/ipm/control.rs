@@ -2,7 +2,7 @@
 
 use super::barrier::{Lengths, Reach};
 use super::start::Spread;
-use crate::kkt::{Accuracy, Backend, Equalities};
+use crate::kkt::{Accuracy, Backend};
 use crate::knob;
 use crate::qp::engine::Engine;
 use crate::qp::measure::Measure;
@@ -108,13 +108,8 @@ impl Control {
     /// If the system cannot be solved well, this raises the regularisation and the caller sets the weights again.
     pub fn factor_and_solve(&mut self, Engine { team, model, system, .. }: &mut Engine) -> Result<bool, Stalled> {
         system.set_equality_weights(team, model, 1.0 / self.delta);
-        if system.factor(team, model) {
-            system.solve(team, model, Equalities::New);
-            if system.error < knob!("ER", 1e3) {
-                return Ok(true);
-            }
-            system.scrub();
-        }
+        if system.factor_and_solve(team, model) && system.error < knob!("ER", 1e3) { return Ok(true); }
+system.scrub();
         self.stiffen(knob!("UF", 30.0)).map(|()| false)
     }
 
