@@ -49,7 +49,12 @@ impl Stage {
     }
 
     fn factor(&mut self) {
-        let input = Input { source: &self.source, carried: &self.carried, carried_panels: self.shape.strips, diagonal: &self.diagonal };
+        let input = Input {
+            source: &self.source,
+            carried: &self.carried,
+            carried_panels: self.shape.strips,
+            diagonal: &self.diagonal,
+        };
         let output = Output { factor: &mut self.factor, reciprocals: &mut self.reciprocals, update: &mut self.update };
         assert!(front::factor(self.isa, self.shape, black_box(input), output));
     }
@@ -93,14 +98,19 @@ fn print_shares_of_peak() {
                 stage.factor();
                 stage.flops()
             });
-            println!("{:7} n = {n:3}: {rate:5.1} GFLOP/s, {:3.0}% of the FMA peak of {peak:.1}", isa.name(), 100.0 * rate / peak);
+            println!(
+                "{:7} n = {n:3}: {rate:5.1} GFLOP/s, {:3.0}% of the FMA peak of {peak:.1}",
+                isa.name(),
+                100.0 * rate / peak
+            );
         }
     }
 }
 
 fn main() {
     print_shares_of_peak();
-    let quick = Criterion::default().warm_up_time(Duration::from_millis(200)).measurement_time(Duration::from_millis(600));
+    let quick =
+        Criterion::default().warm_up_time(Duration::from_millis(200)).measurement_time(Duration::from_millis(600));
     let mut criterion = quick.configure_from_args();
     for isa in Isa::available() {
         let mut group = criterion.benchmark_group(isa.name());

@@ -5,7 +5,7 @@ mod error;
 mod ffi;
 mod kernels;
 mod kkt;
-mod knob;
+
 mod memory;
 mod problem;
 mod qp;

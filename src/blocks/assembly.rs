@@ -74,7 +74,7 @@ fn add_hessian<V: Vector>(_: On<V>, assembler: &Assembler, p: &Tiled, first: usi
     }
     let front = V::view_mut(front);
     for tile in rows.tiles {
-let (place, tile) = (tile.place, rows.tile::<V>(tile));
+        let (place, tile) = (tile.place, rows.tile::<V>(tile));
         let (row, column) = (assembler.panel_of[place.target as usize], assembler.panel_of[place.row as usize]);
         let target = &mut front[tile_index(shape.panels, row as usize, column as usize) * V::W..][..V::W];
         for c in 0..V::W {

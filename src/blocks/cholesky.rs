@@ -33,8 +33,8 @@ struct Schedule {
 /// The numbers that one thread works on.
 struct Part {
     base: Buffer,
-/// Where each block's base starts. A block whose base equals its predecessor's shares it.
-base_starts: Vec<usize>,
+    /// Where each block's base starts. A block whose base equals its predecessor's shares it.
+    base_starts: Vec<usize>,
     factor: Buffer,
     reciprocals: Buffer,
     updates: Vec<Buffer>,
@@ -111,7 +111,7 @@ impl Part {
         let len = layout.variables.parts.range(part).len();
         Self {
             base: Buffer::zeros(base),
-base_starts: vec![0; layout.parts.range(part).len()],
+            base_starts: vec![0; layout.parts.range(part).len()],
             factor: Buffer::zeros(factor),
             reciprocals: Buffer::zeros(len),
             updates: slot_sizes.into_iter().map(Buffer::zeros).collect(),
@@ -135,12 +135,12 @@ struct Sources<'a> {
 
 impl Part {
     /// `others` are the finished parts, whose updates the top takes. The forward substitution of `x` goes along,
-/// while each front is still in the cache.
+    /// while each front is still in the cache.
     fn factor(&mut self, part: usize, sources: Sources, others: &[Part], x: &mut [f64]) -> bool {
         let Sources { isa, schedule, layout, .. } = sources;
         let (area, part_start) = (layout.width * layout.width, layout.variables.parts.range(part).start);
         let (first_block, mut swept) = (layout.parts.range(part).start, Cursor::default());
-layout.parts.range(part).all(|index| {
+        layout.parts.range(part).all(|index| {
             let (block, home) = (&layout.blocks[index], schedule.homes[index]);
             let (shape, first) = (block.shape, layout.own_variables(index).start);
             let mut update = std::mem::take(&mut self.updates[home.slot]);
@@ -175,7 +175,7 @@ layout.parts.range(part).all(|index| {
             let output = Output { factor: &mut self.factor[home.factor..], reciprocals, update: &mut update };
             let positive = front::factor(isa, shape, input, output);
             self.updates[home.slot] = update;
-swept = self.sweep.forward_strips(isa, swept, shape.strips, &self.factor, &self.reciprocals, x);
+            swept = self.sweep.forward_strips(isa, swept, shape.strips, &self.factor, &self.reciprocals, x);
             positive
         })
     }
@@ -209,19 +209,22 @@ impl Cholesky {
         let (schedule, area) = (&self.schedule, layout.width * layout.width);
         team.run(self.parts.len(), self.one_each.cut(&mut self.parts), |part, own| {
             let Part { base, base_starts, assembler, .. } = &mut own[0];
-let mut previous = 0..0;
- for (index, start) in layout.parts.range(part).zip(base_starts) {
+            let mut previous = 0..0;
+            for (index, start) in layout.parts.range(part).zip(base_starts) {
                 let block = &layout.blocks[index];
                 let (done, rest) = base.split_at_mut(previous.end);
-let front = &mut rest[..triangle(block.shape.panels) * area];
+                let front = &mut rest[..triangle(block.shape.panels) * area];
                 front.fill(0.0);
                 assembler.begin(&schedule.local[index]);
                 assembler.add_hessian(&matrices.p, layout.own_variables(index).start, block.shape, front);
                 if let Some(weights) = weights {
                     let start = layout.equalities.parts.range(part).start;
-                    assembler.add_rows(&matrices.a, block.equalities.clone(), start, weights, front); }
-if !vector::identical(front, &done[previous.start..]) { previous = previous.end..previous.end + front.len(); }
-*start = previous.start;
+                    assembler.add_rows(&matrices.a, block.equalities.clone(), start, weights, front);
+                }
+                if !vector::identical(front, &done[previous.start..]) {
+                    previous = previous.end..previous.end + front.len();
+                }
+                *start = previous.start;
             }
         });
     }

@@ -9,7 +9,7 @@ use super::tree::Tree;
 use crate::kernels::Partition;
 
 /// What handing out all the passes of one iteration costs, in cycles.
-const HANDOVER: f64 = 30_000.0;
+const HANDOVER: f64 = 50_000.0;
 /// The vector passes' cycles for each variable; they divide among threads too.
 const PER_VARIABLE: f64 = 40.0;
 

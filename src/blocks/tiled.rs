@@ -3,16 +3,16 @@
 use super::NONE;
 use super::layout::{Layout, Space};
 use super::lists::Lists;
-use crate::kernels::{Buffer, vector};
 use crate::kernels::product::{Place, Rows, TilePlace};
+use crate::kernels::{Buffer, vector};
 use crate::problem::{Problem, Sparse};
 use std::ops::Range;
 
 pub struct Tiled {
     width: usize,
     tiles: Vec<TilePlace>,
-/// For each tile, its counterpart in the block before, or itself.
-twins: Vec<u32>,
+    /// For each tile, its counterpart in the block before, or itself.
+    twins: Vec<u32>,
     entries: Vec<Place>,
     /// The first tile and the first loose entry of each chunk of rows.
     starts: Vec<(u32, u32)>,
@@ -25,7 +25,13 @@ twins: Vec<u32>,
 
 impl Tiled {
     /// A symmetric matrix keeps each off-diagonal entry in the row that is eliminated first.
-    fn new(matrix: &Sparse, rows: &Space, layout: &Layout, symmetric: bool, block_rows: impl Fn(usize) -> Range<usize>) -> Self {
+    fn new(
+        matrix: &Sparse,
+        rows: &Space,
+        layout: &Layout,
+        symmetric: bool,
+        block_rows: impl Fn(usize) -> Range<usize>,
+    ) -> Self {
         let (width, shift) = (layout.width, layout.width.ilog2());
         let lane = |position: u32| position & (width as u32 - 1);
         // Consecutive entries of a column that share a tile are handled as one run.
@@ -73,8 +79,9 @@ impl Tiled {
                     }
                     if tile_of[chunk] == NONE {
                         tile_of[chunk] = tiles.len() as u32;
-                        let place = Place { row: local_band, column: run.chunk, target: layout.local_chunk(part, run.chunk) };
-tiles.push(TilePlace { place, values: tile_of[chunk] });
+                        let place =
+                            Place { row: local_band, column: run.chunk, target: layout.local_chunk(part, run.chunk) };
+                        tiles.push(TilePlace { place, values: tile_of[chunk] });
                     }
                     slots[span].iter_mut().for_each(|slot| *slot += tile_of[chunk] << (2 * shift));
                 }
@@ -109,14 +116,15 @@ tiles.push(TilePlace { place, values: tile_of[chunk] });
     }
 
     /// Time-invariant dynamics repeat their tiles. Those are read from one place, which stays in the cache.
-pub fn load(&mut self, matrix: &Sparse) {
+    pub fn load(&mut self, matrix: &Sparse) {
         let values = &mut *self.values;
         self.slots.iter().zip(&matrix.values).for_each(|(&slot, &value)| values[slot as usize] = value);
         let area = self.width * self.width;
         let tile = |index: u32| &values[index as usize * area..][..area];
         for (index, &twin) in (0..).zip(&self.twins) {
             let shared = if twin == index { index } else { self.tiles[twin as usize].values };
-            self.tiles[index as usize].values = if vector::identical(tile(index), tile(shared)) { shared } else { index };
+            self.tiles[index as usize].values =
+                if vector::identical(tile(index), tile(shared)) { shared } else { index };
         }
     }
 
@@ -163,8 +171,12 @@ impl Matrices {
     pub fn new(problem: &Problem, layout: &Layout) -> Self {
         Self {
             p: Tiled::new(&problem.p, &layout.variables, layout, true, |block| layout.own_variables(block)),
-            a: Tiled::new(&problem.a, &layout.equalities, layout, false, |block| layout.blocks[block].equalities.clone()),
-            g: Tiled::new(&problem.g, &layout.inequalities, layout, false, |block| layout.blocks[block].inequalities.clone()),
+            a: Tiled::new(&problem.a, &layout.equalities, layout, false, |block| {
+                layout.blocks[block].equalities.clone()
+            }),
+            g: Tiled::new(&problem.g, &layout.inequalities, layout, false, |block| {
+                layout.blocks[block].inequalities.clone()
+            }),
         }
     }
 }

@@ -33,9 +33,9 @@ pub struct stageqp_result {
     pub setup_time: f64,
     /// Seconds that the solve took: the sum of the next three.
     pub solve_time: f64,
-    /// Seconds spent assembling, factoring and updating factors.
+    /// Seconds spent assembling, factoring and updating factors, with the first solve that is fused into each.
     pub factor_time: f64,
-    /// Seconds spent solving with the factors.
+    /// Seconds spent on further solves with the factors.
     pub substitution_time: f64,
     /// Seconds spent on residuals, vector passes and checks.
     pub other_time: f64,

@@ -27,8 +27,8 @@ pub struct TilePlace {
 #[derive(Clone, Copy)]
 pub struct Rows<'a> {
     pub tiles: &'a [TilePlace],
-/// Every stored tile of the matrix.
- pub tile_values: &'a [f64],
+    /// Every stored tile of the matrix.
+    pub tile_values: &'a [f64],
     pub entries: &'a [Place],
     pub entry_values: &'a [f64],
 }
@@ -87,7 +87,7 @@ fn multiply<V: Vector, const PLAIN: bool, const TRANSPOSED: bool, const MAX: boo
     mty: &mut [f64],
 ) {
     mx.fill(0.0);
-    
+
     for band in rows.tiles.chunk_by(|a, b| a.place.row == b.place.row) {
         let row = band[0].place.row as usize;
         let (mut sums, mut factors) = ([V::zero(); MAX_LANES], [V::zero(); MAX_LANES]);
@@ -96,7 +96,7 @@ fn multiply<V: Vector, const PLAIN: bool, const TRANSPOSED: bool, const MAX: boo
             for_lane!(r in V, { factors[r] = V::splat(y[r]) });
         }
         for tile in band {
-let (place, tile) = (tile.place, rows.tile::<V>(tile));
+            let (place, tile) = (tile.place, rows.tile::<V>(tile));
             for_lane!(r in V, { prefetch(tile.as_ptr().wrapping_add(512 / V::W + r)) });
             if PLAIN {
                 let x = V::view(x)[place.column as usize];

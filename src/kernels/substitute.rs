@@ -53,7 +53,15 @@ impl Sweep {
     }
 
     /// Goes on with the forward substitution for this many strips.
-    pub fn forward_strips(&self, isa: Isa, from: Cursor, strips: usize, factor: &[f64], reciprocals: &[f64], x: &mut [f64]) -> Cursor {
+    pub fn forward_strips(
+        &self,
+        isa: Isa,
+        from: Cursor,
+        strips: usize,
+        factor: &[f64],
+        reciprocals: &[f64],
+        x: &mut [f64],
+    ) -> Cursor {
         dispatch!(isa, forward(self, from, strips, factor, reciprocals, x))
     }
 
@@ -64,10 +72,21 @@ impl Sweep {
 }
 
 #[inline(always)]
-fn forward<V: Vector>(_: On<V>, sweep: &Sweep, from: Cursor, strips: usize, factor: &[f64], reciprocals: &[f64], x: &mut [f64]) -> Cursor {
+fn forward<V: Vector>(
+    _: On<V>,
+    sweep: &Sweep,
+    from: Cursor,
+    strips: usize,
+    factor: &[f64],
+    reciprocals: &[f64],
+    x: &mut [f64],
+) -> Cursor {
     let (x, reciprocals) = (&mut V::view_mut(x)[..sweep.chunks], V::view(reciprocals));
     let strips = &sweep.strips[from.strip..][..strips];
-    let end = Cursor { strip: from.strip + strips.len(), row: from.row + strips.iter().map(|strip| strip.below as usize).sum::<usize>() };
+    let end = Cursor {
+        strip: from.strip + strips.len(),
+        row: from.row + strips.iter().map(|strip| strip.below as usize).sum::<usize>(),
+    };
     let mut tile = V::view(factor)[(from.strip + from.row) * V::W..(end.strip + end.row) * V::W].as_ptr();
     let mut rows = sweep.rows[from.row..end.row].as_ptr();
     // SAFETY: the slices above hold a tile for each strip and row, and `push` kept every chunk below `sweep.chunks`.
@@ -93,8 +112,11 @@ fn forward<V: Vector>(_: On<V>, sweep: &Sweep, from: Cursor, strips: usize, fact
                     sums[c % 2] = (*tile.add(c)).neg_mul_add(known[c], sums[c % 2]);
                 });
                 *target = sums[0] + sums[1];
-                (tile, rows) = (tile.add(V::W), rows.add(1)); } } }
-end
+                (tile, rows) = (tile.add(V::W), rows.add(1));
+            }
+        }
+    }
+    end
 }
 
 #[inline(always)]

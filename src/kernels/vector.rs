@@ -136,6 +136,7 @@ pub fn norm(isa: Isa, values: &[f64]) -> Norm {
 /// Whether two vectors have the same bits.
 pub fn identical(a: &[f64], b: &[f64]) -> bool {
     // SAFETY: any doubles may be read as bytes.
-    let bytes = |values: &[f64]| unsafe { std::slice::from_raw_parts(values.as_ptr().cast::<u8>(), size_of_val(values)) };
+    let bytes =
+        |values: &[f64]| unsafe { std::slice::from_raw_parts(values.as_ptr().cast::<u8>(), size_of_val(values)) };
     bytes(a) == bytes(b)
 }

@@ -28,10 +28,18 @@ impl Condensed {
         self.base_revision = None;
         self.cholesky.set_base(team, &model.layout, &model.matrices, None);
         self.equality_pull.fill(0.0);
-self.cholesky.factor_and_solve(team, &model.layout, &model.matrices, (shift, None), &mut self.equality_pull)
+        self.cholesky.factor_and_solve(team, &model.layout, &model.matrices, (shift, None), &mut self.equality_pull)
     }
-/// Puts the condensed right-hand side into `step.x`. The forward substitution collects its ghosts.
-fn condense(&mut self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, equalities: Equalities, step: &mut Triple) {
+    /// Puts the condensed right-hand side into `step.x`. The forward substitution collects its ghosts.
+    fn condense(
+        &mut self,
+        team: &Team,
+        model: &Model,
+        weights: &Triple,
+        rhs: &Triple,
+        equalities: Equalities,
+        step: &mut Triple,
+    ) {
         let (isa, layout, matrices) = (team.isa, &model.layout, &model.matrices);
         let [variables, a_parts, g_parts] = layout.spaces().map(|space| &space.parts);
         let shares = (
@@ -53,19 +61,28 @@ fn condense(&mut self, team: &Team, model: &Model, weights: &Triple, rhs: &Tripl
                 product::add_transposed(isa, matrices.g.rows(g_rows), g_scratch, dx);
             }
         });
-}
+    }
 }
 
 /// `dv = G·dx`
 fn follow_rows(team: &Team, model: &Model, step: &mut Triple) {
     let (isa, parts, dx) = (team.isa, &model.layout.inequalities.parts, &*step.x);
     if parts.total() > 0 {
-        team.run(model.parts(), parts.cut(&mut step.z), |part, dv| product::times(isa, model.matrices.g.rows(parts.range(part)), dx, dv));
+        team.run(model.parts(), parts.cut(&mut step.z), |part, dv| {
+            product::times(isa, model.matrices.g.rows(parts.range(part)), dx, dv)
+        });
     }
 }
 
 impl Factorisation for Condensed {
-    fn factor_and_solve(&mut self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple) -> bool {
+    fn factor_and_solve(
+        &mut self,
+        team: &Team,
+        model: &Model,
+        weights: &Triple,
+        rhs: &Triple,
+        step: &mut Triple,
+    ) -> bool {
         // The equality weights are one number times the unit weights, so one entry tells whether they changed.
         if self.base_revision != Some(model.revision) || self.base_weight != weights.y.first().copied() {
             self.cholesky.set_base(team, &model.layout, &model.matrices, Some(&weights.y));
@@ -74,9 +91,15 @@ impl Factorisation for Condensed {
         }
         let row_weights = (!model.rows.is_free()).then_some(&*weights.z);
         self.condense(team, model, weights, rhs, Equalities::New, step);
-let factored = self.cholesky.factor_and_solve(team, &model.layout, &model.matrices, (&weights.x, row_weights), &mut step.x);
-follow_rows(team, model, step);
-factored
+        let factored = self.cholesky.factor_and_solve(
+            team,
+            &model.layout,
+            &model.matrices,
+            (&weights.x, row_weights),
+            &mut step.x,
+        );
+        follow_rows(team, model, step);
+        factored
     }
 
     fn solve(
@@ -88,10 +111,10 @@ factored
         equalities: Equalities,
         step: &mut Triple,
     ) {
-self.condense(team, model, weights, rhs, equalities, step);
-self.cholesky.solve(team, &model.layout, &mut step.x);
-follow_rows(team, model, step);
-}
+        self.condense(team, model, weights, rhs, equalities, step);
+        self.cholesky.solve(team, &model.layout, &mut step.x);
+        follow_rows(team, model, step);
+    }
 
     fn complete(&self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple) {
         let (isa, parts, dx) = (team.isa, &model.layout.equalities.parts, &*step.x);

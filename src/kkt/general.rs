@@ -201,7 +201,14 @@ fn gather(model: &Model, triple: &Triple, mut out: &mut [f64]) {
 }
 
 impl Factorisation for General {
-    fn factor_and_solve(&mut self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple) -> bool {
+    fn factor_and_solve(
+        &mut self,
+        team: &Team,
+        model: &Model,
+        weights: &Triple,
+        rhs: &Triple,
+        step: &mut Triple,
+    ) -> bool {
         gather(model, weights, &mut self.vector);
         for (index, (&weight, &factor)) in self.vector.iter().zip(&self.factors).enumerate() {
             *self.ldlt.diagonal(index) = match self.hessian_diagonal.get(index) {
@@ -213,8 +220,10 @@ impl Factorisation for General {
             };
         }
         let factored = self.ldlt.factor(&self.signs, SMALLEST_PIVOT, DROPPED_PIVOT);
-if factored { self.solve(team, model, weights, rhs, Equalities::New, step); }
-factored
+        if factored {
+            self.solve(team, model, weights, rhs, Equalities::New, step);
+        }
+        factored
     }
 
     fn solve(&mut self, _: &Team, model: &Model, _: &Triple, rhs: &Triple, _: Equalities, step: &mut Triple) {

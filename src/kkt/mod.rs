@@ -27,7 +27,14 @@ use crate::kernels::Team;
 /// A way to factor and solve the system.
 trait Factorisation {
     /// Factors, and then does as `solve`. Returns false when the weights leave the system numerically singular.
-    fn factor_and_solve(&mut self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple) -> bool;
+    fn factor_and_solve(
+        &mut self,
+        team: &Team,
+        model: &Model,
+        weights: &Triple,
+        rhs: &Triple,
+        step: &mut Triple,
+    ) -> bool;
 
     /// Finds `step.x` and `step.z`; `step.y` may wait for `complete`.
     fn solve(

@@ -8,11 +8,12 @@ use super::model::{Products, Triple};
 use crate::blocks::{Layout, Matrices};
 use crate::kernels::vector::{self, Norm, Peak};
 use crate::kernels::{On, Team, Vector, dispatch, product};
-use crate::knob;
 
 const MOST_PASSES: usize = 10;
 /// A pass that changes no factor by more than this share is the last.
 const SETTLED: f64 = 0.4;
+/// The scaled objective has curvature near one, unless its gradient would then be larger than this.
+const LARGEST_SLOPE: f64 = 1e3;
 const LARGEST_FACTOR: f64 = 1e12;
 
 pub struct Scaling {
@@ -86,7 +87,7 @@ impl Scaling {
     /// moves a little does not outdate the factorisation.
     pub fn balance_cost(&mut self, team: &Team, c: &[f64]) -> bool {
         let slope = c.iter().zip(&*self.units.x).fold(0.0, |most: f64, (c, unit)| most.max((c * unit).abs()));
-        let size = self.curvature.max(knob!("CS", 1e-3) * slope);
+        let size = self.curvature.max(slope / LARGEST_SLOPE);
         let cost =
             if size.is_normal() { 16f64.powi(-(size.log2() / 4.0).round().clamp(-20.0, 20.0) as i32) } else { 1.0 };
         let changed = std::mem::replace(&mut self.cost, cost) != cost;

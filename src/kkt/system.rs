@@ -190,9 +190,9 @@ impl System {
     }
 
     fn refine(&mut self, team: &Team, model: &Model) {
-let Some(accuracy) = self.accuracy else { return };
-let started = Instant::now();
-self.backends.active().complete(team, model, &self.weights, &self.rhs, &mut self.step);
+        let Some(accuracy) = self.accuracy else { return };
+        let started = Instant::now();
+        self.backends.active().complete(team, model, &self.weights, &self.rhs, &mut self.step);
         self.error = self.measure(team, model, accuracy);
         for _ in 0..MOST_REFINEMENTS {
             if self.error <= 1.0 || self.error.is_nan() {
@@ -215,8 +215,11 @@ self.backends.active().complete(team, model, &self.weights, &self.rhs, &mut self
             } else {
                 std::mem::swap(&mut self.step, &mut self.correction);
             }
-            if after > 0.5 * before || after.is_nan() { break; } }
-self.solve_time += started.elapsed();
+            if after > 0.5 * before || after.is_nan() {
+                break;
+            }
+        }
+        self.solve_time += started.elapsed();
     }
 
     /// Puts the step's residual into `residual` and returns its size.

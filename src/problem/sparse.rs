@@ -18,7 +18,8 @@ impl Sparse {
 
     /// Repeated entries are summed.
     pub fn from_entries(rows: usize, cols: usize, entries: &[(usize, usize, f64)]) -> Self {
-        let mut matrix = Self::with_pattern(rows, cols, |entry| entries.iter().for_each(|&(row, col, _)| entry(row, col)));
+        let mut matrix =
+            Self::with_pattern(rows, cols, |entry| entries.iter().for_each(|&(row, col, _)| entry(row, col)));
         for &(row, col, value) in entries {
             let slot = matrix.find(row, col).expect("the pattern has every entry");
             matrix.values[slot] += value;

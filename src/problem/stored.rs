@@ -59,9 +59,9 @@ impl Stored {
         given: Option<Matrix>,
     ) -> Result<Self> {
         let mut stored = Self::new(name, Sparse::zero(rows, cols), symmetric);
- match given {
- None => {}
-Some(Matrix::Dense(_)) => {
+        match given {
+            None => {}
+            Some(Matrix::Dense(_)) => {
                 stored.tidy = Sparse::with_pattern(rows, cols, |entry| {
                     (0..cols)
                         .for_each(|col| (0..if symmetric { col + 1 } else { rows }).for_each(|row| entry(row, col)));

@@ -5,7 +5,7 @@
 //! noise in entries that the proof does not need, so small entries are cut off first.
 
 use crate::kkt::Model;
-use crate::knob;
+
 use crate::problem::{Bounds, Dimensions, Problem, Sparse};
 
 const CANCELLATION: f64 = 1e-9;
@@ -140,9 +140,6 @@ impl Certificate {
                 exact &= cancels(pull);
                 leftover = leftover.max(pull.0.abs());
             }
-        }
-        if knob!("DBG", 0.0) > 0.0 {
-            eprintln!("  cert support {support:?} leftover {leftover:e} exact {exact}");
         }
         match Check::new(support, leftover) {
             Check::Proof if !exact => Check::Noisy,

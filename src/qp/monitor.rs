@@ -3,13 +3,15 @@
 use super::certificate::Certificate;
 use super::engine::{Engine, Point};
 use super::measure::Measure;
+use super::purify;
 use super::{Settings, Status};
-use crate::problem::Problem;use crate::knob;use super::purify;
+
+use crate::problem::Problem;
 use std::fmt::{Arguments, Write};
 use std::time::Instant;
 
 /// A point is worth a try as a certificate when the sum that has to be negative outweighs the others this much.
-const SUSPICIOUS: f64 = 100.0;
+const SUSPICIOUS: f64 = 4.0;
 /// A cautious clock rate, for guessing the time of work that has not been timed yet.
 pub const CYCLES_PER_SECOND: f64 = 2e9;
 
@@ -43,7 +45,7 @@ impl Log {
 /// What a monitor keeps between solves, so that it allocates nothing.
 pub struct Records {
     pub best: Point,
-pub trial: Point,
+    pub trial: Point,
     pub certificate: Certificate,
     /// Seconds that an iteration is expected to take.
     pub pace: f64,
@@ -60,10 +62,10 @@ pub struct Monitor<'a> {
     pub iterations: usize,
     /// The measure of `records.best`, and how far it is from solved.
     pub best: Option<(Measure, f64)>,
-/// Whether a point has looked like a certificate without being one.
-pub suspects_infeasibility: bool,
-/// Purifying costs a few factorisations, so it waits until the support has grown past this.
-pub next_purification: f64,
+    /// Whether a point has looked like a certificate without being one.
+    pub suspects_infeasibility: bool,
+    /// Purifying costs a few factorisations, so it waits until the support has grown past this.
+    pub next_purification: f64,
 }
 
 impl<'a> Monitor<'a> {
@@ -74,13 +76,28 @@ impl<'a> Monitor<'a> {
         log: &'a mut Log,
         started: Instant,
     ) -> Self {
-        Self { problem, settings, records, log, started, lap: None, iterations: 0, best: None, suspects_infeasibility: false, next_purification: 0.0 }
+        Self {
+            problem,
+            settings,
+            records,
+            log,
+            started,
+            lap: None,
+            iterations: 0,
+            best: None,
+            suspects_infeasibility: false,
+            next_purification: 0.0,
+        }
     }
 
     pub fn note(&mut self, line: Arguments) {
         if self.settings.verbose {
             self.log.write(line);
         }
+    }
+
+    pub fn note_header(&mut self, method_columns: &str) {
+        self.note(format_args!("iter      objective  prim res  dual res       gap {method_columns}"));
     }
 
     pub fn note_iteration(&mut self, measure: &Measure, method_figures: Arguments) {
@@ -101,14 +118,17 @@ impl<'a> Monitor<'a> {
         if excess <= 1.0 {
             return Err(Status::Solved);
         }
-        let (Records { certificate, trial, .. }, allowed) = (&mut *self.records, measure.tolerances(self.settings));
-        if measure.primal.0 > allowed.primal && -measure.support > knob!("SU", 4.0) * measure.coupling {
+        let allowed = measure.tolerances(self.settings);
+        if measure.primal.0 > allowed.primal && -measure.support > SUSPICIOUS * measure.coupling {
             self.suspects_infeasibility = true;
-            if certificate.prove_infeasible(self.problem, &engine.model, &engine.point.y, &engine.point.z) {
+            if self.records.certificate.prove_infeasible(self.problem, &engine.model, &engine.point.y, &engine.point.z)
+            {
                 return Err(Status::PrimalInfeasible);
             }
             if -measure.support > self.next_purification {
-                self.next_purification = -knob!("PW", 4.0) * measure.support;
+                self.next_purification = -SUSPICIOUS * measure.support;
+                self.afford(purify::ITERATIONS * self.records.pace)?;
+                let Records { certificate, trial, .. } = self.records;
                 if purify::prove_infeasible(engine, self.problem, trial, certificate) {
                     return Err(Status::PrimalInfeasible);
                 }
@@ -117,9 +137,12 @@ impl<'a> Monitor<'a> {
         }
         let Engine { point, system, model, .. } = engine;
         let others = measure.quadratic.abs() + measure.support.abs();
-        if measure.dual.0 > allowed.dual && -(measure.linear + measure.penalty) > SUSPICIOUS * others {
+        if measure.dual.0 > allowed.dual && -(measure.linear + measure.penalty) > SUSPICIOUS * SUSPICIOUS * others {
             self.suspects_infeasibility = true;
-            if [&point.x, &system.step.x].iter().any(|ray| certificate.prove_unbounded(self.problem, model, ray)) {
+            if [&point.x, &system.step.x]
+                .iter()
+                .any(|ray| self.records.certificate.prove_unbounded(self.problem, model, ray))
+            {
                 return Err(Status::DualInfeasible);
             }
         }

@@ -9,15 +9,21 @@ use crate::kernels::vector;
 use crate::kkt::Equalities;
 use crate::problem::Problem;
 
-
 /// The proximal weights of the projection.
 const REGULARISATION: f64 = 1e-8;
 /// Each round drops the multipliers that changed sign in the one before.
 const ROUNDS: usize = 4;
 const SOLVES: usize = 3;
+/// The most that all this takes, in iterations' time.
+pub const ITERATIONS: f64 = 8.0;
 
 /// Entries count as active where the system's weights are heavy. This overwrites the system's vectors.
-pub fn prove_infeasible(engine: &mut Engine, problem: &Problem, trial: &mut Point, certificate: &mut Certificate) -> bool {
+pub fn prove_infeasible(
+    engine: &mut Engine,
+    problem: &Problem,
+    trial: &mut Point,
+    certificate: &mut Certificate,
+) -> bool {
     let Engine { team, model, system, point, products, .. } = engine;
     let (isa, unit_weights) = (team.isa, &model.scaling.unit_weights);
     let accuracy = system.accuracy.take();
@@ -47,7 +53,11 @@ pub fn prove_infeasible(engine: &mut Engine, problem: &Problem, trial: &mut Poin
             vector::combination(isa, &mut system.rhs.x, &products.pull, &trial.z_box, 1.0);
             system.rhs.y.fill(0.0);
             system.rhs.z.fill(0.0);
-            if solve > 0 { system.solve(team, model, Equalities::Same); } else if !system.factor_and_solve(team, model) { break 'rounds; }
+            if solve > 0 {
+                system.solve(team, model, Equalities::Same);
+            } else if !system.factor_and_solve(team, model) {
+                break 'rounds;
+            }
             system.complete(team, model);
             vector::add_scaled(isa, &mut trial.y, &system.step.y, 1.0);
             vector::add_product(isa, &mut trial.z, &system.weights.z, &system.step.z);

@@ -12,7 +12,12 @@ pub fn solve(ipm: &mut Ipm, engine: &mut Engine, monitor: &mut Monitor, nested: 
     status
 }
 
-fn climb(ipm: &mut Ipm, engine: &mut Engine, monitor: &mut Monitor, nested: Nested) -> Result<std::convert::Infallible, Status> {
+fn climb(
+    ipm: &mut Ipm,
+    engine: &mut Engine,
+    monitor: &mut Monitor,
+    nested: Nested,
+) -> Result<std::convert::Infallible, Status> {
     let mut run = |engine: &mut Engine, monitor: &mut Monitor, style: Style| match ipm.solve(engine, monitor, style) {
         Stop::Verdict(status) => Err(status),
         Stop::Stalled(why) => {

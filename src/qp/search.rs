@@ -41,7 +41,8 @@ pub fn certificate(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) ->
 
 /// `[top; bottom]`, where `symmetric` says that `bottom` is the upper triangle of what is meant.
 fn stacked(top: &Sparse, bottom: &Sparse, symmetric: bool) -> Sparse {
-    let mirrored = bottom.entries().filter(|&(row, col, _)| symmetric && row != col).map(|(row, col, value)| (col, row, value));
+    let mirrored =
+        bottom.entries().filter(|&(row, col, _)| symmetric && row != col).map(|(row, col, value)| (col, row, value));
     let under = bottom.entries().chain(mirrored).map(|(row, col, value)| (top.rows + row, col, value));
     Sparse::from_entries(top.rows + bottom.rows, top.cols(), &top.entries().chain(under).collect::<Vec<_>>())
 }
@@ -58,7 +59,8 @@ fn hard_part(bounds: &Bounds) -> Bounds {
 /// Minimises the sum of the rows' violations, each in its unit.
 fn least_violation(problem: &Problem, units: &[f64]) -> Problem {
     let n = problem.size.variables;
-    let mut relaxed = Problem::from_matrices(Sparse::zero(n, n), Sparse::zero(0, n), stacked(&problem.a, &problem.g, false));
+    let mut relaxed =
+        Problem::from_matrices(Sparse::zero(n, n), Sparse::zero(0, n), stacked(&problem.a, &problem.g, false));
     let rows = hard_part(&problem.rows);
     relaxed.rows.lower = [&problem.b[..], &rows.lower].concat();
     relaxed.rows.upper = [&problem.b[..], &rows.upper].concat();

@@ -4,10 +4,11 @@ use super::certificate::Certificate;
 use super::engine::{Engine, Point};
 use super::ipm::Ipm;
 use super::monitor::{CYCLES_PER_SECOND, Log, Monitor, Records};
+use super::recovery;
 use super::{Settings, Solution, Status};
 use crate::error::{Result, refuse};
 use crate::kkt::{Backend, Structure};
-use super::recovery;use crate::knob;
+
 use crate::problem::{Changes, Data, Dimensions, Problem, qps};
 use std::io::Write;
 use std::time::Instant;
@@ -28,7 +29,12 @@ impl Workspace {
             ipm.make_room_for_soft_limits();
         }
         let pace = engine.cycles / CYCLES_PER_SECOND;
-        let records = Records { best: Point::zeros(layout), trial: Point::zeros(layout), certificate: Certificate::new(problem.size), pace };
+        let records = Records {
+            best: Point::zeros(layout),
+            trial: Point::zeros(layout),
+            certificate: Certificate::new(problem.size),
+            pace,
+        };
         Ok(Self { engine, ipm, records })
     }
 }
@@ -133,7 +139,8 @@ impl Solver {
             engine.team.isa.name(),
             engine.team.threads()
         ));
-        let status = if engine.convex { recovery::solve(ipm, engine, &mut monitor, solve_nested) } else { Status::NonConvex };
+        let status =
+            if engine.convex { recovery::solve(ipm, engine, &mut monitor, solve_nested) } else { Status::NonConvex };
         if monitor.best.is_none() {
             engine.point.clear();
             monitor.best = Some((engine.evaluate(), f64::INFINITY));
@@ -157,8 +164,8 @@ impl Solver {
 
 fn solve_nested(problem: Problem, monitor: &mut Monitor) -> Result<Solution> {
     let mut settings = monitor.nested_settings();
-    (settings.eps_abs, settings.eps_rel) = (knob!("NE", 1e-11), 1e-12);
-    settings.verbose = knob!("DBG", 0.0) > 0.0;
+    (settings.eps_abs, settings.eps_rel) = (1e-11, 1e-12);
+
     (settings.kkt, settings.fallback) = (Some(Backend::Sparse), false);
     let mut solver = Solver::with_problem(problem, &settings, Instant::now())?;
     monitor.iterations += solver.solve().iterations;

@@ -63,6 +63,12 @@ pub struct Lengths {
     pub dual: f64,
 }
 
+impl Lengths {
+    pub fn shorter(self) -> f64 {
+        self.primal.min(self.dual)
+    }
+}
+
 /// The largest `-change / value`, kept as a fraction so that the pass has no division.
 #[derive(Clone, Copy)]
 struct Blocking<V>(V, V);
@@ -257,12 +263,21 @@ impl Barrier {
 
     /// Takes the stored step and updates the net multipliers; `context.values` are still the old ones. Returns the
     /// largest violation that the regularisation leaves.
-    pub fn advance(&mut self, team: &Team, context: Context, change: &[f64], step: Lengths, multipliers: &mut [f64]) -> Norm {
+    pub fn advance(
+        &mut self,
+        team: &Team,
+        context: Context,
+        change: &[f64],
+        step: Lengths,
+        multipliers: &mut [f64],
+    ) -> Norm {
         if context.limits.is_free() {
             return Norm::default();
         }
         let isa = team.isa;
-        self.run(team, multipliers, |share, out| by_softness!(isa, context.limits, advance(share, context, change, step, out)))
+        self.run(team, multipliers, |share, out| {
+            by_softness!(isa, context.limits, advance(share, context, change, step, out))
+        })
     }
 }
 

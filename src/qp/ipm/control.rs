@@ -1,21 +1,31 @@
 //! The interior-point method's judgement: regularisation, refinement, and when it has stalled.
+//!
+//! The numbers were tuned on the public corpus and on generated control problems and degenerate LPs; the scores
+//! hardly change when any one of them moves by a factor of ten.
 
 use super::barrier::{Lengths, Reach};
 use super::start::Spread;
 use crate::kkt::{Accuracy, Backend};
-use crate::knob;
 use crate::qp::engine::Engine;
-use crate::qp::measure::Measure;
+use crate::qp::measure::{Measure, Tolerances};
 use crate::qp::monitor::Monitor;
+
+/// The range of ρ and δ.
+const LEAST_PROXIMAL: f64 = 1e-15;
+const MOST_PROXIMAL: f64 = 1e-5;
+/// A refined step's error should be this share of the residuals that it is to remove,
+const STEP_ACCURACY: f64 = 1e-2;
+/// and it is unusable at this many times that.
+pub const UNUSABLE_ERROR: f64 = 1e3;
 
 /// How a run starts and steps.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
     /// Starts near the constraints, as suits a control problem.
     Quick,
-    /// Starts as far inside as the bounds are wide.
+    /// Starts as far inside as the bounds are wide, and takes separate primal and dual step lengths.
     Wide,
-    /// Starts further inside still, with more regularisation and the other rule for step lengths.
+    /// Starts further inside still, with more regularisation and one step length.
     Cautious,
 }
 
@@ -34,22 +44,24 @@ impl Stalled {
     }
 }
 
-/// The residuals that the proximal terms left behind in a step.
+/// A step that was taken.
 #[derive(Clone, Copy, Default)]
-pub struct Drag {
-    pub primal: f64,
-    pub dual: f64,
+pub struct Taken {
+    pub lengths: Lengths,
+    /// The mean product of slacks and multipliers after it.
+    pub mu: f64,
+    /// The residuals that the proximal terms left behind.
+    pub primal_drag: f64,
+    pub dual_drag: f64,
 }
 
 pub struct Control {
     style: Style,
+    /// The general back end is the last one, so it gets more patience.
     general: bool,
     /// The proximal weights of the variables and the multipliers, in the scaled problem.
     pub rho: f64,
     pub delta: f64,
-    floor: f64,
-    /// The most centrality correctors in an iteration.
-    pub correctors: usize,
     refining: bool,
     same_lengths: bool,
     previous: Option<Measure>,
@@ -57,34 +69,30 @@ pub struct Control {
     best: [f64; 4],
     idle: usize,
     short_steps: usize,
-    troubles: usize,
-    suspicions: usize,
+    stiffenings: usize,
 }
 
 impl Control {
     pub fn new(engine: &Engine, style: Style) -> Self {
         let general = engine.system.backend() == Backend::Sparse;
         let (rho, delta) = match (general, style) {
-            (false, _) => (knob!("R0", 1e-10), knob!("D0", 1e-9)),
-            (true, Style::Cautious) => (knob!("R2", 1e-7), knob!("D2", 1e-7)),
-            (true, _) => (knob!("R1", 1e-8), knob!("D1", 1e-9)),
+            (false, _) => (1e-10, 1e-9),
+            (true, Style::Cautious) => (1e-7, 1e-7),
+            (true, _) => (1e-8, 1e-9),
         };
-        let linear = engine.model.scaling.curvature == 0.0;
+        let curved = engine.model.scaling.curvature > 0.0;
         Self {
             style,
             general,
             rho,
             delta,
-            floor: if general { knob!("F1", 1e-15) } else { knob!("F0", 1e-15) },
-            correctors: if style == Style::Quick { knob!("G0", 0.0) } else { knob!("G1", 2.0) } as usize,
             refining: general,
-            same_lengths: match style { Style::Quick => !linear || knob!("QL", 0.0) > 0.0, Style::Wide => !linear && knob!("WL", 0.0) > 0.0, Style::Cautious => linear || knob!("WL", 0.0) == 0.0 },
+            same_lengths: style == Style::Cautious || (style == Style::Quick && curved),
             previous: None,
             best: [f64::INFINITY; 4],
             idle: 0,
             short_steps: 0,
-            troubles: 0,
-            suspicions: 0,
+            stiffenings: 0,
         }
     }
 
@@ -92,8 +100,8 @@ impl Control {
     pub fn centre(&self, spread: Spread, cost: f64) -> (f64, f64) {
         let (violation, pull) = (spread.violation.0.max(1.0), spread.pull.0.max(1.0));
         let (distance, pull) = match self.style {
-            Style::Quick => (knob!("SD", 0.3) * violation, knob!("SZ", 30.0) * pull),
-            Style::Wide => (knob!("WD", 1.0) * violation.max(knob!("WR", 1.0) * spread.room), knob!("WZ", 1.0) * pull),
+            Style::Quick => (0.15 * violation, 30.0 * pull),
+            Style::Wide => (violation.max(spread.room), pull),
             Style::Cautious => (100.0 * violation.max(spread.room), 100.0 * pull),
         };
         (distance, distance * pull / cost)
@@ -101,70 +109,96 @@ impl Control {
 
     /// The step lengths that go `share` of the way to the boundary.
     pub fn lengths(&self, reach: &Reach, share: f64) -> Lengths {
-        let [primal, dual] = [reach.primal_blocking, reach.dual_blocking].map(|blocking| if blocking > share { share / blocking } else { 1.0 });
-        if self.same_lengths { Lengths { primal: primal.min(dual), dual: primal.min(dual) } } else { Lengths { primal, dual } }
+        let [primal, dual] = [reach.primal_blocking, reach.dual_blocking]
+            .map(|blocking| if blocking > share { share / blocking } else { 1.0 });
+        if self.same_lengths {
+            Lengths { primal: primal.min(dual), dual: primal.min(dual) }
+        } else {
+            Lengths { primal, dual }
+        }
     }
 
     /// If the system cannot be solved well, this raises the regularisation and the caller sets the weights again.
     pub fn factor_and_solve(&mut self, Engine { team, model, system, .. }: &mut Engine) -> Result<bool, Stalled> {
         system.set_equality_weights(team, model, 1.0 / self.delta);
-        if system.factor_and_solve(team, model) && system.error < knob!("ER", 1e3) { return Ok(true); }
-system.scrub();
-        self.stiffen(knob!("UF", 30.0)).map(|()| false)
+        if system.factor_and_solve(team, model) && system.error < UNUSABLE_ERROR {
+            return Ok(true);
+        }
+        system.scrub();
+        self.stiffen(30.0).map(|()| false)
     }
 
     fn stiffen(&mut self, factor: f64) -> Result<(), Stalled> {
-        self.troubles += 1;
-        if self.troubles > if self.general { knob!("TG", 30.0) } else { knob!("TC", 6.0) } as usize {
-            return Err(Stalled::Inaccurate);
-        }
-        self.refining = true; if self.troubles > knob!("TF", 100.0) as usize { self.floor = (self.floor * 10.0).min(self.rho.min(self.delta) * 10.0).max(self.floor); }
-        self.rho = (self.rho * factor).min(1e-5);
-        self.delta = (self.delta * factor).min(1e-5);
-        Ok(())
+        self.stiffenings += 1;
+        self.refining = true;
+        self.rho = (self.rho * factor).min(MOST_PROXIMAL);
+        self.delta = (self.delta * factor).min(MOST_PROXIMAL);
+        if self.stiffenings > if self.general { 30 } else { 6 } { Err(Stalled::Inaccurate) } else { Ok(()) }
     }
 
     /// Learns from the step that led to `measure`.
-    pub fn observe(&mut self, engine: &mut Engine, monitor: &Monitor, measure: &Measure, mu: f64, step: Lengths, drag: Drag) -> Result<(), Stalled> {
-        let allowed = measure.tolerances(monitor.settings);
+    pub fn observe(
+        &mut self,
+        engine: &mut Engine,
+        monitor: &Monitor,
+        measure: &Measure,
+        taken: Taken,
+    ) -> Result<(), Stalled> {
         if measure.excess(monitor.settings).is_nan() {
             return Err(Stalled::Inaccurate);
         }
-        let now = [measure.primal.0.max(allowed.primal), measure.dual.0.max(allowed.dual), measure.gap().max(allowed.gap), mu.max(1e-8 * allowed.gap)];
+        let allowed = measure.tolerances(monitor.settings);
+        self.check_progress(measure, allowed, taken)?;
+        match self.previous.replace(*measure) {
+            Some(_) if engine.system.error > UNUSABLE_ERROR => self.stiffen(10.0)?,
+            Some(previous) => self.adapt(&previous, measure, allowed, taken),
+            None => {}
+        }
+        engine.system.accuracy = self.refining.then(|| Accuracy {
+            dual: STEP_ACCURACY * measure.dual.0.max(allowed.dual),
+            primal: STEP_ACCURACY * measure.primal.0.max(allowed.primal),
+        });
+        Ok(())
+    }
+
+    fn check_progress(&mut self, measure: &Measure, allowed: Tolerances, taken: Taken) -> Result<(), Stalled> {
+        // Residuals count even well under their tolerance, since with large multipliers they still hold the gap open.
+        let errors = [
+            measure.primal.0.max(1e-6 * allowed.primal),
+            measure.dual.0.max(1e-3 * allowed.dual),
+            measure.gap().max(allowed.gap),
+            taken.mu.max(1e-8 * allowed.gap),
+        ];
         self.idle += 1;
-        for (best, now) in self.best.iter_mut().zip([measure.primal.0.max(1e-6 * allowed.primal), measure.dual.0.max(1e-3 * allowed.dual), now[2], now[3]]) {
-            if now < 0.8 * *best {
-                (*best, self.idle) = (now, 0);
+        for (best, error) in self.best.iter_mut().zip(errors) {
+            if error < 0.8 * *best {
+                (*best, self.idle) = (error, 0);
             }
         }
-        let length = step.primal.min(step.dual);
-        self.short_steps = if length < knob!("SS", 0.05) { self.short_steps + 1 } else { 0 };
-        if self.style == Style::Quick && self.short_steps > knob!("SN", 4.0) as usize {
+        let length = taken.lengths.shorter();
+        self.short_steps = if length < 0.05 { self.short_steps + 1 } else { 0 };
+        if self.style == Style::Quick && self.short_steps > 4 {
             return Err(Stalled::ShortSteps);
         }
-        if self.idle > if self.general { knob!("I1", 20.0) } else { knob!("I0", 10.0) } as usize {
+        if self.idle > if self.general { 20 } else { 10 } {
             return Err(if length < 0.3 { Stalled::ShortSteps } else { Stalled::Inaccurate });
         }
-        if let Some(previous) = self.previous.replace(*measure) {
-            let held_back = |drag: f64, now: f64, before: f64| drag > knob!("DR", 0.5) * now && now > knob!("PS", 0.05) * before;
-            let open_gap = measure.gap() > allowed.gap && measure.gap() > knob!("PG", 0.2) * previous.gap();
-            let wanted = |now: f64, allowed: f64| now > allowed || open_gap;
-            if engine.system.error > knob!("EB", 1e3) {
-                self.stiffen(knob!("UP", 10.0))?;
-            } else {
-                if wanted(measure.dual.0, allowed.dual) && held_back(drag.dual, measure.dual.0, previous.dual.0) {
-                    self.rho = (self.rho * knob!("DN", 0.1)).max(self.floor);
-                }
-                if wanted(measure.primal.0, allowed.primal) && held_back(drag.primal, measure.primal.0, previous.primal.0) {
-                    self.delta = (self.delta * knob!("DN", 0.1)).max(self.floor);
-                }
-                let expected = (1.0 - step.dual) * previous.dual.0 + drag.dual + (step.primal - step.dual).abs() * knob!("PX", 1.0) * measure.dual_scale.0;
-                self.refining |= measure.dual.0 > allowed.dual && measure.dual.0 > 2.0 * expected && measure.dual.0 > 0.1 * previous.dual.0;
-                self.refining |= self.idle > 2;
+        Ok(())
+    }
+
+    /// Loosens a proximal term that holds its residual back, and turns refinement on when a step missed its mark.
+    fn adapt(&mut self, previous: &Measure, measure: &Measure, allowed: Tolerances, taken: Taken) {
+        let gap_is_stuck = measure.gap() > allowed.gap && measure.gap() > 0.2 * previous.gap();
+        for (weight, drag, now, before, allowed) in [
+            (&mut self.rho, taken.dual_drag, measure.dual.0, previous.dual.0, allowed.dual),
+            (&mut self.delta, taken.primal_drag, measure.primal.0, previous.primal.0, allowed.primal),
+        ] {
+            if (now > allowed || gap_is_stuck) && drag > 0.5 * now && now > 0.05 * before {
+                *weight = (0.1 * *weight).max(LEAST_PROXIMAL);
             }
         }
-        let share = knob!("AC", 1e-2);
-        engine.system.accuracy = self.refining.then(|| Accuracy { dual: share * now[1], primal: share * now[0] });
-        Ok(())
+        let Lengths { primal, dual } = taken.lengths;
+        let expected = (1.0 - dual) * previous.dual.0 + taken.dual_drag + (primal - dual).abs() * measure.dual_scale.0;
+        self.refining |= self.idle > 2 || measure.dual.0 > allowed.dual.max(2.0 * expected).max(0.1 * previous.dual.0);
     }
 }

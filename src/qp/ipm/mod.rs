@@ -10,16 +10,19 @@ mod start;
 
 use super::Status;
 use super::engine::Engine;
-use super::measure::Measure;
 use super::monitor::Monitor;
 use crate::blocks::Layout;
 use crate::kernels::vector::{self, Norm};
 use crate::kernels::{Merge, On, Vector, dispatch};
 use crate::kkt::{Equalities, Model};
-use crate::knob;
 use barrier::{Aim, Barrier, Context, Lengths, Reach};
-use control::{Control, Drag};
+use control::{Control, Taken, UNUSABLE_ERROR};
 pub use control::{Stalled, Style};
+use std::convert::Infallible;
+
+/// Gondzio's correctors follow Mehrotra's, up to this many, while a step is shorter than `LONG_ENOUGH`.
+const CENTRALITY_CORRECTORS: usize = 2;
+const LONG_ENOUGH: f64 = 0.8;
 
 pub struct Ipm {
     variables: Barrier,
@@ -65,7 +68,7 @@ impl Ipm {
     /// Runs from a cold start to a verdict, a limit or a stall.
     pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, style: Style) -> Stop {
         (engine.system.accuracy, engine.system.error) = (None, 0.0);
-monitor.next_purification = 0.0;
+        monitor.next_purification = 0.0;
         let Err(stop) = self.iterate(engine, monitor, &mut Control::new(engine, style));
         stop
     }
@@ -75,24 +78,23 @@ monitor.next_purification = 0.0;
         engine: &mut Engine,
         monitor: &mut Monitor,
         control: &mut Control,
-    ) -> Result<std::convert::Infallible, Stop> {
+    ) -> Result<Infallible, Stop> {
         monitor.begin_step()?;
-        let mut mu = self.start(engine, control)?;
-        let (mut step, mut drag) = (Lengths::default(), Drag::default());
+        monitor.note_header("       mu     rho   delta primal   dual");
+        let mut taken = Taken { mu: self.start(engine, control)?, ..Taken::default() };
         loop {
             let measure = engine.evaluate();
-            let Control { rho, delta, .. } = *control;
-            let error = engine.system.error;
+            let (Control { rho, delta, .. }, Lengths { primal, dual }) = (&*control, taken.lengths);
             monitor.note_iteration(
                 &measure,
-                format_args!("{mu:9.2e} {rho:7.0e} {delta:7.0e} {:6.4} {:6.4} {error:7.0e}", step.primal, step.dual),
+                format_args!("{:9.2e} {rho:7.0e} {delta:7.0e} {primal:6.4} {dual:6.4}", taken.mu),
             );
             monitor.review(engine, &measure)?;
-            control.observe(engine, monitor, &measure, mu, step, drag)?;
+            control.observe(engine, monitor, &measure, taken)?;
             monitor.begin_step()?;
             self.predict(engine, control)?;
-            (step, mu) = self.direction(engine, control, &measure, monitor);
-            drag = self.advance(engine, control, step);
+            let (lengths, mu) = self.correct(engine, control, measure.tolerances(monitor.settings).gap);
+            taken = self.advance(engine, control, lengths, mu);
             monitor.iterations += 1;
         }
     }
@@ -109,7 +111,7 @@ monitor.next_purification = 0.0;
                 break;
             }
         }
-        
+
         engine.system.complete(&engine.team, &engine.model);
         let spread = start::take_result(engine);
         let (distance, mu) = control.centre(spread, engine.model.scaling.cost);
@@ -148,62 +150,53 @@ monitor.next_purification = 0.0;
         variables.merge(self.rows.follow::<KEEP>(team, &model.rows, &system.step.z))
     }
 
-    fn correct(&mut self, Engine { team, model, system, .. }: &mut Engine, aim: Aim) {
+    fn solve_for(&mut self, Engine { team, model, system, .. }: &mut Engine, aim: Aim) {
         self.variables.aim(team, &model.variables, aim, &mut system.rhs.x);
         self.rows.aim(team, &model.rows, aim, &mut system.rhs.z);
         system.solve(team, model, Equalities::Same);
     }
 
-    /// Finds the step; returns its lengths and the mean product of slacks and multipliers after it.
-    fn direction(
-        &mut self,
-        engine: &mut Engine,
-        control: &Control,
-        measure: &Measure,
-        monitor: &Monitor,
-    ) -> (Lengths, f64) {
+    /// Improves the predictor's step; returns its lengths and the mean product of slacks and multipliers after it.
+    fn correct(&mut self, engine: &mut Engine, control: &Control, allowed_gap: f64) -> (Lengths, f64) {
         let Model { variables, rows, .. } = &engine.model;
         let pairs = (variables.sides + variables.l1_sides + rows.sides + rows.l1_sides) as f64;
-        
         if pairs == 0.0 {
-            engine.system.complete(&engine.team, &engine.model);
             return (Lengths { primal: 1.0, dual: 1.0 }, 0.0);
         }
         let predictor = self.follow::<true>(engine);
         let (mu, trial) = (predictor.complementarity(Lengths::default()) / pairs, control.lengths(&predictor, 1.0));
         let shrink = (predictor.complementarity(trial) / pairs / mu).min(1.0);
-        let floor = knob!("MF", 1e-3) * measure.tolerances(monitor.settings).gap / pairs;
-        let target = (shrink.powf(knob!("SP", 3.0)) * mu).max(floor.min(mu));
-        let short = trial.primal.min(trial.dual);
-        self.correct(engine, Aim::Centre { target, second_order: if short < knob!("SO", 0.1) { short } else { 1.0 } });
+        // Going far below the gap that is asked for would only ruin the conditioning.
+        let target = (shrink.powi(3) * mu).max((1e-3 * allowed_gap / pairs).min(mu));
+        // A predictor that is blocked at once says little about the second-order term.
+        let second_order = if trial.shorter() < 0.1 { trial.shorter() } else { 1.0 };
+        self.solve_for(engine, Aim::Centre { target, second_order });
         let mut reach = self.follow::<true>(engine);
 
-        for _ in 0..control.correctors {
+        for _ in 0..CENTRALITY_CORRECTORS {
             let now = control.lengths(&reach, 1.0);
-            if now.primal.min(now.dual) > knob!("GT", 0.9) {
+            if now.shorter() > LONG_ENOUGH {
                 break;
             }
-            let longer = |length: f64| (knob!("GM", 1.5) * length + knob!("GA", 0.1)).min(1.0);
+            let step = Lengths { primal: (now.primal + 0.3).min(1.0), dual: (now.dual + 0.3).min(1.0) };
+            let error = engine.system.error;
             engine.system.set_step_aside();
-            self.correct(
-                engine,
-                Aim::Outliers { target, step: Lengths { primal: longer(now.primal), dual: longer(now.dual) } },
-            );
+            self.solve_for(engine, Aim::Outliers { target, step });
             let then = control.lengths(&self.follow::<false>(engine), 1.0);
-            if then.primal + then.dual < 1.01 * (now.primal + now.dual) || !(engine.system.error < 1e3) {
+            if !(then.primal + then.dual > 1.01 * (now.primal + now.dual) && engine.system.error < UNUSABLE_ERROR) {
                 engine.system.set_step_aside();
+                engine.system.error = error;
                 break;
             }
             reach = self.follow::<true>(engine);
         }
-        engine.system.complete(&engine.team, &engine.model);
-        let step =
-            control.lengths(&reach, 1.0 - (knob!("TS", 1.0) * shrink).clamp(knob!("T1", 1e-4), knob!("T0", 1e-3)));
+        let step = control.lengths(&reach, 1.0 - shrink.clamp(1e-4, 1e-3));
         (step, reach.complementarity(step) / pairs)
     }
 
-    fn advance(&mut self, engine: &mut Engine, control: &Control, step: Lengths) -> Drag {
+    fn advance(&mut self, engine: &mut Engine, control: &Control, step: Lengths, mu: f64) -> Taken {
         let Engine { team, model, system, point, products, .. } = engine;
+        system.complete(team, model);
         let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
         let of_variables = self.variables.advance(team, variables, &system.step.x, step, &mut point.z_box);
         let of_rows = self.rows.advance(team, rows, &system.step.z, step, &mut point.z);
@@ -213,17 +206,31 @@ monitor.next_purification = 0.0;
         let (moved_x, moved_y) = team.run(model.parts(), shares, |part, (x, y)| {
             let (own, rows) = (variables.range(part), equalities.range(part));
             (
-                dispatch!(isa, step_along::<false>(x, &change.x[own.clone()], step.primal, &scaling.unit_weights.x[own])),
+                dispatch!(
+                    isa,
+                    step_along::<false>(x, &change.x[own.clone()], step.primal, &scaling.unit_weights.x[own])
+                ),
                 dispatch!(isa, step_along::<true>(y, &change.y[rows.clone()], step.dual, &scaling.units.y[rows])),
             )
         });
-        Drag { primal: of_variables.merge(of_rows).0.max(control.delta * scaling.cost * moved_y.0), dual: control.rho * moved_x.0 }
+        Taken {
+            lengths: step,
+            mu,
+            primal_drag: of_variables.merge(of_rows).0.max(control.delta * scaling.cost * moved_y.0),
+            dual_drag: control.rho * moved_x.0,
+        }
     }
 }
 
 /// `values += length·change`; returns the largest move times its weight, or its weight's square.
 #[inline(always)]
-fn step_along<V: Vector, const SQUARED: bool>(_: On<V>, values: &mut [f64], change: &[f64], length: f64, weights: &[f64]) -> Norm {
+fn step_along<V: Vector, const SQUARED: bool>(
+    _: On<V>,
+    values: &mut [f64],
+    change: &[f64],
+    length: f64,
+    weights: &[f64],
+) -> Norm {
     let mut largest = V::zero();
     for ((value, &change), &weight) in V::view_mut(values).iter_mut().zip(V::view(change)).zip(V::view(weights)) {
         *value = change.mul_add(V::splat(length), *value);

@@ -3,7 +3,7 @@
 use crate::kernels::vector::{Norm, Peak};
 use crate::kernels::{Merge, On, Vector, dispatch};
 use crate::kkt::Limits;
-use crate::knob;
+
 use crate::qp::engine::Engine;
 use std::ops::Range;
 
@@ -14,13 +14,17 @@ pub struct Spread {
     pub violation: Norm,
     /// The largest pull on a bounded entry.
     pub pull: Norm,
-/// The sum, over the finite sides, of the root of their distance.
-pub room: f64,
+    /// The sum, over the finite sides, of the root of their distance.
+    pub room: f64,
 }
 
 impl Merge for Spread {
     fn merge(self, other: Self) -> Self {
-        Self { violation: self.violation.merge(other.violation), pull: self.pull.merge(other.pull), room: self.room + other.room }
+        Self {
+            violation: self.violation.merge(other.violation),
+            pull: self.pull.merge(other.pull),
+            room: self.room + other.room,
+        }
     }
 }
 
@@ -53,11 +57,8 @@ fn weigh<V: Vector>(
     let (unit_weights, chunks) = (V::view(&unit_weights[range.clone()]), limits.chunks::<V>(range));
     for (i, (weight, rhs)) in V::view_mut(weights).iter_mut().zip(V::view_mut(rhs)).enumerate() {
         let limit = chunks.at(i);
-        let bounded = limit.lower.abs().min(limit.upper.abs()).if_less(
-            V::splat(f64::INFINITY),
-            V::splat(knob!("W0", 1.0)),
-            V::zero(),
-        );
+        let bounded =
+            limit.lower.abs().min(limit.upper.abs()).if_less(V::splat(f64::INFINITY), V::splat(1.0), V::zero());
         let stiffness = unit_weights[i] * limit.if_fixed(V::splat(1.0 / delta), bounded);
         *weight = unit_weights[i].mul_add(V::splat(floor), stiffness);
         *rhs = stiffness.neg_mul_add(limit.clamp(V::zero()), *rhs);
@@ -83,7 +84,7 @@ pub fn take_result(engine: &mut Engine) -> Spread {
         }
     }
     spread.pull.0 *= scaling.cost;
-spread.room = (spread.room / (model.variables.sides + model.rows.sides).max(1) as f64).powi(2);
+    spread.room = (spread.room / (model.variables.sides + model.rows.sides).max(1) as f64).powi(2);
     spread
 }
 
@@ -99,7 +100,7 @@ fn size_up<V: Vector>(
         (V::view(&values[range.clone()]), V::view(&units[range.clone()]), V::view(&weights[range.clone()]));
     let (chunks, mut violation, mut pull) = (limits.chunks(range), Peak::new(), Peak::new());
     let mut room = V::zero();
-for (i, multiplier) in V::view_mut(multipliers).iter_mut().enumerate() {
+    for (i, multiplier) in V::view_mut(multipliers).iter_mut().enumerate() {
         let limit = chunks.at(i);
         *multiplier = weights[i] * (values[i] - limit.clamp(V::zero()));
         for bound in [limit.lower, limit.upper] {
