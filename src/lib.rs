@@ -6,6 +6,7 @@ mod ffi;
 mod kernels;
 mod kkt;
 
+mod knob;
 mod memory;
 mod problem;
 mod qp;
@@ -13,4 +14,4 @@ mod qp;
 pub use error::{Error, ErrorKind};
 pub use kkt::{Backend, Structure};
 pub use problem::{Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order};
-pub use qp::{Algorithm, Settings, Solution, Solver, Status};
+pub use qp::{Algorithm, PrimalDual, Settings, Solution, Solver, Status};

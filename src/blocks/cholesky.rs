@@ -8,6 +8,7 @@ use super::lists::Lists;
 use super::tiled::Matrices;
 use crate::kernels::front::{self, Input, Output, triangle};
 use crate::kernels::gram::extend_add;
+use crate::kernels::modify::Front;
 use crate::kernels::substitute::{Cursor, Sweep};
 use crate::kernels::{Buffer, Isa, Partition, Team, vector};
 
@@ -142,7 +143,7 @@ impl Part {
         let (first_block, mut swept) = (layout.parts.range(part).start, Cursor::default());
         layout.parts.range(part).all(|index| {
             let (block, home) = (&layout.blocks[index], schedule.homes[index]);
-            let (shape, first) = (block.shape, layout.own_variables(index).start);
+            let (shape, first) = (block.shape, block.variables.start);
             let mut update = std::mem::take(&mut self.updates[home.slot]);
             let update_of = |child: usize| {
                 let home = schedule.homes[child];
@@ -204,6 +205,14 @@ impl Cholesky {
         Self { schedule, one_each: Partition::from_ends(1..=parts.len()), parts }
     }
 
+    /// One block's factor, to be modified.
+    pub(super) fn front_mut<'a>(&'a mut self, layout: &'a Layout, index: usize) -> Front<'a> {
+        let (block, home) = (&layout.blocks[index], self.schedule.homes[index]);
+        let (part, part_start) = (&mut self.parts[home.part], layout.variables.parts.range(home.part).start);
+        let reciprocals = &mut part.reciprocals[block.variables.start - part_start..];
+        Front { shape: block.shape, chunks: &layout.fronts[index], factor: &mut part.factor[home.factor..], reciprocals }
+    }
+
     /// Stores `P + A'VA`, or `P` alone without weights.
     pub fn set_base(&mut self, team: &Team, layout: &Layout, matrices: &Matrices, weights: Option<&[f64]>) {
         let (schedule, area) = (&self.schedule, layout.width * layout.width);
@@ -216,7 +225,7 @@ impl Cholesky {
                 let front = &mut rest[..triangle(block.shape.panels) * area];
                 front.fill(0.0);
                 assembler.begin(&schedule.local[index]);
-                assembler.add_hessian(&matrices.p, layout.own_variables(index).start, block.shape, front);
+                assembler.add_hessian(&matrices.p, block.variables.start, block.shape, front);
                 if let Some(weights) = weights {
                     let start = layout.equalities.parts.range(part).start;
                     assembler.add_rows(&matrices.a, block.equalities.clone(), start, weights, front);

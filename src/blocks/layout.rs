@@ -47,6 +47,7 @@ impl Space {
 pub struct Block {
     pub shape: Shape,
     pub parent: Option<usize>,
+pub variables: Range<usize>,
     /// The rows whose first variable is here.
     pub equalities: Range<usize>,
     pub inequalities: Range<usize>,
@@ -139,7 +140,8 @@ impl Layout {
         let block = |(block, (equalities, inequalities))| {
             let pivots = filled[block] as usize;
             let shape = Shape { pivots, strips: pivots.div_ceil(width), panels: fronts[block].len() };
-            Block { shape, parent: tree.parent_of(block), equalities, inequalities }
+            let first = fronts[block][0] as usize * width;
+Block { shape, parent: tree.parent_of(block), variables: first..first + pivots, equalities, inequalities }
         };
         let blocks = equality_rows.into_iter().zip(inequality_rows).enumerate().map(block).collect();
         Self { width, variables, equalities, inequalities, blocks, fronts, parts: parts.clone(), ghosts }
@@ -147,11 +149,6 @@ impl Layout {
 
     pub fn spaces(&self) -> [&Space; 3] {
         [&self.variables, &self.equalities, &self.inequalities]
-    }
-
-    pub fn own_variables(&self, block: usize) -> Range<usize> {
-        let first = self.fronts[block][0] as usize * self.width;
-        first..first + self.blocks[block].shape.pivots
     }
 
     pub fn top(&self) -> usize {

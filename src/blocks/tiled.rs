@@ -137,6 +137,20 @@ impl Tiled {
         &self.values[self.diagonal.clone()]
     }
 
+    /// Writes the entries of one row to their columns in `out`.
+    pub fn copy_row(&self, row: usize, out: &mut [f64]) {
+        let (rows, width, lane) = (self.rows(row..row + 1), self.width, row % self.width);
+        for tile in rows.tiles {
+            let values = &self.values[(tile.values as usize * width + lane) * width..][..width];
+            out[tile.place.column as usize * width..][..width].copy_from_slice(values);
+        }
+        for (place, &value) in rows.entries.iter().zip(rows.entry_values) {
+            if place.row as usize % width == lane {
+                out[place.column as usize] = value;
+            }
+        }
+    }
+
     /// The chunks of rows that overlap `rows`.
     #[inline]
     pub fn rows(&self, rows: Range<usize>) -> Rows<'_> {
@@ -170,7 +184,7 @@ impl Matrices {
     /// The patterns alone; `Tiled::load` brings the values.
     pub fn new(problem: &Problem, layout: &Layout) -> Self {
         Self {
-            p: Tiled::new(&problem.p, &layout.variables, layout, true, |block| layout.own_variables(block)),
+            p: Tiled::new(&problem.p, &layout.variables, layout, true, |block| layout.blocks[block].variables.clone()),
             a: Tiled::new(&problem.a, &layout.equalities, layout, false, |block| {
                 layout.blocks[block].equalities.clone()
             }),

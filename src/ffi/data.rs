@@ -4,7 +4,7 @@ use super::boundary::{array, count, optional};
 use super::codes::{STAGEQP_COLUMN_MAJOR, STAGEQP_ROW_MAJOR, stageqp_order};
 use crate::error::{Result, refuse};
 use crate::problem::check_entries;
-use crate::{Csc, Data, Dense, Dimensions, Matrix, Order};
+use crate::{Csc, Data, Dense, Dimensions, Matrix, Order, PrimalDual};
 
 /// A matrix in compressed sparse columns. Entries may come in any order; repeated ones are summed.
 #[repr(C)]
@@ -145,4 +145,11 @@ impl Source for stageqp_dense_data {
         // SAFETY: the caller passes on the contract.
         Ok(unsafe { with_vectors(size, matrices, [self.c, self.b, self.h_l, self.h_u, self.x_l, self.x_u]) })
     }
+}
+
+/// Takes `x`, `y`, `z` and `z_box`.
+pub unsafe fn primal_dual<'a>(size: Dimensions, vectors: [*const f64; 4]) -> PrimalDual<'a> {
+    // SAFETY: these are the lengths that the header gives the vectors.
+    let [x, y, z, z_box] = std::array::from_fn(|k| unsafe { optional(vectors[k], size.solution_lengths()[k]) });
+    PrimalDual { x, y, z, z_box }
 }

@@ -4,7 +4,7 @@ use super::boundary::{attempt, borrow, borrow_mut, create, destroy, guard, text}
 use super::codes::{
     STAGEQP_ERROR_INTERNAL, STAGEQP_NUMERICAL_FAILURE, STAGEQP_UNSOLVED, stageqp_error, stageqp_status,
 };
-use super::data::{Source, stageqp_dense_data, stageqp_sparse_data};
+use super::data::{Source, primal_dual, stageqp_dense_data, stageqp_sparse_data};
 use super::result::{stageqp_result, stageqp_structure};
 use super::settings::{or_default, stageqp_settings};
 use crate::error::{Result, refuse};
@@ -206,6 +206,22 @@ pub unsafe extern "C" fn stageqp_set_log_callback(
             Ok(())
         })
     }
+}
+
+/// Starts the next solve from a guess: n, p, m and n values. A NULL vector comes from the last solution if that would
+/// have been reused, and is zero otherwise. The guess is used even when the option "warm_start" is 0. A poor one
+/// costs time, never accuracy.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_warm_start(solver: *mut stageqp_solver, x: *const f64, y: *const f64, z: *const f64, z_box: *const f64) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { change(solver, |solver| solver.warm_start(primal_dual(solver.dimensions(), [x, y, z, z_box]))) }
+}
+
+/// Forgets the last solution and any guess, so that the next solve is a fresh solver's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_reset(solver: *mut stageqp_solver) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { change(solver, |solver| { solver.reset(); Ok(()) }) }
 }
 
 /// Solves the problem. A NULL solver gives STAGEQP_UNSOLVED.

@@ -21,6 +21,7 @@ pub mod front;
 pub mod gram;
 mod isa;
 mod lanes;
+pub mod modify;
 pub mod product;
 pub mod substitute;
 mod team;

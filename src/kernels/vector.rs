@@ -140,3 +140,33 @@ pub fn identical(a: &[f64], b: &[f64]) -> bool {
         |values: &[f64]| unsafe { std::slice::from_raw_parts(values.as_ptr().cast::<u8>(), size_of_val(values)) };
     bytes(a) == bytes(b)
 }
+
+elementwise!(
+    /// `out = out∘a`
+    multiply(out, a;) = *out * a
+);
+
+pub fn dot(isa: Isa, a: &[f64], b: &[f64]) -> f64 {
+    #[inline(always)]
+    fn pass<V: Vector>(_: On<V>, a: &[f64], b: &[f64]) -> f64 {
+        let mut sum = V::zero();
+        for (&a, &b) in V::view(a).iter().zip(V::view(b)) {
+            sum = a.mul_add(b, sum);
+        }
+        sum.sum()
+    }
+    dispatch!(isa, pass(a, b))
+}
+
+/// The norm of `a∘b`, or with `DIVIDE` of `a/b`.
+pub fn weighted_norm<const DIVIDE: bool>(isa: Isa, a: &[f64], b: &[f64]) -> Norm {
+    #[inline(always)]
+    fn pass<V: Vector, const DIVIDE: bool>(_: On<V>, a: &[f64], b: &[f64]) -> Norm {
+        let mut peak = Peak::new();
+        for (&a, &b) in V::view(a).iter().zip(V::view(b)) {
+            peak.see(if DIVIDE { a / b } else { a * b });
+        }
+        peak.norm()
+    }
+    dispatch!(isa, pass::<DIVIDE>(a, b))
+}

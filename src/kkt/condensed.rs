@@ -1,11 +1,12 @@
 //! The multistage and dense back ends: `dy` and `dv` are eliminated, and the block engine factors what is left.
 
 use super::{Equalities, Factorisation, Model, Triple};
-use crate::blocks::{Cholesky, Layout};
+use crate::blocks::{Change, Cholesky, Layout, LowRank};
 use crate::kernels::{Buffer, Isa, Team, product, vector};
 
 pub struct Condensed {
-    pub cholesky: Cholesky,
+    cholesky: Cholesky,
+pub low_rank: LowRank,
     /// The model's revision and the first equality weight behind the engine's base, if it holds one.
     base_revision: Option<u64>,
     base_weight: Option<f64>,
@@ -17,10 +18,16 @@ impl Condensed {
     pub fn new(isa: Isa, layout: &Layout) -> Self {
         Self {
             cholesky: Cholesky::new(isa, layout),
+low_rank: LowRank::new(layout),
             base_revision: None,
             base_weight: None,
             equality_pull: layout.variables.zeros(),
         }
+    }
+
+    /// Returns false if the factor has to be computed again.
+    pub fn modify(&mut self, isa: Isa, model: &Model, changes: &[Change]) -> bool {
+        self.low_rank.apply(isa, &model.layout, &model.matrices.g, &mut self.cholesky, changes)
     }
 
     /// Whether `P + diag(shift)` is positive definite.

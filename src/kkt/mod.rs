@@ -12,6 +12,7 @@ mod analysis;
 mod condensed;
 mod convexity;
 mod general;
+mod held;
 mod limits;
 mod model;
 mod scaling;

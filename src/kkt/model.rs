@@ -108,6 +108,20 @@ impl Model {
         self.layout.parts.parts()
     }
 
+    /// `x'(P + ρ)x` with `ρ` in unit weights. It overwrites `scratch.px`.
+    pub fn curvature_along(&self, team: &Team, x: &[f64], rho: f64, scratch: &mut Products) -> f64 {
+        let (isa, p, parts) = (team.isa, &self.matrices.p, &self.layout.variables.parts);
+        let unit_weights = &self.scaling.unit_weights.x;
+        team.run(self.parts(), parts.cut(&mut scratch.px), |part, px| {
+            let own = parts.range(part);
+            product::times(isa, p.rows(own.clone()), x, px);
+            let off_diagonal = vector::dot(isa, px, &x[own.clone()]);
+            vector::combination(isa, px, &p.diagonal()[own.clone()], &unit_weights[own.clone()], rho);
+            vector::multiply(isa, px, &x[own.clone()]);
+            2.0 * off_diagonal + vector::dot(isa, px, &x[own])
+        })
+    }
+
     pub fn multiply(&self, team: &Team, [x, y, z]: [&[f64]; 3], out: &mut Products) {
         let (isa, Matrices { p, a, g }) = (team.isa, &self.matrices);
         let [variables, equalities, inequalities] = self.layout.spaces().map(|space| &space.parts);

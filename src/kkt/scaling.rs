@@ -83,10 +83,16 @@ impl Scaling {
         }
     }
 
+    /// The size, in the scaled problem, of a gradient and of a mismatch in the equalities.
+    pub fn sizes(&self, team: &Team, gradient: &[f64], mismatch: &[f64]) -> f64 {
+        let dual = self.cost * vector::weighted_norm::<false>(team.isa, gradient, &self.units.x).0;
+        vector::max_or_nan(dual, vector::weighted_norm::<false>(team.isa, mismatch, &self.factors.y).0)
+    }
+
     /// Scales the objective, and says whether its factor changed. The factor is a power of 16, so a reference that
     /// moves a little does not outdate the factorisation.
     pub fn balance_cost(&mut self, team: &Team, c: &[f64]) -> bool {
-        let slope = c.iter().zip(&*self.units.x).fold(0.0, |most: f64, (c, unit)| most.max((c * unit).abs()));
+        let slope = vector::weighted_norm::<false>(team.isa, c, &self.units.x).0;
         let size = self.curvature.max(slope / LARGEST_SLOPE);
         let cost =
             if size.is_normal() { 16f64.powi(-(size.log2() / 4.0).round().clamp(-20.0, 20.0) as i32) } else { 1.0 };

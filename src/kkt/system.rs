@@ -2,6 +2,7 @@
 
 use super::condensed::Condensed;
 use super::convexity::Convexity;
+use super::held::Held;
 use super::general::{General, Pattern};
 use super::{Backend, Factorisation, Model, Products, Triple};
 use crate::error::Result;
@@ -12,6 +13,9 @@ use crate::problem::Problem;
 use std::time::{Duration, Instant};
 
 const MOST_REFINEMENTS: usize = 8;
+/// The shares of an interior-point iteration that a factorisation takes, and a solve with its vector passes.
+const FACTOR_SHARE: f64 = 0.6;
+const SOLVE_SHARE: f64 = 0.2;
 
 /// Whether `rhs.y` is that of the previous solve.
 #[derive(Clone, Copy, PartialEq)]
@@ -63,6 +67,11 @@ pub struct System {
     products: Products,
     /// A refinement has replaced what the back end kept of `rhs.y`.
     refined: bool,
+    held: Held,
+    /// Estimated cycles of an interior-point iteration.
+    pub iteration_cycles: f64,
+    /// The work of this solve, counted in such iterations.
+    pub work: f64,
     pub factorisations: usize,
     pub factor_time: Duration,
     pub solve_time: Duration,
@@ -74,8 +83,7 @@ impl System {
         problem: &Problem,
         model: &Model,
         chosen: Backend,
-        pattern: Option<Pattern>,
-    ) -> Result<Self> {
+        pattern: Option<Pattern>, iteration_cycles: f64) -> Result<Self> {
         let general = pattern.map(|pattern| General::new(problem, pattern)).transpose()?;
         let condensed = general.is_none().then(|| Condensed::new(team.isa, &model.layout));
         let zeros = || Triple::zeros(&model.layout);
@@ -93,6 +101,9 @@ impl System {
             correction: zeros(),
             products: Products::zeros(&model.layout),
             refined: false,
+held: Held::new(&model.layout),
+iteration_cycles,
+work: 0.0,
             factorisations: 0,
             factor_time: Duration::ZERO,
             solve_time: Duration::ZERO,
@@ -100,6 +111,7 @@ impl System {
     }
 
     pub fn is_convex(&mut self, team: &Team, problem: &Problem, model: &Model) -> bool {
+self.forget_factor();
         self.convexity.by_diagonal(&problem.p).unwrap_or_else(|| match &mut self.backends.condensed {
             Some(condensed) => {
                 self.residual.x.fill(0.0);
@@ -112,7 +124,8 @@ impl System {
 
     /// Returns to the chosen back end and clears the counters, as at the start of every solve.
     pub fn begin(&mut self, problem: &Problem, model: &Model) {
-        (self.backends.fallen_back, self.accuracy, self.error) = (false, None, 0.0);
+        if std::mem::take(&mut self.backends.fallen_back) { self.forget_factor(); }
+(self.accuracy, self.error, self.work) = (None, 0.0, 0.0);
         (self.factorisations, self.factor_time, self.solve_time) = (0, Duration::ZERO, Duration::ZERO);
         if let (None, Some(general)) = (&self.backends.condensed, &mut self.backends.general) {
             general.load(problem, model);
@@ -163,6 +176,8 @@ impl System {
         let started = Instant::now();
         let factored = self.backends.active().factor_and_solve(team, model, &self.weights, &self.rhs, &mut self.step);
         self.factorisations += 1;
+self.work += FACTOR_SHARE + SOLVE_SHARE;
+self.forget_factor();
         self.factor_time += started.elapsed();
         self.refined = false;
         if factored {
@@ -171,13 +186,37 @@ impl System {
         factored
     }
 
+    /// Makes the next `update_and_solve` factor afresh.
+    pub fn forget_factor(&mut self) {
+        self.held.key = None;
+    }
+
+    /// As `factor_and_solve`, but it keeps the last such factor, or modifies it, when that is cheaper and safe.
+    pub fn update_and_solve(&mut self, team: &Team, model: &Model, low_rank: bool) -> bool {
+        let started = Instant::now();
+        let condensed = self.backends.condensed.as_mut().filter(|_| low_rank && !self.backends.fallen_back);
+        let limit = FACTOR_SHARE * self.iteration_cycles;
+        let spent = self.held.catch_up(team.isa, model, (self.equality_weight, &self.weights), condensed, limit);
+        self.factor_time += started.elapsed();
+        if let Some(cycles) = spent {
+            self.work += cycles / self.iteration_cycles;
+            self.solve(team, model, Equalities::New);
+        } else if self.factor_and_solve(team, model) {
+            self.held.record(self.equality_weight, &self.weights);
+        } else {
+            return false;
+        }
+        true
+    }
+
     /// Finds `step.x` and `step.z`.
     pub fn solve(&mut self, team: &Team, model: &Model, equalities: Equalities) {
         let started = Instant::now();
         let equalities = if std::mem::take(&mut self.refined) { Equalities::New } else { equalities };
         self.backends.active().solve(team, model, &self.weights, &self.rhs, equalities, &mut self.step);
         self.solve_time += started.elapsed();
-        self.refine(team, model);
+self.work += SOLVE_SHARE;
+ self.refine(team, model);
     }
 
     /// Finds `step.y`, which only the step that is taken needs.

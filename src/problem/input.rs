@@ -20,6 +20,10 @@ pub struct Dimensions {
 }
 
 impl Dimensions {
+    /// The lengths of `x`, `y`, `z` and `z_box`.
+    pub(crate) fn solution_lengths(self) -> [usize; 4] {
+        [self.variables, self.equalities, self.inequalities, self.variables]
+    }
     pub(crate) fn check(self) -> Result<()> {
         if self.variables == 0 {
             refuse!(Dimension, "n is 0, but a problem needs a variable");

@@ -7,12 +7,12 @@ mod sparse;
 mod stored;
 
 pub use bounds::Bounds;
-pub use input::{Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, check_entries};
+pub use input::{Admits, check_vector,Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, check_entries};
 pub use sparse::Sparse;
 
 use crate::error::{Result, refuse};
 use crate::memory;
-use input::{Admits, check_vector};
+
 use stored::Stored;
 
 /// The data that changed since the solver last looked.

@@ -52,8 +52,6 @@ pub struct Engine {
     /// The products at `point`, as of the last `evaluate`.
     pub products: Products,
     pub convex: bool,
-    /// Estimated processor cycles of an iteration.
-    pub cycles: f64,
 }
 
 impl Engine {
@@ -65,9 +63,9 @@ impl Engine {
             Err(cause) => refuse!(OutOfMemory, "could not start {} threads: {cause}", structure.threads),
         };
         let model = Model::new(problem, layout);
-        let system = System::new(&team, problem, &model, structure.backend, pattern)?;
+        let system = System::new(&team, problem, &model, structure.backend, pattern, cycles)?;
         let (point, products) = (Point::zeros(&model.layout), Products::zeros(&model.layout));
-        let mut engine = Self { team, model, system, structure, point, products, convex: true, cycles };
+        let mut engine = Self { team, model, system, structure, point, products, convex: true };
         engine.load(problem, Changes::ALL);
         Ok(engine)
     }

@@ -4,7 +4,7 @@ use super::Settings;
 use super::engine::Engine;
 use crate::kernels::vector::{Norm, Peak, max_or_nan};
 use crate::kernels::{Merge, On, Vector, dispatch};
-use crate::kkt::Limits;
+use crate::kkt::{Accuracy, Limits};
 use std::ops::Range;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -63,6 +63,11 @@ impl Measure {
         let allowed = |scale: f64| (settings.eps_abs + settings.eps_rel * scale).max(f64::MIN_POSITIVE);
         let gap_scale = self.quadratic.abs().max(self.linear.abs()).max(self.support.abs());
         Tolerances { primal: allowed(self.primal_scale.0), dual: allowed(self.dual_scale.0), gap: allowed(gap_scale) }
+    }
+
+    /// How accurate a step from here has to be: a share of the residuals that it is to remove.
+    pub fn step_accuracy(&self, allowed: Tolerances) -> Accuracy {
+        Accuracy { dual: 1e-2 * self.dual.0.max(allowed.dual), primal: 1e-2 * self.primal.0.max(allowed.primal) }
     }
 
     /// The worst of the three errors in units of its tolerance: at most one when solved, NaN when not finite.

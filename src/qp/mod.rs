@@ -1,17 +1,21 @@
 //! The safe solver interface, the methods behind it, and the checks behind every verdict.
 
+mod alm;
 mod certificate;
 mod engine;
+mod guess;
 mod ipm;
 mod measure;
 mod monitor;
 mod purify;
-mod recovery;
+
 mod search;
 mod settings;
 mod solution;
 mod solver;
+mod strategy;
 
+pub use guess::PrimalDual;
 pub use settings::{Algorithm, Settings};
 pub use solution::{Solution, Status};
 pub use solver::Solver;

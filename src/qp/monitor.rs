@@ -4,7 +4,7 @@ use super::certificate::Certificate;
 use super::engine::{Engine, Point};
 use super::measure::Measure;
 use super::purify;
-use super::{Settings, Status};
+use super::{Algorithm, Settings, Status};
 
 use crate::problem::Problem;
 use std::fmt::{Arguments, Write};
@@ -60,6 +60,8 @@ pub struct Monitor<'a> {
     /// When the last step began, in seconds from the start.
     lap: Option<f64>,
     pub iterations: usize,
+/// The method at work.
+pub algorithm: Algorithm,
     /// The measure of `records.best`, and how far it is from solved.
     pub best: Option<(Measure, f64)>,
     /// Whether a point has looked like a certificate without being one.
@@ -83,7 +85,7 @@ impl<'a> Monitor<'a> {
             log,
             started,
             lap: None,
-            iterations: 0,
+            iterations: 0, algorithm: Algorithm::Ipm,
             best: None,
             suspects_infeasibility: false,
             next_purification: 0.0,
@@ -108,16 +110,19 @@ impl<'a> Monitor<'a> {
         ));
     }
 
-    /// Judges the engine's point, which `measure` describes.
-    pub fn review(&mut self, engine: &mut Engine, measure: &Measure) -> Result<(), Status> {
+    /// Keeps the engine's point, which `measure` describes, if it is the best so far, and says if it is a solution.
+ pub fn accept(&mut self, engine: &Engine, measure: &Measure) -> Result<(), Status> {
         let excess = measure.excess(self.settings);
         if excess.is_finite() && self.best.is_none_or(|(_, best)| excess < best) {
             self.best = Some((*measure, excess));
             self.records.best.copy_from(&engine.team, &engine.model.layout, &engine.point);
         }
-        if excess <= 1.0 {
-            return Err(Status::Solved);
-        }
+        if excess <= 1.0 { Err(Status::Solved) } else { Ok(()) }
+}
+
+/// As `accept`, and tries the point as a certificate.
+pub fn review(&mut self, engine: &mut Engine, measure: &Measure) -> Result<(), Status> {
+self.accept(engine, measure)?;
         let allowed = measure.tolerances(self.settings);
         if measure.primal.0 > allowed.primal && -measure.support > SUSPICIOUS * measure.coupling {
             self.suspects_infeasibility = true;

@@ -2,9 +2,9 @@
 
 use super::certificate::Certificate;
 use super::engine::{Engine, Point};
-use super::ipm::Ipm;
+use super::guess::{Guess, PrimalDual, Source};use super::strategy::Methods;
 use super::monitor::{CYCLES_PER_SECOND, Log, Monitor, Records};
-use super::recovery;
+
 use super::{Settings, Solution, Status};
 use crate::error::{Result, refuse};
 use crate::kkt::{Backend, Structure};
@@ -16,7 +16,7 @@ use std::time::Instant;
 /// Everything that depends on the layout.
 struct Workspace {
     engine: Engine,
-    ipm: Ipm,
+    methods: Methods,
     records: Records,
 }
 
@@ -24,18 +24,14 @@ impl Workspace {
     fn new(problem: &Problem, settings: &Settings) -> Result<Self> {
         let engine = Engine::new(problem, settings)?;
         let layout = &engine.model.layout;
-        let mut ipm = Ipm::new(layout);
-        if engine.model.variables.any_soft || engine.model.rows.any_soft {
-            ipm.make_room_for_soft_limits();
-        }
-        let pace = engine.cycles / CYCLES_PER_SECOND;
-        let records = Records {
+        let pace = engine.system.iteration_cycles / CYCLES_PER_SECOND;
+let records = Records {
             best: Point::zeros(layout),
             trial: Point::zeros(layout),
             certificate: Certificate::new(problem.size),
             pace,
         };
-        Ok(Self { engine, ipm, records })
+        Ok(Self { methods: Methods::new(&engine.model), engine, records })
     }
 }
 
@@ -44,7 +40,8 @@ pub struct Solver {
     problem: Problem,
     settings: Settings,
     workspace: Workspace,
-    log: Log,
+    guess: Guess,
+log: Log,
     solution: Solution,
 }
 
@@ -65,7 +62,7 @@ impl Solver {
         problem.changes = Changes::default();
         let mut solution = Solution::unsolved(problem.size, workspace.engine.structure.backend);
         solution.setup_time = started.elapsed().as_secs_f64();
-        Ok(Self { problem, settings: settings.clone(), workspace, log: Log::new(), solution })
+        Ok(Self { guess: Guess::new(problem.size), problem, settings: settings.clone(), workspace, log: Log::new(), solution })
     }
 
     /// Writes the problem as it now stands, in free-format QPS.
@@ -87,6 +84,19 @@ impl Solver {
     fn load_changes(&mut self) {
         let changes = std::mem::take(&mut self.problem.changes);
         self.workspace.engine.load(&self.problem, changes);
+    }
+
+    /// Starts the next solve from a guess. Vectors that are not given come from the last solution if that would have
+    /// been reused, and are zero otherwise.
+    pub fn warm_start(&mut self, guess: PrimalDual) -> Result<()> {
+        self.guess.set(guess.checked(self.problem.size)?, self.settings.warm_start);
+        Ok(())
+    }
+
+    /// Forgets the last solution and any guess, so that the next solve is a fresh solver's.
+    pub fn reset(&mut self) {
+        self.guess.source = Source::Nothing;
+self.workspace.methods.forget(&mut self.workspace.engine);
     }
 
     /// The options in force.
@@ -128,7 +138,7 @@ impl Solver {
         let started = Instant::now();
         let _shift = self.workspace.engine.team.wake();
         self.load_changes();
-        let Self { problem, settings, workspace: Workspace { engine, ipm, records }, log, solution } = self;
+        let Self { problem, settings, workspace: Workspace { engine, methods, records }, guess, log, solution } = self;
         engine.system.begin(problem, &engine.model);
         let mut monitor = Monitor::new(problem, settings, records, log, started);
         let Dimensions { variables, equalities, inequalities } = problem.size;
@@ -139,17 +149,15 @@ impl Solver {
             engine.team.isa.name(),
             engine.team.threads()
         ));
-        let status =
-            if engine.convex { recovery::solve(ipm, engine, &mut monitor, solve_nested) } else { Status::NonConvex };
+        let start = guess.is_used(settings.warm_start).then_some(&*guess);
+let status = if engine.convex { methods.solve(engine, &mut monitor, start, solve_nested) } else { Status::NonConvex };
         if monitor.best.is_none() {
             engine.point.clear();
             monitor.best = Some((engine.evaluate(), f64::INFINITY));
             monitor.records.best.clear();
         }
         report(status, engine, &monitor, solution);
-        if status != Status::Solved {
-            engine.system.scrub();
-        }
+        if status == Status::Solved { guess.remember(solution); } else { guess.source = Source::Nothing; methods.forget(engine); engine.system.scrub(); }
         solution.solve_time = started.elapsed().as_secs_f64();
         solution.other_time = solution.solve_time - solution.factor_time - solution.substitution_time;
         monitor.note(format_args!(
@@ -194,7 +202,8 @@ fn report(status: Status, engine: &Engine, monitor: &Monitor, solution: &mut Sol
     solution.objective = if problem.maximise { -objective } else { objective };
     (solution.primal_residual, solution.dual_residual, solution.duality_gap) =
         (measure.primal.0, measure.dual.0, measure.gap());
-    solution.backend = engine.system.backend();
+    solution.algorithm = monitor.algorithm;
+solution.backend = engine.system.backend();
     solution.factorizations = engine.system.factorisations;
     solution.factor_time = engine.system.factor_time.as_secs_f64();
     solution.substitution_time = engine.system.solve_time.as_secs_f64();

@@ -130,6 +130,17 @@ pub struct Context<'a> {
     pub give: f64,
 }
 
+/// How the slacks and multipliers start.
+#[derive(Clone, Copy)]
+pub struct Centre {
+    /// The least slack, in units.
+    pub distance: f64,
+    /// The product of each pair.
+    pub mu: f64,
+    /// A multiplier that is larger already stays, and its slack gives way.
+    pub keep: bool,
+}
+
 /// Where the products of slacks and multipliers should go next.
 #[derive(Clone, Copy)]
 pub enum Aim {
@@ -205,12 +216,12 @@ impl Barrier {
         })
     }
 
-    /// Centres every pair on the product `mu`, with slacks of at least `distance` units.
-    pub fn start(&mut self, team: &Team, context: Context, distance: f64, mu: f64, multipliers: &mut [f64]) {
+    
+    pub fn start(&mut self, team: &Team, context: Context, centre: Centre, multipliers: &mut [f64]) {
         let isa = team.isa;
         if !context.limits.is_free() {
             self.run(team, multipliers, |share, out| {
-                by_softness!(isa, context.limits, start(share, context, distance, mu, out))
+                by_softness!(isa, context.limits, start(share, context, centre, out))
             });
         }
     }
@@ -291,20 +302,20 @@ fn start<V: Vector, const SOFT: bool>(
     _: On<V>,
     share: Share,
     context: Context,
-    distance: f64,
-    mu: f64,
+    centre: Centre,
     out: &mut [f64],
 ) {
-    let (zero, one, mu) = (V::zero(), V::splat(1.0), V::splat(mu));
+    let (zero, one, mu) = (V::zero(), V::splat(1.0), V::splat(centre.mu));
     let (values, units) = (V::view(&context.values[share.range.clone()]), V::view(&context.units[share.range.clone()]));
     let (chunks, slacks, out) = (context.limits.chunks(share.range), records::<V>(share.slacks), V::view_mut(out));
     for (i, sides) in records::<V>(share.sides).iter_mut().enumerate() {
         let (limit, mut net) = (chunks.at(i), zero);
-        let least = units[i] * V::splat(distance);
+        let least = units[i] * V::splat(centre.distance);
         for (side, gap) in gaps(limit, values[i]).into_iter().enumerate() {
             let present = limit.if_fixed(zero, gap.abs().if_less(V::splat(f64::INFINITY), one, zero));
-            let s = zero.if_less(present, (-gap).max(least), one);
-            let z = present * mu / s;
+            let kept = if centre.keep { { let pressing = signed(side, out[i]); zero.if_less(pressing, pressing, zero) } } else { zero };
+            let s = zero.if_less(present, (-gap).max(least.min(mu / kept)), one);
+            let z = present * (mu / s).max(kept);
             if SOFT {
                 let soft = limit.if_soft(present, zero);
                 // Without an L1 term the violation needs no sign constraint, and follows its multiplier.

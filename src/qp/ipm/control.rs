@@ -4,8 +4,8 @@
 //! hardly change when any one of them moves by a factor of ten.
 
 use super::barrier::{Lengths, Reach};
-use super::start::Spread;
-use crate::kkt::{Accuracy, Backend};
+
+use crate::knob;use crate::kernels::Merge;use crate::kernels::vector::Norm;use crate::kkt::Backend;
 use crate::qp::engine::Engine;
 use crate::qp::measure::{Measure, Tolerances};
 use crate::qp::monitor::Monitor;
@@ -13,14 +13,14 @@ use crate::qp::monitor::Monitor;
 /// The range of ρ and δ.
 const LEAST_PROXIMAL: f64 = 1e-15;
 const MOST_PROXIMAL: f64 = 1e-5;
-/// A refined step's error should be this share of the residuals that it is to remove,
-const STEP_ACCURACY: f64 = 1e-2;
-/// and it is unusable at this many times that.
+/// A refined step is unusable when its error is this many times what was asked for.
 pub const UNUSABLE_ERROR: f64 = 1e3;
 
 /// How a run starts and steps.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
+/// Starts from the engine's point, whose residuals have this size in the scaled problem.
+Warm(f64),
     /// Starts near the constraints, as suits a control problem.
     Quick,
     /// Starts as far inside as the bounds are wide, and takes separate primal and dual step lengths.
@@ -44,6 +44,27 @@ impl Stalled {
     }
 }
 
+/// Sizes of the starting point, in scaled units.
+#[derive(Clone, Copy, Default)]
+pub struct Spread {
+    /// The largest violation of a bound.
+    pub violation: Norm,
+    /// The largest pull on a bounded entry.
+    pub pull: Norm,
+    /// The sum, over the finite sides, of the root of their distance.
+    pub room: f64,
+}
+
+impl Merge for Spread {
+    fn merge(self, other: Self) -> Self {
+        Self {
+            violation: self.violation.merge(other.violation),
+            pull: self.pull.merge(other.pull),
+            room: self.room + other.room,
+        }
+    }
+}
+
 /// A step that was taken.
 #[derive(Clone, Copy, Default)]
 pub struct Taken {
@@ -56,8 +77,8 @@ pub struct Taken {
 }
 
 pub struct Control {
-    style: Style,
-    /// The general back end is the last one, so it gets more patience.
+    pub style: Style,
+ /// The general back end is the last one, so it gets more patience.
     general: bool,
     /// The proximal weights of the variables and the multipliers, in the scaled problem.
     pub rho: f64,
@@ -87,7 +108,7 @@ impl Control {
             rho,
             delta,
             refining: general,
-            same_lengths: style == Style::Cautious || (style == Style::Quick && curved),
+            same_lengths: style == Style::Cautious || (style != Style::Wide && curved),
             previous: None,
             best: [f64::INFINITY; 4],
             idle: 0,
@@ -100,7 +121,8 @@ impl Control {
     pub fn centre(&self, spread: Spread, cost: f64) -> (f64, f64) {
         let (violation, pull) = (spread.violation.0.max(1.0), spread.pull.0.max(1.0));
         let (distance, pull) = match self.style {
-            Style::Quick => (0.15 * violation, 30.0 * pull),
+            Style::Warm(error) => { let error = error.max(spread.violation.0).max(1e-6); (knob!("WD", 0.15) * error, knob!("WZ", 10.0) * error) }
+Style::Quick => (0.15 * violation, 30.0 * pull),
             Style::Wide => (violation.max(spread.room), pull),
             Style::Cautious => (100.0 * violation.max(spread.room), 100.0 * pull),
         };
@@ -154,11 +176,8 @@ impl Control {
             Some(previous) => self.adapt(&previous, measure, allowed, taken),
             None => {}
         }
-        engine.system.accuracy = self.refining.then(|| Accuracy {
-            dual: STEP_ACCURACY * measure.dual.0.max(allowed.dual),
-            primal: STEP_ACCURACY * measure.primal.0.max(allowed.primal),
-        });
-        Ok(())
+        engine.system.accuracy = self.refining.then(|| measure.step_accuracy(allowed));
+Ok(())
     }
 
     fn check_progress(&mut self, measure: &Measure, allowed: Tolerances, taken: Taken) -> Result<(), Stalled> {
@@ -177,7 +196,8 @@ impl Control {
         }
         let length = taken.lengths.shorter();
         self.short_steps = if length < 0.05 { self.short_steps + 1 } else { 0 };
-        if self.style == Style::Quick && self.short_steps > 4 {
+        let patience = match self.style { Style::Warm(_) => 2, Style::Quick => 4, _ => usize::MAX };
+if self.short_steps > patience {
             return Err(Stalled::ShortSteps);
         }
         if self.idle > if self.general { 20 } else { 10 } {

@@ -12,10 +12,10 @@ use super::Status;
 use super::engine::Engine;
 use super::monitor::Monitor;
 use crate::blocks::Layout;
-use crate::kernels::vector::{self, Norm};
+use crate::kernels::vector::Norm;
 use crate::kernels::{Merge, On, Vector, dispatch};
 use crate::kkt::{Equalities, Model};
-use barrier::{Aim, Barrier, Context, Lengths, Reach};
+use barrier::{Aim, Barrier, Centre, Context, Lengths, Reach};
 use control::{Control, Taken, UNUSABLE_ERROR};
 pub use control::{Stalled, Style};
 use std::convert::Infallible;
@@ -65,7 +65,7 @@ impl Ipm {
         self.rows.make_room_for_soft_limits();
     }
 
-    /// Runs from a cold start to a verdict, a limit or a stall.
+    /// Runs to a verdict, a limit or a stall.
     pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, style: Style) -> Stop {
         (engine.system.accuracy, engine.system.error) = (None, 0.0);
         monitor.next_purification = 0.0;
@@ -89,7 +89,8 @@ impl Ipm {
                 &measure,
                 format_args!("{:9.2e} {rho:7.0e} {delta:7.0e} {primal:6.4} {dual:6.4}", taken.mu),
             );
-            monitor.review(engine, &measure)?;
+            // The system holds a step and its weights only after the first one.
+if taken.lengths.primal == 0.0 { monitor.accept(engine, &measure)?; } else { monitor.review(engine, &measure)?; }
             control.observe(engine, monitor, &measure, taken)?;
             monitor.begin_step()?;
             self.predict(engine, control)?;
@@ -101,24 +102,16 @@ impl Ipm {
 
     /// Returns the mean product of slacks and multipliers.
     fn start(&mut self, engine: &mut Engine, control: &mut Control) -> Result<f64, Stalled> {
-        engine.point.clear();
-        loop {
-            let Engine { team, model, system, .. } = engine;
-            system.rhs.x.copy_from_slice(&model.c);
-            vector::scaled(team.isa, &mut system.rhs.y, &model.b, -1.0);
-            start::pull_inside(engine, control.rho, control.delta);
-            if control.factor_and_solve(engine)? {
-                break;
-            }
+        let warm = matches!(control.style, Style::Warm(_));
+        if !warm {
+            start::solve_first(engine, control)?;
         }
-
-        engine.system.complete(&engine.team, &engine.model);
-        let spread = start::take_result(engine);
-        let (distance, mu) = control.centre(spread, engine.model.scaling.cost);
+        let (distance, mu) = control.centre(start::size_up(engine, !warm), engine.model.scaling.cost);
         let Engine { team, model, point, products, .. } = engine;
         let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
-        self.variables.start(team, variables, distance, mu, &mut point.z_box);
-        self.rows.start(team, rows, distance, mu, &mut point.z);
+        let centre = Centre { distance, mu, keep: warm };
+        self.variables.start(team, variables, centre, &mut point.z_box);
+        self.rows.start(team, rows, centre, &mut point.z);
         Ok(mu)
     }
 

@@ -1,38 +1,37 @@
 //! The cold starting point: one solve with every bounded entry pulled gently towards its interval.
 
-use crate::kernels::vector::{Norm, Peak};
+use super::control::{Control, Spread, Stalled};
+use crate::kernels::vector::{self, Peak};
 use crate::kernels::{Merge, On, Vector, dispatch};
 use crate::kkt::Limits;
 
 use crate::qp::engine::Engine;
 use std::ops::Range;
 
-/// Sizes of the first solve's result, in scaled units.
-#[derive(Clone, Copy, Default)]
-pub struct Spread {
-    /// The largest violation of a bound.
-    pub violation: Norm,
-    /// The largest pull on a bounded entry.
-    pub pull: Norm,
-    /// The sum, over the finite sides, of the root of their distance.
-    pub room: f64,
-}
-
-impl Merge for Spread {
-    fn merge(self, other: Self) -> Self {
-        Self {
-            violation: self.violation.merge(other.violation),
-            pull: self.pull.merge(other.pull),
-            room: self.room + other.room,
+/// Moves the engine to the result of the first solve.
+pub fn solve_first(engine: &mut Engine, control: &mut Control) -> Result<(), Stalled> {
+    loop {
+        pull_inside(engine, control.rho, control.delta);
+        if control.factor_and_solve(engine)? {
+            break;
         }
     }
+    let Engine { team, model, system, point, products, .. } = engine;
+    system.complete(team, model);
+    point.clear();
+    point.x.copy_from_slice(&system.step.x);
+    point.y.copy_from_slice(&system.step.y);
+    products.gx.copy_from_slice(&system.step.z);
+    Ok(())
 }
 
-/// Sets the weights and offsets of the bounds. The engine is at the origin, and `evaluate` has run.
-pub fn pull_inside(engine: &mut Engine, rho: f64, delta: f64) {
-    let Engine { team, model, system, .. } = engine;
+/// Sets the system for a step from the origin.
+fn pull_inside(engine: &mut Engine, rho: f64, delta: f64) {
+let Engine { team, model, system, .. } = engine;
     let (isa, unit_weights) = (team.isa, &model.scaling.unit_weights);
-    system.rhs.z.fill(0.0);
+    system.rhs.x.copy_from_slice(&model.c);
+vector::scaled(isa, &mut system.rhs.y, &model.b, -1.0);
+system.rhs.z.fill(0.0);
     for (space, limits, unit_weights, weights, rhs, floor) in [
         (&model.layout.variables, &model.variables, &unit_weights.x, &mut system.weights.x, &mut system.rhs.x, rho),
         (&model.layout.inequalities, &model.rows, &unit_weights.z, &mut system.weights.z, &mut system.rhs.z, 0.0),
@@ -65,13 +64,10 @@ fn weigh<V: Vector>(
     }
 }
 
-/// Moves the engine to the first solve's result and sizes it up. The multipliers become the pulls.
-pub fn take_result(engine: &mut Engine) -> Spread {
+/// Measures the engine's point. After the first solve, the multipliers become its pulls.
+pub fn size_up(engine: &mut Engine, after_solve: bool) -> Spread {
     let Engine { team, model, system, point, products, .. } = engine;
-    point.x.copy_from_slice(&system.step.x);
-    point.y.copy_from_slice(&system.step.y);
-    products.gx.copy_from_slice(&system.step.z);
-    let (isa, scaling) = (team.isa, &model.scaling);
+let (isa, scaling) = (team.isa, &model.scaling);
     let mut spread = Spread::default();
     for (space, limits, values, units, weights, multipliers) in [
         (&model.layout.variables, &model.variables, &point.x, &scaling.units.x, &system.weights.x, &mut point.z_box),
@@ -79,7 +75,7 @@ pub fn take_result(engine: &mut Engine) -> Spread {
     ] {
         if !limits.is_free() {
             spread = spread.merge(team.run(space.parts.parts(), space.parts.cut(multipliers), |part, multipliers| {
-                dispatch!(isa, size_up(limits, space.parts.range(part), [values, units, weights], multipliers))
+                dispatch!(isa, size_up_part(limits, space.parts.range(part), [values, units, weights], after_solve, multipliers))
             }));
         }
     }
@@ -89,12 +85,11 @@ pub fn take_result(engine: &mut Engine) -> Spread {
 }
 
 #[inline(always)]
-fn size_up<V: Vector>(
+fn size_up_part<V: Vector>(
     _: On<V>,
     limits: &Limits,
     range: Range<usize>,
-    [values, units, weights]: [&[f64]; 3],
-    multipliers: &mut [f64],
+    [values, units, weights]: [&[f64]; 3], after_solve: bool, multipliers: &mut [f64],
 ) -> Spread {
     let (values, units, weights) =
         (V::view(&values[range.clone()]), V::view(&units[range.clone()]), V::view(&weights[range.clone()]));
@@ -102,7 +97,7 @@ fn size_up<V: Vector>(
     let mut room = V::zero();
     for (i, multiplier) in V::view_mut(multipliers).iter_mut().enumerate() {
         let limit = chunks.at(i);
-        *multiplier = weights[i] * (values[i] - limit.clamp(V::zero()));
+        if after_solve { *multiplier = weights[i] * (values[i] - limit.clamp(V::zero())); }
         for bound in [limit.lower, limit.upper] {
             let distance = limit.if_fixed(V::zero(), (values[i] - bound).abs() / units[i]);
             room = room + distance.if_less(V::splat(f64::INFINITY), distance.sqrt(), V::zero());

@@ -1,0 +1,182 @@
+//! The augmented Lagrangian terms of one set of two-sided limits, and the vector passes over them.
+//!
+//! An entry with value `v`, multiplier estimate `λ` and penalty `σ` has the multiplier `σ·e`, where `e` is how far
+//! `v + λ/σ` lies outside its limits; a soft limit caps it. The distances to the two limits are carried along with
+//! the steps rather than recomputed, so the rounding of `v` is not multiplied by `σ`. Fixed entries are treated as
+//! equalities: their estimate is renewed before every step, and the line search leaves them out.
+
+use crate::blocks::Space;
+use crate::kernels::vector;
+use crate::kernels::{Buffer, Merge, On, Partition, Team, Vector, dispatch};
+use crate::kkt::{Limit, Limits};
+use std::ops::Range;
+
+/// `[v + λ/σ − upper, v + λ/σ − lower, σ, the violation when λ was last renewed]`
+type Entry<V> = [V; 4];
+
+#[inline(always)]
+fn entries<V: Vector>(state: &mut [f64]) -> &mut [Entry<V>] {
+    V::view_mut(state).as_chunks_mut().0
+}
+
+/// The multiplier after the value has moved by `shift`, and its derivative.
+#[inline(always)]
+fn respond<V: Vector>(limit: Limit<V>, any_soft: bool, &[above, below, sigma, _]: &Entry<V>, shift: V) -> (V, V) {
+    let zero = V::zero();
+    let outside = (above + shift).max(zero) + (below + shift).min(zero);
+    let (multiplier, slope) = (sigma * outside, limit.if_fixed(sigma, zero.if_less(outside.abs(), sigma, zero)));
+    if !any_soft {
+        return (multiplier, slope);
+    }
+    let share = sigma / (sigma + limit.l2);
+    let cap = limit.if_soft(share * limit.l2.mul_add(outside.abs(), limit.l1), V::splat(f64::INFINITY));
+    (multiplier.min(cap).max(-cap), cap.if_less(multiplier.abs(), share * limit.l2, slope))
+}
+
+/// What the passes read about the limits.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub limits: &'a Limits,
+    /// `x` or `Gx`, and their multipliers.
+    pub values: &'a [f64],
+    pub multipliers: &'a [f64],
+    pub unit_weights: &'a [f64],
+}
+
+/// What happens to the estimates and penalties before a step. Penalties are in the scaled problem.
+#[derive(Clone, Copy)]
+pub enum Renewal {
+    Start { penalty: f64, of_fixed: f64 },
+    /// New estimates; a row whose violation fell too slowly gets `growth` times its penalty, up to `most`.
+    Outer { growth: f64, most: f64 },
+    Inner,
+}
+
+/// The limits' part of the line search's slope and curvature at a step length.
+#[derive(Clone, Copy, Default)]
+pub struct Probe {
+    /// Less the slope that the Newton model expects at a full step.
+    pub slope: f64,
+    pub curvature: f64,
+    /// Entries that are on another piece than at the start.
+    pub switches: f64,
+}
+
+impl Merge for Probe {
+    fn merge(self, other: Self) -> Self {
+        Self { slope: self.slope + other.slope, curvature: self.curvature + other.curvature, switches: self.switches + other.switches }
+    }
+}
+
+pub struct Penalties {
+    parts: Partition,
+    state_parts: Partition,
+    state: Buffer,
+}
+
+impl Penalties {
+    pub fn new(space: &Space) -> Self {
+        Self { parts: space.parts.clone(), state_parts: space.parts.scaled(4), state: Buffer::zeros(4 * space.len()) }
+    }
+
+    /// Sets the weights, to which `floor` unit weights add, and adds the change of the multipliers to `rhs`.
+    pub fn linearise(&mut self, team: &Team, context: Context, renewal: Renewal, floor: f64, weights: &mut [f64], rhs: &mut [f64]) {
+        let (isa, parts) = (team.isa, &self.parts);
+        let shares = (self.state_parts.cut(&mut self.state), parts.cut(weights), parts.cut(rhs));
+        team.run(parts.parts(), shares, |part, (state, weights, rhs)| {
+            vector::scaled(isa, weights, &context.unit_weights[parts.range(part)], floor);
+            if !context.limits.is_free() {
+                dispatch!(isa, linearise(state, parts.range(part), context, renewal, weights, rhs));
+            }
+        });
+    }
+
+    pub fn probe(&mut self, team: &Team, limits: &Limits, change: &[f64], length: f64) -> Probe {
+        let (isa, parts) = (team.isa, &self.parts);
+        if limits.sides == 0 {
+            return Probe::default();
+        }
+        team.run(parts.parts(), self.state_parts.cut(&mut self.state), |part, state| {
+            dispatch!(isa, probe(state, parts.range(part), limits, change, length))
+        })
+    }
+
+    /// Takes a step and sets the multipliers.
+    pub fn advance(&mut self, team: &Team, limits: &Limits, change: &[f64], length: f64, multipliers: &mut [f64]) {
+        let (isa, parts) = (team.isa, &self.parts);
+        if !limits.is_free() {
+            team.run(parts.parts(), (self.state_parts.cut(&mut self.state), parts.cut(multipliers)), |part, (state, out)| {
+                dispatch!(isa, advance(state, parts.range(part), limits, change, length, out));
+            });
+        }
+    }
+}
+
+#[inline(always)]
+fn linearise<V: Vector>(_: On<V>, state: &mut [f64], range: Range<usize>, context: Context, renewal: Renewal, weights: &mut [f64], rhs: &mut [f64]) {
+    let (values, multipliers) = (V::view(&context.values[range.clone()]), V::view(&context.multipliers[range.clone()]));
+    let (unit_weights, chunks) = (V::view(&context.unit_weights[range.clone()]), context.limits.chunks::<V>(range));
+    let (weights, rhs, any_soft) = (V::view_mut(weights), V::view_mut(rhs), context.limits.any_soft);
+    for (i, entry) in entries::<V>(state).iter_mut().enumerate() {
+        let (limit, value, multiplier) = (chunks.at(i), values[i], multipliers[i]);
+        let [above, below, sigma, violation] = entry;
+        match renewal {
+            Renewal::Start { penalty, of_fixed } => {
+                *sigma = unit_weights[i] * limit.if_fixed(V::splat(of_fixed), V::splat(penalty));
+                *violation = V::splat(f64::INFINITY);
+            }
+            Renewal::Outer { growth, most } => {
+                // The multiplier has moved from its estimate by this times the penalty.
+                let estimate = limit.upper.if_less(V::splat(f64::INFINITY), *above + limit.upper, *below + limit.lower) - value;
+                let now = V::zero().if_less(multiplier.abs(), (multiplier / *sigma - estimate).abs(), V::zero());
+                let raised = (*sigma * V::splat(growth)).min(unit_weights[i] * V::splat(most)).max(*sigma);
+                *sigma = (V::splat(SLOW) * *violation).if_less(now, raised, *sigma);
+                *violation = now;
+            }
+            Renewal::Inner => {}
+        }
+        if context.limits.fixed > 0 || !matches!(renewal, Renewal::Inner) {
+            let shift = multiplier / *sigma;
+            let renewed = (value - limit.upper + shift, value - limit.lower + shift);
+            (*above, *below) = match renewal {
+                Renewal::Inner => (limit.if_fixed(renewed.0, *above), limit.if_fixed(renewed.1, *below)),
+                _ => renewed,
+            };
+        }
+        let (response, slope) = respond(limit, any_soft, entry, V::zero());
+        weights[i] = weights[i] + slope;
+        rhs[i] = rhs[i] + (response - multiplier);
+    }
+}
+
+/// A violation that keeps more than this share of itself between two renewals falls too slowly.
+const SLOW: f64 = 0.05;
+
+#[inline(always)]
+fn probe<V: Vector>(_: On<V>, state: &mut [f64], range: Range<usize>, limits: &Limits, change: &[f64], length: f64) -> Probe {
+    let (change, chunks, zero) = (V::view(&change[range.clone()]), limits.chunks::<V>(range), V::zero());
+    let (mut slope, mut curvature, mut switches) = (zero, zero, zero);
+    for (i, entry) in entries::<V>(state).iter().enumerate() {
+        let limit = chunks.at(i);
+        let change = limit.if_fixed(zero, change[i]);
+        let start = respond(limit, limits.any_soft, entry, zero);
+        let there = respond(limit, limits.any_soft, entry, change * V::splat(length));
+        slope = change.mul_add(start.1.neg_mul_add(change, there.0 - start.0), slope);
+        curvature = (change * change).mul_add(there.1, curvature);
+        // Crossing from one limit to the other keeps the derivative and changes the sign.
+        let crossed = (start.0 * there.0).if_less(zero, limit.if_fixed(zero, V::splat(1.0)), zero);
+        switches = switches + zero.if_less((there.1 - start.1).abs(), V::splat(1.0), crossed);
+    }
+    Probe { slope: slope.sum(), curvature: curvature.sum(), switches: switches.sum() }
+}
+
+#[inline(always)]
+fn advance<V: Vector>(_: On<V>, state: &mut [f64], range: Range<usize>, limits: &Limits, change: &[f64], length: f64, out: &mut [f64]) {
+    let (change, chunks) = (V::view(&change[range.clone()]), limits.chunks::<V>(range));
+    for (i, (entry, out)) in entries::<V>(state).iter_mut().zip(V::view_mut(out)).enumerate() {
+        let (limit, shift) = (chunks.at(i), change[i] * V::splat(length));
+        let full = respond(limit, false, entry, change[i]).0;
+        (entry[0], entry[1]) = (entry[0] + shift, entry[1] + shift);
+        *out = limit.if_fixed((full - *out).mul_add(V::splat(length), *out), respond(limit, limits.any_soft, entry, V::zero()).0);
+    }
+}

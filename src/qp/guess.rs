@@ -1,0 +1,92 @@
+//! The starting point of the next solve.
+
+use super::Solution;
+use super::engine::Engine;
+use crate::error::Result;
+use crate::problem::{Admits, Dimensions, check_vector};
+
+/// Values for any of the variables and multipliers, in the order of a `Solution`.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PrimalDual<'a> {
+    /// For the variables.
+    pub x: Option<&'a [f64]>,
+    /// For the equalities' multipliers.
+    pub y: Option<&'a [f64]>,
+    /// For the rows' multipliers.
+    pub z: Option<&'a [f64]>,
+    /// For the bounds' multipliers.
+    pub z_box: Option<&'a [f64]>,
+}
+
+impl<'a> PrimalDual<'a> {
+    pub(crate) fn checked(self, size: Dimensions) -> Result<[Option<&'a [f64]>; 4]> {
+        let given = [self.x, self.y, self.z, self.z_box];
+        for ((name, values), len) in ["x", "y", "z", "z_box"].into_iter().zip(given).zip(size.solution_lengths()) {
+            check_vector(name, values, len, Admits::Finite)?;
+        }
+        Ok(given)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Source {
+    Nothing,
+    LastSolution,
+    /// Given or shifted by the user, so it is used whatever the option `warm_start` says.
+    User,
+}
+
+pub struct Guess {
+    /// `x`, `y`, `z` and `z_box` in the user's order; stale when there is no source.
+    pub vectors: [Vec<f64>; 4],
+    pub source: Source,
+}
+
+impl Guess {
+    pub fn new(size: Dimensions) -> Self {
+        Self { vectors: size.solution_lengths().map(|len| vec![0.0; len]), source: Source::Nothing }
+    }
+
+    pub fn is_used(&self, reuse: bool) -> bool {
+        self.source == Source::User || (self.source == Source::LastSolution && reuse)
+    }
+
+    /// Vectors that are not given keep the value that the next solve would have used.
+    pub fn set(&mut self, given: [Option<&[f64]>; 4], reuse: bool) {
+        if given.iter().all(Option::is_none) {
+            return;
+        }
+        let keep = self.is_used(reuse);
+        for (vector, given) in self.vectors.iter_mut().zip(given) {
+            match given {
+                Some(values) => vector.copy_from_slice(values),
+                None if keep => {}
+                None => vector.fill(0.0),
+            }
+        }
+        self.source = Source::User;
+    }
+
+    pub fn remember(&mut self, Solution { x, y, z, z_box, .. }: &Solution) {
+        self.set([x, y, z, z_box].map(|vector| Some(&vector[..])), false);
+        self.source = Source::LastSolution;
+    }
+
+    /// Moves the engine to the guess, without the multipliers that press on no bound.
+pub fn place(&self, engine: &mut Engine) {
+        let Engine { model, point, .. } = engine;
+        let ([x, y, z, z_box], layout) = (&self.vectors, &model.layout);
+        point.clear();
+        layout.variables.scatter(x, &mut point.x);
+        layout.equalities.scatter(y, &mut point.y);
+        layout.inequalities.scatter(z, &mut point.z);
+        layout.variables.scatter(z_box, &mut point.z_box);
+        for (limits, multipliers) in [(&model.variables, &mut point.z_box), (&model.rows, &mut point.z)] {
+            for ((multiplier, &lower), &upper) in multipliers.iter_mut().zip(&*limits.lower).zip(&*limits.upper) {
+                let pressed = if *multiplier > 0.0 { upper } else { lower };
+                *multiplier = if pressed.is_finite() { *multiplier } else { 0.0 };
+            }
+        }
+        
+    }
+}

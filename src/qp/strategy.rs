@@ -1,0 +1,132 @@
+//! Which method runs, and what follows when it stalls: other starts, the general back end, a certificate search.
+//!
+//! Every choice here rests on counted work, never on the clock.
+
+use super::alm::Alm;
+use super::engine::Engine;
+use super::guess::Guess;
+use super::ipm::{Ipm, Stalled, Stop, Style};
+use super::monitor::Monitor;
+use super::search::{self, Nested};
+use super::{Algorithm, Status};
+use crate::kkt::{Backend, Model};
+use std::convert::Infallible;
+use crate::knob;
+
+/// A guess whose residuals are this many times the origin's is dropped.
+const HOPELESS: f64 = 100.0;
+/// The work of a cold solve, in iterations, until one has been counted.
+const USUAL_COLD_WORK: f64 = 8.0;
+
+pub struct Methods {
+    pub ipm: Ipm,
+    alm: Alm,
+    /// The work of the last cold solve.
+    cold_work: f64,
+}
+
+impl Methods {
+    pub fn new(model: &Model) -> Self {
+        let mut ipm = Ipm::new(&model.layout);
+        if model.variables.any_soft || model.rows.any_soft {
+            ipm.make_room_for_soft_limits();
+        }
+        Self { ipm, alm: Alm::new(&model.layout), cold_work: USUAL_COLD_WORK }
+    }
+
+    /// Drops what earlier solves have left behind.
+    pub fn forget(&mut self, engine: &mut Engine) {
+        self.cold_work = USUAL_COLD_WORK;
+        engine.system.forget_factor();
+    }
+
+    pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, guess: Option<&Guess>, nested: Nested) -> Status {
+        if guess.is_none() {
+            self.forget(engine);
+        }
+        if let Err(status) = self.first_choice(engine, monitor, guess) {
+            return status;
+        }
+        let before = engine.system.work;
+        let Err(status) = self.cold(engine, monitor, nested);
+        self.cold_work = engine.system.work - before;
+        status
+    }
+
+    /// Runs what goes before the cold interior-point method, if anything does.
+    fn first_choice(&mut self, engine: &mut Engine, monitor: &mut Monitor, guess: Option<&Guess>) -> Result<(), Status> {
+        let algorithm = monitor.settings.algorithm;
+        monitor.algorithm = algorithm.unwrap_or(Algorithm::Alm);
+        let mut start = None;
+        if let Some(guess) = guess {
+            guess.place(engine);
+            let measure = engine.evaluate();
+            let Engine { team, model, system, .. } = engine;
+            let error = model.scaling.sizes(team, &system.rhs.x, &system.rhs.y);
+            if error <= HOPELESS * model.scaling.sizes(team, &model.c, &model.b).max(1.0) {
+                start = Some((measure, error));
+            }
+        }
+        match (algorithm, start) {
+            (None, Some((measure, _))) => self.alm.solve(engine, monitor, Some(measure), knob!("BU", 0.5) * self.cold_work)?,
+            (Some(Algorithm::Alm), _) => {
+                if start.is_some() {
+                    self.alm.solve(engine, monitor, start.map(|(measure, _)| measure), 3.0 * self.cold_work)?;
+                    engine.system.scrub();
+                }
+                self.alm.solve(engine, monitor, None, f64::INFINITY)?;
+            }
+            (Some(Algorithm::Ipm), Some((measure, error))) => {
+                monitor.accept(engine, &measure)?;
+                self.run_ipm(engine, monitor, Style::Warm(error))?;
+            }
+            (_, None) => return Ok(()),
+        }
+        monitor.note(format_args!("starting the interior-point method cold"));
+        engine.system.scrub();
+        Ok(())
+    }
+
+    fn run_ipm(&mut self, engine: &mut Engine, monitor: &mut Monitor, style: Style) -> Result<Stalled, Status> {
+        monitor.algorithm = Algorithm::Ipm;
+        match self.ipm.solve(engine, monitor, style) {
+            Stop::Verdict(status) => Err(status),
+            Stop::Stalled(why) => {
+                monitor.note(format_args!("stalled: {}", why.describe()));
+                engine.system.scrub();
+                Ok(why)
+            }
+        }
+    }
+
+    fn cold(&mut self, engine: &mut Engine, monitor: &mut Monitor, nested: Nested) -> Result<Infallible, Status> {
+        let may_allocate = monitor.settings.fallback;
+        if engine.system.backend() != Backend::Sparse {
+            if self.run_ipm(engine, monitor, Style::Quick)? == Stalled::ShortSteps || !may_allocate {
+                self.run_ipm(engine, monitor, Style::Wide)?;
+            }
+            if may_allocate && !engine.system.has_general() {
+                monitor.afford_setup()?;
+            }
+            if !may_allocate || !engine.system.fall_back(monitor.problem, &engine.model) {
+                return Err(Status::NumericalFailure);
+            }
+            monitor.note(format_args!("going over to the sparse back end"));
+        }
+        self.run_ipm(engine, monitor, Style::Wide)?;
+        let search = |engine: &mut Engine, monitor: &mut Monitor| {
+            monitor.afford_setup()?;
+            search::certificate(engine, monitor, nested).map_or(Ok(()), Err)?;
+            monitor.begin_step()
+        };
+        let search_first = monitor.suspects_infeasibility;
+        if may_allocate && search_first {
+            search(engine, monitor)?;
+        }
+        self.run_ipm(engine, monitor, Style::Cautious)?;
+        if may_allocate && !search_first {
+            search(engine, monitor)?;
+        }
+        Err(Status::NumericalFailure)
+    }
+}
