@@ -6,7 +6,6 @@ mod ffi;
 mod kernels;
 mod kkt;
 
-mod knob;
 mod memory;
 mod problem;
 mod qp;

@@ -9,7 +9,7 @@ use crate::kernels::{Buffer, Isa};
 /// Terms that go through each front together, while it is in the cache.
 const BATCH: usize = 8;
 /// A downdate that leaves less than this share of the determinant has cancelled too many digits.
-const LEAST_GROWTH: f64 = 1e-7;
+const LEAST_GROWTH: f64 = 1e-10;
 
 /// A change of weight, at a position in the layout.
 #[derive(Clone, Copy)]

@@ -120,9 +120,10 @@ impl<'a> Monitor<'a> {
         if excess <= 1.0 { Err(Status::Solved) } else { Ok(()) }
 }
 
-/// As `accept`, and tries the point as a certificate.
-pub fn review(&mut self, engine: &mut Engine, measure: &Measure) -> Result<(), Status> {
+/// As `accept`. If the system holds the step that led here, it also tries the point as a certificate.
+ pub fn review(&mut self, engine: &mut Engine, measure: &Measure, after_step: bool) -> Result<(), Status> {
 self.accept(engine, measure)?;
+if !after_step { return Ok(()); }
         let allowed = measure.tolerances(self.settings);
         if measure.primal.0 > allowed.primal && -measure.support > SUSPICIOUS * measure.coupling {
             self.suspects_infeasibility = true;

@@ -2,7 +2,7 @@
 //!
 //! Every choice here rests on counted work, never on the clock.
 
-use super::alm::Alm;
+use super::alm::{Alm, Manner};
 use super::engine::Engine;
 use super::guess::Guess;
 use super::ipm::{Ipm, Stalled, Stop, Style};
@@ -11,10 +11,12 @@ use super::search::{self, Nested};
 use super::{Algorithm, Status};
 use crate::kkt::{Backend, Model};
 use std::convert::Infallible;
-use crate::knob;
+
 
 /// A guess whose residuals are this many times the origin's is dropped.
 const HOPELESS: f64 = 100.0;
+/// The share of a cold solve's work that a warm attempt may spend.
+const WARM_SHARE: f64 = 0.75;
 /// The work of a cold solve, in iterations, until one has been counted.
 const USUAL_COLD_WORK: f64 = 8.0;
 
@@ -68,13 +70,12 @@ impl Methods {
             }
         }
         match (algorithm, start) {
-            (None, Some((measure, _))) => self.alm.solve(engine, monitor, Some(measure), knob!("BU", 0.5) * self.cold_work)?,
+            (None, Some((measure, _))) => self.alm.solve(engine, monitor, Some(measure), Manner::Bold { budget: WARM_SHARE * self.cold_work })?,
             (Some(Algorithm::Alm), _) => {
-                if start.is_some() {
-                    self.alm.solve(engine, monitor, start.map(|(measure, _)| measure), 3.0 * self.cold_work)?;
-                    engine.system.scrub();
-                }
-                self.alm.solve(engine, monitor, None, f64::INFINITY)?;
+                let budget = 4.0 * self.cold_work;
+                self.alm.solve(engine, monitor, start.map(|(measure, _)| measure), Manner::Bold { budget })?;
+                engine.system.scrub();
+                self.alm.solve(engine, monitor, None, Manner::Gentle)?;
             }
             (Some(Algorithm::Ipm), Some((measure, error))) => {
                 monitor.accept(engine, &measure)?;

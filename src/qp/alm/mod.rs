@@ -13,69 +13,110 @@ use crate::blocks::Layout;
 use crate::kernels::{Merge, vector};
 use crate::kkt::Backend;
 use penalty::{Context, Penalties, Probe, Renewal};
-use crate::knob;
+
 
 /// The proximal weights of the variables and the equalities' multipliers, in the scaled problem.
 pub const RHO: f64 = 1e-9;
 pub const DELTA: f64 = 1e-9;
-/// The penalty that a warm start begins with.
-pub fn warm_penalty() -> f64 { knob!("WP", 1e4) }
+const MOST_RHO: f64 = 1e-2;
+/// The penalty of a bold run. It is so high that a right active set gives the solution in one or two steps.
+pub const BOLD_PENALTY: f64 = 1e8;
+/// A gentle run's first penalty, what a row's penalty grows by, and the most that it grows to.
+const GENTLE_PENALTY: f64 = 10.0;
+const GROWTH: f64 = 30.0;
+const MOST_PENALTY: f64 = 1.0 / DELTA;
+/// A run has stalled after this many steps without halving its error.
+const PATIENCE: usize = 40;
+
+/// Full steps can cycle, so a bold run takes no more than this many. Fewer switches than this count as settling.
+const FULL_STEPS: usize = 15;
+const FEW_SWITCHES: f64 = 5.0;
+
+/// How a run goes about it.
+#[derive(Clone, Copy)]
+pub enum Manner {
+    /// High penalties, and full steps while the active set settles. It gives up when the system's counted work passes
+    /// the budget, or half of it if the active set has stopped settling.
+    Bold { budget: f64 },
+    /// Low penalties that grow, and a line search in every step but the first.
+    Gentle,
+}
 
 pub struct Alm {
     variables: Penalties,
     rows: Penalties,
+/// The proximal weight of the variables; it rises when the factorisation fails.
+rho: f64,
 }
 
 impl Alm {
     pub fn new(layout: &Layout) -> Self {
-        Self { variables: Penalties::new(&layout.variables), rows: Penalties::new(&layout.inequalities) }
+        Self { variables: Penalties::new(&layout.variables), rows: Penalties::new(&layout.inequalities), rho: RHO }
     }
 
     /// Runs from the engine's point if `start` measures it, else from the origin. Returns without a status when it
-    /// stalls or when the system's counted work passes `budget`.
-    pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, mut start: Option<Measure>, budget: f64) -> Result<(), Status> {
-        let warm = start.is_some();
-        if !warm {
+    /// stalls or gives up.
+    pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, mut start: Option<Measure>, manner: Manner) -> Result<(), Status> {
+        if start.is_none() {
             engine.point.clear();
         }
+        self.rho = RHO;
 monitor.note_header("  step switches");
-        let mut renewal = Renewal::Start { penalty: if warm { warm_penalty() } else { knob!("CP", 10.0) }, of_fixed: 1.0 / DELTA };
-        let (mut length, mut switches, mut progress) = (0.0, 0.0, (f64::INFINITY, 0));
+        let (penalty, mut budget, mut settling) = match manner {
+            Manner::Bold { budget } => (BOLD_PENALTY, budget, true),
+            Manner::Gentle => (GENTLE_PENALTY, f64::INFINITY, false),
+        };
+        let mut renewal = Renewal::Start { penalty, of_fixed: 1.0 / DELTA };
+        let (mut length, mut switches, mut progress) = (0.0, [f64::INFINITY; 2], (f64::INFINITY, 0));
         for step in 0.. {
             let measure = start.take().unwrap_or_else(|| engine.evaluate());
-            monitor.note_iteration(&measure, format_args!("{length:6.4} {switches:8}"));
-            // A guess says nothing about infeasibility, and the system holds no step for it yet.
-if step == 0 { monitor.accept(engine, &measure)?; } else { monitor.review(engine, &measure)?; }
+            monitor.note_iteration(&measure, format_args!("{length:6.4} {:8}", if step == 0 { 0.0 } else { switches[1] }));
+            monitor.review(engine, &measure, step > 0)?;
             let excess = measure.excess(monitor.settings);
             progress = if excess < 0.5 * progress.0 { (excess, step) } else { progress };
-            if excess.is_nan() || step > progress.1 + knob!("AP", 40.0) as usize || engine.system.work > budget {
+            if excess.is_nan() || step > progress.1 + PATIENCE || engine.system.work > budget {
                 break;
             }
             monitor.begin_step()?;
-            let allowed = measure.tolerances(monitor.settings);
-            engine.system.accuracy = (engine.system.backend() == Backend::Sparse).then(|| measure.step_accuracy(allowed));
-            self.linearise(engine, renewal);
-            let Engine { team, model, system, .. } = engine;
-            system.set_equality_weights(team, model, 1.0 / DELTA);
-            if !system.update_and_solve(team, model, monitor.settings.low_rank) {
-                break;
+            while !self.newton_step(engine, monitor, &measure, renewal) {
+                self.rho *= 100.0;
+                if self.rho > MOST_RHO || engine.system.work > budget {
+                    return Ok(());
+                }
+                engine.system.scrub();
+                engine.evaluate();
             }
-            system.complete(team, model);
-            // The first step goes all the way, which satisfies the equalities; later ones keep them.
             let full = self.probe(engine, 1.0);
-            switches = full.switches;
-            length = if step < if warm { knob!("FW", 1.0) } else { knob!("FC", 1.0) } as usize || switches == 0.0 { 1.0 } else { self.search(engine, full) };
+            if settling && full.switches >= switches[0].max(switches[1]).max(FEW_SWITCHES) {
+                (settling, budget) = (false, 0.5 * budget);
+            }
+            switches = [switches[1], full.switches];
+            // The first step goes all the way, which satisfies the equalities; later ones keep them.
+            length = if step == 0 || (settling && step < FULL_STEPS) || full.switches == 0.0 { 1.0 } else { self.search(engine, full) };
             self.advance(engine, length);
             monitor.iterations += 1;
-            renewal = if switches <= knob!("OS", 0.0) { Renewal::Outer { growth: knob!("GR", 30.0), most: knob!("MP", 1e9) } } else { Renewal::Inner };
+            // A full step that switches nothing has solved the inner problem.
+            renewal = if full.switches == 0.0 { Renewal::Outer { growth: GROWTH, most: MOST_PENALTY } } else { Renewal::Inner };
         }
         Ok(())
+    }
+
+    fn newton_step(&mut self, engine: &mut Engine, monitor: &Monitor, measure: &Measure, renewal: Renewal) -> bool {
+        self.linearise(engine, renewal);
+        let Engine { team, model, system, .. } = engine;
+        system.accuracy = (system.backend() == Backend::Sparse).then(|| measure.step_accuracy(measure.tolerances(monitor.settings)));
+        system.set_equality_weights(team, model, 1.0 / DELTA);
+        let solved = system.update_and_solve(team, model, monitor.settings.low_rank);
+        if solved {
+            system.complete(team, model);
+        }
+        solved
     }
 
     fn linearise(&mut self, Engine { team, model, system, point, products, .. }: &mut Engine, renewal: Renewal) {
         let unit_weights = &model.scaling.unit_weights;
         let context = Context { limits: &model.variables, values: &point.x, multipliers: &point.z_box, unit_weights: &unit_weights.x };
-        self.variables.linearise(team, context, renewal, RHO, &mut system.weights.x, &mut system.rhs.x);
+        self.variables.linearise(team, context, renewal, self.rho, &mut system.weights.x, &mut system.rhs.x);
         if !system.rhs.z.is_empty() {
             system.rhs.z.fill(0.0);
             let context = Context { limits: &model.rows, values: &products.gx, multipliers: &point.z, unit_weights: &unit_weights.z };
@@ -92,7 +133,7 @@ if step == 0 { monitor.accept(engine, &measure)?; } else { monitor.review(engine
     /// inside a bracket, ends on its root once it is on the right piece; nothing has to be sorted.
     fn search(&mut self, engine: &mut Engine, mut probe: Probe) -> f64 {
         let Engine { team, model, system, products, .. } = engine;
-        let smooth = model.curvature_along(team, &system.step.x, RHO, products);
+        let smooth = model.curvature_along(team, &system.step.x, self.rho, products);
         let (mut short, mut long, mut length) = (0.0, 2.0, 1.0);
         for _ in 0..60 {
             let (slope, curvature) = ((length - 1.0) * smooth + probe.slope, smooth + probe.curvature);

@@ -11,8 +11,10 @@ use crate::kernels::{Buffer, Merge, On, Partition, Team, Vector, dispatch};
 use crate::kkt::{Limit, Limits};
 use std::ops::Range;
 
-/// `[v + λ/σ − upper, v + λ/σ − lower, σ, the violation when λ was last renewed]`
-type Entry<V> = [V; 4];
+/// `[v + λ/σ − upper, v + λ/σ − lower, σ, violation, multiplier, slope]`: the violation is from when `λ` was last
+/// renewed, and the last two are the linear model of the multiplier that the Newton step uses.
+type Entry<V> = [V; VECTORS_PER_CHUNK];
+const VECTORS_PER_CHUNK: usize = 6;
 
 #[inline(always)]
 fn entries<V: Vector>(state: &mut [f64]) -> &mut [Entry<V>] {
@@ -21,7 +23,7 @@ fn entries<V: Vector>(state: &mut [f64]) -> &mut [Entry<V>] {
 
 /// The multiplier after the value has moved by `shift`, and its derivative.
 #[inline(always)]
-fn respond<V: Vector>(limit: Limit<V>, any_soft: bool, &[above, below, sigma, _]: &Entry<V>, shift: V) -> (V, V) {
+fn respond<V: Vector>(limit: Limit<V>, any_soft: bool, &[above, below, sigma, ..]: &Entry<V>, shift: V) -> (V, V) {
     let zero = V::zero();
     let outside = (above + shift).max(zero) + (below + shift).min(zero);
     let (multiplier, slope) = (sigma * outside, limit.if_fixed(sigma, zero.if_less(outside.abs(), sigma, zero)));
@@ -76,7 +78,7 @@ pub struct Penalties {
 
 impl Penalties {
     pub fn new(space: &Space) -> Self {
-        Self { parts: space.parts.clone(), state_parts: space.parts.scaled(4), state: Buffer::zeros(4 * space.len()) }
+        Self { parts: space.parts.clone(), state_parts: space.parts.scaled(VECTORS_PER_CHUNK), state: Buffer::zeros(VECTORS_PER_CHUNK * space.len()) }
     }
 
     /// Sets the weights, to which `floor` unit weights add, and adds the change of the multipliers to `rhs`.
@@ -119,7 +121,8 @@ fn linearise<V: Vector>(_: On<V>, state: &mut [f64], range: Range<usize>, contex
     let (weights, rhs, any_soft) = (V::view_mut(weights), V::view_mut(rhs), context.limits.any_soft);
     for (i, entry) in entries::<V>(state).iter_mut().enumerate() {
         let (limit, value, multiplier) = (chunks.at(i), values[i], multipliers[i]);
-        let [above, below, sigma, violation] = entry;
+        let [above, below, sigma, violation, _, slope] = entry;
+let pinned = slope.if_less(*sigma, V::zero(), multiplier);
         match renewal {
             Renewal::Start { penalty, of_fixed } => {
                 *sigma = unit_weights[i] * limit.if_fixed(V::splat(of_fixed), V::splat(penalty));
@@ -143,7 +146,14 @@ fn linearise<V: Vector>(_: On<V>, state: &mut [f64], range: Range<usize>, contex
                 _ => renewed,
             };
         }
-        let (response, slope) = respond(limit, any_soft, entry, V::zero());
+        let (mut response, mut slope) = respond(limit, any_soft, entry, V::zero());
+        if matches!(renewal, Renewal::Outer { .. }) {
+            // Until the value follows it, a new estimate can make an active limit look inactive. It stays active.
+            let (zero, [above, below, sigma, ..]) = (V::zero(), *entry);
+            response = zero.if_less(pinned, sigma * above, pinned.if_less(zero, sigma * below, response));
+            slope = zero.if_less(pinned.abs(), sigma, slope);
+        }
+        (entry[4], entry[5]) = (response, slope);
         weights[i] = weights[i] + slope;
         rhs[i] = rhs[i] + (response - multiplier);
     }
@@ -159,12 +169,14 @@ fn probe<V: Vector>(_: On<V>, state: &mut [f64], range: Range<usize>, limits: &L
     for (i, entry) in entries::<V>(state).iter().enumerate() {
         let limit = chunks.at(i);
         let change = limit.if_fixed(zero, change[i]);
-        let start = respond(limit, limits.any_soft, entry, zero);
+        let start = (entry[4], entry[5]);
         let there = respond(limit, limits.any_soft, entry, change * V::splat(length));
         slope = change.mul_add(start.1.neg_mul_add(change, there.0 - start.0), slope);
         curvature = (change * change).mul_add(there.1, curvature);
-        // Crossing from one limit to the other keeps the derivative and changes the sign.
-        let crossed = (start.0 * there.0).if_less(zero, limit.if_fixed(zero, V::splat(1.0)), zero);
+        // Crossing from one limit to the other keeps the derivative, but leaves the linear model.
+        let modelled = (start.1 * change).mul_add(V::splat(length), start.0);
+        
+        let crossed = limit.if_fixed(zero, (V::splat(0.5) * there.0.abs()).if_less((modelled - there.0).abs(), V::splat(1.0), zero));
         switches = switches + zero.if_less((there.1 - start.1).abs(), V::splat(1.0), crossed);
     }
     Probe { slope: slope.sum(), curvature: curvature.sum(), switches: switches.sum() }

@@ -5,7 +5,7 @@
 
 use super::barrier::{Lengths, Reach};
 
-use crate::knob;use crate::kernels::Merge;use crate::kernels::vector::Norm;use crate::kkt::Backend;
+use crate::kernels::Merge;use crate::kernels::vector::Norm;use crate::kkt::Backend;
 use crate::qp::engine::Engine;
 use crate::qp::measure::{Measure, Tolerances};
 use crate::qp::monitor::Monitor;
@@ -121,7 +121,7 @@ impl Control {
     pub fn centre(&self, spread: Spread, cost: f64) -> (f64, f64) {
         let (violation, pull) = (spread.violation.0.max(1.0), spread.pull.0.max(1.0));
         let (distance, pull) = match self.style {
-            Style::Warm(error) => { let error = error.max(spread.violation.0).max(1e-6); (knob!("WD", 0.15) * error, knob!("WZ", 10.0) * error) }
+            Style::Warm(error) => { let error = error.max(spread.violation.0).max(1e-6); (0.15 * error, error) }
 Style::Quick => (0.15 * violation, 30.0 * pull),
             Style::Wide => (violation.max(spread.room), pull),
             Style::Cautious => (100.0 * violation.max(spread.room), 100.0 * pull),

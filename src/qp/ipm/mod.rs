@@ -89,9 +89,8 @@ impl Ipm {
                 &measure,
                 format_args!("{:9.2e} {rho:7.0e} {delta:7.0e} {primal:6.4} {dual:6.4}", taken.mu),
             );
-            // The system holds a step and its weights only after the first one.
-if taken.lengths.primal == 0.0 { monitor.accept(engine, &measure)?; } else { monitor.review(engine, &measure)?; }
-            control.observe(engine, monitor, &measure, taken)?;
+            monitor.review(engine, &measure, taken.lengths.primal > 0.0)?;
+control.observe(engine, monitor, &measure, taken)?;
             monitor.begin_step()?;
             self.predict(engine, control)?;
             let (lengths, mu) = self.correct(engine, control, measure.tolerances(monitor.settings).gap);
