@@ -12,5 +12,6 @@ mod qp;
 
 pub use error::{Error, ErrorKind};
 pub use kkt::{Backend, Structure};
-pub use problem::{Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order};
-pub use qp::{Algorithm, PrimalDual, Settings, Solution, Solver, Status};
+pub use problem::stages::{At, OcpSize, Stages};
+pub use problem::{Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties};
+pub use qp::{Algorithm, Parameters, PrimalDual, Settings, Solution, Solver, Status};

@@ -210,7 +210,12 @@ impl Cholesky {
         let (block, home) = (&layout.blocks[index], self.schedule.homes[index]);
         let (part, part_start) = (&mut self.parts[home.part], layout.variables.parts.range(home.part).start);
         let reciprocals = &mut part.reciprocals[block.variables.start - part_start..];
-        Front { shape: block.shape, chunks: &layout.fronts[index], factor: &mut part.factor[home.factor..], reciprocals }
+        Front {
+            shape: block.shape,
+            chunks: &layout.fronts[index],
+            factor: &mut part.factor[home.factor..],
+            reciprocals,
+        }
     }
 
     /// Stores `P + A'VA`, or `P` alone without weights.

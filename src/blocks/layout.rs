@@ -47,7 +47,7 @@ impl Space {
 pub struct Block {
     pub shape: Shape,
     pub parent: Option<usize>,
-pub variables: Range<usize>,
+    pub variables: Range<usize>,
     /// The rows whose first variable is here.
     pub equalities: Range<usize>,
     pub inequalities: Range<usize>,
@@ -141,7 +141,7 @@ impl Layout {
             let pivots = filled[block] as usize;
             let shape = Shape { pivots, strips: pivots.div_ceil(width), panels: fronts[block].len() };
             let first = fronts[block][0] as usize * width;
-Block { shape, parent: tree.parent_of(block), variables: first..first + pivots, equalities, inequalities }
+            Block { shape, parent: tree.parent_of(block), variables: first..first + pivots, equalities, inequalities }
         };
         let blocks = equality_rows.into_iter().zip(inequality_rows).enumerate().map(block).collect();
         Self { width, variables, equalities, inequalities, blocks, fronts, parts: parts.clone(), ghosts }

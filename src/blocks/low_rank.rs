@@ -49,7 +49,11 @@ impl LowRank {
             let own = 40 + 150 * block.shape.strips + 3 * layout.width * block.shape.factor_tiles();
             path_cycles[index] = own as f64 + block.parent.map_or(0.0, |parent| path_cycles[parent]);
         }
-        Self { path_cycles, vectors: std::array::from_fn(|_| layout.variables.zeros()), terms: Vec::with_capacity(BATCH) }
+        Self {
+            path_cycles,
+            vectors: std::array::from_fn(|_| layout.variables.zeros()),
+            terms: Vec::with_capacity(BATCH),
+        }
     }
 
     pub fn cycles(&self, layout: &Layout, change: Change) -> f64 {

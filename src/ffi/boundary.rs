@@ -63,6 +63,16 @@ pub unsafe fn array<'a, T>(name: std::fmt::Arguments, pointer: *const T, len: us
     }
 }
 
+pub unsafe fn optional_mut<'a, T>(pointer: *mut T, len: usize) -> Option<&'a mut [T]> {
+    // SAFETY: as in `optional`; by the contract an output overlaps no other argument.
+    (!pointer.is_null()).then(|| unsafe { std::slice::from_raw_parts_mut(pointer, len) })
+}
+
+pub unsafe fn array_mut<'a, T>(name: &str, pointer: *mut T, len: usize) -> Result<&'a mut [T]> {
+    // SAFETY: the caller passes on the contract.
+    present(name, unsafe { optional_mut(pointer, len) })
+}
+
 pub unsafe fn c_string<'a>(name: &str, pointer: *const c_char) -> Result<&'a CStr> {
     // SAFETY: by the contract, a string that is not NULL ends in a zero byte.
     present(name, (!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) }))

@@ -148,7 +148,7 @@ impl Source for stageqp_dense_data {
 }
 
 /// Takes `x`, `y`, `z` and `z_box`.
-pub unsafe fn primal_dual<'a>(size: Dimensions, vectors: [*const f64; 4]) -> PrimalDual<'a> {
+pub unsafe fn primal_dual<'a>(size: Dimensions, vectors: [*const f64; 4]) -> PrimalDual<&'a [f64]> {
     // SAFETY: these are the lengths that the header gives the vectors.
     let [x, y, z, z_box] = std::array::from_fn(|k| unsafe { optional(vectors[k], size.solution_lengths()[k]) });
     PrimalDual { x, y, z, z_box }

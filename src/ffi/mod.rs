@@ -7,7 +7,9 @@
 mod boundary;
 mod codes;
 mod data;
+mod derivatives;
 mod qps;
 mod result;
 mod settings;
 mod solver;
+mod stages;

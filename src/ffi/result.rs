@@ -49,6 +49,10 @@ pub struct stageqp_result {
     pub n: i32,
     pub p: i32,
     pub m: i32,
+    /// How far each soft row lies above its upper bound (positive) or below its lower one (negative); m values.
+    pub h_violation: *const f64,
+    /// The same for the variables' soft bounds; n values.
+    pub x_violation: *const f64,
 }
 
 impl stageqp_result {
@@ -75,6 +79,8 @@ impl stageqp_result {
             n: solution.x.len() as i32,
             p: solution.y.len() as i32,
             m: solution.z.len() as i32,
+            h_violation: solution.h_violation.as_ptr(),
+            x_violation: solution.x_violation.as_ptr(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The solver handle.
 
-use super::boundary::{attempt, borrow, borrow_mut, create, destroy, guard, text};
+use super::boundary::{attempt, borrow, borrow_mut, create, destroy, guard, optional, text};
 use super::codes::{
     STAGEQP_ERROR_INTERNAL, STAGEQP_NUMERICAL_FAILURE, STAGEQP_UNSOLVED, stageqp_error, stageqp_status,
 };
@@ -8,7 +8,7 @@ use super::data::{Source, primal_dual, stageqp_dense_data, stageqp_sparse_data};
 use super::result::{stageqp_result, stageqp_structure};
 use super::settings::{or_default, stageqp_settings};
 use crate::error::{Result, refuse};
-use crate::{Settings, Solver};
+use crate::{Penalties, Settings, Solver};
 use std::ffi::{c_char, c_void};
 
 /// A problem and all the memory that solving it needs. Distinct handles may be used from distinct threads.
@@ -208,11 +208,42 @@ pub unsafe extern "C" fn stageqp_set_log_callback(
     }
 }
 
+/// Makes limits soft: a violation v of a row of G, or of a variable's bound, then costs l1 v + l2 v^2 / 2. Where both
+/// are zero the limit is hard, as all are at first. The arrays hold m, m, n and n values; NULL means unchanged. The
+/// first call allocates.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_set_penalties(
+    solver: *mut stageqp_solver,
+    h_l1: *const f64,
+    h_l2: *const f64,
+    x_l1: *const f64,
+    x_l2: *const f64,
+) -> stageqp_error {
+    // SAFETY: the interface's contract, with the lengths that the header gives.
+    unsafe {
+        change(solver, |solver| {
+            let (n, m) = (solver.dimensions().variables, solver.dimensions().inequalities);
+            solver.set_penalties(&Penalties {
+                h_l1: optional(h_l1, m),
+                h_l2: optional(h_l2, m),
+                x_l1: optional(x_l1, n),
+                x_l2: optional(x_l2, n),
+            })
+        })
+    }
+}
+
 /// Starts the next solve from a guess: n, p, m and n values. A NULL vector comes from the last solution if that would
 /// have been reused, and is zero otherwise. The guess is used even when the option "warm_start" is 0. A poor one
 /// costs time, never accuracy.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_warm_start(solver: *mut stageqp_solver, x: *const f64, y: *const f64, z: *const f64, z_box: *const f64) -> stageqp_error {
+pub unsafe extern "C" fn stageqp_warm_start(
+    solver: *mut stageqp_solver,
+    x: *const f64,
+    y: *const f64,
+    z: *const f64,
+    z_box: *const f64,
+) -> stageqp_error {
     // SAFETY: the interface's contract.
     unsafe { change(solver, |solver| solver.warm_start(primal_dual(solver.dimensions(), [x, y, z, z_box]))) }
 }
@@ -221,7 +252,12 @@ pub unsafe extern "C" fn stageqp_warm_start(solver: *mut stageqp_solver, x: *con
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_reset(solver: *mut stageqp_solver) -> stageqp_error {
     // SAFETY: the interface's contract.
-    unsafe { change(solver, |solver| { solver.reset(); Ok(()) }) }
+    unsafe {
+        change(solver, |solver| {
+            solver.reset();
+            Ok(())
+        })
+    }
 }
 
 /// Solves the problem. A NULL solver gives STAGEQP_UNSOLVED.

@@ -6,7 +6,7 @@ use crate::kernels::{Buffer, Isa, Team, product, vector};
 
 pub struct Condensed {
     cholesky: Cholesky,
-pub low_rank: LowRank,
+    pub low_rank: LowRank,
     /// The model's revision and the first equality weight behind the engine's base, if it holds one.
     base_revision: Option<u64>,
     base_weight: Option<f64>,
@@ -18,7 +18,7 @@ impl Condensed {
     pub fn new(isa: Isa, layout: &Layout) -> Self {
         Self {
             cholesky: Cholesky::new(isa, layout),
-low_rank: LowRank::new(layout),
+            low_rank: LowRank::new(layout),
             base_revision: None,
             base_weight: None,
             equality_pull: layout.variables.zeros(),

@@ -34,7 +34,14 @@ impl Held {
     }
 
     /// Makes the factor match these weights for at most `limit` cycles, and returns the cycles spent.
-    pub fn catch_up(&mut self, isa: Isa, model: &Model, (key, weights): (Key, &Triple), condensed: Option<&mut Condensed>, limit: f64) -> Option<f64> {
+    pub fn catch_up(
+        &mut self,
+        isa: Isa,
+        model: &Model,
+        (key, weights): (Key, &Triple),
+        condensed: Option<&mut Condensed>,
+        limit: f64,
+    ) -> Option<f64> {
         if self.key.is_none() || self.key != key {
             return None;
         }
@@ -44,8 +51,12 @@ impl Held {
         let (condensed, mut cycles) = (condensed?, 0.0);
         self.changes.clear();
         let kinds: [fn(usize, f64) -> Change; 2] = [Change::Variable, Change::Row];
-        for ((held, wanted), kind) in [(&self.of_variables, &weights.x), (&self.of_rows, &weights.z)].into_iter().zip(kinds) {
-            for (position, (held, wanted)) in held.iter().zip(&**wanted).enumerate().filter(|(_, (held, wanted))| held != wanted) {
+        for ((held, wanted), kind) in
+            [(&self.of_variables, &weights.x), (&self.of_rows, &weights.z)].into_iter().zip(kinds)
+        {
+            for (position, (held, wanted)) in
+                held.iter().zip(&**wanted).enumerate().filter(|(_, (held, wanted))| held != wanted)
+            {
                 let change = kind(position, wanted - held);
                 cycles += condensed.low_rank.cycles(&model.layout, change);
                 if cycles > limit || self.terms + self.changes.len() == MOST_TERMS {

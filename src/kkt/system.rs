@@ -2,8 +2,8 @@
 
 use super::condensed::Condensed;
 use super::convexity::Convexity;
-use super::held::Held;
 use super::general::{General, Pattern};
+use super::held::Held;
 use super::{Backend, Factorisation, Model, Products, Triple};
 use crate::error::Result;
 use crate::kernels::Team;
@@ -83,7 +83,9 @@ impl System {
         problem: &Problem,
         model: &Model,
         chosen: Backend,
-        pattern: Option<Pattern>, iteration_cycles: f64) -> Result<Self> {
+        pattern: Option<Pattern>,
+        iteration_cycles: f64,
+    ) -> Result<Self> {
         let general = pattern.map(|pattern| General::new(problem, pattern)).transpose()?;
         let condensed = general.is_none().then(|| Condensed::new(team.isa, &model.layout));
         let zeros = || Triple::zeros(&model.layout);
@@ -101,9 +103,9 @@ impl System {
             correction: zeros(),
             products: Products::zeros(&model.layout),
             refined: false,
-held: Held::new(&model.layout),
-iteration_cycles,
-work: 0.0,
+            held: Held::new(&model.layout),
+            iteration_cycles,
+            work: 0.0,
             factorisations: 0,
             factor_time: Duration::ZERO,
             solve_time: Duration::ZERO,
@@ -111,7 +113,7 @@ work: 0.0,
     }
 
     pub fn is_convex(&mut self, team: &Team, problem: &Problem, model: &Model) -> bool {
-self.forget_factor();
+        self.forget_factor();
         self.convexity.by_diagonal(&problem.p).unwrap_or_else(|| match &mut self.backends.condensed {
             Some(condensed) => {
                 self.residual.x.fill(0.0);
@@ -124,8 +126,10 @@ self.forget_factor();
 
     /// Returns to the chosen back end and clears the counters, as at the start of every solve.
     pub fn begin(&mut self, problem: &Problem, model: &Model) {
-        if std::mem::take(&mut self.backends.fallen_back) { self.forget_factor(); }
-(self.accuracy, self.error, self.work) = (None, 0.0, 0.0);
+        if std::mem::take(&mut self.backends.fallen_back) {
+            self.forget_factor();
+        }
+        (self.accuracy, self.error, self.work) = (None, 0.0, 0.0);
         (self.factorisations, self.factor_time, self.solve_time) = (0, Duration::ZERO, Duration::ZERO);
         if let (None, Some(general)) = (&self.backends.condensed, &mut self.backends.general) {
             general.load(problem, model);
@@ -176,8 +180,8 @@ self.forget_factor();
         let started = Instant::now();
         let factored = self.backends.active().factor_and_solve(team, model, &self.weights, &self.rhs, &mut self.step);
         self.factorisations += 1;
-self.work += FACTOR_SHARE + SOLVE_SHARE;
-self.forget_factor();
+        self.work += FACTOR_SHARE + SOLVE_SHARE;
+        self.forget_factor();
         self.factor_time += started.elapsed();
         self.refined = false;
         if factored {
@@ -215,8 +219,8 @@ self.forget_factor();
         let equalities = if std::mem::take(&mut self.refined) { Equalities::New } else { equalities };
         self.backends.active().solve(team, model, &self.weights, &self.rhs, equalities, &mut self.step);
         self.solve_time += started.elapsed();
-self.work += SOLVE_SHARE;
- self.refine(team, model);
+        self.work += SOLVE_SHARE;
+        self.refine(team, model);
     }
 
     /// Finds `step.y`, which only the step that is taken needs.

@@ -2,6 +2,7 @@
 
 use super::input::{Admits, check_vector};
 use crate::error::{Result, refuse};
+use std::fmt::Display;
 
 /// A bound of this magnitude or more is infinite.
 pub const INFINITE_BOUND: f64 = 1e20;
@@ -25,7 +26,21 @@ pub fn admits_a_value(lower: f64, upper: f64) -> bool {
     widened(lower) <= widened(upper) && lower < INFINITE_BOUND && upper > -INFINITE_BOUND
 }
 
+pub fn check_penalties(name: impl Display + Copy, values: Option<&[f64]>, len: usize) -> Result<()> {
+    check_vector(name, values, len, Admits::Finite)?;
+    match values.unwrap_or_default().iter().enumerate().find(|&(_, &value)| value < 0.0) {
+        Some((i, value)) => refuse!(InvalidValue, "{name}[{i}] = {value:?} is negative"),
+        None => Ok(()),
+    }
+}
+
 impl Bounds {
+    /// Turns values into the violations of the soft limits.
+    pub fn to_violations(&self, values: &mut [f64]) {
+        for (i, value) in values.iter_mut().enumerate() {
+            *value = if self.is_soft(i) { *value - value.max(self.lower[i]).min(self.upper[i]) } else { 0.0 };
+        }
+    }
     pub fn free(len: usize) -> Self {
         Self {
             lower: vec![f64::NEG_INFINITY; len],

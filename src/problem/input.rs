@@ -24,6 +24,12 @@ impl Dimensions {
     pub(crate) fn solution_lengths(self) -> [usize; 4] {
         [self.variables, self.equalities, self.inequalities, self.variables]
     }
+    /// The names and lengths of the data's vectors.
+    pub(crate) fn parameter_lengths(self) -> [(&'static str, usize); 6] {
+        let Self { variables: n, equalities: p, inequalities: m } = self;
+        [("c", n), ("b", p), ("h_l", m), ("h_u", m), ("x_l", n), ("x_u", n)]
+    }
+
     pub(crate) fn check(self) -> Result<()> {
         if self.variables == 0 {
             refuse!(Dimension, "n is 0, but a problem needs a variable");
@@ -173,6 +179,20 @@ pub struct Data<'a> {
     pub x_l: Option<&'a [f64]>,
     /// Upper bounds on `x`.
     pub x_u: Option<&'a [f64]>,
+}
+
+/// Penalties that make limits soft: a violation `v` costs `l1·v + ½·l2·v²`. Where both are zero the limit is hard.
+/// `None` means unchanged.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Penalties<'a> {
+    /// The linear penalty of each row of `G`.
+    pub h_l1: Option<&'a [f64]>,
+    /// The quadratic penalty of each row of `G`.
+    pub h_l2: Option<&'a [f64]>,
+    /// The linear penalty of each variable's bounds.
+    pub x_l1: Option<&'a [f64]>,
+    /// The quadratic penalty of each variable's bounds.
+    pub x_l2: Option<&'a [f64]>,
 }
 
 /// The values that a vector may hold.

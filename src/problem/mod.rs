@@ -2,12 +2,17 @@
 
 mod bounds;
 mod input;
+mod period;
 pub mod qps;
 mod sparse;
+pub mod stages;
 mod stored;
 
 pub use bounds::Bounds;
-pub use input::{Admits, check_vector,Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, check_entries};
+pub use input::{
+    Admits, Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, check_entries,
+    check_vector,
+};
 pub use sparse::Sparse;
 
 use crate::error::{Result, refuse};
@@ -35,6 +40,7 @@ impl Changes {
 }
 
 /// A validated copy of the user's problem, in the user's order.
+#[derive(Clone)]
 pub struct Problem {
     pub size: Dimensions,
     /// The upper triangle.
@@ -45,8 +51,8 @@ pub struct Problem {
     pub b: Vec<f64>,
     pub rows: Bounds,
     pub variables: Bounds,
-    /// Added to the minimised objective.
-    pub constant: f64,
+    /// Their sum is added to the minimised objective; a stage-wise problem has one for each stage.
+    pub constants: Vec<f64>,
     /// The objective was negated on input and is reported with its own sign.
     pub maximise: bool,
     pub changes: Changes,
@@ -88,7 +94,7 @@ impl Problem {
             b: vec![0.0; a.rows],
             rows: Bounds::free(g.rows),
             variables: Bounds::free(p.rows),
-            constant: 0.0,
+            constants: Vec::new(),
             maximise: false,
             changes: Changes::ALL,
             p,
@@ -115,6 +121,26 @@ impl Problem {
         changes.b |= data.b.map(|b| self.b.copy_from_slice(b)).is_some();
         changes.bounds |= self.rows.assign(data.h_l, data.h_u) | self.variables.assign(data.x_l, data.x_u);
         Ok(())
+    }
+
+    pub fn check_penalties(&self, penalties: &Penalties) -> Result<()> {
+        let (n, m, Penalties { h_l1, h_l2, x_l1, x_l2 }) = (self.size.variables, self.size.inequalities, *penalties);
+        let given = [("h_l1", h_l1, m), ("h_l2", h_l2, m), ("x_l1", x_l1, n), ("x_l2", x_l2, n)];
+        given.into_iter().try_for_each(|(name, values, len)| bounds::check_penalties(name, values, len))
+    }
+
+    /// Takes penalties that have been checked.
+    pub fn set_penalties(&mut self, &Penalties { h_l1, h_l2, x_l1, x_l2 }: &Penalties) {
+        let (rows, variables) = (&mut self.rows, &mut self.variables);
+        for (kept, given) in
+            [(&mut rows.l1, h_l1), (&mut rows.l2, h_l2), (&mut variables.l1, x_l1), (&mut variables.l2, x_l2)]
+        {
+            self.changes.bounds |= given.map(|given| kept.copy_from_slice(given)).is_some();
+        }
+    }
+
+    pub fn constant(&self) -> f64 {
+        self.constants.iter().fold(0.0, |sum, constant| sum + constant)
     }
 
     pub fn entries(&self) -> usize {

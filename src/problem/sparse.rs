@@ -20,11 +20,14 @@ impl Sparse {
     pub fn from_entries(rows: usize, cols: usize, entries: &[(usize, usize, f64)]) -> Self {
         let mut matrix =
             Self::with_pattern(rows, cols, |entry| entries.iter().for_each(|&(row, col, _)| entry(row, col)));
-        for &(row, col, value) in entries {
-            let slot = matrix.find(row, col).expect("the pattern has every entry");
-            matrix.values[slot] += value;
-        }
+        entries.iter().for_each(|&(row, col, value)| matrix.add(row, col, value));
         matrix
+    }
+
+    /// Adds to an entry of the pattern.
+    pub fn add(&mut self, row: usize, col: usize, value: f64) {
+        let slot = self.find(row, col).expect("the pattern has the entry");
+        self.values[slot] += value;
     }
 
     pub fn cols(&self) -> usize {

@@ -8,7 +8,13 @@ use std::ops::{Deref, DerefMut};
 /// Mirrored entries of `P` may differ by this share of their row's and column's scale.
 const ASYMMETRY: f64 = 1e-10;
 
+pub fn is_mirror_image(upper: f64, lower: f64, diagonals: impl Fn() -> [f64; 2]) -> bool {
+    upper == lower
+        || (upper - lower).abs() <= ASYMMETRY * diagonals().iter().map(|entry| entry.abs().sqrt()).product::<f64>()
+}
+
 /// The user's pattern, kept when it is unsorted, repeats entries, or has both triangles of `P`.
+#[derive(Clone)]
 struct Untidy {
     col_ptr: Vec<i32>,
     row_idx: Vec<i32>,
@@ -16,6 +22,7 @@ struct Untidy {
     slots: Vec<u32>,
 }
 
+#[derive(Clone)]
 pub struct Stored {
     name: &'static str,
     tidy: Sparse,
@@ -48,6 +55,11 @@ fn column<'a>(csc: &Csc<'a>, col: usize) -> &'a [i32] {
 impl Stored {
     pub fn new(name: &'static str, tidy: Sparse, symmetric: bool) -> Self {
         Self { name, tidy, symmetric, both_triangles: false, untidy: None, staged: Vec::new() }
+    }
+
+    /// Swaps a matrix that came in tidy form for another.
+    pub fn replace(&mut self, tidy: Sparse) -> Sparse {
+        std::mem::replace(&mut self.tidy, tidy)
     }
 
     /// A zero matrix with the pattern of `given`, whose size has been checked.
@@ -178,7 +190,7 @@ impl Stored {
             return Ok(());
         }
         let differs = |&(i, j, upper, lower): &(usize, usize, f64, f64)| {
-            upper != lower && (upper - lower).abs() > ASYMMETRY * (diagonal(i).abs().sqrt() * diagonal(j).abs().sqrt())
+            !is_mirror_image(upper, lower, || [diagonal(i), diagonal(j)])
         };
         let Some((i, j, upper, lower)) = pairs().find(differs) else { return Ok(()) };
         let fault = if pairs().all(|(.., upper, _)| upper == 0.0) {

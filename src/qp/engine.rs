@@ -26,6 +26,22 @@ impl Point {
         [&mut self.x, &mut self.y, &mut self.z, &mut self.z_box].into_iter().for_each(|vector| vector.fill(0.0));
     }
 
+    /// Takes `x`, `y`, `z` and `z_box` in the user's order; an empty one is skipped.
+    pub fn scatter(&mut self, layout: &Layout, [x, y, z, z_box]: [&[f64]; 4]) {
+        layout.variables.scatter(x, &mut self.x);
+        layout.equalities.scatter(y, &mut self.y);
+        layout.inequalities.scatter(z, &mut self.z);
+        layout.variables.scatter(z_box, &mut self.z_box);
+    }
+
+    /// The reverse of `scatter`.
+    pub fn gather(&self, layout: &Layout, [x, y, z, z_box]: [&mut [f64]; 4]) {
+        layout.variables.gather(&self.x, x);
+        layout.equalities.gather(&self.y, y);
+        layout.inequalities.gather(&self.z, z);
+        layout.variables.gather(&self.z_box, z_box);
+    }
+
     pub fn copy_from(&mut self, team: &Team, layout: &Layout, other: &Self) {
         let [variables, equalities, inequalities] = layout.spaces().map(|space| &space.parts);
         let shares = (

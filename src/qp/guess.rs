@@ -7,18 +7,18 @@ use crate::problem::{Admits, Dimensions, check_vector};
 
 /// Values for any of the variables and multipliers, in the order of a `Solution`.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct PrimalDual<'a> {
+pub struct PrimalDual<T> {
     /// For the variables.
-    pub x: Option<&'a [f64]>,
+    pub x: Option<T>,
     /// For the equalities' multipliers.
-    pub y: Option<&'a [f64]>,
+    pub y: Option<T>,
     /// For the rows' multipliers.
-    pub z: Option<&'a [f64]>,
+    pub z: Option<T>,
     /// For the bounds' multipliers.
-    pub z_box: Option<&'a [f64]>,
+    pub z_box: Option<T>,
 }
 
-impl<'a> PrimalDual<'a> {
+impl<'a> PrimalDual<&'a [f64]> {
     pub(crate) fn checked(self, size: Dimensions) -> Result<[Option<&'a [f64]>; 4]> {
         let given = [self.x, self.y, self.z, self.z_box];
         for ((name, values), len) in ["x", "y", "z", "z_box"].into_iter().zip(given).zip(size.solution_lengths()) {
@@ -67,26 +67,28 @@ impl Guess {
         self.source = Source::User;
     }
 
+    /// Marks what there is as the user's own.
+    pub fn claim(&mut self) {
+        if self.source != Source::Nothing {
+            self.source = Source::User;
+        }
+    }
+
     pub fn remember(&mut self, Solution { x, y, z, z_box, .. }: &Solution) {
         self.set([x, y, z, z_box].map(|vector| Some(&vector[..])), false);
         self.source = Source::LastSolution;
     }
 
     /// Moves the engine to the guess, without the multipliers that press on no bound.
-pub fn place(&self, engine: &mut Engine) {
+    pub fn place(&self, engine: &mut Engine) {
         let Engine { model, point, .. } = engine;
-        let ([x, y, z, z_box], layout) = (&self.vectors, &model.layout);
         point.clear();
-        layout.variables.scatter(x, &mut point.x);
-        layout.equalities.scatter(y, &mut point.y);
-        layout.inequalities.scatter(z, &mut point.z);
-        layout.variables.scatter(z_box, &mut point.z_box);
+        point.scatter(&model.layout, self.vectors.each_ref().map(Vec::as_slice));
         for (limits, multipliers) in [(&model.variables, &mut point.z_box), (&model.rows, &mut point.z)] {
             for ((multiplier, &lower), &upper) in multipliers.iter_mut().zip(&*limits.lower).zip(&*limits.upper) {
                 let pressed = if *multiplier > 0.0 { upper } else { lower };
                 *multiplier = if pressed.is_finite() { *multiplier } else { 0.0 };
             }
         }
-        
     }
 }

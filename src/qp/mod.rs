@@ -10,12 +10,14 @@ mod monitor;
 mod purify;
 
 mod search;
+mod sensitivity;
 mod settings;
 mod solution;
 mod solver;
 mod strategy;
 
 pub use guess::PrimalDual;
+pub use sensitivity::Parameters;
 pub use settings::{Algorithm, Settings};
 pub use solution::{Solution, Status};
 pub use solver::Solver;

@@ -60,8 +60,8 @@ pub struct Monitor<'a> {
     /// When the last step began, in seconds from the start.
     lap: Option<f64>,
     pub iterations: usize,
-/// The method at work.
-pub algorithm: Algorithm,
+    /// The method at work.
+    pub algorithm: Algorithm,
     /// The measure of `records.best`, and how far it is from solved.
     pub best: Option<(Measure, f64)>,
     /// Whether a point has looked like a certificate without being one.
@@ -85,7 +85,8 @@ impl<'a> Monitor<'a> {
             log,
             started,
             lap: None,
-            iterations: 0, algorithm: Algorithm::Ipm,
+            iterations: 0,
+            algorithm: Algorithm::Ipm,
             best: None,
             suspects_infeasibility: false,
             next_purification: 0.0,
@@ -111,19 +112,21 @@ impl<'a> Monitor<'a> {
     }
 
     /// Keeps the engine's point, which `measure` describes, if it is the best so far, and says if it is a solution.
- pub fn accept(&mut self, engine: &Engine, measure: &Measure) -> Result<(), Status> {
+    pub fn accept(&mut self, engine: &Engine, measure: &Measure) -> Result<(), Status> {
         let excess = measure.excess(self.settings);
         if excess.is_finite() && self.best.is_none_or(|(_, best)| excess < best) {
             self.best = Some((*measure, excess));
             self.records.best.copy_from(&engine.team, &engine.model.layout, &engine.point);
         }
         if excess <= 1.0 { Err(Status::Solved) } else { Ok(()) }
-}
+    }
 
-/// As `accept`. If the system holds the step that led here, it also tries the point as a certificate.
- pub fn review(&mut self, engine: &mut Engine, measure: &Measure, after_step: bool) -> Result<(), Status> {
-self.accept(engine, measure)?;
-if !after_step { return Ok(()); }
+    /// As `accept`. If the system holds the step that led here, it also tries the point as a certificate.
+    pub fn review(&mut self, engine: &mut Engine, measure: &Measure, after_step: bool) -> Result<(), Status> {
+        self.accept(engine, measure)?;
+        if !after_step {
+            return Ok(());
+        }
         let allowed = measure.tolerances(self.settings);
         if measure.primal.0 > allowed.primal && -measure.support > SUSPICIOUS * measure.coupling {
             self.suspects_infeasibility = true;

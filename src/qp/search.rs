@@ -72,7 +72,8 @@ fn least_violation(problem: &Problem, units: &[f64]) -> Problem {
 /// Minimises the slope over the directions, up to one unit long, that keep every constraint and have `Px = 0`.
 fn steepest_ray(problem: &Problem, units: &[f64]) -> Problem {
     let n = problem.size.variables;
-    let mut cone = Problem::from_matrices(Sparse::zero(n, n), stacked(&problem.a, &problem.p, true), problem.g.clone());
+    let mut cone =
+        Problem::from_matrices(Sparse::zero(n, n), stacked(&problem.a, &problem.p, true), Sparse::clone(&problem.g));
     cone.c.copy_from_slice(&problem.c);
     let closed = |bound: f64, open: f64| if bound.is_finite() { 0.0 } else { open };
     for (index, &unit) in units.iter().enumerate() {

@@ -62,6 +62,10 @@ pub struct Solution {
     pub z: Vec<f64>,
     /// The multipliers of the variables' bounds; positive at an upper bound.
     pub z_box: Vec<f64>,
+    /// How far each soft row lies above its upper bound (positive) or below its lower one (negative).
+    pub h_violation: Vec<f64>,
+    /// The same for the variables' soft bounds.
+    pub x_violation: Vec<f64>,
     /// The objective, with the penalties of soft constraints.
     pub objective: f64,
     /// The largest violation of a hard constraint.
@@ -97,6 +101,8 @@ impl Solution {
             y: vec![0.0; size.equalities],
             z: vec![0.0; size.inequalities],
             z_box: vec![0.0; size.variables],
+            h_violation: vec![0.0; size.inequalities],
+            x_violation: vec![0.0; size.variables],
             objective: f64::NAN,
             primal_residual: f64::NAN,
             dual_residual: f64::NAN,

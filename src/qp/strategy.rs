@@ -12,7 +12,6 @@ use super::{Algorithm, Status};
 use crate::kkt::{Backend, Model};
 use std::convert::Infallible;
 
-
 /// A guess whose residuals are this many times the origin's is dropped.
 const HOPELESS: f64 = 100.0;
 /// The share of a cold solve's work that a warm attempt may spend.
@@ -42,7 +41,13 @@ impl Methods {
         engine.system.forget_factor();
     }
 
-    pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, guess: Option<&Guess>, nested: Nested) -> Status {
+    pub fn solve(
+        &mut self,
+        engine: &mut Engine,
+        monitor: &mut Monitor,
+        guess: Option<&Guess>,
+        nested: Nested,
+    ) -> Status {
         if guess.is_none() {
             self.forget(engine);
         }
@@ -56,7 +61,12 @@ impl Methods {
     }
 
     /// Runs what goes before the cold interior-point method, if anything does.
-    fn first_choice(&mut self, engine: &mut Engine, monitor: &mut Monitor, guess: Option<&Guess>) -> Result<(), Status> {
+    fn first_choice(
+        &mut self,
+        engine: &mut Engine,
+        monitor: &mut Monitor,
+        guess: Option<&Guess>,
+    ) -> Result<(), Status> {
         let algorithm = monitor.settings.algorithm;
         monitor.algorithm = algorithm.unwrap_or(Algorithm::Alm);
         let mut start = None;
@@ -70,7 +80,9 @@ impl Methods {
             }
         }
         match (algorithm, start) {
-            (None, Some((measure, _))) => self.alm.solve(engine, monitor, Some(measure), Manner::Bold { budget: WARM_SHARE * self.cold_work })?,
+            (None, Some((measure, _))) => {
+                self.alm.solve(engine, monitor, Some(measure), Manner::Bold { budget: WARM_SHARE * self.cold_work })?
+            }
             (Some(Algorithm::Alm), _) => {
                 let budget = 4.0 * self.cold_work;
                 self.alm.solve(engine, monitor, start.map(|(measure, _)| measure), Manner::Bold { budget })?;

@@ -401,7 +401,7 @@ impl<'a> Reader<'a> {
         };
         let mut problem = Problem::new(size, &data)?;
         problem.maximise = self.maximise;
-        problem.constant = self.objective.map_or(0.0, |row| 0.0 - sign * self.rows[row].rhs);
+        problem.constants.extend(self.objective.map(|row| -sign * self.rows[row].rhs));
         for &(is_row, k, l1, l2) in &self.soft {
             if is_row && (rows_are_equalities[k] || Some(k) == self.objective) {
                 refuse!(Parse, "line {}: only an inequality row can be soft", self.rows[k].line);

@@ -29,8 +29,8 @@ pub fn write(problem: &Problem, out: &mut dyn Write) -> Result<()> {
         problem.g.column(j).try_for_each(|(i, value)| writeln!(out, " x{j} g{i} {value:?}"))?;
     }
     writeln!(out, "RHS")?;
-    if problem.constant != 0.0 {
-        writeln!(out, " rhs obj {:?}", -sign * problem.constant)?;
+    if problem.constant() != 0.0 {
+        writeln!(out, " rhs obj {:?}", -sign * problem.constant())?;
     }
     problem.b.iter().enumerate().try_for_each(|(i, b)| writeln!(out, " rhs e{i} {b:?}"))?;
     forms().filter(|(_, form)| form.0 != 'N').try_for_each(|(i, (_, rhs, _))| writeln!(out, " rhs g{i} {rhs:?}"))?;

@@ -14,7 +14,6 @@ use crate::kernels::{Merge, vector};
 use crate::kkt::Backend;
 use penalty::{Context, Penalties, Probe, Renewal};
 
-
 /// The proximal weights of the variables and the equalities' multipliers, in the scaled problem.
 pub const RHO: f64 = 1e-9;
 pub const DELTA: f64 = 1e-9;
@@ -45,8 +44,8 @@ pub enum Manner {
 pub struct Alm {
     variables: Penalties,
     rows: Penalties,
-/// The proximal weight of the variables; it rises when the factorisation fails.
-rho: f64,
+    /// The proximal weight of the variables; it rises when the factorisation fails.
+    rho: f64,
 }
 
 impl Alm {
@@ -56,12 +55,18 @@ impl Alm {
 
     /// Runs from the engine's point if `start` measures it, else from the origin. Returns without a status when it
     /// stalls or gives up.
-    pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, mut start: Option<Measure>, manner: Manner) -> Result<(), Status> {
+    pub fn solve(
+        &mut self,
+        engine: &mut Engine,
+        monitor: &mut Monitor,
+        mut start: Option<Measure>,
+        manner: Manner,
+    ) -> Result<(), Status> {
         if start.is_none() {
             engine.point.clear();
         }
         self.rho = RHO;
-monitor.note_header("  step switches");
+        monitor.note_header("  step switches");
         let (penalty, mut budget, mut settling) = match manner {
             Manner::Bold { budget } => (BOLD_PENALTY, budget, true),
             Manner::Gentle => (GENTLE_PENALTY, f64::INFINITY, false),
@@ -70,7 +75,8 @@ monitor.note_header("  step switches");
         let (mut length, mut switches, mut progress) = (0.0, [f64::INFINITY; 2], (f64::INFINITY, 0));
         for step in 0.. {
             let measure = start.take().unwrap_or_else(|| engine.evaluate());
-            monitor.note_iteration(&measure, format_args!("{length:6.4} {:8}", if step == 0 { 0.0 } else { switches[1] }));
+            monitor
+                .note_iteration(&measure, format_args!("{length:6.4} {:8}", if step == 0 { 0.0 } else { switches[1] }));
             monitor.review(engine, &measure, step > 0)?;
             let excess = measure.excess(monitor.settings);
             progress = if excess < 0.5 * progress.0 { (excess, step) } else { progress };
@@ -92,11 +98,19 @@ monitor.note_header("  step switches");
             }
             switches = [switches[1], full.switches];
             // The first step goes all the way, which satisfies the equalities; later ones keep them.
-            length = if step == 0 || (settling && step < FULL_STEPS) || full.switches == 0.0 { 1.0 } else { self.search(engine, full) };
+            length = if step == 0 || (settling && step < FULL_STEPS) || full.switches == 0.0 {
+                1.0
+            } else {
+                self.search(engine, full)
+            };
             self.advance(engine, length);
             monitor.iterations += 1;
             // A full step that switches nothing has solved the inner problem.
-            renewal = if full.switches == 0.0 { Renewal::Outer { growth: GROWTH, most: MOST_PENALTY } } else { Renewal::Inner };
+            renewal = if full.switches == 0.0 {
+                Renewal::Outer { growth: GROWTH, most: MOST_PENALTY }
+            } else {
+                Renewal::Inner
+            };
         }
         Ok(())
     }
@@ -104,7 +118,8 @@ monitor.note_header("  step switches");
     fn newton_step(&mut self, engine: &mut Engine, monitor: &Monitor, measure: &Measure, renewal: Renewal) -> bool {
         self.linearise(engine, renewal);
         let Engine { team, model, system, .. } = engine;
-        system.accuracy = (system.backend() == Backend::Sparse).then(|| measure.step_accuracy(measure.tolerances(monitor.settings)));
+        system.accuracy =
+            (system.backend() == Backend::Sparse).then(|| measure.step_accuracy(measure.tolerances(monitor.settings)));
         system.set_equality_weights(team, model, 1.0 / DELTA);
         let solved = system.update_and_solve(team, model, monitor.settings.low_rank);
         if solved {
@@ -115,11 +130,21 @@ monitor.note_header("  step switches");
 
     fn linearise(&mut self, Engine { team, model, system, point, products, .. }: &mut Engine, renewal: Renewal) {
         let unit_weights = &model.scaling.unit_weights;
-        let context = Context { limits: &model.variables, values: &point.x, multipliers: &point.z_box, unit_weights: &unit_weights.x };
+        let context = Context {
+            limits: &model.variables,
+            values: &point.x,
+            multipliers: &point.z_box,
+            unit_weights: &unit_weights.x,
+        };
         self.variables.linearise(team, context, renewal, self.rho, &mut system.weights.x, &mut system.rhs.x);
         if !system.rhs.z.is_empty() {
             system.rhs.z.fill(0.0);
-            let context = Context { limits: &model.rows, values: &products.gx, multipliers: &point.z, unit_weights: &unit_weights.z };
+            let context = Context {
+                limits: &model.rows,
+                values: &products.gx,
+                multipliers: &point.z,
+                unit_weights: &unit_weights.z,
+            };
             self.rows.linearise(team, context, renewal, 0.0, &mut system.weights.z, &mut system.rhs.z);
         }
     }
@@ -151,7 +176,8 @@ monitor.note_header("  step switches");
     fn advance(&mut self, Engine { team, model, system, point, .. }: &mut Engine, length: f64) {
         self.variables.advance(team, &model.variables, &system.step.x, length, &mut point.z_box);
         self.rows.advance(team, &model.rows, &system.step.z, length, &mut point.z);
-        let (isa, step, [variables, equalities, _]) = (team.isa, &system.step, model.layout.spaces().map(|space| &space.parts));
+        let (isa, step, [variables, equalities, _]) =
+            (team.isa, &system.step, model.layout.spaces().map(|space| &space.parts));
         team.run(model.parts(), (variables.cut(&mut point.x), equalities.cut(&mut point.y)), |part, (x, y)| {
             vector::add_scaled(isa, x, &step.x[variables.range(part)], length);
             vector::add_scaled(isa, y, &step.y[equalities.range(part)], length);

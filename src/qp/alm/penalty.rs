@@ -48,9 +48,15 @@ pub struct Context<'a> {
 /// What happens to the estimates and penalties before a step. Penalties are in the scaled problem.
 #[derive(Clone, Copy)]
 pub enum Renewal {
-    Start { penalty: f64, of_fixed: f64 },
+    Start {
+        penalty: f64,
+        of_fixed: f64,
+    },
     /// New estimates; a row whose violation fell too slowly gets `growth` times its penalty, up to `most`.
-    Outer { growth: f64, most: f64 },
+    Outer {
+        growth: f64,
+        most: f64,
+    },
     Inner,
 }
 
@@ -66,7 +72,11 @@ pub struct Probe {
 
 impl Merge for Probe {
     fn merge(self, other: Self) -> Self {
-        Self { slope: self.slope + other.slope, curvature: self.curvature + other.curvature, switches: self.switches + other.switches }
+        Self {
+            slope: self.slope + other.slope,
+            curvature: self.curvature + other.curvature,
+            switches: self.switches + other.switches,
+        }
     }
 }
 
@@ -78,11 +88,23 @@ pub struct Penalties {
 
 impl Penalties {
     pub fn new(space: &Space) -> Self {
-        Self { parts: space.parts.clone(), state_parts: space.parts.scaled(VECTORS_PER_CHUNK), state: Buffer::zeros(VECTORS_PER_CHUNK * space.len()) }
+        Self {
+            parts: space.parts.clone(),
+            state_parts: space.parts.scaled(VECTORS_PER_CHUNK),
+            state: Buffer::zeros(VECTORS_PER_CHUNK * space.len()),
+        }
     }
 
     /// Sets the weights, to which `floor` unit weights add, and adds the change of the multipliers to `rhs`.
-    pub fn linearise(&mut self, team: &Team, context: Context, renewal: Renewal, floor: f64, weights: &mut [f64], rhs: &mut [f64]) {
+    pub fn linearise(
+        &mut self,
+        team: &Team,
+        context: Context,
+        renewal: Renewal,
+        floor: f64,
+        weights: &mut [f64],
+        rhs: &mut [f64],
+    ) {
         let (isa, parts) = (team.isa, &self.parts);
         let shares = (self.state_parts.cut(&mut self.state), parts.cut(weights), parts.cut(rhs));
         team.run(parts.parts(), shares, |part, (state, weights, rhs)| {
@@ -107,22 +129,34 @@ impl Penalties {
     pub fn advance(&mut self, team: &Team, limits: &Limits, change: &[f64], length: f64, multipliers: &mut [f64]) {
         let (isa, parts) = (team.isa, &self.parts);
         if !limits.is_free() {
-            team.run(parts.parts(), (self.state_parts.cut(&mut self.state), parts.cut(multipliers)), |part, (state, out)| {
-                dispatch!(isa, advance(state, parts.range(part), limits, change, length, out));
-            });
+            team.run(
+                parts.parts(),
+                (self.state_parts.cut(&mut self.state), parts.cut(multipliers)),
+                |part, (state, out)| {
+                    dispatch!(isa, advance(state, parts.range(part), limits, change, length, out));
+                },
+            );
         }
     }
 }
 
 #[inline(always)]
-fn linearise<V: Vector>(_: On<V>, state: &mut [f64], range: Range<usize>, context: Context, renewal: Renewal, weights: &mut [f64], rhs: &mut [f64]) {
+fn linearise<V: Vector>(
+    _: On<V>,
+    state: &mut [f64],
+    range: Range<usize>,
+    context: Context,
+    renewal: Renewal,
+    weights: &mut [f64],
+    rhs: &mut [f64],
+) {
     let (values, multipliers) = (V::view(&context.values[range.clone()]), V::view(&context.multipliers[range.clone()]));
     let (unit_weights, chunks) = (V::view(&context.unit_weights[range.clone()]), context.limits.chunks::<V>(range));
     let (weights, rhs, any_soft) = (V::view_mut(weights), V::view_mut(rhs), context.limits.any_soft);
     for (i, entry) in entries::<V>(state).iter_mut().enumerate() {
         let (limit, value, multiplier) = (chunks.at(i), values[i], multipliers[i]);
         let [above, below, sigma, violation, _, slope] = entry;
-let pinned = slope.if_less(*sigma, V::zero(), multiplier);
+        let pinned = slope.if_less(*sigma, V::zero(), multiplier);
         match renewal {
             Renewal::Start { penalty, of_fixed } => {
                 *sigma = unit_weights[i] * limit.if_fixed(V::splat(of_fixed), V::splat(penalty));
@@ -130,7 +164,8 @@ let pinned = slope.if_less(*sigma, V::zero(), multiplier);
             }
             Renewal::Outer { growth, most } => {
                 // The multiplier has moved from its estimate by this times the penalty.
-                let estimate = limit.upper.if_less(V::splat(f64::INFINITY), *above + limit.upper, *below + limit.lower) - value;
+                let estimate =
+                    limit.upper.if_less(V::splat(f64::INFINITY), *above + limit.upper, *below + limit.lower) - value;
                 let now = V::zero().if_less(multiplier.abs(), (multiplier / *sigma - estimate).abs(), V::zero());
                 let raised = (*sigma * V::splat(growth)).min(unit_weights[i] * V::splat(most)).max(*sigma);
                 *sigma = (V::splat(SLOW) * *violation).if_less(now, raised, *sigma);
@@ -163,7 +198,14 @@ let pinned = slope.if_less(*sigma, V::zero(), multiplier);
 const SLOW: f64 = 0.05;
 
 #[inline(always)]
-fn probe<V: Vector>(_: On<V>, state: &mut [f64], range: Range<usize>, limits: &Limits, change: &[f64], length: f64) -> Probe {
+fn probe<V: Vector>(
+    _: On<V>,
+    state: &mut [f64],
+    range: Range<usize>,
+    limits: &Limits,
+    change: &[f64],
+    length: f64,
+) -> Probe {
     let (change, chunks, zero) = (V::view(&change[range.clone()]), limits.chunks::<V>(range), V::zero());
     let (mut slope, mut curvature, mut switches) = (zero, zero, zero);
     for (i, entry) in entries::<V>(state).iter().enumerate() {
@@ -175,20 +217,32 @@ fn probe<V: Vector>(_: On<V>, state: &mut [f64], range: Range<usize>, limits: &L
         curvature = (change * change).mul_add(there.1, curvature);
         // Crossing from one limit to the other keeps the derivative, but leaves the linear model.
         let modelled = (start.1 * change).mul_add(V::splat(length), start.0);
-        
-        let crossed = limit.if_fixed(zero, (V::splat(0.5) * there.0.abs()).if_less((modelled - there.0).abs(), V::splat(1.0), zero));
+
+        let crossed = limit
+            .if_fixed(zero, (V::splat(0.5) * there.0.abs()).if_less((modelled - there.0).abs(), V::splat(1.0), zero));
         switches = switches + zero.if_less((there.1 - start.1).abs(), V::splat(1.0), crossed);
     }
     Probe { slope: slope.sum(), curvature: curvature.sum(), switches: switches.sum() }
 }
 
 #[inline(always)]
-fn advance<V: Vector>(_: On<V>, state: &mut [f64], range: Range<usize>, limits: &Limits, change: &[f64], length: f64, out: &mut [f64]) {
+fn advance<V: Vector>(
+    _: On<V>,
+    state: &mut [f64],
+    range: Range<usize>,
+    limits: &Limits,
+    change: &[f64],
+    length: f64,
+    out: &mut [f64],
+) {
     let (change, chunks) = (V::view(&change[range.clone()]), limits.chunks::<V>(range));
     for (i, (entry, out)) in entries::<V>(state).iter_mut().zip(V::view_mut(out)).enumerate() {
         let (limit, shift) = (chunks.at(i), change[i] * V::splat(length));
         let full = respond(limit, false, entry, change[i]).0;
         (entry[0], entry[1]) = (entry[0] + shift, entry[1] + shift);
-        *out = limit.if_fixed((full - *out).mul_add(V::splat(length), *out), respond(limit, limits.any_soft, entry, V::zero()).0);
+        *out = limit.if_fixed(
+            (full - *out).mul_add(V::splat(length), *out),
+            respond(limit, limits.any_soft, entry, V::zero()).0,
+        );
     }
 }

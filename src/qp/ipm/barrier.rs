@@ -201,6 +201,11 @@ impl Barrier {
         }
     }
 
+    /// The memory that soft limits would still need.
+    pub fn soft_bytes(&self) -> usize {
+        size_of_val(&*self.sides) - size_of_val(&*self.slacks)
+    }
+
     pub fn make_room_for_soft_limits(&mut self) {
         if self.slacks.len() < self.sides.len() {
             (self.slacks, self.slack_parts) = (Buffer::zeros(self.sides.len()), self.state_parts.clone());
@@ -216,7 +221,6 @@ impl Barrier {
         })
     }
 
-    
     pub fn start(&mut self, team: &Team, context: Context, centre: Centre, multipliers: &mut [f64]) {
         let isa = team.isa;
         if !context.limits.is_free() {
@@ -298,13 +302,7 @@ fn gaps<V: Vector>(limit: Limit<V>, value: V) -> [V; 2] {
 }
 
 #[inline(always)]
-fn start<V: Vector, const SOFT: bool>(
-    _: On<V>,
-    share: Share,
-    context: Context,
-    centre: Centre,
-    out: &mut [f64],
-) {
+fn start<V: Vector, const SOFT: bool>(_: On<V>, share: Share, context: Context, centre: Centre, out: &mut [f64]) {
     let (zero, one, mu) = (V::zero(), V::splat(1.0), V::splat(centre.mu));
     let (values, units) = (V::view(&context.values[share.range.clone()]), V::view(&context.units[share.range.clone()]));
     let (chunks, slacks, out) = (context.limits.chunks(share.range), records::<V>(share.slacks), V::view_mut(out));
@@ -313,7 +311,14 @@ fn start<V: Vector, const SOFT: bool>(
         let least = units[i] * V::splat(centre.distance);
         for (side, gap) in gaps(limit, values[i]).into_iter().enumerate() {
             let present = limit.if_fixed(zero, gap.abs().if_less(V::splat(f64::INFINITY), one, zero));
-            let kept = if centre.keep { { let pressing = signed(side, out[i]); zero.if_less(pressing, pressing, zero) } } else { zero };
+            let kept = if centre.keep {
+                {
+                    let pressing = signed(side, out[i]);
+                    zero.if_less(pressing, pressing, zero)
+                }
+            } else {
+                zero
+            };
             let s = zero.if_less(present, (-gap).max(least.min(mu / kept)), one);
             let z = present * (mu / s).max(kept);
             if SOFT {

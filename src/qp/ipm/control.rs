@@ -5,7 +5,9 @@
 
 use super::barrier::{Lengths, Reach};
 
-use crate::kernels::Merge;use crate::kernels::vector::Norm;use crate::kkt::Backend;
+use crate::kernels::Merge;
+use crate::kernels::vector::Norm;
+use crate::kkt::Backend;
 use crate::qp::engine::Engine;
 use crate::qp::measure::{Measure, Tolerances};
 use crate::qp::monitor::Monitor;
@@ -19,8 +21,8 @@ pub const UNUSABLE_ERROR: f64 = 1e3;
 /// How a run starts and steps.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
-/// Starts from the engine's point, whose residuals have this size in the scaled problem.
-Warm(f64),
+    /// Starts from the engine's point, whose residuals have this size in the scaled problem.
+    Warm(f64),
     /// Starts near the constraints, as suits a control problem.
     Quick,
     /// Starts as far inside as the bounds are wide, and takes separate primal and dual step lengths.
@@ -78,7 +80,7 @@ pub struct Taken {
 
 pub struct Control {
     pub style: Style,
- /// The general back end is the last one, so it gets more patience.
+    /// The general back end is the last one, so it gets more patience.
     general: bool,
     /// The proximal weights of the variables and the multipliers, in the scaled problem.
     pub rho: f64,
@@ -121,8 +123,11 @@ impl Control {
     pub fn centre(&self, spread: Spread, cost: f64) -> (f64, f64) {
         let (violation, pull) = (spread.violation.0.max(1.0), spread.pull.0.max(1.0));
         let (distance, pull) = match self.style {
-            Style::Warm(error) => { let error = error.max(spread.violation.0).max(1e-6); (0.15 * error, error) }
-Style::Quick => (0.15 * violation, 30.0 * pull),
+            Style::Warm(error) => {
+                let error = error.max(spread.violation.0).max(1e-6);
+                (0.15 * error, error)
+            }
+            Style::Quick => (0.15 * violation, 30.0 * pull),
             Style::Wide => (violation.max(spread.room), pull),
             Style::Cautious => (100.0 * violation.max(spread.room), 100.0 * pull),
         };
@@ -177,7 +182,7 @@ Style::Quick => (0.15 * violation, 30.0 * pull),
             None => {}
         }
         engine.system.accuracy = self.refining.then(|| measure.step_accuracy(allowed));
-Ok(())
+        Ok(())
     }
 
     fn check_progress(&mut self, measure: &Measure, allowed: Tolerances, taken: Taken) -> Result<(), Stalled> {
@@ -196,8 +201,12 @@ Ok(())
         }
         let length = taken.lengths.shorter();
         self.short_steps = if length < 0.05 { self.short_steps + 1 } else { 0 };
-        let patience = match self.style { Style::Warm(_) => 2, Style::Quick => 4, _ => usize::MAX };
-if self.short_steps > patience {
+        let patience = match self.style {
+            Style::Warm(_) => 2,
+            Style::Quick => 4,
+            _ => usize::MAX,
+        };
+        if self.short_steps > patience {
             return Err(Stalled::ShortSteps);
         }
         if self.idle > if self.general { 20 } else { 10 } {

@@ -60,6 +60,10 @@ impl Ipm {
         Self { variables: Barrier::new(&layout.variables), rows: Barrier::new(&layout.inequalities) }
     }
 
+    pub fn soft_bytes(&self) -> usize {
+        self.variables.soft_bytes() + self.rows.soft_bytes()
+    }
+
     pub fn make_room_for_soft_limits(&mut self) {
         self.variables.make_room_for_soft_limits();
         self.rows.make_room_for_soft_limits();
@@ -90,7 +94,7 @@ impl Ipm {
                 format_args!("{:9.2e} {rho:7.0e} {delta:7.0e} {primal:6.4} {dual:6.4}", taken.mu),
             );
             monitor.review(engine, &measure, taken.lengths.primal > 0.0)?;
-control.observe(engine, monitor, &measure, taken)?;
+            control.observe(engine, monitor, &measure, taken)?;
             monitor.begin_step()?;
             self.predict(engine, control)?;
             let (lengths, mu) = self.correct(engine, control, measure.tolerances(monitor.settings).gap);

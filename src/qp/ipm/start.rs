@@ -27,11 +27,11 @@ pub fn solve_first(engine: &mut Engine, control: &mut Control) -> Result<(), Sta
 
 /// Sets the system for a step from the origin.
 fn pull_inside(engine: &mut Engine, rho: f64, delta: f64) {
-let Engine { team, model, system, .. } = engine;
+    let Engine { team, model, system, .. } = engine;
     let (isa, unit_weights) = (team.isa, &model.scaling.unit_weights);
     system.rhs.x.copy_from_slice(&model.c);
-vector::scaled(isa, &mut system.rhs.y, &model.b, -1.0);
-system.rhs.z.fill(0.0);
+    vector::scaled(isa, &mut system.rhs.y, &model.b, -1.0);
+    system.rhs.z.fill(0.0);
     for (space, limits, unit_weights, weights, rhs, floor) in [
         (&model.layout.variables, &model.variables, &unit_weights.x, &mut system.weights.x, &mut system.rhs.x, rho),
         (&model.layout.inequalities, &model.rows, &unit_weights.z, &mut system.weights.z, &mut system.rhs.z, 0.0),
@@ -67,7 +67,7 @@ fn weigh<V: Vector>(
 /// Measures the engine's point. After the first solve, the multipliers become its pulls.
 pub fn size_up(engine: &mut Engine, after_solve: bool) -> Spread {
     let Engine { team, model, system, point, products, .. } = engine;
-let (isa, scaling) = (team.isa, &model.scaling);
+    let (isa, scaling) = (team.isa, &model.scaling);
     let mut spread = Spread::default();
     for (space, limits, values, units, weights, multipliers) in [
         (&model.layout.variables, &model.variables, &point.x, &scaling.units.x, &system.weights.x, &mut point.z_box),
@@ -75,7 +75,10 @@ let (isa, scaling) = (team.isa, &model.scaling);
     ] {
         if !limits.is_free() {
             spread = spread.merge(team.run(space.parts.parts(), space.parts.cut(multipliers), |part, multipliers| {
-                dispatch!(isa, size_up_part(limits, space.parts.range(part), [values, units, weights], after_solve, multipliers))
+                dispatch!(
+                    isa,
+                    size_up_part(limits, space.parts.range(part), [values, units, weights], after_solve, multipliers)
+                )
             }));
         }
     }
@@ -89,7 +92,9 @@ fn size_up_part<V: Vector>(
     _: On<V>,
     limits: &Limits,
     range: Range<usize>,
-    [values, units, weights]: [&[f64]; 3], after_solve: bool, multipliers: &mut [f64],
+    [values, units, weights]: [&[f64]; 3],
+    after_solve: bool,
+    multipliers: &mut [f64],
 ) -> Spread {
     let (values, units, weights) =
         (V::view(&values[range.clone()]), V::view(&units[range.clone()]), V::view(&weights[range.clone()]));
@@ -97,7 +102,9 @@ fn size_up_part<V: Vector>(
     let mut room = V::zero();
     for (i, multiplier) in V::view_mut(multipliers).iter_mut().enumerate() {
         let limit = chunks.at(i);
-        if after_solve { *multiplier = weights[i] * (values[i] - limit.clamp(V::zero())); }
+        if after_solve {
+            *multiplier = weights[i] * (values[i] - limit.clamp(V::zero()));
+        }
         for bound in [limit.lower, limit.upper] {
             let distance = limit.if_fixed(V::zero(), (values[i] - bound).abs() / units[i]);
             room = room + distance.if_less(V::splat(f64::INFINITY), distance.sqrt(), V::zero());

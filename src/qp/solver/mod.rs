@@ -1,15 +1,21 @@
 //! The solver handle.
 
+mod derivatives;
+mod stages;
+
 use super::certificate::Certificate;
 use super::engine::{Engine, Point};
-use super::guess::{Guess, PrimalDual, Source};use super::strategy::Methods;
+use super::guess::{Guess, PrimalDual, Source};
 use super::monitor::{CYCLES_PER_SECOND, Log, Monitor, Records};
+use super::sensitivity::Sensitivity;
+use super::strategy::Methods;
+use crate::problem::stages::Staged;
 
 use super::{Settings, Solution, Status};
 use crate::error::{Result, refuse};
 use crate::kkt::{Backend, Structure};
 
-use crate::problem::{Changes, Data, Dimensions, Problem, qps};
+use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, qps};
 use std::io::Write;
 use std::time::Instant;
 
@@ -18,6 +24,7 @@ struct Workspace {
     engine: Engine,
     methods: Methods,
     records: Records,
+    sensitivity: Sensitivity,
 }
 
 impl Workspace {
@@ -25,13 +32,19 @@ impl Workspace {
         let engine = Engine::new(problem, settings)?;
         let layout = &engine.model.layout;
         let pace = engine.system.iteration_cycles / CYCLES_PER_SECOND;
-let records = Records {
+        let records = Records {
             best: Point::zeros(layout),
             trial: Point::zeros(layout),
             certificate: Certificate::new(problem.size),
             pace,
         };
-        Ok(Self { methods: Methods::new(&engine.model), engine, records })
+        Ok(Self { methods: Methods::new(&engine.model), sensitivity: Sensitivity::new(layout), engine, records })
+    }
+
+    fn make_room_for_soft_limits(&mut self) -> Result<()> {
+        crate::memory::ensure(self.methods.ipm.soft_bytes() as f64, "making limits soft")?;
+        self.methods.ipm.make_room_for_soft_limits();
+        Ok(())
     }
 }
 
@@ -40,8 +53,15 @@ pub struct Solver {
     problem: Problem,
     settings: Settings,
     workspace: Workspace,
+    staged: Option<Staged>,
+    /// The length of a stage by the pattern, once it has been looked for.
+    period: Option<Option<Dimensions>>,
+    /// The feedback gain while it is being computed.
+    gain: Vec<f64>,
+    /// Whether `workspace.records.best` solves the problem that the workspace holds.
+    holds_solution: bool,
     guess: Guess,
-log: Log,
+    log: Log,
     solution: Solution,
 }
 
@@ -62,7 +82,18 @@ impl Solver {
         problem.changes = Changes::default();
         let mut solution = Solution::unsolved(problem.size, workspace.engine.structure.backend);
         solution.setup_time = started.elapsed().as_secs_f64();
-        Ok(Self { guess: Guess::new(problem.size), problem, settings: settings.clone(), workspace, log: Log::new(), solution })
+        Ok(Self {
+            guess: Guess::new(problem.size),
+            staged: None,
+            period: None,
+            gain: Vec::new(),
+            holds_solution: false,
+            problem,
+            settings: settings.clone(),
+            workspace,
+            log: Log::new(),
+            solution,
+        })
     }
 
     /// Writes the problem as it now stands, in free-format QPS.
@@ -76,19 +107,31 @@ impl Solver {
     /// Replaces any of the data. Sparse matrices keep their pattern.
     pub fn update(&mut self, data: &Data) -> Result<()> {
         self.problem.update(data)?;
+        if let Some(staged) = &mut self.staged {
+            staged.follow_update(&mut self.problem, data.c.is_some(), data.p.is_some());
+        }
         let _shift = self.problem.changes.matrices().then(|| self.workspace.engine.team.wake());
         self.load_changes();
         Ok(())
     }
 
+    /// Makes limits soft, or hard again. The first call allocates.
+    pub fn set_penalties(&mut self, penalties: &Penalties) -> Result<()> {
+        self.problem.check_penalties(penalties)?;
+        self.workspace.make_room_for_soft_limits()?;
+        self.problem.set_penalties(penalties);
+        Ok(())
+    }
+
     fn load_changes(&mut self) {
         let changes = std::mem::take(&mut self.problem.changes);
+        self.holds_solution &= changes == Changes::default();
         self.workspace.engine.load(&self.problem, changes);
     }
 
     /// Starts the next solve from a guess. Vectors that are not given come from the last solution if that would have
     /// been reused, and are zero otherwise.
-    pub fn warm_start(&mut self, guess: PrimalDual) -> Result<()> {
+    pub fn warm_start(&mut self, guess: PrimalDual<&[f64]>) -> Result<()> {
         self.guess.set(guess.checked(self.problem.size)?, self.settings.warm_start);
         Ok(())
     }
@@ -96,7 +139,7 @@ impl Solver {
     /// Forgets the last solution and any guess, so that the next solve is a fresh solver's.
     pub fn reset(&mut self) {
         self.guess.source = Source::Nothing;
-self.workspace.methods.forget(&mut self.workspace.engine);
+        self.workspace.methods.forget(&mut self.workspace.engine);
     }
 
     /// The options in force.
@@ -107,7 +150,7 @@ self.workspace.methods.forget(&mut self.workspace.engine);
     /// Replaces the options. A change of `threads`, `kkt` or `simd` repeats the setup.
     pub fn set_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings) {
-            self.workspace = Workspace::new(&self.problem, settings)?;
+            (self.workspace, self.holds_solution) = (Workspace::new(&self.problem, settings)?, false);
         }
         self.settings = settings.clone();
         Ok(())
@@ -138,7 +181,9 @@ self.workspace.methods.forget(&mut self.workspace.engine);
         let started = Instant::now();
         let _shift = self.workspace.engine.team.wake();
         self.load_changes();
-        let Self { problem, settings, workspace: Workspace { engine, methods, records }, guess, log, solution } = self;
+        let Self {
+            problem, settings, workspace: Workspace { engine, methods, records, .. }, guess, log, solution, ..
+        } = self;
         engine.system.begin(problem, &engine.model);
         let mut monitor = Monitor::new(problem, settings, records, log, started);
         let Dimensions { variables, equalities, inequalities } = problem.size;
@@ -150,14 +195,22 @@ self.workspace.methods.forget(&mut self.workspace.engine);
             engine.team.threads()
         ));
         let start = guess.is_used(settings.warm_start).then_some(&*guess);
-let status = if engine.convex { methods.solve(engine, &mut monitor, start, solve_nested) } else { Status::NonConvex };
+        let status =
+            if engine.convex { methods.solve(engine, &mut monitor, start, solve_nested) } else { Status::NonConvex };
         if monitor.best.is_none() {
             engine.point.clear();
             monitor.best = Some((engine.evaluate(), f64::INFINITY));
             monitor.records.best.clear();
         }
         report(status, engine, &monitor, solution);
-        if status == Status::Solved { guess.remember(solution); } else { guess.source = Source::Nothing; methods.forget(engine); engine.system.scrub(); }
+        self.holds_solution = status == Status::Solved;
+        if self.holds_solution {
+            guess.remember(solution);
+        } else {
+            guess.source = Source::Nothing;
+            methods.forget(engine);
+            engine.system.scrub();
+        }
         solution.solve_time = started.elapsed().as_secs_f64();
         solution.other_time = solution.solve_time - solution.factor_time - solution.substitution_time;
         monitor.note(format_args!(
@@ -184,7 +237,7 @@ fn report(status: Status, engine: &Engine, monitor: &Monitor, solution: &mut Sol
     let (Records { best, certificate, .. }, layout, problem) =
         (&*monitor.records, &engine.model.layout, monitor.problem);
     let measure = monitor.best.map(|(measure, _)| measure).unwrap_or_default();
-    let mut objective = measure.objective() + problem.constant;
+    let mut objective = measure.objective() + problem.constant();
     if matches!(status, Status::PrimalInfeasible | Status::DualInfeasible) {
         solution.x.copy_from_slice(&certificate.x);
         solution.y.copy_from_slice(&certificate.y);
@@ -192,10 +245,17 @@ fn report(status: Status, engine: &Engine, monitor: &Monitor, solution: &mut Sol
         solution.z_box.copy_from_slice(&certificate.z_box);
         objective = if status == Status::PrimalInfeasible { f64::INFINITY } else { f64::NEG_INFINITY };
     } else {
-        layout.variables.gather(&best.x, &mut solution.x);
-        layout.equalities.gather(&best.y, &mut solution.y);
-        layout.inequalities.gather(&best.z, &mut solution.z);
-        layout.variables.gather(&best.z_box, &mut solution.z_box);
+        best.gather(layout, [&mut solution.x, &mut solution.y, &mut solution.z, &mut solution.z_box]);
+    }
+    solution.x_violation.fill(0.0);
+    solution.h_violation.fill(0.0);
+    if objective.is_finite() && engine.model.variables.any_soft {
+        solution.x_violation.copy_from_slice(&solution.x);
+        problem.variables.to_violations(&mut solution.x_violation);
+    }
+    if objective.is_finite() && engine.model.rows.any_soft {
+        problem.g.entries().for_each(|(row, col, value)| solution.h_violation[row] += value * solution.x[col]);
+        problem.rows.to_violations(&mut solution.h_violation);
     }
     solution.status = status;
     solution.iterations = monitor.iterations;
@@ -203,7 +263,7 @@ fn report(status: Status, engine: &Engine, monitor: &Monitor, solution: &mut Sol
     (solution.primal_residual, solution.dual_residual, solution.duality_gap) =
         (measure.primal.0, measure.dual.0, measure.gap());
     solution.algorithm = monitor.algorithm;
-solution.backend = engine.system.backend();
+    solution.backend = engine.system.backend();
     solution.factorizations = engine.system.factorisations;
     solution.factor_time = engine.system.factor_time.as_secs_f64();
     solution.substitution_time = engine.system.solve_time.as_secs_f64();

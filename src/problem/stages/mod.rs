@@ -1,0 +1,126 @@
+//! Problems given stage by stage, as named dense blocks. `docs/stages.md` lists the names.
+
+mod edit;
+mod map;
+
+pub use edit::Staged;
+pub use map::{At, OcpSize, Output, Target, Which};
+
+use super::{Dimensions, Order, Problem, Sparse, check_entries};
+use crate::error::{Result, refuse};
+use crate::memory;
+pub use edit::Fill;
+use map::{Patch, StageMap};
+
+/// A stage-wise problem being described. Blocks that are never set are zero, and bounds infinite.
+pub struct Stages {
+    staged: Staged,
+    /// Holds the vectors; the matrices wait in `blocks` until their pattern is known.
+    problem: Problem,
+    blocks: Vec<(String, At, Fill, Vec<f64>)>,
+}
+
+impl Stages {
+    /// The general form: stage `i` has these numbers of variables, equalities and inequalities, and its rows and
+    /// cost may involve the next stage and the global variables.
+    pub fn general(sizes: &[Dimensions], globals: usize, order: Order) -> Result<Self> {
+        Self::new(StageMap::new(sizes.iter().copied(), globals, None, order)?)
+    }
+
+    /// The optimal-control form: `x[k+1] = A·x[k] + B·u[k] + offset` from the initial state `x0`.
+    pub fn ocp(size: OcpSize, order: Order) -> Result<Self> {
+        if size.horizon == 0 || size.states == 0 {
+            refuse!(
+                Dimension,
+                "the horizon is {} and there are {} states, but both must be at least 1",
+                size.horizon,
+                size.states
+            );
+        }
+        let stage = |stage: usize| {
+            let (inputs, inequalities) =
+                if stage < size.horizon { (size.inputs, size.constraints) } else { (0, size.terminal_constraints) };
+            Dimensions { variables: size.states.saturating_add(inputs), equalities: size.states, inequalities }
+        };
+        Self::new(StageMap::new((0..size.horizon.saturating_add(1)).map(stage), 0, Some(size), order)?)
+    }
+
+    fn new(map: StageMap) -> Result<Self> {
+        let Dimensions { variables: n, equalities: p, inequalities: m } = map.size();
+        memory::ensure(96.0 * (n + p + m) as f64, "describing the stages")?;
+        let mut identities = Vec::new();
+        for stage in (0..map.stages()).filter(|_| map.ocp.is_some()) {
+            let [variables, equalities, _] = map.ranges(stage);
+            identities.extend(equalities.zip(variables).map(|(row, col)| (row, col, 1.0)));
+        }
+        let mut problem =
+            Problem::from_matrices(Sparse::zero(n, n), Sparse::from_entries(p, n, &identities), Sparse::zero(m, n));
+        problem.constants = vec![0.0; map.stages()];
+        Ok(Self { staged: Staged::new(map), problem, blocks: Vec::new() })
+    }
+
+    /// Sets a block. A matrix is in the order that the constructor was given.
+    pub fn set_block(&mut self, name: &str, at: At, values: &[f64]) -> Result<&mut Self> {
+        match self.staged.check(&self.problem, name, at, values)? {
+            Some(fill) => self.blocks.push((name.into(), at, fill, values.to_vec())),
+            None => self.staged.write(&mut self.problem, name, at, values)?,
+        }
+        Ok(self)
+    }
+
+    /// The rows and columns of a block.
+    pub fn block_shape(&self, name: &str, at: At) -> Result<(usize, usize)> {
+        Ok(self.staged.map.first_target(name, at)?.1.shape())
+    }
+
+    pub(crate) fn build(&self) -> Result<(Problem, Staged)> {
+        memory::ensure(
+            96.0 * (self.problem.c.len() + self.problem.b.len() + self.problem.g.rows) as f64,
+            "copying the problem",
+        )?;
+        let (mut problem, mut staged) = (self.problem.clone(), self.staged.clone());
+        let mut patches = Vec::new();
+        for (name, at, fill, _) in &self.blocks {
+            patches.extend(staged.patches(name, *at)?.map(|patch| (patch, *fill)));
+        }
+        for which in [Which::P, Which::A, Which::G] {
+            let grown = with_room(problem.matrix(which), patches.iter().filter(|(patch, _)| patch.matrix == which))?;
+            problem.matrix_mut(which).replace(grown);
+        }
+        for (name, at, _, values) in &self.blocks {
+            staged.write(&mut problem, name, *at, values)?;
+        }
+        Ok((problem, staged))
+    }
+}
+
+impl Staged {
+    fn patches<'a>(&'a self, name: &'a str, at: At) -> Result<impl Iterator<Item = Patch> + 'a> {
+        Ok(self.map.targets(name, at)?.filter_map(|(_, target)| match target {
+            Target::Matrix(patch) => Some(patch),
+            _ => None,
+        }))
+    }
+
+    /// The matrix that holds this block, with room for it. Every stage gets the room, so that a loop over the stages
+    /// pays for one new pattern.
+    pub fn make_room(&self, problem: &Problem, name: &str, at: At, fill: Fill) -> Result<(Which, Sparse)> {
+        let patches: Vec<_> =
+            self.patches(name, At::All)?.chain(self.patches(name, at)?).map(|patch| (patch, fill)).collect();
+        let which = patches[0].0.matrix;
+        Ok((which, with_room(problem.matrix(which), patches.iter())?))
+    }
+}
+
+/// The same matrix with places for these blocks too.
+fn with_room<'a>(matrix: &Sparse, patches: impl Iterator<Item = &'a (Patch, Fill)> + Clone) -> Result<Sparse> {
+    let entries =
+        patches.clone().fold(matrix.values.len(), |sum, (patch, fill)| sum.saturating_add(fill.entries(patch)));
+    memory::ensure(20.0 * check_entries("a stage-wise matrix", entries)? as f64, "assembling the stages")?;
+    let mut grown = Sparse::with_pattern(matrix.rows, matrix.cols(), |entry| {
+        matrix.entries().for_each(|(row, col, _)| entry(row, col));
+        patches.clone().for_each(|(patch, fill)| fill.each_entry(patch, entry));
+    });
+    matrix.entries().for_each(|(row, col, value)| grown.add(row, col, value));
+    Ok(grown)
+}

@@ -1,0 +1,119 @@
+//! The solver's stage-wise calls.
+
+use super::{Solver, Workspace};
+use crate::error::{Result, refuse};
+use crate::problem::Dimensions;
+use crate::problem::stages::{At, Fill, Output, Staged, Stages, Target};
+use crate::qp::Settings;
+
+use std::time::Instant;
+
+impl Solver {
+    /// Sets up a problem that was described stage by stage.
+    pub fn from_stages(stages: &Stages, settings: &Settings) -> Result<Self> {
+        let started = Instant::now();
+        let (problem, staged) = stages.build()?;
+        let mut solver = Self::with_problem(problem, settings, started)?;
+        solver.staged = Some(staged);
+        solver.gain = vec![0.0; solver.gain_shape().map_or(0, |(inputs, states)| inputs * states)];
+        Ok(solver)
+    }
+
+    pub(super) fn staged(&self) -> Result<&Staged> {
+        match &self.staged {
+            Some(staged) => Ok(staged),
+            None => refuse!(InvalidState, "the solver was not set up stage by stage"),
+        }
+    }
+
+    /// The rows and columns of a block.
+    pub fn block_shape(&self, name: &str, at: At) -> Result<(usize, usize)> {
+        Ok(self.staged()?.map.first_target(name, at)?.1.shape())
+    }
+
+    /// Changes a block. A matrix that was zero or diagonal and no longer is makes the solver repeat its setup.
+    pub fn set_block(&mut self, name: &str, at: At, values: &[f64]) -> Result<()> {
+        let staged = self.staged()?;
+        match staged.check(&self.problem, name, at, values)? {
+            Some(fill) if !staged.fits(&self.problem, name, at, fill)? => self.make_room(name, at, fill)?,
+            None if name.ends_with("_l1") || name.ends_with("_l2") => self.workspace.make_room_for_soft_limits()?,
+            _ => {}
+        }
+        self.staged.as_mut().map_or(Ok(()), |staged| staged.write(&mut self.problem, name, at, values))
+    }
+
+    fn make_room(&mut self, name: &str, at: At, fill: Fill) -> Result<()> {
+        let (which, grown) = self.staged()?.make_room(&self.problem, name, at, fill)?;
+        let before = self.problem.matrix_mut(which).replace(grown);
+        let workspace = Workspace::new(&self.problem, &self.settings);
+        if workspace.is_err() {
+            self.problem.matrix_mut(which).replace(before);
+        }
+        (self.workspace, self.holds_solution) = (workspace?, false);
+        Ok(())
+    }
+
+    /// One stage's part of the last result.
+    pub fn block(&self, name: &str, stage: usize) -> Result<&[f64]> {
+        let Target::Output(output, range) = self.staged()?.map.first_target(name, At::Stage(stage))?.1 else {
+            refuse!(InvalidValue, "stage {stage}, block {name}: it is data, and only results can be read");
+        };
+        let solution = &self.solution;
+        Ok(&match output {
+            Output::X => &solution.x,
+            Output::Y => &solution.y,
+            Output::Z => &solution.z,
+            Output::ZBox => &solution.z_box,
+            Output::RowViolation => &solution.h_violation,
+            Output::BoundViolation => &solution.x_violation,
+        }[range])
+    }
+
+    /// Moves the last solution, or the guess, one stage towards the start, and begins the next solve from it. The
+    /// end of the horizon keeps its values. Without either, this does nothing.
+    ///
+    /// A problem that was not set up stage by stage must have at least four equal stages, with its variables and rows
+    /// in their order; for any other there is `shift_by`.
+    pub fn shift(&mut self) -> Result<()> {
+        let Some(Staged { map, .. }) = &self.staged else {
+            let period = *self.period.get_or_insert_with(|| self.problem.period());
+            let Some(period) = period else {
+                refuse!(
+                    InvalidState,
+                    "the problem's pattern does not repeat stage by stage; give the length of a stage to shift_by"
+                );
+            };
+            return self.shift_by(period);
+        };
+        for stage in 1..map.stages() {
+            let (to, from) = (map.ranges(stage - 1), map.ranges(stage));
+            for (vector, k) in self.guess.vectors.iter_mut().zip([0, 1, 2, 0]) {
+                // The last stage may be the first part of a whole one: a state without an input.
+                if from[k].len() == to[k].len() || (k == 0 && stage + 1 == map.stages() && from[k].len() < to[k].len())
+                {
+                    vector.copy_within(from[k].clone(), to[k].start);
+                }
+            }
+        }
+        self.guess.claim();
+        Ok(())
+    }
+
+    /// As `shift`, for stages of this many variables, equalities and inequalities.
+    pub fn shift_by(&mut self, stage: Dimensions) -> Result<()> {
+        let distances = stage.solution_lengths();
+        for ((name, distance), len) in
+            ["n", "p", "m"].into_iter().zip(distances).zip(self.problem.size.solution_lengths())
+        {
+            if distance > len {
+                refuse!(
+                    Dimension,
+                    "a stage with {name} = {distance} is larger than the problem, which has {name} = {len}"
+                );
+            }
+        }
+        self.guess.vectors.iter_mut().zip(distances).for_each(|(vector, distance)| vector.copy_within(distance.., 0));
+        self.guess.claim();
+        Ok(())
+    }
+}
