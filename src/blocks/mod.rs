@@ -28,3 +28,6 @@ pub use tree::Tree;
 
 /// No parent, no position, not yet seen.
 const NONE: u32 = u32::MAX;
+
+#[cfg(test)]
+mod tests;

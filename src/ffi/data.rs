@@ -20,7 +20,7 @@ pub struct stageqp_csc {
 
 /// The data of
 ///
-///     min 1/2 x'Px + c'x   subject to   Ax = b,   h_l <= Gx <= h_u,   x_l <= x <= x_u.
+///   min 1/2 x'Px + c'x   subject to   Ax = b,   h_l <= Gx <= h_u,   x_l <= x <= x_u.
 ///
 /// A NULL member is absent in a setup (A, b and G are needed when they have rows) and unchanged in an update.
 /// Input is copied. A bound of magnitude 1e20 or more is infinite.

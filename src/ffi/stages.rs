@@ -26,7 +26,7 @@ pub fn at(stage: i32) -> Result<At> {
 
 /// Begins an optimal-control problem with stages 0 to horizon:
 ///
-///     x[k+1] = A x[k] + B u[k] + offset,   x[0] = x0,   h_l <= C x[k] + D u[k] <= h_u,
+///   x[k+1] = A x[k] + B u[k] + offset,   x[0] = x0,   h_l <= C x[k] + D u[k] <= h_u,
 ///
 /// with nx states, nu inputs and m mixed constraints at each stage; the last has no input and m_terminal constraints.
 /// All its matrices are given in this order. Free *out with stageqp_stages_free.
@@ -57,7 +57,7 @@ pub unsafe extern "C" fn stageqp_stages_new_ocp(
 
 /// Begins a problem in the general form. Stage i has n[i] variables x[i], p[i] equalities and m[i] inequalities,
 ///
-///     A x[i] + B x[i+1] + E g = b,   h_l <= C x[i] + D x[i+1] + F g <= h_u,
+///   A x[i] + B x[i+1] + E g = b,   h_l <= C x[i] + D x[i+1] + F g <= h_u,
 ///
 /// where g holds the global variables. p and m may be NULL for none. Free *out with stageqp_stages_free.
 #[unsafe(no_mangle)]

@@ -1,6 +1,6 @@
 //! Chooses the back end and its layout by estimated cost, and describes the structure that was found.
 
-use super::general::Pattern;
+use super::ldlt::Pattern;
 use crate::blocks::{Cholesky, Graph, Layout, Plan, Tree, detect};
 use crate::error::Result;
 use crate::memory;

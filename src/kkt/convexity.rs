@@ -1,6 +1,6 @@
 //! Tells a convex `P` from one with a negative eigenvalue that rounding does not explain.
 
-use super::general::{Ldlt, Pattern};
+use super::ldlt::{Ldlt, Pattern};
 use crate::error::Result;
 use crate::problem::Sparse;
 

@@ -13,8 +13,10 @@ mod condensed;
 mod convexity;
 mod general;
 mod held;
+mod ldlt;
 mod limits;
 mod model;
+mod precise;
 mod scaling;
 mod system;
 

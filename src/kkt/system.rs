@@ -2,8 +2,9 @@
 
 use super::condensed::Condensed;
 use super::convexity::Convexity;
-use super::general::{General, Pattern};
+use super::general::General;
 use super::held::Held;
+use super::ldlt::Pattern;
 use super::{Backend, Factorisation, Model, Products, Triple};
 use crate::error::Result;
 use crate::kernels::Team;
@@ -129,6 +130,9 @@ impl System {
         if std::mem::take(&mut self.backends.fallen_back) {
             self.forget_factor();
         }
+        if self.backends.general.as_mut().is_some_and(|general| std::mem::take(&mut general.ldlt.is_precise)) {
+            self.forget_factor();
+        }
         (self.accuracy, self.error, self.work) = (None, 0.0, 0.0);
         (self.factorisations, self.factor_time, self.solve_time) = (0, Duration::ZERO, Duration::ZERO);
         if let (None, Some(general)) = (&self.backends.condensed, &mut self.backends.general) {
@@ -173,6 +177,11 @@ impl System {
         if self.equality_weight.replace((model.revision, weight)) != Some((model.revision, weight)) {
             vector::scaled(team.isa, &mut self.weights.y, &model.scaling.unit_weights.y, weight);
         }
+    }
+
+    /// Makes the general back end factor in double-double arithmetic for the rest of this solve, if it can afford to.
+    pub fn become_precise(&mut self) -> bool {
+        self.backends.general.as_mut().is_some_and(|general| general.ldlt.become_precise())
     }
 
     /// Factors, and then does as `solve`. Returns false if the system is numerically singular.

@@ -136,6 +136,13 @@ impl Methods {
         if may_allocate && search_first {
             search(engine, monitor)?;
         }
+        if may_allocate {
+            monitor.afford_setup()?;
+            if engine.system.become_precise() {
+                monitor.note(format_args!("going over to double-double arithmetic"));
+                self.run_ipm(engine, monitor, Style::Precise)?;
+            }
+        }
         self.run_ipm(engine, monitor, Style::Cautious)?;
         if may_allocate && !search_first {
             search(engine, monitor)?;

@@ -14,6 +14,7 @@ use crate::qp::monitor::Monitor;
 
 /// The range of ρ and δ.
 const LEAST_PROXIMAL: f64 = 1e-15;
+const LEAST_PRECISE_PROXIMAL: f64 = 1e-20;
 const MOST_PROXIMAL: f64 = 1e-5;
 /// A refined step is unusable when its error is this many times what was asked for.
 pub const UNUSABLE_ERROR: f64 = 1e3;
@@ -27,6 +28,8 @@ pub enum Style {
     Quick,
     /// Starts as far inside as the bounds are wide, and takes separate primal and dual step lengths.
     Wide,
+    /// As `Wide` with next to no regularisation, for double-double arithmetic.
+    Precise,
     /// Starts further inside still, with more regularisation and one step length.
     Cautious,
 }
@@ -101,6 +104,7 @@ impl Control {
         let (rho, delta) = match (general, style) {
             (false, _) => (1e-10, 1e-9),
             (true, Style::Cautious) => (1e-7, 1e-7),
+            (true, Style::Precise) => (1e-14, 1e-13),
             (true, _) => (1e-8, 1e-9),
         };
         let curved = engine.model.scaling.curvature > 0.0;
@@ -110,7 +114,7 @@ impl Control {
             rho,
             delta,
             refining: general,
-            same_lengths: style == Style::Cautious || (style != Style::Wide && curved),
+            same_lengths: style == Style::Cautious || (!matches!(style, Style::Wide | Style::Precise) && curved),
             previous: None,
             best: [f64::INFINITY; 4],
             idle: 0,
@@ -128,7 +132,7 @@ impl Control {
                 (0.15 * error, error)
             }
             Style::Quick => (0.15 * violation, 30.0 * pull),
-            Style::Wide => (violation.max(spread.room), pull),
+            Style::Wide | Style::Precise => (violation.max(spread.room), pull),
             Style::Cautious => (100.0 * violation.max(spread.room), 100.0 * pull),
         };
         (distance, distance * pull / cost)
@@ -160,7 +164,7 @@ impl Control {
         self.refining = true;
         self.rho = (self.rho * factor).min(MOST_PROXIMAL);
         self.delta = (self.delta * factor).min(MOST_PROXIMAL);
-        if self.stiffenings > if self.general { 30 } else { 6 } { Err(Stalled::Inaccurate) } else { Ok(()) }
+        if self.stiffenings > if self.general { 12 } else { 6 } { Err(Stalled::Inaccurate) } else { Ok(()) }
     }
 
     /// Learns from the step that led to `measure`.
@@ -223,7 +227,11 @@ impl Control {
             (&mut self.delta, taken.primal_drag, measure.primal.0, previous.primal.0, allowed.primal),
         ] {
             if (now > allowed || gap_is_stuck) && drag > 0.5 * now && now > 0.05 * before {
-                *weight = (0.1 * *weight).max(LEAST_PROXIMAL);
+                *weight = (0.1 * *weight).max(if self.style == Style::Precise {
+                    LEAST_PRECISE_PROXIMAL
+                } else {
+                    LEAST_PROXIMAL
+                });
             }
         }
         let Lengths { primal, dual } = taken.lengths;

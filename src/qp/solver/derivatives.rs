@@ -76,7 +76,7 @@ impl Solver {
         variables.gather(&point.x, c);
         c.iter_mut().for_each(|value| *value = -*value);
         equalities.gather(&point.y, b);
-        for (space, of_rows, mut sides, multipliers) in
+        for (space, of_rows, sides, multipliers) in
             [(variables, false, [x_l, x_u], &point.z_box), (rows, true, [h_l, h_u], &point.z)]
         {
             for (index, position, upper) in sensitivity.active(space, of_rows) {

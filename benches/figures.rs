@@ -1,0 +1,195 @@
+//! The figures of docs/performance.md that compare StageQP with itself. An argument picks sections by name.
+//!
+//! The two sides of each ratio run in turn, and each keeps its best time.
+
+#[path = "../tests/support/mod.rs"]
+mod support;
+
+use stageqp::{At, Data, Solver, Status};
+use std::time::Instant;
+use support::families::{Chain, masses, scenarios};
+use support::{Qp, Rng, settings, soften};
+
+const COLD: &str = "eps_abs=1e-6 eps_rel=1e-6 warm_start=0";
+
+/// The least time of each job, over rounds that take about a second in all.
+fn best<const N: usize>(mut jobs: [&mut dyn FnMut() -> f64; N]) -> [f64; N] {
+    let (started, mut least, mut rounds) = (Instant::now(), [f64::INFINITY; N], 0);
+    while rounds < 3 || started.elapsed().as_secs_f64() < 1.0 {
+        least.iter_mut().zip(&mut jobs).for_each(|(least, job)| *least = least.min(job()));
+        rounds += 1;
+    }
+    least
+}
+
+fn solve(solver: &mut Solver) -> f64 {
+    assert_eq!(solver.solve().status, Status::Solved);
+    solver.solution().solve_time
+}
+
+fn per_iteration(solver: &mut Solver) -> f64 {
+    solve(solver) / solver.solution().iterations as f64
+}
+
+fn setup_and_update() {
+    println!("| problem | solve (ms) | setup / solve | new A / iteration | new P and A / iteration |");
+    for (count, horizon) in [(2, 15), (5, 15), (10, 15), (20, 15), (40, 15), (6, 100), (20, 200)] {
+        // Every stage gets its own dynamics, as in an SQP method.
+        let (mut qp, mut rng) = (masses(count, horizon, 1), Rng(1));
+        qp.a.iter_mut().for_each(|entry| entry.2 *= 1.0 + 1e-3 * rng.signed());
+        let mut other = qp.clone();
+        other.a.iter_mut().chain(&mut other.p).for_each(|entry| entry.2 *= 1.0 + 1e-9);
+        let ([mut plain, mut of_a, mut of_both], options) =
+            ([COLD; 3].map(|options| qp.solver(options)), settings(COLD));
+        let [solved, setup, new_a, new_both] = qp.with_data(|first| {
+            other.with_data(|second| {
+                let update = |solver: &mut Solver, with_p: bool| {
+                    let started = Instant::now();
+                    for data in [second, first] {
+                        solver.update(&Data { a: data.a, p: data.p.filter(|_| with_p), ..Data::default() }).unwrap();
+                        solve(solver);
+                    }
+                    started.elapsed().as_secs_f64() / 2.0
+                };
+                let mut setup = || Solver::new(qp.size(), first, &options).unwrap().solution().setup_time;
+                let mut twice = || (solve(&mut plain) + solve(&mut plain)) / 2.0;
+                best([&mut twice, &mut setup, &mut || update(&mut of_a, false), &mut || update(&mut of_both, true)])
+            })
+        });
+        let extra = |time: f64| (time / solved - 1.0) * plain.solution().iterations as f64;
+        println!(
+            "| M={count} N={horizon} | {:.3} | {:.2} | {:.2} | {:.2} |",
+            1e3 * solved,
+            setup / solved,
+            extra(new_a),
+            extra(new_both)
+        );
+    }
+}
+
+fn forms() {
+    println!(
+        "| problem | states then inputs | stage-wise input | fixed by bounds | time-varying | L1 and L2, per iteration |"
+    );
+    for (count, horizon) in [(2, 15), (5, 15), (10, 15), (20, 15), (6, 100), (20, 200)] {
+        let (chain, x0) = (Chain::new(count, 1.0), Rng(1).vector(2 * count));
+        let (qp, Chain { nx, nu, .. }) = (chain.mpc(horizon, &x0), &chain);
+        let place = |j: usize| match (j / (nx + nu), j % (nx + nu)) {
+            (k, i) if i < *nx => k * nx + i,
+            (k, i) => (horizon + 1) * nx + k * nu + i - nx,
+        };
+        let (mut fixed, mut varying, mut rng) = (qp.clone(), qp.clone(), Rng(2));
+        fixed.a = qp.a.iter().filter(|entry| entry.0 >= *nx).map(|entry| (entry.0 - nx, entry.1, entry.2)).collect();
+        fixed.b.drain(..nx).enumerate().for_each(|(i, value)| (fixed.x_l[i], fixed.x_u[i]) = (value, value));
+        varying.a.iter_mut().for_each(|entry| entry.2 *= 1.0 + 1e-6 * rng.signed());
+        let split = qp.reordered(&(0..qp.c.len()).map(place).collect::<Vec<_>>());
+        let [mut plain, mut split, mut fixed, mut varying, mut soft] =
+            [&qp, &split, &fixed, &varying, &qp].map(|qp| qp.solver(COLD));
+        let mut staged = Solver::from_stages(&chain.ocp(horizon, &x0), &settings(COLD)).unwrap();
+        soften(&mut soft, 1e4, 1e4);
+        let times = best([
+            &mut || solve(&mut plain),
+            &mut || solve(&mut split),
+            &mut || solve(&mut staged),
+            &mut || solve(&mut fixed),
+            &mut || solve(&mut varying),
+            &mut || solve(&mut soft) / soft.solution().factorizations as f64,
+        ]);
+        let [_, split, staged, fixed, varying, soft] = times.map(|time| time / times[0]);
+        let soft = soft * plain.solution().factorizations as f64;
+        println!("| M={count} N={horizon} | {split:.2} | {staged:.2} | {fixed:.2} | {varying:.2} | {soft:.2} |");
+    }
+}
+
+fn threads() {
+    let cases: [(&str, Qp); 3] = [
+        ("M=6 N=100", masses(6, 100, 1)),
+        ("M=20 N=200", masses(20, 200, 1)),
+        ("scenarios M=10 N=15 x10", scenarios(10, 15, 10)),
+    ];
+    println!("| problem | measured, 2 threads | predicted from the critical path, 2, 3, 4, 6, 8 and 12 threads |");
+    for (name, qp) in cases {
+        let on = |threads: usize| qp.solver(&format!("{COLD} threads={threads}"));
+        let (mut one, mut two) = (on(1), on(2));
+        let [serial, parallel] = best([&mut || solve(&mut one), &mut || solve(&mut two)]);
+        let predicted =
+            [2, 3, 4, 6, 8, 12].map(|threads| one.structure().flops / on(threads).structure().critical_flops);
+        println!("| {name} | {:.2} | {predicted:.2?} |", serial / parallel);
+    }
+}
+
+fn resident_bytes() -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kilobytes =
+        status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next()?.parse().ok());
+    1024.0 * kilobytes.unwrap_or(f64::NAN)
+}
+
+fn horizons() {
+    println!("| N, at M=20 | iteration (ms) | per stage (us) | memory (MB) | per stage (kB) |");
+    let mut kept = Vec::new();
+    for horizon in [200, 2000, 20000] {
+        let (stages, before) = (Chain::new(20, 1.0).ocp(horizon, &Rng(1).vector(40)), resident_bytes());
+        let mut solver = Solver::from_stages(&stages, &settings(COLD)).unwrap();
+        let ([time], bytes, stages) =
+            (best([&mut || per_iteration(&mut solver)]), resident_bytes() - before, horizon as f64);
+        println!(
+            "| {horizon} | {:.2} | {:.1} | {:.0} | {:.0} |",
+            1e3 * time,
+            1e6 * time / stages,
+            bytes / 1e6,
+            bytes / 1e3 / stages
+        );
+        kept.push(solver);
+    }
+}
+
+fn low_rank() {
+    println!("| problem | time saved in a noisy loop | time saved in cold ALM solves |");
+    for (count, horizon) in [(6, 30), (10, 15), (20, 15), (40, 15)] {
+        let chain = Chain::new(count, 1.0);
+        let run = |options: &str| {
+            let (mut rng, mut total) = (Rng(1), 0.0);
+            let mut x = rng.vector(chain.nx);
+            let mut solver = Solver::from_stages(
+                &chain.ocp(horizon, &x),
+                &settings(&format!("eps_abs=1e-6 eps_rel=1e-6 algorithm=alm {options}")),
+            )
+            .unwrap();
+            for _ in 0..25 {
+                solver.set_block("x0", At::All, &x).unwrap();
+                total += solve(&mut solver);
+                x = chain.step(&x, solver.block("u", 0).unwrap()).iter().map(|x| x + 0.2 * rng.signed()).collect();
+                if !options.contains("warm_start=0") {
+                    solver.shift().unwrap();
+                }
+            }
+            total
+        };
+        let [warm, warm_off, cold, cold_off] =
+            best([&mut || run(""), &mut || run("low_rank=0"), &mut || run("warm_start=0"), &mut || {
+                run("warm_start=0 low_rank=0")
+            }]);
+        println!(
+            "| M={count} N={horizon} | {:.0}% | {:.0}% |",
+            100.0 * (1.0 - warm / warm_off),
+            100.0 * (1.0 - cold / cold_off)
+        );
+    }
+}
+
+fn main() {
+    let wanted = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
+    // Memory is measured first, before freed pages can be reused.
+    let sections: [(&str, fn()); 5] = [
+        ("horizons", horizons),
+        ("setup", setup_and_update),
+        ("forms", forms),
+        ("threads", threads),
+        ("low-rank", low_rank),
+    ];
+    for (name, section) in sections.into_iter().filter(|(name, _)| name.contains(&wanted)) {
+        println!("\n{name}");
+        section();
+    }
+}

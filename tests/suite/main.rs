@@ -1,0 +1,20 @@
+//! The tests of the public interfaces, in one program so that they link once.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod allocation;
+mod backends;
+mod c_programs;
+#[cfg(feature = "cli")]
+mod command;
+mod corpus;
+mod derivatives;
+mod input;
+mod qps;
+mod sequences;
+mod soft;
+mod stages;
+mod structure;
+mod verdicts;
+mod warm;
