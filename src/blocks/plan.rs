@@ -3,14 +3,14 @@
 //! A plan is a tree whose blocks fall into consecutive parts. The last part, the *top*, runs after the others,
 //! which are independent of each other. A serial plan is all top.
 
-use super::cost::cycles;
+use super::cost::{cycles, flops};
 use super::graph::Graph;
 use super::tree::Tree;
 use crate::kernels::Partition;
 
 /// What handing out all the passes of one iteration costs, in cycles.
 const HANDOVER: f64 = 50_000.0;
-/// The vector passes' cycles for each variable; they divide among threads too.
+/// The vector passes' cost for each variable; they divide among threads too.
 const PER_VARIABLE: f64 = 40.0;
 
 pub struct Plan {
@@ -32,14 +32,14 @@ impl Plan {
         if threads < 2 {
             return serial;
         }
-        let parallel = Self::parallel(graph, &serial.tree, threads, width);
+        let parallel = Self::parallel(graph, &serial.tree, threads);
         if parallel.cycles(width) + HANDOVER < serial_time { parallel } else { serial }
     }
 
     /// Two-ended elimination, with the separators of further cuts moved to the top.
-    pub fn parallel(graph: &Graph, tree: &Tree, threads: usize, width: usize) -> Self {
-        let tree = tree.rooted_above(graph, meeting_point(tree, threads, width));
-        let segment = Cutter::new(&tree, width).segments(threads);
+    pub fn parallel(graph: &Graph, tree: &Tree, threads: usize) -> Self {
+        let tree = tree.rooted_above(graph, meeting_point(tree, threads));
+        let segment = Cutter::new(&tree).segments(threads);
         let blocks = tree.blocks();
         let mut keys = tree.block_of.clone();
         let mut lift = |variables: &[u32]| {
@@ -67,7 +67,10 @@ impl Plan {
 
     /// Estimated processor cycles of an iteration.
     pub fn cycles(&self, width: usize) -> f64 {
-        self.critical_path(|block| weight(&self.tree, block, 1, width))
+        self.critical_path(|block| {
+            let own = self.tree.members[block].len();
+            cycles(own, self.tree.boundary[block].len(), width) + PER_VARIABLE * own as f64
+        })
     }
 
     /// The heaviest part and then the top.
@@ -78,18 +81,18 @@ impl Plan {
     }
 }
 
-/// The cycles of a block whose boundary is `boundaries` times its own.
-fn weight(tree: &Tree, block: usize, boundaries: usize, width: usize) -> f64 {
+/// The flops of a block whose boundary is `boundaries` times its own.
+fn weight(tree: &Tree, block: usize, boundaries: usize) -> f64 {
     let own = tree.members[block].len();
-    cycles(own, boundaries * tree.boundary[block].len(), width) + PER_VARIABLE * own as f64
+    flops(own, boundaries * tree.boundary[block].len()) + PER_VARIABLE * own as f64
 }
 
 /// The block above which the two directions of elimination meet: all but the last thread work under it.
-fn meeting_point(tree: &Tree, threads: usize, width: usize) -> usize {
-    let mut under: Vec<f64> = (0..tree.blocks()).map(|block| weight(tree, block, 1, width)).collect();
+fn meeting_point(tree: &Tree, threads: usize) -> usize {
+    let mut under: Vec<f64> = (0..tree.blocks()).map(|block| weight(tree, block, 1)).collect();
     let total: f64 = under.iter().sum();
     // A segment between two cuts carries a second boundary, so it is shorter than the two at the ends.
-    let inner_share = total / (0..tree.blocks()).map(|block| weight(tree, block, 2, width)).sum::<f64>();
+    let inner_share = total / (0..tree.blocks()).map(|block| weight(tree, block, 2)).sum::<f64>();
     let target = total - total / (2.0 + (threads - 2) as f64 * inner_share);
     for block in 0..tree.blocks() {
         if let Some(above) = tree.parent_of(block) {
@@ -111,10 +114,10 @@ struct Cutter<'a> {
 }
 
 impl<'a> Cutter<'a> {
-    fn new(tree: &'a Tree, width: usize) -> Self {
+    fn new(tree: &'a Tree) -> Self {
         let blocks = 0..tree.blocks();
-        let weights: Vec<f64> = blocks.clone().map(|block| weight(tree, block, 1, width)).collect();
-        let surcharge: Vec<f64> = blocks.clone().map(|block| weight(tree, block, 2, width) - weights[block]).collect();
+        let weights: Vec<f64> = blocks.clone().map(|block| weight(tree, block, 1)).collect();
+        let surcharge: Vec<f64> = blocks.clone().map(|block| weight(tree, block, 2) - weights[block]).collect();
         let mut penalty = vec![0.0; tree.blocks()];
         for block in blocks.rev() {
             penalty[block] = tree.parent_of(block).map_or(0.0, |above| penalty[above] + surcharge[above]);
@@ -125,9 +128,7 @@ impl<'a> Cutter<'a> {
     /// Where the segment from `start` ends if it may weigh `limit`: the cut that leaves the least work.
     fn end(&self, start: usize, limit: f64) -> usize {
         let mut burdened = start.checked_sub(1).and_then(|block| self.tree.parent_of(block));
-        let mut left = start.checked_sub(1).map_or(0.0, |block| self.penalty[block]);
-        let (mut spent, mut best) = (0.0, (start, left));
-        left = 0.0;
+        let (mut spent, mut left, mut best) = (0.0, 0.0, (start, f64::INFINITY));
         for block in start..self.weight.len() {
             spent += self.weight[block];
             if burdened == Some(block) {

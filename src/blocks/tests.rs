@@ -73,7 +73,7 @@ fn every_plan_solves_the_same_system() {
         problem.a.entries().for_each(|(row, col, value)| rows[row] += value * wanted[col]);
         problem.a.entries().for_each(|(row, col, value)| rhs[col] += 2.0 * value * rows[row]);
         let tree = serial_tree(&graph);
-        let parallel = (2..=12).map(|threads| Plan::parallel(&graph, &tree, threads, Isa::best().width()));
+        let parallel = (2..=12).map(|threads| Plan::parallel(&graph, &tree, threads));
         for plan in parallel.chain([Plan::serial(tree.clone()), Plan::serial(Tree::dense(&graph))]) {
             let solution = solve(&problem, &graph, &plan, &rhs);
             let error = solution.iter().zip(&wanted).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
@@ -85,12 +85,17 @@ fn every_plan_solves_the_same_system() {
 #[test]
 fn two_threads_add_no_fill_and_halve_the_critical_path() {
     let graph = Graph::new(&chains(1, 200, 0, false));
-    let (tree, width) = (serial_tree(&graph), Isa::best().width());
+    let tree = serial_tree(&graph);
     let serial: f64 = (0..tree.blocks()).map(|block| tree.flops(block)).sum();
     let critical = |threads| {
-        let plan = Plan::parallel(&graph, &tree, threads, width);
+        let plan = Plan::parallel(&graph, &tree, threads);
         plan.critical_path(|block| plan.tree.flops(block))
     };
     assert!(critical(2) < 0.53 * serial, "{} of {serial}", critical(2));
-    assert!(critical(12) < critical(4) && critical(4) < critical(2));
+    assert!(
+        critical(4) < 0.42 * serial && critical(12) < 0.25 * serial,
+        "{} {} of {serial}",
+        critical(4),
+        critical(12)
+    );
 }

@@ -24,6 +24,8 @@ pub struct Measure {
     pub support: f64,
     /// `Σ|x|·|A'y + G'z + z_box|`, which bounds `-support` at a feasible point.
     pub coupling: f64,
+    /// The sum of the multipliers' magnitudes, by which the primal residual enters the gap.
+    pub leverage: f64,
 }
 
 impl Merge for Measure {
@@ -38,6 +40,7 @@ impl Merge for Measure {
             penalty: self.penalty + other.penalty,
             support: self.support + other.support,
             coupling: self.coupling + other.coupling,
+            leverage: self.leverage + other.leverage,
         }
     }
 }
@@ -137,14 +140,22 @@ fn stationarity<V: Vector>(_: On<V>, [x, px, c, pull, z_box]: [&[f64]; 5], gradi
 #[inline(always)]
 fn equality_terms<V: Vector>(_: On<V>, [ax, b, y]: [&[f64]; 3], mismatch: &mut [f64]) -> Measure {
     let (mut primal, mut scale, mut support) = (Peak::new(), V::zero(), V::zero());
+    let mut leverage = V::zero();
     for (((mismatch, &ax), &b), &y) in V::view_mut(mismatch).iter_mut().zip(V::view(ax)).zip(V::view(b)).zip(V::view(y))
     {
         *mismatch = ax - b;
         primal.see(*mismatch);
         scale = scale.max(ax.abs().max(b.abs()));
         support = b.mul_add(y, support);
+        leverage = leverage + y.abs();
     }
-    Measure { primal: primal.norm(), primal_scale: Norm(scale.largest()), support: support.sum(), ..Measure::default() }
+    Measure {
+        primal: primal.norm(),
+        primal_scale: Norm(scale.largest()),
+        support: support.sum(),
+        leverage: leverage.sum(),
+        ..Measure::default()
+    }
 }
 
 #[inline(always)]
@@ -159,12 +170,14 @@ fn bound_terms<V: Vector>(
     let (values, multipliers, chunks) =
         (V::view(&values[range.clone()]), V::view(&multipliers[range.clone()]), limits.chunks(range));
     let (mut primal, mut overpriced, mut scale, mut support, mut penalty) = (Peak::new(), zero, zero, zero, zero);
+    let mut leverage = zero;
     for (i, (&value, &multiplier)) in values.iter().zip(multipliers).enumerate() {
         let limit = chunks.at(i);
         let mut violation = (value - limit.clamp(value)).abs();
         // A multiplier on an absent side makes this infinite, and the point is not solved.
         let bound = zero.if_less(multiplier, limit.upper, multiplier.if_less(zero, limit.lower, zero));
         support = multiplier.mul_add(bound, support);
+        leverage = leverage + multiplier.abs();
         if limits.any_soft {
             penalty = violation.mul_add((half * limit.l2).mul_add(violation, limit.l1), penalty);
             let beyond_l1 = limit.if_soft((multiplier.abs() - limit.l1).max(zero), zero);
@@ -182,6 +195,7 @@ fn bound_terms<V: Vector>(
         dual: Norm(overpriced.largest()),
         penalty: penalty.sum(),
         support: support.sum(),
+        leverage: leverage.sum(),
         ..Measure::default()
     }
 }

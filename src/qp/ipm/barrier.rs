@@ -336,6 +336,13 @@ fn start<V: Vector, const SOFT: bool>(_: On<V>, share: Share, context: Context, 
     }
 }
 
+/// One division serves both sides.
+#[inline(always)]
+fn reciprocals<V: Vector>([first, second]: [V; 2]) -> [V; 2] {
+    let both = V::splat(1.0) / (first * second);
+    [both * second, both * first]
+}
+
 /// What the violation's step is when its side's multiplier stays put.
 #[inline(always)]
 fn drift<V: Vector>(&[violation, price, imbalance, _, p, target, ..]: &Slack<V>) -> V {
@@ -352,12 +359,20 @@ fn linearise<V: Vector, const SOFT: bool>(
 ) {
     let (zero, one) = (V::zero(), V::splat(1.0));
     let (values, units) = (V::view(&context.values[share.range.clone()]), V::view(&context.units[share.range.clone()]));
-    let (chunks, slacks) = (context.limits.chunks(share.range), records::<V>(share.slacks));
+    let (chunks, slacks) = (context.limits.chunks::<V>(share.range), records::<V>(share.slacks));
     let (weights, rhs) = (V::view_mut(weights), V::view_mut(rhs));
     for (i, sides) in records::<V>(share.sides).iter_mut().enumerate() {
         let (limit, regularisation) = (chunks.at(i), units[i] * units[i] * V::splat(context.give));
         let (mut weight, mut offset) = (weights[i], rhs[i]);
         let (mut denominators, mut pulls) = ([one; 2], [zero; 2]);
+        let mut yields = [zero; 2];
+        if SOFT {
+            let [lower, upper] = &slacks[i];
+            yields = reciprocals([
+                zero.if_less(lower[0], limit.l2.mul_add(lower[0], lower[1]), one),
+                zero.if_less(upper[0], limit.l2.mul_add(upper[0], upper[1]), one),
+            ]);
+        }
         for (side, distance) in gaps(limit, values[i]).into_iter().enumerate() {
             let [s, z, gap, give, _, target, ..]: &mut Side<V> = &mut sides[side];
             (*gap, *give, *target) = (zero.if_less(*z, distance, zero), regularisation, zero);
@@ -365,7 +380,7 @@ fn linearise<V: Vector, const SOFT: bool>(
             if SOFT {
                 let [violation, price, imbalance, l2, p, target, ..]: &mut Slack<V> = &mut slacks[i][side];
                 *imbalance = limit.l2.mul_add(*violation, limit.l1) - *z - *price;
-                *p = zero.if_less(*violation, one / limit.l2.mul_add(*violation, *price), zero);
+                *p = zero.if_less(*violation, yields[side], zero);
                 (*l2, *target) = (limit.l2, zero);
                 *gap = *gap - *violation;
                 *give = violation.mul_add(*p, *give);
@@ -373,11 +388,10 @@ fn linearise<V: Vector, const SOFT: bool>(
             }
             denominators[side] = give.mul_add(*z, *s);
         }
-        // One division serves both sides.
-        let both = one / (denominators[0] * denominators[1]);
+        let inverses = reciprocals(denominators);
         for side in 0..2 {
             let [_, z, _, _, q, ..] = &mut sides[side];
-            *q = zero.if_less(*z, both * denominators[1 - side], zero);
+            *q = zero.if_less(*z, inverses[side], zero);
             weight = q.mul_add(*z, weight);
             offset = signed(side, *q * *z).mul_add(pulls[side], offset);
         }

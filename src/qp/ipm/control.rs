@@ -95,6 +95,8 @@ pub struct Control {
     best: [f64; 4],
     idle: usize,
     short_steps: usize,
+    /// Full steps that did not halve the error, which an exact Newton step would have done.
+    weak_steps: usize,
     stiffenings: usize,
 }
 
@@ -119,6 +121,7 @@ impl Control {
             best: [f64::INFINITY; 4],
             idle: 0,
             short_steps: 0,
+            weak_steps: 0,
             stiffenings: 0,
         }
     }
@@ -180,6 +183,11 @@ impl Control {
         }
         let allowed = measure.tolerances(monitor.settings);
         self.check_progress(measure, allowed, taken)?;
+        let was = self.previous.map_or(f64::INFINITY, |previous| previous.excess(monitor.settings));
+        self.weak_steps += usize::from(taken.lengths.shorter() > 0.99 && measure.excess(monitor.settings) > 0.5 * was);
+        if self.weak_steps > if self.general { 40 } else { 15 } {
+            return Err(Stalled::Inaccurate);
+        }
         match self.previous.replace(*measure) {
             Some(_) if engine.system.error > UNUSABLE_ERROR => self.stiffen(10.0)?,
             Some(previous) => self.adapt(&previous, measure, allowed, taken),
@@ -222,11 +230,14 @@ impl Control {
     /// Loosens a proximal term that holds its residual back, and turns refinement on when a step missed its mark.
     fn adapt(&mut self, previous: &Measure, measure: &Measure, allowed: Tolerances, taken: Taken) {
         let gap_is_stuck = measure.gap() > allowed.gap && measure.gap() > 0.2 * previous.gap();
-        for (weight, drag, now, before, allowed) in [
-            (&mut self.rho, taken.dual_drag, measure.dual.0, previous.dual.0, allowed.dual),
-            (&mut self.delta, taken.primal_drag, measure.primal.0, previous.primal.0, allowed.primal),
+        // A new δ costs the block engine a new base, so a residual that is well ahead of the gap can wait.
+        let behind = if self.general { 1.0 } else { (1e-3 * measure.gap() / allowed.gap).max(1.0) };
+        let primal_holds_gap = gap_is_stuck && measure.leverage * measure.primal.0 > measure.gap();
+        for (weight, drag, now, before, allowed, holds_gap) in [
+            (&mut self.rho, taken.dual_drag, measure.dual.0, previous.dual.0, allowed.dual, gap_is_stuck),
+            (&mut self.delta, taken.primal_drag, measure.primal.0, previous.primal.0, allowed.primal, primal_holds_gap),
         ] {
-            if (now > allowed || gap_is_stuck) && drag > 0.5 * now && now > 0.05 * before {
+            if (now > behind * allowed || holds_gap) && drag > 0.5 * now && now > 0.05 * before {
                 *weight = (0.1 * *weight).max(if self.style == Style::Precise {
                     LEAST_PRECISE_PROXIMAL
                 } else {

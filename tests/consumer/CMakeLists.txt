@@ -1,0 +1,21 @@
+# An outside project that reaches StageQP by the route that ROUTE names.
+cmake_minimum_required(VERSION 3.18)
+project(consumer C CXX)
+
+if(ROUTE STREQUAL "fetch")
+  include(FetchContent)
+  FetchContent_Declare(stageqp GIT_REPOSITORY "${FROM}" GIT_TAG main)
+  FetchContent_MakeAvailable(stageqp)
+elseif(ROUTE STREQUAL "subdirectory")
+  add_subdirectory("${FROM}" stageqp)
+else()
+  find_package(stageqp 0.1 REQUIRED)
+endif()
+
+add_executable(shared mpc_masses.c)
+target_link_libraries(shared PRIVATE stageqp::stageqp)
+add_executable(static mpc_masses.c)
+target_link_libraries(static PRIVATE stageqp::static)
+add_executable(cpp mpc_cpp.cpp)
+target_compile_features(cpp PRIVATE cxx_std_17)
+target_link_libraries(cpp PRIVATE stageqp::stageqp)
