@@ -13,6 +13,11 @@ const PREAMBLE: &str = "\
  * stageqp_last_error names the cause. Input is copied, so the caller keeps its arrays; whatever the library returns
  * by pointer is its own. A handle is used by one thread at a time. Nothing is printed unless \"verbose\" is set. */";
 
+const CASADI_MACRO: &str = "
+
+// An initialiser of stageqp_casadi_function, for a function that CasADi has generated under this name.
+#define STAGEQP_CASADI(name) {name, name##_work, name##_sparsity_in, name##_sparsity_out, name##_checkout, name##_release}";
+
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=src/ffi");
     // The tests compile C for the same target.
@@ -27,7 +32,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     config.include_guard = Some("STAGEQP_H".into());
     config.no_includes = true;
     config.sys_includes = vec!["stdint.h".into()];
-    config.after_includes = Some(version);
+    config.after_includes = Some(version + CASADI_MACRO);
     config.cpp_compat = true;
     config.line_length = 120;
     config.documentation_style = cbindgen::DocumentationStyle::C99;

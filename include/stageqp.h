@@ -15,14 +15,27 @@
 #define STAGEQP_VERSION_MINOR 1
 #define STAGEQP_VERSION_PATCH 0
 
+// An initialiser of stageqp_casadi_function, for a function that CasADi has generated under this name.
+#define STAGEQP_CASADI(name) {name, name##_work, name##_sparsity_in, name##_sparsity_out, name##_checkout, name##_release}
+
 // The most variables, equalities or inequalities that a problem may have.
 #define STAGEQP_MAX_DIMENSION 50000000
 
 // The most entries that one matrix may have.
 #define STAGEQP_MAX_ENTRIES 250000000
 
+// In place of a stage's number: the global variables.
+#define STAGEQP_GLOBALS -2
+
 // In place of a stage's number: every stage that has the block, except for terminal constraints.
 #define STAGEQP_ALL_STAGES -1
+
+// A nonlinear multistage problem being described; see docs/nonlinear.md. Solvers copy it, so it may be freed after
+// the setup.
+typedef struct stageqp_model stageqp_model;
+
+// A nonlinear problem and all the memory that solving it needs.
+typedef struct stageqp_nlp stageqp_nlp;
 
 // A set of options, listed in docs/options.md. Solvers copy it, so it may be freed after the setup.
 typedef struct stageqp_settings stageqp_settings;
@@ -36,6 +49,58 @@ typedef struct stageqp_stages stageqp_stages;
 
 // STAGEQP_OK, or why a call was refused. A refused call changes nothing.
 typedef int32_t stageqp_error;
+
+// What a term's outputs mean.
+typedef int32_t stageqp_kind;
+
+// The stages that a term applies to.
+typedef int32_t stageqp_part;
+
+// A matrix in compressed sparse columns. Entries may come in any order; repeated ones are summed.
+typedef struct stageqp_csc {
+  int32_t rows;
+  int32_t cols;
+  // cols + 1 offsets, from 0 to the number of entries.
+  const int32_t *col_ptr;
+  // The row of each entry, from 0.
+  const int32_t *row_idx;
+  const double *values;
+} stageqp_csc;
+
+// A function of one stage. v holds the stage's variables, then for an interstage term the next stage's, then the
+// globals; p holds the stage's parameters.
+//
+// Each function returns 0, or anything else if it cannot evaluate there; the solver then shortens its step, as it
+// does for a value that is not finite. All calls come from the thread that solves, and must not call the solver.
+typedef struct stageqp_callbacks {
+  // The length of the value.
+  int32_t outputs;
+  int32_t (*value)(int32_t stage, const double *v, const double *p, double *out, void *user_data);
+  // Writes the entries of the Jacobian's pattern. NULL means finite differences.
+  int32_t (*jacobian)(int32_t stage, const double *v, const double *p, double *out, void *user_data);
+  // The same for the Hessian of the sum of the outputs, each times its weight. Only the upper triangle is read.
+  int32_t (*hessian)(int32_t stage,
+                     const double *v,
+                     const double *p,
+                     const double *weights,
+                     double *out,
+                     void *user_data);
+  // Their values are not read. NULL means every entry, column by column.
+  const struct stageqp_csc *jacobian_pattern;
+  const struct stageqp_csc *hessian_pattern;
+  // It must outlive the solvers that are set up from the model.
+  void *user_data;
+} stageqp_callbacks;
+
+// The entry points that CasADi generates for one function, with its default types. STAGEQP_CASADI(name) fills it.
+typedef struct stageqp_casadi_function {
+  int (*eval)(const double **arg, double **res, long long *iw, double *w, int mem);
+  int (*work)(long long *arg, long long *res, long long *iw, long long *w);
+  const long long *(*sparsity_in)(long long i);
+  const long long *(*sparsity_out)(long long i);
+  int (*checkout)(void);
+  void (*release)(int mem);
+} stageqp_casadi_function;
 
 // How a solve ended.
 typedef int32_t stageqp_status;
@@ -66,20 +131,78 @@ typedef struct stageqp_gradient {
   double *x_u;
 } stageqp_gradient;
 
-// A matrix in compressed sparse columns. Entries may come in any order; repeated ones are summed.
-typedef struct stageqp_csc {
-  int32_t rows;
-  int32_t cols;
-  // cols + 1 offsets, from 0 to the number of entries.
-  const int32_t *col_ptr;
-  // The row of each entry, from 0.
-  const int32_t *row_idx;
-  const double *values;
-} stageqp_csc;
+// A scalar expression, which its model owns. A refused call gives STAGEQP_NO_EXPR, and so does any operation on that,
+// so it is enough to check the call that adds the term.
+typedef int32_t stageqp_expr;
+
+// An operation on expressions.
+typedef int32_t stageqp_op;
+
+// How an ODE is integrated.
+typedef int32_t stageqp_integrator;
+
+// Receives one line of the log, without its line end, on the thread that solves. It must not call the solver.
+typedef void (*stageqp_log_callback)(const char *line, void *user_data);
+
+// The state of a running nonlinear solve. Later releases only append fields.
+typedef struct stageqp_iteration {
+  int32_t iterations;
+  double objective;
+  double primal_residual;
+  double dual_residual;
+  // Seconds since the solve began.
+  double time;
+} stageqp_iteration;
+
+// Is told of each iteration, on the thread that solves. It returns 0 to go on, and anything else to stop the solve.
+typedef int32_t (*stageqp_iteration_callback)(const struct stageqp_iteration *iteration, void *user_data);
+
+// The outcome of the last nonlinear solve, owned by the handle. Later releases only append fields.
+//
+// Multipliers are signed as in a QP. Those of each kind follow each other term by term, and within a term stage by
+// stage.
+typedef struct stageqp_nlp_result {
+  stageqp_status status;
+  int32_t iterations;
+  // Each stage's variables and then the globals: n values.
+  const double *x;
+  // The equalities' multipliers: p values.
+  const double *y;
+  // The inequalities' multipliers: m values.
+  const double *z;
+  // The bounds' multipliers: n values.
+  const double *z_box;
+  // Includes the penalties of soft inequalities.
+  double objective;
+  // The largest violation of a hard constraint; a relaxation of the equalities counts.
+  double primal_residual;
+  // The largest entry of the Lagrangian's gradient.
+  double dual_residual;
+  // The largest product of a multiplier and the distance to its limit.
+  double complementarity;
+  // Seconds that the setup took.
+  double setup_time;
+  // Seconds that the solve took: the sum of the next three.
+  double solve_time;
+  // Seconds spent on the functions and their derivatives.
+  double derivative_time;
+  // Seconds spent on linear systems, or in SQP on the quadratic subproblems.
+  double linear_algebra_time;
+  double other_time;
+  // Why the solve failed, where the status does not say it all; otherwise empty.
+  const char *message;
+  // With STAGEQP_EVALUATION_FAILED, the term and the stage; otherwise -1.
+  int32_t failed_term;
+  int32_t failed_stage;
+  stageqp_backend backend;
+  int32_t n;
+  int32_t p;
+  int32_t m;
+} stageqp_nlp_result;
 
 // The data of
 //
-//     min 1/2 x'Px + c'x   subject to   Ax = b,   h_l <= Gx <= h_u,   x_l <= x <= x_u.
+//   min 1/2 x'Px + c'x   subject to   Ax = b,   h_l <= Gx <= h_u,   x_l <= x <= x_u.
 //
 // A NULL member is absent in a setup (A, b and G are needed when they have rows) and unchanged in an update.
 // Input is copied. A bound of magnitude 1e20 or more is infinite.
@@ -123,9 +246,6 @@ typedef struct stageqp_dense_data {
   const double *x_l;
   const double *x_u;
 } stageqp_dense_data;
-
-// Receives one line of the log, without its line end, on the thread that solves. It must not call the solver.
-typedef void (*stageqp_log_callback)(const char *line, void *user_data);
 
 // The outcome of the last solve, owned by the solver. Later releases only append fields.
 //
@@ -249,6 +369,9 @@ typedef struct stageqp_structure {
 // A fault inside StageQP. Free the handle, and please report the message.
 #define STAGEQP_ERROR_INTERNAL 15
 
+// A callback's derivative differs from finite differences.
+#define STAGEQP_ERROR_WRONG_DERIVATIVE 16
+
 // No solve has run, or the call was refused.
 #define STAGEQP_UNSOLVED 0
 
@@ -273,6 +396,18 @@ typedef struct stageqp_structure {
 // P has a negative eigenvalue.
 #define STAGEQP_NONCONVEX 7
 
+// A nonlinear function failed, or was not finite, where the solver could not avoid it; the result names it.
+#define STAGEQP_EVALUATION_FAILED 8
+
+// The violation of the nonlinear constraints is at a stationary point, and not zero.
+#define STAGEQP_LOCALLY_INFEASIBLE 9
+
+// The iteration callback asked to stop; the result is the best iterate.
+#define STAGEQP_STOPPED 10
+
+// A real-time iteration has made its step; optimality was not checked.
+#define STAGEQP_STEP_TAKEN 11
+
 // Block Cholesky along the detected stages.
 #define STAGEQP_BACKEND_MULTISTAGE 1
 
@@ -294,6 +429,81 @@ typedef struct stageqp_structure {
 // Column after column, as Eigen and Fortran store them.
 #define STAGEQP_COLUMN_MAJOR 1
 
+#define STAGEQP_NO_EXPR -1
+
+// Operations with two operands.
+#define STAGEQP_ADD 1
+
+#define STAGEQP_SUB 2
+
+#define STAGEQP_MUL 3
+
+#define STAGEQP_DIV 4
+
+#define STAGEQP_POW 5
+
+#define STAGEQP_ATAN2 6
+
+// Operations with one operand.
+#define STAGEQP_NEG 101
+
+#define STAGEQP_SQRT 102
+
+#define STAGEQP_EXP 103
+
+#define STAGEQP_LOG 104
+
+#define STAGEQP_SIN 105
+
+#define STAGEQP_COS 106
+
+#define STAGEQP_TAN 107
+
+#define STAGEQP_ASIN 108
+
+#define STAGEQP_ACOS 109
+
+#define STAGEQP_ATAN 110
+
+#define STAGEQP_SINH 111
+
+#define STAGEQP_COSH 112
+
+#define STAGEQP_TANH 113
+
+// The outputs are added to the objective.
+#define STAGEQP_COST 1
+
+// Half their squares are added to the objective.
+#define STAGEQP_RESIDUAL 2
+
+// They must be zero.
+#define STAGEQP_EQUALITY 3
+
+// They must lie within limits: at most zero, until stageqp_nlp_set_limits says otherwise.
+#define STAGEQP_INEQUALITY 4
+
+// Stage 0.
+#define STAGEQP_INITIAL 1
+
+// Stages 1 to N - 1.
+#define STAGEQP_STAGE 2
+
+// Stages 0 to N - 1, each with the variables of the next; the parameters are the earlier stage's.
+#define STAGEQP_INTERSTAGE 3
+
+// Stage N.
+#define STAGEQP_TERMINAL 4
+
+// Stages 0 to N.
+#define STAGEQP_EVERY 5
+
+// The classical Runge-Kutta method.
+#define STAGEQP_RK4 1
+
+// One backward Euler step.
+#define STAGEQP_IMPLICIT_EULER 2
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -301,6 +511,23 @@ extern "C" {
 // The message of this thread's last refused call, naming the argument, index and value; empty if there was none.
 // It is valid until this thread's next refusal. Successful calls leave it as it is.
 const char *stageqp_last_error(void);
+
+// As stageqp_model_add_term, for functions of the caller's own. The struct and its patterns are copied.
+stageqp_error stageqp_model_add_callbacks(struct stageqp_model *model,
+                                          stageqp_kind kind,
+                                          stageqp_part part,
+                                          const struct stageqp_callbacks *callbacks,
+                                          int32_t *term);
+
+// As stageqp_model_add_callbacks, for generated functions: value(v, p) gives a column, jacobian(v, p) its Jacobian,
+// and hessian(v, p, weights) the Hessian of the weighted sum. The last two may be NULL. Their sparsity is used.
+stageqp_error stageqp_model_add_casadi(struct stageqp_model *model,
+                                       stageqp_kind kind,
+                                       stageqp_part part,
+                                       const struct stageqp_casadi_function *value,
+                                       const struct stageqp_casadi_function *jacobian,
+                                       const struct stageqp_casadi_function *hessian,
+                                       int32_t *term);
 
 // The library's version, such as "1.2.3". Like all names, it is a static string.
 const char *stageqp_version(void);
@@ -338,6 +565,154 @@ stageqp_error stageqp_adjoint_derivative(struct stageqp_solver *solver,
 // The derivative of the first input with respect to the initial state of an optimal-control problem: nu by nx, in
 // the problem's order.
 stageqp_error stageqp_feedback_gain(struct stageqp_solver *solver, double *gain);
+
+// Begins a model with stages 0 to horizon of nz variables and np parameters each, and ng global variables. Free *out
+// with stageqp_model_free.
+stageqp_error stageqp_model_new(struct stageqp_model **out, int32_t horizon, int32_t nz, int32_t ng, int32_t np);
+
+// Frees a model and its expressions. NULL is allowed.
+void stageqp_model_free(struct stageqp_model *model);
+
+// A number.
+stageqp_expr stageqp_expr_constant(struct stageqp_model *model, double value);
+
+// An entry of the stage's variables.
+stageqp_expr stageqp_expr_variable(struct stageqp_model *model, int32_t index);
+
+// An entry of the next stage's variables, for interstage terms.
+stageqp_expr stageqp_expr_next(struct stageqp_model *model, int32_t index);
+
+// A global variable.
+stageqp_expr stageqp_expr_global(struct stageqp_model *model, int32_t index);
+
+// An entry of the stage's parameters.
+stageqp_expr stageqp_expr_parameter(struct stageqp_model *model, int32_t index);
+
+// One of STAGEQP_NEG to STAGEQP_TANH.
+stageqp_expr stageqp_expr_unary(struct stageqp_model *model, stageqp_op op, stageqp_expr a);
+
+// One of STAGEQP_ADD to STAGEQP_ATAN2.
+stageqp_expr stageqp_expr_binary(struct stageqp_model *model, stageqp_op op, stageqp_expr a, stageqp_expr b);
+
+// Adds a term with count outputs. Terms are numbered from 0 as they are added; *term gets the number, unless term is
+// NULL.
+stageqp_error stageqp_model_add_term(struct stageqp_model *model,
+                                     stageqp_kind kind,
+                                     stageqp_part part,
+                                     int32_t count,
+                                     const stageqp_expr *outputs,
+                                     int32_t *term);
+
+// Adds the equality that takes the states, which are a stage's first count variables, to the next stage's over this
+// duration. The other variables are held. RK4 takes this many steps; implicit Euler needs steps to be 1.
+stageqp_error stageqp_model_add_ode(struct stageqp_model *model,
+                                    stageqp_integrator integrator,
+                                    int32_t steps,
+                                    int32_t count,
+                                    const stageqp_expr *rates,
+                                    stageqp_expr duration,
+                                    int32_t *term);
+
+// Differentiates a model, finds its structure, and allocates. The guess and the parameters start at zero. NULL
+// settings mean the defaults. *out is written only on success; free it with stageqp_nlp_free.
+stageqp_error stageqp_nlp_setup(struct stageqp_nlp **out,
+                                const struct stageqp_model *model,
+                                const struct stageqp_settings *settings);
+
+// Sets the np parameters of one stage, or the same ones at STAGEQP_ALL_STAGES.
+stageqp_error stageqp_nlp_set_parameters(struct stageqp_nlp *nlp, int32_t stage, const double *values);
+
+// Sets every stage's own parameters: (horizon + 1) times np values.
+stageqp_error stageqp_nlp_set_all_parameters(struct stageqp_nlp *nlp, const double *values);
+
+// Sets the bounds of one stage's variables, of STAGEQP_ALL_STAGES alike, or of the STAGEQP_GLOBALS. NULL means
+// unchanged.
+stageqp_error stageqp_nlp_set_bounds(struct stageqp_nlp *nlp, int32_t stage, const double *lower, const double *upper);
+
+// Fixes the first nx variables of stage 0 at these values, by setting both their bounds.
+stageqp_error stageqp_nlp_set_initial_state(struct stageqp_nlp *nlp, int32_t nx, const double *state);
+
+// Sets the limits of an inequality term's outputs, at one stage or at STAGEQP_ALL_STAGES. NULL means unchanged.
+stageqp_error stageqp_nlp_set_limits(struct stageqp_nlp *nlp,
+                                     int32_t term,
+                                     int32_t stage,
+                                     const double *lower,
+                                     const double *upper);
+
+// Makes an inequality term's outputs soft: a violation v costs l1 v + l2 v^2 / 2. Where both are zero the output is
+// hard. NULL means unchanged.
+stageqp_error stageqp_nlp_set_penalties(struct stageqp_nlp *nlp,
+                                        int32_t term,
+                                        int32_t stage,
+                                        const double *l1,
+                                        const double *l2);
+
+// Sets the guess that a cold solve starts from; stage is as in stageqp_nlp_set_bounds. It also replaces those
+// variables in a warm start.
+stageqp_error stageqp_nlp_set_guess(struct stageqp_nlp *nlp, int32_t stage, const double *values);
+
+// Starts the next solve from these vectors, which are laid out as the result's. One that is NULL is what the solve
+// would have started from.
+stageqp_error stageqp_nlp_warm_start(struct stageqp_nlp *nlp,
+                                     const double *x,
+                                     const double *y,
+                                     const double *z,
+                                     const double *z_box);
+
+// Makes the next solve a cold one from the guess.
+stageqp_error stageqp_nlp_reset(struct stageqp_nlp *nlp);
+
+// Moves the last iterate one stage towards the start, and begins the next solve from it. The last stage keeps its
+// values. Parameters and bounds stay where they are.
+stageqp_error stageqp_nlp_shift(struct stageqp_nlp *nlp);
+
+// Replaces all options; NULL means the defaults. A change of "nlp_method", "hessian", "threads", "kkt" or "simd"
+// repeats the setup.
+stageqp_error stageqp_nlp_update_settings(struct stageqp_nlp *nlp, const struct stageqp_settings *settings);
+
+// Changes one real option.
+stageqp_error stageqp_nlp_set_double(struct stageqp_nlp *nlp, const char *name, double value);
+
+// Changes one whole-number option.
+stageqp_error stageqp_nlp_set_int(struct stageqp_nlp *nlp, const char *name, int32_t value);
+
+// Changes one option that takes a name.
+stageqp_error stageqp_nlp_set_string(struct stageqp_nlp *nlp, const char *name, const char *value);
+
+// As stageqp_set_log_callback.
+stageqp_error stageqp_nlp_set_log_callback(struct stageqp_nlp *nlp, stageqp_log_callback callback, void *user_data);
+
+// Has a callback told of each iteration; NULL removes it.
+stageqp_error stageqp_nlp_set_iteration_callback(struct stageqp_nlp *nlp,
+                                                 stageqp_iteration_callback callback,
+                                                 void *user_data);
+
+// Compares the callbacks' derivatives and patterns with finite differences, where the next solve would start. The
+// first entry that differs by more than the tolerance, relative to one plus its size, gives
+// STAGEQP_ERROR_WRONG_DERIVATIVE, and stageqp_last_error names its term, stage, row and column.
+stageqp_error stageqp_nlp_check_derivatives(struct stageqp_nlp *nlp, double tolerance);
+
+// Solves the problem. After a limit the next solve goes on from the last iterate, and after a failure it starts from
+// the guess again.
+stageqp_status stageqp_nlp_solve(struct stageqp_nlp *nlp);
+
+// The first half of a real-time iteration: all the work that does not need the next measurement. If a function fails
+// or the time runs out, the call is refused with STAGEQP_ERROR_INVALID_STATE and the result has the status.
+stageqp_error stageqp_nlp_prepare(struct stageqp_nlp *nlp);
+
+// The second half: one full step that takes in the bounds, the limits and the values of the initial terms as they are
+// now. It gives STAGEQP_STEP_TAKEN, with the objective and residuals of the point before the step. Without a
+// successful prepare since the last solve, shift or guess, it is refused and gives STAGEQP_UNSOLVED.
+stageqp_status stageqp_nlp_feedback(struct stageqp_nlp *nlp);
+
+// The result, or NULL for a NULL handle. The struct and its vectors stay at their addresses until stageqp_nlp_free.
+const struct stageqp_nlp_result *stageqp_nlp_get_result(const struct stageqp_nlp *nlp);
+
+// Copies the last result's multipliers of a constraint term, at one stage or at STAGEQP_ALL_STAGES in a row.
+stageqp_error stageqp_nlp_get_multipliers(const struct stageqp_nlp *nlp, int32_t term, int32_t stage, double *values);
+
+// Frees a handle. NULL is allowed.
+void stageqp_nlp_free(struct stageqp_nlp *nlp);
 
 // Sets up the problem in a QPS or MPS file (see docs/qps.md). Otherwise as stageqp_setup_sparse.
 stageqp_error stageqp_setup_qps(struct stageqp_solver **out, const char *path, const struct stageqp_settings *settings);
@@ -429,7 +804,7 @@ void stageqp_free(struct stageqp_solver *solver);
 
 // Begins an optimal-control problem with stages 0 to horizon:
 //
-//     x[k+1] = A x[k] + B u[k] + offset,   x[0] = x0,   h_l <= C x[k] + D u[k] <= h_u,
+//   x[k+1] = A x[k] + B u[k] + offset,   x[0] = x0,   h_l <= C x[k] + D u[k] <= h_u,
 //
 // with nx states, nu inputs and m mixed constraints at each stage; the last has no input and m_terminal constraints.
 // All its matrices are given in this order. Free *out with stageqp_stages_free.
@@ -443,7 +818,7 @@ stageqp_error stageqp_stages_new_ocp(struct stageqp_stages **out,
 
 // Begins a problem in the general form. Stage i has n[i] variables x[i], p[i] equalities and m[i] inequalities,
 //
-//     A x[i] + B x[i+1] + E g = b,   h_l <= C x[i] + D x[i+1] + F g <= h_u,
+//   A x[i] + B x[i+1] + E g = b,   h_l <= C x[i] + D x[i+1] + F g <= h_u,
 //
 // where g holds the global variables. p and m may be NULL for none. Free *out with stageqp_stages_free.
 stageqp_error stageqp_stages_new_general(struct stageqp_stages **out,

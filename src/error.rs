@@ -36,6 +36,8 @@ pub enum ErrorKind {
     InvalidState = 14,
     /// A fault inside StageQP.
     Internal = 15,
+    /// A callback's derivative differs from finite differences.
+    WrongDerivative = 16,
 }
 
 /// A refused call. The call has changed nothing.

@@ -46,6 +46,8 @@ pub const STAGEQP_ERROR_PARSE: stageqp_error = 13;
 pub const STAGEQP_ERROR_INVALID_STATE: stageqp_error = 14;
 /// A fault inside StageQP. Free the handle, and please report the message.
 pub const STAGEQP_ERROR_INTERNAL: stageqp_error = 15;
+/// A callback's derivative differs from finite differences.
+pub const STAGEQP_ERROR_WRONG_DERIVATIVE: stageqp_error = 16;
 
 /// No solve has run, or the call was refused.
 pub const STAGEQP_UNSOLVED: stageqp_status = 0;
@@ -63,6 +65,14 @@ pub const STAGEQP_TIME_LIMIT: stageqp_status = 5;
 pub const STAGEQP_NUMERICAL_FAILURE: stageqp_status = 6;
 /// P has a negative eigenvalue.
 pub const STAGEQP_NONCONVEX: stageqp_status = 7;
+/// A nonlinear function failed, or was not finite, where the solver could not avoid it; the result names it.
+pub const STAGEQP_EVALUATION_FAILED: stageqp_status = 8;
+/// The violation of the nonlinear constraints is at a stationary point, and not zero.
+pub const STAGEQP_LOCALLY_INFEASIBLE: stageqp_status = 9;
+/// The iteration callback asked to stop; the result is the best iterate.
+pub const STAGEQP_STOPPED: stageqp_status = 10;
+/// A real-time iteration has made its step; optimality was not checked.
+pub const STAGEQP_STEP_TAKEN: stageqp_status = 11;
 
 /// Block Cholesky along the detected stages.
 pub const STAGEQP_BACKEND_MULTISTAGE: stageqp_backend = 1;
@@ -114,6 +124,7 @@ pub extern "C" fn stageqp_error_string(error: stageqp_error) -> *const c_char {
         STAGEQP_ERROR_PARSE => c"malformed file",
         STAGEQP_ERROR_INVALID_STATE => c"call not allowed in this state",
         STAGEQP_ERROR_INTERNAL => c"internal error",
+        STAGEQP_ERROR_WRONG_DERIVATIVE => c"wrong derivative",
         _ => c"unknown",
     };
     text.as_ptr()
@@ -131,6 +142,10 @@ pub extern "C" fn stageqp_status_string(status: stageqp_status) -> *const c_char
         STAGEQP_TIME_LIMIT => Status::TimeLimit,
         STAGEQP_NUMERICAL_FAILURE => Status::NumericalFailure,
         STAGEQP_NONCONVEX => Status::NonConvex,
+        STAGEQP_EVALUATION_FAILED => Status::EvaluationFailed,
+        STAGEQP_LOCALLY_INFEASIBLE => Status::LocallyInfeasible,
+        STAGEQP_STOPPED => Status::Stopped,
+        STAGEQP_STEP_TAKEN => Status::StepTaken,
         _ => return c"unknown".as_ptr(),
     };
     status.c_name().as_ptr()

@@ -5,9 +5,14 @@
 #![allow(unsafe_code, non_camel_case_types, non_snake_case, clippy::missing_safety_doc)]
 
 mod boundary;
+mod callbacks;
+mod casadi;
 mod codes;
 mod data;
 mod derivatives;
+mod model;
+mod nlp;
+mod nlp_result;
 mod qps;
 mod result;
 mod settings;

@@ -182,7 +182,7 @@ pub unsafe extern "C" fn stageqp_set_string(
 pub type stageqp_log_callback = Option<unsafe extern "C" fn(line: *const c_char, user_data: *mut c_void)>;
 
 /// Wraps a C log callback.
-pub fn log_adapter(callback: stageqp_log_callback, user_data: *mut c_void) -> Option<Box<dyn FnMut(&str) + Send>> {
+pub fn log_adapter(callback: stageqp_log_callback, user_data: *mut c_void) -> Option<crate::LogCallback> {
     let (callback, user_data, mut bytes) = (callback?, user_data.expose_provenance(), Vec::with_capacity(256));
     Some(Box::new(move |line| {
         bytes.clear();

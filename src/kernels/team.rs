@@ -229,8 +229,9 @@ impl Team {
         self.crew.as_ref().map_or(1, |crew| crew.slots.len() + 1)
     }
 
+    /// Inside another shift, this one does nothing.
     pub fn wake(&self) -> Shift {
-        Shift(self.crew.as_ref().map(|crew| {
+        Shift(self.crew.as_ref().filter(|crew| !crew.slots[0].on_duty.load(Relaxed)).map(|crew| {
             crew.slots.iter().for_each(|slot| slot.on_duty.store(true, Relaxed));
             let slots = crew.slots.clone();
             crew.pool.spawn_broadcast(move |helper| {

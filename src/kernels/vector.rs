@@ -170,3 +170,12 @@ pub fn weighted_norm<const DIVIDE: bool>(isa: Isa, a: &[f64], b: &[f64]) -> Norm
     }
     dispatch!(isa, pass::<DIVIDE>(a, b))
 }
+
+elementwise!(
+    /// `out = a / b`
+    quotient(out, a, b;) = a / b
+);
+elementwise!(
+    /// `out -= a∘b`
+    subtract_product(out, a, b;) = a.neg_mul_add(b, *out)
+);

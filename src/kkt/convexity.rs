@@ -16,7 +16,7 @@ pub struct Convexity {
     pub shift: Vec<f64>,
     slack: Vec<f64>,
     /// For the general back end; the others factor `P` with the block engine.
-    own_factor: Option<(Ldlt, Vec<i8>)>,
+    own_factor: Option<Ldlt>,
 }
 
 impl Convexity {
@@ -24,7 +24,7 @@ impl Convexity {
         let n = p.cols();
         let mut own_factor = None;
         if needs_own_factor && p.entries().any(|(row, col, _)| row != col) {
-            own_factor = Some((Ldlt::new(Pattern::new(p, &[])?)?, vec![1; n]));
+            own_factor = Some(Ldlt::new(Pattern::new(p, &[])?)?);
         }
         Ok(Self { shift: vec![0.0; n], slack: vec![0.0; n], own_factor })
     }
@@ -54,10 +54,9 @@ impl Convexity {
     }
 
     pub fn by_own_factor(&mut self, p: &Sparse) -> bool {
-        let Some((ldlt, signs)) = &mut self.own_factor else { return true };
+        let Some(ldlt) = &mut self.own_factor else { return true };
         ldlt.load(p.values.iter().copied());
         self.shift.iter().enumerate().for_each(|(index, shift)| *ldlt.diagonal(index) += shift);
-        // An infinite replacement turns the first bad pivot into a failure.
-        ldlt.factor(signs, f64::MIN_POSITIVE, f64::INFINITY)
+        ldlt.factor(None, 0.0, 0.0) && ldlt.positive_pivots() == p.cols()
     }
 }

@@ -2,7 +2,7 @@
 //! `[P + D, A', G'; A, -1/V, 0; G, 0, -1/W]`.
 
 use super::ldlt::{Ldlt, Pattern};
-use super::{Equalities, Factorisation, Model, Triple};
+use super::{Curvature, Equalities, Factorisation, Model, Triple};
 use crate::error::Result;
 use crate::kernels::Team;
 use crate::problem::Problem;
@@ -17,6 +17,7 @@ const DROPPED_PIVOT: f64 = 1e10;
 
 pub struct General {
     pub ldlt: Ldlt,
+    curvature: Curvature,
     revision: Option<u64>,
     signs: Vec<i8>,
     /// The matrix is multiplied by these on both sides.
@@ -28,10 +29,11 @@ pub struct General {
 }
 
 impl General {
-    pub fn new(problem: &Problem, pattern: Pattern) -> Result<Self> {
+    pub fn new(problem: &Problem, pattern: Pattern, curvature: Curvature) -> Result<Self> {
         let (n, size) = (problem.size.variables, pattern.size());
         Ok(Self {
             ldlt: Ldlt::new(pattern)?,
+            curvature,
             revision: None,
             signs: (0..size).map(|index| if index < n { 1 } else { -1 }).collect(),
             factors: vec![0.0; size],
@@ -85,7 +87,13 @@ impl Factorisation for General {
                 }
             };
         }
-        let factored = self.ldlt.factor(&self.signs, SMALLEST_PIVOT, DROPPED_PIVOT);
+        let factored = match self.curvature {
+            Curvature::Convex => self.ldlt.factor(Some(&self.signs), SMALLEST_PIVOT, DROPPED_PIVOT),
+            // By Sylvester's law, this many positive pivots mean that the condensed matrix is positive definite.
+            Curvature::Indefinite => {
+                self.ldlt.factor(None, 0.0, 0.0) && self.ldlt.positive_pivots() == self.hessian_diagonal.len()
+            }
+        };
         if factored {
             self.solve(team, model, weights, rhs, Equalities::New, step);
         }

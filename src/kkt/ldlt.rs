@@ -6,6 +6,7 @@ use crate::memory;
 use crate::problem::Sparse;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
+use faer::sparse::linalg::cholesky::supernodal::SupernodalLdltRef;
 use faer::sparse::linalg::cholesky::{
     LdltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
 };
@@ -120,14 +121,14 @@ impl Ldlt {
     }
 
     /// A pivot under `smallest`, or of the wrong sign, becomes `replacement`.
-    pub fn factor(&mut self, signs: &[i8], smallest: f64, replacement: f64) -> bool {
+    pub fn factor(&mut self, signs: Option<&[i8]>, smallest: f64, replacement: f64) -> bool {
         if let Some(precise) = self.precise.as_mut().filter(|_| self.is_precise) {
             return precise.factor(&self.values);
         }
         let symbolic = &self.pattern.symbolic;
         let pattern = self.pattern.upper();
         let regularisation = LdltRegularization {
-            dynamic_regularization_signs: Some(signs),
+            dynamic_regularization_signs: signs,
             dynamic_regularization_delta: replacement,
             dynamic_regularization_epsilon: smallest,
         };
@@ -143,6 +144,24 @@ impl Ldlt {
                 Default::default(),
             )
             .is_ok()
+    }
+
+    pub fn positive_pivots(&self) -> usize {
+        if let Some(precise) = self.precise.as_ref().filter(|_| self.is_precise) {
+            return precise.positive_pivots();
+        }
+        match self.pattern.symbolic.raw() {
+            SymbolicCholeskyRaw::Simplicial(symbolic) => {
+                symbolic.col_ptr()[..self.pattern.size()].iter().filter(|&&pivot| self.factor[pivot] > 0.0).count()
+            }
+            SymbolicCholeskyRaw::Supernodal(symbolic) => {
+                let factor = SupernodalLdltRef::new(symbolic, &self.factor);
+                let positive = |s: usize| {
+                    factor.supernode(s).val().diagonal().column_vector().iter().filter(|&&pivot| pivot > 0.0).count()
+                };
+                (0..symbolic.n_supernodes()).map(positive).sum()
+            }
+        }
     }
 
     pub fn solve(&mut self, vector: &mut [f64]) {

@@ -23,7 +23,7 @@ mod system;
 pub use analysis::{Analysis, Backend, Structure};
 pub use limits::{Limit, Limits};
 pub use model::{Model, Products, Triple};
-pub use system::{Accuracy, Equalities, System};
+pub use system::{Accuracy, Curvature, Equalities, System};
 
 use crate::kernels::Team;
 

@@ -24,6 +24,10 @@ impl Triple {
         Self::filled(layout, 0.0)
     }
 
+    pub fn copy_from(&mut self, other: &Self) {
+        self.each_mut().into_iter().zip(other.each()).for_each(|(to, from)| to.copy_from_slice(from));
+    }
+
     pub fn each(&self) -> [&Buffer; 3] {
         [&self.x, &self.y, &self.z]
     }
@@ -55,6 +59,7 @@ pub struct Model {
     pub b: Buffer,
     pub variables: Limits,
     pub rows: Limits,
+    pub equality_give: f64,
     pub scaling: Scaling,
     /// Counts changes to the matrices and the scaling, which outdate whatever was computed from them.
     pub revision: u64,
@@ -69,6 +74,7 @@ impl Model {
             variables: Limits::new(&layout.variables),
             rows: Limits::new(&layout.inequalities),
             scaling: Scaling::new(&layout),
+            equality_give: 0.0,
             revision: 0,
             layout,
         }
@@ -91,6 +97,8 @@ impl Model {
         if changes.b {
             layout.equalities.scatter(&problem.b, &mut self.b);
         }
+        self.revision +=
+            u64::from(std::mem::replace(&mut self.equality_give, problem.equality_give) != problem.equality_give);
         if changes.bounds {
             self.variables.load(&layout.variables, &problem.variables);
             self.rows.load(&layout.inequalities, &problem.rows);

@@ -95,6 +95,13 @@ impl Precise {
         .is_ok()
     }
 
+    pub fn positive_pivots(&self) -> usize {
+        simplicial(&self.symbolic).col_ptr()[..self.position.len()]
+            .iter()
+            .filter(|&&pivot| self.factor[pivot].0 > 0.0)
+            .count()
+    }
+
     pub fn solve(&mut self, vector: &mut [f64]) {
         vector.iter().zip(&self.position).for_each(|(&value, &position)| self.vector[position] = value.into());
         let wide = MatMut::from_column_major_slice_mut(&mut self.vector, vector.len(), 1);

@@ -25,6 +25,15 @@ pub enum Equalities {
     Same,
 }
 
+/// What may be assumed of `P`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Curvature {
+    /// It is checked to be positive semidefinite.
+    Convex,
+    /// Nothing. A factorisation then fails unless the condensed matrix is positive definite.
+    Indefinite,
+}
+
 /// How well a step has to satisfy the system's first row, and its other two.
 #[derive(Clone, Copy)]
 pub struct Accuracy {
@@ -52,6 +61,7 @@ impl Backends {
 pub struct System {
     backends: Backends,
     convexity: Convexity,
+    pub curvature: Curvature,
     pub weights: Triple,
     pub rhs: Triple,
     pub step: Triple,
@@ -83,15 +93,15 @@ impl System {
         team: &Team,
         problem: &Problem,
         model: &Model,
-        chosen: Backend,
-        pattern: Option<Pattern>,
-        iteration_cycles: f64,
+        (chosen, pattern, iteration_cycles): (Backend, Option<Pattern>, f64),
+        curvature: Curvature,
     ) -> Result<Self> {
-        let general = pattern.map(|pattern| General::new(problem, pattern)).transpose()?;
+        let general = pattern.map(|pattern| General::new(problem, pattern, curvature)).transpose()?;
         let condensed = general.is_none().then(|| Condensed::new(team.isa, &model.layout));
         let zeros = || Triple::zeros(&model.layout);
         Ok(Self {
-            convexity: Convexity::new(&problem.p, general.is_some())?,
+            convexity: Convexity::new(&problem.p, general.is_some() && curvature == Curvature::Convex)?,
+            curvature,
             backends: Backends { chosen, condensed, general, fallen_back: false },
             weights: zeros(),
             rhs: zeros(),
@@ -160,7 +170,7 @@ impl System {
     pub fn fall_back(&mut self, problem: &Problem, model: &Model) -> bool {
         if self.backends.general.is_none() {
             let pattern = Pattern::new(&problem.p, &[&problem.a, &problem.g]);
-            self.backends.general = pattern.and_then(|pattern| General::new(problem, pattern)).ok();
+            self.backends.general = pattern.and_then(|pattern| General::new(problem, pattern, self.curvature)).ok();
         }
         self.backends.fallen_back =
             self.backends.general.as_mut().map(|general| general.load(problem, model)).is_some();
@@ -176,6 +186,9 @@ impl System {
     pub fn set_equality_weights(&mut self, team: &Team, model: &Model, weight: f64) {
         if self.equality_weight.replace((model.revision, weight)) != Some((model.revision, weight)) {
             vector::scaled(team.isa, &mut self.weights.y, &model.scaling.unit_weights.y, weight);
+            if model.equality_give > 0.0 {
+                self.weights.y.iter_mut().for_each(|weight| *weight /= 1.0 + *weight * model.equality_give);
+            }
         }
     }
 

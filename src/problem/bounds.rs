@@ -3,6 +3,7 @@
 use super::input::{Admits, check_vector};
 use crate::error::{Result, refuse};
 use std::fmt::Display;
+use std::ops::Range;
 
 /// A bound of this magnitude or more is infinite.
 pub const INFINITE_BOUND: f64 = 1e20;
@@ -35,12 +36,67 @@ pub fn check_penalties(name: impl Display + Copy, values: Option<&[f64]>, len: u
 }
 
 impl Bounds {
+    /// How far a value lies above its upper bound (positive) or below its lower one (negative).
+    pub fn violation(&self, index: usize, value: f64) -> f64 {
+        value - value.max(self.lower[index]).min(self.upper[index])
+    }
+
+    pub fn penalty(&self, index: usize, value: f64) -> f64 {
+        let violation = self.violation(index, value).abs();
+        violation * (self.l1[index] + 0.5 * self.l2[index] * violation)
+    }
+
     /// Turns values into the violations of the soft limits.
     pub fn to_violations(&self, values: &mut [f64]) {
-        for (i, value) in values.iter_mut().enumerate() {
-            *value = if self.is_soft(i) { *value - value.max(self.lower[i]).min(self.upper[i]) } else { 0.0 };
+        values
+            .iter_mut()
+            .enumerate()
+            .for_each(|(i, value)| *value = if self.is_soft(i) { self.violation(i, *value) } else { 0.0 });
+    }
+
+    pub fn clamp(&self, values: &mut [f64]) {
+        values
+            .iter_mut()
+            .zip(&self.lower)
+            .zip(&self.upper)
+            .for_each(|((value, &lower), &upper)| *value = value.max(lower).min(upper));
+    }
+
+    /// The first entry of `range` whose bounds would cross, with those bounds. A side that is not given stays.
+    fn crossing(&self, range: Range<usize>, lower: Option<&[f64]>, upper: Option<&[f64]>) -> Option<(usize, f64, f64)> {
+        let (lower, upper) = (lower.unwrap_or(&self.lower[range.clone()]), upper.unwrap_or(&self.upper[range]));
+        lower
+            .iter()
+            .zip(upper)
+            .position(|(&lower, &upper)| !admits_a_value(lower, upper))
+            .map(|i| (i, lower[i], upper[i]))
+    }
+
+    pub fn check_range(
+        &self,
+        label: impl Display,
+        range: Range<usize>,
+        lower: Option<&[f64]>,
+        upper: Option<&[f64]>,
+    ) -> Result<()> {
+        match self.crossing(range, lower, upper) {
+            Some((i, lower, upper)) => refuse!(
+                CrossedBounds,
+                "{label}: the bounds {lower:?} and {upper:?} of entry {i} leave no value between them"
+            ),
+            None => Ok(()),
         }
     }
+
+    pub fn assign_range(&mut self, range: Range<usize>, lower: Option<&[f64]>, upper: Option<&[f64]>) {
+        for (side, given) in [(&mut self.lower, lower), (&mut self.upper, upper)] {
+            side[range.clone()]
+                .iter_mut()
+                .zip(given.unwrap_or_default())
+                .for_each(|(bound, &given)| *bound = widened(given));
+        }
+    }
+
     pub fn free(len: usize) -> Self {
         Self {
             lower: vec![f64::NEG_INFINITY; len],
@@ -60,23 +116,16 @@ impl Bounds {
         }
         check_vector(names[0], lower, self.lower.len(), Admits::Infinite)?;
         check_vector(names[1], upper, self.upper.len(), Admits::Infinite)?;
-        let (lower, upper) = (lower.unwrap_or(&self.lower), upper.unwrap_or(&self.upper));
-        if let Some(i) = lower.iter().zip(upper).position(|(&l, &u)| !admits_a_value(l, u)) {
-            let [l, u] = names;
-            refuse!(
-                CrossedBounds,
-                "{l}[{i}] = {:?} and {u}[{i}] = {:?} leave no value between them",
-                lower[i],
-                upper[i]
-            );
+        match (self.crossing(0..self.lower.len(), lower, upper), names) {
+            (Some((i, lower, upper)), [l, u]) => {
+                refuse!(CrossedBounds, "{l}[{i}] = {lower:?} and {u}[{i}] = {upper:?} leave no value between them")
+            }
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     pub(super) fn assign(&mut self, lower: Option<&[f64]>, upper: Option<&[f64]>) -> bool {
-        for (side, given) in [(&mut self.lower, lower), (&mut self.upper, upper)] {
-            side.iter_mut().zip(given.unwrap_or_default()).for_each(|(bound, &given)| *bound = widened(given));
-        }
+        self.assign_range(0..self.lower.len(), lower, upper);
         lower.is_some() || upper.is_some()
     }
 }

@@ -8,7 +8,7 @@ mod sparse;
 pub mod stages;
 mod stored;
 
-pub use bounds::Bounds;
+pub use bounds::{Bounds, check_penalties};
 pub use input::{
     Admits, Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, check_entries,
     check_vector,
@@ -55,6 +55,8 @@ pub struct Problem {
     pub constants: Vec<f64>,
     /// The objective was negated on input and is reported with its own sign.
     pub maximise: bool,
+    /// Makes the equalities elastic: `Ax − b = give·y`, which is a cost of half the squared violation over `give`.
+    pub equality_give: f64,
     pub changes: Changes,
 }
 
@@ -96,6 +98,7 @@ impl Problem {
             variables: Bounds::free(p.rows),
             constants: Vec::new(),
             maximise: false,
+            equality_give: 0.0,
             changes: Changes::ALL,
             p,
             a,

@@ -24,6 +24,16 @@ impl Sparse {
         matrix
     }
 
+    /// The diagonal entry of an upper triangle that has them all.
+    pub fn diagonal_mut(&mut self, col: usize) -> &mut f64 {
+        &mut self.values[self.col_ptr[col + 1] as usize - 1]
+    }
+
+    /// `out += self·x`
+    pub fn add_product(&self, x: &[f64], out: &mut [f64]) {
+        x.iter().enumerate().for_each(|(col, x)| self.column(col).for_each(|(row, value)| out[row] += value * x));
+    }
+
     /// Adds to an entry of the pattern.
     pub fn add(&mut self, row: usize, col: usize, value: f64) {
         let slot = self.find(row, col).expect("the pattern has the entry");

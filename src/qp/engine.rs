@@ -4,7 +4,7 @@ use super::Settings;
 use crate::blocks::Layout;
 use crate::error::{Result, refuse};
 use crate::kernels::{Buffer, Team};
-use crate::kkt::{Analysis, Model, Products, Structure, System, Triple};
+use crate::kkt::{Analysis, Curvature, Model, Products, Structure, System, Triple};
 use crate::problem::{Changes, Problem};
 
 /// Variables and multipliers in the layout's order.
@@ -71,7 +71,7 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub fn new(problem: &Problem, settings: &Settings) -> Result<Self> {
+    pub fn new(problem: &Problem, settings: &Settings, curvature: Curvature) -> Result<Self> {
         let Analysis { structure, layout, pattern, cycles } =
             Analysis::new(problem, settings.kkt, settings.threads, settings.simd.width())?;
         let team = match Team::new(settings.simd, structure.threads) {
@@ -79,7 +79,7 @@ impl Engine {
             Err(cause) => refuse!(OutOfMemory, "could not start {} threads: {cause}", structure.threads),
         };
         let model = Model::new(problem, layout);
-        let system = System::new(&team, problem, &model, structure.backend, pattern, cycles)?;
+        let system = System::new(&team, problem, &model, (structure.backend, pattern, cycles), curvature)?;
         let (point, products) = (Point::zeros(&model.layout), Products::zeros(&model.layout));
         let mut engine = Self { team, model, system, structure, point, products, convex: true };
         engine.load(problem, Changes::ALL);
@@ -88,7 +88,7 @@ impl Engine {
 
     pub fn load(&mut self, problem: &Problem, changes: Changes) {
         self.model.load(&self.team, problem, changes, &mut self.products);
-        if changes.p {
+        if changes.p && self.system.curvature == Curvature::Convex {
             self.convex = self.system.is_convex(&self.team, problem, &self.model);
         }
     }

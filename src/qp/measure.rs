@@ -95,7 +95,7 @@ impl Engine {
                 [&point.x, &products.px, &model.c, &products.pull, &point.z_box].map(|vector| &vector[own.clone()]);
             let mut measure = dispatch!(isa, stationarity(terms, gradient));
             let terms = [&products.ax, &model.b, &point.y].map(|vector| &vector[a_rows.clone()]);
-            measure = measure.merge(dispatch!(isa, equality_terms(terms, mismatch)));
+            measure = measure.merge(dispatch!(isa, equality_terms(terms, model.equality_give, mismatch)));
             for (limits, range, values, multipliers) in
                 [(&model.variables, own, &point.x, &point.z_box), (&model.rows, g_rows, &products.gx, &point.z)]
             {
@@ -138,15 +138,16 @@ fn stationarity<V: Vector>(_: On<V>, [x, px, c, pull, z_box]: [&[f64]; 5], gradi
 }
 
 #[inline(always)]
-fn equality_terms<V: Vector>(_: On<V>, [ax, b, y]: [&[f64]; 3], mismatch: &mut [f64]) -> Measure {
+fn equality_terms<V: Vector>(_: On<V>, [ax, b, y]: [&[f64]; 3], give: f64, mismatch: &mut [f64]) -> Measure {
     let (mut primal, mut scale, mut support) = (Peak::new(), V::zero(), V::zero());
     let mut leverage = V::zero();
     for (((mismatch, &ax), &b), &y) in V::view_mut(mismatch).iter_mut().zip(V::view(ax)).zip(V::view(b)).zip(V::view(y))
     {
-        *mismatch = ax - b;
+        let given = y * V::splat(give);
+        *mismatch = ax - b - given;
         primal.see(*mismatch);
         scale = scale.max(ax.abs().max(b.abs()));
-        support = b.mul_add(y, support);
+        support = (b + given).mul_add(y, support);
         leverage = leverage + y.abs();
     }
     Measure {

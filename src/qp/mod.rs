@@ -16,8 +16,10 @@ mod solution;
 mod solver;
 mod strategy;
 
+pub use engine::Engine;
 pub use guess::PrimalDual;
+pub use monitor::{Log, LogCallback};
 pub use sensitivity::Parameters;
-pub use settings::{Algorithm, Settings};
+pub use settings::{Algorithm, Hessian, NlpMethod, Settings};
 pub use solution::{Solution, Status};
-pub use solver::Solver;
+pub use solver::{Solver, Subproblem};

@@ -25,6 +25,19 @@ impl Algorithm {
     }
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NlpMethod {
+    Sqp,
+    Lifted,
+    Hykkt,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hessian {
+    GaussNewton,
+    Exact,
+}
+
 /// A solver's options; `docs/options.md` describes each.
 #[derive(Clone, Debug)]
 pub struct Settings {
@@ -40,6 +53,9 @@ pub struct Settings {
     pub(crate) algorithm: Option<Algorithm>,
     pub(crate) kkt: Option<Backend>,
     pub(crate) simd: Isa,
+    pub(crate) nlp_method: Option<NlpMethod>,
+    pub(crate) hessian: Option<Hessian>,
+    pub(crate) relaxation: Option<f64>,
 }
 
 impl Default for Settings {
@@ -57,6 +73,9 @@ impl Default for Settings {
             algorithm: None,
             kkt: None,
             simd: Isa::best(),
+            nlp_method: None,
+            hessian: None,
+            relaxation: None,
         }
     }
 }
@@ -130,6 +149,9 @@ impl Settings {
         "simd",
         "fallback",
         "low_rank",
+        "nlp_method",
+        "hessian",
+        "relaxation",
     ];
 
     fn set(&mut self, name: &str, value: Value) -> Result<&mut Self> {
@@ -149,6 +171,20 @@ impl Settings {
             "simd" => {
                 self.simd = given.choice(&Isa::available().collect::<Vec<_>>(), Isa::name)?.unwrap_or_else(Isa::best)
             }
+            "nlp_method" => {
+                self.nlp_method = given
+                    .choice(
+                        &[("sqp", NlpMethod::Sqp), ("lifted", NlpMethod::Lifted), ("hykkt", NlpMethod::Hykkt)],
+                        |choice| choice.0,
+                    )?
+                    .map(|choice| choice.1)
+            }
+            "hessian" => {
+                self.hessian = given
+                    .choice(&[("gauss_newton", Hessian::GaussNewton), ("exact", Hessian::Exact)], |choice| choice.0)?
+                    .map(|choice| choice.1)
+            }
+            "relaxation" => self.relaxation = Some(given.double(f64::MAX)?).filter(|&relaxation| relaxation > 0.0),
             _ => refuse!(UnknownOption, "there is no option {name:?}; the options are {}", Self::NAMES.join(", ")),
         }
         Ok(self)

@@ -24,6 +24,14 @@ pub enum Status {
     NumericalFailure = 6,
     /// `P` has a negative eigenvalue.
     NonConvex = 7,
+    /// A nonlinear function failed, or was not finite, where the solver could not avoid it.
+    EvaluationFailed = 8,
+    /// The violation of the nonlinear constraints is at a stationary point, and not zero.
+    LocallyInfeasible = 9,
+    /// The iteration callback asked to stop; the result is the best iterate.
+    Stopped = 10,
+    /// A real-time iteration has made its step; optimality was not checked.
+    StepTaken = 11,
 }
 
 impl Status {
@@ -42,6 +50,10 @@ impl Status {
             Status::TimeLimit => c"time_limit",
             Status::NumericalFailure => c"numerical_failure",
             Status::NonConvex => c"nonconvex",
+            Status::EvaluationFailed => c"evaluation_failed",
+            Status::LocallyInfeasible => c"locally_infeasible",
+            Status::Stopped => c"stopped",
+            Status::StepTaken => c"step_taken",
         }
     }
 }

@@ -60,6 +60,17 @@ impl Methods {
         status
     }
 
+    /// Follows the active set of the guess for a few steps, and gives up as `Unsolved`.
+    pub fn solve_nearby(&mut self, engine: &mut Engine, monitor: &mut Monitor, guess: &Guess) -> Status {
+        guess.place(engine);
+        monitor.algorithm = Algorithm::Alm;
+        let start = Some(engine.evaluate());
+        self.alm
+            .solve(engine, monitor, start, Manner::Bold { budget: crate::knob!("NB", 1.0) * self.cold_work })
+            .err()
+            .unwrap_or(Status::Unsolved)
+    }
+
     /// Runs what goes before the cold interior-point method, if anything does.
     fn first_choice(
         &mut self,

@@ -10,6 +10,7 @@ mod c_programs;
 mod command;
 mod corpus;
 mod derivatives;
+mod hock_schittkowski;
 mod input;
 mod qps;
 mod sequences;

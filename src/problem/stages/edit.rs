@@ -2,7 +2,7 @@
 
 use super::map::{At, Field, Patch, StageMap, Target, Which};
 use crate::error::{Result, refuse};
-use crate::problem::bounds::{admits_a_value, check_penalties, widened};
+use crate::problem::bounds::check_penalties;
 use crate::problem::stored::{Stored, is_mirror_image};
 use crate::problem::{Admits, Dense, Problem, check_vector};
 
@@ -171,12 +171,7 @@ impl Staged {
                 Target::Limit { of_rows, field, range } => {
                     let bounds = if of_rows { &mut problem.rows } else { &mut problem.variables };
                     let (lower, upper) = sides(field, values);
-                    for (side, given) in [(&mut bounds.lower, lower), (&mut bounds.upper, upper)] {
-                        side[range.clone()]
-                            .iter_mut()
-                            .zip(given.unwrap_or_default())
-                            .for_each(|(bound, &given)| *bound = widened(given));
-                    }
+                    bounds.assign_range(range.clone(), lower, upper);
                     match field {
                         Field::L1 => bounds.l1[range].copy_from_slice(values),
                         Field::L2 => bounds.l2[range].copy_from_slice(values),
@@ -221,16 +216,7 @@ fn sides(field: Field, values: &[f64]) -> (Option<&[f64]>, Option<&[f64]>) {
 fn check_limits(problem: &Problem, name: &str, stage: usize, target: Target, values: &[f64]) -> Result<()> {
     let Target::Limit { of_rows, field, range } = target else { return Ok(()) };
     let (bounds, (lower, upper)) = (if of_rows { &problem.rows } else { &problem.variables }, sides(field, values));
-    let (lower, upper) = (lower.unwrap_or(&bounds.lower[range.clone()]), upper.unwrap_or(&bounds.upper[range]));
-    if let Some(i) = lower.iter().zip(upper).position(|(&lower, &upper)| !admits_a_value(lower, upper)) {
-        refuse!(
-            CrossedBounds,
-            "stage {stage}, block {name}: the bounds {:?} and {:?} of entry {i} leave no value between them",
-            lower[i],
-            upper[i]
-        );
-    }
-    Ok(())
+    bounds.check_range(format_args!("stage {stage}, block {name}"), range, lower, upper)
 }
 
 fn write_patch(problem: &mut Problem, patch: &Patch, block: Dense) {

@@ -11,7 +11,7 @@ use super::measure::Measure;
 use super::monitor::Monitor;
 use crate::blocks::Layout;
 use crate::kernels::{Merge, vector};
-use crate::kkt::Backend;
+use crate::kkt::{Backend, Curvature};
 use penalty::{Context, Penalties, Probe, Renewal};
 
 /// The proximal weights of the variables and the equalities' multipliers, in the scaled problem.
@@ -86,7 +86,11 @@ impl Alm {
             monitor.begin_step()?;
             while !self.newton_step(engine, monitor, &measure, renewal) {
                 self.rho *= 100.0;
-                if self.rho > MOST_RHO || engine.system.work > budget {
+                // With an indefinite P a larger ρ would hide that the active set leaves a direction of descent.
+                if self.rho > MOST_RHO
+                    || engine.system.curvature == Curvature::Indefinite
+                    || engine.system.work > budget
+                {
                     return Ok(());
                 }
                 engine.system.scrub();

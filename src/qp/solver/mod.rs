@@ -2,18 +2,21 @@
 
 mod derivatives;
 mod stages;
+mod subproblem;
+
+pub use subproblem::Subproblem;
 
 use super::certificate::Certificate;
 use super::engine::{Engine, Point};
 use super::guess::{Guess, PrimalDual, Source};
-use super::monitor::{CYCLES_PER_SECOND, Log, Monitor, Records};
+use super::monitor::{CYCLES_PER_SECOND, Log, LogCallback, Monitor, Records};
 use super::sensitivity::Sensitivity;
 use super::strategy::Methods;
 use crate::problem::stages::Staged;
 
 use super::{Settings, Solution, Status};
 use crate::error::{Result, refuse};
-use crate::kkt::{Backend, Structure};
+use crate::kkt::{Backend, Curvature, Structure};
 
 use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, qps};
 use std::io::Write;
@@ -28,8 +31,8 @@ struct Workspace {
 }
 
 impl Workspace {
-    fn new(problem: &Problem, settings: &Settings) -> Result<Self> {
-        let engine = Engine::new(problem, settings)?;
+    fn new(problem: &Problem, settings: &Settings, curvature: Curvature) -> Result<Self> {
+        let engine = Engine::new(problem, settings, curvature)?;
         let layout = &engine.model.layout;
         let pace = engine.system.iteration_cycles / CYCLES_PER_SECOND;
         let records = Records {
@@ -77,8 +80,17 @@ impl Solver {
         Self::with_problem(qps::read(text)?, settings, Instant::now())
     }
 
-    fn with_problem(mut problem: Problem, settings: &Settings, started: Instant) -> Result<Self> {
-        let workspace = Workspace::new(&problem, settings)?;
+    fn with_problem(problem: Problem, settings: &Settings, started: Instant) -> Result<Self> {
+        Self::with_curvature(problem, settings, Curvature::Convex, started)
+    }
+
+    fn with_curvature(
+        mut problem: Problem,
+        settings: &Settings,
+        curvature: Curvature,
+        started: Instant,
+    ) -> Result<Self> {
+        let workspace = Workspace::new(&problem, settings, curvature)?;
         problem.changes = Changes::default();
         let mut solution = Solution::unsolved(problem.size, workspace.engine.structure.backend);
         solution.setup_time = started.elapsed().as_secs_f64();
@@ -150,14 +162,15 @@ impl Solver {
     /// Replaces the options. A change of `threads`, `kkt` or `simd` repeats the setup.
     pub fn set_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings) {
-            (self.workspace, self.holds_solution) = (Workspace::new(&self.problem, settings)?, false);
+            (self.workspace, self.holds_solution) =
+                (Workspace::new(&self.problem, settings, Curvature::Convex)?, false);
         }
         self.settings = settings.clone();
         Ok(())
     }
 
     /// Sends each line of the `verbose` log to `callback`, or with `None` to standard output.
-    pub fn set_log(&mut self, callback: Option<Box<dyn FnMut(&str) + Send>>) {
+    pub fn set_log(&mut self, callback: Option<LogCallback>) {
         self.log.callback = callback;
     }
 
@@ -178,6 +191,10 @@ impl Solver {
 
     /// Solves the problem.
     pub fn solve(&mut self) -> &Solution {
+        self.run(false)
+    }
+
+    fn run(&mut self, nearby: bool) -> &Solution {
         let started = Instant::now();
         let _shift = self.workspace.engine.team.wake();
         self.load_changes();
@@ -195,8 +212,11 @@ impl Solver {
             engine.team.threads()
         ));
         let start = guess.is_used(settings.warm_start).then_some(&*guess);
-        let status =
-            if engine.convex { methods.solve(engine, &mut monitor, start, solve_nested) } else { Status::NonConvex };
+        let status = match start {
+            _ if !engine.convex => Status::NonConvex,
+            Some(guess) if nearby => methods.solve_nearby(engine, &mut monitor, guess),
+            _ => methods.solve(engine, &mut monitor, start, solve_nested),
+        };
         if monitor.best.is_none() {
             engine.point.clear();
             monitor.best = Some((engine.evaluate(), f64::INFINITY));
@@ -254,7 +274,7 @@ fn report(status: Status, engine: &Engine, monitor: &Monitor, solution: &mut Sol
         problem.variables.to_violations(&mut solution.x_violation);
     }
     if objective.is_finite() && engine.model.rows.any_soft {
-        problem.g.entries().for_each(|(row, col, value)| solution.h_violation[row] += value * solution.x[col]);
+        problem.g.add_product(&solution.x, &mut solution.h_violation);
         problem.rows.to_violations(&mut solution.h_violation);
     }
     solution.status = status;

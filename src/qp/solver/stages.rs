@@ -45,7 +45,7 @@ impl Solver {
     fn make_room(&mut self, name: &str, at: At, fill: Fill) -> Result<()> {
         let (which, grown) = self.staged()?.make_room(&self.problem, name, at, fill)?;
         let before = self.problem.matrix_mut(which).replace(grown);
-        let workspace = Workspace::new(&self.problem, &self.settings);
+        let workspace = Workspace::new(&self.problem, &self.settings, crate::kkt::Curvature::Convex);
         if workspace.is_err() {
             self.problem.matrix_mut(which).replace(before);
         }

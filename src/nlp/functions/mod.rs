@@ -1,0 +1,189 @@
+//! Evaluates all the terms of a model.
+//!
+//! Their outputs lie in one vector: the equalities, the inequalities, and then costs and residuals. Within each, the
+//! terms follow each other, each stage by stage.
+
+mod assembly;
+mod external;
+mod term;
+
+pub use term::Compiled;
+
+use super::model::Term;
+use super::{Kind, ModelSize, Part};
+use crate::error::{Result, refuse};
+use crate::kernels::{Isa, Team};
+use crate::problem::Problem;
+use assembly::Assembly;
+use std::fmt;
+use std::time::{Duration, Instant};
+use term::{Registers, Source};
+
+/// Rows and columns.
+type Pattern = Vec<(u32, u32)>;
+
+/// A function that could not be evaluated, or was not finite.
+#[derive(Clone, Copy, Debug)]
+pub struct Failure {
+    pub term: usize,
+    pub stage: usize,
+    kind: Kind,
+    part: Part,
+    of_derivatives: bool,
+}
+
+impl Failure {
+    fn new(term: usize, compiled: &Compiled, stage: usize, of_derivatives: bool) -> Self {
+        Self { term, stage, kind: compiled.kind, part: compiled.part, of_derivatives }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { term, stage, kind, part, .. } = self;
+        let what = if self.of_derivatives { "a derivative" } else { "the value" };
+        write!(out, "{what} of term {term} ({part:?} {kind:?}) failed or is not finite at stage {stage}")
+    }
+}
+
+/// The outputs of all terms at a point.
+#[derive(Clone)]
+pub struct Values {
+    pub all: Vec<f64>,
+    /// Without the penalties of soft inequalities.
+    pub cost: f64,
+}
+
+pub struct Functions {
+    pub size: ModelSize,
+    pub terms: Vec<Compiled>,
+    pub equalities: usize,
+    /// Equalities and inequalities.
+    pub constraints: usize,
+    /// Whether the Hessian may have negative eigenvalues.
+    pub may_be_indefinite: bool,
+    assembly: Assembly,
+    registers: Registers,
+    weights: Vec<f64>,
+    pub time: Duration,
+}
+
+impl Functions {
+    /// Without `exact`, only scalar costs bring second derivatives. Also returns a program for `linearise` to fill.
+    pub fn new(size: ModelSize, terms: &[Term], exact: bool, isa: Isa, threads: usize) -> Result<(Self, Problem)> {
+        let rows = |kinds: &[Kind], terms: &[Term]| -> usize {
+            terms
+                .iter()
+                .filter(|term| kinds.contains(&term.kind))
+                .map(|term| term.outputs * term.part.stages(size.horizon).len())
+                .sum()
+        };
+        let order = [Kind::Equality, Kind::Inequality, Kind::Cost, Kind::Residual];
+        let compile = |(index, term): (usize, &Term)| {
+            let rank = order.iter().take_while(|&&kind| kind != term.kind).count();
+            let first_row = rows(&order[..rank], terms) + rows(&[term.kind], &terms[..index]);
+            Compiled::new(term, size, first_row, exact || term.kind == Kind::Cost, threads)
+        };
+        let compiled = terms.iter().enumerate().map(compile).collect::<Result<Vec<_>>>()?;
+        let (equalities, constraints) = (rows(&order[..1], terms), rows(&order[..2], terms));
+        let (assembly, problem) = Assembly::new(&compiled, size, equalities, constraints - equalities)?;
+        let functions = Self {
+            may_be_indefinite: compiled.iter().any(|term| !term.hessian.is_empty()),
+            registers: Registers::new(isa, &compiled, threads)?,
+            weights: vec![0.0; rows(&order, terms)],
+            terms: compiled,
+            time: Duration::ZERO,
+            size,
+            equalities,
+            constraints,
+            assembly,
+        };
+        Ok((functions, problem))
+    }
+
+    pub fn blank_values(&self) -> Values {
+        Values { all: vec![0.0; self.weights.len()], cost: 0.0 }
+    }
+
+    /// Evaluates the terms of the parts that `wanted` accepts, and totals the cost.
+    pub fn values(
+        &mut self,
+        team: &Team,
+        [x, parameters]: [&[f64]; 2],
+        wanted: fn(Part) -> bool,
+        out: &mut Values,
+    ) -> std::result::Result<(), Failure> {
+        let started = Instant::now();
+        let outcome =
+            self.terms.iter_mut().enumerate().filter(|(_, term)| wanted(term.part)).try_for_each(|(index, term)| {
+                let (inputs, values) =
+                    (term.inputs(self.size, x, parameters, &self.weights), &mut out.all[term.rows.clone()]);
+                term.evaluate(team, &mut self.registers, inputs, Some(values))
+                    .map_err(|stage| Failure::new(index, term, stage, false))
+            });
+        let cost = |term: &Compiled| match term.kind {
+            Kind::Cost => out.all[term.rows.clone()].iter().sum(),
+            Kind::Residual => out.all[term.rows.clone()].iter().map(|residual| 0.5 * residual * residual).sum(),
+            Kind::Equality | Kind::Inequality => 0.0,
+        };
+        out.cost = self.terms.iter().map(cost).sum();
+        self.time += started.elapsed();
+        outcome
+    }
+
+    /// Differentiates `objective·cost + multipliers'·constraints` at the point of `values`.
+    pub fn differentiate(
+        &mut self,
+        team: &Team,
+        [x, parameters]: [&[f64]; 2],
+        values: &Values,
+        objective: f64,
+        multipliers: &[f64],
+    ) -> std::result::Result<(), Failure> {
+        let started = Instant::now();
+        self.weights[..self.constraints].copy_from_slice(multipliers);
+        let outcome = self.terms.iter_mut().enumerate().try_for_each(|(index, term)| {
+            match term.kind {
+                Kind::Cost => self.weights[term.rows.clone()].fill(objective),
+                Kind::Residual => term.rows.clone().for_each(|row| self.weights[row] = objective * values.all[row]),
+                Kind::Equality | Kind::Inequality => {}
+            }
+            let inputs = term.inputs(self.size, x, parameters, &self.weights);
+            term.evaluate(team, &mut self.registers, inputs, None)
+                .map_err(|stage| Failure::new(index, term, stage, true))
+        });
+        self.time += started.elapsed();
+        outcome
+    }
+
+    /// Gives the program the Hessian, gradient and Jacobians that `differentiate` has just found.
+    pub fn fill(&mut self, objective: f64, problem: &mut Problem) {
+        let started = Instant::now();
+        self.assembly.fill(&self.terms, &self.weights, objective, problem);
+        self.time += started.elapsed();
+    }
+
+    /// Compares each callback's derivatives and patterns with finite differences.
+    pub fn check(&mut self, [x, parameters]: [&[f64]; 2], tolerance: f64) -> Result<()> {
+        for (index, term) in self.terms.iter_mut().enumerate() {
+            let (inputs, label) =
+                (term.inputs(self.size, x, parameters, &self.weights), Failure::new(index, term, 0, true));
+            let Source::External(external) = &mut term.source else { continue };
+            for (row, stage) in term.stages.clone().enumerate() {
+                match external.check(inputs, row, stage, tolerance) {
+                    None => refuse!(InvalidValue, "{}", Failure { stage, ..label }),
+                    Some(Some(found)) => refuse!(
+                        WrongDerivative,
+                        "term {index}, stage {stage}: entry {:?} of the {} is {:e}, but finite differences give {:e}",
+                        found.entry,
+                        found.of,
+                        found.given,
+                        found.estimated
+                    ),
+                    Some(None) => {}
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,338 @@
+//! The nonlinear solver's handle: setting it up and running it.
+
+mod data;
+
+pub use data::Variables;
+
+use super::barrier::Barrier;
+use super::functions::Functions;
+use super::model::Term;
+use super::program::{Iterate, Optimality, Program};
+use super::progress::{Audience, End, Progress};
+use super::sqp::Sqp;
+use super::{IterationCallback, Kind, Model, ModelSize, NlpSolution};
+use crate::error::{Result, refuse};
+use crate::kernels::Team;
+use crate::kkt::Backend;
+use crate::problem::{Bounds, Dimensions, Problem};
+use crate::qp::{Hessian, Log, NlpMethod, Settings, Status};
+use std::fmt::Write;
+use std::time::{Duration, Instant};
+
+enum Method {
+    Sqp(Box<Sqp>),
+    Barrier(Box<Barrier>),
+}
+
+impl Method {
+    fn new(program: &Program, problem: Problem, settings: &Settings, blank: &Iterate) -> Result<Self> {
+        let method = match settings.nlp_method.unwrap_or(NlpMethod::Sqp) {
+            NlpMethod::Sqp => Method::Sqp(Box::new(Sqp::new(program, problem, settings, blank)?)),
+            method => {
+                Method::Barrier(Box::new(Barrier::new(program, problem, settings, method == NlpMethod::Lifted, blank)?))
+            }
+        };
+        Ok(method)
+    }
+
+    fn team(&self) -> &Team {
+        match self {
+            Method::Sqp(sqp) => sqp.team(),
+            Method::Barrier(barrier) => barrier.team(),
+        }
+    }
+
+    fn backend(&self) -> Backend {
+        match self {
+            Method::Sqp(sqp) => sqp.backend(),
+            Method::Barrier(barrier) => barrier.backend(),
+        }
+    }
+}
+
+/// Compiles the terms, with limits of at most zero on the inequalities and no bounds.
+fn compile(size: ModelSize, terms: &[Term], settings: &Settings) -> Result<(Program, Method, Iterate)> {
+    let least_squares =
+        terms.iter().any(|term| term.kind == Kind::Residual) && terms.iter().all(|term| term.kind != Kind::Cost);
+    let by_default = if least_squares && matches!(settings.nlp_method, None | Some(NlpMethod::Sqp)) {
+        Hessian::GaussNewton
+    } else {
+        Hessian::Exact
+    };
+    let (functions, problem) = Functions::new(
+        size,
+        terms,
+        settings.hessian.unwrap_or(by_default) == Hessian::Exact,
+        settings.simd,
+        settings.threads,
+    )?;
+    let (n, constraints) = (size.all_variables(), functions.constraints);
+    crate::memory::ensure(
+        160.0 * (n + constraints) as f64 + 8.0 * ((size.horizon + 1) * size.parameters) as f64,
+        "the nonlinear solver",
+    )?;
+    let mut rows = Bounds::free(constraints);
+    rows.lower[..functions.equalities].fill(0.0);
+    rows.upper.fill(0.0);
+    let program = Program {
+        functions,
+        parameters: vec![0.0; (size.horizon + 1) * size.parameters],
+        variables: Bounds::free(n),
+        rows,
+    };
+    let blank = Iterate { x: vec![0.0; n], multipliers: vec![0.0; constraints], z_box: vec![0.0; n] };
+    let method = Method::new(&program, problem, settings, &blank)?;
+    Ok((program, method, blank))
+}
+
+/// Where the next solve starts.
+#[derive(Clone, Copy, PartialEq)]
+enum Start {
+    /// At the user's guess, with no multipliers.
+    Guess,
+    /// Where the last solve ended, if the option `warm_start` allows.
+    LastSolve,
+    /// At a point that the user gave or shifted.
+    Given,
+}
+
+/// A nonlinear multistage problem, set up once and then changed and solved any number of times.
+pub struct NlpSolver {
+    terms: Vec<Term>,
+    settings: Settings,
+    program: Program,
+    method: Method,
+    guess: Vec<f64>,
+    point: Iterate,
+    start: Start,
+    /// The optimality of the point that `prepare` linearised at, until something outdates it.
+    prepared: Option<Optimality>,
+    audience: Audience,
+    solution: NlpSolution,
+}
+
+impl NlpSolver {
+    /// Differentiates the model, finds its structure and allocates. The guess and the parameters start at zero.
+    pub fn new(model: &Model, settings: &Settings) -> Result<Self> {
+        let (started, terms) = (Instant::now(), model.terms.borrow().clone());
+        let (program, method, blank) = compile(model.size, &terms, settings)?;
+        let (y, z) = blank.multipliers.split_at(program.functions.equalities);
+        let solution = NlpSolution {
+            status: Status::Unsolved,
+            iterations: 0,
+            x: blank.x.clone(),
+            y: y.to_vec(),
+            z: z.to_vec(),
+            z_box: blank.z_box.clone(),
+            objective: f64::NAN,
+            primal_residual: f64::NAN,
+            dual_residual: f64::NAN,
+            complementarity: f64::NAN,
+            failure: None,
+            message: String::with_capacity(200),
+            backend: method.backend(),
+            setup_time: started.elapsed().as_secs_f64(),
+            solve_time: 0.0,
+            derivative_time: 0.0,
+            linear_algebra_time: 0.0,
+            other_time: 0.0,
+        };
+        let audience = Audience { log: Log::new(), observer: None, best: blank.clone() };
+        Ok(Self {
+            terms,
+            settings: settings.clone(),
+            program,
+            method,
+            guess: blank.x.clone(),
+            point: blank,
+            start: Start::Guess,
+            prepared: None,
+            audience,
+            solution,
+        })
+    }
+
+    /// The size of the model.
+    pub fn size(&self) -> ModelSize {
+        self.program.functions.size
+    }
+
+    /// The numbers of all variables, equalities and inequalities.
+    pub fn dimensions(&self) -> Dimensions {
+        Dimensions {
+            variables: self.guess.len(),
+            equalities: self.solution.y.len(),
+            inequalities: self.solution.z.len(),
+        }
+    }
+
+    /// The options in force.
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Replaces the options. A change of `nlp_method`, `hessian`, `threads`, `kkt` or `simd` repeats the setup.
+    pub fn set_settings(&mut self, settings: &Settings) -> Result<()> {
+        if !self.settings.same_setup(settings)
+            || (self.settings.nlp_method, self.settings.hessian) != (settings.nlp_method, settings.hessian)
+        {
+            let (program, method, _) = compile(self.size(), &self.terms, settings)?;
+            (self.program.functions, self.method, self.prepared) = (program.functions, method, None);
+        }
+        self.settings = settings.clone();
+        Ok(())
+    }
+
+    /// Sends each line of the `verbose` log to `callback`, or with `None` to standard output.
+    pub fn set_log(&mut self, callback: Option<crate::LogCallback>) {
+        self.audience.log.callback = callback;
+    }
+
+    /// Calls `callback` before each step. If it returns false, the solve ends as `Status::Stopped`.
+    pub fn set_iteration_callback(&mut self, callback: Option<IterationCallback>) {
+        self.audience.observer = callback;
+    }
+
+    /// The outcome of the last solve or feedback.
+    pub fn solution(&self) -> &NlpSolution {
+        &self.solution
+    }
+
+    /// Moves the point to where the next solve starts, and says whether it has multipliers.
+    fn settle_start(&mut self) -> bool {
+        if self.start == Start::Guess || (self.start == Start::LastSolve && !self.settings.warm_start) {
+            self.point.x.copy_from_slice(&self.guess);
+            self.point.multipliers.fill(0.0);
+            self.point.z_box.fill(0.0);
+        }
+        self.point.multipliers.iter().chain(&self.point.z_box).any(|&multiplier| multiplier != 0.0)
+    }
+
+    /// Compares the callbacks' derivatives and patterns with finite differences, where the next solve would start.
+    pub fn check_derivatives(&mut self, tolerance: f64) -> Result<()> {
+        if !(tolerance > 0.0 && tolerance.is_finite()) {
+            refuse!(InvalidValue, "tolerance = {tolerance:?} is not a positive number");
+        }
+        let reused = self.start == Start::Given || (self.start == Start::LastSolve && self.settings.warm_start);
+        let mut x = if reused { self.point.x.clone() } else { self.guess.clone() };
+        self.program.variables.clamp(&mut x);
+        self.program.functions.check([&x, &self.program.parameters], tolerance)
+    }
+
+    /// Runs some work on the point, and reports how it ended.
+    fn run(
+        &mut self,
+        work: impl FnOnce(&mut Method, &mut Program, &mut Iterate, &mut Progress) -> End,
+    ) -> &NlpSolution {
+        let Self { settings, program, method, point, audience, solution, .. } = self;
+        let mut progress = Progress::new(settings, audience);
+        let _shift = method.team().wake();
+        program.functions.time = Duration::ZERO;
+        let end = work(method, program, point, &mut progress);
+        if progress.best.is_none() {
+            progress.keep(point, &Optimality::UNKNOWN, f64::INFINITY);
+        }
+        solution.message.clear();
+        (solution.status, solution.failure) = match end {
+            End::Status(status) => (status, None),
+            End::Evaluation(failure) => {
+                // Writing to a string cannot fail.
+                let _ = write!(solution.message, "{failure}");
+                (Status::EvaluationFailed, Some((failure.term, failure.stage)))
+            }
+            End::Stuck(cause) => {
+                solution.message.push_str(cause);
+                (Status::NumericalFailure, None)
+            }
+        };
+        let (best, found) = (&progress.audience.best, progress.best.map_or(Optimality::UNKNOWN, |(found, _)| found));
+        let (y, z) = best.multipliers.split_at(solution.y.len());
+        for (to, from) in [
+            (&mut solution.x, &best.x[..]),
+            (&mut solution.y, y),
+            (&mut solution.z, z),
+            (&mut solution.z_box, &best.z_box),
+        ] {
+            to.copy_from_slice(from);
+        }
+        (solution.objective, solution.primal_residual) = (found.objective, found.primal);
+        (solution.dual_residual, solution.complementarity) = (found.dual, found.complementarity);
+        (solution.iterations, solution.backend) = (progress.iterations, method.backend());
+        solution.solve_time = progress.started.elapsed().as_secs_f64();
+        solution.derivative_time = program.functions.time.as_secs_f64();
+        solution.linear_algebra_time = progress.linear_algebra_time.as_secs_f64();
+        solution.other_time = solution.solve_time - solution.derivative_time - solution.linear_algebra_time;
+        progress.note(format_args!(
+            "{} after {} iterations, {:.3} ms {}",
+            solution.status.name(),
+            solution.iterations,
+            1e3 * solution.solve_time,
+            solution.message
+        ));
+        let failed =
+            matches!(solution.status, Status::EvaluationFailed | Status::NumericalFailure | Status::LocallyInfeasible);
+        (self.start, self.prepared) = (if failed { Start::Guess } else { Start::LastSolve }, None);
+        solution
+    }
+
+    /// Solves the problem. After a limit the next solve goes on from the last iterate, and after a failure it starts
+    /// from the guess again.
+    pub fn solve(&mut self) -> &NlpSolution {
+        let warm = self.settle_start();
+        self.run(|method, program, point, progress| {
+            let Err(end) = match method {
+                Method::Sqp(sqp) => sqp.solve(program, point, warm, progress),
+                Method::Barrier(barrier) => barrier.solve(program, point, warm, progress),
+            };
+            end
+        })
+    }
+
+    /// The first half of a real-time iteration: all the work that does not need the next measurement. If a function
+    /// fails or the time runs out, this is an error and the solution has the status.
+    pub fn prepare(&mut self) -> Result<()> {
+        if !matches!(self.method, Method::Sqp(_)) {
+            refuse!(InvalidState, "real-time iteration needs the option nlp_method to be sqp");
+        }
+        let (warm, mut prepared) = (self.settle_start(), None);
+        self.run(|method, program, point, progress| {
+            let Method::Sqp(sqp) = method else { unreachable!("checked above") };
+            let outcome = sqp.prepare(program, point, warm, progress);
+            prepared = outcome.ok().inspect(|found| progress.keep(point, found, f64::INFINITY));
+            outcome.err().unwrap_or(Status::Unsolved.into())
+        });
+        self.prepared = prepared;
+        self.claim_point();
+        if prepared.is_none() {
+            refuse!(
+                InvalidState,
+                "the preparation ended as {}: {}",
+                self.solution.status.name(),
+                self.solution.message
+            );
+        }
+        Ok(())
+    }
+
+    /// The second half: one full step that takes in the bounds, the limits and the values of the initial terms as they
+    /// are now. The status is `StepTaken`, and the objective and residuals are those of the point before the step.
+    pub fn feedback(&mut self) -> Result<&NlpSolution> {
+        let Some(found) = self.prepared else {
+            refuse!(InvalidState, "feedback needs a successful prepare, with no solve, shift or new guess since");
+        };
+        self.run(|method, program, point, progress| {
+            let Method::Sqp(sqp) = method else { unreachable!("only SQP prepares") };
+            let outcome = sqp.feedback(program, point, progress);
+            progress.iterations = usize::from(outcome.is_ok());
+            progress.keep(point, &found, f64::INFINITY);
+            outcome.err().unwrap_or(Status::StepTaken.into())
+        });
+        // Each iteration builds on the last, whatever `warm_start` says.
+        self.claim_point();
+        Ok(&self.solution)
+    }
+
+    fn claim_point(&mut self) {
+        self.start = if self.start == Start::Guess { Start::Guess } else { Start::Given };
+    }
+}

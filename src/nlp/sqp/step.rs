@@ -1,0 +1,186 @@
+//! The quadratic subproblem of a step, and how it is made solvable.
+
+use crate::error::Result;
+use crate::kernels::Team;
+use crate::knob;
+use crate::nlp::program::{Iterate, Program};
+use crate::nlp::progress::Progress;
+use crate::problem::Problem;
+use crate::qp::{Settings, Status, Subproblem};
+
+/// The shifts of the Hessian that are tried, as a first one, a factor between two, and a last one.
+const FIRST_SHIFT: f64 = 1e-4;
+const SHIFT_GROWTH: f64 = 4.0;
+const MOST_SHIFT: f64 = 1e20;
+
+pub struct Stepper {
+    pub qp: Subproblem,
+    /// The step, and the multipliers that it leads to.
+    pub step: Iterate,
+    /// The linearised rows at the step.
+    pub rows: Vec<f64>,
+    zeros: Vec<f64>,
+    /// What is on the Hessian's diagonal now, and what convexity last needed.
+    pub shift: f64,
+    last_needed: f64,
+    /// Whether the last step came from following the multipliers' active set.
+    nearby: bool,
+}
+
+impl Stepper {
+    pub fn new(problem: Problem, settings: &Settings, blank: &Iterate) -> Result<Self> {
+        let (rows, zeros) = (blank.multipliers.clone(), vec![0.0; blank.x.len()]);
+        Ok(Self {
+            qp: Subproblem::new(problem, settings)?,
+            step: blank.clone(),
+            rows,
+            zeros,
+            shift: 0.0,
+            last_needed: 0.0,
+            nearby: false,
+        })
+    }
+
+    pub fn team(&self) -> &Team {
+        self.qp.team()
+    }
+
+    pub fn linear(&self) -> &Problem {
+        self.qp.problem()
+    }
+
+    pub fn forget(&mut self) {
+        self.last_needed = 0.0;
+        self.qp.reset();
+    }
+
+    /// Takes over the derivatives that the program has just found.
+    pub fn linearise(&mut self, program: &mut Program) {
+        program.functions.fill(1.0, self.qp.problem_mut());
+        self.shift = 0.0;
+    }
+
+    /// Sets the limits for a step from `x` whose rows start at `values`. With `elastic`, a hard row may be violated
+    /// for half that times the square.
+    pub fn set_limits(&mut self, program: &Program, x: &[f64], values: &[f64], elastic: Option<f64>) {
+        let (problem, Program { variables, rows, .. }) = (self.qp.problem_mut(), program);
+        let equalities = problem.b.len();
+        problem.b.iter_mut().zip(values).for_each(|(b, value)| *b = -value);
+        for (i, row) in (equalities..rows.lower.len()).enumerate() {
+            (problem.rows.lower[i], problem.rows.upper[i]) =
+                (rows.lower[row] - values[row], rows.upper[row] - values[row]);
+            (problem.rows.l1[i], problem.rows.l2[i]) =
+                (rows.l1[row], if rows.is_soft(row) { rows.l2[row] } else { elastic.unwrap_or(0.0) });
+        }
+        for (j, x) in x.iter().enumerate() {
+            (problem.variables.lower[j], problem.variables.upper[j]) = (variables.lower[j] - x, variables.upper[j] - x);
+        }
+        problem.equality_give = elastic.map_or(0.0, f64::recip);
+        (problem.changes.b, problem.changes.bounds) = (true, true);
+    }
+
+    fn set_shift(&mut self, shift: f64) {
+        if shift != self.shift {
+            let (problem, change) = (self.qp.problem_mut(), shift - self.shift);
+            (0..problem.c.len()).for_each(|j| *problem.p.diagonal_mut(j) += change);
+            (problem.changes.p, self.shift) = (true, shift);
+        }
+    }
+
+    /// Solves the subproblem as it stands, from the multipliers of `from` or else cold.
+    fn attempt(&mut self, from: Option<&Iterate>, nearby: bool, progress: &mut Progress) -> Status {
+        let equalities = self.linear().b.len();
+        let guess = from.map(|from| {
+            [&self.zeros[..], &from.multipliers[..equalities], &from.multipliers[equalities..], &from.z_box]
+        });
+        self.qp.settings_mut().time_limit = progress.time_left();
+        let solution = progress.timed(|| self.qp.solve(guess, nearby));
+        if knob!("DBG", 0.0) > 0.0 {
+            eprintln!(
+                "   qp nearby {nearby} shift {:e} {:?} {:?} it {} nf {} {:.0}us",
+                self.shift,
+                solution.status,
+                solution.algorithm,
+                solution.iterations,
+                solution.factorizations,
+                solution.solve_time * 1e6
+            );
+        }
+        // A subproblem that stalled close to its solution still gives a useful step, which the line search judges.
+        let usable = matches!(solution.status, Status::NumericalFailure | Status::IterationLimit)
+            && solution.primal_residual.max(solution.dual_residual) < 1e-6;
+        if solution.status != Status::Solved && !usable {
+            return solution.status;
+        }
+        self.step.x.copy_from_slice(&solution.x);
+        self.step.z_box.copy_from_slice(&solution.z_box);
+        self.step.multipliers[..equalities].copy_from_slice(&solution.y);
+        self.step.multipliers[equalities..].copy_from_slice(&solution.z);
+        self.nearby = nearby;
+        Status::Solved
+    }
+
+    /// Solves the same subproblem after a change of its limits.
+    pub fn solve_again(&mut self, from: &Iterate, progress: &mut Progress) -> Status {
+        self.attempt(Some(from), self.nearby, progress)
+    }
+
+    /// Finds a step, with at least `damping` on the Hessian's diagonal.
+    ///
+    /// An indefinite Hessian is first tried as it is, near the active set of `from`: at a solution it is convex on
+    /// that set, so the last steps are Newton's. Otherwise it is shifted until it is convex where the equalities hold.
+    pub fn solve(&mut self, from: Option<&Iterate>, indefinite: bool, damping: f64, progress: &mut Progress) -> Status {
+        self.set_shift(damping);
+        if indefinite && from.is_some() {
+            let mut shift = damping;
+            for _ in 0..knob!("NT", 1.0) as usize {
+                self.set_shift(shift);
+                match self.attempt(from, true, progress) {
+                    Status::Unsolved | Status::NonConvex | Status::DualInfeasible | Status::NumericalFailure => {}
+                    status => return status,
+                }
+                shift = (shift * 4.0).max(self.last_needed / 16.0).max(FIRST_SHIFT);
+            }
+        }
+        loop {
+            if indefinite && !self.convexify(progress) {
+                return Status::NumericalFailure;
+            }
+            match self.attempt(from, false, progress) {
+                Status::DualInfeasible if self.shift < MOST_SHIFT => self.set_shift((100.0 * self.shift).max(1.0)),
+                status => return status,
+            }
+        }
+    }
+
+    fn convexify(&mut self, progress: &mut Progress) -> bool {
+        let mut extra = 0.0;
+        while !progress.timed(|| self.qp.is_convex_with(extra)) {
+            let first = if self.last_needed > 0.0 { self.last_needed / SHIFT_GROWTH } else { FIRST_SHIFT };
+            extra = if extra == 0.0 {
+                first
+            } else {
+                extra * if self.last_needed > 0.0 { SHIFT_GROWTH } else { SHIFT_GROWTH.powi(2) }
+            };
+            if extra > MOST_SHIFT {
+                return false;
+            }
+        }
+        if extra > 0.0 {
+            self.last_needed = extra;
+            // A Hessian that is barely convex would give a huge step.
+            self.set_shift(self.shift + knob!("SM", 2.0) * extra);
+        }
+        true
+    }
+
+    /// Linearises the rows from `values` along the step, and returns the slope of the cost.
+    pub fn predict(&mut self, values: &[f64]) -> f64 {
+        let (linear, step, len) = (self.qp.problem(), &self.step.x, self.rows.len());
+        self.rows.copy_from_slice(&values[..len]);
+        let (equalities, inequalities) = self.rows.split_at_mut(linear.b.len());
+        linear.a.add_product(step, equalities);
+        linear.g.add_product(step, inequalities);
+        linear.c.iter().zip(step).map(|(c, step)| c * step).sum()
+    }
+}
