@@ -7,7 +7,6 @@ mod ffi;
 mod kernels;
 mod kkt;
 
-mod knob;
 mod memory;
 mod nlp;
 mod problem;

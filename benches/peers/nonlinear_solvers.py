@@ -134,7 +134,7 @@ def peer(problem: Problem, name: str, compiled: bool) -> Solver:
         options[name]["sb"] = "yes"
         options["detect_simple_bounds"] = True
     if compiled:
-        options |= {"jit": True, "jit_cleanup": False, "compiler": "shell", "jit_options": {"flags": ["-O1", "-march=native"]}}
+        options |= {"jit": True, "jit_cleanup": False, "compiler": "shell", "jit_options": {"cleanup": False, "flags": ["-O1", "-march=native"]}}
     solver = casadi.nlpsol(name, name, {"x": casadi.vertcat(*variables), "f": cost, "g": casadi.vertcat(*g)}, options)
 
     def solve() -> Answer:

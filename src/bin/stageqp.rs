@@ -157,7 +157,7 @@ fn run() -> Outcome<ExitCode> {
         return Ok(report.print().map(|()| ExitCode::SUCCESS)?);
     }
     if request.json {
-        solver.set_log(Some(Box::new(|line| eprintln!("{line}"))));
+        solver.set_log_callback(Some(Box::new(|line| eprintln!("{line}"))));
     }
     let solution = solver.solve();
     report.word("backend", solution.backend.name());

@@ -7,7 +7,7 @@ use super::codes::{
 use super::data::primal_dual;
 use super::model::stageqp_model;
 use super::nlp_result::{stageqp_iteration, stageqp_nlp_result};
-use super::settings::{or_default, stageqp_settings};
+use super::settings::{edited, or_default, stageqp_settings};
 use super::solver::{log_adapter, stageqp_log_callback};
 use super::stages::at;
 use crate::error::Result;
@@ -55,13 +55,7 @@ unsafe fn set(
     edit: impl FnOnce(&mut Settings, &str) -> Result<()>,
 ) -> stageqp_error {
     // SAFETY: the caller passes on the contract.
-    unsafe {
-        change(handle, |solver| {
-            let mut settings = solver.settings().clone();
-            edit(&mut settings, &text("name", name)?)?;
-            solver.set_settings(&settings)
-        })
-    }
+    unsafe { change(handle, |solver| solver.update_settings(&edited(solver.settings(), name, edit)?)) }
 }
 
 /// The variables that a stage's number stands for, and how many values they take.
@@ -260,7 +254,7 @@ pub unsafe extern "C" fn stageqp_nlp_update_settings(
     settings: *const stageqp_settings,
 ) -> stageqp_error {
     // SAFETY: the interface's contract.
-    unsafe { change(nlp, |solver| solver.set_settings(&or_default(settings))) }
+    unsafe { change(nlp, |solver| solver.update_settings(&or_default(settings))) }
 }
 
 /// Changes one real option.
@@ -302,7 +296,7 @@ pub unsafe extern "C" fn stageqp_nlp_set_log_callback(
     // SAFETY: the interface's contract.
     unsafe {
         change(nlp, |solver| {
-            solver.set_log(log_adapter(callback, user_data));
+            solver.set_log_callback(log_adapter(callback, user_data));
             Ok(())
         })
     }

@@ -15,6 +15,18 @@ pub unsafe fn or_default(settings: *const stageqp_settings) -> Settings {
     unsafe { settings.as_ref() }.map(|settings| settings.0.clone()).unwrap_or_default()
 }
 
+/// A copy of a solver's settings with one option changed.
+pub unsafe fn edited(
+    settings: &Settings,
+    name: *const c_char,
+    edit: impl FnOnce(&mut Settings, &str) -> Result<()>,
+) -> Result<Settings> {
+    let mut settings = settings.clone();
+    // SAFETY: the caller passes on the contract.
+    edit(&mut settings, &unsafe { text("name", name) }?)?;
+    Ok(settings)
+}
+
 /// New settings that hold the defaults.
 #[unsafe(no_mangle)]
 pub extern "C" fn stageqp_settings_new() -> *mut stageqp_settings {

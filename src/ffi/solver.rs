@@ -6,7 +6,7 @@ use super::codes::{
 };
 use super::data::{Source, primal_dual, stageqp_dense_data, stageqp_sparse_data};
 use super::result::{stageqp_result, stageqp_structure};
-use super::settings::{or_default, stageqp_settings};
+use super::settings::{edited, or_default, stageqp_settings};
 use crate::error::{Result, refuse};
 use crate::{Penalties, Settings, Solver};
 use std::ffi::{c_char, c_void};
@@ -127,7 +127,7 @@ pub unsafe extern "C" fn stageqp_update_settings(
     settings: *const stageqp_settings,
 ) -> stageqp_error {
     // SAFETY: the interface's contract.
-    unsafe { change(solver, |solver| solver.set_settings(&or_default(settings))) }
+    unsafe { change(solver, |solver| solver.update_settings(&or_default(settings))) }
 }
 
 unsafe fn set(
@@ -136,13 +136,7 @@ unsafe fn set(
     edit: impl FnOnce(&mut Settings, &str) -> Result<()>,
 ) -> stageqp_error {
     // SAFETY: the caller passes on the contract.
-    unsafe {
-        change(handle, |solver| {
-            let mut settings = solver.settings().clone();
-            edit(&mut settings, &text("name", name)?)?;
-            solver.set_settings(&settings)
-        })
-    }
+    unsafe { change(handle, |solver| solver.update_settings(&edited(solver.settings(), name, edit)?)) }
 }
 
 /// Changes one real option of a solver.
@@ -202,7 +196,7 @@ pub unsafe extern "C" fn stageqp_set_log_callback(
     // SAFETY: the interface's contract.
     unsafe {
         change(solver, |solver| {
-            solver.set_log(log_adapter(callback, user_data));
+            solver.set_log_callback(log_adapter(callback, user_data));
             Ok(())
         })
     }

@@ -6,12 +6,14 @@ use super::measure::Measure;
 use super::purify;
 use super::{Algorithm, Settings, Status};
 
+use crate::kkt::Curvature;
 use crate::problem::Problem;
 use std::fmt::{Arguments, Write};
 use std::time::Instant;
 
 /// A point is worth a try as a certificate when the sum that has to be negative outweighs the others this much.
 const SUSPICIOUS: f64 = 4.0;
+const CONVINCING: f64 = 30.0;
 /// A cautious clock rate, for guessing the time of work that has not been timed yet.
 pub const CYCLES_PER_SECOND: f64 = 2e9;
 
@@ -128,13 +130,19 @@ impl<'a> Monitor<'a> {
             return Ok(());
         }
         let allowed = measure.tolerances(self.settings);
-        if measure.primal.0 > allowed.primal && -measure.support > SUSPICIOUS * measure.coupling {
+        let elastic = engine.model.equality_give > 0.0;
+        if !elastic && measure.primal.0 > allowed.primal && -measure.support > SUSPICIOUS * measure.coupling {
             self.suspects_infeasibility = true;
             if self.records.certificate.prove_infeasible(self.problem, &engine.model, &engine.point.y, &engine.point.z)
             {
                 return Err(Status::PrimalInfeasible);
             }
-            if -measure.support > self.next_purification {
+            if engine.system.curvature == Curvature::Indefinite {
+                // SQP needs no proof about a subproblem: being wrong only costs it an elastic step.
+                if -measure.support > CONVINCING * measure.coupling {
+                    return Err(Status::PrimalInfeasible);
+                }
+            } else if -measure.support > self.next_purification {
                 self.next_purification = -SUSPICIOUS * measure.support;
                 self.afford(purify::ITERATIONS * self.records.pace)?;
                 let Records { certificate, trial, .. } = self.records;

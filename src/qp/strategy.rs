@@ -16,6 +16,7 @@ use std::convert::Infallible;
 const HOPELESS: f64 = 100.0;
 /// The share of a cold solve's work that a warm attempt may spend.
 const WARM_SHARE: f64 = 0.75;
+const NEARBY_SHARE: f64 = 0.5;
 /// The work of a cold solve, in iterations, until one has been counted.
 const USUAL_COLD_WORK: f64 = 8.0;
 
@@ -66,7 +67,7 @@ impl Methods {
         monitor.algorithm = Algorithm::Alm;
         let start = Some(engine.evaluate());
         self.alm
-            .solve(engine, monitor, start, Manner::Bold { budget: crate::knob!("NB", 1.0) * self.cold_work })
+            .solve(engine, monitor, start, Manner::Bold { budget: NEARBY_SHARE * self.cold_work })
             .err()
             .unwrap_or(Status::Unsolved)
     }

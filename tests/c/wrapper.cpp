@@ -5,7 +5,7 @@
 #include <utility>
 
 // Whether the call was refused with this code, in whichever way this build reports it.
-template <class Call> static bool refused(stageqp::Solver &solver, stageqp_error code, Call call) {
+template <class Solver, class Call> static bool refused(Solver &solver, stageqp_error code, Call call) {
 #ifdef __cpp_exceptions
     try {
         call();
@@ -33,6 +33,30 @@ static void test_plain_arrays() {
     CHECK(refused(solver, STAGEQP_ERROR_UNKNOWN_OPTION, [&] { solver.set("speed", 11); }));
     CHECK(solver.update(stageqp::Data().b({3})).set_penalties({0.25}, {}).solve() == STAGEQP_SOLVED);
     NEAR(solver.z()[0], 0.25);
+}
+
+// Every operation, for numbers and for expressions alike.
+template <class T> static T mixture(T x) {
+    T sum = pow(x, 1.5) / sqrt(x + 1) - exp(-x) * log(x) + atan2(x, 2.0);
+    sum += sin(x) + 2 * cos(x) + 3 * tan(x) + 4 * asin(x) + 5 * acos(x) + 6 * atan(x);
+    sum *= sinh(x) + 2 * cosh(x) + 3 * tanh(x);
+    return sum;
+}
+
+static void test_nonlinear() {
+    stageqp::Model model(1, 1, 1, 1);
+    const stageqp::Expr x = model.variable(0), g = model.global(0);
+    model.add_term(STAGEQP_EQUALITY, STAGEQP_INTERSTAGE, {model.next(0) - mixture(x) - mixture(stageqp::Expr(0.25))});
+    model.add_term(STAGEQP_RESIDUAL, STAGEQP_TERMINAL, {g - model.parameter(0)});
+    const int32_t limit = model.add_term(STAGEQP_INEQUALITY, STAGEQP_INITIAL, {g});
+    stageqp::NlpSolver solver(model, stageqp::Settings().set("nlp_method", "hykkt"));
+    solver.set_initial_state({0.5}).set_all_parameters(std::vector<double>{0, 5}).set_limits(limit, 0, {}, {3});
+    CHECK(solver.set_guess(stageqp::globals, {1}).solve() == STAGEQP_SOLVED);
+    NEAR(solver.x(1)[0], mixture(0.5) + mixture(0.25));
+    NEAR(solver.x(stageqp::globals)[0], 3);
+    CHECK(solver.x(2).size() == 0);
+    CHECK(refused(solver, STAGEQP_ERROR_DIMENSION, [&] { solver.set_bounds(0, {1, 2}, {}); }));
+    CHECK(refused(solver, STAGEQP_ERROR_INVALID_STATE, [&] { solver.prepare(); }));
 }
 
 #ifdef STAGEQP_HAS_EIGEN
@@ -63,6 +87,7 @@ static void test_eigen() {
 
 int main() {
     test_plain_arrays();
+    test_nonlinear();
 #ifdef STAGEQP_HAS_EIGEN
     test_eigen();
 #endif

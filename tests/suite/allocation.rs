@@ -56,7 +56,7 @@ fn update_and_solve_do_not_allocate_from_the_first_call_on() {
             "kkt=sparse",
         ] {
             let mut solver = qp.solver(&format!("{options} verbose=1"));
-            solver.set_log(Some(Box::new(|_| {})));
+            solver.set_log_callback(Some(Box::new(|_| {})));
             for problem in [&doubled, &qp] {
                 let calls = problem.with_data(|data| {
                     heap_calls(|| {

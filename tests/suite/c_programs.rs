@@ -2,6 +2,7 @@
 //!
 //! `STAGEQP_TEST_RUNNER` is a command, such as valgrind, to run them under.
 
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -19,17 +20,17 @@ pub fn succeed(command: &mut Command) -> String {
     text
 }
 
+fn compiler(cpp: bool) -> Command {
+    let target = env!("STAGEQP_TARGET");
+    cc::Build::new().cpp(cpp).target(target).host(target).opt_level(1).cargo_metadata(false).get_compiler().to_command()
+}
+
 pub fn compile(source: impl AsRef<Path>, flags: &[&str]) -> PathBuf {
-    let (source, target, libraries) = (source.as_ref(), env!("STAGEQP_TARGET"), library_folder());
-    let cpp = source.extension().unwrap() == "cpp";
-    let program = Path::new(SCRATCH).join(format!(
-        "{}{}",
-        source.file_stem().unwrap().display(),
-        flags.concat().replace('/', "")
-    ));
-    let mut build = cc::Build::new();
-    let compiler = build.cpp(cpp).target(target).host(target).opt_level(1).cargo_metadata(false).get_compiler();
-    let mut command = compiler.to_command();
+    let (source, libraries) = (source.as_ref(), library_folder());
+    let (cpp, mut hasher) = (source.extension().unwrap() == "cpp", DefaultHasher::new());
+    (source, flags).hash(&mut hasher);
+    let program = Path::new(SCRATCH).join(format!("{}-{:x}", source.file_stem().unwrap().display(), hasher.finish()));
+    let mut command = compiler(cpp);
     command.args([
         if cpp { "-std=c++17" } else { "-std=c99" },
         "-Wall",
@@ -73,7 +74,7 @@ fn the_committed_header_is_current() {
 
 #[test]
 fn the_c_tests_pass_in_silence() {
-    for name in ["core", "refusals", "stages", "threads"] {
+    for name in ["core", "nonlinear", "refusals", "stages", "threads"] {
         assert_eq!(run(&format!("tests/c/{name}.c"), &[]), "");
     }
 }
@@ -117,4 +118,25 @@ fn the_race_line_on_a_ring_is_a_circle_inside_it() {
     std::fs::write(format!("{SCRATCH}/ring.csv"), plain.replacen(",6.0\n", "\n", 1)).unwrap();
     assert!(String::from_utf8_lossy(&launch(&program).arg("ring.csv").output().unwrap().stderr).contains("line 2"));
     assert!(succeed(&mut launch(&program)).contains("segments"));
+}
+
+#[test]
+fn the_nonlinear_examples_reach_their_targets() {
+    assert!(figure(&run("c_examples/cart_pole.c", &[]), "final angle").abs() < 0.02);
+    assert!((figure(&run("c_examples/nmpc_cpp.cpp", &[]), " x ") - 4.0).abs() < 0.05);
+    let column = compile("c_examples/distillation.c", &[]);
+    for method in ["sqp", "lifted", "hykkt"] {
+        assert!((figure(&succeed(launch(&column).args(["100", method])), "objective") - 2143.18652).abs() < 1e-4);
+    }
+}
+
+#[test]
+#[ignore = "needs a Python with CasADi, named by STAGEQP_PYTHON"]
+fn code_from_casadi_gives_the_optimum_of_ipopt() {
+    let python = std::env::var("STAGEQP_PYTHON").unwrap();
+    let optimum = succeed(Command::new(python).args(["tests/casadi/generate.py", SCRATCH]));
+    // The generated code is not ours, so its warnings do not count.
+    let (generated, object) = (format!("{SCRATCH}/pendulum.c"), format!("{SCRATCH}/pendulum.o"));
+    succeed(compiler(false).args(["-c", &generated, "-o", &object]));
+    succeed(launch(&compile("tests/casadi/adapter.c", &["-isystem", SCRATCH, &object])).arg(optimum.trim()));
 }

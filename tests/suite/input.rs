@@ -145,7 +145,7 @@ fn options_are_checked_and_can_change_on_a_live_solver() {
     let qp = masses(10, 40, 1);
     let mut solver = qp.solver("");
     for options in ["kkt=sparse", "simd=scalar", "threads=2", "eps_abs=1e-3", "algorithm=alm"] {
-        solver.set_settings(&settings(options)).unwrap();
+        solver.update_settings(&settings(options)).unwrap();
         solver.reset();
         assert_same_bits(solver.solve(), &qp.solve(options));
     }

@@ -6,12 +6,17 @@ mod support;
 mod allocation;
 mod backends;
 mod c_programs;
+mod callbacks;
 #[cfg(feature = "cli")]
 mod command;
 mod corpus;
 mod derivatives;
 mod hock_schittkowski;
 mod input;
+mod interface;
+mod manual;
+mod nonlinear;
+mod nonlinear_loop;
 mod qps;
 mod sequences;
 mod soft;

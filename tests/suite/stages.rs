@@ -123,7 +123,7 @@ fn references_offsets_and_mixed_constraints_mean_what_they_say() {
         ("r", &[0.2]),
         ("C", &[0.0, 1.0, 0.0, 0.0]),
         ("D", &[1.0]),
-        ("h_u", &[-0.05]),
+        ("h_u", &[-0.4]),
         ("x0", &[0.1, 0.0, 0.0, 0.0]),
     ];
     for (name, values) in for_all {
@@ -145,7 +145,7 @@ fn references_offsets_and_mixed_constraints_mean_what_they_say() {
         cost += 0.5 * (u - u_ref[0]).powi(2) + (u - u_ref[0]) * dot(&cross, &dx) + 0.2 * u;
         let next: Vec<f64> = chain.step(x, &[u]).iter().zip(offset).map(|(x, offset)| x + offset).collect();
         assert_near(solver.block("x", stage + 1).unwrap(), &next, 1e-8);
-        assert!(x[1] + u <= -0.05 + 1e-8);
+        assert!(x[1] + u <= -0.4 + 1e-8);
         active += usize::from(solver.block("z", stage).unwrap()[0] > 1e-3);
     }
     assert_near(&[objective, solver.block("x", horizon).unwrap()[0]], &[cost, -0.3], 1e-8);

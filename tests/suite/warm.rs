@@ -90,7 +90,7 @@ fn shifting_finds_the_stage_or_asks_for_it() {
     let mut solver = qp.solver("");
     let before = solver.solve().x.clone();
     solver.shift().unwrap();
-    solver.set_settings(&settings("max_iter=0")).unwrap();
+    solver.update_settings(&settings("max_iter=0")).unwrap();
     assert_eq!(solver.solve().x, [&before[8..], &before[before.len() - 8..]].concat());
 
     let mut solver = scenarios(3, 5, 3).solver("");

@@ -57,10 +57,12 @@ impl Qp {
         let [ay, gz] = self.pulls(s);
         let gradient: [&[f64]; 5] = [&px, &self.c, &ay, &gz, &s.z_box];
         let terms = [&[dot(&s.x, &px), dot(&self.c, &s.x)][..], &self.supports(s)].concat();
+        // Where large multipliers cancel in b'y, its last bits depend on the order of the sum.
+        let rounding = f64::EPSILON * self.b.iter().zip(&s.y).map(|(b, y)| (b * y).abs()).sum::<f64>();
         [
             (norm(&primal), norm(&[&ax[..], &self.b, &gx, &s.x].concat())),
             (norm(&sum(&gradient)), norm(&gradient.concat())),
-            (terms.iter().sum::<f64>().abs(), norm(&terms)),
+            ((terms.iter().sum::<f64>().abs() - rounding).clamp(0.0, f64::INFINITY), norm(&terms)),
         ]
     }
 

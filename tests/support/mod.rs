@@ -3,6 +3,7 @@
 
 mod check;
 pub mod families;
+pub mod models;
 
 use stageqp::{Csc, Data, Dimensions, Matrix, Penalties, Settings, Solution, Solver};
 

@@ -15,9 +15,10 @@ use crate::kkt::{Backend, Curvature, Equalities, Triple};
 use crate::problem::Problem;
 use crate::qp::{Engine, Settings};
 
-/// In the scaled problem: `γ`, the weight that holds a fixed variable, and the least curvature.
+/// In the scaled problem: `γ` (an inequality near a cusp needs far more than an equality can bear), the weight that holds a fixed variable, and the least curvature.
 const LIFTED_GAMMA: f64 = 1e9;
 const HYKKT_GAMMA: f64 = 1e7;
+const INEQUALITY_GAMMA: f64 = 1e13;
 const FIXED: f64 = 1e20;
 const LEAST_CURVATURE: f64 = 1e-13;
 const MOST_REFINEMENTS: usize = 10;
@@ -30,6 +31,8 @@ pub struct Linear {
     pub problem: Problem,
     engine: Engine,
     conjugate: bool,
+    /// Whether the equalities have no compliance, as they have in restoration.
+    rigid: bool,
     compliance: Triple,
     rhs: Triple,
     solution: Triple,
@@ -50,6 +53,7 @@ impl Linear {
         Ok(Self {
             problem,
             conjugate,
+            rigid: true,
             compliance: zeros(),
             rhs: zeros(),
             solution: zeros(),
@@ -72,6 +76,7 @@ impl Linear {
     /// Factors with this diagonal, which is infinite for a fixed variable. Returns false if the matrix is not positive
     /// definite: the Hessian then curves downwards somewhere along the constraints.
     pub fn factor(&mut self, diagonal: &[f64], compliance: &[f64], [gradient, residual]: [&[f64]; 2]) -> bool {
+        self.rigid = compliance[..self.problem.b.len()].iter().all(|&compliance| compliance == 0.0);
         let changes = std::mem::take(&mut self.problem.changes);
         self.engine.load(&self.problem, changes);
         let Engine { team, model, system, .. } = &mut self.engine;
@@ -83,9 +88,9 @@ impl Linear {
             *given = if given.is_finite() { *given } else { FIXED * unit };
             *weight = *given + LEAST_CURVATURE * unit;
         }
-        for (weights, compliance, units) in [
-            (&mut system.weights.y, &self.compliance.y, &unit_weights.y),
-            (&mut system.weights.z, &self.compliance.z, &unit_weights.z),
+        for (weights, compliance, units, gamma) in [
+            (&mut system.weights.y, &self.compliance.y, &unit_weights.y, gamma),
+            (&mut system.weights.z, &self.compliance.z, &unit_weights.z, INEQUALITY_GAMMA),
         ] {
             for ((weight, compliance), unit) in weights.iter_mut().zip(&**compliance).zip(&**units) {
                 *weight = unit / (compliance * unit + 1.0 / gamma);
@@ -164,7 +169,7 @@ impl Linear {
         system.complete(team, model);
         vector::multiply(team.isa, &mut system.step.z, &system.weights.z);
         vector::add_scaled(team.isa, &mut system.step.z, &system.rhs.z, 1.0);
-        if self.conjugate {
+        if self.conjugate && self.rigid {
             self.enforce_equalities(wanted);
         }
     }

@@ -65,9 +65,10 @@ impl Barrier {
         blank: &Iterate,
     ) -> Result<Self> {
         let (rows, functions) = (&blank.multipliers, &program.functions);
-        let slacks = rows.len() - if lifted { 0 } else { functions.equalities };
-        let newton = Newton::new(Linear::new(problem, settings, !lifted)?);
+        // An inequality has a slack, and two violations once it is soft.
+        let slacks = 3 * (rows.len() - functions.equalities) + if lifted { functions.equalities } else { 0 };
         crate::memory::ensure(200.0 * (blank.x.len() + 3 * rows.len()) as f64, "the barrier method")?;
+        let newton = Newton::new(Linear::new(problem, settings, !lifted)?, blank.x.len() + slacks);
         Ok(Self {
             lifted,
             primal: Primal::new(blank.x.len(), rows.len(), slacks),

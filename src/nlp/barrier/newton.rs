@@ -37,13 +37,13 @@ pub struct Newton {
 }
 
 impl Newton {
-    pub fn new(linear: Linear) -> Self {
+    pub fn new(linear: Linear, most_variables: usize) -> Self {
         let rows = vec![0.0; linear.problem.b.len() + linear.problem.g.rows];
         Self {
             linear,
-            step: Vec::new(),
-            gradient: Vec::new(),
-            diagonal: Vec::new(),
+            step: Vec::with_capacity(most_variables),
+            gradient: Vec::with_capacity(most_variables),
+            diagonal: Vec::with_capacity(most_variables),
             multiplier_step: rows.clone(),
             compliance: rows.clone(),
             reduced: rows,

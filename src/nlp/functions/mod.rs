@@ -6,6 +6,8 @@
 mod assembly;
 mod external;
 mod term;
+#[cfg(test)]
+mod tests;
 
 pub use term::Compiled;
 

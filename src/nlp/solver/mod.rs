@@ -172,7 +172,7 @@ impl NlpSolver {
     }
 
     /// Replaces the options. A change of `nlp_method`, `hessian`, `threads`, `kkt` or `simd` repeats the setup.
-    pub fn set_settings(&mut self, settings: &Settings) -> Result<()> {
+    pub fn update_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings)
             || (self.settings.nlp_method, self.settings.hessian) != (settings.nlp_method, settings.hessian)
         {
@@ -184,7 +184,7 @@ impl NlpSolver {
     }
 
     /// Sends each line of the `verbose` log to `callback`, or with `None` to standard output.
-    pub fn set_log(&mut self, callback: Option<crate::LogCallback>) {
+    pub fn set_log_callback(&mut self, callback: Option<crate::LogCallback>) {
         self.audience.log.callback = callback;
     }
 

@@ -10,7 +10,7 @@ use super::progress::{End, Progress};
 use crate::error::Result;
 use crate::kernels::Team;
 use crate::kkt::Backend;
-use crate::knob;
+
 use crate::problem::Problem;
 use crate::qp::{Settings, Status};
 use std::convert::Infallible;
@@ -21,7 +21,15 @@ type Flow<T = ()> = std::result::Result<T, End>;
 /// The first and the last weight of the violations in an elastic step.
 const FIRST_ELASTIC: f64 = 1e2;
 const MOST_ELASTIC: f64 = 1e12;
+/// The range of the shift that follows a shortened step.
+const FIRST_DAMPING: f64 = 1e-2;
+const NEGLIGIBLE_DAMPING: f64 = 1e-5;
 const MOST_DAMPING: f64 = 1e12;
+const SHORTEST_STEP: f64 = 1e-3;
+/// No iterate's violation may pass this times the first one's.
+const MOST_VIOLATION: f64 = 10.0;
+/// A subproblem is solved to this times the square of the present error, which keeps the convergence quadratic.
+const FORCING: f64 = 1e-2;
 
 pub struct Sqp {
     stepper: Stepper,
@@ -99,7 +107,7 @@ impl Sqp {
         progress: &mut Progress,
     ) -> Flow<Infallible> {
         self.begin(program, point, warm, progress.settings)?;
-        self.filter.start(Self::merit(program, &self.values).violation, knob!("MV", 10.0));
+        self.filter.start(Self::merit(program, &self.values).violation, MOST_VIOLATION);
         progress.note_header("   shift    step");
         let (mut length, mut restoring_from) = (0.0, None::<f64>);
         loop {
@@ -108,6 +116,7 @@ impl Sqp {
             let mark = if restoring_from.is_some() { " elastic" } else { "" };
             progress.review(point, &found, format_args!("{shift:8.1e} {length:7.1e}{mark}"))?;
             let now = Self::merit(program, &self.values);
+            self.set_tolerance(&found, progress.settings);
             let feasible = found.primal <= found.tolerances(progress.settings)[0];
             restoring_from =
                 restoring_from.filter(|&from| !feasible && !(now.violation <= 0.9 * from && self.filter.admits(now)));
@@ -145,11 +154,18 @@ impl Sqp {
         outcome
     }
 
+    /// Once the elastic weight has risen the verdict may be infeasibility, which must rest on accurate steps.
+    fn set_tolerance(&mut self, found: &Optimality, settings: &Settings) {
+        let error = found.primal.max(found.dual).max(found.complementarity).min(1.0);
+        let loose = if self.elastic > FIRST_ELASTIC { 0.0 } else { FORCING * error * error };
+        self.stepper.qp.settings_mut().eps_abs = loose.max(0.1 * settings.eps_abs);
+    }
+
     fn adapt_damping(&mut self, length: f64) -> Flow {
         self.damping = match length {
-            1.0 => self.damping * knob!("DD", 0.1) * f64::from(self.damping > knob!("DZ", 1e-5)),
-            _ if length > knob!("DL", 0.2) => self.damping,
-            _ => (knob!("DU", 5.0) * self.stepper.shift).max(knob!("DF", 1e-3)),
+            1.0 if self.damping > NEGLIGIBLE_DAMPING => 0.1 * self.damping,
+            1.0 => 0.0,
+            _ => (5.0 * self.stepper.shift).max(FIRST_DAMPING),
         };
         if self.damping > MOST_DAMPING {
             return Err(self.failure.map_or(End::Stuck("the line search finds no acceptable step"), End::from));
@@ -162,7 +178,7 @@ impl Sqp {
         std::mem::swap(&mut point.x, &mut self.trial);
         std::mem::swap(&mut self.values, &mut self.trial_values);
         let step = &self.stepper.step;
-        let length = if knob!("FM", 0.0) > 0.0 { 1.0 } else { length };
+
         for (old, new) in [(&mut point.multipliers, &step.multipliers), (&mut point.z_box, &step.z_box)] {
             old.iter_mut()
                 .zip(new)
@@ -222,7 +238,7 @@ impl Sqp {
             return Ok(None);
         }
         let (slope, mut length) = (self.slope(program), 1.0);
-        while length >= knob!("SH", 1e-3) {
+        while length >= SHORTEST_STEP {
             if self.try_step(program, &point.x, length) {
                 let trial = Self::merit(program, &self.trial_values);
                 if self.filter.accepts(now, slope, length, trial) || self.is_tiny(point) {
@@ -260,7 +276,7 @@ impl Sqp {
             *corrected = self.values.all[i] + self.trial_values.all[i] - self.stepper.rows[i];
         }
         self.stepper.set_limits(program, &point.x, &self.corrected_rows, None);
-        let accepted = self.stepper.solve_again(&self.plain_step, progress) == Status::Solved
+        let accepted = self.stepper.solve_again(&self.plain_step, true, progress) == Status::Solved
             && self.try_step(program, &point.x, 1.0)
             && self.filter.accepts(now, slope, 1.0, Self::merit(program, &self.trial_values));
         if !accepted {
@@ -323,7 +339,7 @@ impl Sqp {
         )?;
         self.stepper.set_limits(program, &point.x, &self.values.all, None);
         self.plain_step.copy_from(&self.stepper.step);
-        if !(self.informed && self.stepper.solve_again(&self.plain_step, progress) == Status::Solved) {
+        if !(self.informed && self.stepper.solve_again(&self.plain_step, false, progress) == Status::Solved) {
             self.informed = false;
             if !self.find_step(program, point, None, progress)?
                 && !self.find_step(program, point, Some(1e6), progress)?

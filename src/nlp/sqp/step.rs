@@ -2,16 +2,20 @@
 
 use crate::error::Result;
 use crate::kernels::Team;
-use crate::knob;
+
 use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::Progress;
 use crate::problem::Problem;
 use crate::qp::{Settings, Status, Subproblem};
 
 /// The shifts of the Hessian that are tried, as a first one, a factor between two, and a last one.
-const FIRST_SHIFT: f64 = 1e-4;
+const FIRST_SHIFT: f64 = 1e-2;
 const SHIFT_GROWTH: f64 = 4.0;
 const MOST_SHIFT: f64 = 1e20;
+/// A Hessian that is barely convex would give a huge step, so it gets this times the shift that it needs.
+const SHIFT_MARGIN: f64 = 1.5;
+/// The share of the metric's mean that each variable gets, curved or not.
+const METRIC_FLOOR: f64 = 0.01;
 
 pub struct Stepper {
     pub qp: Subproblem,
@@ -20,7 +24,9 @@ pub struct Stepper {
     /// The linearised rows at the step.
     pub rows: Vec<f64>,
     zeros: Vec<f64>,
-    /// What is on the Hessian's diagonal now, and what convexity last needed.
+    /// The diagonal that a shift of one adds to the Hessian.
+    metric: Vec<f64>,
+    /// The shift that is on the Hessian now, and what convexity last needed.
     pub shift: f64,
     last_needed: f64,
     /// Whether the last step came from following the multipliers' active set.
@@ -34,6 +40,7 @@ impl Stepper {
             qp: Subproblem::new(problem, settings)?,
             step: blank.clone(),
             rows,
+            metric: zeros.clone(),
             zeros,
             shift: 0.0,
             last_needed: 0.0,
@@ -58,6 +65,21 @@ impl Stepper {
     pub fn linearise(&mut self, program: &mut Program) {
         program.functions.fill(1.0, self.qp.problem_mut());
         self.shift = 0.0;
+        self.measure_curvature();
+    }
+
+    /// Sets the metric to the sums of the Hessian's rows, so that a shift of one makes it diagonally dominant. The same
+    /// shift for all variables would hold back those that are not curved, and take several times the steps.
+    fn measure_curvature(&mut self) {
+        self.metric.fill(0.0);
+        for (row, col, value) in self.qp.problem().p.entries() {
+            let size = if row == col && value > 0.0 { 0.25 * value } else { value.abs() };
+            self.metric[row] += size;
+            self.metric[col] += size;
+        }
+        let mean = self.metric.iter().sum::<f64>() / self.metric.len() as f64;
+        let floor = if mean > 0.0 { METRIC_FLOOR * mean } else { 1.0 };
+        self.metric.iter_mut().for_each(|metric| *metric += floor);
     }
 
     /// Sets the limits for a step from `x` whose rows start at `values`. With `elastic`, a hard row may be violated
@@ -82,7 +104,7 @@ impl Stepper {
     fn set_shift(&mut self, shift: f64) {
         if shift != self.shift {
             let (problem, change) = (self.qp.problem_mut(), shift - self.shift);
-            (0..problem.c.len()).for_each(|j| *problem.p.diagonal_mut(j) += change);
+            (0..problem.c.len()).for_each(|j| *problem.p.diagonal_mut(j) += change * self.metric[j]);
             (problem.changes.p, self.shift) = (true, shift);
         }
     }
@@ -95,17 +117,6 @@ impl Stepper {
         });
         self.qp.settings_mut().time_limit = progress.time_left();
         let solution = progress.timed(|| self.qp.solve(guess, nearby));
-        if knob!("DBG", 0.0) > 0.0 {
-            eprintln!(
-                "   qp nearby {nearby} shift {:e} {:?} {:?} it {} nf {} {:.0}us",
-                self.shift,
-                solution.status,
-                solution.algorithm,
-                solution.iterations,
-                solution.factorizations,
-                solution.solve_time * 1e6
-            );
-        }
         // A subproblem that stalled close to its solution still gives a useful step, which the line search judges.
         let usable = matches!(solution.status, Status::NumericalFailure | Status::IterationLimit)
             && solution.primal_residual.max(solution.dual_residual) < 1e-6;
@@ -120,32 +131,30 @@ impl Stepper {
         Status::Solved
     }
 
-    /// Solves the same subproblem after a change of its limits.
-    pub fn solve_again(&mut self, from: &Iterate, progress: &mut Progress) -> Status {
-        self.attempt(Some(from), self.nearby, progress)
+    /// Solves the same subproblem after a change of its limits; `cheaply` gives up unless the active set stays close.
+    pub fn solve_again(&mut self, from: &Iterate, cheaply: bool, progress: &mut Progress) -> Status {
+        self.attempt(Some(from), self.nearby || cheaply, progress)
     }
 
-    /// Finds a step, with at least `damping` on the Hessian's diagonal.
+    /// Finds a step, with a shift of at least `damping`.
     ///
     /// An indefinite Hessian is first tried as it is, near the active set of `from`: at a solution it is convex on
     /// that set, so the last steps are Newton's. Otherwise it is shifted until it is convex where the equalities hold.
     pub fn solve(&mut self, from: Option<&Iterate>, indefinite: bool, damping: f64, progress: &mut Progress) -> Status {
         self.set_shift(damping);
-        if indefinite && from.is_some() {
-            let mut shift = damping;
-            for _ in 0..knob!("NT", 1.0) as usize {
-                self.set_shift(shift);
-                match self.attempt(from, true, progress) {
-                    Status::Unsolved | Status::NonConvex | Status::DualInfeasible | Status::NumericalFailure => {}
-                    status => return status,
-                }
-                shift = (shift * 4.0).max(self.last_needed / 16.0).max(FIRST_SHIFT);
+        let tried = indefinite && from.is_some();
+        if tried {
+            match self.attempt(from, true, progress) {
+                Status::Unsolved | Status::NonConvex | Status::DualInfeasible | Status::NumericalFailure => {}
+                status => return status,
             }
         }
         loop {
             if indefinite && !self.convexify(progress) {
                 return Status::NumericalFailure;
             }
+            // The same warm attempt would fail again.
+            let from = from.filter(|_| !(tried && self.shift == damping));
             match self.attempt(from, false, progress) {
                 Status::DualInfeasible if self.shift < MOST_SHIFT => self.set_shift((100.0 * self.shift).max(1.0)),
                 status => return status,
@@ -155,7 +164,7 @@ impl Stepper {
 
     fn convexify(&mut self, progress: &mut Progress) -> bool {
         let mut extra = 0.0;
-        while !progress.timed(|| self.qp.is_convex_with(extra)) {
+        while !progress.timed(|| self.qp.is_convex_with(extra, &self.metric)) {
             let first = if self.last_needed > 0.0 { self.last_needed / SHIFT_GROWTH } else { FIRST_SHIFT };
             extra = if extra == 0.0 {
                 first
@@ -168,8 +177,8 @@ impl Stepper {
         }
         if extra > 0.0 {
             self.last_needed = extra;
-            // A Hessian that is barely convex would give a huge step.
-            self.set_shift(self.shift + knob!("SM", 2.0) * extra);
+
+            self.set_shift(self.shift + SHIFT_MARGIN * extra);
         }
         true
     }

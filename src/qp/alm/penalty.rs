@@ -156,11 +156,18 @@ fn linearise<V: Vector>(
     for (i, entry) in entries::<V>(state).iter_mut().enumerate() {
         let (limit, value, multiplier) = (chunks.at(i), values[i], multipliers[i]);
         let [above, below, sigma, violation, _, slope] = entry;
-        let pinned = slope.if_less(*sigma, V::zero(), multiplier);
+        let mut pinned = slope.if_less(*sigma, V::zero(), multiplier);
         match renewal {
             Renewal::Start { penalty, of_fixed } => {
                 *sigma = unit_weights[i] * limit.if_fixed(V::splat(of_fixed), V::splat(penalty));
                 *violation = V::splat(f64::INFINITY);
+                // A guess takes a limit for active if its multiplier outweighs the room to it.
+                let room = V::zero().if_less(multiplier, limit.upper - value, value - limit.lower);
+                pinned = V::zero().if_less(
+                    room,
+                    (room * unit_weights[i]).if_less(multiplier.abs(), multiplier, V::zero()),
+                    V::zero(),
+                );
             }
             Renewal::Outer { growth, most } => {
                 // The multiplier has moved from its estimate by this times the penalty.
@@ -182,7 +189,7 @@ fn linearise<V: Vector>(
             };
         }
         let (mut response, mut slope) = respond(limit, any_soft, entry, V::zero());
-        if matches!(renewal, Renewal::Outer { .. }) {
+        if !matches!(renewal, Renewal::Inner) {
             // Until the value follows it, a new estimate can make an active limit look inactive. It stays active.
             let (zero, [above, below, sigma, ..]) = (V::zero(), *entry);
             response = zero.if_less(pinned, sigma * above, pinned.if_less(zero, sigma * below, response));

@@ -160,7 +160,7 @@ impl Solver {
     }
 
     /// Replaces the options. A change of `threads`, `kkt` or `simd` repeats the setup.
-    pub fn set_settings(&mut self, settings: &Settings) -> Result<()> {
+    pub fn update_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings) {
             (self.workspace, self.holds_solution) =
                 (Workspace::new(&self.problem, settings, Curvature::Convex)?, false);
@@ -170,7 +170,7 @@ impl Solver {
     }
 
     /// Sends each line of the `verbose` log to `callback`, or with `None` to standard output.
-    pub fn set_log(&mut self, callback: Option<LogCallback>) {
+    pub fn set_log_callback(&mut self, callback: Option<LogCallback>) {
         self.log.callback = callback;
     }
 

@@ -13,7 +13,7 @@ pub struct Subproblem(Solver);
 
 impl Subproblem {
     pub fn new(problem: Problem, settings: &Settings) -> Result<Self> {
-        let settings = Settings { verbose: crate::knob!("V", 0.0) > 0.0, max_iter: 200, ..settings.clone() };
+        let settings = Settings { verbose: false, max_iter: 200, ..settings.clone() };
         let mut solver = Solver::with_curvature(problem, &settings, Curvature::Indefinite, Instant::now())?;
         solver.workspace.make_room_for_soft_limits()?;
         Ok(Self(solver))
@@ -44,16 +44,17 @@ impl Subproblem {
         self.0.reset();
     }
 
-    /// Whether `P + shift·I` is positive definite where the equalities and the fixed variables allow.
-    pub fn is_convex_with(&mut self, shift: f64) -> bool {
+    /// Whether `P + shift·diag(metric)` is positive definite where the equalities and the fixed variables allow.
+    pub fn is_convex_with(&mut self, shift: f64, metric: &[f64]) -> bool {
         self.0.load_changes();
         let Workspace { engine, .. } = &mut self.0.workspace;
         let (team, model, system) = (&engine.team, &engine.model, &mut engine.system);
         system.begin(&self.0.problem, model);
         system.set_equality_weights(team, model, 1.0 / DELTA);
+        model.layout.variables.scatter(metric, &mut system.weights.x);
         for (i, weight) in system.weights.x.iter_mut().enumerate() {
             let fixed = model.variables.lower[i] == model.variables.upper[i];
-            *weight = shift + model.scaling.unit_weights.x[i] * if fixed { 1.0 / DELTA } else { RHO };
+            *weight = shift * *weight + model.scaling.unit_weights.x[i] * if fixed { 1.0 / DELTA } else { RHO };
         }
         system.weights.z.fill(0.0);
         system.rhs.each_mut().into_iter().for_each(|vector| vector.fill(0.0));
