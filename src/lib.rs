@@ -1,4 +1,12 @@
-//! A solver for multistage quadratic programs.
+//! A solver for multistage optimisation: model predictive control, scenario trees and trajectories.
+//!
+//! [`Solver`] solves convex quadratic programs, given as matrices ([`Data`]) or stage by stage ([`Stages`]).
+//! [`NlpSolver`] solves nonlinear ones, described by a [`Model`]. Both are set up once, and then changed and solved
+//! without allocating. The manual is in the `docs` folder; C and C++ programs use the headers in `include`.
+//!
+//! ```
+#![doc = include_str!("../examples/mpc.rs")]
+//! ```
 
 mod blocks;
 mod error;
@@ -6,7 +14,6 @@ mod expr;
 mod ffi;
 mod kernels;
 mod kkt;
-
 mod memory;
 mod nlp;
 mod problem;
@@ -21,3 +28,7 @@ pub use nlp::{
 pub use problem::stages::{At, OcpSize, Stages};
 pub use problem::{Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties};
 pub use qp::{Algorithm, LogCallback, Parameters, PrimalDual, Settings, Solution, Solver, Status};
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/nonlinear-mpc.md")]
+struct ManualSamples;

@@ -9,7 +9,7 @@ use super::ipm::{Ipm, Stalled, Stop, Style};
 use super::monitor::Monitor;
 use super::search::{self, Nested};
 use super::{Algorithm, Status};
-use crate::kkt::{Backend, Model};
+use crate::kkt::{Backend, Curvature, Model};
 use std::convert::Infallible;
 
 /// A guess whose residuals are this many times the origin's is dropped.
@@ -145,7 +145,9 @@ impl Methods {
             monitor.begin_step()
         };
         let search_first = monitor.suspects_infeasibility;
-        if may_allocate && search_first {
+        // A subproblem of SQP needs no certificate.
+let may_search = may_allocate && engine.system.curvature == Curvature::Convex;
+if may_search && search_first {
             search(engine, monitor)?;
         }
         if may_allocate {
@@ -156,7 +158,7 @@ impl Methods {
             }
         }
         self.run_ipm(engine, monitor, Style::Cautious)?;
-        if may_allocate && !search_first {
+        if may_search && !search_first {
             search(engine, monitor)?;
         }
         Err(Status::NumericalFailure)

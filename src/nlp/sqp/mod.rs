@@ -18,9 +18,10 @@ use step::Stepper;
 
 type Flow<T = ()> = std::result::Result<T, End>;
 
-/// The first and the last weight of the violations in an elastic step.
+/// The first weight of the violations in an elastic step.
 const FIRST_ELASTIC: f64 = 1e2;
-const MOST_ELASTIC: f64 = 1e12;
+/// The weight stops rising once the violation pulls this many times harder than the objective.
+const OVERWHELMING: f64 = 1e7;
 /// The range of the shift that follows a shortened step.
 const FIRST_DAMPING: f64 = 1e-2;
 const NEGLIGIBLE_DAMPING: f64 = 1e-5;
@@ -292,17 +293,19 @@ impl Sqp {
             program.violations(rows).map(|violation| 0.5 * violation * violation).sum::<f64>()
         };
         let (weight, before) = (self.elastic, squares(program, &self.values.all));
-        if !self.find_step(program, point, Some(weight), progress)? {
-            return Ok(None);
-        }
-        let slope = self.slope(program);
+        // The subproblem's gap cannot be measured more finely than the weighted violation is rounded.
+let tolerance = &mut self.stepper.qp.settings_mut().eps_abs;
+*tolerance = tolerance.max(1e-14 * weight * before);
+if !self.find_step(program, point, Some(weight), progress)? { return Ok(None); } let slope = self.slope(program);
         let gain = before - squares(program, &self.stepper.rows);
         if gain < 0.1 * before {
-            if weight >= MOST_ELASTIC && gain.abs() <= 1e-8 * before && self.damping <= weight * 1e-3 {
+            let pull = self.stepper.linear().c.iter().fold(1.0f64, |most, c| most.max(c.abs()));
+let most = OVERWHELMING * pull / program.violations(&self.values.all).fold(0.0f64, |most, v| most.max(v.abs()));
+if weight >= 0.5 * most && gain.abs() <= 1e-8 * before && self.damping <= 1e3 {
                 progress.keep(point, &program.optimality(self.stepper.linear(), point, &self.values), f64::INFINITY);
                 return Err(Status::LocallyInfeasible.into());
             }
-            self.elastic = (10.0 * weight).min(MOST_ELASTIC);
+            self.elastic = (10.0 * weight).min(most).max(weight);
         }
         let (now, promised) = (program.objective(&self.values) + weight * before, (slope - weight * gain).min(0.0));
         let enough = |length: f64| now + 1e-4 * length * promised + 1e-14 * now.abs();
