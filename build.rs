@@ -26,17 +26,19 @@ fn main() -> Result<(), Box<dyn Error>> {
     for part in ["MAJOR", "MINOR", "PATCH"] {
         version += &format!("\n#define STAGEQP_VERSION_{part} {}", var(format!("CARGO_PKG_VERSION_{part}"))?);
     }
-    let mut config = cbindgen::Config::default();
-    config.language = cbindgen::Language::C;
-    config.header = Some(PREAMBLE.into());
-    config.include_guard = Some("STAGEQP_H".into());
-    config.no_includes = true;
-    config.sys_includes = vec!["stdint.h".into()];
-    config.after_includes = Some(version + CASADI_MACRO);
-    config.cpp_compat = true;
-    config.line_length = 120;
-    config.documentation_style = cbindgen::DocumentationStyle::C99;
-    config.sort_by = cbindgen::SortKey::None;
+    let config = cbindgen::Config {
+        language: cbindgen::Language::C,
+        header: Some(PREAMBLE.into()),
+        include_guard: Some("STAGEQP_H".into()),
+        no_includes: true,
+        sys_includes: vec!["stdint.h".into()],
+        after_includes: Some(version + CASADI_MACRO),
+        cpp_compat: true,
+        line_length: 120,
+        documentation_style: cbindgen::DocumentationStyle::C99,
+        sort_by: cbindgen::SortKey::None,
+        ..Default::default()
+    };
     let header = cbindgen::Builder::new().with_config(config).with_src("src/ffi/mod.rs").generate()?;
     header.write_to_file(Path::new(&var("OUT_DIR")?).join("stageqp.h"));
     Ok(())

@@ -12,11 +12,14 @@ static stageqp_model *cart_pole(void) {
     check(stageqp_model_new(&model, HORIZON, STAGE, 0, 0));
     stageqp_expr sine = SIN(NOW(ANGLE)), cosine = COS(NOW(ANGLE));
     stageqp_expr swing = SUB(TIMES(LENGTH, MUL(NOW(SPIN), NOW(SPIN))), TIMES(GRAVITY, cosine));
-    stageqp_expr acceleration = DIV(ADD(NOW(FORCE), TIMES(POLE, MUL(sine, swing))), ADD(NUMBER(CART), TIMES(POLE, MUL(sine, sine))));
-    stageqp_expr rates[] = {NOW(SPEED), NOW(SPIN), acceleration, TIMES(1 / LENGTH, SUB(TIMES(GRAVITY, sine), MUL(cosine, acceleration)))};
+    stageqp_expr acceleration =
+        DIV(ADD(NOW(FORCE), TIMES(POLE, MUL(sine, swing))), ADD(NUMBER(CART), TIMES(POLE, MUL(sine, sine))));
+    stageqp_expr rates[] = {NOW(SPEED), NOW(SPIN), acceleration,
+                            TIMES(1 / LENGTH, SUB(TIMES(GRAVITY, sine), MUL(cosine, acceleration)))};
     check(stageqp_model_add_ode(model, STAGEQP_RK4, 1, STATES, rates, NUMBER(PERIOD), NULL));
 
-    stageqp_expr errors[] = {TIMES(10, NOW(POSITION)), TIMES(20, NOW(ANGLE)), NOW(SPEED), NOW(SPIN), TIMES(0.3, NOW(FORCE))};
+    stageqp_expr errors[] = {TIMES(10, NOW(POSITION)), TIMES(20, NOW(ANGLE)), NOW(SPEED), NOW(SPIN),
+                             TIMES(0.3, NOW(FORCE))};
     check(stageqp_model_add_term(model, STAGEQP_RESIDUAL, STAGEQP_EVERY, STAGE, errors, NULL));
     return model;
 }
@@ -26,7 +29,8 @@ static void simulate(double *x, double force) {
     const double pole = 1.1 * POLE, dt = PERIOD / 100;
     for (int i = 0; i < 100; i++) {
         double sine = sin(x[ANGLE]), cosine = cos(x[ANGLE]);
-        double acceleration = (force + pole * sine * (LENGTH * x[SPIN] * x[SPIN] - GRAVITY * cosine)) / (CART + pole * sine * sine);
+        double acceleration =
+            (force + pole * sine * (LENGTH * x[SPIN] * x[SPIN] - GRAVITY * cosine)) / (CART + pole * sine * sine);
         x[SPEED] += dt * acceleration;
         x[SPIN] += dt * (GRAVITY * sine - cosine * acceleration) / LENGTH;
         x[POSITION] += dt * x[SPEED];
@@ -51,7 +55,8 @@ int main(int argc, char **argv) {
     /* Before the loop there is time for a full solve. */
     check(stageqp_nlp_set_double(nlp, "eps_abs", 1e-5));
     stageqp_status status = stageqp_nlp_solve(nlp);
-    printf("first plan: %s after %d iterations, %.2f ms\n", stageqp_status_string(status), result->iterations, 1e3 * result->solve_time);
+    printf("first plan: %s after %d iterations, %.2f ms\n", stageqp_status_string(status), result->iterations,
+           1e3 * result->solve_time);
     puts("step  position   angle   force  prepare (us)  feedback (us)");
     for (int step = 0; step < steps; step++) {
         check(stageqp_nlp_prepare(nlp));
@@ -64,7 +69,8 @@ int main(int argc, char **argv) {
             return 1;
         }
         simulate(x, result->x[FORCE]);
-        printf("%4d  %8.3f  %6.3f  %6.2f  %12.1f  %13.1f\n", step, x[POSITION], x[ANGLE], result->x[FORCE], 1e6 * preparation, 1e6 * result->solve_time);
+        printf("%4d  %8.3f  %6.3f  %6.2f  %12.1f  %13.1f\n", step, x[POSITION], x[ANGLE], result->x[FORCE],
+               1e6 * preparation, 1e6 * result->solve_time);
 
         /* The plan's next state is the best forecast of the next measurement. */
         check(stageqp_nlp_set_initial_state(nlp, STATES, result->x + STAGE));

@@ -8,8 +8,10 @@ enum { TRAYS = 32, FEED_TRAY = 16, LIQUID = 0, VAPOUR = TRAYS, REFLUX = 2 * TRAY
 static const double DISTILLATE = 0.2, FEED = 0.4, FEED_FRACTION = 0.5, VOLATILITY = 1.6, START = 0.5;
 
 /* The balances of a step that ends at the variables z, and began with the liquid fractions `before`. */
-static void add_balances(stageqp_model *model, stageqp_part part, const stageqp_expr *z, const stageqp_expr *before, double dt) {
-    const stageqp_expr *x = z + LIQUID, *y = z + VAPOUR, V = z[BOIL_UP], S = z[STRIPPING], L = TIMES(DISTILLATE, z[REFLUX]);
+static void add_balances(stageqp_model *model, stageqp_part part, const stageqp_expr *z, const stageqp_expr *before,
+                         double dt) {
+    const stageqp_expr *x = z + LIQUID, *y = z + VAPOUR, V = z[BOIL_UP], S = z[STRIPPING],
+                       L = TIMES(DISTILLATE, z[REFLUX]);
     stageqp_expr balances[TRAYS];
     for (int n = 0; n < TRAYS; n++) {
         stageqp_expr flow;
@@ -36,7 +38,8 @@ static stageqp_model *column(int steps) {
     for (int i = 0; i < STAGE; i++) now[i] = NOW(i), next[i] = NEXT(i);
     for (int n = 0; n < TRAYS; n++) {
         start[n] = NUMBER(START);
-        relations[n] = SUB(now[VAPOUR + n], DIV(TIMES(VOLATILITY, now[n]), ADD(NUMBER(1), TIMES(VOLATILITY - 1, now[n]))));
+        relations[n] =
+            SUB(now[VAPOUR + n], DIV(TIMES(VOLATILITY, now[n]), ADD(NUMBER(1), TIMES(VOLATILITY - 1, now[n]))));
     }
     relations[TRAYS] = SUB(now[BOIL_UP], ADD(TIMES(DISTILLATE, now[REFLUX]), NUMBER(DISTILLATE)));
     relations[TRAYS + 1] = SUB(now[STRIPPING], ADD(TIMES(DISTILLATE, now[REFLUX]), NUMBER(FEED)));
@@ -44,7 +47,8 @@ static stageqp_model *column(int steps) {
     add_balances(model, STAGEQP_INITIAL, now, start, 10.0 / steps);
     add_balances(model, STAGEQP_INTERSTAGE, next, now + LIQUID, 10.0 / steps);
 
-    stageqp_expr errors[] = {TIMES(sqrt(2000), SUB(now[LIQUID], NUMBER(0.8958))), TIMES(sqrt(2), SUB(now[REFLUX], NUMBER(2)))};
+    stageqp_expr errors[] = {TIMES(sqrt(2000), SUB(now[LIQUID], NUMBER(0.8958))),
+                             TIMES(sqrt(2), SUB(now[REFLUX], NUMBER(2)))};
     check(stageqp_model_add_term(model, STAGEQP_RESIDUAL, STAGEQP_EVERY, 2, errors, NULL));
     return model;
 }
@@ -70,8 +74,8 @@ int main(int argc, char **argv) {
 
     stageqp_status status = stageqp_nlp_solve(nlp);
     const stageqp_nlp_result *r = stageqp_nlp_get_result(nlp);
-    printf("%s after %d iterations on %d variables (%s back end) %s\n", stageqp_status_string(status), r->iterations, r->n,
-           stageqp_backend_string(r->backend), r->message);
+    printf("%s after %d iterations on %d variables (%s back end) %s\n", stageqp_status_string(status), r->iterations,
+           r->n, stageqp_backend_string(r->backend), r->message);
     printf("objective %.6f\nviolation %.1e\n", r->objective, r->primal_residual);
     printf("seconds: setup %.3f, derivatives %.3f, linear algebra %.3f, other %.3f, total %.3f\n", r->setup_time,
            r->derivative_time, r->linear_algebra_time, r->other_time, r->setup_time + r->solve_time);

@@ -22,7 +22,8 @@ static inline chain chain_new(int masses, double stiffness) {
             for (int i = 0; i < masses; i++) {
                 double neighbours = (i > 0 ? term[i - 1] : 0) + (i + 1 < masses ? term[i + 1] : 0);
                 rate[i] = term[masses + i];
-                rate[masses + i] = stiffness * (neighbours - 2 * term[i]) - 0.2 * term[masses + i] + (i > 0 ? term[nx + i - 1] : 0);
+                rate[masses + i] =
+                    stiffness * (neighbours - 2 * term[i]) - 0.2 * term[masses + i] + (i > 0 ? term[nx + i - 1] : 0);
             }
             for (int i = 0; i < nx + nu; i++) term[i] = i < nx ? 0.5 * rate[i] / power : 0;
         }

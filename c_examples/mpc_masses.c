@@ -17,7 +17,8 @@ static void set_bounds(stageqp_stages *ocp, const char *name, int size, double l
 
 int main(int argc, char **argv) {
     chain plant = chain_new(argument(argc, argv, 1, "MASSES", 10, 2, 200), 1.0);
-    int horizon = argument(argc, argv, 2, "HORIZON", 15, 1, 100000), steps = argument(argc, argv, 3, "STEPS", 20, 1, 1000000);
+    int horizon = argument(argc, argv, 2, "HORIZON", 15, 1, 100000),
+        steps = argument(argc, argv, 3, "STEPS", 20, 1, 1000000);
 
     stageqp_stages *ocp;
     stageqp_solver *solver;

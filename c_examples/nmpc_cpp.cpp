@@ -15,7 +15,8 @@ int main() {
 
     stageqp::NlpSolver solver(model);
     std::array<double, 3> state = {0, 0, 0};
-    solver.set_bounds(stageqp::all_stages, {-INFINITY, -INFINITY, -INFINITY, -1, -1}, {INFINITY, INFINITY, INFINITY, 1, 1});
+    solver.set_bounds(stageqp::all_stages, {-INFINITY, -INFINITY, -INFINITY, -1, -1},
+                      {INFINITY, INFINITY, INFINITY, 1, 1});
     solver.set_penalties(obstacle, stageqp::all_stages, {100}, {});
     solver.set_parameters(stageqp::all_stages, {4, 0}).set_initial_state(state);
     if (solver.solve() != STAGEQP_SOLVED) return 1;
@@ -25,7 +26,8 @@ int main() {
         if (solver.set_initial_state(state).feedback() != STAGEQP_STEP_TAKEN) return 1;
         const double v = solver.x(0)[3], w = solver.x(0)[4], midway = state[2] + w * dt / 2;
         state = {state[0] + dt * v * std::cos(midway), state[1] + dt * v * std::sin(midway), state[2] + dt * w};
-        std::printf("%2d  x %6.3f  y %6.3f  feedback %5.1f us\n", step, state[0], state[1], 1e6 * solver.result().solve_time);
+        std::printf("%2d  x %6.3f  y %6.3f  feedback %5.1f us\n", step, state[0], state[1],
+                    1e6 * solver.result().solve_time);
         solver.shift();
     }
 }

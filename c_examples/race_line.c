@@ -30,7 +30,8 @@ static void write_picture(const char *path, const track *course, const double *s
     }
     FILE *svg = fopen(path, "w");
     if (svg) {
-        fprintf(svg, "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"%.1f %.1f %.1f %.1f\">\n", left, -top, right - left, top - bottom);
+        fprintf(svg, "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"%.1f %.1f %.1f %.1f\">\n", left, -top,
+                right - left, top - bottom);
         draw(svg, course, 1, spline, "stroke=\"gray\"");
         draw(svg, course, -1, spline, "stroke=\"gray\"");
         draw(svg, course, 0, spline, "stroke=\"crimson\" stroke-width=\"2\"");
@@ -66,22 +67,31 @@ int main(int argc, char **argv) {
         for (int axis = 0; axis < 2; axis++) {
             for (int order = 0; order < 3; order++) {
                 int row = 7 * i + 3 * axis + order;
-                for (int power = order; power < 4; power++) add(&A, row, coefficient(i, axis, power), at_end[order][power]);
+                for (int power = order; power < 4; power++)
+                    add(&A, row, coefficient(i, axis, power), at_end[order][power]);
                 add(&A, row, coefficient((i + 1) % segments, axis, order), -at_start[order]);
             }
             /* A knot moves only across the track. */
             add(&A, 7 * i + 6, coefficient(i, axis, 0), tangent[axis]);
             add(&G, i, coefficient(i, axis, 0), normal[axis]);
             for (int other = axis; other < 2; other++)
-                add(&P, coefficient(i, axis, 2), coefficient(i, other, 2), weight * bend * bend * normal[axis] * normal[other]);
+                add(&P, coefficient(i, axis, 2), coefficient(i, other, 2),
+                    weight * bend * bend * normal[axis] * normal[other]);
         }
         b[7 * i + 6] = at.x * tangent[0] + at.y * tangent[1];
         h_l[i] = centre - at.right + MARGIN;
         h_u[i] = centre + at.left - MARGIN;
     }
 
-    stageqp_sparse_data data = {.n = n, .p = p, .m = segments, .P = compress(&P, n, n), .A = compress(&A, p, n), .b = b,
-                                .G = compress(&G, segments, n), .h_l = h_l, .h_u = h_u};
+    stageqp_sparse_data data = {.n = n,
+                                .p = p,
+                                .m = segments,
+                                .P = compress(&P, n, n),
+                                .A = compress(&A, p, n),
+                                .b = b,
+                                .G = compress(&G, segments, n),
+                                .h_l = h_l,
+                                .h_u = h_u};
     stageqp_settings *settings = stageqp_settings_new();
     stageqp_solver *solver;
     check(stageqp_settings_set_double(settings, "eps_abs", 1e-6));
@@ -90,7 +100,8 @@ int main(int argc, char **argv) {
     stageqp_settings_free(settings);
     const stageqp_result *result = solve_or_exit(solver);
     write_picture(picture, &course, result->x);
-    printf("%.0f m in %d segments: root-mean-square curvature %.5f per metre\n", length, segments, sqrt(2 * result->objective / weight / segments));
+    printf("%.0f m in %d segments: root-mean-square curvature %.5f per metre\n", length, segments,
+           sqrt(2 * result->objective / weight / segments));
     fprintf(stderr, "%d iterations in %.1f ms; wrote %s\n", result->iterations, 1e3 * result->solve_time, picture);
 
     stageqp_free(solver);

@@ -38,7 +38,8 @@ int main(int argc, char **argv) {
     }
 
     double *b = filled(p, 0); /* its first NX entries are the measured state */
-    stageqp_sparse_data data = {.n = n, .p = p, .P = compress(&P, n, n), .A = compress(&A, p, n), .b = b, .x_l = x_l, .x_u = x_u};
+    stageqp_sparse_data data = {
+        .n = n, .p = p, .P = compress(&P, n, n), .A = compress(&A, p, n), .b = b, .x_l = x_l, .x_u = x_u};
     stageqp_settings *settings = stageqp_settings_new();
     stageqp_solver *solver;
     check(stageqp_settings_set_int(settings, "threads", argument(argc, argv, 2, "THREADS", 1, 1, 64)));
@@ -55,7 +56,8 @@ int main(int argc, char **argv) {
     for (int step = 0; step < STEPS; step++) {
         check(stageqp_update_sparse(solver, &(stageqp_sparse_data){.n = n, .p = p, .b = b}));
         const stageqp_result *result = solve_or_exit(solver);
-        printf("%4d  %10d  %9.1f  %13.4f\n", step, result->iterations, 1e6 * result->solve_time, chain_step(&plant, b, result->x + NX));
+        printf("%4d  %10d  %9.1f  %13.4f\n", step, result->iterations, 1e6 * result->solve_time,
+               chain_step(&plant, b, result->x + NX));
     }
 
     stageqp_free(solver);

@@ -9,8 +9,8 @@ int main(void) {
     const stageqp_csc A = {1, 2, one_per_column, first_row, (const double[]){1, -2}};
     const stageqp_csc G = {1, 2, one_per_column, first_row, (const double[]){1, -1}};
     const double c[] = {-1, -4}, b[] = {0}, h_u[] = {0.2}, x_l[] = {-1, -INFINITY}, x_u[] = {1, INFINITY};
-    const stageqp_sparse_data data = {.n = 2, .p = 1, .m = 1, .P = &P, .c = c, .A = &A, .b = b,
-                                      .G = &G, .h_u = h_u, .x_l = x_l, .x_u = x_u};
+    const stageqp_sparse_data data = {
+        .n = 2, .p = 1, .m = 1, .P = &P, .c = c, .A = &A, .b = b, .G = &G, .h_u = h_u, .x_l = x_l, .x_u = x_u};
 
     stageqp_solver *solver;
     if (stageqp_setup_sparse(&solver, &data, NULL) != STAGEQP_OK) {

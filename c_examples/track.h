@@ -55,7 +55,8 @@ static inline track track_read(const char *path) {
         line++;
         if (*at == '#' || *at == 0) continue;
         if (read.count == 0 && !isdigit((unsigned char)*at) && !strchr("+-.", *at)) {
-            const char *x = strpbrk(at, "xX"), *y = strpbrk(at, "yY"), *left = strstr(at, "left"), *right = strstr(at, "right");
+            const char *x = strpbrk(at, "xX"), *y = strpbrk(at, "yY"), *left = strstr(at, "left"),
+                       *right = strstr(at, "right");
             if (left && right && (left < right || !x || !y || y < x || right < y))
                 track_fail(path, line, "the columns must be x, y, right width, left width");
             continue;
@@ -65,7 +66,8 @@ static inline track track_read(const char *path) {
         at = text;
         for (int k = 0; k < 4; k++) {
             fields[k] = strtod(at, &end);
-            if (end == at || !isfinite(fields[k])) track_fail(path, line, "expected four numbers: x, y, right width, left width");
+            if (end == at || !isfinite(fields[k]))
+                track_fail(path, line, "expected four numbers: x, y, right width, left width");
             at = end + strspn(end, " ");
             if (*at && strchr(",;\t", *at)) at++;
             else if (*at && at == end) track_fail(path, line, "a number has other text in it");
@@ -109,14 +111,16 @@ static inline track track_resample(const track *course, int count) {
         while (i + 1 < course->count && passed + track_gap(course, i) <= k * spacing) passed += track_gap(course, i++);
         station a = course->stations[i], b = course->stations[(i + 1) % course->count];
         double t = (k * spacing - passed) / track_gap(course, i);
-        even.stations[k] = (station){a.x + t * (b.x - a.x), a.y + t * (b.y - a.y), a.right + t * (b.right - a.right), a.left + t * (b.left - a.left)};
+        even.stations[k] = (station){a.x + t * (b.x - a.x), a.y + t * (b.y - a.y), a.right + t * (b.right - a.right),
+                                     a.left + t * (b.left - a.left)};
     }
     return even;
 }
 
 /* The unit normal at a station, pointing left. */
 static inline void track_normal(const track *course, int i, double normal[2]) {
-    station before = course->stations[(i + course->count - 1) % course->count], after = course->stations[(i + 1) % course->count];
+    station before = course->stations[(i + course->count - 1) % course->count],
+            after = course->stations[(i + 1) % course->count];
     double length = hypot(after.x - before.x, after.y - before.y);
     normal[0] = (before.y - after.y) / length;
     normal[1] = (after.x - before.x) / length;

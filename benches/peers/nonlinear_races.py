@@ -64,4 +64,5 @@ def distillation() -> Table:
 
 if __name__ == "__main__":
     for problem in (make() for make in PROBLEMS):
-        print(f"{problem.name}: all reach {checked_turn(problem, solvers(problem, compiled=False))['Ipopt'].objective:.6f}")
+        answers = checked_turn(problem, solvers(problem, compiled=False))
+        print(f"{problem.name}: all reach {answers['Ipopt'].objective:.6f}")

@@ -78,7 +78,11 @@ def stageqp(problem: Problem, **options: Option) -> Solver:
         check(lib.stageqp_nlp_set_bounds(nlp, stage, *map(doubles, problem.bounds(stage))))
         check(lib.stageqp_nlp_set_guess(nlp, stage, doubles(problem.guess(stage / N))))
     if ng:
-        check(lib.stageqp_nlp_set_guess(nlp, GLOBALS, doubles(problem.guess(0) if problem.periodic else [problem.time_guess])))
+        check(
+            lib.stageqp_nlp_set_guess(
+                nlp, GLOBALS, doubles(problem.guess(0) if problem.periodic else [problem.time_guess])
+            )
+        )
     if problem.duration is None:
         check(lib.stageqp_nlp_set_bounds(nlp, GLOBALS, doubles([SHORTEST]), None))
 
@@ -104,10 +108,15 @@ def peer(problem: Problem, name: str, compiled: bool) -> Solver:
     """Laid out as Fatrop needs it: a free final time is one more state, and fixed states are constraints."""
     nz, nx, N, free = len(problem.lower), problem.states, problem.horizon, int(problem.duration is None)
     x, u = casadi.SX.sym("x", nx + free), casadi.SX.sym("u", nz - nx)
-    z, dt = casadi.vertsplit(x[:nx]) + casadi.vertsplit(u), (x[nx] if free else problem.duration) / N
+    z, dt = (
+        casadi.vertsplit(x[:nx]) + casadi.vertsplit(u),
+        (x[nx] if problem.duration is None else problem.duration) / N,
+    )
     inside = casadi.vertcat(*problem.at_most_zero(casadi, z)) if problem.at_most_zero else casadi.SX(0, 1)
     moved = casadi.vertcat(runge_kutta(problem, x[:nx], u, dt), x[nx:] if free else casadi.SX(0, 1))
-    step = casadi.Function("step", [x, u], [moved, dt * (problem.running_cost(casadi, z)[0] + free), inside], {"cse": True})
+    step = casadi.Function(
+        "step", [x, u], [moved, dt * (problem.running_cost(casadi, z)[0] + free), inside], {"cse": True}
+    )
 
     xs = [casadi.SX.sym("x", nx + free) for _ in range(N + 1)]
     variables, guess, rows, cost = [], [], [], 0
@@ -134,12 +143,22 @@ def peer(problem: Problem, name: str, compiled: bool) -> Solver:
         options[name]["sb"] = "yes"
         options["detect_simple_bounds"] = True
     if compiled:
-        options |= {"jit": True, "jit_cleanup": False, "compiler": "shell", "jit_options": {"cleanup": False, "flags": ["-O1", "-march=native"]}}
+        options |= {
+            "jit": True,
+            "jit_cleanup": False,
+            "compiler": "shell",
+            "jit_options": {"cleanup": False, "flags": ["-O1", "-march=native"]},
+        }
     solver = casadi.nlpsol(name, name, {"x": casadi.vertcat(*variables), "f": cost, "g": casadi.vertcat(*g)}, options)
 
     def solve() -> Answer:
         objective, stats = float(solver(x0=guess, lbg=lower, ubg=upper)["f"]), solver.stats()
         own = stats.get("fatrop", {})
-        return Answer(stats["success"], objective, own.get("iterations_count", stats["iter_count"]), own.get("time_total", stats["t_wall_total"]))
+        return Answer(
+            stats["success"],
+            objective,
+            own.get("iterations_count", stats["iter_count"]),
+            own.get("time_total", stats["t_wall_total"]),
+        )
 
     return solve

@@ -15,7 +15,9 @@ TURNS = 3
 def milliseconds(qp: Qp, state: Array, answers: dict[str, Answer]) -> list[float]:
     """Stops at a wrong answer of ours. A peer that fails, or misses the optimum by 1%, takes forever."""
     for name, answer in answers.items():
-        if answer.multipliers and not (answer.solved and qp.error(state, answer.x, *answer.multipliers) <= 10 * TOLERANCE):
+        if answer.multipliers and not (
+            answer.solved and qp.error(state, answer.x, *answer.multipliers) <= 10 * TOLERANCE
+        ):
             sys.exit(f"{name} gave a wrong answer")
     optimum = qp.objective(next(iter(answers.values())).x)
     right = [answer.solved and abs(qp.objective(answer.x) - optimum) <= 0.01 * optimum for answer in answers.values()]

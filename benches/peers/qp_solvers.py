@@ -61,9 +61,18 @@ class StageQp:
         started = perf_counter()
         refused = lib.stageqp_update_sparse(self.handle, data) or (self.warm and lib.stageqp_shift(self.handle))
         status = lib.stageqp_solve(self.handle)
-        seconds, result, (n, p, m) = perf_counter() - started, Result.from_address(lib.stageqp_get_result(self.handle)), self.sizes
+        seconds, result, (n, p, m) = (
+            perf_counter() - started,
+            Result.from_address(lib.stageqp_get_result(self.handle)),
+            self.sizes,
+        )
         check(refused)
-        return Answer(status == 1, seconds, np.array(result.x[:n]), tuple(map(np.array, (result.y[:p], result.z[:m], result.z_box[:n]))))
+        return Answer(
+            status == 1,
+            seconds,
+            np.array(result.x[:n]),
+            tuple(map(np.array, (result.y[:p], result.z[:m], result.z_box[:n]))),
+        )
 
 
 def piqp(qp: Qp, backend: str) -> Solver:
@@ -93,7 +102,11 @@ def clarabel(qp: Qp) -> Solver:
     settings.verbose, settings.max_threads = False, 1
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCE
     cones = [clarabel_module.ZeroConeT(p), clarabel_module.NonnegativeConeT(2 * (len(lower) - p))]
-    P, A, rhs = sparse.triu(qp.P, format="csc"), sparse.vstack([rows, -rows[p:]], format="csc"), np.r_[upper, -lower[p:]]
+    P, A, rhs = (
+        sparse.triu(qp.P, format="csc"),
+        sparse.vstack([rows, -rows[p:]], format="csc"),
+        np.r_[upper, -lower[p:]],
+    )
 
     def solve(state: Array) -> Answer:
         rhs[:p] = qp.rhs(state)
@@ -149,7 +162,12 @@ class Hpipm:
         self.chain, self.horizon = chain, horizon = qp.chain
         (nx, nu), size = chain.B.shape, self.create("dim", horizon)
         for k in range(horizon + 1):
-            for name, count in [(b"nx", nx * (k > 0)), (b"nbx", nx * (k > 0)), (b"nu", nu * (k < horizon)), (b"nbu", nu * (k < horizon))]:
+            for name, count in [
+                (b"nx", nx * (k > 0)),
+                (b"nbx", nx * (k > 0)),
+                (b"nu", nu * (k < horizon)),
+                (b"nbu", nu * (k < horizon)),
+            ]:
                 self.lib.d_ocp_qp_dim_set(name, k, count, size)
         self.qp, self.solution, self.options = (self.create(kind, size) for kind in ("", "sol", "ipm_arg"))
         for k in range(horizon):
@@ -164,7 +182,11 @@ class Hpipm:
 
     @staticmethod
     def box(of: str, count: int, limit: float) -> dict[str, Array]:
-        return {f"idxb{of}": np.arange(count, dtype=np.int32), f"lb{of}": np.full(count, -limit), f"ub{of}": np.full(count, limit)}
+        return {
+            f"idxb{of}": np.arange(count, dtype=np.int32),
+            f"lb{of}": np.full(count, -limit),
+            f"ub{of}": np.full(count, limit),
+        }
 
     def aligned(self, size: int) -> C.c_void_p:
         self.memory.append(np.zeros(size + 64, np.uint8))

@@ -117,10 +117,13 @@ protected:
 
     template <class T> static auto *contiguous(T &values) {
         if constexpr (detail::is_eigen<std::remove_const_t<T>>)
-            static_assert(T::IsVectorAtCompileTime && T::InnerStrideAtCompileTime == 1, "the vector must be contiguous");
+            static_assert(T::IsVectorAtCompileTime && T::InnerStrideAtCompileTime == 1,
+                          "the vector must be contiguous");
         return std::data(values);
     }
-    template <class T> static const double *or_null(const T &values) { return std::size(values) > 0 ? contiguous(values) : nullptr; }
+    template <class T> static const double *or_null(const T &values) {
+        return std::size(values) > 0 ? contiguous(values) : nullptr;
+    }
     template <class T> bool fits(const char *name, const T &values, int32_t length) {
         return std::size(values) == 0 || has_shape(name, values, length, 1);
     }
@@ -156,9 +159,15 @@ private:
 class Settings : public detail::Checked {
 public:
     Settings() : handle_(stageqp_settings_new()) {}
-    Settings &set(const char *name, double value) { return check(stageqp_settings_set_double(get(), name, value)), *this; }
-    Settings &set(const char *name, int32_t value) { return check(stageqp_settings_set_int(get(), name, value)), *this; }
-    Settings &set(const char *name, const char *value) { return check(stageqp_settings_set_string(get(), name, value)), *this; }
+    Settings &set(const char *name, double value) {
+        return check(stageqp_settings_set_double(get(), name, value)), *this;
+    }
+    Settings &set(const char *name, int32_t value) {
+        return check(stageqp_settings_set_int(get(), name, value)), *this;
+    }
+    Settings &set(const char *name, const char *value) {
+        return check(stageqp_settings_set_string(get(), name, value)), *this;
+    }
     stageqp_settings *get() const { return handle_.get(); }
 
 private:

@@ -28,13 +28,15 @@ public:
     }
     int32_t add_ode(stageqp_integrator integrator, int32_t steps, const std::vector<Expr> &rates, Expr duration) {
         const auto count = static_cast<int32_t>(rates.size());
-        return added(count, stageqp_model_add_ode(get(), integrator, steps, count, ids(rates).data(), duration.in(get()), &last_term_));
+        return added(count, stageqp_model_add_ode(get(), integrator, steps, count, ids(rates).data(),
+                                                  duration.in(get()), &last_term_));
     }
     int32_t add_callbacks(stageqp_kind kind, stageqp_part part, const stageqp_callbacks &callbacks) {
         return added(callbacks.outputs, stageqp_model_add_callbacks(get(), kind, part, &callbacks, &last_term_));
     }
     int32_t add_casadi(stageqp_kind kind, stageqp_part part, const stageqp_casadi_function &value,
-                       const stageqp_casadi_function *jacobian = nullptr, const stageqp_casadi_function *hessian = nullptr) {
+                       const stageqp_casadi_function *jacobian = nullptr,
+                       const stageqp_casadi_function *hessian = nullptr) {
         const stageqp_error code = stageqp_model_add_casadi(get(), kind, part, &value, jacobian, hessian, &last_term_);
         return added(code == STAGEQP_OK ? static_cast<int32_t>(value.sparsity_out(0)[0]) : 0, code);
     }
@@ -77,7 +79,8 @@ public:
     }
 
     template <class T = detail::List> NlpSolver &set_parameters(int32_t stage, const T &values) {
-        if (has_shape("parameters", values, size_.np, 1)) check(stageqp_nlp_set_parameters(get(), stage, contiguous(values)));
+        if (has_shape("parameters", values, size_.np, 1))
+            check(stageqp_nlp_set_parameters(get(), stage, contiguous(values)));
         return *this;
     }
     template <class T = detail::List> NlpSolver &set_all_parameters(const T &values) {
@@ -86,13 +89,16 @@ public:
         return *this;
     }
     template <class T = detail::List> NlpSolver &set_initial_state(const T &state) {
-        return check(stageqp_nlp_set_initial_state(get(), static_cast<int32_t>(std::size(state)), contiguous(state))), *this;
+        return check(stageqp_nlp_set_initial_state(get(), static_cast<int32_t>(std::size(state)), contiguous(state))),
+               *this;
     }
     template <class T = detail::List> NlpSolver &set_guess(int32_t stage, const T &values) {
-        if (has_shape("guess", values, variables(stage), 1)) check(stageqp_nlp_set_guess(get(), stage, contiguous(values)));
+        if (has_shape("guess", values, variables(stage), 1))
+            check(stageqp_nlp_set_guess(get(), stage, contiguous(values)));
         return *this;
     }
-    template <class T = detail::List, class U = detail::List> NlpSolver &set_bounds(int32_t stage, const T &lower, const U &upper) {
+    template <class T = detail::List, class U = detail::List>
+    NlpSolver &set_bounds(int32_t stage, const T &lower, const U &upper) {
         if (fits("lower", lower, variables(stage)) && fits("upper", upper, variables(stage)))
             check(stageqp_nlp_set_bounds(get(), stage, or_null(lower), or_null(upper)));
         return *this;
@@ -109,14 +115,20 @@ public:
             check(stageqp_nlp_set_penalties(get(), term, stage, or_null(l1), or_null(l2)));
         return *this;
     }
-    template <class T = std::vector<double>> NlpSolver &warm_start(const T &x, const T &y = {}, const T &z = {}, const T &z_box = {}) {
-        if (fits_result(result(), x, y, z, z_box)) check(stageqp_nlp_warm_start(get(), or_null(x), or_null(y), or_null(z), or_null(z_box)));
+    template <class T = std::vector<double>>
+    NlpSolver &warm_start(const T &x, const T &y = {}, const T &z = {}, const T &z_box = {}) {
+        if (fits_result(result(), x, y, z, z_box))
+            check(stageqp_nlp_warm_start(get(), or_null(x), or_null(y), or_null(z), or_null(z_box)));
         return *this;
     }
     NlpSolver &set(const char *name, double value) { return check(stageqp_nlp_set_double(get(), name, value)), *this; }
     NlpSolver &set(const char *name, int32_t value) { return check(stageqp_nlp_set_int(get(), name, value)), *this; }
-    NlpSolver &set(const char *name, const char *value) { return check(stageqp_nlp_set_string(get(), name, value)), *this; }
-    NlpSolver &check_derivatives(double tolerance) { return check(stageqp_nlp_check_derivatives(get(), tolerance)), *this; }
+    NlpSolver &set(const char *name, const char *value) {
+        return check(stageqp_nlp_set_string(get(), name, value)), *this;
+    }
+    NlpSolver &check_derivatives(double tolerance) {
+        return check(stageqp_nlp_check_derivatives(get(), tolerance)), *this;
+    }
     NlpSolver &shift() { return check(stageqp_nlp_shift(get())), *this; }
     NlpSolver &reset() { return check(stageqp_nlp_reset(get())), *this; }
     NlpSolver &prepare() { return check(stageqp_nlp_prepare(get())), *this; }
@@ -142,7 +154,8 @@ public:
 private:
     int32_t variables(int32_t stage) const { return stage == globals ? size_.ng : size_.nz; }
     int32_t outputs(int32_t term) const {
-        return static_cast<std::size_t>(term) < size_.outputs.size() ? size_.outputs[static_cast<std::size_t>(term)] : 0;
+        return static_cast<std::size_t>(term) < size_.outputs.size() ? size_.outputs[static_cast<std::size_t>(term)]
+                                                                     : 0;
     }
 
     Model::Size size_;

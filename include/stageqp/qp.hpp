@@ -26,7 +26,9 @@ private:
     struct Vector {
         bool given = false;
         std::vector<double> values;
-        template <class T> void assign(const T &from) { given = true, detail::flatten(from, STAGEQP_ROW_MAJOR, values); }
+        template <class T> void assign(const T &from) {
+            given = true, detail::flatten(from, STAGEQP_ROW_MAJOR, values);
+        }
         const double *get() const { return given ? values.data() : nullptr; }
     };
 
@@ -88,8 +90,8 @@ public:
         Stages stages(order);
         stageqp_stages *handle = nullptr;
         if (stages.has_length("p", p.size(), n.size()) && stages.has_length("m", m.size(), n.size()))
-            stages.check(stageqp_stages_new_general(&handle, static_cast<int32_t>(n.size()), n.data(), p.data(), m.data(),
-                                                    ng, order));
+            stages.check(stageqp_stages_new_general(&handle, static_cast<int32_t>(n.size()), n.data(), p.data(),
+                                                    m.data(), ng, order));
         stages.handle_.reset(handle);
         return stages;
     }
@@ -97,7 +99,9 @@ public:
     template <class T = detail::List> Stages &set_block(const char *name, int32_t stage, const T &values) {
         return put_block(get(), stageqp_stages_block_shape, stageqp_stages_set_block, name, stage, values), *this;
     }
-    template <class T = detail::List> Stages &set_block(const char *name, const T &values) { return set_block(name, all_stages, values); }
+    template <class T = detail::List> Stages &set_block(const char *name, const T &values) {
+        return set_block(name, all_stages, values);
+    }
     stageqp_stages *get() const { return handle_.get(); }
 
 private:
@@ -137,20 +141,24 @@ public:
     template <class T = detail::List> Solver &set_block(const char *name, int32_t stage, const T &values) {
         return put_block(get(), stageqp_block_shape, stageqp_set_block, name, stage, values), *this;
     }
-    template <class T = detail::List> Solver &set_block(const char *name, const T &values) { return set_block(name, all_stages, values); }
+    template <class T = detail::List> Solver &set_block(const char *name, const T &values) {
+        return set_block(name, all_stages, values);
+    }
     Solver &set(const char *name, double value) { return check(stageqp_set_double(get(), name, value)), *this; }
     Solver &set(const char *name, int32_t value) { return check(stageqp_set_int(get(), name, value)), *this; }
     Solver &set(const char *name, const char *value) { return check(stageqp_set_string(get(), name, value)), *this; }
 
     // Empty arrays mean unchanged.
-    template <class T = std::vector<double>> Solver &set_penalties(const T &h_l1, const T &h_l2, const T &x_l1 = {}, const T &x_l2 = {}) {
+    template <class T = std::vector<double>>
+    Solver &set_penalties(const T &h_l1, const T &h_l2, const T &x_l1 = {}, const T &x_l2 = {}) {
         const stageqp_result &r = result();
         if (fits("h_l1", h_l1, r.m) && fits("h_l2", h_l2, r.m) && fits("x_l1", x_l1, r.n) && fits("x_l2", x_l2, r.n))
             check(stageqp_set_penalties(get(), or_null(h_l1), or_null(h_l2), or_null(x_l1), or_null(x_l2)));
         return *this;
     }
     // Empty arrays are not given.
-    template <class T = std::vector<double>> Solver &warm_start(const T &x, const T &y = {}, const T &z = {}, const T &z_box = {}) {
+    template <class T = std::vector<double>>
+    Solver &warm_start(const T &x, const T &y = {}, const T &z = {}, const T &z_box = {}) {
         if (fits_result(result(), x, y, z, z_box))
             check(stageqp_warm_start(get(), or_null(x), or_null(y), or_null(z), or_null(z_box)));
         return *this;
@@ -185,7 +193,8 @@ public:
             if (!check(stageqp_feedback_gain(get(), scratch_.data()))) return *this;
             for (int32_t i = 0; i < nu; ++i)
                 for (int32_t j = 0; j < nx; ++j)
-                    out(i, j) = scratch_[static_cast<std::size_t>(order_ == STAGEQP_ROW_MAJOR ? i * nx + j : j * nu + i)];
+                    out(i, j) =
+                        scratch_[static_cast<std::size_t>(order_ == STAGEQP_ROW_MAJOR ? i * nx + j : j * nu + i)];
         } else {
             check(stageqp_feedback_gain(get(), std::data(out)));
         }
@@ -199,8 +208,12 @@ private:
         const auto sized = [this](const char *name, const Data::Vector &vector, int32_t length) {
             return !vector.given || has_shape(name, vector.values, length, 1);
         };
-        raw = {raw.n, raw.p, raw.m, data.P_.get(views[0]), data.c_.get(), data.A_.get(views[1]), data.b_.get(),
-               data.G_.get(views[2]), data.h_l_.get(), data.h_u_.get(), data.x_l_.get(), data.x_u_.get()};
+        raw = {raw.n,           raw.p,
+               raw.m,           data.P_.get(views[0]),
+               data.c_.get(),   data.A_.get(views[1]),
+               data.b_.get(),   data.G_.get(views[2]),
+               data.h_l_.get(), data.h_u_.get(),
+               data.x_l_.get(), data.x_u_.get()};
         return sized("c", data.c_, raw.n) && sized("b", data.b_, raw.p) && sized("h_l", data.h_l_, raw.m) &&
                sized("h_u", data.h_u_, raw.m) && sized("x_l", data.x_l_, raw.n) && sized("x_u", data.x_u_, raw.n);
     }

@@ -7,8 +7,9 @@ use crate::qp::{Log, Settings, Status};
 use std::fmt::Arguments;
 use std::time::{Duration, Instant};
 
-/// Iterates past this size are taken to diverge.
+/// Iterates past this size, or under this objective, are taken to diverge.
 const DIVERGED: f64 = 1e20;
+const UNBOUNDED: f64 = -1e30;
 
 /// Is told of each iteration, and returns false to stop the solve.
 pub type IterationCallback = Box<dyn FnMut(&Iteration) -> bool + Send>;
@@ -97,7 +98,7 @@ impl<'a> Progress<'a> {
     pub fn review(&mut self, point: &Iterate, found: &Optimality, method_figures: Arguments) -> Result<(), End> {
         self.note_iteration(found, method_figures);
         let excess = found.excess(self.settings, self.relaxation);
-        if point.x.iter().any(|x| x.abs() > DIVERGED) || !found.objective.is_finite() {
+        if point.x.iter().any(|x| x.abs() > DIVERGED) || !(UNBOUNDED..f64::INFINITY).contains(&found.objective) {
             return Err(End::Stuck("the iterates diverge; the problem may be unbounded"));
         }
         if self.best.is_none_or(|(_, best)| excess < best) {

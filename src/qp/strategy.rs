@@ -146,8 +146,8 @@ impl Methods {
         };
         let search_first = monitor.suspects_infeasibility;
         // A subproblem of SQP needs no certificate.
-let may_search = may_allocate && engine.system.curvature == Curvature::Convex;
-if may_search && search_first {
+        let may_search = may_allocate && engine.system.curvature == Curvature::Convex;
+        if may_search && search_first {
             search(engine, monitor)?;
         }
         if may_allocate {

@@ -49,7 +49,8 @@ static void test_derivatives(stageqp_solver *solver) {
     NEAR(dx[0], 0.5);
     NEAR(dx[1], -0.5);
     NEAR(dz[0], -0.5);
-    OK(stageqp_adjoint_derivative(solver, (double[]){0, 1}, NULL, NULL, NULL, &(stageqp_gradient){.b = of_b, .h_u = of_h}));
+    OK(stageqp_adjoint_derivative(solver, (double[]){0, 1}, NULL, NULL, NULL,
+                                  &(stageqp_gradient){.b = of_b, .h_u = of_h}));
     NEAR(of_b[0], 0.5);
     NEAR(of_h[0], -0.5);
 }
@@ -60,7 +61,8 @@ static void test_certificates_and_penalties(stageqp_solver *solver) {
     CHECK(stageqp_solve(solver) == STAGEQP_PRIMAL_INFEASIBLE);
     NEAR(r->y[0] + r->z[0] + r->z_box[0], 0.0);
     NEAR(r->y[0] - r->z[0] + r->z_box[1], 0.0);
-    CHECK(r->y[0] + 2 * r->z[0] + 2 * r->z_box[0] < 0 && !strcmp(stageqp_status_string(r->status), "primal_infeasible"));
+    CHECK(r->y[0] + 2 * r->z[0] + 2 * r->z_box[0] < 0 &&
+          !strcmp(stageqp_status_string(r->status), "primal_infeasible"));
     OK(stageqp_set_penalties(solver, (double[]){10}, NULL, NULL, NULL));
     CHECK(stageqp_solve(solver) == STAGEQP_SOLVED);
     NEAR(r->h_violation[0], 1.0);
@@ -80,8 +82,19 @@ int main(void) {
     check_solution(replayed);
     test_certificates_and_penalties(solver);
 
-    stageqp_dense_data full = {2, 1, 1, STAGEQP_COLUMN_MAJOR, (double[]){5, 1, 1, 5}, data.c, data.A->values, data.b,
-                               data.G->values, NULL, data.h_u, NULL, NULL};
+    stageqp_dense_data full = {2,
+                               1,
+                               1,
+                               STAGEQP_COLUMN_MAJOR,
+                               (double[]){5, 1, 1, 5},
+                               data.c,
+                               data.A->values,
+                               data.b,
+                               data.G->values,
+                               NULL,
+                               data.h_u,
+                               NULL,
+                               NULL};
     OK(stageqp_setup_dense(&dense, &full, NULL));
     OK(stageqp_update_dense(dense, &(stageqp_dense_data){.n = 2, .p = 1, .m = 1, .P = (double[]){1, 0, 0, 1}}));
     check_solution(dense);

@@ -84,13 +84,17 @@ static void test_refusals(void) {
     OK(stageqp_model_new(&model, 1, 1, 0, 0));
     const stageqp_expr x = stageqp_expr_variable(model, 0), stray = 12345;
     const stageqp_expr broken = stageqp_expr_binary(model, STAGEQP_ADD, x, stageqp_expr_global(model, 4));
-    REFUSED(stageqp_model_add_term(model, STAGEQP_COST, STAGEQP_EVERY, 1, &broken, NULL), STAGEQP_ERROR_INVALID_INDEX, "global variable 4");
-    REFUSED(stageqp_model_add_term(model, STAGEQP_COST, STAGEQP_EVERY, 1, &stray, NULL), STAGEQP_ERROR_INVALID_INDEX, "12345");
+    REFUSED(stageqp_model_add_term(model, STAGEQP_COST, STAGEQP_EVERY, 1, &broken, NULL), STAGEQP_ERROR_INVALID_INDEX,
+            "global variable 4");
+    REFUSED(stageqp_model_add_term(model, STAGEQP_COST, STAGEQP_EVERY, 1, &stray, NULL), STAGEQP_ERROR_INVALID_INDEX,
+            "12345");
     REFUSED(stageqp_model_add_term(model, 0, STAGEQP_EVERY, 1, &x, NULL), STAGEQP_ERROR_INVALID_VALUE, "kind");
     REFUSED(stageqp_model_add_ode(model, STAGEQP_RK4, 0, 1, &x, x, NULL), STAGEQP_ERROR_INVALID_VALUE, "steps");
-    CHECK(stageqp_expr_unary(model, STAGEQP_ADD, x) == STAGEQP_NO_EXPR && stageqp_expr_constant(model, NAN) == STAGEQP_NO_EXPR);
+    CHECK(stageqp_expr_unary(model, STAGEQP_ADD, x) == STAGEQP_NO_EXPR &&
+          stageqp_expr_constant(model, NAN) == STAGEQP_NO_EXPR);
     callbacks.value = NULL;
-    REFUSED(stageqp_model_add_callbacks(model, STAGEQP_COST, STAGEQP_EVERY, &callbacks, NULL), STAGEQP_ERROR_MISSING, "value");
+    REFUSED(stageqp_model_add_callbacks(model, STAGEQP_COST, STAGEQP_EVERY, &callbacks, NULL), STAGEQP_ERROR_MISSING,
+            "value");
     stageqp_model_free(model);
 }
 

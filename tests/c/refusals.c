@@ -30,8 +30,10 @@ static void test_setup(void) {
     P.row_idx = (int32_t[]){1, 1};
     REFUSED(stageqp_setup_sparse(&solver, &data, NULL), STAGEQP_ERROR_NOT_SYMMETRIC, "lower triangle");
 
-    REFUSED(stageqp_setup_dense(&solver, &(stageqp_dense_data){.n = 1, .order = 7}, NULL), STAGEQP_ERROR_INVALID_VALUE, "order = 7");
-    REFUSED(stageqp_setup_dense(&solver, &(stageqp_dense_data){.n = 1000000, .P = good.c}, NULL), STAGEQP_ERROR_TOO_LARGE, "P has");
+    REFUSED(stageqp_setup_dense(&solver, &(stageqp_dense_data){.n = 1, .order = 7}, NULL), STAGEQP_ERROR_INVALID_VALUE,
+            "order = 7");
+    REFUSED(stageqp_setup_dense(&solver, &(stageqp_dense_data){.n = 1000000, .P = good.c}, NULL),
+            STAGEQP_ERROR_TOO_LARGE, "P has");
     REFUSED(stageqp_setup_qps(&solver, "absent.qps", NULL), STAGEQP_ERROR_IO, "absent.qps");
     REFUSED(stageqp_setup_qps(&solver, NULL, NULL), STAGEQP_ERROR_MISSING, "path");
     CHECK(solver == NULL);

@@ -44,7 +44,8 @@ static void test_general_form(void) {
     stageqp_stages *stages;
     stageqp_solver *solver;
     double g;
-    REFUSED(stageqp_stages_new_general(&stages, 3, (int32_t[]){1, -1, 1}, NULL, NULL, 0, 0), STAGEQP_ERROR_DIMENSION, "n[1]");
+    REFUSED(stageqp_stages_new_general(&stages, 3, (int32_t[]){1, -1, 1}, NULL, NULL, 0, 0), STAGEQP_ERROR_DIMENSION,
+            "n[1]");
     REFUSED(stageqp_stages_new_ocp(&stages, 1000000, 1000000, 1, 0, 0, 0), STAGEQP_ERROR_TOO_LARGE, "limit");
     OK(stageqp_stages_new_general(&stages, 3, ones, ones, NULL, 1, STAGEQP_ROW_MAJOR));
     OK(stageqp_stages_set_block(stages, "Q", STAGEQP_ALL_STAGES, (double[]){1}));

@@ -64,7 +64,12 @@ static void test_eigen() {
     Eigen::SparseMatrix<double, Eigen::RowMajor> G(1, 2);
     G.insert(0, 0) = 1, G.insert(0, 1) = -1;
     stageqp::Data data;
-    data.P(Eigen::Matrix2d::Identity()).c(Eigen::Vector2d(-3, 0)).A(Eigen::RowVector2d(1, 1).sparseView()).b({1}).G(G).h_u({2});
+    data.P(Eigen::Matrix2d::Identity())
+        .c(Eigen::Vector2d(-3, 0))
+        .A(Eigen::RowVector2d(1, 1).sparseView())
+        .b({1})
+        .G(G)
+        .h_u({2});
     stageqp::Solver solver(data);
     CHECK(solver.solve() == STAGEQP_SOLVED && solver.x().eigen().isApprox(Eigen::Vector2d(1.5, -0.5), 1e-6));
 

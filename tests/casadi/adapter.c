@@ -11,9 +11,12 @@ int main(int argc, char **argv) {
         stageqp_model *model;
         stageqp_nlp *nlp;
         OK(stageqp_model_new(&model, 30, 3, 0, 1));
-        REFUSED(stageqp_model_add_casadi(model, STAGEQP_EQUALITY, STAGEQP_STAGE, &value, NULL, NULL, NULL), STAGEQP_ERROR_DIMENSION, "input 0");
-        REFUSED(stageqp_model_add_casadi(model, STAGEQP_EQUALITY, STAGEQP_INTERSTAGE, &value, &value, NULL, NULL), STAGEQP_ERROR_DIMENSION, "Jacobian");
-        OK(stageqp_model_add_casadi(model, STAGEQP_EQUALITY, STAGEQP_INTERSTAGE, &value, derivatives > 0 ? &jacobian : NULL, derivatives > 1 ? &hessian : NULL, NULL));
+        REFUSED(stageqp_model_add_casadi(model, STAGEQP_EQUALITY, STAGEQP_STAGE, &value, NULL, NULL, NULL),
+                STAGEQP_ERROR_DIMENSION, "input 0");
+        REFUSED(stageqp_model_add_casadi(model, STAGEQP_EQUALITY, STAGEQP_INTERSTAGE, &value, &value, NULL, NULL),
+                STAGEQP_ERROR_DIMENSION, "Jacobian");
+        OK(stageqp_model_add_casadi(model, STAGEQP_EQUALITY, STAGEQP_INTERSTAGE, &value,
+                                    derivatives > 0 ? &jacobian : NULL, derivatives > 1 ? &hessian : NULL, NULL));
         OK(stageqp_model_add_casadi(model, STAGEQP_RESIDUAL, STAGEQP_EVERY, &cost, NULL, NULL, NULL));
         OK(stageqp_nlp_setup(&nlp, model, NULL));
         stageqp_model_free(model);

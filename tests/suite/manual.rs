@@ -17,7 +17,10 @@ fn every_c_and_cpp_sample_runs() {
     for (page, text) in pages() {
         for (language, code) in text.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()) {
             assert!(["c", "cpp", "rust", "cmake", "sh", "text", "mermaid"].contains(&language), "{page:?}: {language}");
-            assert!(language != "rust" || include_str!("../../src/lib.rs").contains(page.to_str().unwrap()), "{page:?}");
+            assert!(
+                language != "rust" || include_str!("../../src/lib.rs").contains(page.to_str().unwrap()),
+                "{page:?}"
+            );
             if matches!(language, "c" | "cpp") {
                 samples += 1;
                 let source = Path::new(SCRATCH).join(format!("sample{samples}.{language}"));
@@ -32,7 +35,8 @@ fn every_c_and_cpp_sample_runs() {
 #[test]
 fn the_options_are_listed_with_their_defaults() {
     let rows = include_str!("../../docs/options.md").lines().filter(|line| line.starts_with("| `"));
-    let listed: Vec<Vec<&str>> = rows.map(|row| row.split('|').skip(1).map(|cell| cell.trim_matches([' ', '`'])).collect()).collect();
+    let listed: Vec<Vec<&str>> =
+        rows.map(|row| row.split('|').skip(1).map(|cell| cell.trim_matches([' ', '`'])).collect()).collect();
     assert_eq!(listed.iter().map(|cells| cells[0]).collect::<Vec<_>>(), Settings::NAMES);
     let defaults: String = listed.iter().map(|cells| format!("{}={} ", cells[0], cells[2])).collect();
     assert_eq!(format!("{:?}", settings(&defaults)), format!("{:?}", Settings::default()));
@@ -40,8 +44,11 @@ fn the_options_are_listed_with_their_defaults() {
 
 #[test]
 fn every_status_and_error_is_explained() {
-    let constants = include_str!("../../src/ffi/codes.rs").lines().filter_map(|line| line.strip_prefix("pub const ")?.split_once(": "));
-    let codes: Vec<_> = constants.filter(|(_, rest)| rest.starts_with("stageqp_status") || rest.starts_with("stageqp_error")).collect();
+    let constants = include_str!("../../src/ffi/codes.rs")
+        .lines()
+        .filter_map(|line| line.strip_prefix("pub const ")?.split_once(": "));
+    let codes: Vec<_> =
+        constants.filter(|(_, rest)| rest.starts_with("stageqp_status") || rest.starts_with("stageqp_error")).collect();
     assert!(codes.len() > 20);
     for (name, _) in codes {
         assert!(include_str!("../../docs/statuses.md").contains(&format!("`{name}`")), "{name}");

@@ -193,6 +193,7 @@ fn infeasible_and_unbounded_problems_are_never_solved() {
         out_of_reach.set_bounds(Variables::Stages(At::Stage(10)), Some(&[3.0, -INF, -1.0]), None).unwrap();
         assert_eq!(out_of_reach.solve().status, Status::LocallyInfeasible, "{method}");
 
+        assert_ne!(small(method, [1.0], |[x]| vec![(Kind::Cost, x)]).solve().status, Status::Solved);
         let mut falling = small(method, [1.0], |[x]| vec![(Kind::Cost, -x * x)]);
         assert!(falling.solve().message.contains("unbounded"), "{method}: {:?}", falling.solution());
     }

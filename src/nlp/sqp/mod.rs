@@ -294,14 +294,18 @@ impl Sqp {
         };
         let (weight, before) = (self.elastic, squares(program, &self.values.all));
         // The subproblem's gap cannot be measured more finely than the weighted violation is rounded.
-let tolerance = &mut self.stepper.qp.settings_mut().eps_abs;
-*tolerance = tolerance.max(1e-14 * weight * before);
-if !self.find_step(program, point, Some(weight), progress)? { return Ok(None); } let slope = self.slope(program);
+        let tolerance = &mut self.stepper.qp.settings_mut().eps_abs;
+        *tolerance = tolerance.max(1e-14 * weight * before);
+        if !self.find_step(program, point, Some(weight), progress)? {
+            return Ok(None);
+        }
+        let slope = self.slope(program);
         let gain = before - squares(program, &self.stepper.rows);
         if gain < 0.1 * before {
             let pull = self.stepper.linear().c.iter().fold(1.0f64, |most, c| most.max(c.abs()));
-let most = OVERWHELMING * pull / program.violations(&self.values.all).fold(0.0f64, |most, v| most.max(v.abs()));
-if weight >= 0.5 * most && gain.abs() <= 1e-8 * before && self.damping <= 1e3 {
+            let most =
+                OVERWHELMING * pull / program.violations(&self.values.all).fold(0.0f64, |most, v| most.max(v.abs()));
+            if weight >= 0.5 * most && gain.abs() <= 1e-8 * before && self.damping <= 1e3 {
                 progress.keep(point, &program.optimality(self.stepper.linear(), point, &self.values), f64::INFINITY);
                 return Err(Status::LocallyInfeasible.into());
             }
