@@ -104,7 +104,11 @@ pub unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> s
 pub unsafe fn destroy<T>(handle: *mut T) {
     if !handle.is_null() {
         // SAFETY: by the contract the handle came from `Box::into_raw`, and is not used again.
-        let _ = attempt(|| Ok(drop(unsafe { Box::from_raw(handle) })));
+        let owned = unsafe { Box::from_raw(handle) };
+        let _ = attempt(|| {
+            drop(owned);
+            Ok(())
+        });
     }
 }
 

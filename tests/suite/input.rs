@@ -86,7 +86,8 @@ fn dense_input_in_either_order_matches_sparse() {
 #[test]
 fn bad_data_is_named_and_changes_nothing() {
     let good = masses(2, 3, 1);
-    let faults: [(fn(&mut Qp), ErrorKind, &str); 10] = [
+    type Fault = fn(&mut Qp);
+    let faults: [(Fault, ErrorKind, &str); 10] = [
         (|qp| qp.c[4] = f64::NAN, ErrorKind::InvalidValue, "c[4] is NaN"),
         (|qp| qp.b[2] = INF, ErrorKind::InvalidValue, "b[2] is inf"),
         (|qp| qp.x_u[7] = f64::NAN, ErrorKind::InvalidValue, "x_u[7]"),

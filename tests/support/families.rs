@@ -164,7 +164,7 @@ pub fn multistage(rng: &mut Rng, most_stages: usize, largest: usize, curvature: 
             let shared = if rng.chance(0.4) { local..local + globals } else { 0..0 };
             (start..start + size + next)
                 .chain(shared)
-                .filter_map(|col| rng.chance(density).then(|| (col, rng.signed())))
+                .filter_map(|col| if rng.chance(density) { Some((col, rng.signed())) } else { None })
                 .collect()
         };
         let density = [0.15, 0.6, 1.0][rng.below(3)];

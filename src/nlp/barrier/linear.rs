@@ -131,7 +131,8 @@ impl Linear {
             self.measure();
             let now = norms(&self.engine.system.rhs);
             let (before, after) = (error, vector::max_or_nan(now[0] / wanted[0], now[1] / wanted[1]));
-            if round > 0 && !(after < before) {
+            let improved = after < before;
+            if round > 0 && !improved {
                 self.add_step(-1.0);
                 break;
             }

@@ -119,8 +119,7 @@ impl Sqp {
             let now = Self::merit(program, &self.values);
             self.set_tolerance(&found, progress.settings);
             let feasible = found.primal <= found.tolerances(progress.settings)[0];
-            restoring_from =
-                restoring_from.filter(|&from| !feasible && !(now.violation <= 0.9 * from && self.filter.admits(now)));
+            restoring_from.take_if(|from| feasible || (now.violation <= 0.9 * *from && self.filter.admits(now)));
             self.failure = None;
             let mut taken =
                 if restoring_from.is_none() { self.newton_step(program, point, now, progress)? } else { None };
