@@ -6,7 +6,7 @@
 mod support;
 
 use stageqp::{At, Data, Solver, Status};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use support::families::{Chain, masses, scenarios};
 use support::{Qp, Rng, settings, soften};
 
@@ -29,6 +29,15 @@ fn solve(solver: &mut Solver) -> f64 {
 
 fn per_iteration(solver: &mut Solver) -> f64 {
     solve(solver) / solver.solution().iterations as f64
+}
+
+/// The time of some solves that each follow a sleep, as a controller's do.
+fn periodic(solver: &mut Solver) -> f64 {
+    let period = |_| {
+        std::thread::sleep(Duration::from_millis(10));
+        solve(solver)
+    };
+    (0..5).map(period).sum()
 }
 
 fn setup_and_update() {
@@ -107,14 +116,17 @@ fn threads() {
         ("M=20 N=200", masses(20, 200, 1)),
         ("scenarios M=10 N=15 x10", scenarios(10, 15, 10)),
     ];
-    println!("| problem | measured, 2 threads | predicted from the critical path, 2, 3, 4, 6, 8 and 12 threads |");
+    println!(
+        "| problem | 2 threads | 2 threads, after a sleep | predicted from the critical path, 2, 3, 4, 6, 8 and 12 threads |"
+    );
     for (name, qp) in cases {
         let on = |threads: usize| qp.solver(&format!("{COLD} threads={threads}"));
         let (mut one, mut two) = (on(1), on(2));
         let [serial, parallel] = best([&mut || solve(&mut one), &mut || solve(&mut two)]);
+        let [rested_serial, rested_parallel] = best([&mut || periodic(&mut one), &mut || periodic(&mut two)]);
         let predicted =
             [2, 3, 4, 6, 8, 12].map(|threads| one.structure().flops / on(threads).structure().critical_flops);
-        println!("| {name} | {:.2} | {predicted:.2?} |", serial / parallel);
+        println!("| {name} | {:.2} | {:.2} | {predicted:.2?} |", serial / parallel, rested_serial / rested_parallel);
     }
 }
 

@@ -163,7 +163,8 @@ impl<V: Vector> Strip<V> {
                         }
                     });
                 }
-                ahead += V::W;
+                // Fetching further ahead would evict the columns in use.
+                ahead = (ahead + V::W).min((row + 3 * R) * V::W);
                 left -= columns;
                 stride -= 1;
                 across = across.wrapping_add(stride * V::W);

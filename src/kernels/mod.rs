@@ -22,6 +22,7 @@ pub mod gram;
 mod isa;
 mod lanes;
 pub mod modify;
+mod placement;
 pub mod product;
 pub mod substitute;
 mod team;

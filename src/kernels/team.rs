@@ -5,6 +5,7 @@
 //! started, so a sleeping or descheduled helper slows a solve but cannot block it.
 
 use super::Isa;
+use super::placement::Placement;
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
@@ -172,6 +173,7 @@ struct Crew {
     pool: rayon_core::ThreadPool,
     /// Slot `i` serves part `i + 1`.
     slots: Arc<[Slot]>,
+    placement: Placement,
 }
 
 impl Crew {
@@ -220,7 +222,11 @@ impl Team {
         if threads > 1 {
             let builder = rayon_core::ThreadPoolBuilder::new().num_threads(threads - 1);
             let pool = builder.thread_name(|index| format!("stageqp-{index}")).build()?;
-            crew = Some(Crew { pool, slots: (1..threads).map(|_| Slot::default()).collect() });
+            crew = Some(Crew {
+                placement: Placement::new(&pool),
+                pool,
+                slots: (1..threads).map(|_| Slot::default()).collect(),
+            });
         }
         Ok(Self { isa, crew, one_caller: PhantomData })
     }
@@ -233,6 +239,7 @@ impl Team {
     pub fn wake(&self) -> Shift {
         Shift(self.crew.as_ref().filter(|crew| !crew.slots[0].on_duty.load(Relaxed)).map(|crew| {
             crew.slots.iter().for_each(|slot| slot.on_duty.store(true, Relaxed));
+            crew.placement.avoid_this_core();
             let slots = crew.slots.clone();
             crew.pool.spawn_broadcast(move |helper| {
                 let (slot, mut waits) = (&slots[helper.index()], 0);
