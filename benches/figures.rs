@@ -12,10 +12,10 @@ use support::{Qp, Rng, settings, soften};
 
 const COLD: &str = "eps_abs=1e-6 eps_rel=1e-6 warm_start=0";
 
-/// The least time of each job, over rounds that take about a second in all.
+/// The least time of each job, over rounds that take about three seconds in all.
 fn best<const N: usize>(mut jobs: [&mut dyn FnMut() -> f64; N]) -> [f64; N] {
     let (started, mut least, mut rounds) = (Instant::now(), [f64::INFINITY; N], 0);
-    while rounds < 3 || started.elapsed().as_secs_f64() < 1.0 {
+    while rounds < 3 || started.elapsed().as_secs_f64() < 3.0 {
         least.iter_mut().zip(&mut jobs).for_each(|(least, job)| *least = least.min(job()));
         rounds += 1;
     }

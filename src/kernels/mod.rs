@@ -34,4 +34,4 @@ pub use buffer::Buffer;
 pub(crate) use isa::dispatch;
 pub use isa::{Isa, On};
 pub use lanes::Vector;
-pub use team::{MAX_THREADS, Merge, Partition, Team};
+pub use team::{MAX_THREADS, Merge, Partition, Shares, Team};

@@ -1,6 +1,6 @@
 //! Soft limits against the same problem with explicit slacks.
 
-use crate::support::families::multistage;
+use crate::support::families::{Chain, multistage};
 use crate::support::{INF, Qp, Rng, assert_near, soften};
 use stageqp::{ErrorKind, Penalties, Status};
 
@@ -82,5 +82,19 @@ fn a_linear_penalty_bounds_the_objective_only_if_it_is_high_enough() {
         let mut solver = qp.solver("");
         soften(&mut solver, l1, l2);
         assert_eq!(solver.solve().status, status);
+    }
+}
+
+#[test]
+fn a_huge_l1_penalty_costs_few_iterations_whether_or_not_the_limits_can_hold() {
+    for (scale, most) in [(1.0, 10), (10.0, 20)] {
+        for seed in 0..8 {
+            let x0: Vec<f64> = Rng(seed).vector(12).iter().map(|x| scale * x).collect();
+            let mut solver = Chain::new(6, 1.0).mpc(30, &x0).solver("eps_abs=1e-6 eps_rel=1e-6");
+            soften(&mut solver, 1e6, 0.0);
+            let solution = solver.solve();
+            assert_eq!(solution.status, Status::Solved);
+            assert!(solution.iterations <= most, "{} iterations at scale {scale}", solution.iterations);
+        }
     }
 }

@@ -3,8 +3,7 @@
 //! The numbers were tuned on the public corpus and on generated control problems and degenerate LPs; the scores
 //! hardly change when any one of them moves by a factor of ten.
 
-use super::barrier::{Lengths, Reach};
-
+use super::pair::{Lengths, Reach};
 use crate::kernels::Merge;
 use crate::kernels::vector::Norm;
 use crate::kkt::Backend;
@@ -56,6 +55,8 @@ pub struct Spread {
     pub violation: Norm,
     /// The largest pull on a bounded entry.
     pub pull: Norm,
+    /// The largest L1 penalty of a violated bound, to which its multiplier may have to rise.
+    pub price: Norm,
     /// The sum, over the finite sides, of the root of their distance.
     pub room: f64,
 }
@@ -65,6 +66,7 @@ impl Merge for Spread {
         Self {
             violation: self.violation.merge(other.violation),
             pull: self.pull.merge(other.pull),
+            price: self.price.merge(other.price),
             room: self.room + other.room,
         }
     }
@@ -134,8 +136,8 @@ impl Control {
                 let error = error.max(spread.violation.0).max(1e-6);
                 (0.15 * error, error)
             }
-            Style::Quick => (0.15 * violation, 30.0 * pull),
-            Style::Wide | Style::Precise => (violation.max(spread.room), pull),
+            Style::Quick => (0.15 * violation, (30.0 * pull).max(0.1 * spread.price.0)),
+            Style::Wide | Style::Precise => (violation.max(spread.room), pull.max(0.3 * spread.price.0)),
             Style::Cautious => (100.0 * violation.max(spread.room), 100.0 * pull),
         };
         (distance, distance * pull / cost)

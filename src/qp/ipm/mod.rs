@@ -6,6 +6,8 @@
 
 mod barrier;
 mod control;
+mod pair;
+mod passes;
 mod start;
 
 use super::Status;
@@ -15,9 +17,11 @@ use crate::blocks::Layout;
 use crate::kernels::vector::Norm;
 use crate::kernels::{Merge, On, Vector, dispatch};
 use crate::kkt::{Equalities, Model};
-use barrier::{Aim, Barrier, Centre, Context, Lengths, Reach};
+use barrier::Barrier;
 use control::{Control, Taken, UNUSABLE_ERROR};
 pub use control::{Stalled, Style};
+use pair::{Aim, Lengths, Reach};
+use passes::{Centre, Context};
 use std::convert::Infallible;
 
 /// Gondzio's correctors follow Mehrotra's, up to this many, while a step is shorter than `LONG_ENOUGH`.
@@ -112,7 +116,7 @@ impl Ipm {
         let (distance, mu) = control.centre(start::size_up(engine, !warm), engine.model.scaling.cost);
         let Engine { team, model, point, products, .. } = engine;
         let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
-        let centre = Centre { distance, mu, keep: warm };
+        let centre = Centre { distance, mu, keep: warm, hopeful: control.style == Style::Quick };
         self.variables.start(team, variables, centre, &mut point.z_box);
         self.rows.start(team, rows, centre, &mut point.z);
         Ok(mu)
@@ -141,15 +145,22 @@ impl Ipm {
         }
     }
 
-    fn follow<const KEEP: bool>(&mut self, Engine { team, model, system, .. }: &Engine) -> Reach {
-        let variables = self.variables.follow::<KEEP>(team, &model.variables, &system.step.x);
-        variables.merge(self.rows.follow::<KEEP>(team, &model.rows, &system.step.z))
+    fn follow(&mut self, Engine { team, model, system, point, products, .. }: &Engine, control: &Control) -> Reach {
+        let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
+        self.variables.follow(team, variables, &system.step.x).merge(self.rows.follow(team, rows, &system.step.z))
     }
 
-    fn solve_for(&mut self, Engine { team, model, system, .. }: &mut Engine, aim: Aim) {
-        self.variables.aim(team, &model.variables, aim, &mut system.rhs.x);
-        self.rows.aim(team, &model.rows, aim, &mut system.rhs.z);
+    /// Finds a corrected step. Aiming at outliers may not pay, so it sets the present step aside.
+    fn solve_for(&mut self, engine: &mut Engine, control: &Control, aim: Aim) -> Reach {
+        let Engine { team, model, system, point, products, .. } = engine;
+        let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
+        self.variables.aim(team, variables, &system.step.x, aim, &mut system.rhs.x);
+        self.rows.aim(team, rows, &system.step.z, aim, &mut system.rhs.z);
+        if matches!(aim, Aim::Outliers { .. }) {
+            system.set_step_aside();
+        }
         system.solve(team, model, Equalities::Same);
+        self.follow(engine, control)
     }
 
     /// Improves the predictor's step; returns its lengths and the mean product of slacks and multipliers after it.
@@ -159,15 +170,14 @@ impl Ipm {
         if pairs == 0.0 {
             return (Lengths { primal: 1.0, dual: 1.0 }, 0.0);
         }
-        let predictor = self.follow::<true>(engine);
+        let predictor = self.follow(engine, control);
         let (mu, trial) = (predictor.complementarity(Lengths::default()) / pairs, control.lengths(&predictor, 1.0));
         let shrink = (predictor.complementarity(trial) / pairs / mu).min(1.0);
         // Going far below the gap that is asked for would only ruin the conditioning.
         let target = (shrink.powi(3) * mu).max((1e-3 * allowed_gap / pairs).min(mu));
         // A predictor that is blocked at once says little about the second-order term.
         let second_order = if trial.shorter() < 0.1 { trial.shorter() } else { 1.0 };
-        self.solve_for(engine, Aim::Centre { target, second_order });
-        let mut reach = self.follow::<true>(engine);
+        let mut reach = self.solve_for(engine, control, Aim::Centre { target, second_order });
 
         for _ in 0..CENTRALITY_CORRECTORS {
             let now = control.lengths(&reach, 1.0);
@@ -176,15 +186,16 @@ impl Ipm {
             }
             let step = Lengths { primal: (now.primal + 0.3).min(1.0), dual: (now.dual + 0.3).min(1.0) };
             let error = engine.system.error;
-            engine.system.set_step_aside();
-            self.solve_for(engine, Aim::Outliers { target, step });
-            let then = control.lengths(&self.follow::<false>(engine), 1.0);
+            let corrected = self.solve_for(engine, control, Aim::Outliers { target, step });
+            let then = control.lengths(&corrected, 1.0);
             if !(then.primal + then.dual > 1.01 * (now.primal + now.dual) && engine.system.error < UNUSABLE_ERROR) {
                 engine.system.set_step_aside();
                 engine.system.error = error;
+                self.variables.undo_aim(&engine.model.variables);
+                self.rows.undo_aim(&engine.model.rows);
                 break;
             }
-            reach = self.follow::<true>(engine);
+            reach = corrected;
         }
         let step = control.lengths(&reach, 1.0 - shrink.clamp(1e-4, 1e-3));
         (step, reach.complementarity(step) / pairs)

@@ -1,7 +1,7 @@
 //! The cold starting point: one solve with every bounded entry pulled gently towards its interval.
 
 use super::control::{Control, Spread, Stalled};
-use crate::kernels::vector::{self, Peak};
+use crate::kernels::vector::{self, Norm, Peak};
 use crate::kernels::{Merge, On, Vector, dispatch};
 use crate::kkt::Limits;
 
@@ -83,6 +83,7 @@ pub fn size_up(engine: &mut Engine, after_solve: bool) -> Spread {
         }
     }
     spread.pull.0 *= scaling.cost;
+    spread.price.0 *= scaling.cost;
     spread.room = (spread.room / (model.variables.sides + model.rows.sides).max(1) as f64).powi(2);
     spread
 }
@@ -99,7 +100,7 @@ fn size_up_part<V: Vector>(
     let (values, units, weights) =
         (V::view(&values[range.clone()]), V::view(&units[range.clone()]), V::view(&weights[range.clone()]));
     let (chunks, mut violation, mut pull) = (limits.chunks(range), Peak::new(), Peak::new());
-    let mut room = V::zero();
+    let (mut room, mut price) = (V::zero(), V::zero());
     for (i, multiplier) in V::view_mut(multipliers).iter_mut().enumerate() {
         let limit = chunks.at(i);
         if after_solve {
@@ -109,8 +110,10 @@ fn size_up_part<V: Vector>(
             let distance = limit.if_fixed(V::zero(), (values[i] - bound).abs() / units[i]);
             room = room + distance.if_less(V::splat(f64::INFINITY), distance.sqrt(), V::zero());
         }
-        violation.see((values[i] - limit.clamp(values[i])) / units[i]);
+        let outside = values[i] - limit.clamp(values[i]);
+        violation.see(outside / units[i]);
+        price = price.max(V::zero().if_less(outside.abs(), limit.l1 * units[i], V::zero()));
         pull.see(limit.if_fixed(V::zero(), *multiplier * units[i]));
     }
-    Spread { violation: violation.norm(), pull: pull.norm(), room: room.sum() }
+    Spread { violation: violation.norm(), pull: pull.norm(), price: Norm(price.largest()), room: room.sum() }
 }

@@ -1,0 +1,304 @@
+//! The vector passes over the slacks and multipliers of two-sided limits.
+//!
+//! Each finite side reads `sign·(v − limit) − ξ + s = 0` with slack `s ≥ 0` and multiplier `z ≥ 0`. On a soft side
+//! the violation `ξ ≥ 0` has the multiplier `ν`, and `l1 + l2·ξ = z + ν`. All of them are eliminated, which leaves
+//! a weight and an offset for the Newton system. An absent side has `z = 0`; so has a fixed entry, which is
+//! weighted as an equality instead.
+//!
+//! On long horizons these passes wait for memory, so the steps of the pairs are computed anew and never stored.
+
+use super::pair::{Aim, Lengths, Pair, Reach, ReachLanes};
+use crate::kernels::vector::Norm;
+use crate::kernels::{On, Vector};
+use crate::kkt::{Limit, Limits};
+use std::ops::Range;
+
+/// A side's `[s, z, gap, q]`: `gap` is `sign·(v − limit) − ξ`, and `q = 1/(s + give·z)`, where `give` is the
+/// regularisation of `z`.
+type Side<V> = [V; 4];
+/// A soft side's `[ξ, ν, imbalance, p]`, with `p = 1/(ν + l2·ξ)`.
+type Slack<V> = [V; 4];
+pub const VECTORS_PER_CHUNK: usize = 8;
+
+/// What `s·z` is aimed at on each side. Then each soft side's *drift*: the step of `ξ` if `z` stays put, in which
+/// the aim of `ξ·ν` is folded.
+pub const fn targets_per_chunk(soft: bool) -> usize {
+    if soft { 4 } else { 2 }
+}
+
+#[inline(always)]
+fn records<V: Vector>(state: &mut [f64]) -> &mut [[[V; 4]; 2]] {
+    V::view_mut(state).as_chunks_mut().0.as_chunks_mut().0
+}
+
+/// `value` for the upper side, its negative for the lower.
+#[inline(always)]
+fn signed<V: Vector>(side: usize, value: V) -> V {
+    if side == 0 { -value } else { value }
+}
+
+/// What the passes read about the limits.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub limits: &'a Limits,
+    /// `x` or `Gx`.
+    pub values: &'a [f64],
+    pub units: &'a [f64],
+    /// The regularisation of a multiplier, for a unit of one.
+    pub give: f64,
+}
+
+/// How the slacks and multipliers start.
+#[derive(Clone, Copy)]
+pub struct Centre {
+    /// The least slack, in units.
+    pub distance: f64,
+    /// The product of each pair.
+    pub mu: f64,
+    /// A multiplier that is larger already stays, and its slack gives way.
+    pub keep: bool,
+    /// A soft side whose L1 penalty is well above its multiplier is expected to hold, and starts as a hard one would.
+    pub hopeful: bool,
+}
+
+/// One part's share of a barrier.
+pub struct Share<'a> {
+    pub range: Range<usize>,
+    pub sides: &'a mut [f64],
+    pub slacks: &'a mut [f64],
+    pub targets: &'a mut [f64],
+}
+
+#[inline(always)]
+fn gaps<V: Vector>(limit: Limit<V>, value: V) -> [V; 2] {
+    [limit.lower - value, value - limit.upper]
+}
+
+#[inline(always)]
+pub fn start<V: Vector, const SOFT: bool>(_: On<V>, share: Share, context: Context, centre: Centre, out: &mut [f64]) {
+    let (zero, one, mu) = (V::zero(), V::splat(1.0), V::splat(centre.mu));
+    let (values, units) = (V::view(&context.values[share.range.clone()]), V::view(&context.units[share.range.clone()]));
+    let (chunks, slacks, out) = (context.limits.chunks(share.range), records::<V>(share.slacks), V::view_mut(out));
+    for (i, sides) in records::<V>(share.sides).iter_mut().enumerate() {
+        let (limit, mut net) = (chunks.at(i), zero);
+        let least = units[i] * V::splat(centre.distance);
+        for (side, gap) in gaps(limit, values[i]).into_iter().enumerate() {
+            let present = limit.if_fixed(zero, gap.abs().if_less(V::splat(f64::INFINITY), one, zero));
+            let pressing = if centre.keep { signed(side, out[i]) } else { zero };
+            let kept = zero.if_less(pressing, pressing, zero);
+            let s = zero.if_less(present, (-gap).max(least.min(mu / kept)), one);
+            let z = present * (mu / s).max(kept);
+            if SOFT {
+                let soft = limit.if_soft(present, zero);
+                // Without an L1 term the violation needs no sign constraint, and follows its multiplier.
+                let violation = zero.if_less(limit.l1, (mu / limit.l1).min(least).max(gap), z / limit.l2);
+
+                let violation =
+                    if centre.hopeful { (z + z).if_less(limit.l1, mu / (limit.l1 - z), violation) } else { violation };
+                let violation = zero.if_less(soft, violation, zero);
+                let price = zero.if_less(soft * limit.l1, mu / violation, zero);
+                slacks[i][side] = [violation, price, zero, zero];
+            }
+            sides[side] = [s, z, zero, zero];
+            net = net + signed(side, z);
+        }
+        out[i] = limit.if_fixed(out[i], net);
+    }
+}
+
+/// One division serves both sides.
+#[inline(always)]
+fn reciprocals<V: Vector>([first, second]: [V; 2]) -> [V; 2] {
+    let both = V::splat(1.0) / (first * second);
+    [both * second, both * first]
+}
+
+#[inline(always)]
+fn regularisation<V: Vector>(unit: V, give: f64) -> V {
+    unit * unit * V::splat(give)
+}
+
+#[inline(always)]
+pub fn linearise<V: Vector, const SOFT: bool>(
+    _: On<V>,
+    share: Share,
+    context: Context,
+    weights: &mut [f64],
+    rhs: &mut [f64],
+) {
+    let (zero, one) = (V::zero(), V::splat(1.0));
+    let (values, units) = (V::view(&context.values[share.range.clone()]), V::view(&context.units[share.range.clone()]));
+    let targets: &mut [[V; 2]] = V::view_mut(share.targets).as_chunks_mut().0;
+    let (chunks, slacks) = (context.limits.chunks::<V>(share.range), records::<V>(share.slacks));
+    let (weights, rhs) = (V::view_mut(weights), V::view_mut(rhs));
+    for (i, sides) in records::<V>(share.sides).iter_mut().enumerate() {
+        let (limit, regularisation) = (chunks.at(i), regularisation(units[i], context.give));
+        let (mut weight, mut offset) = (weights[i], rhs[i]);
+        let (mut denominators, mut pulls) = ([one; 2], [zero; 2]);
+        let (mut yields, mut drifts) = ([zero; 2], [zero; 2]);
+        if SOFT {
+            let [lower, upper] = &slacks[i];
+            yields = reciprocals([
+                zero.if_less(lower[0], limit.l2.mul_add(lower[0], lower[1]), one),
+                zero.if_less(upper[0], limit.l2.mul_add(upper[0], upper[1]), one),
+            ]);
+        }
+        for (side, distance) in gaps(limit, values[i]).into_iter().enumerate() {
+            let ([s, z, gap, _], mut give) = (&mut sides[side], regularisation);
+            *gap = zero.if_less(*z, distance, zero);
+            pulls[side] = *gap;
+            if SOFT {
+                let [violation, price, imbalance, p] = &mut slacks[i][side];
+                *imbalance = limit.l2.mul_add(*violation, limit.l1) - *z - *price;
+                *p = zero.if_less(*violation, yields[side], zero);
+                *gap = *gap - *violation;
+                give = *violation * *p + give;
+                drifts[side] = -(*violation * *p * (*price + *imbalance));
+                pulls[side] = *gap - drifts[side];
+            }
+            denominators[side] = give.mul_add(*z, *s);
+        }
+        if SOFT {
+            (targets[2 * i], targets[2 * i + 1]) = ([zero; 2], drifts);
+        } else {
+            targets[i] = [zero; 2];
+        }
+        let inverses = reciprocals(denominators);
+        for side in 0..2 {
+            let [_, z, _, q] = &mut sides[side];
+            *q = zero.if_less(*z, inverses[side], zero);
+            weight = q.mul_add(*z, weight);
+            offset = signed(side, *q * *z).mul_add(pulls[side], offset);
+        }
+        if context.limits.fixed > 0 {
+            let stiffness = limit.if_fixed(one / regularisation, zero);
+            weight = weight + stiffness;
+            offset = stiffness.mul_add(limit.if_fixed(values[i] - limit.lower, zero), offset);
+        }
+        (weights[i], rhs[i]) = (weight, offset);
+    }
+}
+
+/// The pairs of one part, for the step `change` of its values.
+struct Stepping<'a, V, const SOFT: bool> {
+    sides: &'a mut [[Side<V>; 2]],
+    slacks: &'a mut [[Slack<V>; 2]],
+    targets: &'a mut [[V; 2]],
+    change: &'a [V],
+    units: &'a [V],
+    l2: &'a [V],
+    give: f64,
+}
+
+impl<'a, V: Vector, const SOFT: bool> Stepping<'a, V, SOFT> {
+    const TARGET_ROWS: usize = targets_per_chunk(SOFT) / 2;
+
+    #[inline(always)]
+    fn new(share: Share<'a>, context: Context<'a>, change: &'a [f64]) -> Self {
+        let (first, len) = (share.range.start, share.range.len() / V::W);
+        Self {
+            sides: &mut records(share.sides)[..len],
+            slacks: &mut records(share.slacks)[..if SOFT { len } else { 0 }],
+            targets: &mut V::view_mut(share.targets).as_chunks_mut().0[..len * Self::TARGET_ROWS],
+            change: &V::view(&change[first..])[..len],
+            units: &V::view(&context.units[first..])[..len],
+            l2: &V::view(&context.limits.l2[first..])[..len],
+            give: context.give,
+        }
+    }
+
+    /// The pair of `s` and `z`, and on a soft side that of `ξ` and `ν`.
+    #[inline(always)]
+    fn pairs(&self, i: usize, side: usize) -> (Pair<V>, Option<Pair<V>>) {
+        let ([s, z, gap, q], target) = (self.sides[i][side], self.targets[i * Self::TARGET_ROWS][side]);
+        let (mut moved, mut give) = (signed(side, self.change[i]) + gap, regularisation(self.units[i], self.give));
+        if SOFT {
+            let [violation, .., p] = self.slacks[i][side];
+            (moved, give) = (moved - self.targets[2 * i + 1][side], violation * p + give);
+        }
+        let dz = q * z.mul_add(moved, target);
+        let pair = Pair { s, z, ds: q * s.neg_mul_add(moved + s, give * s.neg_mul_add(z, target)), dz };
+        if !SOFT {
+            return (pair, None);
+        }
+        let [violation, price, imbalance, p] = self.slacks[i][side];
+        let d_violation = (violation * p).mul_add(dz, self.targets[2 * i + 1][side]);
+        let d_price = V::zero().if_less(price, self.l2[i].mul_add(d_violation, imbalance - dz), V::zero());
+        (pair, Some(Pair { s: violation, z: price, ds: d_violation, dz: d_price }))
+    }
+}
+
+#[inline(always)]
+pub fn follow<V: Vector, const SOFT: bool>(_: On<V>, share: Share, context: Context, change: &[f64]) -> Reach {
+    let (stepping, mut reach) = (Stepping::<V, SOFT>::new(share, context, change), ReachLanes::new());
+    for i in 0..stepping.sides.len() {
+        for side in 0..2 {
+            let (pair, soft) = stepping.pairs(i, side);
+            reach.see::<false>(pair);
+            if let Some(soft) = soft {
+                reach.see::<true>(soft);
+            }
+        }
+    }
+    reach.total()
+}
+
+#[inline(always)]
+pub fn retarget<V: Vector, const SOFT: bool>(
+    _: On<V>,
+    share: Share,
+    context: Context,
+    change: &[f64],
+    aim: Aim,
+    rhs: &mut [f64],
+) {
+    let stepping = Stepping::<V, SOFT>::new(share, context, change);
+    for (i, rhs) in V::view_mut(rhs)[..stepping.sides.len()].iter_mut().enumerate() {
+        for side in 0..2 {
+            let (pair, soft) = stepping.pairs(i, side);
+            let mut shift = aim.change(pair);
+            let target = &mut stepping.targets[i * Stepping::<V, SOFT>::TARGET_ROWS][side];
+            *target = *target + shift;
+            if let Some(soft) = soft {
+                let ([.., p], drift) = (stepping.slacks[i][side], &mut stepping.targets[2 * i + 1][side]);
+                let further = p * aim.change(soft);
+                *drift = *drift + further;
+                shift = pair.z.neg_mul_add(further, shift);
+            }
+            let [.., q] = stepping.sides[i][side];
+            *rhs = signed(side, q).mul_add(shift, *rhs);
+        }
+    }
+}
+
+#[inline(always)]
+pub fn advance<V: Vector, const SOFT: bool>(
+    _: On<V>,
+    share: Share,
+    context: Context,
+    change: &[f64],
+    step: Lengths,
+    out: &mut [f64],
+) -> Norm {
+    let (values, chunks) = (V::view(&context.values[share.range.clone()]), context.limits.chunks(share.range.clone()));
+    let (stepping, mut drag) = (Stepping::<V, SOFT>::new(share, context, change), V::zero());
+    for (i, out) in V::view_mut(out)[..stepping.sides.len()].iter_mut().enumerate() {
+        for side in 0..2 {
+            let (pair, soft) = stepping.pairs(i, side);
+            (stepping.sides[i][side][0], stepping.sides[i][side][1]) = pair.after(step);
+            if let Some(soft) = soft {
+                (stepping.slacks[i][side][0], stepping.slacks[i][side][1]) = soft.after(step);
+            }
+        }
+        let regularisation = regularisation(stepping.units[i], context.give);
+        let mut net = stepping.sides[i][1][1] - stepping.sides[i][0][1];
+        if context.limits.fixed > 0 {
+            let limit = chunks.at(i);
+            let d_multiplier = (values[i] - limit.lower + stepping.change[i]) / regularisation;
+            net = limit.if_fixed(d_multiplier.mul_add(V::splat(step.dual), *out), net);
+        }
+        drag = drag.max(((net - *out) * regularisation).abs());
+        *out = net;
+    }
+    Norm(drag.largest())
+}
