@@ -1,5 +1,6 @@
 //! QPS and MPS files.
 
+mod contents;
 mod fields;
 mod read;
 mod write;

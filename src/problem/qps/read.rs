@@ -1,18 +1,19 @@
 //! Reads QPS and MPS text.
 
+use super::contents::{Column, Contents, Row};
 use super::fields::{self, Format, number, quoted};
 use super::{LOWER_MARKER, SOFT_MARKER};
-use crate::error::{Error, ErrorKind, Result, refuse};
+use crate::error::{Error, ErrorKind, Result};
 use crate::memory;
-use crate::problem::bounds::{admits_a_value, widened};
-use crate::problem::{Csc, Data, Dimensions, Matrix, Problem};
+use crate::problem::Problem;
 use std::collections::HashMap;
 
 /// Why a line was refused.
 type Line<T = ()> = std::result::Result<T, String>;
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 enum Section {
+    #[default]
     Start,
     Sense,
     ObjectiveName,
@@ -28,41 +29,16 @@ enum Section {
     End,
 }
 
-struct Row {
-    /// `N`, `E`, `L` or `G`.
-    kind: u8,
-    rhs: f64,
-    range: Option<f64>,
-    /// The lower limit itself, where no range gives it to the last bit.
-    exact_lower: Option<f64>,
-    /// The line that last changed its limits.
-    line: usize,
-}
-
-struct Column {
-    lower: Option<f64>,
-    upper: f64,
-    line: usize,
-}
-
+#[derive(Default)]
 struct Reader<'a> {
     section: Section,
     line: usize,
-    maximise: bool,
     objective_name: Option<&'a str>,
-    objective: Option<usize>,
     row_names: HashMap<&'a str, usize>,
     column_names: HashMap<&'a str, usize>,
-    rows: Vec<Row>,
-    columns: Vec<Column>,
-    entries: Vec<(usize, usize, f64)>,
-    /// Row, column, value and line, as written.
-    quadratic: Vec<(usize, usize, f64, usize)>,
-    both_triangles: bool,
     /// The vector that RHS, RANGES and BOUNDS each named first.
     sets: [Option<&'a str>; 3],
-    /// Whether it is a row, its index, and its penalties.
-    soft: Vec<(bool, usize, f64, f64)>,
+    contents: Contents,
 }
 
 pub fn read(bytes: &[u8]) -> Result<Problem> {
@@ -72,7 +48,8 @@ pub fn read(bytes: &[u8]) -> Result<Problem> {
     let reader = Reader::parse(&text, Format::Free).or_else(|free| {
         Reader::parse(&text, Format::Fixed).map_err(|fixed| if fixed.0 > free.0 { fixed } else { free })
     });
-    reader.map_err(|(line, cause)| Error::new(ErrorKind::Parse, format!("line {line}: {cause}")))?.into_problem()
+    let reader = reader.map_err(|(line, cause)| Error::new(ErrorKind::Parse, format!("line {line}: {cause}")))?;
+    reader.contents.into_problem(reader.line)
 }
 
 fn value(field: &str) -> Line<f64> {
@@ -97,23 +74,7 @@ fn pairs<'f, 'a>(fields: &'f [&'a str]) -> Line<&'f [[&'a str; 2]]> {
 
 impl<'a> Reader<'a> {
     fn parse(text: &'a str, format: Format) -> std::result::Result<Self, (usize, String)> {
-        let mut reader = Self {
-            section: Section::Start,
-            line: 0,
-            maximise: false,
-            objective_name: None,
-            objective: None,
-            row_names: HashMap::new(),
-            column_names: HashMap::new(),
-            rows: Vec::new(),
-            columns: Vec::new(),
-            entries: Vec::new(),
-            quadratic: Vec::new(),
-            both_triangles: false,
-            sets: [None; 3],
-            soft: Vec::new(),
-        };
-        let mut fields = Vec::new();
+        let (mut reader, mut fields) = (Self::default(), Vec::new());
         for line in fields::lines(text) {
             reader.line += 1;
             reader.take(line, format, &mut fields).map_err(|cause| (reader.line, cause))?;
@@ -132,7 +93,7 @@ impl<'a> Reader<'a> {
         if let Some(rest) = line.strip_prefix(LOWER_MARKER) {
             fields::split(rest, Format::Free, fields);
             for [name, lower] in pairs(fields)? {
-                self.rows[find(&self.row_names, "row", name)?].exact_lower = Some(finite(lower)?);
+                self.contents.rows[find(&self.row_names, "row", name)?].exact_lower = Some(finite(lower)?);
             }
         }
         let content = line.trim_matches(|c: char| c.is_whitespace() || c == '\x1a');
@@ -185,7 +146,7 @@ impl<'a> Reader<'a> {
             ("RANGES", []) => Section::Ranges,
             ("BOUNDS", []) => Section::Bounds,
             ("QUADOBJ" | "QUADS" | "HESSIAN" | "QSECTION", []) => Section::Triangle,
-            ("QSECTION", [row]) if self.row_names.get(row).copied() == self.objective => Section::Triangle,
+            ("QSECTION", [row]) if self.row_names.get(row).copied() == self.contents.objective => Section::Triangle,
             ("QMATRIX", []) => Section::Full,
             ("ENDATA", []) => Section::End,
             (
@@ -202,12 +163,12 @@ impl<'a> Reader<'a> {
             }
             _ => return Ok(false),
         };
-        self.both_triangles |= self.section == Section::Full;
+        self.contents.both_triangles |= self.section == Section::Full;
         Ok(true)
     }
 
     fn sense(&mut self, sense: &str) -> Line {
-        self.maximise = match sense.to_ascii_uppercase().as_str() {
+        self.contents.maximise = match sense.to_ascii_uppercase().as_str() {
             "MAX" | "MAXIMIZE" | "MAXIMISE" => true,
             "MIN" | "MINIMIZE" | "MINIMISE" => false,
             _ => return Err(format!("{} is neither MIN nor MAX", quoted(sense))),
@@ -219,13 +180,14 @@ impl<'a> Reader<'a> {
         let &[kind @ (b'N' | b'E' | b'L' | b'G')] = kind.to_ascii_uppercase().as_bytes() else {
             return Err(format!("{} is not a row type (N, E, L or G)", quoted(kind)));
         };
-        if self.row_names.insert(name, self.rows.len()).is_some() {
+        if self.row_names.insert(name, self.contents.rows.len()).is_some() {
             return Err(format!("row {} is declared twice", quoted(name)));
         }
-        if kind == b'N' && self.objective.is_none() && self.objective_name.is_none_or(|wanted| wanted == name) {
-            self.objective = Some(self.rows.len());
+        if kind == b'N' && self.contents.objective.is_none() && self.objective_name.is_none_or(|wanted| wanted == name)
+        {
+            self.contents.objective = Some(self.contents.rows.len());
         }
-        self.rows.push(Row { kind, rhs: 0.0, range: None, exact_lower: None, line: self.line });
+        self.contents.rows.push(Row { kind, rhs: 0.0, range: None, exact_lower: None, line: self.line });
         Ok(())
     }
 
@@ -233,15 +195,15 @@ impl<'a> Reader<'a> {
         if rest.first().is_some_and(|field| field.eq_ignore_ascii_case("'MARKER'")) {
             return Err("integer markers are not supported: all variables must be continuous".into());
         }
-        if let (Some(wanted), None) = (self.objective_name, self.objective) {
+        if let (Some(wanted), None) = (self.objective_name, self.contents.objective) {
             return Err(format!("OBJNAME names {}, which is not an N row", quoted(wanted)));
         }
-        let column = *self.column_names.entry(name).or_insert(self.columns.len());
-        if column == self.columns.len() {
-            self.columns.push(Column { lower: None, upper: f64::INFINITY, line: self.line });
+        let column = *self.column_names.entry(name).or_insert(self.contents.columns.len());
+        if column == self.contents.columns.len() {
+            self.contents.columns.push(Column { lower: None, upper: f64::INFINITY, line: self.line });
         }
         for [row, entry] in pairs(rest)? {
-            self.entries.push((find(&self.row_names, "row", row)?, column, finite(entry)?));
+            self.contents.entries.push((find(&self.row_names, "row", row)?, column, finite(entry)?));
         }
         Ok(())
     }
@@ -259,7 +221,7 @@ impl<'a> Reader<'a> {
         let pairs = pairs(rest)?;
         set.first().map_or(Ok(()), |set| self.check_set(usize::from(is_range), set))?;
         for [name, entry] in pairs {
-            let row = &mut self.rows[find(&self.row_names, "row", name)?];
+            let row = &mut self.contents.rows[find(&self.row_names, "row", name)?];
             row.line = self.line;
             match (is_range, row.kind) {
                 (true, _) => row.range = Some(value(entry)?),
@@ -291,7 +253,7 @@ impl<'a> Reader<'a> {
             _ => return Err(format!("a bound of type {kind} has the wrong number of fields")),
         };
         set.map_or(Ok(()), |set| self.check_set(2, set))?;
-        let column = &mut self.columns[find(&self.column_names, "column", name)?];
+        let column = &mut self.contents.columns[find(&self.column_names, "column", name)?];
         column.line = self.line;
         match kind.as_str() {
             "UP" => column.upper = limit,
@@ -307,7 +269,12 @@ impl<'a> Reader<'a> {
     fn curvature(&mut self, name: &str, rest: &[&str]) -> Line {
         let first = find(&self.column_names, "column", name)?;
         for [second, entry] in pairs(rest)? {
-            self.quadratic.push((first, find(&self.column_names, "column", second)?, finite(entry)?, self.line));
+            self.contents.quadratic.push((
+                first,
+                find(&self.column_names, "column", second)?,
+                finite(entry)?,
+                self.line,
+            ));
         }
         Ok(())
     }
@@ -322,135 +289,7 @@ impl<'a> Reader<'a> {
         if l1 < 0.0 || l2 < 0.0 {
             return Err("a penalty is negative".into());
         }
-        self.soft.push((kind == "ROW", index, l1, l2));
+        self.contents.soft.push((kind == "ROW", index, l1, l2));
         Ok(())
-    }
-
-    /// The upper triangle of `P`. Mirrored entries must agree, and QMATRIX must have both.
-    fn hessian(&mut self, sign: f64) -> Result<Vec<(usize, usize, f64)>> {
-        let place = |&(i, j, ..): &(usize, usize, f64, usize)| (i.min(j), i.max(j));
-        self.quadratic.sort_by_key(place);
-        let mut upper = Vec::new();
-        for same in self.quadratic.chunk_by(|a, b| place(a) == place(b)) {
-            let side = |above: bool| {
-                same.iter().filter(|entry| (entry.0 <= entry.1) == above).map(|entry| entry.2).reduce(|a, b| a + b)
-            };
-            let ((i, j), line) = (place(&same[0]), same[same.len() - 1].3);
-            let (above, below) = (side(true), side(false));
-            let (first, second) = (above.unwrap_or(0.0), below.unwrap_or(0.0));
-            if i != j
-                && (self.both_triangles || above.and(below).is_some())
-                && (first - second).abs() > 1e-10 * first.abs()
-            {
-                refuse!(
-                    Parse,
-                    "line {line}: this quadratic entry and its mirror image differ ({first:?} and {second:?})"
-                );
-            }
-            upper.push((i, j, sign * above.unwrap_or(second)));
-        }
-        Ok(upper)
-    }
-
-    fn into_problem(mut self) -> Result<Problem> {
-        let (n, sign) = (self.columns.len(), if self.maximise { -1.0 } else { 1.0 });
-        if n == 0 {
-            refuse!(Parse, "line {}: the file has no columns", self.line);
-        }
-        let checked = |(lower, upper): (f64, f64), line: usize| {
-            if !admits_a_value(lower, upper) {
-                refuse!(CrossedBounds, "line {line}: the bounds {lower:?} and {upper:?} leave no value between them");
-            }
-            Ok((lower, upper))
-        };
-        let (mut b, mut limits, mut index) = (Vec::new(), Vec::new(), vec![0; self.rows.len()]);
-        let is_equality = |row: &Row| row.kind == b'E' && row.range.is_none();
-        for (k, row) in self.rows.iter().enumerate().filter(|&(k, _)| Some(k) != self.objective) {
-            if is_equality(row) {
-                index[k] = b.len();
-                b.push(row.rhs);
-            } else {
-                index[k] = limits.len();
-                limits.push(checked(row.limits(), row.line)?);
-            }
-        }
-        let (mut c, mut a, mut g) = (vec![0.0; n], Vec::new(), Vec::new());
-        for &(row, column, value) in &self.entries {
-            if Some(row) == self.objective {
-                c[column] += sign * value;
-            } else {
-                if is_equality(&self.rows[row]) { &mut a } else { &mut g }.push((index[row], column, value));
-            }
-        }
-        let (h_l, h_u): (Vec<f64>, Vec<f64>) = limits.into_iter().unzip();
-        let boxes = self.columns.iter().map(|column| checked(column.limits(), column.line));
-        let (x_l, x_u): (Vec<f64>, Vec<f64>) = boxes.collect::<Result<_>>()?;
-        let size = Dimensions { variables: n, equalities: b.len(), inequalities: h_l.len() };
-        let rows_are_equalities: Vec<bool> = self.rows.iter().map(is_equality).collect();
-        let [p, a, g] = [self.hessian(sign)?, a, g].map(|entries| Columns::new(entries, n));
-        let data = Data {
-            p: Some(p.view(n)),
-            c: Some(&c),
-            a: Some(a.view(b.len())),
-            b: Some(&b),
-            g: Some(g.view(h_l.len())),
-            h_l: Some(&h_l),
-            h_u: Some(&h_u),
-            x_l: Some(&x_l),
-            x_u: Some(&x_u),
-        };
-        let mut problem = Problem::new(size, &data)?;
-        problem.maximise = self.maximise;
-        problem.constants.extend(self.objective.map(|row| -sign * self.rows[row].rhs));
-        for &(is_row, k, l1, l2) in &self.soft {
-            if is_row && (rows_are_equalities[k] || Some(k) == self.objective) {
-                refuse!(Parse, "line {}: only an inequality row can be soft", self.rows[k].line);
-            }
-            let (bounds, k) = if is_row { (&mut problem.rows, index[k]) } else { (&mut problem.variables, k) };
-            (bounds.l1[k], bounds.l2[k]) = (l1, l2);
-        }
-        Ok(problem)
-    }
-}
-
-impl Row {
-    fn limits(&self) -> (f64, f64) {
-        let range = self.range.map_or(f64::INFINITY, |range| widened(range.abs()));
-        let below = if range.is_finite() { self.rhs - range } else { -range };
-        let above = if range.is_finite() { self.rhs + range } else { range };
-        match self.kind {
-            b'N' => (f64::NEG_INFINITY, f64::INFINITY),
-            b'L' => (self.exact_lower.unwrap_or(below), self.rhs),
-            b'E' if self.range < Some(0.0) => (below, self.rhs),
-            _ => (self.rhs, above),
-        }
-    }
-}
-
-impl Column {
-    /// By the format's convention, a negative upper bound removes the default lower bound of zero.
-    fn limits(&self) -> (f64, f64) {
-        (self.lower.unwrap_or(if self.upper < 0.0 { f64::NEG_INFINITY } else { 0.0 }), self.upper)
-    }
-}
-
-/// A matrix in the form that a user would pass.
-struct Columns {
-    col_ptr: Vec<i32>,
-    row_idx: Vec<i32>,
-    values: Vec<f64>,
-}
-
-impl Columns {
-    fn new(mut entries: Vec<(usize, usize, f64)>, cols: usize) -> Self {
-        entries.sort_by_key(|&(row, col, _)| (col, row));
-        let col_ptr = (0..=cols).map(|col| entries.partition_point(|entry| entry.1 < col) as i32).collect();
-        let (row_idx, values) = entries.into_iter().map(|(row, _, value)| (row as i32, value)).unzip();
-        Self { col_ptr, row_idx, values }
-    }
-
-    fn view(&self, rows: usize) -> Matrix<'_> {
-        let Self { col_ptr, row_idx, values } = self;
-        Matrix::Sparse(Csc { rows, cols: col_ptr.len() - 1, col_ptr, row_idx, values })
     }
 }

@@ -1,0 +1,167 @@
+//! What a QPS file says, and the problem that follows from it.
+
+use crate::error::{Result, refuse};
+use crate::problem::bounds::{admits_a_value, widened};
+use crate::problem::{Csc, Data, Dimensions, Matrix, Problem};
+
+pub struct Row {
+    /// `N`, `E`, `L` or `G`.
+    pub kind: u8,
+    pub rhs: f64,
+    pub range: Option<f64>,
+    /// The lower limit itself, where no range gives it to the last bit.
+    pub exact_lower: Option<f64>,
+    /// The line that last changed its limits.
+    pub line: usize,
+}
+
+pub struct Column {
+    pub lower: Option<f64>,
+    pub upper: f64,
+    pub line: usize,
+}
+
+#[derive(Default)]
+pub struct Contents {
+    pub maximise: bool,
+    pub objective: Option<usize>,
+    pub rows: Vec<Row>,
+    pub columns: Vec<Column>,
+    pub entries: Vec<(usize, usize, f64)>,
+    /// Row, column, value and line, as written.
+    pub quadratic: Vec<(usize, usize, f64, usize)>,
+    pub both_triangles: bool,
+    /// Whether it is a row, its index, and its penalties.
+    pub soft: Vec<(bool, usize, f64, f64)>,
+}
+
+impl Contents {
+    /// The upper triangle of `P`. Mirrored entries must agree, and QMATRIX must have both.
+    fn hessian(&mut self, sign: f64) -> Result<Vec<(usize, usize, f64)>> {
+        let place = |&(i, j, ..): &(usize, usize, f64, usize)| (i.min(j), i.max(j));
+        self.quadratic.sort_by_key(place);
+        let mut upper = Vec::new();
+        for same in self.quadratic.chunk_by(|a, b| place(a) == place(b)) {
+            let side = |above: bool| {
+                same.iter().filter(|entry| (entry.0 <= entry.1) == above).map(|entry| entry.2).reduce(|a, b| a + b)
+            };
+            let ((i, j), line) = (place(&same[0]), same[same.len() - 1].3);
+            let (above, below) = (side(true), side(false));
+            let (first, second) = (above.unwrap_or(0.0), below.unwrap_or(0.0));
+            if i != j
+                && (self.both_triangles || above.and(below).is_some())
+                && (first - second).abs() > 1e-10 * first.abs()
+            {
+                refuse!(
+                    Parse,
+                    "line {line}: this quadratic entry and its mirror image differ ({first:?} and {second:?})"
+                );
+            }
+            upper.push((i, j, sign * above.unwrap_or(second)));
+        }
+        Ok(upper)
+    }
+
+    /// `last_line` is named when the fault lies in no line of its own.
+    pub fn into_problem(mut self, last_line: usize) -> Result<Problem> {
+        let (n, sign) = (self.columns.len(), if self.maximise { -1.0 } else { 1.0 });
+        if n == 0 {
+            refuse!(Parse, "line {last_line}: the file has no columns");
+        }
+        let checked = |(lower, upper): (f64, f64), line: usize| {
+            if !admits_a_value(lower, upper) {
+                refuse!(CrossedBounds, "line {line}: the bounds {lower:?} and {upper:?} leave no value between them");
+            }
+            Ok((lower, upper))
+        };
+        let (mut b, mut limits, mut index) = (Vec::new(), Vec::new(), vec![0; self.rows.len()]);
+        let is_equality = |row: &Row| row.kind == b'E' && row.range.is_none();
+        for (k, row) in self.rows.iter().enumerate().filter(|&(k, _)| Some(k) != self.objective) {
+            if is_equality(row) {
+                index[k] = b.len();
+                b.push(row.rhs);
+            } else {
+                index[k] = limits.len();
+                limits.push(checked(row.limits(), row.line)?);
+            }
+        }
+        let (mut c, mut a, mut g) = (vec![0.0; n], Vec::new(), Vec::new());
+        for &(row, column, value) in &self.entries {
+            if Some(row) == self.objective {
+                c[column] += sign * value;
+            } else {
+                if is_equality(&self.rows[row]) { &mut a } else { &mut g }.push((index[row], column, value));
+            }
+        }
+        let (h_l, h_u): (Vec<f64>, Vec<f64>) = limits.into_iter().unzip();
+        let boxes = self.columns.iter().map(|column| checked(column.limits(), column.line));
+        let (x_l, x_u): (Vec<f64>, Vec<f64>) = boxes.collect::<Result<_>>()?;
+        let size = Dimensions { variables: n, equalities: b.len(), inequalities: h_l.len() };
+        let rows_are_equalities: Vec<bool> = self.rows.iter().map(is_equality).collect();
+        let [p, a, g] = [self.hessian(sign)?, a, g].map(|entries| Columns::new(entries, n));
+        let data = Data {
+            p: Some(p.view(n)),
+            c: Some(&c),
+            a: Some(a.view(b.len())),
+            b: Some(&b),
+            g: Some(g.view(h_l.len())),
+            h_l: Some(&h_l),
+            h_u: Some(&h_u),
+            x_l: Some(&x_l),
+            x_u: Some(&x_u),
+        };
+        let mut problem = Problem::new(size, &data)?;
+        problem.maximise = self.maximise;
+        problem.constants.extend(self.objective.map(|row| -sign * self.rows[row].rhs));
+        for &(is_row, k, l1, l2) in &self.soft {
+            if is_row && (rows_are_equalities[k] || Some(k) == self.objective) {
+                refuse!(Parse, "line {}: only an inequality row can be soft", self.rows[k].line);
+            }
+            let (bounds, k) = if is_row { (&mut problem.rows, index[k]) } else { (&mut problem.variables, k) };
+            (bounds.l1[k], bounds.l2[k]) = (l1, l2);
+        }
+        Ok(problem)
+    }
+}
+
+impl Row {
+    fn limits(&self) -> (f64, f64) {
+        let range = self.range.map_or(f64::INFINITY, |range| widened(range.abs()));
+        let below = if range.is_finite() { self.rhs - range } else { -range };
+        let above = if range.is_finite() { self.rhs + range } else { range };
+        match self.kind {
+            b'N' => (f64::NEG_INFINITY, f64::INFINITY),
+            b'L' => (self.exact_lower.unwrap_or(below), self.rhs),
+            b'E' if self.range < Some(0.0) => (below, self.rhs),
+            _ => (self.rhs, above),
+        }
+    }
+}
+
+impl Column {
+    /// By the format's convention, a negative upper bound removes the default lower bound of zero.
+    fn limits(&self) -> (f64, f64) {
+        (self.lower.unwrap_or(if self.upper < 0.0 { f64::NEG_INFINITY } else { 0.0 }), self.upper)
+    }
+}
+
+/// A matrix in the form that a user would pass.
+struct Columns {
+    col_ptr: Vec<i32>,
+    row_idx: Vec<i32>,
+    values: Vec<f64>,
+}
+
+impl Columns {
+    fn new(mut entries: Vec<(usize, usize, f64)>, cols: usize) -> Self {
+        entries.sort_by_key(|&(row, col, _)| (col, row));
+        let col_ptr = (0..=cols).map(|col| entries.partition_point(|entry| entry.1 < col) as i32).collect();
+        let (row_idx, values) = entries.into_iter().map(|(row, _, value)| (row as i32, value)).unzip();
+        Self { col_ptr, row_idx, values }
+    }
+
+    fn view(&self, rows: usize) -> Matrix<'_> {
+        let Self { col_ptr, row_idx, values } = self;
+        Matrix::Sparse(Csc { rows, cols: col_ptr.len() - 1, col_ptr, row_idx, values })
+    }
+}
