@@ -1,6 +1,7 @@
 //! Adds a block's share of `P` and of `M'WM` to its front.
 
-use super::tiled::Tiled;
+use super::layout::{Block, Layout};
+use super::tiled::{Matrices, Tiled};
 use crate::kernels::front::{Shape, tile_index};
 use crate::kernels::gram::{BAND_ROWS, Band};
 use crate::kernels::product::Rows;
@@ -43,9 +44,21 @@ impl Assembler {
             value;
     }
 
-    /// Adds the rows of `P` that belong to the block's variables, which start at `first`.
-    pub fn add_hessian(&self, p: &Tiled, first: usize, shape: Shape, front: &mut [f64]) {
-        dispatch!(self.isa, add_hessian(self, p, first, shape, front))
+    /// Sets the front to the share of `P + A'VA`, or of `P` alone without weights, that belongs to a part's block.
+    pub fn set_base(
+        &mut self,
+        layout: &Layout,
+        matrices: &Matrices,
+        (part, block): (usize, &Block),
+        weights: Option<&[f64]>,
+        front: &mut [f64],
+    ) {
+        front.fill(0.0);
+        dispatch!(self.isa, add_hessian(self, &matrices.p, block.variables.start, block.shape, front));
+        if let Some(weights) = weights {
+            let start = layout.equalities.parts.range(part).start;
+            self.add_rows(&matrices.a, block.equalities.clone(), start, weights, front);
+        }
     }
 
     /// Adds `M'WM` for `rows` of a part whose rows start at `part_start`.

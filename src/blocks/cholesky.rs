@@ -1,6 +1,7 @@
 //! The multifrontal Cholesky factorisation of `Ψ = P + D + A'VA + G'WG`, for any plan.
 //!
-//! `P + A'VA` changes rarely and is kept per front. Each factorisation adds `D`, `G'WG` and the children's updates.
+//! The *base* `P + A'VA` mostly changes rarely, and is then kept per front. Each factorisation adds `D`, `G'WG` and
+//! the children's updates.
 
 use super::assembly::Assembler;
 use super::layout::Layout;
@@ -11,6 +12,24 @@ use crate::kernels::gram::extend_add;
 use crate::kernels::modify::Front;
 use crate::kernels::substitute::{Cursor, Sweep};
 use crate::kernels::{Buffer, Isa, Partition, Team, vector};
+
+/// What becomes of the base.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Base {
+    /// `set_base` stores it for many factorisations.
+    Kept,
+    /// Each front gets its share as it is factored. With matrices that are new each time, this halves the memory and
+    /// its traffic.
+    Fleeting,
+}
+
+/// The diagonals `D`, `V` and `W`. `V` is read only for a fleeting base.
+#[derive(Clone, Copy)]
+pub struct Weights<'a> {
+    pub diagonal: &'a [f64],
+    pub equalities: Option<&'a [f64]>,
+    pub rows: Option<&'a [f64]>,
+}
 
 /// Where a block keeps its numbers within its part.
 #[derive(Clone, Copy, Default)]
@@ -23,6 +42,7 @@ struct Home {
 
 /// What no factorisation changes.
 struct Schedule {
+    base: Base,
     homes: Vec<Home>,
     children: Lists,
     /// Each front's chunks within its part's range.
@@ -52,7 +72,7 @@ pub struct Cholesky {
 }
 
 impl Schedule {
-    fn new(layout: &Layout) -> Self {
+    fn new(layout: &Layout, base: Base) -> Self {
         let blocks = &layout.blocks;
         let parents: Vec<u32> = blocks.iter().map(|block| block.parent.unwrap_or(blocks.len()) as u32).collect();
         let mut local = Lists::with_capacity(blocks.len(), layout.fronts.items.len());
@@ -70,7 +90,7 @@ impl Schedule {
             }
         }
         let homes = vec![Home::default(); blocks.len()];
-        Self { homes, children: Lists::grouped(&parents, blocks.len()), local, in_parent }
+        Self { base, homes, children: Lists::grouped(&parents, blocks.len()), local, in_parent }
     }
 
     /// Whether the kernel can add this block's update as it loads the parent's tiles.
@@ -100,11 +120,11 @@ impl Part {
                     .map(|home| home.slot)
                     .chain(block.parent.is_none().then_some(slot)),
             );
-            base += triangle(block.shape.panels) * area;
+            base += if schedule.base == Base::Kept { triangle(block.shape.panels) * area } else { 0 };
             factor += block.shape.factor_tiles() * area;
             most_panels = most_panels.max(block.shape.panels);
             let fused = children.len() <= 1 && children.iter().all(|&child| schedule.leads_parent(child as usize));
-            if !fused || !block.inequalities.is_empty() {
+            if !fused || !block.inequalities.is_empty() || schedule.base == Base::Fleeting {
                 assembled_panels = assembled_panels.max(block.shape.panels);
             }
             sweep.push(block.shape, &schedule.local[index]);
@@ -130,15 +150,14 @@ struct Sources<'a> {
     schedule: &'a Schedule,
     layout: &'a Layout,
     matrices: &'a Matrices,
-    diagonal: &'a [f64],
-    row_weights: Option<&'a [f64]>,
+    weights: Weights<'a>,
 }
 
 impl Part {
     /// `others` are the finished parts, whose updates the top takes. The forward substitution of `x` goes along,
     /// while each front is still in the cache.
     fn factor(&mut self, part: usize, sources: Sources, others: &[Part], x: &mut [f64]) -> bool {
-        let Sources { isa, schedule, layout, .. } = sources;
+        let Sources { isa, schedule, layout, matrices, weights } = sources;
         let (area, part_start) = (layout.width * layout.width, layout.variables.parts.range(part).start);
         let (first_block, mut swept) = (layout.parts.range(part).start, Cursor::default());
         layout.parts.range(part).all(|index| {
@@ -151,26 +170,32 @@ impl Part {
             };
             let children = || schedule.children[index].iter().map(|&child| child as usize);
             let carried = children().find(|&child| schedule.leads_parent(child));
-            let row_weights = sources.row_weights.filter(|_| !block.inequalities.is_empty());
-            let mut source = &self.base[self.base_starts[index - first_block]..][..triangle(shape.panels) * area];
-            if row_weights.is_some() || children().len() > usize::from(carried.is_some()) {
-                let front = &mut self.front[..source.len()];
-                front.copy_from_slice(source);
+            let row_weights = weights.rows.filter(|_| !block.inequalities.is_empty());
+            let len = triangle(shape.panels) * area;
+            let base =
+                (schedule.base == Base::Kept).then(|| &self.base[self.base_starts[index - first_block]..][..len]);
+            let complete = row_weights.is_none() && children().len() == usize::from(carried.is_some());
+            let source = base.filter(|_| complete).unwrap_or_else(|| {
+                let front = &mut self.front[..len];
+                self.assembler.begin(&schedule.local[index]);
+                match base {
+                    Some(base) => front.copy_from_slice(base),
+                    None => self.assembler.set_base(layout, matrices, (part, block), weights.equalities, front),
+                }
                 if let Some(weights) = row_weights {
                     let start = layout.inequalities.parts.range(part).start;
-                    self.assembler.begin(&schedule.local[index]);
-                    self.assembler.add_rows(&sources.matrices.g, block.inequalities.clone(), start, weights, front);
+                    self.assembler.add_rows(&matrices.g, block.inequalities.clone(), start, weights, front);
                 }
                 for child in children().filter(|&child| Some(child) != carried) {
                     extend_add(isa, update_of(child), &schedule.in_parent[child], shape.panels, front);
                 }
-                source = front;
-            }
+                front
+            });
             let input = Input {
                 source,
                 carried: carried.map_or(&source[..0], |child| update_of(child)),
                 carried_panels: carried.map_or(0, |child| schedule.in_parent[child].len()),
-                diagonal: &sources.diagonal[first..],
+                diagonal: &weights.diagonal[first..],
             };
             let reciprocals = &mut self.reciprocals[first - part_start..];
             let output = Output { factor: &mut self.factor[home.factor..], reciprocals, update: &mut update };
@@ -199,8 +224,8 @@ impl Cholesky {
         (tiles + scratch) * (8 * layout.width * layout.width + 4) as f64
     }
 
-    pub fn new(isa: Isa, layout: &Layout) -> Self {
-        let mut schedule = Schedule::new(layout);
+    pub fn new(isa: Isa, layout: &Layout, base: Base) -> Self {
+        let mut schedule = Schedule::new(layout, base);
         let parts: Vec<Part> = (0..=layout.top()).map(|part| Part::new(isa, layout, part, &mut schedule)).collect();
         Self { schedule, one_each: Partition::from_ends(1..=parts.len()), parts }
     }
@@ -221,6 +246,9 @@ impl Cholesky {
     /// Stores `P + A'VA`, or `P` alone without weights.
     pub fn set_base(&mut self, team: &Team, layout: &Layout, matrices: &Matrices, weights: Option<&[f64]>) {
         let (schedule, area) = (&self.schedule, layout.width * layout.width);
+        if schedule.base == Base::Fleeting {
+            return;
+        }
         team.run(self.parts.len(), self.one_each.cut(&mut self.parts), |part, own| {
             let Part { base, base_starts, assembler, .. } = &mut own[0];
             let mut previous = 0..0;
@@ -228,13 +256,8 @@ impl Cholesky {
                 let block = &layout.blocks[index];
                 let (done, rest) = base.split_at_mut(previous.end);
                 let front = &mut rest[..triangle(block.shape.panels) * area];
-                front.fill(0.0);
                 assembler.begin(&schedule.local[index]);
-                assembler.add_hessian(&matrices.p, block.variables.start, block.shape, front);
-                if let Some(weights) = weights {
-                    let start = layout.equalities.parts.range(part).start;
-                    assembler.add_rows(&matrices.a, block.equalities.clone(), start, weights, front);
-                }
+                assembler.set_base(layout, matrices, (part, block), weights, front);
                 if !vector::identical(front, &done[previous.start..]) {
                     previous = previous.end..previous.end + front.len();
                 }
@@ -243,16 +266,16 @@ impl Cholesky {
         });
     }
 
-    /// Factors the base plus `diagonal` and `G'WG`, and solves `x ← Ψ⁻¹x`. Returns false if Ψ is not positive definite.
+    /// Factors Ψ, and solves `x ← Ψ⁻¹x`. Returns false if Ψ is not positive definite.
     pub fn factor_and_solve(
         &mut self,
         team: &Team,
         layout: &Layout,
         matrices: &Matrices,
-        (diagonal, row_weights): (&[f64], Option<&[f64]>),
+        weights: Weights,
         x: &mut [f64],
     ) -> bool {
-        let sources = Sources { isa: team.isa, schedule: &self.schedule, layout, matrices, diagonal, row_weights };
+        let sources = Sources { isa: team.isa, schedule: &self.schedule, layout, matrices, weights };
         let (top, ranges) = (layout.top(), &layout.variables.parts);
         if top > 0 {
             let shares = (self.one_each.cut(&mut self.parts), ranges.cut(x));

@@ -17,7 +17,7 @@ mod plan;
 mod tiled;
 mod tree;
 
-pub use cholesky::Cholesky;
+pub use cholesky::{Base, Cholesky, Weights};
 pub use detect::detect;
 pub use graph::Graph;
 pub use layout::{Layout, Space};

@@ -32,10 +32,10 @@ fn serial_tree(graph: &Graph) -> Tree {
 }
 
 /// Solves `(P + I + A'A + G'G)x = rhs` by a plan.
-fn solve(problem: &Problem, graph: &Graph, plan: &Plan, rhs: &[f64]) -> Vec<f64> {
+fn solve(problem: &Problem, graph: &Graph, plan: &Plan, base: Base, rhs: &[f64]) -> Vec<f64> {
     let team = Team::new(Isa::best(), plan.threads()).unwrap();
     let layout = Layout::new(graph, plan, problem.size, team.isa.width());
-    let (mut matrices, mut cholesky) = (Matrices::new(problem, &layout), Cholesky::new(team.isa, &layout));
+    let (mut matrices, mut cholesky) = (Matrices::new(problem, &layout), Cholesky::new(team.isa, &layout, base));
     matrices.p.load(&problem.p);
     matrices.a.load(&problem.a);
     matrices.g.load(&problem.g);
@@ -45,7 +45,8 @@ fn solve(problem: &Problem, graph: &Graph, plan: &Plan, rhs: &[f64]) -> Vec<f64>
     let mut x = layout.variables.zeros();
     layout.variables.scatter(rhs, &mut x);
     let mut again = x.clone();
-    assert!(cholesky.factor_and_solve(&team, &layout, &matrices, (&diagonal, Some(&of_g)), &mut x));
+    let weights = Weights { diagonal: &diagonal, equalities: Some(&of_a), rows: Some(&of_g) };
+    assert!(cholesky.factor_and_solve(&team, &layout, &matrices, weights, &mut x));
     cholesky.solve(&team, &layout, &mut again);
     assert_eq!(*x, *again);
     let mut solution = rhs.to_vec();
@@ -75,7 +76,8 @@ fn every_plan_solves_the_same_system() {
         let tree = serial_tree(&graph);
         let parallel = (2..=12).map(|threads| Plan::parallel(&graph, &tree, threads));
         for plan in parallel.chain([Plan::serial(tree.clone()), Plan::serial(Tree::dense(&graph))]) {
-            let solution = solve(&problem, &graph, &plan, &rhs);
+            let solution = solve(&problem, &graph, &plan, Base::Kept, &rhs);
+            assert_eq!(solution, solve(&problem, &graph, &plan, Base::Fleeting, &rhs));
             let error = solution.iter().zip(&wanted).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
             assert!(error < 1e-10, "{count} x {stages} stages on {} threads: {error:e}", plan.threads());
         }

@@ -10,6 +10,8 @@ use crate::problem::Problem;
 const LITTLE_FILL: f64 = 4.0;
 /// Nor is it for an iteration this cheap, in cycles.
 const CHEAP: f64 = 30_000.0;
+/// Nor when the stages cost at most this many times what the sparse back end would without any fill.
+const NEAR: f64 = 2.0;
 /// Vectors that the methods keep over each space.
 const VECTORS: f64 = 64.0;
 
@@ -111,7 +113,8 @@ impl Analysis {
         memory::ensure(32.0 * entries + 160.0 * indices, "finding the stages")?;
         let graph = Graph::new(problem);
         let found = detect(&graph, width);
-        let obvious = found.factor_entries <= LITTLE_FILL * (entries + indices) || found.cycles <= CHEAP;
+        let obvious = found.factor_entries <= LITTLE_FILL * (entries + indices)
+            || found.cycles <= CHEAP.max(NEAR * Pattern::least_cycles(entries, indices));
         let mut pattern = None;
         if wanted == Some(Backend::Sparse) || (wanted.is_none() && !obvious) {
             let sparse = Pattern::new(&problem.p, &[&problem.a, &problem.g])?;

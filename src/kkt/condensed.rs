@@ -1,7 +1,7 @@
 //! The multistage and dense back ends: `dy` and `dv` are eliminated, and the block engine factors what is left.
 
 use super::{Equalities, Factorisation, Model, Triple};
-use crate::blocks::{Change, Cholesky, Layout, LowRank};
+use crate::blocks::{Base, Change, Cholesky, Layout, LowRank, Weights};
 use crate::kernels::{Buffer, Isa, Team, product, vector};
 
 pub struct Condensed {
@@ -15,9 +15,9 @@ pub struct Condensed {
 }
 
 impl Condensed {
-    pub fn new(isa: Isa, layout: &Layout) -> Self {
+    pub fn new(isa: Isa, layout: &Layout, base: Base) -> Self {
         Self {
-            cholesky: Cholesky::new(isa, layout),
+            cholesky: Cholesky::new(isa, layout, base),
             low_rank: LowRank::new(layout),
             base_revision: None,
             base_weight: None,
@@ -35,8 +35,10 @@ impl Condensed {
         self.base_revision = None;
         self.cholesky.set_base(team, &model.layout, &model.matrices, None);
         self.equality_pull.fill(0.0);
-        self.cholesky.factor_and_solve(team, &model.layout, &model.matrices, (shift, None), &mut self.equality_pull)
+        let weights = Weights { diagonal: shift, equalities: None, rows: None };
+        self.cholesky.factor_and_solve(team, &model.layout, &model.matrices, weights, &mut self.equality_pull)
     }
+
     /// Puts the condensed right-hand side into `step.x`. The forward substitution collects its ghosts.
     fn condense(
         &mut self,
@@ -96,13 +98,13 @@ impl Factorisation for Condensed {
             self.base_weight = weights.y.first().copied();
             self.base_revision = Some(model.revision);
         }
-        let row_weights = (!model.rows.is_free()).then_some(&*weights.z);
+        let rows = (!model.rows.is_free()).then_some(&*weights.z);
         self.condense(team, model, weights, rhs, Equalities::New, step);
         let factored = self.cholesky.factor_and_solve(
             team,
             &model.layout,
             &model.matrices,
-            (&weights.x, row_weights),
+            Weights { diagonal: &weights.x, equalities: Some(&weights.y), rows },
             &mut step.x,
         );
         follow_rows(team, model, step);

@@ -76,7 +76,16 @@ impl Pattern {
                 })
                 .sum(),
         };
-        factor + 20.0 * (self.symbolic.len_val() + self.row_idx.len()) as f64 + 150.0 * self.size() as f64
+        factor + Self::sweep_cycles((self.symbolic.len_val() + self.row_idx.len()) as f64, self.size() as f64)
+    }
+
+    /// A lower bound on `cycles`, for a problem with this many entries, and variables and rows.
+    pub fn least_cycles(entries: f64, size: f64) -> f64 {
+        Self::sweep_cycles(2.0 * entries, size)
+    }
+
+    fn sweep_cycles(entries: f64, size: f64) -> f64 {
+        20.0 * entries + 150.0 * size
     }
 }
 

@@ -6,6 +6,7 @@ use super::general::General;
 use super::held::Held;
 use super::ldlt::Pattern;
 use super::{Backend, Factorisation, Model, Products, Triple};
+use crate::blocks::Base;
 use crate::error::Result;
 use crate::kernels::Team;
 use crate::kernels::vector::{self, max_or_nan};
@@ -95,9 +96,10 @@ impl System {
         model: &Model,
         (chosen, pattern, iteration_cycles): (Backend, Option<Pattern>, f64),
         curvature: Curvature,
+        base: Base,
     ) -> Result<Self> {
         let general = pattern.map(|pattern| General::new(problem, pattern, curvature)).transpose()?;
-        let condensed = general.is_none().then(|| Condensed::new(team.isa, &model.layout));
+        let condensed = general.is_none().then(|| Condensed::new(team.isa, &model.layout, base));
         let zeros = || Triple::zeros(&model.layout);
         Ok(Self {
             convexity: Convexity::new(&problem.p, general.is_some() && curvature == Curvature::Convex)?,

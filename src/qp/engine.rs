@@ -1,7 +1,7 @@
 //! What the methods share: the model, its Newton system, the threads and the current point.
 
 use super::Settings;
-use crate::blocks::Layout;
+use crate::blocks::{Base, Layout};
 use crate::error::{Result, refuse};
 use crate::kernels::{Buffer, Team};
 use crate::kkt::{Analysis, Curvature, Model, Products, Structure, System, Triple};
@@ -71,7 +71,7 @@ pub struct Engine {
 }
 
 impl Engine {
-    pub fn new(problem: &Problem, settings: &Settings, curvature: Curvature) -> Result<Self> {
+    pub fn new(problem: &Problem, settings: &Settings, curvature: Curvature, base: Base) -> Result<Self> {
         let Analysis { structure, layout, pattern, cycles } =
             Analysis::new(problem, settings.kkt, settings.threads, settings.simd.width())?;
         let team = match Team::new(settings.simd, structure.threads) {
@@ -79,7 +79,7 @@ impl Engine {
             Err(cause) => refuse!(OutOfMemory, "could not start {} threads: {cause}", structure.threads),
         };
         let model = Model::new(problem, layout);
-        let system = System::new(&team, problem, &model, (structure.backend, pattern, cycles), curvature)?;
+        let system = System::new(&team, problem, &model, (structure.backend, pattern, cycles), curvature, base)?;
         let (point, products) = (Point::zeros(&model.layout), Products::zeros(&model.layout));
         let mut engine = Self { team, model, system, structure, point, products, convex: true };
         engine.load(problem, Changes::ALL);

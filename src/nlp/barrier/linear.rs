@@ -9,16 +9,18 @@
 //! matrix is `H + D + J'WJ` with `W = 1/(C + 1/γ)`. Lifted-KKT removes the error of that cap by iterative refinement.
 //! HyKKT first runs conjugate gradients on the equalities' Schur complement, whose eigenvalues cluster at `1/γ`.
 
+use crate::blocks::Base;
 use crate::error::Result;
 use crate::kernels::{Buffer, Team, vector};
 use crate::kkt::{Backend, Curvature, Equalities, Triple};
 use crate::problem::Problem;
 use crate::qp::{Engine, Settings};
 
-/// In the scaled problem: `γ` (an inequality near a cusp needs far more than an equality can bear), the weight that holds a fixed variable, and the least curvature.
-const LIFTED_GAMMA: f64 = 1e9;
-const HYKKT_GAMMA: f64 = 1e7;
+/// `γ` in the scaled problem. At 1e7 conjugate gradients take several times the steps on long horizons. An inequality
+/// near a cusp needs far more than an equality can bear.
+const GAMMA: f64 = 1e9;
 const INEQUALITY_GAMMA: f64 = 1e13;
+/// The weight that holds a fixed variable, and the least curvature.
 const FIXED: f64 = 1e20;
 const LEAST_CURVATURE: f64 = 1e-13;
 const MOST_REFINEMENTS: usize = 10;
@@ -47,7 +49,7 @@ impl Linear {
     pub fn new(mut problem: Problem, settings: &Settings, conjugate: bool) -> Result<Self> {
         // The engine skips the weights of rows that it takes for free.
         problem.rows.lower.fill(0.0);
-        let engine = Engine::new(&problem, settings, Curvature::Indefinite)?;
+        let engine = Engine::new(&problem, settings, Curvature::Indefinite, Base::Fleeting)?;
         let (zeros, layout) = (|| Triple::zeros(&engine.model.layout), &engine.model.layout);
         let (mismatch, direction) = (layout.equalities.zeros(), layout.equalities.zeros());
         Ok(Self {
@@ -82,14 +84,13 @@ impl Linear {
         let Engine { team, model, system, .. } = &mut self.engine;
         system.begin(&self.problem, model);
         scatter(model, &mut self.compliance, diagonal, compliance);
-        let (unit_weights, gamma) =
-            (&model.scaling.unit_weights, if self.conjugate { HYKKT_GAMMA } else { LIFTED_GAMMA });
+        let unit_weights = &model.scaling.unit_weights;
         for ((weight, given), unit) in system.weights.x.iter_mut().zip(&mut *self.compliance.x).zip(&*unit_weights.x) {
             *given = if given.is_finite() { *given } else { FIXED * unit };
             *weight = *given + LEAST_CURVATURE * unit;
         }
         for (weights, compliance, units, gamma) in [
-            (&mut system.weights.y, &self.compliance.y, &unit_weights.y, gamma),
+            (&mut system.weights.y, &self.compliance.y, &unit_weights.y, GAMMA),
             (&mut system.weights.z, &self.compliance.z, &unit_weights.z, INEQUALITY_GAMMA),
         ] {
             for ((weight, compliance), unit) in weights.iter_mut().zip(&**compliance).zip(&**units) {

@@ -15,6 +15,7 @@ use super::strategy::Methods;
 use crate::problem::stages::Staged;
 
 use super::{Settings, Solution, Status};
+use crate::blocks::Base;
 use crate::error::{Result, refuse};
 use crate::kkt::{Backend, Curvature, Structure};
 
@@ -32,7 +33,7 @@ struct Workspace {
 
 impl Workspace {
     fn new(problem: &Problem, settings: &Settings, curvature: Curvature) -> Result<Self> {
-        let engine = Engine::new(problem, settings, curvature)?;
+        let engine = Engine::new(problem, settings, curvature, Base::Kept)?;
         let layout = &engine.model.layout;
         let pace = engine.system.iteration_cycles / CYCLES_PER_SECOND;
         let records = Records {
