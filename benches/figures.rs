@@ -11,6 +11,8 @@ use support::families::{Chain, masses, scenarios};
 use support::{Qp, Rng, settings, soften};
 
 const COLD: &str = "eps_abs=1e-6 eps_rel=1e-6 warm_start=0";
+/// Without the active-set finish, so that all iterations are alike.
+const IPM: &str = "eps_abs=1e-6 eps_rel=1e-6 warm_start=0 algorithm=ipm";
 
 /// The least time of each job, over rounds that take about three seconds in all.
 fn best<const N: usize>(mut jobs: [&mut dyn FnMut() -> f64; N]) -> [f64; N] {
@@ -29,6 +31,11 @@ fn solve(solver: &mut Solver) -> f64 {
 
 fn per_iteration(solver: &mut Solver) -> f64 {
     solve(solver) / solver.solution().iterations as f64
+}
+
+/// The best of some solves in a row, of which the first refills the caches.
+fn run_of(solver: &mut Solver) -> f64 {
+    (0..4).map(|_| solve(solver)).fold(f64::INFINITY, f64::min)
 }
 
 /// The time of some solves that each follow a sleep, as a controller's do.
@@ -78,7 +85,7 @@ fn setup_and_update() {
 
 fn forms() {
     println!(
-        "| problem | states then inputs | stage-wise input | fixed by bounds | time-varying | L1 and L2, per iteration |"
+        "| problem | states then inputs | stage-wise input | fixed by bounds | time-varying | soft | soft, per iteration |"
     );
     for (count, horizon) in [(2, 15), (5, 15), (10, 15), (20, 15), (6, 100), (20, 200)] {
         let (chain, x0) = (Chain::new(count, 1.0), Rng(1).vector(2 * count));
@@ -95,18 +102,24 @@ fn forms() {
         let [mut plain, mut split, mut fixed, mut varying, mut soft] =
             [&qp, &split, &fixed, &varying, &qp].map(|qp| qp.solver(COLD));
         let mut staged = Solver::from_stages(&chain.ocp(horizon, &x0), &settings(COLD)).unwrap();
+        let [mut hard_ipm, mut soft_ipm] = [IPM; 2].map(|options| qp.solver(options));
         soften(&mut soft, 1e4, 1e4);
+        soften(&mut soft_ipm, 1e4, 1e4);
         let times = best([
             &mut || solve(&mut plain),
             &mut || solve(&mut split),
             &mut || solve(&mut staged),
             &mut || solve(&mut fixed),
             &mut || solve(&mut varying),
-            &mut || solve(&mut soft) / soft.solution().factorizations as f64,
+            &mut || solve(&mut soft),
+            &mut || per_iteration(&mut hard_ipm),
+            &mut || per_iteration(&mut soft_ipm),
         ]);
-        let [_, split, staged, fixed, varying, soft] = times.map(|time| time / times[0]);
-        let soft = soft * plain.solution().factorizations as f64;
-        println!("| M={count} N={horizon} | {split:.2} | {staged:.2} | {fixed:.2} | {varying:.2} | {soft:.2} |");
+        let [_, split, staged, fixed, varying, soft, hard_step, soft_step] = times.map(|time| time / times[0]);
+        let step = soft_step / hard_step;
+        println!(
+            "| M={count} N={horizon} | {split:.2} | {staged:.2} | {fixed:.2} | {varying:.2} | {soft:.2} | {step:.2} |"
+        );
     }
 }
 
@@ -117,16 +130,23 @@ fn threads() {
         ("scenarios M=10 N=15 x10", scenarios(10, 15, 10)),
     ];
     println!(
-        "| problem | 2 threads | 2 threads, after a sleep | predicted from the critical path, 2, 3, 4, 6, 8 and 12 threads |"
+        "| problem | 2 threads | with algorithm = ipm | after a sleep | predicted from the critical path, 2, 3, 4, 6, 8 and 12 threads |"
     );
     for (name, qp) in cases {
         let on = |threads: usize| qp.solver(&format!("{COLD} threads={threads}"));
         let (mut one, mut two) = (on(1), on(2));
-        let [serial, parallel] = best([&mut || solve(&mut one), &mut || solve(&mut two)]);
+        let [serial, parallel] = best([&mut || run_of(&mut one), &mut || run_of(&mut two)]);
+        let [mut one_ipm, mut two_ipm] = [1, 2].map(|threads| qp.solver(&format!("{IPM} threads={threads}")));
+        let [serial_ipm, parallel_ipm] = best([&mut || run_of(&mut one_ipm), &mut || run_of(&mut two_ipm)]);
         let [rested_serial, rested_parallel] = best([&mut || periodic(&mut one), &mut || periodic(&mut two)]);
         let predicted =
             [2, 3, 4, 6, 8, 12].map(|threads| one.structure().flops / on(threads).structure().critical_flops);
-        println!("| {name} | {:.2} | {:.2} | {predicted:.2?} |", serial / parallel, rested_serial / rested_parallel);
+        println!(
+            "| {name} | {:.2} | {:.2} | {:.2} | {predicted:.2?} |",
+            serial / parallel,
+            serial_ipm / parallel_ipm,
+            rested_serial / rested_parallel
+        );
     }
 }
 
@@ -142,7 +162,7 @@ fn horizons() {
     let mut kept = Vec::new();
     for horizon in [200, 2000, 20000] {
         let (stages, before) = (Chain::new(20, 1.0).ocp(horizon, &Rng(1).vector(40)), resident_bytes());
-        let mut solver = Solver::from_stages(&stages, &settings(COLD)).unwrap();
+        let mut solver = Solver::from_stages(&stages, &settings(IPM)).unwrap();
         let ([time], bytes, stages) =
             (best([&mut || per_iteration(&mut solver)]), resident_bytes() - before, horizon as f64);
         println!(

@@ -284,7 +284,7 @@ typedef struct stageqp_result {
   double other_time;
   // The back end of the last step.
   stageqp_backend backend;
-  // The method of the last step.
+  // The method that ended the solve. An active-set finish counts as part of the interior-point method.
   stageqp_algorithm algorithm;
   // Full factorisations.
   int32_t factorizations;

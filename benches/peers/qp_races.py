@@ -24,14 +24,23 @@ def milliseconds(qp: Qp, state: Array, answers: dict[str, Answer]) -> list[float
     return [1e3 * answer.seconds if good else np.inf for answer, good in zip(answers.values(), right, strict=True)]
 
 
+def take_turn(solve: Solver, state: Array) -> Answer:
+    first = solve(state)
+    return first if first.seconds > 0.1 else min(first, solve(state), key=lambda answer: answer.seconds)
+
+
 def race(qp: Qp, solvers: dict[str, Solver]) -> dict[str, float]:
-    """The mean over some initial states. A solver that takes more than 0.3 s gets one turn at each."""
+    """The mean over some initial states. A solver that takes more than 0.1 s gets one turn at each.
+
+    A turn is two solves, so that the solver that follows a large one is not judged by its cold caches.
+    """
     rng = np.random.default_rng(1)
     states = [qp.draw_state(rng) for _ in range(6 if qp.states else 1)]
     best = {name: np.full(len(states), np.inf) for name in solvers}
     for turn in range(TURNS):
         for i, state in enumerate(states):
-            answers = {name: solve(state) for name, solve in solvers.items() if turn == 0 or best[name][i] < 300}
+            racing = {name: solve for name, solve in solvers.items() if turn == 0 or best[name][i] < 100}
+            answers = {name: take_turn(solve, state) for name, solve in racing.items()}
             for name, time in zip(answers, milliseconds(qp, state, answers), strict=True):
                 best[name][i] = min(best[name][i], time)
     return {name: float(times.mean()) for name, times in best.items()}

@@ -41,7 +41,7 @@ pub struct stageqp_result {
     pub other_time: f64,
     /// The back end of the last step.
     pub backend: stageqp_backend,
-    /// The method of the last step.
+    /// The method that ended the solve. An active-set finish counts as part of the interior-point method.
     pub algorithm: stageqp_algorithm,
     /// Full factorisations.
     pub factorizations: i32,

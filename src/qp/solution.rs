@@ -88,7 +88,7 @@ pub struct Solution {
     pub duality_gap: f64,
     /// The back end of the last step.
     pub backend: Backend,
-    /// The method of the last step.
+    /// The method that ended the solve. An active-set finish counts as part of the interior-point method.
     pub algorithm: Algorithm,
     /// Full factorisations.
     pub factorizations: usize,

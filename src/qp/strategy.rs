@@ -17,12 +17,15 @@ const HOPELESS: f64 = 100.0;
 /// The share of a cold solve's work that a warm attempt may spend.
 const WARM_SHARE: f64 = 0.75;
 const NEARBY_SHARE: f64 = 0.5;
+/// The work, in iterations, that an active-set finish may spend.
+const FINISH_WORK: f64 = 4.0;
 /// The work of a cold solve, in iterations, until one has been counted.
 const USUAL_COLD_WORK: f64 = 8.0;
 
 pub struct Methods {
     pub ipm: Ipm,
     alm: Alm,
+
     /// The work of the last cold solve.
     cold_work: f64,
 }
@@ -114,7 +117,22 @@ impl Methods {
 
     fn run_ipm(&mut self, engine: &mut Engine, monitor: &mut Monitor, style: Style) -> Result<Stalled, Status> {
         monitor.algorithm = Algorithm::Ipm;
-        match self.ipm.solve(engine, monitor, style) {
+        let Self { ipm, alm, .. } = self;
+        // An LP has nothing to hold the variables that a wrong active set leaves free.
+        let worthwhile = style == Style::Quick
+            && monitor.settings.algorithm.is_none()
+            && monitor.settings.low_rank
+            && engine.system.curvature == Curvature::Convex
+            && engine.model.scaling.curvature > 0.0;
+        let mut finish = |engine: &mut Engine, monitor: &mut Monitor| {
+            monitor.note(format_args!("trying to finish on the active set"));
+
+            let measure = engine.evaluate();
+            let budget = engine.system.work + FINISH_WORK;
+            alm.solve(engine, monitor, Some(measure), Manner::Bold { budget })?;
+            Ok(())
+        };
+        match ipm.solve(engine, monitor, style, if worthwhile { Some(&mut finish) } else { None }) {
             Stop::Verdict(status) => Err(status),
             Stop::Stalled(why) => {
                 monitor.note(format_args!("stalled: {}", why.describe()));

@@ -2,7 +2,7 @@
 
 use crate::support::families::{self, multistage};
 use crate::support::{Rng, assert_near, assert_same_bits};
-use stageqp::{Algorithm, Backend, Settings};
+use stageqp::{Algorithm, Backend, Settings, Status};
 
 #[test]
 fn the_three_back_ends_find_the_planted_solution() {
@@ -78,4 +78,19 @@ fn threads_agree_with_one_and_repeat_their_bits() {
 #[test]
 fn a_small_problem_stays_on_one_thread() {
     assert_eq!(families::masses(2, 10, 1).solver("threads=8").structure().threads, 1);
+}
+
+#[test]
+fn the_active_set_finish_saves_factorisations_and_keeps_the_answer() {
+    let (mut with, mut without) = (0, 0);
+    for seed in 0..10 {
+        let qp = families::masses(10, 15, seed);
+        let [mut auto, mut plain] = ["", "algorithm=ipm"].map(|options| qp.solver(options));
+        let (auto, plain) = (auto.solve(), plain.solve());
+        assert_eq!((auto.status, plain.status), (Status::Solved, Status::Solved));
+        assert!(qp.kkt_error(auto) < 1e-8);
+        assert!((auto.objective - plain.objective).abs() < 1e-8 * plain.objective);
+        (with, without) = (with + auto.factorizations, without + plain.factorizations);
+    }
+    assert!(4 * with < 3 * without, "{with} against {without}");
 }

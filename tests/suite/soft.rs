@@ -1,8 +1,8 @@
 //! Soft limits against the same problem with explicit slacks.
 
 use crate::support::families::{Chain, multistage};
-use crate::support::{INF, Qp, Rng, assert_near, soften};
-use stageqp::{ErrorKind, Penalties, Status};
+use crate::support::{INF, Qp, Rng, assert_near, settings, soften};
+use stageqp::{Algorithm, At, ErrorKind, Penalties, Solver, Status};
 
 /// Lets row `row` of `G` be violated on either side at a price.
 fn add_slacks(qp: &mut Qp, row: usize, (l1, l2): (f64, f64)) {
@@ -90,11 +90,27 @@ fn a_huge_l1_penalty_costs_few_iterations_whether_or_not_the_limits_can_hold() {
     for (scale, most) in [(1.0, 10), (10.0, 20)] {
         for seed in 0..8 {
             let x0: Vec<f64> = Rng(seed).vector(12).iter().map(|x| scale * x).collect();
-            let mut solver = Chain::new(6, 1.0).mpc(30, &x0).solver("eps_abs=1e-6 eps_rel=1e-6");
+            let mut solver = Chain::new(6, 1.0).mpc(30, &x0).solver("eps_abs=1e-6 eps_rel=1e-6 algorithm=ipm");
             soften(&mut solver, 1e6, 0.0);
             let solution = solver.solve();
             assert_eq!(solution.status, Status::Solved);
             assert!(solution.iterations <= most, "{} iterations at scale {scale}", solution.iterations);
         }
+    }
+}
+
+#[test]
+fn a_loop_with_l1_penalties_stays_warm() {
+    let (chain, mut rng) = (Chain::new(8, 1.0), Rng(1));
+    let mut x = rng.vector(chain.nx);
+    let mut solver = Solver::from_stages(&chain.ocp(20, &x), &settings("eps_abs=1e-6 eps_rel=1e-6")).unwrap();
+    soften(&mut solver, 1e4, 0.0);
+    for step in 0..25 {
+        solver.set_block("x0", At::All, &x).unwrap();
+        let solution = solver.solve();
+        assert_eq!(solution.status, Status::Solved);
+        assert!(step == 0 || solution.algorithm == Algorithm::Alm, "step {step} went cold");
+        x = chain.step(&x, solver.block("u", 0).unwrap()).iter().map(|x| x + 0.1 * rng.signed()).collect();
+        solver.shift().unwrap();
     }
 }

@@ -112,6 +112,8 @@ impl Alm {
             // A full step that switches nothing has solved the inner problem.
             renewal = if full.switches == 0.0 {
                 Renewal::Outer { growth: GROWTH, most: MOST_PENALTY }
+            } else if settling && step + 1 < FULL_STEPS {
+                Renewal::Crossing
             } else {
                 Renewal::Inner
             };

@@ -58,6 +58,9 @@ pub enum Renewal {
         most: f64,
     },
     Inner,
+    /// As `Inner`, for a full step. An L1 penalty's whole force would fling its entry far to the other side, so an
+    /// entry that has crossed such a limit, either way, is first held on it.
+    Crossing,
 }
 
 /// The limits' part of the line search's slope and curvature at a step length.
@@ -153,9 +156,11 @@ fn linearise<V: Vector>(
     let (values, multipliers) = (V::view(&context.values[range.clone()]), V::view(&context.multipliers[range.clone()]));
     let (unit_weights, chunks) = (V::view(&context.unit_weights[range.clone()]), context.limits.chunks::<V>(range));
     let (weights, rhs, any_soft) = (V::view_mut(weights), V::view_mut(rhs), context.limits.any_soft);
+    let inner = matches!(renewal, Renewal::Inner | Renewal::Crossing);
     for (i, entry) in entries::<V>(state).iter_mut().enumerate() {
         let (limit, value, multiplier) = (chunks.at(i), values[i], multipliers[i]);
-        let [above, below, sigma, violation, _, slope] = entry;
+        let [above, below, sigma, violation, pressed, slope] = entry;
+        let (pressed, old_slope) = (*pressed, *slope);
         let mut pinned = slope.if_less(*sigma, V::zero(), multiplier);
         match renewal {
             Renewal::Start { penalty, of_fixed } => {
@@ -163,11 +168,10 @@ fn linearise<V: Vector>(
                 *violation = V::splat(f64::INFINITY);
                 // A guess takes a limit for active if its multiplier outweighs the room to it.
                 let room = V::zero().if_less(multiplier, limit.upper - value, value - limit.lower);
-                pinned = V::zero().if_less(
-                    room,
-                    (room * unit_weights[i]).if_less(multiplier.abs(), multiplier, V::zero()),
-                    V::zero(),
-                );
+                let inside = (room * unit_weights[i]).if_less(multiplier.abs(), multiplier, V::zero());
+                // Outside a soft limit, a multiplier well short of the L1 penalty says that the limit will hold.
+                let outside = multiplier.abs().if_less(V::splat(0.9) * limit.l1, multiplier, V::zero());
+                pinned = V::zero().if_less(room, inside, outside);
             }
             Renewal::Outer { growth, most } => {
                 // The multiplier has moved from its estimate by this times the penalty.
@@ -178,18 +182,23 @@ fn linearise<V: Vector>(
                 *sigma = (V::splat(SLOW) * *violation).if_less(now, raised, *sigma);
                 *violation = now;
             }
-            Renewal::Inner => {}
+            Renewal::Inner | Renewal::Crossing => {}
         }
-        if context.limits.fixed > 0 || !matches!(renewal, Renewal::Inner) {
+        if context.limits.fixed > 0 || !inner {
             let shift = multiplier / *sigma;
             let renewed = (value - limit.upper + shift, value - limit.lower + shift);
-            (*above, *below) = match renewal {
-                Renewal::Inner => (limit.if_fixed(renewed.0, *above), limit.if_fixed(renewed.1, *below)),
-                _ => renewed,
-            };
+            (*above, *below) =
+                if inner { (limit.if_fixed(renewed.0, *above), limit.if_fixed(renewed.1, *below)) } else { renewed };
         }
         let (mut response, mut slope) = respond(limit, any_soft, entry, V::zero());
-        if !matches!(renewal, Renewal::Inner) {
+        if any_soft && matches!(renewal, Renewal::Crossing) {
+            let (zero, sigma) = (V::zero(), entry[2]);
+            // The limit that was crossed is the one that pressed, or else the one that presses now.
+            let side = zero.if_less(pressed.abs(), pressed, response);
+            let crossed = zero.if_less(pressed * response, zero, side);
+            pinned = zero.if_less(limit.l1, old_slope.if_less(sigma, crossed, zero), zero);
+        }
+        if !inner || (any_soft && matches!(renewal, Renewal::Crossing)) {
             // Until the value follows it, a new estimate can make an active limit look inactive. It stays active.
             let (zero, [above, below, sigma, ..]) = (V::zero(), *entry);
             response = zero.if_less(pinned, sigma * above, pinned.if_less(zero, sigma * below, response));

@@ -2,7 +2,8 @@
 
 use super::pair::{Aim, Lengths, Reach};
 use super::passes::{
-    Centre, Context, Share, VECTORS_PER_CHUNK, advance, follow, linearise, retarget, start, targets_per_chunk,
+    Centre, Context, Share, VECTORS_PER_CHUNK, advance, follow, keep_active, linearise, retarget, start,
+    targets_per_chunk,
 };
 use crate::blocks::Space;
 use crate::kernels::vector::{self, Norm};
@@ -143,6 +144,18 @@ impl Barrier {
     pub fn undo_aim(&mut self, limits: &Limits) {
         if limits.sides > 0 {
             std::mem::swap(&mut self.targets.values, &mut self.earlier_targets);
+        }
+    }
+
+    /// Zeroes the multipliers of the sides whose slack kept more than `share` of itself in the last step.
+    pub fn keep_active(&mut self, team: &Team, limits: &Limits, share: f64, multipliers: &mut [f64]) {
+        let isa = team.isa;
+        if limits.sides > 0 {
+            self.run(
+                team,
+                |parts| parts.cut(multipliers),
+                |own, out| dispatch!(isa, keep_active(own, limits, share, out)),
+            );
         }
     }
 

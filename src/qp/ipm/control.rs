@@ -93,6 +93,9 @@ pub struct Control {
     refining: bool,
     same_lengths: bool,
     previous: Option<Measure>,
+    /// The mean product of slacks and multipliers at the start, and before the last step.
+    first_mu: f64,
+    last_mu: f64,
     /// The least primal residual, dual residual, gap and complementarity so far, and the steps since one fell.
     best: [f64; 4],
     idle: usize,
@@ -120,6 +123,8 @@ impl Control {
             refining: general,
             same_lengths: style == Style::Cautious || (!matches!(style, Style::Wide | Style::Precise) && curved),
             previous: None,
+            first_mu: 0.0,
+            last_mu: 0.0,
             best: [f64::INFINITY; 4],
             idle: 0,
             short_steps: 0,
@@ -172,6 +177,15 @@ impl Control {
         if self.stiffenings > if self.general { 12 } else { 6 } { Err(Stalled::Inaccurate) } else { Ok(()) }
     }
 
+    /// When the run is going so well that the active limits are all but known, with some iterations still to go: the
+    /// share of its slack that an active side has kept at most in the last step.
+    ///
+    /// The products of slacks and multipliers have fallen by some factor. On an active side the slack did most of that.
+    pub fn active_share(&self, monitor: &Monitor, measure: &Measure, taken: Taken) -> Option<f64> {
+        let clear = !self.refining && taken.lengths.shorter() > 0.7 && taken.mu < 0.05 * self.first_mu;
+        (clear && measure.excess(monitor.settings) > 100.0).then(|| 1.7 * (taken.mu / self.last_mu).sqrt())
+    }
+
     /// Learns from the step that led to `measure`.
     pub fn observe(
         &mut self,
@@ -193,8 +207,9 @@ impl Control {
         match self.previous.replace(*measure) {
             Some(_) if engine.system.error > UNUSABLE_ERROR => self.stiffen(10.0)?,
             Some(previous) => self.adapt(&previous, measure, allowed, taken),
-            None => {}
+            None => self.first_mu = taken.mu,
         }
+        self.last_mu = taken.mu;
         engine.system.accuracy = self.refining.then(|| measure.step_accuracy(allowed));
         Ok(())
     }

@@ -11,7 +11,8 @@ mod passes;
 mod start;
 
 use super::Status;
-use super::engine::Engine;
+use super::engine::{Engine, Point};
+
 use super::monitor::Monitor;
 use crate::blocks::Layout;
 use crate::kernels::vector::Norm;
@@ -28,9 +29,14 @@ use std::convert::Infallible;
 const CENTRALITY_CORRECTORS: usize = 2;
 const LONG_ENOUGH: f64 = 0.8;
 
+/// Tries to finish by other means from the engine's point, whose multipliers mark the active limits.
+pub type Finish<'a> = &'a mut dyn FnMut(&mut Engine, &mut Monitor) -> Result<(), Status>;
+
 pub struct Ipm {
     variables: Barrier,
     rows: Barrier,
+    /// The interior point, while a finish is tried.
+    parked: Point,
 }
 
 /// Why a run ended.
@@ -61,7 +67,11 @@ fn contexts<'a>(model: &'a Model, x: &'a [f64], gx: &'a [f64], delta: f64) -> [C
 
 impl Ipm {
     pub fn new(layout: &Layout) -> Self {
-        Self { variables: Barrier::new(&layout.variables), rows: Barrier::new(&layout.inequalities) }
+        Self {
+            variables: Barrier::new(&layout.variables),
+            rows: Barrier::new(&layout.inequalities),
+            parked: Point::zeros(layout),
+        }
     }
 
     pub fn soft_bytes(&self) -> usize {
@@ -74,10 +84,10 @@ impl Ipm {
     }
 
     /// Runs to a verdict, a limit or a stall.
-    pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, style: Style) -> Stop {
+    pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, style: Style, finish: Option<Finish>) -> Stop {
         (engine.system.accuracy, engine.system.error) = (None, 0.0);
         monitor.next_purification = 0.0;
-        let Err(stop) = self.iterate(engine, monitor, &mut Control::new(engine, style));
+        let Err(stop) = self.iterate(engine, monitor, &mut Control::new(engine, style), finish);
         stop
     }
 
@@ -86,6 +96,7 @@ impl Ipm {
         engine: &mut Engine,
         monitor: &mut Monitor,
         control: &mut Control,
+        mut finish: Option<Finish>,
     ) -> Result<Infallible, Stop> {
         monitor.begin_step()?;
         monitor.note_header("       mu     rho   delta primal   dual");
@@ -98,6 +109,11 @@ impl Ipm {
                 format_args!("{:9.2e} {rho:7.0e} {delta:7.0e} {primal:6.4} {dual:6.4}", taken.mu),
             );
             monitor.review(engine, &measure, taken.lengths.primal > 0.0)?;
+            if let Some(share) = control.active_share(monitor, &measure, taken)
+                && let Some(finish) = finish.take()
+            {
+                self.try_finish(engine, monitor, finish, share)?;
+            }
             control.observe(engine, monitor, &measure, taken)?;
             monitor.begin_step()?;
             self.predict(engine, control)?;
@@ -105,6 +121,28 @@ impl Ipm {
             taken = self.advance(engine, control, lengths, mu);
             monitor.iterations += 1;
         }
+    }
+
+    /// Without a verdict, this leaves the engine as it was.
+    fn try_finish(
+        &mut self,
+        engine: &mut Engine,
+        monitor: &mut Monitor,
+        finish: Finish,
+        share: f64,
+    ) -> Result<(), Status> {
+        let Engine { team, model, point, .. } = engine;
+        self.parked.copy_from(team, &model.layout, point);
+
+        self.variables.keep_active(team, &model.variables, share, &mut point.z_box);
+        self.rows.keep_active(team, &model.rows, share, &mut point.z);
+        finish(engine, monitor)?;
+        monitor.note(format_args!("going on from the interior point"));
+        std::mem::swap(&mut engine.point, &mut self.parked);
+        engine.system.scrub();
+        engine.system.error = 0.0;
+        engine.evaluate();
+        Ok(())
     }
 
     /// Returns the mean product of slacks and multipliers.

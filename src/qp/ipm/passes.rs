@@ -302,3 +302,16 @@ pub fn advance<V: Vector, const SOFT: bool>(
     }
     Norm(drag.largest())
 }
+
+/// After a step, `q` is still the reciprocal of about the old slack.
+#[inline(always)]
+pub fn keep_active<V: Vector>(_: On<V>, share: Share, limits: &Limits, most_left: f64, out: &mut [f64]) {
+    let chunks = limits.chunks(share.range);
+    for (i, (sides, out)) in records::<V>(share.sides).iter().zip(V::view_mut(out)).enumerate() {
+        let mut net = V::zero();
+        for (side, &[s, z, _, q]) in sides.iter().enumerate() {
+            net = net + (s * q).if_less(V::splat(most_left), signed(side, z), V::zero());
+        }
+        *out = chunks.at(i).if_fixed(*out, net);
+    }
+}
