@@ -129,8 +129,7 @@ impl Methods {
 
             let measure = engine.evaluate();
             let budget = engine.system.work + FINISH_WORK;
-            alm.solve(engine, monitor, Some(measure), Manner::Bold { budget })?;
-            Ok(())
+            alm.solve(engine, monitor, Some(measure), Manner::Brief { budget })
         };
         match ipm.solve(engine, monitor, style, if worthwhile { Some(&mut finish) } else { None }) {
             Stop::Verdict(status) => Err(status),

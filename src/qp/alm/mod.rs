@@ -31,12 +31,19 @@ const PATIENCE: usize = 40;
 const FULL_STEPS: usize = 15;
 const FEW_SWITCHES: f64 = 5.0;
 
+/// A brief run ends when a step switches more entries than the last did, or more than this share of the sides; it
+/// bears this many switches in any case.
+const BRIEF_SHARE: f64 = 0.05;
+const BRIEF_SWITCHES: f64 = 3.0;
+
 /// How a run goes about it.
 #[derive(Clone, Copy)]
 pub enum Manner {
     /// High penalties, and full steps while the active set settles. It gives up when the system's counted work passes
     /// the budget, or half of it if the active set has stopped settling.
     Bold { budget: f64 },
+    /// As `Bold`, but it gives up at the first sign of trouble.
+    Brief { budget: f64 },
     /// Low penalties that grow, and a line search in every step but the first.
     Gentle,
 }
@@ -68,11 +75,13 @@ impl Alm {
         self.rho = RHO;
         monitor.note_header("  step switches");
         let (penalty, mut budget, mut settling) = match manner {
-            Manner::Bold { budget } => (BOLD_PENALTY, budget, true),
+            Manner::Bold { budget } | Manner::Brief { budget } => (BOLD_PENALTY, budget, true),
             Manner::Gentle => (GENTLE_PENALTY, f64::INFINITY, false),
         };
+        let brief = matches!(manner, Manner::Brief { .. });
         let mut renewal = Renewal::Start { penalty, of_fixed: 1.0 / DELTA };
         let (mut length, mut switches, mut progress) = (0.0, [f64::INFINITY; 2], (f64::INFINITY, 0));
+
         for step in 0.. {
             let measure = start.take().unwrap_or_else(|| engine.evaluate());
             monitor
@@ -87,7 +96,8 @@ impl Alm {
             while !self.newton_step(engine, monitor, &measure, renewal) {
                 self.rho *= 100.0;
                 // With an indefinite P a larger ρ would hide that the active set leaves a direction of descent.
-                if self.rho > MOST_RHO
+                if brief
+                    || self.rho > MOST_RHO
                     || engine.system.curvature == Curvature::Indefinite
                     || engine.system.work > budget
                 {
@@ -97,6 +107,10 @@ impl Alm {
                 engine.evaluate();
             }
             let full = self.probe(engine, 1.0);
+            let sides = (engine.model.variables.sides + engine.model.rows.sides) as f64;
+            if brief && full.switches > switches[1].min(BRIEF_SHARE * sides).max(BRIEF_SWITCHES) {
+                break;
+            }
             if settling && full.switches >= switches[0].max(switches[1]).max(FEW_SWITCHES) {
                 (settling, budget) = (false, 0.5 * budget);
             }
