@@ -57,14 +57,14 @@ fn every_instruction_set_solves() {
 
 #[test]
 fn threads_agree_with_one_and_repeat_their_bits() {
-    let uneven = (0..).map(|seed| multistage(&mut Rng(seed), 40, 40, 0.1).0).find(|qp| qp.c.len() > 600).unwrap();
+    let uneven = (0..).map(|seed| multistage(&mut Rng(seed), 60, 40, 0.1).0).find(|qp| qp.c.len() > 1100).unwrap();
     for qp in [families::masses(30, 5, 1), families::masses(8, 120, 2), families::scenarios(8, 10, 7), uneven] {
         let serial = qp.solved("kkt=multistage");
         for threads in 2..=12 {
             let algorithm = if threads % 3 == 0 { "alm" } else { "ipm" };
             let options = format!("kkt=multistage threads={threads} warm_start=0 algorithm={algorithm}");
             let mut solver = qp.solver(&options);
-            assert!((2..=threads).contains(&solver.structure().threads));
+            assert!((2..=threads).contains(&solver.structure().threads), "{} variables, {options}", qp.c.len());
             let first = solver.solve().clone();
             qp.assert_solved(&first);
             assert_near(&[first.objective], &[serial.objective], 1e-8);
