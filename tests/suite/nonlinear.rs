@@ -200,6 +200,40 @@ fn infeasible_and_unbounded_problems_are_never_solved() {
 }
 
 #[test]
+fn saturated_inputs_do_not_jam_the_barrier_method() {
+    for (start, target, most_iterations) in [(0.0, 90.0, 60), (-90.0, 0.0, 100)] {
+        let model = Model::new(ModelSize { horizon: 1000, variables: 3, ..ModelSize::default() }).unwrap();
+        let [position, speed, force] = [0, 1, 2].map(|j| model.variable(j).unwrap());
+        model.add_term(Kind::Residual, Part::Every, &[position - target, 0.1 * force]).unwrap();
+        model.add_ode(Integrator::ImplicitEuler, &[speed, force], model.constant(0.03)).unwrap();
+        let solutions = METHODS.map(|method| {
+            let mut solver = NlpSolver::new(&model, &settings(method)).unwrap();
+            solver.set_bounds(ALL, Some(&[-INF, -INF, -1.0]), Some(&[INF, INF, 1.0])).unwrap();
+            solver.set_initial_state(&[start, 0.0]).unwrap();
+            solved(&mut solver)
+        });
+        for solution in &solutions {
+            assert!(solution.iterations <= most_iterations, "{} iterations", solution.iterations);
+            assert!((solution.objective / solutions[0].objective - 1.0).abs() < 1e-6);
+        }
+    }
+}
+
+#[test]
+fn very_short_steps_cost_the_barrier_method_no_iterations() {
+    let horizon = 200_000;
+    let model = Model::new(ModelSize { horizon, variables: 1, ..ModelSize::default() }).unwrap();
+    let x = model.variable(0).unwrap();
+    model.add_term(Kind::Residual, Part::Every, &[x - 1.0]).unwrap();
+    model.add_ode(Integrator::ImplicitEuler, &[-x], model.constant(1.0 / horizon as f64)).unwrap();
+    for method in &METHODS[1..] {
+        let mut solver = NlpSolver::new(&model, &settings(&format!("{method} max_iter=6"))).unwrap();
+        solver.set_initial_state(&[3.0]).unwrap();
+        assert!((solved(&mut solver).x[horizon] - 3.0 / 1f64.exp()).abs() < 1e-4);
+    }
+}
+
+#[test]
 fn lifted_kkt_reports_the_violation_that_it_allows() {
     let mut solver =
         small("nlp_method=lifted relaxation=1e-3", [0.0], |[x]| vec![(Kind::Cost, x), (Kind::Equality, x - 1.0)]);

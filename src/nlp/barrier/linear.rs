@@ -16,9 +16,12 @@ use crate::kkt::{Backend, Curvature, Equalities, Triple};
 use crate::problem::Problem;
 use crate::qp::{Engine, Settings};
 
-/// `γ` in the scaled problem. At 1e7 conjugate gradients take several times the steps on long horizons. An inequality
-/// near a cusp needs far more than an equality can bear.
-const GAMMA: f64 = 1e9;
+/// The equalities' `γ` in the scaled problem. A chain of `N` short steps is a difference operator, whose Schur
+/// complement has eigenvalues down to `1/N²`; unless `γ` keeps up, refinement stalls. Past the most, rounding wins.
+const GAMMA_PER_SQUARED_STAGE: f64 = 400.0;
+const LEAST_GAMMA: f64 = 1e9;
+const MOST_GAMMA: f64 = 4e12;
+/// An inequality near a cusp needs more than an equality can bear.
 const INEQUALITY_GAMMA: f64 = 1e13;
 /// The weight that holds a fixed variable, and the least curvature.
 const FIXED: f64 = 1e20;
@@ -33,6 +36,7 @@ pub struct Linear {
     pub problem: Problem,
     engine: Engine,
     conjugate: bool,
+    gamma: f64,
     /// Whether the equalities have no compliance, as they have in restoration.
     rigid: bool,
     compliance: Triple,
@@ -46,15 +50,17 @@ pub struct Linear {
 }
 
 impl Linear {
-    pub fn new(mut problem: Problem, settings: &Settings, conjugate: bool) -> Result<Self> {
+    pub fn new(mut problem: Problem, settings: &Settings, stages: usize, conjugate: bool) -> Result<Self> {
         // The engine skips the weights of rows that it takes for free.
         problem.rows.lower.fill(0.0);
         let engine = Engine::new(&problem, settings, Curvature::Indefinite, Base::Fleeting)?;
         let (zeros, layout) = (|| Triple::zeros(&engine.model.layout), &engine.model.layout);
         let (mismatch, direction) = (layout.equalities.zeros(), layout.equalities.zeros());
+
         Ok(Self {
             problem,
             conjugate,
+            gamma: (GAMMA_PER_SQUARED_STAGE * (stages as f64).powi(2)).clamp(LEAST_GAMMA, MOST_GAMMA),
             rigid: true,
             compliance: zeros(),
             rhs: zeros(),
@@ -90,7 +96,7 @@ impl Linear {
             *weight = *given + LEAST_CURVATURE * unit;
         }
         for (weights, compliance, units, gamma) in [
-            (&mut system.weights.y, &self.compliance.y, &unit_weights.y, GAMMA),
+            (&mut system.weights.y, &self.compliance.y, &unit_weights.y, self.gamma),
             (&mut system.weights.z, &self.compliance.z, &unit_weights.z, INEQUALITY_GAMMA),
         ] {
             for ((weight, compliance), unit) in weights.iter_mut().zip(&**compliance).zip(&**units) {

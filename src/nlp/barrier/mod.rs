@@ -3,6 +3,7 @@
 //! The data stay in the user's units. The gradient-based scaling of the objective and the rows enters only the merit,
 //! the barrier parameter and the errors that steer it.
 
+mod jam;
 mod linear;
 mod newton;
 mod primal;
@@ -17,6 +18,7 @@ use crate::kernels::Team;
 use crate::kkt::Backend;
 use crate::problem::Problem;
 use crate::qp::Settings;
+use jam::Jam;
 use linear::Linear;
 use newton::{Aim, Newton};
 use primal::Primal;
@@ -68,7 +70,8 @@ impl Barrier {
         // An inequality has a slack, and two violations once it is soft.
         let slacks = 3 * (rows.len() - functions.equalities) + if lifted { functions.equalities } else { 0 };
         crate::memory::ensure(200.0 * (blank.x.len() + 3 * rows.len()) as f64, "the barrier method")?;
-        let newton = Newton::new(Linear::new(problem, settings, !lifted)?, blank.x.len() + slacks);
+        let newton =
+            Newton::new(Linear::new(problem, settings, functions.size.horizon + 1, !lifted)?, blank.x.len() + slacks);
         Ok(Self {
             lifted,
             primal: Primal::new(blank.x.len(), rows.len(), slacks),
@@ -106,7 +109,7 @@ impl Barrier {
     ) -> Flow<Infallible> {
         self.start(program, point, warm, progress)?;
         progress.note_header("      mu    shift    step");
-        let (mut length, mut on_trust) = (0.0, 0);
+        let (mut length, mut on_trust, mut blocked, mut jam) = (0.0, 0, None, Jam::new(self.primal.finite_bounds()));
         loop {
             self.publish_multipliers(program, point);
             self.last = program.optimality(&self.newton.linear.problem, point, &self.values);
@@ -117,7 +120,12 @@ impl Barrier {
             )?;
             let [primal, dual] = self.last.tolerances(progress.settings);
             self.floors = [dual, primal];
-            self.lower_mu(on_trust > 0);
+            if let Some(raised) = jam.relief(blocked, self.mu, self.objective_scale * self.last.objective) {
+                self.mu = raised;
+                self.filter.clear();
+            } else if !jam.is_recentring() || on_trust > 0 {
+                self.lower_mu(on_trust > 0);
+            }
 
             let aim = self.aim();
             self.newton.solve(&self.primal, &self.residual, aim, progress)?;
@@ -136,6 +144,7 @@ impl Barrier {
                 self.filter.clear();
             }
             length = found.unwrap_or(0.0);
+            blocked = found.filter(|&length| length == self.primal.longest_step(&self.newton.step, self.share()));
             if length > 0.0 {
                 point
                     .multipliers

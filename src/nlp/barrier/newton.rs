@@ -57,6 +57,11 @@ impl Newton {
             vector.clear();
             vector.resize(primal.all.len(), 0.0);
         }
+        self.forget_shift();
+    }
+
+    /// The shift that one problem needed says nothing about another's.
+    pub fn forget_shift(&mut self) {
         (self.shift, self.last_shift) = (0.0, 0.0);
     }
 

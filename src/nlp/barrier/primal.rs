@@ -99,6 +99,11 @@ impl Primal {
         self.all.len() - self.auxiliary.len()
     }
 
+    /// How many bounds have a barrier, or one if none has.
+    pub fn finite_bounds(&self) -> f64 {
+        self.all.iter().flat_map(Bounded::room).filter(|room| room.is_finite()).count().max(1) as f64
+    }
+
     /// Moves `point.x` inside its bounds.
     pub fn start_variables(&mut self, program: &Program, point: &mut Iterate, push: f64) {
         self.all.clear();

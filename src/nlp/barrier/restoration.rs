@@ -24,9 +24,8 @@ impl Barrier {
         progress: &mut Progress,
     ) -> Flow {
         self.filter.add(from);
-        let pairs =
-            self.primal.all.iter().flat_map(|variable| variable.room()).filter(|room| room.is_finite()).count().max(1)
-                as f64;
+        self.newton.forget_shift();
+        let pairs = self.primal.finite_bounds();
         let (mut mu, mut damping) = (0.1 * self.squares(&self.residual) / pairs, 1e-4);
         self.primal.all.iter_mut().for_each(|variable| variable.set_multipliers(|room, _| mu / room));
         loop {
@@ -67,6 +66,7 @@ impl Barrier {
             progress.begin_step(&found)?;
         }
         point.multipliers.fill(0.0);
+        self.newton.forget_shift();
         let mu = self.mu / self.objective_scale;
         self.primal.all.iter_mut().for_each(|variable| variable.set_multipliers(|room, _| mu / room));
         Ok(())
