@@ -9,7 +9,13 @@ use super::order;
 /// A later candidate must save this share of the cost, so that near ties go to the Riccati order.
 const WORTH_SWITCHING: f64 = 0.03;
 
+/// Wider vectors are slower than narrower ones once they make the factor this many times larger, unless the blocks are
+/// so tiny that their number counts for more than their size.
+const MOST_PADDING: f64 = 1.3;
+const TINY_BLOCK: usize = 14;
+
 pub struct Detected {
+    pub width: usize,
     /// Blocks are numbered in postorder.
     pub block_of: Vec<u32>,
     pub blocks: usize,
@@ -18,19 +24,28 @@ pub struct Detected {
     /// Entries of the factor, and of its blocks' boundaries.
     pub factor_entries: f64,
     pub boundary_entries: f64,
+    /// Entries of the tiles that hold the factor.
+    padded_entries: f64,
 }
 
-pub fn detect(graph: &Graph, width: usize) -> Detected {
-    let mut best: Option<Detected> = None;
+/// The blocks are for `width` lanes, or for `narrower` if the wider chunks would be too much padding.
+pub fn detect(graph: &Graph, width: usize, narrower: Option<usize>) -> Detected {
+    let mut best: Option<(Detected, Etree)> = None;
     for hub in [order::hubs(graph), Some(vec![false; graph.variables()])].into_iter().flatten() {
         for candidate in [order::backwards, order::natural, order::by_distance] {
-            let found = merge_columns(&Etree::new(graph, &candidate(graph, &hub)), width);
-            if best.as_ref().is_none_or(|best| found.cycles < (1.0 - WORTH_SWITCHING) * best.cycles) {
-                best = Some(found);
+            let etree = Etree::new(graph, &candidate(graph, &hub));
+            let found = merge_columns(&etree, width);
+            if best.as_ref().is_none_or(|(best, _)| found.cycles < (1.0 - WORTH_SWITCHING) * best.cycles) {
+                best = Some((found, etree));
             }
         }
     }
-    best.expect("there is always a candidate")
+    let (wide, etree) = best.expect("there is always a candidate");
+    let narrow = narrower.map(|width| merge_columns(&etree, width));
+    let pays = |narrow: &Detected| {
+        wide.padded_entries > MOST_PADDING * narrow.padded_entries && graph.variables() >= TINY_BLOCK * narrow.blocks
+    };
+    narrow.filter(pays).unwrap_or(wide)
 }
 
 fn merge_columns(etree: &Etree, width: usize) -> Detected {
@@ -73,8 +88,15 @@ fn merge_columns(etree: &Etree, width: usize) -> Detected {
     }
     resolve(&mut last, &joins);
 
-    let mut found =
-        Detected { block_of: vec![0; n], blocks: 0, cycles: 0.0, factor_entries: 0.0, boundary_entries: 0.0 };
+    let mut found = Detected {
+        width,
+        padded_entries: 0.0,
+        block_of: vec![0; n],
+        blocks: 0,
+        cycles: 0.0,
+        factor_entries: 0.0,
+        boundary_entries: 0.0,
+    };
     let mut number = joins;
     for column in (0..n).filter(|&column| size[column] > 0) {
         let (own, boundary) = (size[column] as f64, f64::from(below[column]));
@@ -83,6 +105,8 @@ fn merge_columns(etree: &Etree, width: usize) -> Detected {
         found.cycles += cycles(size[column], below[column] as usize, width);
         found.factor_entries += own * (own / 2.0 + boundary);
         found.boundary_entries += boundary;
+        let [own, boundary] = [size[column], below[column] as usize].map(|len| len.next_multiple_of(width) as f64);
+        found.padded_entries += own * ((own + width as f64) / 2.0 + boundary);
     }
     for column in 0..n {
         found.block_of[variable[column] as usize] = number[last[column] as usize];

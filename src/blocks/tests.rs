@@ -27,7 +27,7 @@ fn chains(count: usize, stages: usize, globals: usize, cyclic: bool) -> Problem 
 }
 
 fn serial_tree(graph: &Graph) -> Tree {
-    let found = detect(graph, Isa::best().width());
+    let found = detect(graph, Isa::best().width(), None);
     Tree::new(graph, found.block_of, found.blocks)
 }
 
@@ -100,4 +100,19 @@ fn two_threads_add_no_fill_and_halve_the_critical_path() {
         critical(4),
         critical(12)
     );
+}
+
+#[test]
+fn wide_vectors_give_way_only_where_they_are_mostly_padding() {
+    for (states, inputs, lanes) in [(12, 5, 4), (16, 8, 8), (6, 2, 8)] {
+        let (stage, rows) = (states + inputs, 50 * states);
+        let dynamics = |row: usize| {
+            let first = row / states * stage;
+            (first..first + stage).chain([first + stage + row % states]).map(move |col| (row, col, 1.0))
+        };
+        let n = 50 * stage + states;
+        let a = Sparse::from_entries(rows, n, &(0..rows).flat_map(dynamics).collect::<Vec<_>>());
+        let graph = Graph::new(&Problem::from_matrices(Sparse::zero(n, n), a, Sparse::zero(0, n)));
+        assert_eq!([Some(4), None].map(|narrower| detect(&graph, 8, narrower).width), [lanes, 8]);
+    }
 }

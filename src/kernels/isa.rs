@@ -35,6 +35,11 @@ impl Isa {
         Self::available().last().unwrap_or(Isa::Scalar(pulp::Scalar))
     }
 
+    /// The fastest instruction set with fewer lanes, if there is one.
+    pub fn narrower(self) -> Option<Isa> {
+        Self::available().filter(|other| other.width() < self.width()).last()
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Isa::Scalar(_) => "scalar",

@@ -3,6 +3,7 @@
 use super::ldlt::Pattern;
 use crate::blocks::{Cholesky, Graph, Layout, Plan, Tree, detect};
 use crate::error::Result;
+use crate::kernels::Isa;
 use crate::memory;
 use crate::problem::Problem;
 
@@ -97,6 +98,7 @@ impl Structure {
 }
 
 pub struct Analysis {
+    pub isa: Isa,
     pub structure: Structure,
     pub layout: Layout,
     /// Present when the general back end was chosen.
@@ -106,13 +108,16 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    pub fn new(problem: &Problem, wanted: Option<Backend>, threads: usize, width: usize) -> Result<Self> {
+    pub fn new(problem: &Problem, wanted: Option<Backend>, threads: usize, simd: Option<Isa>) -> Result<Self> {
         let size = problem.size;
         let (entries, indices) =
             (problem.entries() as f64, (size.variables + size.equalities + size.inequalities) as f64);
         memory::ensure(32.0 * entries + 160.0 * indices, "finding the stages")?;
         let graph = Graph::new(problem);
-        let found = detect(&graph, width);
+        let widest = simd.unwrap_or_else(Isa::best);
+        let narrower = widest.narrower().filter(|_| simd.is_none());
+        let found = detect(&graph, widest.width(), narrower.map(Isa::width));
+        let (isa, width) = (narrower.filter(|isa| isa.width() == found.width).unwrap_or(widest), found.width);
         let obvious = found.factor_entries <= LITTLE_FILL * (entries + indices)
             || found.cycles <= CHEAP.max(NEAR * Pattern::least_cycles(entries, indices));
         let mut pattern = None;
@@ -142,6 +147,6 @@ impl Analysis {
         drop(graph);
         let vectors = VECTORS * layout.spaces().iter().map(|space| space.len() as f64).sum::<f64>();
         memory::ensure(Cholesky::bytes(&layout) + 8.0 * vectors + 40.0 * entries, "the solver")?;
-        Ok(Self { structure, layout, pattern, cycles })
+        Ok(Self { isa, structure, layout, pattern, cycles })
     }
 }

@@ -72,9 +72,9 @@ pub struct Engine {
 
 impl Engine {
     pub fn new(problem: &Problem, settings: &Settings, curvature: Curvature, base: Base) -> Result<Self> {
-        let Analysis { structure, layout, pattern, cycles } =
-            Analysis::new(problem, settings.kkt, settings.threads, settings.simd.width())?;
-        let team = match Team::new(settings.simd, structure.threads) {
+        let Analysis { isa, structure, layout, pattern, cycles } =
+            Analysis::new(problem, settings.kkt, settings.threads, settings.simd)?;
+        let team = match Team::new(isa, structure.threads) {
             Ok(team) => team,
             Err(cause) => refuse!(OutOfMemory, "could not start {} threads: {cause}", structure.threads),
         };

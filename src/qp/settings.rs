@@ -52,7 +52,7 @@ pub struct Settings {
     pub(crate) low_rank: bool,
     pub(crate) algorithm: Option<Algorithm>,
     pub(crate) kkt: Option<Backend>,
-    pub(crate) simd: Isa,
+    pub(crate) simd: Option<Isa>,
     pub(crate) nlp_method: Option<NlpMethod>,
     pub(crate) hessian: Option<Hessian>,
     pub(crate) relaxation: Option<f64>,
@@ -72,7 +72,7 @@ impl Default for Settings {
             low_rank: true,
             algorithm: None,
             kkt: None,
-            simd: Isa::best(),
+            simd: None,
             nlp_method: None,
             hessian: None,
             relaxation: None,
@@ -168,9 +168,7 @@ impl Settings {
             "low_rank" => self.low_rank = given.flag()?,
             "algorithm" => self.algorithm = given.choice(&[Algorithm::Ipm, Algorithm::Alm], Algorithm::name)?,
             "kkt" => self.kkt = given.choice(&[Backend::Multistage, Backend::Sparse, Backend::Dense], Backend::name)?,
-            "simd" => {
-                self.simd = given.choice(&Isa::available().collect::<Vec<_>>(), Isa::name)?.unwrap_or_else(Isa::best)
-            }
+            "simd" => self.simd = given.choice(&Isa::available().collect::<Vec<_>>(), Isa::name)?,
             "nlp_method" => {
                 self.nlp_method = given
                     .choice(
@@ -207,6 +205,6 @@ impl Settings {
 
     /// Whether a solver set up with `self` can go on with `other` as it is.
     pub(crate) fn same_setup(&self, other: &Self) -> bool {
-        (self.threads, self.kkt, self.simd.name()) == (other.threads, other.kkt, other.simd.name())
+        (self.threads, self.kkt, self.simd.map(Isa::name)) == (other.threads, other.kkt, other.simd.map(Isa::name))
     }
 }

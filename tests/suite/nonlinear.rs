@@ -53,6 +53,24 @@ fn every_way_meets_the_optimality_conditions() {
     }
 }
 
+/// With AVX-512, stages of this size get a narrower instruction set than the functions were laid out for.
+#[test]
+fn stages_that_fill_wide_vectors_badly_agree_with_scalar_code() {
+    let model = Model::new(ModelSize { horizon: 30, variables: 17, ..ModelSize::default() }).unwrap();
+    let z: [Expr; 17] = std::array::from_fn(|j| model.variable(j).unwrap());
+    let mixed = |i: usize| (0..17).fold(-z[i], |sum, j| sum + 0.2 * ((i * 17 + j * j) as f64).sin() * z[j].sin());
+    model.add_term(Kind::Residual, Part::Every, &z).unwrap();
+    model.add_ode(Integrator::Rk4 { steps: 1 }, &(0..12).map(mixed).collect::<Vec<_>>(), model.constant(0.1)).unwrap();
+    for method in METHODS {
+        let [auto, scalar] = ["auto", "scalar"].map(|simd| {
+            let mut solver = NlpSolver::new(&model, &settings(&format!("{method} simd={simd}"))).unwrap();
+            solver.set_initial_state(&[0.5; 12]).unwrap();
+            solved(&mut solver).x
+        });
+        assert_near(&auto, &scalar, 1e-6);
+    }
+}
+
 #[test]
 fn poor_guesses_converge() {
     let model = pendulum(40, Integrator::ImplicitEuler);

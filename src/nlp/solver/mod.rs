@@ -12,6 +12,7 @@ use super::progress::{Audience, End, Progress};
 use super::sqp::Sqp;
 use super::{IterationCallback, Kind, Model, ModelSize, NlpSolution};
 use crate::error::{Result, refuse};
+use crate::kernels::Isa;
 use crate::kernels::Team;
 use crate::kkt::Backend;
 use crate::problem::{Bounds, Dimensions, Problem};
@@ -63,7 +64,7 @@ fn compile(size: ModelSize, terms: &[Term], settings: &Settings) -> Result<(Prog
         size,
         terms,
         settings.hessian.unwrap_or(by_default) == Hessian::Exact,
-        settings.simd,
+        settings.simd.unwrap_or_else(Isa::best),
         settings.threads,
     )?;
     let (n, constraints) = (size.all_variables(), functions.constraints);
