@@ -9,7 +9,7 @@ use super::order;
 /// A later candidate must save this share of the cost, so that near ties go to the Riccati order.
 const WORTH_SWITCHING: f64 = 0.03;
 
-/// Wider vectors are slower than narrower ones once they make the factor this many times larger, unless the blocks are
+/// Wider vectors are slower than narrower ones once they make the data this many times larger, unless the blocks are
 /// so tiny that their number counts for more than their size.
 const MOST_PADDING: f64 = 1.3;
 const TINY_BLOCK: usize = 14;
@@ -42,8 +42,12 @@ pub fn detect(graph: &Graph, width: usize, narrower: Option<usize>) -> Detected 
     }
     let (wide, etree) = best.expect("there is always a candidate");
     let narrow = narrower.map(|width| merge_columns(&etree, width));
+    // Rows shorter than a chunk fill about two lanes of a tile's vectors, and are read thrice as often as the factor.
+    let entries = graph.rows.items.len();
+    let per_lane = if entries < width * graph.rows.len() { 1.5 * entries as f64 } else { 0.0 };
+    let traffic = |found: &Detected| found.padded_entries + per_lane * found.width as f64;
     let pays = |narrow: &Detected| {
-        wide.padded_entries > MOST_PADDING * narrow.padded_entries && graph.variables() >= TINY_BLOCK * narrow.blocks
+        traffic(&wide) > MOST_PADDING * traffic(narrow) && graph.variables() >= TINY_BLOCK * narrow.blocks
     };
     narrow.filter(pays).unwrap_or(wide)
 }
