@@ -123,30 +123,34 @@ fn forms() {
     }
 }
 
+/// The times on one thread and on two: at the defaults, with `algorithm = ipm`, and after a sleep.
+fn one_and_two_threads(qp: &Qp) -> [[f64; 2]; 3] {
+    [(COLD, run_of as fn(&mut Solver) -> f64), (IPM, run_of), (COLD, periodic)].map(|(options, time)| {
+        let [mut one, mut two] = [1, 2].map(|threads| qp.solver(&format!("{options} threads={threads}")));
+        best([&mut || time(&mut one), &mut || time(&mut two)])
+    })
+}
+
 fn threads() {
-    let cases: [(&str, Qp); 3] = [
-        ("M=6 N=100", masses(6, 100, 1)),
-        ("M=20 N=200", masses(20, 200, 1)),
-        ("scenarios M=10 N=15 x10", scenarios(10, 15, 10)),
+    // The active set decides how much of the finish is serial, so one initial state would say little.
+    let states = |count, horizon| (1..=6).map(|seed| masses(count, horizon, seed)).collect();
+    let cases: [(&str, Vec<Qp>); 3] = [
+        ("M=6 N=100", states(6, 100)),
+        ("M=20 N=200", states(20, 200)),
+        ("scenarios M=10 N=15 x10", vec![scenarios(10, 15, 10)]),
     ];
     println!(
-        "| problem | 2 threads | with algorithm = ipm | after a sleep | predicted from the critical path, 2, 3, 4, 6, 8 and 12 threads |"
+        "| problem | 2 threads | worst state | with algorithm = ipm | after a sleep | predicted for 2, 3, 4, 6, 8 and 12 threads |"
     );
-    for (name, qp) in cases {
-        let on = |threads: usize| qp.solver(&format!("{COLD} threads={threads}"));
-        let (mut one, mut two) = (on(1), on(2));
-        let [serial, parallel] = best([&mut || run_of(&mut one), &mut || run_of(&mut two)]);
-        let [mut one_ipm, mut two_ipm] = [1, 2].map(|threads| qp.solver(&format!("{IPM} threads={threads}")));
-        let [serial_ipm, parallel_ipm] = best([&mut || run_of(&mut one_ipm), &mut || run_of(&mut two_ipm)]);
-        let [rested_serial, rested_parallel] = best([&mut || periodic(&mut one), &mut || periodic(&mut two)]);
+    for (name, problems) in cases {
+        let times: Vec<_> = problems.iter().map(one_and_two_threads).collect();
+        let total = |way: usize, side: usize| times.iter().map(|times| times[way][side]).sum::<f64>();
+        let [defaults, ipm, rested] = [0, 1, 2].map(|way| total(way, 0) / total(way, 1));
+        let worst = times.iter().map(|[[one, two], ..]| one / two).fold(f64::INFINITY, f64::min);
+        let on = |threads: usize| problems[0].solver(&format!("{COLD} threads={threads}"));
         let predicted =
-            [2, 3, 4, 6, 8, 12].map(|threads| one.structure().flops / on(threads).structure().critical_flops);
-        println!(
-            "| {name} | {:.2} | {:.2} | {:.2} | {predicted:.2?} |",
-            serial / parallel,
-            serial_ipm / parallel_ipm,
-            rested_serial / rested_parallel
-        );
+            [2, 3, 4, 6, 8, 12].map(|threads| on(1).structure().flops / on(threads).structure().critical_flops);
+        println!("| {name} | {defaults:.2} | {worst:.2} | {ipm:.2} | {rested:.2} | {predicted:.2?} |");
     }
 }
 
