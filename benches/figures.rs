@@ -148,8 +148,8 @@ fn threads() {
         let [defaults, ipm, rested] = [0, 1, 2].map(|way| total(way, 0) / total(way, 1));
         let worst = times.iter().map(|[[one, two], ..]| one / two).fold(f64::INFINITY, f64::min);
         let on = |threads: usize| problems[0].solver(&format!("{COLD} threads={threads}"));
-        let predicted =
-            [2, 3, 4, 6, 8, 12].map(|threads| on(1).structure().flops / on(threads).structure().critical_flops);
+        let serial = on(1).structure().flops;
+        let predicted = [2, 3, 4, 6, 8, 12].map(|threads| serial / on(threads).structure().critical_flops);
         println!("| {name} | {defaults:.2} | {worst:.2} | {ipm:.2} | {rested:.2} | {predicted:.2?} |");
     }
 }

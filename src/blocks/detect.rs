@@ -41,15 +41,16 @@ pub fn detect(graph: &Graph, width: usize, narrower: Option<usize>) -> Detected 
         }
     }
     let (wide, etree) = best.expect("there is always a candidate");
-    let narrow = narrower.map(|width| merge_columns(&etree, width));
+    narrower.map(|width| merge_columns(&etree, width)).filter(|narrow| beats(graph, narrow, &wide)).unwrap_or(wide)
+}
+
+/// Whether the narrow blocks spare enough padding to be faster than the wide ones.
+fn beats(graph: &Graph, narrow: &Detected, wide: &Detected) -> bool {
     // Rows shorter than a chunk fill about two lanes of a tile's vectors, and are read thrice as often as the factor.
     let entries = graph.rows.items.len();
-    let per_lane = if entries < width * graph.rows.len() { 1.5 * entries as f64 } else { 0.0 };
+    let per_lane = if entries < wide.width * graph.rows.len() { 1.5 * entries as f64 } else { 0.0 };
     let traffic = |found: &Detected| found.padded_entries + per_lane * found.width as f64;
-    let pays = |narrow: &Detected| {
-        traffic(&wide) > MOST_PADDING * traffic(narrow) && graph.variables() >= TINY_BLOCK * narrow.blocks
-    };
-    narrow.filter(pays).unwrap_or(wide)
+    traffic(wide) > MOST_PADDING * traffic(narrow) && graph.variables() >= TINY_BLOCK * narrow.blocks
 }
 
 fn merge_columns(etree: &Etree, width: usize) -> Detected {

@@ -56,7 +56,6 @@ impl Linear {
         let engine = Engine::new(&problem, settings, Curvature::Indefinite, Base::Fleeting)?;
         let (zeros, layout) = (|| Triple::zeros(&engine.model.layout), &engine.model.layout);
         let (mismatch, direction) = (layout.equalities.zeros(), layout.equalities.zeros());
-
         Ok(Self {
             problem,
             conjugate,

@@ -36,6 +36,14 @@ const SHARE_TO_BOUNDARY: f64 = 0.99;
 const LARGEST_GRADIENT: f64 = 100.0;
 const MOST_CORRECTIONS: usize = 4;
 
+/// A step that ends at the trial point.
+#[derive(Clone, Copy)]
+struct Accepted {
+    length: f64,
+    /// Whether it goes as far as the bounds allow.
+    is_longest: bool,
+}
+
 pub struct Barrier {
     lifted: bool,
     primal: Primal,
@@ -139,12 +147,13 @@ impl Barrier {
             };
             if on_trust > 0 {
                 let longest = self.primal.longest_step(&self.newton.step, self.share());
-                found = (on_trust <= 10 && self.try_step(program, longest)).then_some(longest);
+                found = (on_trust <= 10 && self.try_step(program, longest))
+                    .then_some(Accepted { length: longest, is_longest: true });
                 found.ok_or(self.failure.map_or(End::Stuck("the line search finds no acceptable step"), End::from))?;
                 self.filter.clear();
             }
-            length = found.unwrap_or(0.0);
-            blocked = found.filter(|&length| length == self.primal.longest_step(&self.newton.step, self.share()));
+            length = found.map_or(0.0, |step| step.length);
+            blocked = found.filter(|step| step.is_longest).map(|step| step.length);
             if length > 0.0 {
                 point
                     .multipliers
@@ -296,8 +305,7 @@ impl Barrier {
         std::mem::swap(&mut self.residual, &mut self.trial_residual);
     }
 
-    /// The length of an accepted step, whose end is the trial point.
-    fn search(&mut self, program: &mut Program, now: Merit, progress: &mut Progress) -> Option<f64> {
+    fn search(&mut self, program: &mut Program, now: Merit, progress: &mut Progress) -> Option<Accepted> {
         let along = |k: usize| {
             self.newton.step[k]
                 * (self.objective_scale * self.newton.cost_slope(&self.primal, k, false)
@@ -311,13 +319,13 @@ impl Barrier {
             if self.try_step(program, length) {
                 let trial = self.merit(&self.trial_values, &self.trial_residual, length);
                 if self.filter.accepts(now, slope, length, trial) {
-                    return Some(length);
+                    return Some(Accepted { length, is_longest: length == longest });
                 }
                 if length == longest
                     && trial.violation >= now.violation
-                    && let found @ Some(_) = self.correct(program, (now, slope), length, progress)
+                    && let Some(length) = self.correct(program, (now, slope), length, progress)
                 {
-                    return found;
+                    return Some(Accepted { length, is_longest: true });
                 }
             }
             length *= 0.5;
