@@ -67,6 +67,48 @@ static void test_solving(void) {
     stageqp_nlp_free(nlp);
 }
 
+static void count_line(const char *line, void *user_data) { *(int *)user_data += line[0] != 0; }
+
+/* Each stage minimises (x - p)^2 / 2 with x <= 0, hard or soft. */
+static void test_changes(void) {
+    const double parameters[] = {-1, 4}, l1 = 1, l2 = 2, solution[] = {-1, 1}, multipliers[] = {0, 3};
+    stageqp_settings *settings = stageqp_settings_new();
+    stageqp_model *model;
+    stageqp_nlp *nlp;
+    int32_t term;
+    int lines = 0;
+    OK(stageqp_model_new(&model, 1, 1, 0, 1));
+    const stageqp_expr x = stageqp_expr_variable(model, 0);
+    const stageqp_expr error = stageqp_expr_binary(model, STAGEQP_SUB, x, stageqp_expr_parameter(model, 0));
+    OK(stageqp_model_add_term(model, STAGEQP_RESIDUAL, STAGEQP_EVERY, 1, &error, NULL));
+    OK(stageqp_model_add_term(model, STAGEQP_INEQUALITY, STAGEQP_EVERY, 1, &x, &term));
+    OK(stageqp_nlp_setup(&nlp, model, NULL));
+    stageqp_model_free(model);
+    const stageqp_nlp_result *result = stageqp_nlp_get_result(nlp);
+
+    OK(stageqp_nlp_set_all_parameters(nlp, parameters));
+    OK(stageqp_nlp_set_log_callback(nlp, count_line, &lines));
+    CHECK(stageqp_nlp_solve(nlp) == STAGEQP_SOLVED && lines == 0);
+    NEAR(result->x[0], -1);
+    NEAR(result->x[1], 0);
+
+    OK(stageqp_nlp_set_penalties(nlp, term, STAGEQP_ALL_STAGES, &l1, &l2));
+    OK(stageqp_nlp_set_int(nlp, "verbose", 1));
+    CHECK(stageqp_nlp_solve(nlp) == STAGEQP_SOLVED && result->iterations > 0 && lines > result->iterations);
+    NEAR(result->x[1], 1);
+    OK(stageqp_nlp_reset(nlp));
+    OK(stageqp_nlp_warm_start(nlp, solution, NULL, multipliers, NULL));
+    CHECK(stageqp_nlp_solve(nlp) == STAGEQP_SOLVED && result->iterations == 0);
+
+    lines = 0;
+    OK(stageqp_settings_set_string(settings, "nlp_method", "hykkt"));
+    OK(stageqp_nlp_update_settings(nlp, settings));
+    stageqp_settings_free(settings);
+    CHECK(stageqp_nlp_solve(nlp) == STAGEQP_SOLVED && lines == 0);
+    NEAR(result->x[1], 1);
+    stageqp_nlp_free(nlp);
+}
+
 static void test_refusals(void) {
     int32_t failing = -1;
     stageqp_callbacks callbacks = {1, step, wrong_jacobian, NULL, NULL, NULL, &failing};
@@ -100,6 +142,7 @@ static void test_refusals(void) {
 
 int main(void) {
     test_solving();
+    test_changes();
     test_refusals();
     return 0;
 }

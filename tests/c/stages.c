@@ -19,6 +19,8 @@ static void test_gain(stageqp_order order, const double *A) {
     REFUSED(stageqp_stages_set_block(ocp, "R", 0, NULL), STAGEQP_ERROR_MISSING, "block R");
     OK(stageqp_setup_stages(&solver, ocp, NULL));
     stageqp_stages_free(ocp);
+    OK(stageqp_block_shape(solver, "A", 0, &rows, &cols));
+    CHECK(rows == 2 && cols == 2);
 
     OK(stageqp_set_block(solver, "x0", 0, (double[]){1, 1}));
     CHECK(stageqp_solve(solver) == STAGEQP_SOLVED);
