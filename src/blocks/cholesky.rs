@@ -11,7 +11,7 @@ use crate::kernels::front::{self, Input, Output, triangle};
 use crate::kernels::gram::extend_add;
 use crate::kernels::modify::Front;
 use crate::kernels::substitute::{Cursor, Sweep};
-use crate::kernels::{Buffer, Isa, Partition, Team, vector};
+use crate::kernels::{Buffer, Isa, Merge, Partition, Shares, Team, vector};
 
 /// What becomes of the base.
 #[derive(Clone, Copy, PartialEq)]
@@ -69,6 +69,30 @@ pub struct Cholesky {
     schedule: Schedule,
     parts: Vec<Part>,
     one_each: Partition,
+}
+
+/// One part's share of the factor, to be modified. Its vectors start at the part's range.
+pub(super) struct PartFactor<'a> {
+    pub part: usize,
+    schedule: &'a Schedule,
+    numbers: &'a mut Part,
+}
+
+impl PartFactor<'_> {
+    pub fn front(&mut self, layout: &Layout, block: usize) -> Front<'_> {
+        Front {
+            shape: layout.blocks[block].shape,
+            chunks: &self.schedule.local[block],
+            factor: &mut self.numbers.factor[self.schedule.homes[block].factor..],
+            reciprocals: &mut self.numbers.reciprocals,
+        }
+    }
+
+    pub fn clear_boundary(&self, layout: &Layout, block: usize, vector: &mut [f64]) {
+        for &chunk in &self.schedule.local[block][layout.blocks[block].shape.strips..] {
+            vector[chunk as usize * layout.width..][..layout.width].fill(0.0);
+        }
+    }
 }
 
 impl Schedule {
@@ -230,17 +254,26 @@ impl Cholesky {
         Self { schedule, one_each: Partition::from_ends(1..=parts.len()), parts }
     }
 
-    /// One block's factor, to be modified.
-    pub(super) fn front_mut<'a>(&'a mut self, layout: &'a Layout, index: usize) -> Front<'a> {
-        let (block, home) = (&layout.blocks[index], self.schedule.homes[index]);
-        let (part, part_start) = (&mut self.parts[home.part], layout.variables.parts.range(home.part).start);
-        let reciprocals = &mut part.reciprocals[block.variables.start - part_start..];
-        Front {
-            shape: block.shape,
-            chunks: &layout.fronts[index],
-            factor: &mut part.factor[home.factor..],
-            reciprocals,
-        }
+    pub(super) fn part_of(&self, block: usize) -> usize {
+        self.schedule.homes[block].part
+    }
+
+    /// Lends the factor of each part below the top to that part's thread.
+    pub(super) fn modify_below_top<S: Shares, R: Merge>(
+        &mut self,
+        team: &Team,
+        shares: S,
+        work: impl Fn(PartFactor, S::Share) -> R + Sync,
+    ) -> R {
+        let schedule = &self.schedule;
+        team.run(self.parts.len() - 1, (self.one_each.cut(&mut self.parts), shares), |part, (own, share)| {
+            work(PartFactor { part, schedule, numbers: &mut own[0] }, share)
+        })
+    }
+
+    pub(super) fn top_factor(&mut self) -> PartFactor<'_> {
+        let part = self.parts.len() - 1;
+        PartFactor { part, schedule: &self.schedule, numbers: &mut self.parts[part] }
     }
 
     /// Stores `P + A'VA`, or `P` alone without weights.

@@ -167,16 +167,26 @@ impl Layout {
             - (ghosts.len() - ghosts.binary_search(&chunk).expect("a part has a ghost of what it touches")) as u32
     }
 
+    /// Whether a block of `part` touches the top through ghosts.
+    pub fn has_ghosts(&self, part: usize, block: usize) -> bool {
+        self.fronts[block]
+            .last()
+            .is_some_and(|&chunk| chunk as usize * self.width >= self.variables.parts.range(part).end)
+    }
+
     /// Calls `each` with every entry of the top and each ghost of it.
     pub fn with_ghosts(&self, vector: &mut [f64], each: impl Fn(&mut f64, &mut f64)) {
+        (0..self.top()).for_each(|part| self.with_ghosts_of(part, vector, &each));
+    }
+
+    /// As `with_ghosts`, for one part's ghosts.
+    pub fn with_ghosts_of(&self, part: usize, vector: &mut [f64], each: impl Fn(&mut f64, &mut f64)) {
         let top_start = self.variables.parts.range(self.top()).start;
         let (below, top) = vector.split_at_mut(top_start);
-        for part in 0..self.top() {
-            let (chunks, end) = (&self.ghosts[part], self.variables.parts.range(part).end);
-            for (ghost, &chunk) in below[end - chunks.len() * self.width..end].chunks_mut(self.width).zip(chunks) {
-                let real = &mut top[chunk as usize * self.width - top_start..];
-                real.iter_mut().zip(ghost).for_each(|(real, ghost)| each(real, ghost));
-            }
+        let (chunks, end) = (&self.ghosts[part], self.variables.parts.range(part).end);
+        for (ghost, &chunk) in below[end - chunks.len() * self.width..end].chunks_mut(self.width).zip(chunks) {
+            let real = &mut top[chunk as usize * self.width - top_start..];
+            real.iter_mut().zip(ghost).for_each(|(real, ghost)| each(real, ghost));
         }
     }
 

@@ -1,15 +1,20 @@
 //! Changes of a few weights, applied to the block factor along their paths to the root.
+//!
+//! In a stable system a term dies away from stage to stage. It has *faded*, and goes no further, once what is left of
+//! it is smaller than the rounding of the factor that it would change.
 
-use super::cholesky::Cholesky;
+use super::cholesky::{Cholesky, PartFactor};
 use super::layout::Layout;
 use super::tiled::Tiled;
 use crate::kernels::modify::{self, Term};
-use crate::kernels::{Buffer, Isa};
+use crate::kernels::{Buffer, Isa, Merge, Team};
 
 /// Terms that go through each front together, while it is in the cache.
 const BATCH: usize = 8;
 /// A downdate that leaves less than this share of the determinant has cancelled too many digits.
 const LEAST_GROWTH: f64 = 1e-10;
+/// The blocks that a term is hoped to fade in, until one has been followed.
+const HOPED_REACH: f64 = 16.0;
 
 /// A change of weight, at a position in the layout.
 #[derive(Clone, Copy)]
@@ -33,57 +38,194 @@ impl Change {
     }
 }
 
+/// What came of modifying a factor.
+#[derive(Clone, Copy)]
+pub struct Modified {
+    /// If not, the factor has to be computed again.
+    pub done: bool,
+    pub cycles: f64,
+}
+
+/// The way from a block to the root.
+#[derive(Clone, Copy, Default)]
+struct Path {
+    blocks: f64,
+    /// Estimated, for one term.
+    cycles: f64,
+}
+
+/// A term, and how far it has come.
+#[derive(Clone, Copy)]
+struct Walk {
+    term: Term,
+    next: Option<usize>,
+    blocks: u32,
+    faded: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Batch {
+    walks: [Walk; BATCH],
+    cycles: f64,
+}
+
+/// Each term has moved in at most one of the parts.
+impl Merge for Batch {
+    fn merge(self, other: Self) -> Self {
+        let further = |k: usize| std::cmp::max_by_key(self.walks[k], other.walks[k], |walk| walk.blocks);
+        Self { walks: std::array::from_fn(further), cycles: self.cycles + other.cycles }
+    }
+}
+
+impl Batch {
+    const EMPTY: Self = Self {
+        walks: [Walk { term: Term { weight: 0.0, growth: 1.0 }, next: None, blocks: 0, faded: false }; BATCH],
+        cycles: 0.0,
+    };
+
+    /// Takes the terms through one part's blocks, or until they have cost `limit`. `vectors` are the part's ranges.
+    fn advance(
+        mut self,
+        isa: Isa,
+        layout: &Layout,
+        mut factor: PartFactor,
+        mut vectors: [&mut [f64]; BATCH],
+        limit: f64,
+    ) -> Self {
+        let blocks = layout.parts.range(factor.part);
+        while self.cycles <= limit
+            && let Some(block) = self.walks.iter().filter_map(|walk| walk.next).filter(|b| blocks.contains(b)).min()
+        {
+            let (parent, cycles) = (layout.blocks[block].parent, front_cycles(layout, block));
+            // The top's pivots are not at hand in another part.
+            let may_fade = parent.is_some() && !layout.has_ghosts(factor.part, block);
+            for (walk, vector) in self.walks.iter_mut().zip(&mut vectors).filter(|(walk, _)| walk.next == Some(block)) {
+                let left = modify::rank_one(isa, factor.front(layout, block), &mut walk.term, vector);
+                walk.faded = may_fade && left < f64::EPSILON;
+                if walk.faded {
+                    factor.clear_boundary(layout, block, vector);
+                }
+                walk.next = parent.filter(|_| !walk.faded);
+                walk.blocks += 1;
+                self.cycles += cycles;
+            }
+        }
+        self
+    }
+}
+
+/// Estimated cycles to take one term through a block.
+fn front_cycles(layout: &Layout, block: usize) -> f64 {
+    let shape = layout.blocks[block].shape;
+    (40 + 150 * shape.strips + 3 * layout.width * shape.factor_tiles()) as f64
+}
+
 pub struct LowRank {
-    /// Estimated cycles to take a term from each block to the root.
-    path_cycles: Vec<f64>,
+    paths: Vec<Path>,
+    /// The blocks that a term goes through before it fades, by the latest terms that told.
+    reach: Option<f64>,
     /// One vector for each term of the batch; zero between batches.
     vectors: [Buffer; BATCH],
-    /// Each term, and the next block on its path.
-    terms: Vec<(Term, Option<usize>)>,
 }
 
 impl LowRank {
     pub fn new(layout: &Layout) -> Self {
-        let mut path_cycles = vec![0.0; layout.blocks.len()];
+        let mut paths = vec![Path::default(); layout.blocks.len()];
         for (index, block) in layout.blocks.iter().enumerate().rev() {
-            let own = 40 + 150 * block.shape.strips + 3 * layout.width * block.shape.factor_tiles();
-            path_cycles[index] = own as f64 + block.parent.map_or(0.0, |parent| path_cycles[parent]);
+            let rest = block.parent.map_or(Path::default(), |parent| paths[parent]);
+            paths[index] = Path { blocks: rest.blocks + 1.0, cycles: rest.cycles + front_cycles(layout, index) };
         }
-        Self {
-            path_cycles,
-            vectors: std::array::from_fn(|_| layout.variables.zeros()),
-            terms: Vec::with_capacity(BATCH),
-        }
+        Self { paths, reach: None, vectors: std::array::from_fn(|_| layout.variables.zeros()) }
     }
 
+    /// Drops what earlier terms have told.
+    pub fn forget(&mut self) {
+        self.reach = None;
+    }
+
+    /// The cycles that a change is expected to take.
     pub fn cycles(&self, layout: &Layout, change: Change) -> f64 {
-        self.path_cycles[change.block(layout)]
+        let path = self.paths[change.block(layout)];
+        path.cycles * (self.reach.unwrap_or(HOPED_REACH) / path.blocks).min(1.0)
     }
 
-    /// Returns false if the factor is no longer to be trusted.
-    pub fn apply(&mut self, isa: Isa, layout: &Layout, g: &Tiled, cholesky: &mut Cholesky, changes: &[Change]) -> bool {
-        for batch in changes.chunks(BATCH) {
-            self.terms.clear();
-            for (&change, vector) in batch.iter().zip(&mut self.vectors) {
-                match change {
-                    Change::Variable(position, _) => vector[position] = 1.0,
-                    Change::Row(position, _) => g.copy_row(position, vector),
-                }
-                self.terms.push((Term { weight: change.amount(), growth: 1.0 }, Some(change.block(layout))));
-            }
-            while let Some(block) = self.terms.iter().filter_map(|&(_, next)| next).min() {
-                for ((term, next), vector) in self.terms.iter_mut().zip(&mut self.vectors) {
-                    if *next == Some(block) {
-                        modify::rank_one(isa, cholesky.front_mut(layout, block), term, vector);
-                        *next = layout.blocks[block].parent;
-                    }
-                }
-            }
-            if !self.terms.iter().all(|(term, _)| term.growth > LEAST_GROWTH) {
+    /// Applies the changes in their order. It gives up when those that are left look like costing more than `limit`.
+    pub fn apply(
+        &mut self,
+        team: &Team,
+        layout: &Layout,
+        g: &Tiled,
+        cholesky: &mut Cholesky,
+        mut changes: &[Change],
+        limit: f64,
+    ) -> Modified {
+        let unfaded = |&change: &Change| self.paths[change.block(layout)].cycles;
+        let rests_on_hope = self.reach.is_none() && changes.iter().map(unfaded).sum::<f64>() > limit;
+        let mut cycles = 0.0;
+        while !changes.is_empty() {
+            // A single term finds out cheaply whether the hope holds.
+            let count = if rests_on_hope && self.reach.is_none() { 1 } else { BATCH.min(changes.len()) };
+            let batch = self.send(team, layout, g, cholesky, &changes[..count], limit);
+            changes = &changes[count..];
+            cycles += batch.cycles;
+            let reach_changed = self.learn(&batch.walks[..count]);
+            if !batch.walks.iter().all(|walk| walk.next.is_none() && walk.term.growth > LEAST_GROWTH) {
                 self.vectors.iter_mut().for_each(|vector| vector.fill(0.0));
-                return false;
+                return Modified { done: false, cycles };
+            }
+            if reach_changed && changes.iter().map(|&change| self.cycles(layout, change)).sum::<f64>() > limit {
+                return Modified { done: false, cycles };
             }
         }
-        true
+        Modified { done: true, cycles }
+    }
+
+    /// Each part's thread takes the terms that start there, as it has those fronts in its cache. The top follows.
+    fn send(
+        &mut self,
+        team: &Team,
+        layout: &Layout,
+        g: &Tiled,
+        cholesky: &mut Cholesky,
+        changes: &[Change],
+        limit: f64,
+    ) -> Batch {
+        let (isa, top, ranges, mut batch) = (team.isa, layout.top(), &layout.variables.parts, Batch::EMPTY);
+        let mut below_top = false;
+        for ((&change, vector), walk) in changes.iter().zip(&mut self.vectors).zip(&mut batch.walks) {
+            let block = change.block(layout);
+            match change {
+                Change::Variable(position, _) => vector[position] = 1.0,
+                Change::Row(position, _) => g.copy_row(position, vector),
+            }
+            (walk.term.weight, walk.next) = (change.amount(), Some(block));
+            let part = cholesky.part_of(block);
+            if part < top {
+                layout.with_ghosts_of(part, vector, std::mem::swap);
+                below_top = true;
+            }
+        }
+        if below_top {
+            let shares = self.vectors.each_mut().map(|vector| ranges.cut(vector));
+            batch =
+                cholesky.modify_below_top(team, shares, |factor, own| batch.advance(isa, layout, factor, own, limit));
+            self.vectors[..changes.len()].iter_mut().for_each(|vector| layout.collect_ghosts(vector));
+        }
+        let own = self.vectors.each_mut().map(|vector| &mut vector[ranges.range(top)]);
+        batch.advance(isa, layout, cholesky.top_factor(), own, limit)
+    }
+
+    /// Returns whether these walks told anything about the reach. One that ended early at the root does not.
+    fn learn(&mut self, walks: &[Walk]) -> bool {
+        let expected = self.reach.unwrap_or(HOPED_REACH);
+        let (mut sum, mut count) = (0.0, 0.0);
+        for walk in walks.iter().filter(|walk| walk.faded || f64::from(walk.blocks) > expected) {
+            sum += f64::from(walk.blocks) * if walk.faded { 1.0 } else { 2.0 };
+            count += 1.0;
+        }
+        if count > 0.0 {
+            self.reach = Some(sum / count);
+        }
+        count > 0.0
     }
 }

@@ -21,7 +21,7 @@ pub use cholesky::{Base, Cholesky, Weights};
 pub use detect::detect;
 pub use graph::Graph;
 pub use layout::{Layout, Space};
-pub use low_rank::{Change, LowRank};
+pub use low_rank::{Change, LowRank, Modified};
 pub use plan::Plan;
 pub use tiled::Matrices;
 pub use tree::Tree;

@@ -1,7 +1,7 @@
 //! Every plan against the serial one, including plans that the solver would find too small to be worth threads.
 
 use super::*;
-use crate::kernels::{Isa, Team};
+use crate::kernels::{Buffer, Isa, Team};
 use crate::problem::{Problem, Sparse};
 
 /// Chains of stages of uneven size, joined by dense rows, under some global variables.
@@ -31,57 +31,181 @@ fn serial_tree(graph: &Graph) -> Tree {
     Tree::new(graph, found.block_of, found.blocks)
 }
 
-/// Solves `(P + I + A'A + G'G)x = rhs` by a plan.
-fn solve(problem: &Problem, graph: &Graph, plan: &Plan, base: Base, rhs: &[f64]) -> Vec<f64> {
-    let team = Team::new(Isa::best(), plan.threads()).unwrap();
-    let layout = Layout::new(graph, plan, problem.size, team.isa.width());
-    let (mut matrices, mut cholesky) = (Matrices::new(problem, &layout), Cholesky::new(team.isa, &layout, base));
-    matrices.p.load(&problem.p);
-    matrices.a.load(&problem.a);
-    matrices.g.load(&problem.g);
-    let [diagonal, of_a, of_g] = layout.spaces().map(|space| crate::kernels::Buffer::filled(space.len(), 1.0));
-    let _shift = team.wake();
-    cholesky.set_base(&team, &layout, &matrices, Some(&of_a));
-    let mut x = layout.variables.zeros();
-    layout.variables.scatter(rhs, &mut x);
-    let mut again = x.clone();
-    let weights = Weights { diagonal: &diagonal, equalities: Some(&of_a), rows: Some(&of_g) };
-    assert!(cholesky.factor_and_solve(&team, &layout, &matrices, weights, &mut x));
-    cholesky.solve(&team, &layout, &mut again);
-    assert_eq!(*x, *again);
-    let mut solution = rhs.to_vec();
-    layout.variables.gather(&x, &mut solution);
-    solution
+const SHAPES: [(usize, usize, usize, bool); 8] = [
+    (1, 1, 0, false),
+    (1, 2, 0, false),
+    (1, 5, 3, false),
+    (1, 40, 0, false),
+    (1, 37, 5, false),
+    (1, 30, 0, true),
+    (7, 6, 4, false),
+    (3, 9, 0, false),
+];
+
+fn every_plan(graph: &Graph) -> Vec<Plan> {
+    let tree = serial_tree(graph);
+    let parallel = (2..=12).map(|threads| Plan::parallel(graph, &tree, threads));
+    parallel.chain([Plan::serial(tree.clone()), Plan::serial(Tree::dense(graph))]).collect()
+}
+
+fn distance(a: &[f64], b: &[f64]) -> f64 {
+    assert!(a.iter().chain(b).all(|value| value.is_finite()));
+    a.iter().zip(b).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max)
+}
+
+/// `P + D + A'VA + G'WG` on a plan. `D` and `W` start as the identity.
+struct Planned {
+    team: Team,
+    layout: Layout,
+    matrices: Matrices,
+    cholesky: Cholesky,
+    low_rank: LowRank,
+    weights: [Buffer; 3],
+}
+
+impl Planned {
+    fn new(problem: &Problem, graph: &Graph, plan: &Plan, base: Base, equality_weight: f64) -> Self {
+        let team = Team::new(Isa::best(), plan.threads()).unwrap();
+        let layout = Layout::new(graph, plan, problem.size, team.isa.width());
+        let (mut matrices, mut cholesky) = (Matrices::new(problem, &layout), Cholesky::new(team.isa, &layout, base));
+        matrices.p.load(&problem.p);
+        matrices.a.load(&problem.a);
+        matrices.g.load(&problem.g);
+        let mut weights = layout.spaces().map(|space| Buffer::filled(space.len(), 1.0));
+        weights[1].fill(equality_weight);
+        cholesky.set_base(&team, &layout, &matrices, Some(&weights[1]));
+        Self { low_rank: LowRank::new(&layout), team, layout, matrices, cholesky, weights }
+    }
+
+    fn in_users_order(&mut self, rhs: &[f64], solve: impl FnOnce(&mut Self, &mut [f64])) -> Vec<f64> {
+        let (_shift, mut x, mut solution) = (self.team.wake(), self.layout.variables.zeros(), rhs.to_vec());
+        self.layout.variables.scatter(rhs, &mut x);
+        solve(self, &mut x);
+        self.layout.variables.gather(&x, &mut solution);
+        solution
+    }
+
+    fn factor_and_solve(&mut self, rhs: &[f64]) -> Vec<f64> {
+        self.in_users_order(
+            rhs,
+            |Self { team, layout, matrices, cholesky, weights: [diagonal, of_a, of_g], .. }, x| {
+                let weights = Weights { diagonal, equalities: Some(of_a), rows: Some(of_g) };
+                assert!(cholesky.factor_and_solve(team, layout, matrices, weights, x));
+            },
+        )
+    }
+
+    fn solve(&mut self, rhs: &[f64]) -> Vec<f64> {
+        self.in_users_order(rhs, |Self { team, layout, cholesky, .. }, x| cholesky.solve(team, layout, x))
+    }
+
+    /// Adds to the weights of these variables and rows of the user's, and to the factor.
+    fn modify(&mut self, variables: &[usize], rows: &[usize], amount: f64, limit: f64) -> Modified {
+        let mut changes = Vec::new();
+        let kinds: [fn(usize, f64) -> Change; 2] = [Change::Variable, Change::Row];
+        for ((indices, space), kind) in [(variables, 0), (rows, 2)].into_iter().zip(kinds) {
+            for position in indices.iter().map(|&index| self.layout.spaces()[space].position[index] as usize) {
+                self.weights[space][position] += amount;
+                changes.push(kind(position, amount));
+            }
+        }
+        let _shift = self.team.wake();
+        self.low_rank.apply(&self.team, &self.layout, &self.matrices.g, &mut self.cholesky, &changes, limit)
+    }
+
+    /// The user's first variable in the block that is eliminated first, which lies furthest from the root.
+    fn leaf(&self) -> usize {
+        self.layout.variables.position.iter().position(|&position| position == 0).unwrap()
+    }
+}
+
+fn cosines(len: usize) -> Vec<f64> {
+    (0..len).map(|i| (i as f64).cos()).collect()
 }
 
 #[test]
 fn every_plan_solves_the_same_system() {
-    let shapes = [
-        (1, 1, 0, false),
-        (1, 2, 0, false),
-        (1, 5, 3, false),
-        (1, 40, 0, false),
-        (1, 37, 5, false),
-        (1, 30, 0, true),
-        (7, 6, 4, false),
-        (3, 9, 0, false),
-    ];
-    for (count, stages, globals, cyclic) in shapes {
+    for (count, stages, globals, cyclic) in SHAPES {
         let problem = chains(count, stages, globals, cyclic);
-        let graph = Graph::new(&problem);
-        let wanted: Vec<f64> = (0..problem.size.variables).map(|i| (i as f64).cos()).collect();
+        let (graph, wanted) = (Graph::new(&problem), cosines(problem.size.variables));
         let (mut rows, mut rhs) = (vec![0.0; problem.a.rows], wanted.iter().map(|x| 2.0 * x).collect::<Vec<_>>());
         problem.a.entries().for_each(|(row, col, value)| rows[row] += value * wanted[col]);
         problem.a.entries().for_each(|(row, col, value)| rhs[col] += 2.0 * value * rows[row]);
-        let tree = serial_tree(&graph);
-        let parallel = (2..=12).map(|threads| Plan::parallel(&graph, &tree, threads));
-        for plan in parallel.chain([Plan::serial(tree.clone()), Plan::serial(Tree::dense(&graph))]) {
-            let solution = solve(&problem, &graph, &plan, Base::Kept, &rhs);
-            assert_eq!(solution, solve(&problem, &graph, &plan, Base::Fleeting, &rhs));
-            let error = solution.iter().zip(&wanted).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+        for plan in every_plan(&graph) {
+            let [mut kept, mut fleeting] =
+                [Base::Kept, Base::Fleeting].map(|base| Planned::new(&problem, &graph, &plan, base, 1.0));
+            let solution = kept.factor_and_solve(&rhs);
+            assert_eq!(solution, kept.solve(&rhs));
+            assert_eq!(solution, fleeting.factor_and_solve(&rhs));
+            assert_eq!(solution, fleeting.solve(&rhs));
+            let error = distance(&solution, &wanted);
             assert!(error < 1e-10, "{count} x {stages} stages on {} threads: {error:e}", plan.threads());
         }
     }
+}
+
+#[test]
+fn a_modified_factor_is_as_good_as_a_fresh_one_on_every_plan() {
+    for (count, stages, globals, cyclic) in SHAPES {
+        let problem = chains(count, stages, globals, cyclic);
+        let (graph, size, rhs) = (Graph::new(&problem), problem.size, cosines(problem.size.variables));
+        let spread = |len: usize| (0..len).rev().step_by(len.div_ceil(11).max(1)).collect::<Vec<_>>();
+        let (variables, rows) = (spread(size.variables), spread(size.inequalities));
+        for plan in every_plan(&graph) {
+            let mut system = Planned::new(&problem, &graph, &plan, Base::Kept, 1.0);
+            system.factor_and_solve(&rhs);
+            for amount in [30.0, -30.5] {
+                assert!(system.modify(&variables, &rows, amount, f64::INFINITY).done);
+                let error = distance(&system.solve(&rhs), &system.factor_and_solve(&rhs));
+                assert!(error < 1e-11, "{count} x {stages} stages on {} threads: {error:e}", plan.threads());
+            }
+        }
+    }
+}
+
+#[test]
+fn a_term_that_fades_costs_the_same_on_any_horizon() {
+    let cycles = [100, 400].map(|stages| {
+        let problem = chains(1, stages, 0, false);
+        let (graph, rhs) = (Graph::new(&problem), cosines(problem.size.variables));
+        let mut system =
+            Planned::new(&problem, &graph, &Plan::parallel(&graph, &serial_tree(&graph), 2), Base::Kept, 1.0);
+        system.factor_and_solve(&rhs);
+        let modified = system.modify(&[0], &[], 1e6, f64::INFINITY);
+        assert!(modified.done && distance(&system.solve(&rhs), &system.factor_and_solve(&rhs)) < 1e-12);
+        modified.cycles
+    });
+    assert!(cycles[1] < 1.2 * cycles[0], "{cycles:?}");
+}
+
+#[test]
+fn one_term_finds_out_that_terms_do_not_fade() {
+    // A stiff string: a force anywhere moves all of it.
+    let n = 3000;
+    let links: Vec<_> = (1..n).flat_map(|k| [(k - 1, k - 1, 1.0), (k - 1, k, -1.0)]).collect();
+    let problem =
+        Problem::from_matrices(Sparse::zero(n, n), Sparse::from_entries(n - 1, n, &links), Sparse::zero(0, n));
+    let (graph, rhs) = (Graph::new(&problem), cosines(n));
+    let mut system = Planned::new(&problem, &graph, &Plan::serial(serial_tree(&graph)), Base::Kept, 1e8);
+    let leaf = system.leaf();
+    system.factor_and_solve(&rhs);
+    let whole_path = system.modify(&[leaf], &[], 1e3, f64::INFINITY).cycles;
+    assert!(distance(&system.solve(&rhs), &system.factor_and_solve(&rhs)) < 1e-9);
+    let expected = |system: &Planned| system.low_rank.cycles(&system.layout, Change::Variable(0, 1.0));
+    assert_eq!(expected(&system), whole_path);
+
+    system.low_rank.forget();
+    assert!(expected(&system) < 0.5 * whole_path);
+    let modified = system.modify(&[leaf; 8], &[], 1e3, 4.0 * whole_path);
+    assert!(!modified.done && modified.cycles == whole_path);
+
+    // Terms that overrun are stopped on their way, and leave nothing behind.
+    system.factor_and_solve(&rhs);
+    let modified = system.modify(&[leaf; 8], &[], 1e3, whole_path);
+    assert!(!modified.done && modified.cycles < 1.5 * whole_path);
+    system.factor_and_solve(&rhs);
+    assert!(system.modify(&[leaf; 8], &[], 1e3, f64::INFINITY).done);
+    assert!(distance(&system.solve(&rhs), &system.factor_and_solve(&rhs)) < 1e-9);
 }
 
 #[test]

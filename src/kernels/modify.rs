@@ -19,24 +19,27 @@ pub struct Term {
 
 pub struct Front<'a> {
     pub shape: Shape,
-    /// The chunks of `w` that the front's panels stand for.
+    /// The chunks of `w`, and of the reciprocal pivots, that the front's panels stand for.
     pub chunks: &'a [u32],
     pub factor: &'a mut [f64],
     pub reciprocals: &'a mut [f64],
 }
 
 /// Applies the term to the front. It zeroes the front's own chunks of `w`, and leaves the rest for the parent.
-pub fn rank_one(isa: Isa, front: Front, term: &mut Term, w: &mut [f64]) {
+///
+/// Returns the size of the term that is left: its largest diagonal entry, relative to the squared pivot there.
+pub fn rank_one(isa: Isa, front: Front, term: &mut Term, w: &mut [f64]) -> f64 {
     dispatch!(isa, rank_one_on(front, term, w))
 }
 
 #[inline(always)]
-fn rank_one_on<V: Vector>(_: On<V>, front: Front, term: &mut Term, w: &mut [f64]) {
+fn rank_one_on<V: Vector>(_: On<V>, front: Front, term: &mut Term, w: &mut [f64]) -> f64 {
     let (w, reciprocals, one) = (V::view_mut(w), V::view_mut(front.reciprocals), V::splat(1.0));
     let mut factor = V::view_mut(front.factor);
     for strip in 0..front.shape.strips {
         let tiles = factor.split_off_mut(..(front.shape.panels - strip) * V::W).expect("the factor has every strip");
-        let mut rest = std::mem::replace(&mut w[front.chunks[strip] as usize], V::zero());
+        let own = front.chunks[strip] as usize;
+        let mut rest = std::mem::replace(&mut w[own], V::zero());
         if rest.abs().largest() == 0.0 {
             continue;
         }
@@ -46,7 +49,7 @@ fn rank_one_on<V: Vector>(_: On<V>, front: Front, term: &mut Term, w: &mut [f64]
             seen[c] = rest;
             rest = diagonal[c].after(c).neg_mul_add(rest.broadcast(c), rest);
         });
-        let (scale, weight) = (reciprocals[strip], V::splat(term.weight));
+        let (scale, weight) = (reciprocals[own], V::splat(term.weight));
         let p = rest * scale;
         let gains = weight * p * p;
         let mut sums = [V::splat(term.growth), V::zero()];
@@ -58,7 +61,7 @@ fn rank_one_on<V: Vector>(_: On<V>, front: Front, term: &mut Term, w: &mut [f64]
         let (shrink, beta) = (before * inverse, weight * p * inverse);
         let keep = shrink.sqrt();
         let (take, take_unit) = (beta / keep, beta * scale);
-        reciprocals[strip] = scale * keep;
+        reciprocals[own] = scale * keep;
 
         let mut unit = [V::zero(); MAX_LANES];
         for_lane!(c in V, { unit[c] = diagonal[c].mul_add(shrink.broadcast(c), seen[c] * take_unit.broadcast(c)).after(c) });
@@ -74,4 +77,9 @@ fn rank_one_on<V: Vector>(_: On<V>, front: Front, term: &mut Term, w: &mut [f64]
             w[chunk as usize] = rest;
         }
     }
+    let mut left = V::zero();
+    for &chunk in &front.chunks[front.shape.strips..] {
+        left = left.max((w[chunk as usize] * reciprocals[chunk as usize]).abs());
+    }
+    left.largest().powi(2) * (term.weight / term.growth).abs()
 }

@@ -87,6 +87,16 @@ impl Shares for () {
     unsafe fn share(&self, _: usize) {}
 }
 
+impl<S: Shares, const N: usize> Shares for [S; N] {
+    type Share = [S::Share; N];
+
+    #[inline(always)]
+    unsafe fn share(&self, part: usize) -> Self::Share {
+        // SAFETY: the caller's promise covers every member.
+        self.each_ref().map(|member| unsafe { member.share(part) })
+    }
+}
+
 macro_rules! tuple_shares {
     ($($name:ident $index:tt),*) => {
         impl<$($name: Shares),*> Shares for ($($name,)*) {

@@ -172,6 +172,10 @@ fn updates_and_downdates_match_faer() {
         for (own, under) in sizes(isa).flat_map(|own| [0, 3, 17].map(|under| (own, under))) {
             let (matrix, direction) = (definite(own + under, 7), random(own + under, 1, 9));
             let mut front = Factored::new(isa, &matrix, own);
+            // The boundary's pivots belong to a later front; here they are two.
+            let mut reciprocals = Buffer::filled(front.shape.panels * isa.width(), 0.5);
+            reciprocals[..front.reciprocals.len()].copy_from_slice(&front.reciprocals);
+            front.reciprocals = reciprocals;
             for (weight, total) in [(50.0, 50.0), (-49.0, 1.0)] {
                 let (chunks, mut w, mut term) =
                     (front.chunks(), front.spread(&direction), Term { weight, growth: 1.0 });
@@ -181,8 +185,15 @@ fn updates_and_downdates_match_faer() {
                     factor: &mut front.factor,
                     reciprocals: &mut front.reciprocals,
                 };
-                modify::rank_one(isa, own_part, &mut term, &mut w);
+                let left = modify::rank_one(isa, own_part, &mut term, &mut w);
                 let modified = &matrix + &direction * direction.transpose() * total;
+                let schur_diagonal = |matrix: &Mat<f64>, i: usize| {
+                    matrix[(i, i)] - leading_columns(matrix, own).row(i).squared_norm_l2()
+                };
+                let before = &modified - &direction * direction.transpose() * weight;
+                let change = |i| (schur_diagonal(&modified, i) - schur_diagonal(&before, i)).abs() / 4.0;
+                let expected = (own..own + under).map(change).fold(0.0, f64::max);
+                assert!((left - expected).abs() < 1e-9, "{isa:?} {own} {under}: {left} against {expected}");
                 assert_close(&front.columns(), &leading_columns(&modified, own), (isa, own, under, weight));
                 assert!(term.growth > 0.0 && w[..own].iter().all(|&value| value == 0.0));
             }

@@ -1,7 +1,7 @@
 //! The multistage and dense back ends: `dy` and `dv` are eliminated, and the block engine factors what is left.
 
 use super::{Equalities, Factorisation, Model, Triple};
-use crate::blocks::{Base, Change, Cholesky, Layout, LowRank, Weights};
+use crate::blocks::{Base, Change, Cholesky, Layout, LowRank, Modified, Weights};
 use crate::kernels::{Buffer, Isa, Team, product, vector};
 
 pub struct Condensed {
@@ -25,9 +25,8 @@ impl Condensed {
         }
     }
 
-    /// Returns false if the factor has to be computed again.
-    pub fn modify(&mut self, isa: Isa, model: &Model, changes: &[Change]) -> bool {
-        self.low_rank.apply(isa, &model.layout, &model.matrices.g, &mut self.cholesky, changes)
+    pub fn modify(&mut self, team: &Team, model: &Model, changes: &[Change], limit: f64) -> Modified {
+        self.low_rank.apply(team, &model.layout, &model.matrices.g, &mut self.cholesky, changes, limit)
     }
 
     /// Whether `P + diag(shift)` is positive definite.

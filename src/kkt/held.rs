@@ -2,14 +2,46 @@
 
 use super::condensed::Condensed;
 use super::{Model, Triple};
-use crate::blocks::{Change, Layout};
-use crate::kernels::{Buffer, Isa, vector};
+use crate::blocks::{Change, Layout, Modified};
+use crate::kernels::{Buffer, Merge, Team, vector};
+use std::ops::Range;
 
 /// Rounding builds up, so a factor takes this many rank-one terms before it is computed again.
 const MOST_TERMS: usize = 256;
+/// Weights are compared this many at a time.
+const STRIDE: usize = 128;
+
+const REFUSED: Modified = Modified { done: false, cycles: 0.0 };
 
 /// The model's revision and the equalities' weight.
 type Key = Option<(u64, f64)>;
+
+/// A range of positions that holds every changed weight, if there are any.
+#[derive(Clone, Copy)]
+struct Span(Option<(usize, usize)>);
+
+impl Span {
+    fn new(held: &[f64], wanted: &[f64], within: Range<usize>) -> Self {
+        let pairs = held[within.clone()].chunks(STRIDE).zip(wanted[within.clone()].chunks(STRIDE));
+        let mut changed = pairs.enumerate().filter(|(_, (held, wanted))| !vector::identical(held, wanted));
+        let start = |stride: usize| (within.start + stride * STRIDE).min(within.end);
+        Self(
+            changed
+                .next()
+                .map(|(first, _)| (start(first), start(changed.next_back().map_or(first, |(last, _)| last) + 1))),
+        )
+    }
+
+    fn positions(self) -> Range<usize> {
+        self.0.map_or(0..0, |(start, end)| start..end)
+    }
+}
+
+impl Merge for Span {
+    fn merge(self, later: Self) -> Self {
+        Self(self.0.zip(later.0).map(|((start, _), (_, end))| (start, end)).or(self.0).or(later.0))
+    }
+}
 
 pub struct Held {
     /// `None` when there is no factor to reuse.
@@ -27,52 +59,64 @@ impl Held {
     }
 
     /// Notes a fresh factor.
-    pub fn record(&mut self, key: Key, weights: &Triple) {
+    pub fn record(&mut self, team: &Team, layout: &Layout, key: Key, weights: &Triple) {
         (self.key, self.terms) = (key, 0);
-        self.of_variables.copy_from_slice(&weights.x);
-        self.of_rows.copy_from_slice(&weights.z);
+        let (variables, rows) = (&layout.variables.parts, &layout.inequalities.parts);
+        let shares = (variables.cut(&mut self.of_variables), rows.cut(&mut self.of_rows));
+        team.run(variables.parts(), shares, |part, (of_variables, of_rows)| {
+            of_variables.copy_from_slice(&weights.x[variables.range(part)]);
+            of_rows.copy_from_slice(&weights.z[rows.range(part)]);
+        });
     }
 
-    /// Makes the factor match these weights for at most `limit` cycles, and returns the cycles spent.
+    /// Makes the factor match these weights, if that looks like taking at most `limit` cycles.
     pub fn catch_up(
         &mut self,
-        isa: Isa,
+        team: &Team,
         model: &Model,
         (key, weights): (Key, &Triple),
         condensed: Option<&mut Condensed>,
         limit: f64,
-    ) -> Option<f64> {
+    ) -> Modified {
         if self.key.is_none() || self.key != key {
-            return None;
+            return REFUSED;
         }
-        if vector::identical(&self.of_variables, &weights.x) && vector::identical(&self.of_rows, &weights.z) {
-            return Some(0.0);
+        let layout = &model.layout;
+        let (variables, rows) = team.run(model.parts(), (), |part, ()| {
+            (
+                Span::new(&self.of_variables, &weights.x, layout.variables.parts.range(part)),
+                Span::new(&self.of_rows, &weights.z, layout.inequalities.parts.range(part)),
+            )
+        });
+        let (variables, rows) = (variables.positions(), rows.positions());
+        if variables.is_empty() && rows.is_empty() {
+            return Modified { done: true, cycles: 0.0 };
         }
-        let (condensed, mut cycles) = (condensed?, 0.0);
+        let Some(condensed) = condensed else { return REFUSED };
+        let mut expected = 0.0;
         self.changes.clear();
         let kinds: [fn(usize, f64) -> Change; 2] = [Change::Variable, Change::Row];
-        for ((held, wanted), kind) in
-            [(&self.of_variables, &weights.x), (&self.of_rows, &weights.z)].into_iter().zip(kinds)
-        {
-            for (position, (held, wanted)) in
-                held.iter().zip(&**wanted).enumerate().filter(|(_, (held, wanted))| held != wanted)
-            {
+        let sets = [(&self.of_variables, &weights.x, &variables), (&self.of_rows, &weights.z, &rows)];
+        for ((held, wanted, span), kind) in sets.into_iter().zip(kinds) {
+            let pairs = held[span.clone()].iter().zip(&wanted[span.clone()]);
+            for (position, (held, wanted)) in span.clone().zip(pairs).filter(|(_, (held, wanted))| held != wanted) {
                 let change = kind(position, wanted - held);
-                cycles += condensed.low_rank.cycles(&model.layout, change);
-                if cycles > limit || self.terms + self.changes.len() == MOST_TERMS {
-                    return None;
+                expected += condensed.low_rank.cycles(layout, change);
+                if expected > limit || self.terms + self.changes.len() == MOST_TERMS {
+                    return REFUSED;
                 }
                 self.changes.push(change);
             }
         }
         // With the updates first, every matrix on the way is positive definite.
         self.changes.sort_unstable_by_key(|change| change.amount() < 0.0);
-        let terms = self.terms + self.changes.len();
         self.key = None;
-        condensed.modify(isa, model, &self.changes).then(|| {
-            self.record(key, weights);
-            self.terms = terms;
-            cycles
-        })
+        let modified = condensed.modify(team, model, &self.changes, limit);
+        if modified.done {
+            (self.key, self.terms) = (key, self.terms + self.changes.len());
+            self.of_variables[variables.clone()].copy_from_slice(&weights.x[variables]);
+            self.of_rows[rows.clone()].copy_from_slice(&weights.z[rows]);
+        }
+        modified
     }
 }

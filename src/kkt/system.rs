@@ -214,8 +214,14 @@ impl System {
         factored
     }
 
+    /// Drops what earlier solves have left behind.
+    pub fn forget(&mut self) {
+        self.forget_factor();
+        self.backends.condensed.iter_mut().for_each(|condensed| condensed.low_rank.forget());
+    }
+
     /// Makes the next `update_and_solve` factor afresh.
-    pub fn forget_factor(&mut self) {
+    fn forget_factor(&mut self) {
         self.held.key = None;
     }
 
@@ -224,13 +230,13 @@ impl System {
         let started = Instant::now();
         let condensed = self.backends.condensed.as_mut().filter(|_| low_rank && !self.backends.fallen_back);
         let limit = FACTOR_SHARE * self.iteration_cycles;
-        let spent = self.held.catch_up(team.isa, model, (self.equality_weight, &self.weights), condensed, limit);
+        let modified = self.held.catch_up(team, model, (self.equality_weight, &self.weights), condensed, limit);
         self.factor_time += started.elapsed();
-        if let Some(cycles) = spent {
-            self.work += cycles / self.iteration_cycles;
+        self.work += modified.cycles / self.iteration_cycles;
+        if modified.done {
             self.solve(team, model, Equalities::New);
         } else if self.factor_and_solve(team, model) {
-            self.held.record(self.equality_weight, &self.weights);
+            self.held.record(team, &model.layout, self.equality_weight, &self.weights);
         } else {
             return false;
         }

@@ -42,7 +42,7 @@ impl Methods {
     /// Drops what earlier solves have left behind.
     pub fn forget(&mut self, engine: &mut Engine) {
         self.cold_work = USUAL_COLD_WORK;
-        engine.system.forget_factor();
+        engine.system.forget();
     }
 
     pub fn solve(

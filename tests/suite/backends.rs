@@ -61,7 +61,7 @@ fn threads_agree_with_one_and_repeat_their_bits() {
     for qp in [families::masses(30, 5, 1), families::masses(8, 120, 2), families::scenarios(8, 10, 7), uneven] {
         let serial = qp.solved("kkt=multistage");
         for threads in 2..=12 {
-            let algorithm = if threads % 3 == 0 { "alm" } else { "ipm" };
+            let algorithm = ["alm", "auto", "ipm"][threads % 3];
             let options = format!("kkt=multistage threads={threads} warm_start=0 algorithm={algorithm}");
             let mut solver = qp.solver(&options);
             assert!((2..=threads).contains(&solver.structure().threads), "{} variables, {options}", qp.c.len());
@@ -93,4 +93,16 @@ fn the_active_set_finish_saves_factorisations_and_keeps_the_answer() {
         (with, without) = (with + auto.factorizations, without + plain.factorizations);
     }
     assert!(4 * with < 3 * without, "{with} against {without}");
+}
+
+#[test]
+fn on_a_long_horizon_the_finish_on_two_threads_still_updates_its_factor() {
+    let mut factorisations = [0, 0];
+    for seed in 1..=4 {
+        let qp = families::masses(20, 200, seed);
+        let [one, two] = [1, 2].map(|threads| qp.solved(&format!("threads={threads}")));
+        assert_near(&two.x, &one.x, 1e-8);
+        factorisations = [factorisations[0] + one.factorizations, factorisations[1] + two.factorizations];
+    }
+    assert!(factorisations[1] <= factorisations[0] + 1, "{factorisations:?}");
 }

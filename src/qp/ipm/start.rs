@@ -18,10 +18,15 @@ pub fn solve_first(engine: &mut Engine, control: &mut Control) -> Result<(), Sta
     }
     let Engine { team, model, system, point, products, .. } = engine;
     system.complete(team, model);
-    point.clear();
-    point.x.copy_from_slice(&system.step.x);
-    point.y.copy_from_slice(&system.step.y);
-    products.gx.copy_from_slice(&system.step.z);
+    let (step, [variables, equalities, rows]) = (&system.step, model.layout.spaces().map(|space| &space.parts));
+    let values = [variables.cut(&mut point.x), equalities.cut(&mut point.y), rows.cut(&mut products.gx)];
+    let multipliers = [variables.cut(&mut point.z_box), rows.cut(&mut point.z)];
+    team.run(model.parts(), (values, multipliers), |part, ([x, y, gx], multipliers)| {
+        x.copy_from_slice(&step.x[variables.range(part)]);
+        y.copy_from_slice(&step.y[equalities.range(part)]);
+        gx.copy_from_slice(&step.z[rows.range(part)]);
+        multipliers.into_iter().for_each(|multipliers| multipliers.fill(0.0));
+    });
     Ok(())
 }
 
@@ -29,18 +34,20 @@ pub fn solve_first(engine: &mut Engine, control: &mut Control) -> Result<(), Sta
 fn pull_inside(engine: &mut Engine, rho: f64, delta: f64) {
     let Engine { team, model, system, .. } = engine;
     let (isa, unit_weights) = (team.isa, &model.scaling.unit_weights);
-    system.rhs.x.copy_from_slice(&model.c);
-    vector::scaled(isa, &mut system.rhs.y, &model.b, -1.0);
-    system.rhs.z.fill(0.0);
-    for (space, limits, unit_weights, weights, rhs, floor) in [
-        (&model.layout.variables, &model.variables, &unit_weights.x, &mut system.weights.x, &mut system.rhs.x, rho),
-        (&model.layout.inequalities, &model.rows, &unit_weights.z, &mut system.weights.z, &mut system.rhs.z, 0.0),
-    ] {
-        let parts = &space.parts;
-        team.run(parts.parts(), (parts.cut(weights), parts.cut(rhs)), |part, (weights, rhs)| {
+    let [variables, equalities, rows] = model.layout.spaces().map(|space| &space.parts);
+    let weights = [variables.cut(&mut system.weights.x), rows.cut(&mut system.weights.z)];
+    let rhs = [variables.cut(&mut system.rhs.x), equalities.cut(&mut system.rhs.y), rows.cut(&mut system.rhs.z)];
+    team.run(model.parts(), (weights, rhs), |part, ([of_variables, of_rows], [rhs_x, rhs_y, rhs_z])| {
+        rhs_x.copy_from_slice(&model.c[variables.range(part)]);
+        vector::scaled(isa, rhs_y, &model.b[equalities.range(part)], -1.0);
+        rhs_z.fill(0.0);
+        for (parts, limits, unit_weights, weights, rhs, floor) in [
+            (variables, &model.variables, &unit_weights.x, of_variables, rhs_x, rho),
+            (rows, &model.rows, &unit_weights.z, of_rows, rhs_z, 0.0),
+        ] {
             dispatch!(isa, weigh(limits, parts.range(part), unit_weights, [floor, delta], weights, rhs));
-        });
-    }
+        }
+    });
 }
 
 #[inline(always)]
