@@ -47,6 +47,24 @@ fn periodic(solver: &mut Solver) -> f64 {
     (0..5).map(period).sum()
 }
 
+/// The time of each step of a closed loop with noise.
+fn noisy_loop(chain: &Chain, horizon: usize, options: &str) -> Vec<f64> {
+    let mut rng = Rng(1);
+    let mut x = rng.vector(chain.nx);
+    let settings = settings(&format!("eps_abs=1e-6 eps_rel=1e-6 {options}"));
+    let mut solver = Solver::from_stages(&chain.ocp(horizon, &x), &settings).unwrap();
+    let step = |_| {
+        solver.set_block("x0", At::All, &x).unwrap();
+        let time = solve(&mut solver);
+        x = chain.step(&x, solver.block("u", 0).unwrap()).iter().map(|x| x + 0.2 * rng.signed()).collect();
+        if !options.contains("warm_start=0") {
+            solver.shift().unwrap();
+        }
+        time
+    };
+    (0..25).map(step).collect()
+}
+
 fn setup_and_update() {
     println!("| problem | solve (ms) | setup / solve | new A / iteration | new P and A / iteration |");
     for (count, horizon) in [(2, 15), (5, 15), (10, 15), (20, 15), (40, 15), (6, 100), (20, 200)] {
@@ -154,6 +172,16 @@ fn threads() {
     }
 }
 
+fn warm_threads() {
+    println!("| problem | 2 threads, over the warm steps |");
+    for (count, horizon) in [(20, 15), (40, 15), (6, 100), (20, 200)] {
+        let chain = Chain::new(count, 1.0);
+        let run = |threads: usize| noisy_loop(&chain, horizon, &format!("threads={threads}"))[1..].iter().sum();
+        let [one, two] = best([&mut || run(1), &mut || run(2)]);
+        println!("| M={count} N={horizon} | {:.2} |", one / two);
+    }
+}
+
 fn resident_bytes() -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let kilobytes =
@@ -184,24 +212,7 @@ fn low_rank() {
     println!("| problem | time saved in a noisy loop | time saved in cold ALM solves |");
     for (count, horizon) in [(6, 30), (10, 15), (20, 15), (40, 15)] {
         let chain = Chain::new(count, 1.0);
-        let run = |options: &str| {
-            let (mut rng, mut total) = (Rng(1), 0.0);
-            let mut x = rng.vector(chain.nx);
-            let mut solver = Solver::from_stages(
-                &chain.ocp(horizon, &x),
-                &settings(&format!("eps_abs=1e-6 eps_rel=1e-6 algorithm=alm {options}")),
-            )
-            .unwrap();
-            for _ in 0..25 {
-                solver.set_block("x0", At::All, &x).unwrap();
-                total += solve(&mut solver);
-                x = chain.step(&x, solver.block("u", 0).unwrap()).iter().map(|x| x + 0.2 * rng.signed()).collect();
-                if !options.contains("warm_start=0") {
-                    solver.shift().unwrap();
-                }
-            }
-            total
-        };
+        let run = |options: &str| noisy_loop(&chain, horizon, &format!("algorithm=alm {options}")).iter().sum();
         let [warm, warm_off, cold, cold_off] =
             best([&mut || run(""), &mut || run("low_rank=0"), &mut || run("warm_start=0"), &mut || {
                 run("warm_start=0 low_rank=0")
@@ -217,11 +228,12 @@ fn low_rank() {
 fn main() {
     let wanted = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
     // Memory is measured first, before freed pages can be reused.
-    let sections: [(&str, fn()); 5] = [
+    let sections: [(&str, fn()); 6] = [
         ("horizons", horizons),
         ("setup", setup_and_update),
         ("forms", forms),
         ("threads", threads),
+        ("warm-threads", warm_threads),
         ("low-rank", low_rank),
     ];
     for (name, section) in sections.into_iter().filter(|(name, _)| name.contains(&wanted)) {
