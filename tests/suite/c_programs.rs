@@ -74,7 +74,7 @@ fn the_committed_header_is_current() {
 
 #[test]
 fn the_c_tests_pass_in_silence() {
-    for name in ["core", "nonlinear", "refusals", "stages", "threads"] {
+    for name in ["core", "nonlinear", "plans", "refusals", "stages", "threads"] {
         assert_eq!(run(&format!("tests/c/{name}.c"), &[]), "");
     }
 }
