@@ -7,7 +7,7 @@ mod support;
 
 use stageqp::{At, Data, Solver, Status};
 use std::time::{Duration, Instant};
-use support::families::{Chain, masses, scenarios};
+use support::families::{Chain, masses, masses_with_globals, scenarios};
 use support::{Qp, Rng, settings, soften};
 
 const COLD: &str = "eps_abs=1e-6 eps_rel=1e-6 warm_start=0";
@@ -103,7 +103,7 @@ fn setup_and_update() {
 
 fn forms() {
     println!(
-        "| problem | states then inputs | stage-wise input | fixed by bounds | time-varying | soft | soft, per iteration |"
+        "| problem | states then inputs | stage-wise input | fixed by bounds | time-varying | soft | soft, per iteration | globals first |"
     );
     for (count, horizon) in [(2, 15), (5, 15), (10, 15), (20, 15), (6, 100), (20, 200)] {
         let (chain, x0) = (Chain::new(count, 1.0), Rng(1).vector(2 * count));
@@ -135,8 +135,11 @@ fn forms() {
         ]);
         let [_, split, staged, fixed, varying, soft, hard_step, soft_step] = times.map(|time| time / times[0]);
         let step = soft_step / hard_step;
+        let [mut last, mut first] = masses_with_globals(count, horizon, 3).map(|qp| qp.solver(COLD));
+        let [last, first] = best([&mut || solve(&mut last), &mut || solve(&mut first)]);
         println!(
-            "| M={count} N={horizon} | {split:.2} | {staged:.2} | {fixed:.2} | {varying:.2} | {soft:.2} | {step:.2} |"
+            "| M={count} N={horizon} | {split:.2} | {staged:.2} | {fixed:.2} | {varying:.2} | {soft:.2} | {step:.2} | {:.2} |",
+            first / last
         );
     }
 }

@@ -1,6 +1,6 @@
 //! What detection finds.
 
-use crate::support::families::{masses, scenarios};
+use crate::support::families::{masses, masses_with_globals, scenarios};
 use crate::support::{Qp, Rng};
 use stageqp::{Backend, Structure};
 
@@ -47,17 +47,8 @@ fn scenarios_are_independent_chains_without_an_arrow() {
 
 #[test]
 fn globals_are_found_first_or_last() {
-    let mut qp = masses(8, 30, 1);
-    let local = qp.c.len();
-    for global in local..local + 3 {
-        qp.c.push(0.0);
-        qp.x_l.push(-1.0);
-        qp.x_u.push(1.0);
-        qp.p.push((global, global, 1.0));
-        qp.a.extend((16..qp.b.len()).map(|row| (row, global, 0.01)));
-    }
-    let (last, first) =
-        (found(&qp), found(&qp.reordered(&(0..local + 3).map(|j| (j + 3) % (local + 3)).collect::<Vec<_>>())));
+    let [last, first] = masses_with_globals(8, 30, 3);
+    let (local, last, first) = (last.c.len() - 3, found(&last), found(&first));
     assert_eq!((last.globals, first.globals, first.flops), (3, 3, last.flops));
     assert_eq!((&last.stage_of[local..], &first.stage_of[..3]), (&[-1; 3][..], &[-1; 3][..]));
 }

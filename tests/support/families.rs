@@ -106,6 +106,21 @@ pub fn masses(masses: usize, horizon: usize, seed: u64) -> Qp {
     Chain::new(masses, 1.0).mpc(horizon, &Rng(seed).vector(2 * masses))
 }
 
+/// The masses with variables that act on every stage's dynamics: once with those last, and once with them first.
+pub fn masses_with_globals(count: usize, horizon: usize, globals: usize) -> [Qp; 2] {
+    let mut last = masses(count, horizon, 1);
+    let n = last.c.len() + globals;
+    for global in n - globals..n {
+        last.c.push(0.0);
+        last.x_l.push(-1.0);
+        last.x_u.push(1.0);
+        last.p.push((global, global, 1.0));
+        last.a.extend((2 * count..last.b.len()).map(|row| (row, global, 0.01)));
+    }
+    let first = last.reordered(&(0..n).map(|j| (j + globals) % n).collect::<Vec<_>>());
+    [last, first]
+}
+
 /// The shared first stage comes first.
 pub fn scenarios(masses: usize, horizon: usize, count: usize) -> Qp {
     let (nx, stage) = (2 * masses, 3 * masses - 1);
