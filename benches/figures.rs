@@ -5,7 +5,9 @@
 #[path = "../tests/support/mod.rs"]
 mod support;
 
-use stageqp::{At, Data, Solver, Status};
+use stageqp::{
+    At, Axis, Data, Expr, Interpolation, Kind, Model, ModelSize, NlpSolver, Part, Solver, Status, Variables,
+};
 use std::time::{Duration, Instant};
 use support::families::{Chain, masses, masses_with_globals, scenarios};
 use support::{Qp, Rng, settings, soften};
@@ -103,7 +105,7 @@ fn setup_and_update() {
 
 fn forms() {
     println!(
-        "| problem | states then inputs | stage-wise input | fixed by bounds | time-varying | soft | soft, per iteration | globals first |"
+        "| problem | states then inputs | stage-wise input | fixed by bounds | time-varying | general QP | soft | soft, per iteration | globals first |"
     );
     for (count, horizon) in [(2, 15), (5, 15), (10, 15), (20, 15), (6, 100), (20, 200)] {
         let (chain, x0) = (Chain::new(count, 1.0), Rng(1).vector(2 * count));
@@ -115,10 +117,15 @@ fn forms() {
         let (mut fixed, mut varying, mut rng) = (qp.clone(), qp.clone(), Rng(2));
         fixed.a = qp.a.iter().filter(|entry| entry.0 >= *nx).map(|entry| (entry.0 - nx, entry.1, entry.2)).collect();
         fixed.b.drain(..nx).enumerate().for_each(|(i, value)| (fixed.x_l[i], fixed.x_u[i]) = (value, value));
-        varying.a.iter_mut().for_each(|entry| entry.2 *= 1.0 + 1e-6 * rng.signed());
+        for entry in varying.a.iter_mut().filter(|entry| entry.2.abs() != 1.0) {
+            entry.2 *= 1.0 + 1e-6 * rng.signed();
+        }
+        // Rows that do not give the next state explicitly are not taken for dynamics.
+        let mut general = qp.clone();
+        general.a.iter_mut().for_each(|entry| entry.2 *= 1.0 + 1e-6 * rng.signed());
         let split = qp.reordered(&(0..qp.c.len()).map(place).collect::<Vec<_>>());
-        let [mut plain, mut split, mut fixed, mut varying, mut soft] =
-            [&qp, &split, &fixed, &varying, &qp].map(|qp| qp.solver(COLD));
+        let [mut plain, mut split, mut fixed, mut varying, mut general, mut soft] =
+            [&qp, &split, &fixed, &varying, &general, &qp].map(|qp| qp.solver(COLD));
         let mut staged = Solver::from_stages(&chain.ocp(horizon, &x0), &settings(COLD)).unwrap();
         let [mut hard_ipm, mut soft_ipm] = [IPM; 2].map(|options| qp.solver(options));
         soften(&mut soft, 1e4, 1e4);
@@ -129,16 +136,17 @@ fn forms() {
             &mut || solve(&mut staged),
             &mut || solve(&mut fixed),
             &mut || solve(&mut varying),
+            &mut || solve(&mut general),
             &mut || solve(&mut soft),
             &mut || per_iteration(&mut hard_ipm),
             &mut || per_iteration(&mut soft_ipm),
         ]);
-        let [_, split, staged, fixed, varying, soft, hard_step, soft_step] = times.map(|time| time / times[0]);
+        let [_, split, staged, fixed, varying, general, soft, hard_step, soft_step] = times.map(|time| time / times[0]);
         let step = soft_step / hard_step;
         let [mut last, mut first] = masses_with_globals(count, horizon, 3).map(|qp| qp.solver(COLD));
         let [last, first] = best([&mut || solve(&mut last), &mut || solve(&mut first)]);
         println!(
-            "| M={count} N={horizon} | {split:.2} | {staged:.2} | {fixed:.2} | {varying:.2} | {soft:.2} | {step:.2} | {:.2} |",
+            "| M={count} N={horizon} | {split:.2} | {staged:.2} | {fixed:.2} | {varying:.2} | {general:.2} | {soft:.2} | {step:.2} | {:.2} |",
             first / last
         );
     }
@@ -228,16 +236,52 @@ fn low_rank() {
     }
 }
 
+/// Seconds for the value and two derivatives of a sum of many functions at many stages.
+fn evaluation(function: impl for<'m> Fn(&'m Model, Expr<'m>) -> Expr<'m>, axis: Axis) -> impl FnMut() -> f64 {
+    let model = Model::new(ModelSize { horizon: 255, variables: 1, ..ModelSize::default() }).unwrap();
+    let last = axis.knots[axis.knots.len() - 1];
+    let values: Vec<f64> = axis.knots.iter().map(|knot| (std::f64::consts::TAU * knot / last).sin()).collect();
+    model.add_table(Interpolation::Cubic, &[axis], &values).unwrap();
+    let x = model.variable(0).unwrap();
+    let sum = (1..=100).fold(x * x, |sum, k| sum + function(&model, x + 0.01 * f64::from(k)));
+    model.add_term(Kind::Cost, Part::Every, &[sum]).unwrap();
+    let mut solver = NlpSolver::new(&model, &settings("max_iter=1 nlp_method=sqp warm_start=0")).unwrap();
+    for (stage, share) in Rng(1).vector(256).into_iter().enumerate() {
+        let fixed = Some(&[0.5 * last * (1.0 + share)][..]);
+        solver.set_bounds(Variables::Stages(At::Stage(stage)), fixed, fixed).unwrap();
+    }
+    move || solver.solve().derivative_time
+}
+
+fn tables() {
+    println!("| grid | a cubic spline, in sines |");
+    let grid =
+        |count: u32, power: f64| (0..count).map(|k| 10.0 * (f64::from(k) / f64::from(count)).powf(power)).collect();
+    let grids: [(&str, Vec<f64>, bool); 4] = [
+        ("20 uneven knots", grid(20, 2.0), false),
+        ("1,000 even knots", grid(1000, 1.0), false),
+        ("1,000 even knots, periodic", grid(1000, 1.0), true),
+        ("1,000 uneven knots", grid(1000, 2.0), false),
+    ];
+    for (name, knots, periodic) in grids {
+        let axis = Axis { knots: &knots, periodic };
+        let mut splines = evaluation(|model, x| model.look_up(0, &[x]).unwrap(), axis);
+        let [splines, sines] = best([&mut splines, &mut evaluation(|_, x| x.sin(), axis)]);
+        println!("| {name} | {:.2} |", splines / sines);
+    }
+}
+
 fn main() {
     let wanted = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
     // Memory is measured first, before freed pages can be reused.
-    let sections: [(&str, fn()); 6] = [
+    let sections: [(&str, fn()); 7] = [
         ("horizons", horizons),
         ("setup", setup_and_update),
         ("forms", forms),
         ("threads", threads),
         ("warm-threads", warm_threads),
         ("low-rank", low_rank),
+        ("tables", tables),
     ];
     for (name, section) in sections.into_iter().filter(|(name, _)| name.contains(&wanted)) {
         println!("\n{name}");

@@ -48,6 +48,7 @@ pub struct Error {
 }
 
 impl Error {
+    #[cold]
     pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
         Self { kind, message }
     }

@@ -88,7 +88,9 @@ fn load(file: &std::ffi::OsStr, settings: &Settings) -> Outcome<Solver> {
     if bytes.starts_with(&[0x1f, 0x8b]) {
         bytes = read_all(flate2::read::MultiGzDecoder::new(&bytes[..]))?;
     }
-    Ok(Solver::from_qps(&bytes, settings)?)
+    let solver = Solver::from_qps(&bytes, settings)?;
+    solver.warnings().iter().for_each(|warning| eprintln!("stageqp: warning: {warning}"));
+    Ok(solver)
 }
 
 /// Named values, each already in its printed form.
@@ -164,6 +166,7 @@ fn run() -> Outcome<ExitCode> {
     report.word("algorithm", solution.algorithm.name());
     report.word("status", solution.status.name());
     report.count("iterations", solution.iterations);
+    report.number("work", solution.work);
     report.number("objective", solution.objective);
     report.number("primal_residual", solution.primal_residual);
     report.number("dual_residual", solution.dual_residual);

@@ -11,7 +11,8 @@ use crate::kernels::front::{self, Input, Output, triangle};
 use crate::kernels::gram::extend_add;
 use crate::kernels::modify::Front;
 use crate::kernels::substitute::{Cursor, Sweep};
-use crate::kernels::{Buffer, Isa, Merge, Partition, Shares, Team, vector};
+use crate::kernels::{Buffer, Isa, vector};
+use crate::threads::{Merge, Partition, Shares, Team};
 
 /// What becomes of the base.
 #[derive(Clone, Copy, PartialEq)]
@@ -233,12 +234,12 @@ impl Part {
 
 impl Cholesky {
     /// An upper bound on the memory that `new` takes.
-    pub fn bytes(layout: &Layout) -> f64 {
+    pub fn bytes(layout: &Layout, base: Base) -> f64 {
         let (mut tiles, mut largest, mut waiting, mut most_waiting) = (0.0, 0.0f64, 0.0, 0.0f64);
         let mut of_children = vec![0.0; layout.blocks.len()];
         for (index, block) in layout.blocks.iter().enumerate() {
             let (front, update) = (triangle(block.shape.panels) as f64, triangle(block.shape.boundary()) as f64);
-            tiles += 2.0 * front - update;
+            tiles += front - update + if base == Base::Kept { front } else { 0.0 };
             largest = largest.max(front);
             most_waiting = most_waiting.max(waiting + update);
             waiting += update - of_children[index];

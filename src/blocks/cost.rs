@@ -1,5 +1,12 @@
 //! What a block costs.
 
+/// Cycles besides the arithmetic: for a block, and for each chunk of its factor and of its update.
+const PER_BLOCK: f64 = 120.0;
+const PER_FACTOR_CHUNK: f64 = 8.0;
+const PER_UPDATE_CHUNK: f64 = 3.0;
+/// The chain of dependent operations through one pivot, in the factorisation and four substitutions.
+const PER_PIVOT: f64 = 50.0;
+
 /// Floating-point operations to eliminate `own` variables that touch `boundary` later ones.
 pub fn flops(own: usize, boundary: usize) -> f64 {
     let (n, r) = (own as f64, boundary as f64);
@@ -8,12 +15,10 @@ pub fn flops(own: usize, boundary: usize) -> f64 {
 
 /// Processor cycles that such a block takes in one iteration (a factorisation and two solves) with `width` lanes.
 pub fn cycles(own: usize, boundary: usize, width: usize) -> f64 {
-    const PER_BLOCK: f64 = 120.0;
-    /// The chain of dependent operations through one pivot, in the factorisation and four substitutions.
-    const PER_PIVOT: f64 = 50.0;
     let (strips, under) = (own.div_ceil(width) as f64, boundary.div_ceil(width) as f64);
     let (factor_tiles, update_tiles) = (strips * (strips + 1.0) / 2.0 + strips * under, under * (under + 1.0) / 2.0);
     let w = width as f64;
     let depth = w * (strips * strips * strips / 6.0 + strips * strips * under / 2.0) + update_tiles * own as f64;
-    PER_BLOCK + w * (depth / 2.0 + 8.0 * factor_tiles + 3.0 * update_tiles + PER_PIVOT * strips)
+    PER_BLOCK
+        + w * (depth / 2.0 + PER_FACTOR_CHUNK * factor_tiles + PER_UPDATE_CHUNK * update_tiles + PER_PIVOT * strips)
 }

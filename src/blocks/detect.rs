@@ -8,6 +8,8 @@ use super::order;
 
 /// A later candidate must save this share of the cost, so that near ties go to the Riccati order.
 const WORTH_SWITCHING: f64 = 0.03;
+/// Rows shorter than a chunk fill about two lanes of a tile's vectors, and are read thrice as often as the factor.
+const SHORT_ROW_TRAFFIC: f64 = 3.0 / 2.0;
 
 /// Wider vectors are slower than narrower ones once they make the data this many times larger, unless the blocks are
 /// so tiny that their number counts for more than their size.
@@ -46,9 +48,8 @@ pub fn detect(graph: &Graph, width: usize, narrower: Option<usize>) -> Detected 
 
 /// Whether the narrow blocks spare enough padding to be faster than the wide ones.
 fn beats(graph: &Graph, narrow: &Detected, wide: &Detected) -> bool {
-    // Rows shorter than a chunk fill about two lanes of a tile's vectors, and are read thrice as often as the factor.
     let entries = graph.rows.items.len();
-    let per_lane = if entries < wide.width * graph.rows.len() { 1.5 * entries as f64 } else { 0.0 };
+    let per_lane = if entries < wide.width * graph.rows.len() { SHORT_ROW_TRAFFIC * entries as f64 } else { 0.0 };
     let traffic = |found: &Detected| found.padded_entries + per_lane * found.width as f64;
     traffic(wide) > MOST_PADDING * traffic(narrow) && graph.variables() >= TINY_BLOCK * narrow.blocks
 }

@@ -8,9 +8,10 @@ use super::NONE;
 use super::graph::Graph;
 use super::lists::Lists;
 use super::plan::Plan;
+use crate::kernels::Buffer;
 use crate::kernels::front::Shape;
-use crate::kernels::{Buffer, Partition};
 use crate::problem::Dimensions;
+use crate::threads::Partition;
 use std::ops::Range;
 
 /// The layout of the variables, the equalities or the inequalities.
@@ -145,6 +146,16 @@ impl Layout {
         };
         let blocks = equality_rows.into_iter().zip(inequality_rows).enumerate().map(block).collect();
         Self { width, variables, equalities, inequalities, blocks, fronts, parts: parts.clone(), ghosts }
+    }
+
+    /// For vectors that are not needed.
+    pub fn empty(width: usize) -> Self {
+        Self::unstructured(Dimensions { variables: 0, equalities: 0, inequalities: 0 }, width)
+    }
+
+    pub fn size(&self) -> Dimensions {
+        let [variables, equalities, inequalities] = self.spaces().map(|space| space.position.len());
+        Dimensions { variables, equalities, inequalities }
     }
 
     pub fn spaces(&self) -> [&Space; 3] {

@@ -7,14 +7,19 @@ use super::cholesky::{Cholesky, PartFactor};
 use super::layout::Layout;
 use super::tiled::Tiled;
 use crate::kernels::modify::{self, Term};
-use crate::kernels::{Buffer, Isa, Merge, Team};
+use crate::kernels::{Buffer, Isa};
+use crate::threads::{Merge, Team};
 
 /// Terms that go through each front together, while it is in the cache.
 const BATCH: usize = 8;
 /// A downdate that leaves less than this share of the determinant has cancelled too many digits.
 const LEAST_GROWTH: f64 = 1e-10;
-/// The blocks that a term is hoped to fade in, until one has been followed.
-const HOPED_REACH: f64 = 16.0;
+/// The blocks that a term is assumed to decay in, until one has been followed.
+const ASSUMED_DECAY_LENGTH: f64 = 16.0;
+/// Cycles of one term: in a block, in each of its strips, and in each chunk of its factor.
+const BLOCK_CYCLES: usize = 40;
+const STRIP_CYCLES: usize = 150;
+const CHUNK_CYCLES: usize = 3;
 
 /// A change of weight, at a position in the layout.
 #[derive(Clone, Copy)]
@@ -117,13 +122,13 @@ impl Batch {
 /// Estimated cycles to take one term through a block.
 fn front_cycles(layout: &Layout, block: usize) -> f64 {
     let shape = layout.blocks[block].shape;
-    (40 + 150 * shape.strips + 3 * layout.width * shape.factor_tiles()) as f64
+    (BLOCK_CYCLES + STRIP_CYCLES * shape.strips + CHUNK_CYCLES * layout.width * shape.factor_tiles()) as f64
 }
 
 pub struct LowRank {
     paths: Vec<Path>,
     /// The blocks that a term goes through before it fades, by the latest terms that told.
-    reach: Option<f64>,
+    decay_length: Option<f64>,
     /// One vector for each term of the batch; zero between batches.
     vectors: [Buffer; BATCH],
 }
@@ -135,18 +140,18 @@ impl LowRank {
             let rest = block.parent.map_or(Path::default(), |parent| paths[parent]);
             paths[index] = Path { blocks: rest.blocks + 1.0, cycles: rest.cycles + front_cycles(layout, index) };
         }
-        Self { paths, reach: None, vectors: std::array::from_fn(|_| layout.variables.zeros()) }
+        Self { paths, decay_length: None, vectors: std::array::from_fn(|_| layout.variables.zeros()) }
     }
 
     /// Drops what earlier terms have told.
     pub fn forget(&mut self) {
-        self.reach = None;
+        self.decay_length = None;
     }
 
     /// The cycles that a change is expected to take.
     pub fn cycles(&self, layout: &Layout, change: Change) -> f64 {
         let path = self.paths[change.block(layout)];
-        path.cycles * (self.reach.unwrap_or(HOPED_REACH) / path.blocks).min(1.0)
+        path.cycles * (self.decay_length.unwrap_or(ASSUMED_DECAY_LENGTH) / path.blocks).min(1.0)
     }
 
     /// Applies the changes in their order. It gives up when those that are left look like costing more than `limit`.
@@ -160,11 +165,11 @@ impl LowRank {
         limit: f64,
     ) -> Modified {
         let unfaded = |&change: &Change| self.paths[change.block(layout)].cycles;
-        let rests_on_hope = self.reach.is_none() && changes.iter().map(unfaded).sum::<f64>() > limit;
+        let rests_on_assumption = self.decay_length.is_none() && changes.iter().map(unfaded).sum::<f64>() > limit;
         let mut cycles = 0.0;
         while !changes.is_empty() {
-            // A single term finds out cheaply whether the hope holds.
-            let count = if rests_on_hope && self.reach.is_none() { 1 } else { BATCH.min(changes.len()) };
+            // A single term finds out cheaply whether the assumption holds.
+            let count = if rests_on_assumption && self.decay_length.is_none() { 1 } else { BATCH.min(changes.len()) };
             let batch = self.send(team, layout, g, cholesky, &changes[..count], limit);
             changes = &changes[count..];
             cycles += batch.cycles;
@@ -215,16 +220,16 @@ impl LowRank {
         batch.advance(isa, layout, cholesky.top_factor(), own, limit)
     }
 
-    /// Returns whether these walks told anything about the reach. One that ended early at the root does not.
+    /// Returns whether these walks told anything about the decay. One that ended early at the root does not.
     fn learn(&mut self, walks: &[Walk]) -> bool {
-        let expected = self.reach.unwrap_or(HOPED_REACH);
+        let expected = self.decay_length.unwrap_or(ASSUMED_DECAY_LENGTH);
         let (mut sum, mut count) = (0.0, 0.0);
         for walk in walks.iter().filter(|walk| walk.faded || f64::from(walk.blocks) > expected) {
             sum += f64::from(walk.blocks) * if walk.faded { 1.0 } else { 2.0 };
             count += 1.0;
         }
         if count > 0.0 {
-            self.reach = Some(sum / count);
+            self.decay_length = Some(sum / count);
         }
         count > 0.0
     }

@@ -9,8 +9,9 @@ const HUB_GAP: f64 = 1.5;
 
 /// Marks the variables that stand out by how many others they touch, if any do.
 pub fn hubs(graph: &Graph) -> Option<Vec<bool>> {
-    let reach = |cliques: &[u32]| cliques.iter().map(|&clique| graph.members[clique as usize].len()).sum::<usize>() + 1;
-    let degrees: Vec<usize> = graph.cliques.iter().map(reach).collect();
+    let degree =
+        |cliques: &[u32]| cliques.iter().map(|&clique| graph.members[clique as usize].len()).sum::<usize>() + 1;
+    let degrees: Vec<usize> = graph.cliques.iter().map(degree).collect();
     let mut sorted = degrees.clone();
     sorted.sort_unstable_by(|a, b| b.cmp(a));
     let gap = |k: usize| sorted[k] as f64 / sorted[k + 1] as f64;

@@ -6,7 +6,7 @@
 use super::cost::{cycles, flops};
 use super::graph::Graph;
 use super::tree::Tree;
-use crate::kernels::Partition;
+use crate::threads::Partition;
 
 /// What handing out all the passes of one iteration costs, in cycles.
 const HANDOVER: f64 = 50_000.0;

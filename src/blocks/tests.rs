@@ -1,8 +1,9 @@
 //! Every plan against the serial one, including plans that the solver would find too small to be worth threads.
 
 use super::*;
-use crate::kernels::{Buffer, Isa, Team};
+use crate::kernels::{Buffer, Isa};
 use crate::problem::{Problem, Sparse};
+use crate::threads::Team;
 
 /// Chains of stages of uneven size, joined by dense rows, under some global variables.
 fn chains(count: usize, stages: usize, globals: usize, cyclic: bool) -> Problem {
@@ -78,7 +79,7 @@ impl Planned {
     }
 
     fn in_users_order(&mut self, rhs: &[f64], solve: impl FnOnce(&mut Self, &mut [f64])) -> Vec<f64> {
-        let (_shift, mut x, mut solution) = (self.team.wake(), self.layout.variables.zeros(), rhs.to_vec());
+        let (_awake, mut x, mut solution) = (self.team.wake(), self.layout.variables.zeros(), rhs.to_vec());
         self.layout.variables.scatter(rhs, &mut x);
         solve(self, &mut x);
         self.layout.variables.gather(&x, &mut solution);
@@ -109,7 +110,7 @@ impl Planned {
                 changes.push(kind(position, amount));
             }
         }
-        let _shift = self.team.wake();
+        let _awake = self.team.wake();
         self.low_rank.apply(&self.team, &self.layout, &self.matrices.g, &mut self.cholesky, &changes, limit)
     }
 

@@ -3,9 +3,10 @@
 use super::NONE;
 use super::layout::{Layout, Space};
 use super::lists::Lists;
-use crate::kernels::product::{Place, Rows, TilePlace};
+use crate::kernels::product::{self, Place, Rows, TilePlace};
 use crate::kernels::{Buffer, vector};
 use crate::problem::{Problem, Sparse};
+use crate::threads::Team;
 use std::ops::Range;
 
 pub struct Tiled {
@@ -191,6 +192,25 @@ impl Matrices {
             g: Tiled::new(&problem.g, &layout.inequalities, layout, false, |block| {
                 layout.blocks[block].inequalities.clone()
             }),
+        }
+    }
+
+    /// The largest magnitude among the terms of each entry of `Px`, `A'y + G'z`, `Ax` and `Gx`.
+    pub fn largest_terms(&self, team: &Team, layout: &Layout, [x, y, z]: [&[f64]; 3], out: [&mut Buffer; 4]) {
+        let (isa, Self { p, a, g }, [px, aty, ax, gx]) = (team.isa, self, out);
+        let [variables, equalities, inequalities] = layout.spaces().map(|space| &space.parts);
+        let shares = (variables.cut(px), variables.cut(aty), equalities.cut(ax), inequalities.cut(gx));
+        team.run(layout.parts.parts(), shares, |part, (px, aty, ax, gx)| {
+            let (own, a_rows, g_rows) = (variables.range(part), equalities.range(part), inequalities.range(part));
+            vector::magnitude_of_product(isa, px, &p.diagonal()[own.clone()], &x[own.clone()]);
+            product::largest_terms(isa, p.rows(own.clone()), x, aty, &x[own], px);
+            vector::larger(isa, px, aty);
+            aty.fill(0.0);
+            product::largest_terms(isa, a.rows(a_rows.clone()), x, ax, &y[a_rows], aty);
+            product::largest_terms(isa, g.rows(g_rows.clone()), x, gx, &z[g_rows], aty);
+        });
+        for norms in [px, aty] {
+            layout.with_ghosts(norms, |real, ghost| *real = real.max(std::mem::take(ghost)));
         }
     }
 }

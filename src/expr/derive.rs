@@ -3,10 +3,14 @@
 //! Sparse gradients run forwards and give the Jacobian. Adjoints of the weighted outputs run backwards. The Hessian
 //! is then the sum, over the nonlinear nodes, of adjoint × second partial × the operands' gradients, of which only
 //! the upper triangle is built.
+//!
+//! A branch that is not taken may be NaN, and zero times that is NaN too. So derivatives pass a gate as values do, and
+//! behind one each product with an adjoint is gated by that adjoint.
 
+use super::gradient::{Gradient, Hessian, add_scaled};
+use super::junction::Junctions;
 use super::{Binary, Graph, Id, Input, Node, Unary};
 use crate::error::Result;
-use std::collections::BTreeMap;
 
 /// A row, a column, and the expression of that entry.
 pub type Entry = (u32, u32, Id);
@@ -17,9 +21,6 @@ pub struct Derivatives {
     /// The upper triangle of the sum of the outputs' Hessians, each times its `Input::Weight`.
     pub hessian: Vec<Entry>,
 }
-
-/// By column, ascending.
-type Gradient = Vec<(u32, Id)>;
 
 /// With respect to the operands `a` and `b`: `[∂a, ∂b]` and `[∂aa, ∂ab, ∂bb]`.
 fn partials(graph: &mut Graph, id: Id) -> ([Id; 2], [Id; 3]) {
@@ -63,6 +64,27 @@ fn partials(graph: &mut Graph, id: Id) -> ([Id; 2], [Id; 3]) {
             let second = [graph.mul(twist, minus_one), product(graph, &[q, q, difference]), twist];
             return ([graph.mul(b, q), product(graph, &[a, q, minus_one])], second);
         }
+        Node::Binary(Binary::Hypot, a, b) => {
+            let reciprocal = inverse(graph, v);
+            let r = graph.binary(Binary::Gate, v, reciprocal);
+            let (cosine, sine) = (graph.mul(a, r), graph.mul(b, r));
+            let second = [[sine, sine, one], [cosine, sine, minus_one], [cosine, cosine, one]];
+            return ([cosine, sine], second.map(|[left, right, sign]| product(graph, &[left, r, right, sign])));
+        }
+        Node::Binary(Binary::Gate, ..) => return ([zero, one], [zero; 3]),
+        Node::Binary(Binary::Piece { table, first, terms, derivative }, a, b) => {
+            let mut piece = |derivative: u8| {
+                if derivative < terms {
+                    graph.binary(Binary::Piece { table, first, terms, derivative }, a, b)
+                } else {
+                    zero
+                }
+            };
+            (piece(derivative + 1), piece(derivative + 2))
+        }
+        Node::Unary(Unary::Abs, a) => (graph.sign(a), zero),
+        Node::Unary(Unary::Floor | Unary::Cell { .. }, _) | Node::Binary(Binary::Less, ..) => (zero, zero),
+        Node::Unary(Unary::Junction | Unary::Offset { .. }, _) => (one, zero),
         Node::Unary(Unary::Neg, _) => (minus_one, zero),
         Node::Unary(Unary::Exp, _) => (v, v),
         Node::Unary(Unary::Sqrt, _) => {
@@ -101,17 +123,6 @@ fn partials(graph: &mut Graph, id: Id) -> ([Id; 2], [Id; 3]) {
     ([first, zero], [second, zero, zero])
 }
 
-/// `sum + factor·other`
-fn add_scaled(graph: &mut Graph, sum: &mut Gradient, factor: Id, other: &Gradient) {
-    for &(column, derivative) in other {
-        let term = graph.mul(factor, derivative);
-        match sum.binary_search_by_key(&column, |entry| entry.0) {
-            Ok(k) => sum[k].1 = graph.add(sum[k].1, term),
-            Err(k) => sum.insert(k, (column, term)),
-        }
-    }
-}
-
 /// Differentiates `outputs` with respect to the inputs that `column_of` gives a column.
 pub fn differentiate(
     graph: &mut Graph,
@@ -125,13 +136,13 @@ pub fn differentiate(
     for &id in &order {
         let node = graph.node(id);
         varies[id as usize] = matches!(node, Node::Input(input) if column_of(input).is_some())
-            || node.operands().any(|a| varies[a as usize]);
+            || (!node.is_flat() && node.operands().any(|a| varies[a as usize]));
         node.operands().for_each(|a| uses[a as usize] += 1);
     }
     outputs.iter().for_each(|&output| uses[output as usize] += 1);
     let order: Vec<Id> = order.into_iter().filter(|&id| varies[id as usize]).collect();
 
-    let mut adjoint = vec![zero; nodes];
+    let (mut adjoint, mut is_behind_gate) = (vec![zero; nodes], vec![false; nodes]);
     if with_hessian {
         for (k, &output) in (0..).zip(outputs) {
             let weight = graph.input(Input::Weight(k));
@@ -141,13 +152,24 @@ pub fn differentiate(
             for (operand, partial) in
                 graph.node(id).operands().zip(partials(graph, id).0).filter(|&(a, _)| varies[a as usize])
             {
-                let term = graph.mul(adjoint[id as usize], partial);
+                let mut term = graph.mul(adjoint[id as usize], partial);
+                if let Node::Binary(Binary::Gate, open, _) = graph.node(id) {
+                    (term, is_behind_gate[operand as usize]) = (graph.binary(Binary::Gate, open, term), true);
+                } else if is_behind_gate[id as usize] {
+                    term = if graph.value(partial).is_some_and(f64::is_finite) {
+                        term
+                    } else {
+                        graph.binary(Binary::Gate, adjoint[id as usize], term)
+                    };
+                    is_behind_gate[operand as usize] = true;
+                }
                 adjoint[operand as usize] = graph.add(adjoint[operand as usize], term);
             }
         }
     }
 
-    let (mut gradients, mut hessian) = (vec![Gradient::new(); nodes], BTreeMap::new());
+    let (mut gradients, mut junctions) = (vec![Gradient::new(); nodes], Junctions::default());
+    let (mut local_hessian, mut hessian) = (Hessian::default(), Hessian::default());
     for &id in &order {
         let (node, (first, second)) = (graph.node(id), partials(graph, id));
         let mut gradient = Gradient::new();
@@ -158,16 +180,24 @@ pub fn differentiate(
         for ((left, right), partial) in
             [(0, 0), (0, 1), (1, 1)].into_iter().zip(second).filter(|&((_, right), _)| right < operands.len())
         {
+            let gated = |graph: &mut Graph, factor: Id| {
+                if is_behind_gate[id as usize] {
+                    graph.binary(Binary::Gate, adjoint[id as usize], factor)
+                } else {
+                    factor
+                }
+            };
             let weight = graph.mul(adjoint[id as usize], partial);
             for &(i, along_i) in gradients[operands[left]].iter().filter(|_| weight != zero) {
                 let scaled = graph.mul(weight, along_i);
+                let scaled = gated(graph, scaled);
                 for &(j, along_j) in gradients[operands[right]].iter().filter(|&&(j, _)| left != right || i <= j) {
+                    let along_j = gated(graph, along_j);
                     let mut term = graph.mul(scaled, along_j);
                     if left != right && i == j {
                         term = graph.mul(term, two);
                     }
-                    let entry = hessian.entry((i.min(j), i.max(j))).or_insert(zero);
-                    *entry = graph.add(*entry, term);
+                    local_hessian.add(graph, i, j, term);
                 }
                 graph.check()?;
             }
@@ -185,14 +215,25 @@ pub fn differentiate(
                 gradients[operand] = Gradient::new();
             }
         }
+        if let Node::Binary(Binary::Gate, open, _) = node {
+            gradient.iter_mut().for_each(|entry| entry.1 = graph.binary(Binary::Gate, open, entry.1));
+        }
+        if matches!(node, Node::Unary(Unary::Junction, _)) {
+            junctions.carry_over(graph, std::mem::take(&mut local_hessian), &mut hessian);
+            gradient = vec![(junctions.add(graph, &gradient), one)];
+        }
         gradients[id as usize] = gradient;
         graph.check()?;
     }
 
-    let rows = (0..)
-        .zip(outputs)
-        .flat_map(|(row, &output)| gradients[output as usize].iter().map(move |&(column, id)| (row, column, id)));
+    junctions.carry_over(graph, local_hessian, &mut hessian);
+    let mut jacobian = Vec::new();
+    for (row, &output) in (0..).zip(outputs) {
+        let gradient = junctions.by_variables(graph, &gradients[output as usize]);
+        jacobian.extend(gradient.into_iter().map(|(column, id)| (row, column, id)));
+    }
+    graph.check()?;
     let is_there = |entry: &Entry| graph.value(entry.2) != Some(0.0);
-    let hessian = hessian.into_iter().map(|((i, j), id)| (i, j, id)).filter(is_there).collect();
-    Ok(Derivatives { jacobian: rows.filter(is_there).collect(), hessian })
+    jacobian.retain(is_there);
+    Ok(Derivatives { jacobian, hessian: hessian.into_entries().filter(is_there).collect() })
 }

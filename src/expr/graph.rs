@@ -2,7 +2,7 @@
 
 use super::{Binary, Unary};
 use crate::error::{Error, ErrorKind, Result};
-use crate::memory;
+use crate::host::memory;
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
@@ -10,6 +10,8 @@ use std::collections::hash_map::Entry;
 const MAX_NODES: usize = 20_000_000;
 /// Whole powers up to this one become products.
 const LARGEST_EXPANDED_POWER: f64 = 16.0;
+/// The memory to check for.
+const BYTES_PER_NODE: f64 = 256.0;
 
 pub type Id = u32;
 
@@ -19,6 +21,10 @@ pub enum Input {
     Variable(u32),
     Global(u32),
     Parameter(u32),
+    /// A variable that collocation adds to the stage.
+    Inner(u32),
+    /// A state's time derivative in a DAE, until an integrator replaces it.
+    Rate(u32),
     /// The weight of an output in the Hessian.
     Weight(u32),
 }
@@ -33,6 +39,11 @@ pub enum Node {
 }
 
 impl Node {
+    /// Whether it is constant between its jumps.
+    pub fn is_flat(self) -> bool {
+        matches!(self, Node::Unary(Unary::Floor | Unary::Cell { .. }, _) | Node::Binary(Binary::Less, ..))
+    }
+
     pub fn operands(self) -> impl Iterator<Item = Id> {
         match self {
             Node::Unary(_, a) => [Some(a), None],
@@ -73,7 +84,7 @@ impl Graph {
                 format!("the expressions have more than the limit of {MAX_NODES} nodes"),
             ));
         } else if len == self.known.capacity() && self.overflow.is_none() {
-            self.overflow = memory::ensure(256.0 * len as f64, "the expression graph").err();
+            self.overflow = memory::ensure(BYTES_PER_NODE * len as f64, "the expression graph").err();
         }
         if self.overflow.is_some() && len > 0 {
             return 0;
@@ -85,6 +96,10 @@ impl Graph {
                 *vacant.insert(len as Id)
             }
         }
+    }
+
+    pub fn find(&self, node: Node) -> Option<Id> {
+        self.known.get(&node).copied()
     }
 
     pub fn constant(&mut self, value: f64) -> Id {
@@ -99,22 +114,47 @@ impl Graph {
         if let Node::Constant(bits) = self.node(id) { Some(f64::from_bits(bits)) } else { None }
     }
 
+    /// What a junction stands for, and any other expression as it is.
+    pub fn beneath(&self, id: Id) -> Id {
+        if let Node::Unary(Unary::Junction, inner) = self.node(id) { inner } else { id }
+    }
+
+    /// A node with what its operands stand for in their place.
+    pub fn node_without_junctions(&self, id: Id) -> Node {
+        match self.node(id) {
+            Node::Unary(operation, a) => Node::Unary(operation, self.beneath(a)),
+            Node::Binary(operation, a, b) => Node::Binary(operation, self.beneath(a), self.beneath(b)),
+            leaf => leaf,
+        }
+    }
+
     fn negated(&self, id: Id) -> Option<Id> {
         if let Node::Unary(Unary::Neg, inner) = self.node(id) { Some(inner) } else { None }
     }
 
     pub fn unary(&mut self, operation: Unary, a: Id) -> Id {
-        match (self.value(a), self.negated(a)) {
-            (Some(value), _) => self.constant(operation.apply(value)),
+        match (self.value(a).and_then(|value| operation.apply(value)), self.negated(a)) {
+            (Some(value), _) => self.constant(value),
             (_, Some(inner)) if operation == Unary::Neg => inner,
+            _ if operation == Unary::Junction && (self.beneath(a) != a || matches!(self.node(a), Node::Input(_))) => a,
             _ => self.intern(Node::Unary(operation, a)),
         }
     }
 
     pub fn binary(&mut self, operation: Binary, a: Id, b: Id) -> Id {
         use Binary::*;
+        if let Some(value) = self.value(a).zip(self.value(b)).and_then(|(a, b)| operation.apply(a, b)) {
+            return self.constant(value);
+        }
         match (operation, self.value(a), self.value(b)) {
-            (_, Some(a), Some(b)) => self.constant(operation.apply(a, b)),
+            (Gate, Some(open), _) => {
+                if open.abs() > 0.0 {
+                    b
+                } else {
+                    a
+                }
+            }
+            (Gate, _, Some(0.0)) => b,
             (Add, Some(0.0), _) | (Mul, Some(1.0), _) | (Mul, _, Some(0.0)) => b,
             (Add | Sub, _, Some(0.0)) | (Mul | Div | Pow, _, Some(1.0)) | (Mul, Some(0.0), _) => a,
             (Sub, Some(0.0), _) | (Mul, Some(-1.0), _) => self.unary(Unary::Neg, b),
@@ -162,6 +202,12 @@ impl Graph {
 
     pub fn mul(&mut self, a: Id, b: Id) -> Id {
         self.binary(Binary::Mul, a, b)
+    }
+
+    pub fn sign(&mut self, a: Id) -> Id {
+        let zero = self.constant(0.0);
+        let (above, below) = (self.binary(Binary::Less, zero, a), self.binary(Binary::Less, a, zero));
+        self.binary(Binary::Sub, above, below)
     }
 
     /// The nodes that `roots` depend on, operands first.

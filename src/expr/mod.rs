@@ -3,11 +3,18 @@
 //! A node's operands always come before it, so every pass is a loop and no depth can overflow the stack.
 
 mod derive;
+mod evaluate;
+mod fusion;
+mod gradient;
 mod graph;
+mod junction;
 mod operation;
+mod table;
 mod tape;
 
 pub use derive::differentiate;
+pub use evaluate::Inputs;
 pub use graph::{Excerpt, Graph, Id, Input, Node};
 pub use operation::{Binary, Unary};
-pub use tape::{Inputs, Tape};
+pub use table::{Axis, Interpolation, Table};
+pub use tape::Tape;

@@ -1,17 +1,16 @@
-//! Straight-line code for some expressions, run with one stage in each SIMD lane.
+//! Compiles expressions to straight-line code on registers.
 
+use super::fusion::{SumOfProducts, sum_of_products};
 use super::{Binary, Graph, Id, Input, Node, Unary};
-use crate::kernels::{Isa, On, Vector, dispatch};
-use std::ops::Range;
 
-/// Vectors in a register. More of them spread the cost of decoding an instruction, and need more cache.
-const DEPTH: usize = 2;
+pub type Register = u32;
 
-type Register = u32;
+/// In place of the register for a result that nothing reads.
+pub const UNUSED: Register = Register::MAX;
 
 /// The first register of each is the one it writes.
 #[derive(Clone, Copy)]
-enum Instruction {
+pub enum Instruction {
     Constant(Register, f64),
     Load(Register, Input),
     Add(Register, Register, Register),
@@ -22,58 +21,127 @@ enum Instruction {
     MulAdd(Register, Register, Register, Register),
     /// `c − a·b`
     NegMulAdd(Register, Register, Register, Register),
+    /// `a·b − c`
+    MulSub(Register, Register, Register, Register),
+    /// `sign·rest`, plus and then minus products, whose factors are listed from `first` on.
+    Sum {
+        to: Register,
+        rest: Register,
+        sign: i8,
+        first: u32,
+        added: u8,
+        subtracted: u8,
+    },
     Neg(Register, Register),
     Sqrt(Register, Register),
-    /// The mathematical library's functions, lane by lane.
+    /// The commonest functions have kernels; the others go to the mathematical library, lane by lane.
     Call(Unary, Register, Register),
     CallWithTwo(Binary, Register, Register, Register),
+    /// The cell and the offset on a table's axis.
+    Locate {
+        to: [Register; 2],
+        from: Register,
+        table: u16,
+        axis: u8,
+    },
+    /// The value and two derivatives of one of a table's polynomials.
+    Piece {
+        to: [Register; 3],
+        offset: Register,
+        cell: Register,
+        table: u16,
+        first: u8,
+    },
     Store {
         output: u32,
         from: Register,
     },
 }
 
-/// Where a tape reads. Each array has one row for each stage, of the length beside it.
-#[derive(Clone, Copy)]
-pub struct Inputs<'a> {
-    pub variables: (&'a [f64], usize),
-    pub globals: &'a [f64],
-    pub parameters: (&'a [f64], usize),
-    pub weights: (&'a [f64], usize),
+impl Instruction {
+    fn of(node: Node, to: &[Register], from: &[Register]) -> Self {
+        match node {
+            Node::Constant(bits) => Self::Constant(to[0], f64::from_bits(bits)),
+            Node::Input(input) => Self::Load(to[0], input),
+            Node::Unary(Unary::Neg, _) => Self::Neg(to[0], from[0]),
+            Node::Unary(Unary::Sqrt, _) => Self::Sqrt(to[0], from[0]),
+            Node::Unary(Unary::Cell { table, axis } | Unary::Offset { table, axis }, _) => {
+                Self::Locate { to: [to[0], to[1]], from: from[0], table, axis }
+            }
+            Node::Unary(operation, _) => Self::Call(operation, to[0], from[0]),
+            Node::Binary(Binary::Add, ..) => Self::Add(to[0], from[0], from[1]),
+            Node::Binary(Binary::Sub, ..) => Self::Sub(to[0], from[0], from[1]),
+            Node::Binary(Binary::Mul, ..) => Self::Mul(to[0], from[0], from[1]),
+            Node::Binary(Binary::Div, ..) => Self::Div(to[0], from[0], from[1]),
+            Node::Binary(Binary::Piece { table, first, .. }, ..) => {
+                Self::Piece { to: [to[0], to[1], to[2]], offset: from[0], cell: from[1], table, first }
+            }
+            Node::Binary(operation, ..) => Self::CallWithTwo(operation, to[0], from[0], from[1]),
+        }
+    }
 }
 
 pub struct Tape {
-    code: Vec<Instruction>,
-    registers: usize,
-    outputs: usize,
+    pub(super) code: Vec<Instruction>,
+    pub(super) factors: Vec<[Register; 2]>,
+    pub(super) registers: usize,
+    pub(super) outputs: usize,
 }
 
-/// A sum that takes in a product which nothing else uses: its factors, the other operand, and whether it subtracts.
-fn fused(graph: &Graph, uses: &[u32], id: Id) -> Option<([Id; 3], bool)> {
-    let factors = |id: Id| match graph.node(id) {
-        Node::Binary(Binary::Mul, a, b) if uses[id as usize] == 1 => Some((a, b)),
-        _ => None,
-    };
+/// The nodes that one instruction gives together with `id`, in the order of its results.
+fn results(graph: &Graph, id: Id) -> Vec<Option<Id>> {
     match graph.node(id) {
-        Node::Binary(Binary::Add, a, b) => {
-            factors(b).map(|(f, g)| ([f, g, a], false)).or(factors(a).map(|(f, g)| ([f, g, b], false)))
+        Node::Unary(Unary::Cell { table, axis } | Unary::Offset { table, axis }, a) => {
+            let operations = [Unary::Cell { table, axis }, Unary::Offset { table, axis }];
+            operations.map(|operation| graph.find(Node::Unary(operation, a))).to_vec()
         }
-        Node::Binary(Binary::Sub, a, b) => factors(b).map(|(f, g)| ([f, g, a], true)),
-        _ => None,
+        Node::Binary(Binary::Piece { table, first, terms, .. }, a, b) => (0..3)
+            .map(|derivative| graph.find(Node::Binary(Binary::Piece { table, first, terms, derivative }, a, b)))
+            .collect(),
+        _ => vec![Some(id)],
+    }
+}
+
+/// Hands out the registers, and takes each back after its last reader.
+struct Allocator {
+    readers: Vec<u32>,
+    homes: Vec<Register>,
+    free: Vec<Register>,
+    count: Register,
+}
+
+impl Allocator {
+    fn write(&mut self, id: Id) -> Register {
+        let home = self.free.pop().unwrap_or(self.count);
+        (self.homes[id as usize], self.count) = (home, self.count.max(home + 1));
+        home
+    }
+
+    fn read(&mut self, id: Id) -> Register {
+        let (readers, home) = (&mut self.readers[id as usize], self.homes[id as usize]);
+        *readers -= 1;
+        self.free.extend((*readers == 0).then_some(home));
+        home
+    }
+
+    fn is_awaited(&self, id: Id) -> bool {
+        self.readers[id as usize] > 0 && self.homes[id as usize] == UNUSED
     }
 }
 
 impl Tape {
     pub fn new(graph: &Graph, outputs: &[Id]) -> Self {
-        let (order, mut uses) = (graph.reachable(outputs), vec![0u32; graph.len()]);
+        let outputs: &[Id] = &outputs.iter().map(|&id| graph.beneath(id)).collect::<Vec<_>>();
+        let (mut order, mut uses) = (graph.reachable(outputs), vec![0u32; graph.len()]);
+        order.retain(|&id| graph.beneath(id) == id);
         order
             .iter()
-            .flat_map(|&id| graph.node(id).operands())
+            .flat_map(|&id| graph.node_without_junctions(id).operands())
             .chain(outputs.iter().copied())
             .for_each(|id| uses[id as usize] += 1);
-        let operands = |id: Id| match fused(graph, &uses, id) {
-            Some((operands, _)) => operands.to_vec(),
-            None => graph.node(id).operands().collect(),
+        let operands = |id: Id| match sum_of_products(graph, &uses, id) {
+            Some(sum) => sum.operands(),
+            None => graph.node_without_junctions(id).operands().collect(),
         };
         // Counted again after fusion, from the outputs back; a product that was taken in is left with no reader.
         let mut readers = vec![0u32; graph.len()];
@@ -86,118 +154,39 @@ impl Tape {
         let mut stores: Vec<(Id, u32)> = outputs.iter().copied().zip(0..).collect();
         stores.sort_unstable_by(|a, b| b.cmp(a));
 
-        let (mut tape, mut free) = (Self { code: Vec::new(), registers: 0, outputs: outputs.len() }, Vec::new());
-        let mut home: Vec<Register> = vec![0; graph.len()];
+        let mut tape = Self { code: Vec::new(), factors: Vec::new(), registers: 0, outputs: outputs.len() };
+        let mut registers = Allocator { readers, homes: vec![UNUSED; graph.len()], free: Vec::new(), count: 0 };
         for id in order {
-            if readers[id as usize] == 0 {
-                continue;
+            if registers.is_awaited(id) {
+                let (mut results, mut from) = (results(graph, id), Vec::new());
+                results.iter_mut().for_each(|result| *result = result.filter(|&id| registers.is_awaited(id)));
+                for &result in results.iter().flatten() {
+                    from = operands(result).into_iter().map(|operand| registers.read(operand)).collect();
+                }
+                let to: Vec<_> = results.iter().map(|result| result.map_or(UNUSED, |id| registers.write(id))).collect();
+                let instruction = match sum_of_products(graph, &uses, id) {
+                    Some(sum) => tape.fuse(&sum, to[0], &from),
+                    None => Instruction::of(graph.node(id), &to, &from),
+                };
+                tape.code.push(instruction);
             }
-            let mut release = |id: Id, free: &mut Vec<Register>, home: &[Register]| {
-                readers[id as usize] -= 1;
-                free.extend((readers[id as usize] == 0).then_some(home[id as usize]));
-                home[id as usize]
-            };
-            let from: Vec<Register> =
-                operands(id).into_iter().map(|operand| release(operand, &mut free, &home)).collect();
-            let to = free.pop().unwrap_or(tape.registers as Register);
-            tape.registers = tape.registers.max(to as usize + 1);
-            home[id as usize] = to;
-            tape.code.push(match (graph.node(id), fused(graph, &uses, id)) {
-                (_, Some((_, false))) => Instruction::MulAdd(to, from[0], from[1], from[2]),
-                (_, Some((_, true))) => Instruction::NegMulAdd(to, from[0], from[1], from[2]),
-                (Node::Constant(bits), _) => Instruction::Constant(to, f64::from_bits(bits)),
-                (Node::Input(input), _) => Instruction::Load(to, input),
-                (Node::Unary(Unary::Neg, _), _) => Instruction::Neg(to, from[0]),
-                (Node::Unary(Unary::Sqrt, _), _) => Instruction::Sqrt(to, from[0]),
-                (Node::Unary(operation, _), _) => Instruction::Call(operation, to, from[0]),
-                (Node::Binary(Binary::Add, ..), _) => Instruction::Add(to, from[0], from[1]),
-                (Node::Binary(Binary::Sub, ..), _) => Instruction::Sub(to, from[0], from[1]),
-                (Node::Binary(Binary::Mul, ..), _) => Instruction::Mul(to, from[0], from[1]),
-                (Node::Binary(Binary::Div, ..), _) => Instruction::Div(to, from[0], from[1]),
-                (Node::Binary(operation, ..), _) => Instruction::CallWithTwo(operation, to, from[0], from[1]),
-            });
             while let Some((_, output)) = stores.pop_if(|store| store.0 == id) {
-                tape.code.push(Instruction::Store { output, from: release(id, &mut free, &home) });
+                tape.code.push(Instruction::Store { output, from: registers.read(id) });
             }
         }
-        tape
+        Self { registers: registers.count as usize, ..tape }
     }
 
-    /// The doubles of scratch that `run` needs.
-    pub fn scratch(&self, isa: Isa) -> usize {
-        self.registers * DEPTH * isa.width()
-    }
-
-    /// Evaluates these rows of the inputs. Row `rows.start` goes to the start of `out`.
-    pub fn run(&self, isa: Isa, inputs: Inputs, rows: Range<usize>, scratch: &mut [f64], out: &mut [f64]) {
-        dispatch!(isa, run(self, inputs, rows, scratch, out))
-    }
-}
-
-#[inline(always)]
-fn lane<V: Vector>(register: &mut [V; DEPTH], k: usize) -> &mut f64 {
-    &mut register[k / V::W % DEPTH].lanes_mut()[k % V::W]
-}
-
-#[inline(always)]
-fn run<V: Vector>(_: On<V>, tape: &Tape, inputs: Inputs, rows: Range<usize>, scratch: &mut [f64], out: &mut [f64]) {
-    let registers: &mut [[V; DEPTH]] = V::view_mut(scratch).as_chunks_mut().0;
-    macro_rules! set {
-        ($to:ident, $($from:ident),* => $value:expr) => {{
-            let ($($from,)*) = ($(registers[$from as usize],)*);
-            for d in 0..DEPTH {
-                let ($($from,)*) = ($($from[d],)*);
-                registers[$to as usize][d] = $value;
-            }
-        }};
-    }
-    for first in rows.clone().step_by(DEPTH * V::W) {
-        // Lanes past the last row compute with a harmless value, and are never stored.
-        let count = (rows.end - first).min(DEPTH * V::W);
-        for &instruction in &tape.code {
-            match instruction {
-                Instruction::Add(to, a, b) => set!(to, a, b => a + b),
-                Instruction::Sub(to, a, b) => set!(to, a, b => a - b),
-                Instruction::Mul(to, a, b) => set!(to, a, b => a * b),
-                Instruction::Div(to, a, b) => set!(to, a, b => a / b),
-                Instruction::MulAdd(to, a, b, c) => set!(to, a, b, c => a.mul_add(b, c)),
-                Instruction::NegMulAdd(to, a, b, c) => set!(to, a, b, c => a.neg_mul_add(b, c)),
-                Instruction::Neg(to, a) => set!(to, a => -a),
-                Instruction::Sqrt(to, a) => set!(to, a => a.sqrt()),
-                Instruction::Constant(to, value) => registers[to as usize] = [V::splat(value); DEPTH],
-                Instruction::Load(to, input) => {
-                    let ((values, stride), index) = match input {
-                        Input::Variable(index) => (inputs.variables, index),
-                        Input::Global(index) => ((inputs.globals, 0), index),
-                        Input::Parameter(index) => (inputs.parameters, index),
-                        Input::Weight(index) => (inputs.weights, index),
-                    };
-                    let register = &mut registers[to as usize];
-                    *register = [V::splat(1.0); DEPTH];
-                    for k in 0..count {
-                        *lane(register, k) = values[(first + k) * stride + index as usize];
-                    }
-                }
-                Instruction::Call(operation, to, a) => {
-                    let mut values = registers[a as usize];
-                    for k in 0..count {
-                        *lane(&mut values, k) = operation.apply(*lane(&mut values, k));
-                    }
-                    registers[to as usize] = values;
-                }
-                Instruction::CallWithTwo(operation, to, a, b) => {
-                    let (mut values, mut others) = (registers[a as usize], registers[b as usize]);
-                    for k in 0..count {
-                        *lane(&mut values, k) = operation.apply(*lane(&mut values, k), *lane(&mut others, k));
-                    }
-                    registers[to as usize] = values;
-                }
-                Instruction::Store { output, from } => {
-                    for k in 0..count {
-                        out[(first - rows.start + k) * tape.outputs + output as usize] =
-                            *lane(&mut registers[from as usize], k);
-                    }
-                }
+    fn fuse(&mut self, sum: &SumOfProducts, to: Register, from: &[Register]) -> Instruction {
+        let sign = sum.rest.map_or(0, |(_, is_negated)| if is_negated { -1 } else { 1 });
+        match (sum.added.len() as u8, sum.subtracted.len() as u8, sign) {
+            (1, 0, 1) => Instruction::MulAdd(to, from[0], from[1], from[2]),
+            (0, 1, 1) => Instruction::NegMulAdd(to, from[0], from[1], from[2]),
+            (1, 0, -1) => Instruction::MulSub(to, from[0], from[1], from[2]),
+            (added, subtracted, _) => {
+                let first = self.factors.len() as u32;
+                self.factors.extend(from.as_chunks().0);
+                Instruction::Sum { to, rest: from[from.len() - 1], sign, first, added, subtracted }
             }
         }
     }

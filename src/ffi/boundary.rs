@@ -1,6 +1,7 @@
 //! The rules of the boundary, written once: pointers are checked, and errors and panics become codes.
 
 use super::codes::{STAGEQP_OK, stageqp_error};
+use super::environment;
 use crate::error::{Error, ErrorKind, Result, refuse};
 use std::cell::Cell;
 use std::ffi::{CStr, c_char};
@@ -22,9 +23,9 @@ fn record(error: &Error) -> stageqp_error {
     error.kind() as stageqp_error
 }
 
-/// Runs a call's body. A refusal or a panic is recorded for `stageqp_last_error`.
+/// Runs a call's body in the default floating-point environment. A refusal or a panic is recorded for `stageqp_last_error`.
 pub fn attempt<T>(body: impl FnOnce() -> Result<T>) -> std::result::Result<T, stageqp_error> {
-    let outcome = catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| {
+    let outcome = environment::in_default(|| catch_unwind(AssertUnwindSafe(body))).unwrap_or_else(|panic| {
         let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
         Err(Error::new(ErrorKind::Internal, format!("internal error in StageQP: {}", cause.unwrap_or("unknown"))))
     });
@@ -78,9 +79,15 @@ pub unsafe fn c_string<'a>(name: &str, pointer: *const c_char) -> Result<&'a CSt
     present(name, (!pointer.is_null()).then(|| unsafe { CStr::from_ptr(pointer) }))
 }
 
+#[inline(always)]
 pub unsafe fn text<'a>(name: &str, pointer: *const c_char) -> Result<std::borrow::Cow<'a, str>> {
     // SAFETY: the caller passes on the contract.
-    Ok(unsafe { c_string(name, pointer) }?.to_string_lossy())
+    let text = unsafe { c_string(name, pointer) }?;
+    if text.to_bytes().is_ascii() {
+        // SAFETY: ASCII is UTF-8.
+        return Ok(unsafe { std::str::from_utf8_unchecked(text.to_bytes()) }.into());
+    }
+    Ok(text.to_string_lossy())
 }
 
 pub fn count(name: impl std::fmt::Display, value: i32) -> Result<usize> {
@@ -105,9 +112,11 @@ pub unsafe fn destroy<T>(handle: *mut T) {
     if !handle.is_null() {
         // SAFETY: by the contract the handle came from `Box::into_raw`, and is not used again.
         let owned = unsafe { Box::from_raw(handle) };
-        let _ = attempt(|| {
-            drop(owned);
-            Ok(())
+        let _ = environment::calling_back(|| {
+            attempt(|| {
+                drop(owned);
+                Ok(())
+            })
         });
     }
 }

@@ -3,6 +3,7 @@
 use super::boundary::{array, borrow, count, present};
 use super::codes::stageqp_error;
 use super::data::stageqp_csc;
+use super::foreign;
 use super::model::{add, kind_and_part, stageqp_kind, stageqp_model, stageqp_part};
 use crate::error::{Result, refuse};
 use crate::{Callback, Csc, Evaluation, Signature};
@@ -13,21 +14,34 @@ use std::sync::Arc;
 /// globals; p holds the stage's parameters.
 ///
 /// Each function returns 0, or anything else if it cannot evaluate there; the solver then shortens its step, as it
-/// does for a value that is not finite. All calls come from the thread that solves, and must not call the solver.
+/// does for a value that is not finite or a C++ exception. All calls come from the thread that solves, and must not
+/// call the solver.
 #[repr(C)]
 pub struct stageqp_callbacks {
     /// The length of the value.
     pub outputs: i32,
     pub value: Option<
-        unsafe extern "C" fn(stage: i32, v: *const f64, p: *const f64, out: *mut f64, user_data: *mut c_void) -> i32,
+        unsafe extern "C-unwind" fn(
+            stage: i32,
+            v: *const f64,
+            p: *const f64,
+            out: *mut f64,
+            user_data: *mut c_void,
+        ) -> i32,
     >,
     /// Writes the entries of the Jacobian's pattern. NULL means finite differences.
     pub jacobian: Option<
-        unsafe extern "C" fn(stage: i32, v: *const f64, p: *const f64, out: *mut f64, user_data: *mut c_void) -> i32,
+        unsafe extern "C-unwind" fn(
+            stage: i32,
+            v: *const f64,
+            p: *const f64,
+            out: *mut f64,
+            user_data: *mut c_void,
+        ) -> i32,
     >,
     /// The same for the Hessian of the sum of the outputs, each times its weight. Only the upper triangle is read.
     pub hessian: Option<
-        unsafe extern "C" fn(
+        unsafe extern "C-unwind" fn(
             stage: i32,
             v: *const f64,
             p: *const f64,
@@ -53,20 +67,27 @@ unsafe impl Sync for Foreign {}
 
 impl Callback for Foreign {
     fn value(&self, at: Evaluation, out: &mut [f64]) -> bool {
+        let (Some(value), (stage, v, p)) = (self.0.value, arguments(at)) else { return false };
         // SAFETY: the arrays have the lengths that the header promises, and the caller vouched for the function.
-        self.0.value.is_some_and(|value| unsafe { value(at.stage as i32, at.variables.as_ptr(), at.parameters.as_ptr(), out.as_mut_ptr(), self.0.user_data) } == 0)
+        foreign::call(|| unsafe { value(stage, v, p, out.as_mut_ptr(), self.0.user_data) }) == Some(0)
     }
 
     fn jacobian(&self, at: Evaluation, out: &mut [f64]) -> bool {
+        let (Some(jacobian), (stage, v, p)) = (self.0.jacobian, arguments(at)) else { return false };
         // SAFETY: as in `value`.
-        self.0.jacobian.is_some_and(|jacobian| unsafe { jacobian(at.stage as i32, at.variables.as_ptr(), at.parameters.as_ptr(), out.as_mut_ptr(), self.0.user_data) } == 0)
+        foreign::call(|| unsafe { jacobian(stage, v, p, out.as_mut_ptr(), self.0.user_data) }) == Some(0)
     }
 
     fn hessian(&self, at: Evaluation, weights: &[f64], out: &mut [f64]) -> bool {
-        let (v, p) = (at.variables.as_ptr(), at.parameters.as_ptr());
+        let (Some(hessian), (stage, v, p)) = (self.0.hessian, arguments(at)) else { return false };
         // SAFETY: as in `value`.
-        self.0.hessian.is_some_and(|hessian| unsafe { hessian(at.stage as i32, v, p, weights.as_ptr(), out.as_mut_ptr(), self.0.user_data) } == 0)
+        foreign::call(|| unsafe { hessian(stage, v, p, weights.as_ptr(), out.as_mut_ptr(), self.0.user_data) })
+            == Some(0)
     }
+}
+
+fn arguments(at: Evaluation) -> (i32, *const f64, *const f64) {
+    (at.stage as i32, at.variables.as_ptr(), at.parameters.as_ptr())
 }
 
 unsafe fn pattern(

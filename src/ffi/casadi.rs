@@ -1,20 +1,22 @@
 //! Terms that C code from CasADi's generator evaluates.
 
-use super::boundary::{array, borrow, present};
+use super::boundary::{array, present};
 use super::codes::stageqp_error;
 use super::model::{add, kind_and_part, stageqp_kind, stageqp_model, stageqp_part};
+use super::{environment, foreign};
 use crate::error::{Result, refuse};
+use crate::host::memory;
 use crate::problem::check_entries;
-use crate::{Callback, Evaluation, Signature, memory};
+use crate::{Callback, Evaluation, Signature};
 use std::ffi::{c_int, c_longlong};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 /// The entry points that CasADi generates for one function, with its default types. STAGEQP_CASADI(name) fills it.
 #[repr(C)]
 #[derive(Clone, Copy)]
 pub struct stageqp_casadi_function {
     pub eval: Option<
-        unsafe extern "C" fn(
+        unsafe extern "C-unwind" fn(
             arg: *mut *const f64,
             res: *mut *mut f64,
             iw: *mut c_longlong,
@@ -32,8 +34,67 @@ pub struct stageqp_casadi_function {
     >,
     pub sparsity_in: Option<unsafe extern "C" fn(i: c_longlong) -> *const c_longlong>,
     pub sparsity_out: Option<unsafe extern "C" fn(i: c_longlong) -> *const c_longlong>,
-    pub checkout: Option<unsafe extern "C" fn() -> c_int>,
-    pub release: Option<unsafe extern "C" fn(mem: c_int)>,
+    pub checkout: Option<unsafe extern "C-unwind" fn() -> c_int>,
+    pub release: Option<unsafe extern "C-unwind" fn(mem: c_int)>,
+}
+
+/// The same with the function's reference count, which it needs if it holds state, as one that calls a casadi.external
+/// may. STAGEQP_CASADI_COUNTED(name) fills it.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct stageqp_casadi_counted {
+    pub function: stageqp_casadi_function,
+    /// Called when a term is added, before any other entry point.
+    pub incref: Option<unsafe extern "C-unwind" fn()>,
+    /// Called once the model and all its solvers are freed.
+    pub decref: Option<unsafe extern "C-unwind" fn()>,
+}
+
+/// A lock for each generated function in use, by the address of its `eval`. CasADi keeps a function's memory in
+/// static variables, so all terms that use it take turns, whichever model they belong to.
+/// cbindgen:ignore
+static FUNCTION_LOCKS: Mutex<Vec<(usize, Weak<Mutex<()>>)>> = Mutex::new(Vec::new());
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// One counted reference to a generated function.
+struct Reference {
+    function: stageqp_casadi_function,
+    decref: Option<unsafe extern "C-unwind" fn()>,
+    turn: Arc<Mutex<()>>,
+}
+
+impl Reference {
+    unsafe fn new(name: &str, given: &stageqp_casadi_counted) -> Result<Self> {
+        let address = present("eval", given.function.eval)? as usize;
+        // Functions may share an external one, so the list's lock covers every change of a count.
+        let mut locks = lock(&FUNCTION_LOCKS);
+        locks.retain(|(_, turn)| turn.strong_count() > 0);
+        let known = locks.iter().filter(|entry| entry.0 == address).find_map(|entry| entry.1.upgrade());
+        let turn = known.unwrap_or_else(|| {
+            let turn = Arc::default();
+            locks.push((address, Arc::downgrade(&turn)));
+            turn
+        });
+        if let Some(incref) = given.incref {
+            let _turn = lock(&turn);
+            // SAFETY: the caller vouched for the entry points.
+            if foreign::call(|| unsafe { incref() }).is_none() {
+                refuse!(InvalidState, "incref of the CasADi function for the {name} threw an exception");
+            }
+        }
+        Ok(Self { function: given.function, decref: given.decref, turn })
+    }
+}
+
+impl Drop for Reference {
+    fn drop(&mut self) {
+        let (_counts, _turn) = (lock(&FUNCTION_LOCKS), lock(&self.turn));
+        // SAFETY: the caller of `new` vouched for the entry points, and this undoes its `incref`.
+        self.decref.map(|decref| foreign::call(|| unsafe { decref() }));
+    }
 }
 
 struct Sparsity {
@@ -67,7 +128,7 @@ unsafe fn sparsity(name: &str, raw: *const c_longlong) -> Result<Option<Sparsity
 
 /// One function and its work arrays.
 struct Generated {
-    function: stageqp_casadi_function,
+    reference: Reference,
     output: Sparsity,
     arguments: Vec<*const f64>,
     results: Vec<*mut f64>,
@@ -80,13 +141,14 @@ unsafe impl Send for Generated {}
 
 impl Generated {
     /// The function must take dense vectors of these lengths.
-    unsafe fn new(name: &str, function: &stageqp_casadi_function, inputs: &[usize]) -> Result<Self> {
+    unsafe fn new(name: &str, given: &stageqp_casadi_counted, inputs: &[usize]) -> Result<Self> {
+        let function = &given.function;
         let (sparsity_in, sparsity_out) =
             (present("sparsity_in", function.sparsity_in)?, present("sparsity_out", function.sparsity_out)?);
-        present("eval", function.eval)?;
         let mut sizes = [0; 4];
         // SAFETY: the caller vouched for the entry points; they give NULL for an input or output that is not there.
         unsafe {
+            let reference = Reference::new(name, given)?;
             for i in 0..=inputs.len() {
                 let found = sparsity(name, sparsity_in(i as c_longlong))?
                     .map(|input| (input.shape.0 * input.shape.1, input.entries.len()));
@@ -108,14 +170,7 @@ impl Generated {
                 "a CasADi function's work arrays",
             )?;
             let (arguments, results) = (vec![std::ptr::null(); arguments], vec![std::ptr::null_mut(); results]);
-            Ok(Self {
-                function: *function,
-                output,
-                arguments,
-                results,
-                integers: vec![0; integers],
-                reals: vec![0.0; reals],
-            })
+            Ok(Self { reference, output, arguments, results, integers: vec![0; integers], reals: vec![0.0; reals] })
         }
     }
 
@@ -123,22 +178,22 @@ impl Generated {
         self.arguments.iter_mut().zip(inputs).for_each(|(argument, input)| *argument = input.as_ptr());
         self.results.fill(std::ptr::null_mut());
         self.results[0] = out[..self.output.entries.len()].as_mut_ptr();
-        let stageqp_casadi_function { eval, checkout, release, .. } = self.function;
+        let stageqp_casadi_function { eval: Some(eval), checkout, release, .. } = self.reference.function else {
+            return false;
+        };
+        let (arguments, results) = (self.arguments.as_mut_ptr(), self.results.as_mut_ptr());
+        let (integers, reals, _turn) =
+            (self.integers.as_mut_ptr(), self.reals.as_mut_ptr(), lock(&self.reference.turn));
+        let (mut memory, mut fine) = (-1, false);
         // SAFETY: the inputs were checked against the function's, and the other arrays have the sizes it asked for.
         unsafe {
-            let memory = checkout.map_or(0, |checkout| checkout());
-            let fine = eval.is_some_and(|eval| {
-                eval(
-                    self.arguments.as_mut_ptr(),
-                    self.results.as_mut_ptr(),
-                    self.integers.as_mut_ptr(),
-                    self.reals.as_mut_ptr(),
-                    memory,
-                ) == 0
+            foreign::call(|| {
+                memory = checkout.map_or(0, |checkout| checkout());
+                fine = memory >= 0 && eval(arguments, results, integers, reals, memory) == 0;
             });
-            release.into_iter().for_each(|release| release(memory));
-            fine
+            release.filter(|_| memory >= 0).map(|release| foreign::call(|| release(memory)));
         }
+        fine
     }
 }
 
@@ -147,7 +202,7 @@ struct Adapter(Mutex<[Option<Generated>; 3]>);
 
 impl Adapter {
     fn with(&self, which: usize, body: impl FnOnce(&mut Generated) -> bool) -> bool {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)[which].as_mut().is_some_and(body)
+        lock(&self.0)[which].as_mut().is_some_and(body)
     }
 }
 
@@ -185,10 +240,41 @@ pub unsafe extern "C" fn stageqp_model_add_casadi(
 ) -> stageqp_error {
     // SAFETY: the interface's contract.
     unsafe {
+        let uncounted = |function: *const stageqp_casadi_function| {
+            function.as_ref().map(|&function| stageqp_casadi_counted { function, incref: None, decref: None })
+        };
+        add_generated(model, kind, part, [value, jacobian, hessian].map(uncounted), term)
+    }
+}
+
+/// As stageqp_model_add_casadi, and also right for functions that hold state.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_model_add_casadi_counted(
+    model: *mut stageqp_model,
+    kind: stageqp_kind,
+    part: stageqp_part,
+    value: *const stageqp_casadi_counted,
+    jacobian: *const stageqp_casadi_counted,
+    hessian: *const stageqp_casadi_counted,
+    term: *mut i32,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { add_generated(model, kind, part, [value, jacobian, hessian].map(|given| given.as_ref().copied()), term) }
+}
+
+unsafe fn add_generated(
+    model: *mut stageqp_model,
+    kind: stageqp_kind,
+    part: stageqp_part,
+    [value, jacobian, hessian]: [Option<stageqp_casadi_counted>; 3],
+    term: *mut i32,
+) -> stageqp_error {
+    // SAFETY: the caller passes on the contract.
+    environment::calling_back(|| unsafe {
         add(model, term, |handle| {
             let (kind, part) = kind_and_part(kind, part)?;
             let (inputs, parameters) = (handle.model.inputs(part), handle.model.size().parameters);
-            let value = Generated::new("value", borrow("value", value)?, &[inputs, parameters])?;
+            let value = Generated::new("value", &present("value", value)?, &[inputs, parameters])?;
             let outputs = value.output.shape.0;
             let jacobian = jacobian
                 .as_ref()
@@ -230,5 +316,5 @@ pub unsafe extern "C" fn stageqp_model_add_casadi(
                 Arc::new(Adapter(Mutex::new([Some(value), jacobian, hessian]))),
             )
         })
-    }
+    })
 }

@@ -5,15 +5,6 @@ use std::ffi::{CStr, c_char};
 
 /// STAGEQP_OK, or why a call was refused. A refused call changes nothing.
 pub type stageqp_error = i32;
-/// How a solve ended.
-pub type stageqp_status = i32;
-/// A way to solve the Newton systems.
-pub type stageqp_backend = i32;
-/// A solution method.
-pub type stageqp_algorithm = i32;
-/// How dense matrices lie in memory.
-pub type stageqp_order = i32;
-
 /// The call succeeded.
 pub const STAGEQP_OK: stageqp_error = 0;
 /// A required pointer is NULL.
@@ -49,6 +40,8 @@ pub const STAGEQP_ERROR_INTERNAL: stageqp_error = 15;
 /// A callback's derivative differs from finite differences.
 pub const STAGEQP_ERROR_WRONG_DERIVATIVE: stageqp_error = 16;
 
+/// How a solve ended.
+pub type stageqp_status = i32;
 /// No solve has run, or the call was refused.
 pub const STAGEQP_UNSOLVED: stageqp_status = 0;
 /// The residuals and the duality gap, on the caller's own data, are within tolerance.
@@ -69,11 +62,15 @@ pub const STAGEQP_NONCONVEX: stageqp_status = 7;
 pub const STAGEQP_EVALUATION_FAILED: stageqp_status = 8;
 /// The violation of the nonlinear constraints is at a stationary point, and not zero.
 pub const STAGEQP_LOCALLY_INFEASIBLE: stageqp_status = 9;
-/// The iteration callback asked to stop; the result is the best iterate.
+/// A callback asked to stop; the result is the best iterate.
 pub const STAGEQP_STOPPED: stageqp_status = 10;
 /// A real-time iteration has made its step; optimality was not checked.
 pub const STAGEQP_STEP_TAKEN: stageqp_status = 11;
+/// The next step would have passed "max_work"; the result is as after STAGEQP_ITERATION_LIMIT.
+pub const STAGEQP_WORK_LIMIT: stageqp_status = 12;
 
+/// A way to solve the Newton systems.
+pub type stageqp_backend = i32;
 /// Block Cholesky along the detected stages.
 pub const STAGEQP_BACKEND_MULTISTAGE: stageqp_backend = 1;
 /// General sparse LDL' of the quasi-definite system.
@@ -81,11 +78,24 @@ pub const STAGEQP_BACKEND_SPARSE: stageqp_backend = 2;
 /// Cholesky of one dense block.
 pub const STAGEQP_BACKEND_DENSE: stageqp_backend = 3;
 
+/// A solution method.
+pub type stageqp_algorithm = i32;
 /// The proximal interior-point method.
 pub const STAGEQP_ALGORITHM_IPM: stageqp_algorithm = 1;
 /// The proximal augmented Lagrangian method.
 pub const STAGEQP_ALGORITHM_ALM: stageqp_algorithm = 2;
+/// The dual active-set method, for optimal-control problems.
+pub const STAGEQP_ALGORITHM_ACTIVE_SET: stageqp_algorithm = 3;
 
+/// One side of a two-sided limit.
+pub type stageqp_side = i32;
+/// The lower limits.
+pub const STAGEQP_LOWER: stageqp_side = 1;
+/// The upper limits.
+pub const STAGEQP_UPPER: stageqp_side = 2;
+
+/// How dense matrices lie in memory.
+pub type stageqp_order = i32;
 /// Row after row, as C arrays are.
 pub const STAGEQP_ROW_MAJOR: stageqp_order = 0;
 /// Column after column, as Eigen and Fortran store them.
@@ -146,6 +156,7 @@ pub extern "C" fn stageqp_status_string(status: stageqp_status) -> *const c_char
         STAGEQP_LOCALLY_INFEASIBLE => Status::LocallyInfeasible,
         STAGEQP_STOPPED => Status::Stopped,
         STAGEQP_STEP_TAKEN => Status::StepTaken,
+        STAGEQP_WORK_LIMIT => Status::WorkLimit,
         _ => return c"unknown".as_ptr(),
     };
     status.c_name().as_ptr()
@@ -169,6 +180,7 @@ pub extern "C" fn stageqp_algorithm_string(algorithm: stageqp_algorithm) -> *con
     let text: &CStr = match algorithm {
         STAGEQP_ALGORITHM_IPM => c"ipm",
         STAGEQP_ALGORITHM_ALM => c"alm",
+        STAGEQP_ALGORITHM_ACTIVE_SET => c"active_set",
         _ => c"unknown",
     };
     text.as_ptr()

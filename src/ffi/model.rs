@@ -1,10 +1,9 @@
-//! Nonlinear models and their expressions.
+//! Nonlinear models and their terms.
 
 use super::boundary::{array, attempt, borrow_mut, count, create, destroy, guard};
 use super::codes::stageqp_error;
-use crate::error::{Error, Result, refuse};
-use crate::expr::{Binary, Unary};
-use crate::{Expr, Integrator, Kind, Model, ModelSize, Part};
+use crate::error::{Error, ErrorKind, Result, refuse};
+use crate::{Expr, Kind, Model, ModelSize, Part};
 
 /// A nonlinear multistage problem being described; see docs/nonlinear.md. Solvers copy it, so it may be freed after
 /// the setup.
@@ -17,39 +16,10 @@ pub struct stageqp_model {
 /// A scalar expression, which its model owns. A refused call gives STAGEQP_NO_EXPR, and so does any operation on that,
 /// so it is enough to check the call that adds the term.
 pub type stageqp_expr = i32;
-/// An operation on expressions.
-pub type stageqp_op = i32;
-/// What a term's outputs mean.
-pub type stageqp_kind = i32;
-/// The stages that a term applies to.
-pub type stageqp_part = i32;
-/// How an ODE is integrated.
-pub type stageqp_integrator = i32;
-
 pub const STAGEQP_NO_EXPR: stageqp_expr = -1;
 
-/// Operations with two operands.
-pub const STAGEQP_ADD: stageqp_op = 1;
-pub const STAGEQP_SUB: stageqp_op = 2;
-pub const STAGEQP_MUL: stageqp_op = 3;
-pub const STAGEQP_DIV: stageqp_op = 4;
-pub const STAGEQP_POW: stageqp_op = 5;
-pub const STAGEQP_ATAN2: stageqp_op = 6;
-/// Operations with one operand.
-pub const STAGEQP_NEG: stageqp_op = 101;
-pub const STAGEQP_SQRT: stageqp_op = 102;
-pub const STAGEQP_EXP: stageqp_op = 103;
-pub const STAGEQP_LOG: stageqp_op = 104;
-pub const STAGEQP_SIN: stageqp_op = 105;
-pub const STAGEQP_COS: stageqp_op = 106;
-pub const STAGEQP_TAN: stageqp_op = 107;
-pub const STAGEQP_ASIN: stageqp_op = 108;
-pub const STAGEQP_ACOS: stageqp_op = 109;
-pub const STAGEQP_ATAN: stageqp_op = 110;
-pub const STAGEQP_SINH: stageqp_op = 111;
-pub const STAGEQP_COSH: stageqp_op = 112;
-pub const STAGEQP_TANH: stageqp_op = 113;
-
+/// What a term's outputs mean.
+pub type stageqp_kind = i32;
 /// The outputs are added to the objective.
 pub const STAGEQP_COST: stageqp_kind = 1;
 /// Half their squares are added to the objective.
@@ -59,6 +29,8 @@ pub const STAGEQP_EQUALITY: stageqp_kind = 3;
 /// They must lie within limits: at most zero, until stageqp_nlp_set_limits says otherwise.
 pub const STAGEQP_INEQUALITY: stageqp_kind = 4;
 
+/// The stages that a term applies to.
+pub type stageqp_part = i32;
 /// Stage 0.
 pub const STAGEQP_INITIAL: stageqp_part = 1;
 /// Stages 1 to N - 1.
@@ -70,17 +42,13 @@ pub const STAGEQP_TERMINAL: stageqp_part = 4;
 /// Stages 0 to N.
 pub const STAGEQP_EVERY: stageqp_part = 5;
 
-/// The classical Runge-Kutta method.
-pub const STAGEQP_RK4: stageqp_integrator = 1;
-/// One backward Euler step.
-pub const STAGEQP_IMPLICIT_EULER: stageqp_integrator = 2;
+pub fn unknown_code(name: &str, code: i32) -> Error {
+    Error::new(ErrorKind::InvalidValue, format!("{name} = {code} is not one of the codes that this call takes"))
+}
 
 /// The choice with this code.
-fn decode<T: Copy>(name: &str, code: i32, choices: &[(i32, T)]) -> Result<T> {
-    match choices.iter().find(|choice| choice.0 == code) {
-        Some(choice) => Ok(choice.1),
-        None => refuse!(InvalidValue, "{name} = {code} is not one of the codes that this call takes"),
-    }
+pub fn decode<T: Copy>(name: &str, code: i32, choices: &[(i32, T)]) -> Result<T> {
+    choices.iter().find(|choice| choice.0 == code).map(|choice| choice.1).ok_or_else(|| unknown_code(name, code))
 }
 
 pub fn kind_and_part(kind: stageqp_kind, part: stageqp_part) -> Result<(Kind, Part)> {
@@ -101,7 +69,7 @@ pub fn kind_and_part(kind: stageqp_kind, part: stageqp_part) -> Result<(Kind, Pa
 }
 
 impl stageqp_model {
-    fn expression(&self, id: stageqp_expr) -> Result<Expr<'_>> {
+    pub(super) fn expression(&self, id: stageqp_expr) -> Result<Expr<'_>> {
         match &self.refusal {
             Some(refusal) if id == STAGEQP_NO_EXPR => Err(refusal.clone()),
             _ if id < 0 || id as usize >= self.model.graph.borrow().len() => {
@@ -111,7 +79,7 @@ impl stageqp_model {
         }
     }
 
-    unsafe fn expressions(&self, name: &str, len: i32, ids: *const stageqp_expr) -> Result<Vec<Expr<'_>>> {
+    pub(super) unsafe fn expressions(&self, name: &str, len: i32, ids: *const stageqp_expr) -> Result<Vec<Expr<'_>>> {
         // SAFETY: by the contract the array has this length.
         unsafe { array(format_args!("{name}"), ids, count("count", len)?) }?
             .iter()
@@ -120,7 +88,7 @@ impl stageqp_model {
     }
 }
 
-unsafe fn build(handle: *mut stageqp_model, make: impl FnOnce(&stageqp_model) -> Result<Expr<'_>>) -> stageqp_expr {
+pub unsafe fn build(handle: *mut stageqp_model, make: impl FnOnce(&stageqp_model) -> Result<Expr<'_>>) -> stageqp_expr {
     let built = attempt(|| {
         // SAFETY: the caller passes on the contract.
         let handle = unsafe { borrow_mut("model", handle) }?;
@@ -168,102 +136,42 @@ pub unsafe extern "C" fn stageqp_model_new(
     }
 }
 
+/// As stageqp_model_new, where stage k has nz[k] variables; nz has horizon + 1 entries.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_model_new_with_stage_sizes(
+    out: *mut *mut stageqp_model,
+    horizon: i32,
+    nz: *const i32,
+    ng: i32,
+    np: i32,
+) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe {
+        create(out, || {
+            let (stages, globals, parameters) = (count("horizon", horizon)? + 1, count("ng", ng)?, count("np", np)?);
+            // The limits on size are checked before the array is read.
+            Model::new(ModelSize { horizon: stages - 1, variables: 1, globals, parameters })?;
+            let sizes = array(format_args!("nz"), nz, stages)?.iter().enumerate();
+            let sizes =
+                sizes.map(|(stage, &size)| count(format_args!("nz[{stage}]"), size)).collect::<Result<Vec<_>>>()?;
+            Ok(stageqp_model { model: Model::with_stage_sizes(&sizes, globals, parameters)?, refusal: None })
+        })
+    }
+}
+
+/// Confines the terms that are added from now on to the stages first to last, which take the places of 0 and N in each
+/// stageqp_part. An interstage term then joins each of these stages but the last to the next.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_model_set_phase(model: *mut stageqp_model, first: i32, last: i32) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    guard(|| unsafe { borrow_mut("model", model) }?.model.set_phase(count("first", first)?, count("last", last)?))
+}
+
 /// Frees a model and its expressions. NULL is allowed.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_model_free(model: *mut stageqp_model) {
     // SAFETY: the interface's contract.
     unsafe { destroy(model) }
-}
-
-/// A number.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_expr_constant(model: *mut stageqp_model, value: f64) -> stageqp_expr {
-    // SAFETY: the interface's contract.
-    unsafe {
-        build(model, |handle| {
-            if value.is_finite() {
-                Ok(handle.model.constant(value))
-            } else {
-                refuse!(InvalidValue, "a constant is {value}")
-            }
-        })
-    }
-}
-
-/// An entry of the stage's variables.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_expr_variable(model: *mut stageqp_model, index: i32) -> stageqp_expr {
-    // SAFETY: the interface's contract.
-    unsafe { build(model, |handle| handle.model.variable(count("index", index)?)) }
-}
-
-/// An entry of the next stage's variables, for interstage terms.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_expr_next(model: *mut stageqp_model, index: i32) -> stageqp_expr {
-    // SAFETY: the interface's contract.
-    unsafe { build(model, |handle| handle.model.next(count("index", index)?)) }
-}
-
-/// A global variable.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_expr_global(model: *mut stageqp_model, index: i32) -> stageqp_expr {
-    // SAFETY: the interface's contract.
-    unsafe { build(model, |handle| handle.model.global(count("index", index)?)) }
-}
-
-/// An entry of the stage's parameters.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_expr_parameter(model: *mut stageqp_model, index: i32) -> stageqp_expr {
-    // SAFETY: the interface's contract.
-    unsafe { build(model, |handle| handle.model.parameter(count("index", index)?)) }
-}
-
-/// One of STAGEQP_NEG to STAGEQP_TANH.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_expr_unary(
-    model: *mut stageqp_model,
-    op: stageqp_op,
-    a: stageqp_expr,
-) -> stageqp_expr {
-    let operations = [
-        (STAGEQP_NEG, Unary::Neg),
-        (STAGEQP_SQRT, Unary::Sqrt),
-        (STAGEQP_EXP, Unary::Exp),
-        (STAGEQP_LOG, Unary::Log),
-        (STAGEQP_SIN, Unary::Sin),
-        (STAGEQP_COS, Unary::Cos),
-        (STAGEQP_TAN, Unary::Tan),
-        (STAGEQP_ASIN, Unary::Asin),
-        (STAGEQP_ACOS, Unary::Acos),
-        (STAGEQP_ATAN, Unary::Atan),
-        (STAGEQP_SINH, Unary::Sinh),
-        (STAGEQP_COSH, Unary::Cosh),
-        (STAGEQP_TANH, Unary::Tanh),
-    ];
-    // SAFETY: the interface's contract.
-    unsafe { build(model, |handle| Ok(handle.expression(a)?.unary(decode("op", op, &operations)?))) }
-}
-
-/// One of STAGEQP_ADD to STAGEQP_ATAN2.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_expr_binary(
-    model: *mut stageqp_model,
-    op: stageqp_op,
-    a: stageqp_expr,
-    b: stageqp_expr,
-) -> stageqp_expr {
-    let operations = [
-        (STAGEQP_ADD, Binary::Add),
-        (STAGEQP_SUB, Binary::Sub),
-        (STAGEQP_MUL, Binary::Mul),
-        (STAGEQP_DIV, Binary::Div),
-        (STAGEQP_POW, Binary::Pow),
-        (STAGEQP_ATAN2, Binary::Atan2),
-    ];
-    // SAFETY: the interface's contract.
-    unsafe {
-        build(model, |handle| Ok(handle.expression(a)?.binary(decode("op", op, &operations)?, handle.expression(b)?)))
-    }
 }
 
 /// Adds a term with count outputs. Terms are numbered from 0 as they are added; *term gets the number, unless term is
@@ -282,34 +190,6 @@ pub unsafe extern "C" fn stageqp_model_add_term(
         add(model, term, |handle| {
             let (kind, part) = kind_and_part(kind, part)?;
             handle.model.add_term(kind, part, &handle.expressions("outputs", count, outputs)?)
-        })
-    }
-}
-
-/// Adds the equality that takes the states, which are a stage's first count variables, to the next stage's over this
-/// duration. The other variables are held. RK4 takes this many steps; implicit Euler needs steps to be 1.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_model_add_ode(
-    model: *mut stageqp_model,
-    integrator: stageqp_integrator,
-    steps: i32,
-    count: i32,
-    rates: *const stageqp_expr,
-    duration: stageqp_expr,
-    term: *mut i32,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe {
-        add(model, term, |handle| {
-            let integrator = match (integrator, steps) {
-                (STAGEQP_RK4, _) => Integrator::Rk4 { steps: self::count("steps", steps)? },
-                (STAGEQP_IMPLICIT_EULER, 1) => Integrator::ImplicitEuler,
-                (STAGEQP_IMPLICIT_EULER, _) => {
-                    refuse!(InvalidValue, "steps = {steps}, but implicit Euler takes one step")
-                }
-                _ => refuse!(InvalidValue, "integrator = {integrator} is not one of the codes that this call takes"),
-            };
-            handle.model.add_ode(integrator, &handle.expressions("rates", count, rates)?, handle.expression(duration)?)
         })
     }
 }

@@ -1,21 +1,17 @@
 //! The nonlinear solver's handle.
 
-use super::boundary::{array, array_mut, attempt, borrow, borrow_mut, count, create, destroy, guard, optional, text};
+use super::boundary::{array_mut, attempt, borrow, borrow_mut, count, create, destroy, guard};
 use super::codes::{
     STAGEQP_ERROR_INTERNAL, STAGEQP_NUMERICAL_FAILURE, STAGEQP_UNSOLVED, stageqp_error, stageqp_status,
 };
 use super::data::primal_dual;
+use super::environment;
 use super::model::stageqp_model;
-use super::nlp_result::{stageqp_iteration, stageqp_nlp_result};
-use super::settings::{edited, or_default, stageqp_settings};
-use super::solver::{log_adapter, stageqp_log_callback};
+use super::nlp_result::stageqp_nlp_result;
+use super::settings::{or_default, stageqp_settings};
 use super::stages::at;
+use crate::NlpSolver;
 use crate::error::Result;
-use crate::{IterationCallback, NlpSolver, Settings, Variables};
-use std::ffi::{c_char, c_void};
-
-/// In place of a stage's number: the global variables.
-pub const STAGEQP_GLOBALS: i32 = -2;
 
 /// A nonlinear problem and all the memory that solving it needs.
 pub struct stageqp_nlp {
@@ -33,38 +29,20 @@ impl stageqp_nlp {
     }
 }
 
-unsafe fn change(handle: *mut stageqp_nlp, body: impl FnOnce(&mut NlpSolver) -> Result<()>) -> stageqp_error {
+pub unsafe fn change(handle: *mut stageqp_nlp, body: impl FnOnce(&mut NlpSolver) -> Result<()>) -> stageqp_error {
     // SAFETY: the caller passes on the contract.
-    guard(|| body(&mut unsafe { borrow_mut("nlp", handle) }?.solver))
+    environment::calling_back(|| guard(|| body(&mut unsafe { borrow_mut("nlp", handle) }?.solver)))
 }
 
 unsafe fn run(handle: *mut stageqp_nlp, body: impl FnOnce(&mut NlpSolver) -> Result<()>) -> stageqp_status {
     // SAFETY: the caller passes on the contract.
     let Ok(handle) = attempt(|| unsafe { borrow_mut("nlp", handle) }) else { return STAGEQP_UNSOLVED };
-    match attempt(|| body(&mut handle.solver)) {
+    match environment::calling_back(|| attempt(|| body(&mut handle.solver))) {
         Ok(()) => handle.publish(),
         Err(STAGEQP_ERROR_INTERNAL) => handle.result.status = STAGEQP_NUMERICAL_FAILURE,
         Err(_) => return STAGEQP_UNSOLVED,
     }
     handle.result.status
-}
-
-unsafe fn set(
-    handle: *mut stageqp_nlp,
-    name: *const c_char,
-    edit: impl FnOnce(&mut Settings, &str) -> Result<()>,
-) -> stageqp_error {
-    // SAFETY: the caller passes on the contract.
-    unsafe { change(handle, |solver| solver.update_settings(&edited(solver.settings(), name, edit)?)) }
-}
-
-/// The variables that a stage's number stands for, and how many values they take.
-fn variables(solver: &NlpSolver, stage: i32) -> Result<(Variables, usize)> {
-    Ok(if stage == STAGEQP_GLOBALS {
-        (Variables::Globals, solver.size().globals)
-    } else {
-        (Variables::Stages(at(stage)?), solver.size().variables)
-    })
 }
 
 /// Differentiates a model, finds its structure, and allocates. The guess and the parameters start at zero. NULL
@@ -82,127 +60,6 @@ pub unsafe extern "C" fn stageqp_nlp_setup(
                 (NlpSolver::new(&borrow("model", model)?.model, &or_default(settings))?, Vec::with_capacity(256));
             message.push(0);
             Ok(stageqp_nlp { result: stageqp_nlp_result::new(solver.solution(), &message), solver, message })
-        })
-    }
-}
-
-/// Is told of each iteration, on the thread that solves. It returns 0 to go on, and anything else to stop the solve.
-pub type stageqp_iteration_callback =
-    Option<unsafe extern "C" fn(iteration: *const stageqp_iteration, user_data: *mut c_void) -> i32>;
-
-fn iteration_adapter(callback: stageqp_iteration_callback, user_data: *mut c_void) -> Option<IterationCallback> {
-    let (callback, user_data) = (callback?, user_data.expose_provenance());
-    // SAFETY: the caller vouched for the callback and its data.
-    Some(Box::new(move |iteration| unsafe { callback(&stageqp_iteration::new(iteration), std::ptr::with_exposed_provenance_mut(user_data)) } == 0))
-}
-
-/// Sets the np parameters of one stage, or the same ones at STAGEQP_ALL_STAGES.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_parameters(
-    nlp: *mut stageqp_nlp,
-    stage: i32,
-    values: *const f64,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe {
-        change(nlp, |solver| {
-            solver.set_parameters(at(stage)?, array(format_args!("values"), values, solver.size().parameters)?)
-        })
-    }
-}
-
-/// Sets every stage's own parameters: (horizon + 1) times np values.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_all_parameters(nlp: *mut stageqp_nlp, values: *const f64) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe {
-        change(nlp, |solver| {
-            solver.set_all_parameters(array(
-                format_args!("values"),
-                values,
-                (solver.size().horizon + 1) * solver.size().parameters,
-            )?)
-        })
-    }
-}
-
-/// Sets the bounds of one stage's variables, of STAGEQP_ALL_STAGES alike, or of the STAGEQP_GLOBALS. NULL means
-/// unchanged.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_bounds(
-    nlp: *mut stageqp_nlp,
-    stage: i32,
-    lower: *const f64,
-    upper: *const f64,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe {
-        change(nlp, |solver| {
-            let (which, len) = variables(solver, stage)?;
-            solver.set_bounds(which, optional(lower, len), optional(upper, len))
-        })
-    }
-}
-
-/// Fixes the first nx variables of stage 0 at these values, by setting both their bounds.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_initial_state(
-    nlp: *mut stageqp_nlp,
-    nx: i32,
-    state: *const f64,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe { change(nlp, |solver| solver.set_initial_state(array(format_args!("state"), state, count("nx", nx)?)?)) }
-}
-
-/// Sets the limits of an inequality term's outputs, at one stage or at STAGEQP_ALL_STAGES. NULL means unchanged.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_limits(
-    nlp: *mut stageqp_nlp,
-    term: i32,
-    stage: i32,
-    lower: *const f64,
-    upper: *const f64,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe {
-        change(nlp, |solver| {
-            let term = count("term", term)?;
-            let len = solver.outputs(term)?;
-            solver.set_limits(term, at(stage)?, optional(lower, len), optional(upper, len))
-        })
-    }
-}
-
-/// Makes an inequality term's outputs soft: a violation v costs l1 v + l2 v^2 / 2. Where both are zero the output is
-/// hard. NULL means unchanged.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_penalties(
-    nlp: *mut stageqp_nlp,
-    term: i32,
-    stage: i32,
-    l1: *const f64,
-    l2: *const f64,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe {
-        change(nlp, |solver| {
-            let term = count("term", term)?;
-            let len = solver.outputs(term)?;
-            solver.set_penalties(term, at(stage)?, optional(l1, len), optional(l2, len))
-        })
-    }
-}
-
-/// Sets the guess that a cold solve starts from; stage is as in stageqp_nlp_set_bounds. It also replaces those
-/// variables in a warm start.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_guess(nlp: *mut stageqp_nlp, stage: i32, values: *const f64) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe {
-        change(nlp, |solver| {
-            let (which, len) = variables(solver, stage)?;
-            solver.set_guess(which, array(format_args!("values"), values, len)?)
         })
     }
 }
@@ -241,78 +98,6 @@ pub unsafe extern "C" fn stageqp_nlp_shift(nlp: *mut stageqp_nlp) -> stageqp_err
     unsafe {
         change(nlp, |solver| {
             solver.shift();
-            Ok(())
-        })
-    }
-}
-
-/// Replaces all options; NULL means the defaults. A change of "nlp_method", "hessian", "threads", "kkt" or "simd"
-/// repeats the setup.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_update_settings(
-    nlp: *mut stageqp_nlp,
-    settings: *const stageqp_settings,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe { change(nlp, |solver| solver.update_settings(&or_default(settings))) }
-}
-
-/// Changes one real option.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_double(
-    nlp: *mut stageqp_nlp,
-    name: *const c_char,
-    value: f64,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe { set(nlp, name, |settings, name| settings.set_double(name, value).map(drop)) }
-}
-
-/// Changes one whole-number option.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_int(nlp: *mut stageqp_nlp, name: *const c_char, value: i32) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe { set(nlp, name, |settings, name| settings.set_int(name, value).map(drop)) }
-}
-
-/// Changes one option that takes a name.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_string(
-    nlp: *mut stageqp_nlp,
-    name: *const c_char,
-    value: *const c_char,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe { set(nlp, name, |settings, name| settings.set_string(name, &text("value", value)?).map(drop)) }
-}
-
-/// As stageqp_set_log_callback.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_log_callback(
-    nlp: *mut stageqp_nlp,
-    callback: stageqp_log_callback,
-    user_data: *mut c_void,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe {
-        change(nlp, |solver| {
-            solver.set_log_callback(log_adapter(callback, user_data));
-            Ok(())
-        })
-    }
-}
-
-/// Has a callback told of each iteration; NULL removes it.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_nlp_set_iteration_callback(
-    nlp: *mut stageqp_nlp,
-    callback: stageqp_iteration_callback,
-    user_data: *mut c_void,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe {
-        change(nlp, |solver| {
-            solver.set_iteration_callback(iteration_adapter(callback, user_data));
             Ok(())
         })
     }

@@ -1,11 +1,12 @@
 //! QPS files by path.
 
-use super::boundary::{borrow, c_string, create, guard};
+use super::boundary::{attempt, borrow, c_string, create, guard};
 use super::codes::stageqp_error;
 use super::settings::{or_default, stageqp_settings};
 use super::solver::stageqp_solver;
+use crate::Solver;
 use crate::error::{Error, ErrorKind, Result};
-use crate::{Solver, memory};
+use crate::host::memory;
 use std::ffi::c_char;
 use std::fs::File;
 use std::io::{BufWriter, Read};
@@ -40,6 +41,14 @@ pub unsafe extern "C" fn stageqp_setup_qps(
             Solver::from_qps(&text, &or_default(settings)).map(stageqp_solver::new)
         })
     }
+}
+
+/// The lines of the solver's QPS file that other solvers may read differently, each with its number and how it was
+/// read, one to a line. It is empty if there are none, NULL for a NULL solver, and valid until stageqp_free.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_get_warnings(solver: *const stageqp_solver) -> *const c_char {
+    // SAFETY: the interface's contract.
+    attempt(|| unsafe { borrow("solver", solver) }).map_or(std::ptr::null(), |handle| handle.warnings.as_ptr())
 }
 
 /// Writes the problem as it now stands to a QPS file, from which stageqp_setup_qps gets the same numbers back.

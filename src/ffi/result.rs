@@ -53,6 +53,8 @@ pub struct stageqp_result {
     pub h_violation: *const f64,
     /// The same for the variables' soft bounds; n values.
     pub x_violation: *const f64,
+    /// The counted work, in the unit of "max_work": about a processor cycle, and the same on every run.
+    pub work: f64,
 }
 
 impl stageqp_result {
@@ -81,6 +83,7 @@ impl stageqp_result {
             m: solution.z.len() as i32,
             h_violation: solution.h_violation.as_ptr(),
             x_violation: solution.x_violation.as_ptr(),
+            work: solution.work,
         }
     }
 }

@@ -1,21 +1,24 @@
 //! The solver handle.
 
-use super::boundary::{attempt, borrow, borrow_mut, create, destroy, guard, optional, text};
+use super::boundary::{attempt, borrow, borrow_mut, create, destroy, guard, optional};
 use super::codes::{
-    STAGEQP_ERROR_INTERNAL, STAGEQP_NUMERICAL_FAILURE, STAGEQP_UNSOLVED, stageqp_error, stageqp_status,
+    STAGEQP_ERROR_INTERNAL, STAGEQP_LOWER, STAGEQP_NUMERICAL_FAILURE, STAGEQP_UNSOLVED, STAGEQP_UPPER, stageqp_error,
+    stageqp_side, stageqp_status,
 };
 use super::data::{Source, primal_dual, stageqp_dense_data, stageqp_sparse_data};
+use super::environment;
 use super::result::{stageqp_result, stageqp_structure};
-use super::settings::{edited, or_default, stageqp_settings};
+use super::settings::{or_default, stageqp_settings};
 use crate::error::{Result, refuse};
-use crate::{Penalties, Settings, Solver};
-use std::ffi::{c_char, c_void};
+use crate::{Penalties, Side, Solver};
+use std::ffi::CString;
 
 /// A problem and all the memory that solving it needs. Distinct handles may be used from distinct threads.
 pub struct stageqp_solver {
     pub(super) solver: Solver,
     result: stageqp_result,
     structure: stageqp_structure,
+    pub(super) warnings: CString,
 }
 
 impl stageqp_solver {
@@ -23,14 +26,10 @@ impl stageqp_solver {
         Self {
             result: stageqp_result::new(solver.solution()),
             structure: stageqp_structure::new(solver.structure()),
+            warnings: CString::new(solver.warnings().iter().flat_map(|line| [line, "\n"]).collect::<String>())
+                .unwrap_or_default(),
             solver,
         }
-    }
-
-    /// Makes the C views follow the solver.
-    fn publish(&mut self) {
-        self.result = stageqp_result::new(self.solver.solution());
-        self.structure = stageqp_structure::new(self.solver.structure());
     }
 }
 
@@ -40,7 +39,8 @@ pub unsafe fn change(handle: *mut stageqp_solver, body: impl FnOnce(&mut Solver)
         // SAFETY: the caller passes on the contract.
         let handle = unsafe { borrow_mut("solver", handle) }?;
         let outcome = body(&mut handle.solver);
-        handle.publish();
+        // A call may repeat the setup, but only a solve changes the result.
+        handle.structure = stageqp_structure::new(handle.solver.structure());
         outcome
     })
 }
@@ -119,89 +119,6 @@ pub unsafe extern "C" fn stageqp_update_dense(
     unsafe { update(solver, data) }
 }
 
-/// Replaces all of a solver's options; NULL means the defaults. A change of "threads", "kkt" or "simd" repeats the
-/// setup.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_update_settings(
-    solver: *mut stageqp_solver,
-    settings: *const stageqp_settings,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe { change(solver, |solver| solver.update_settings(&or_default(settings))) }
-}
-
-unsafe fn set(
-    handle: *mut stageqp_solver,
-    name: *const c_char,
-    edit: impl FnOnce(&mut Settings, &str) -> Result<()>,
-) -> stageqp_error {
-    // SAFETY: the caller passes on the contract.
-    unsafe { change(handle, |solver| solver.update_settings(&edited(solver.settings(), name, edit)?)) }
-}
-
-/// Changes one real option of a solver.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_set_double(
-    solver: *mut stageqp_solver,
-    name: *const c_char,
-    value: f64,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe { set(solver, name, |settings, name| settings.set_double(name, value).map(drop)) }
-}
-
-/// Changes one whole-number option of a solver.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_set_int(
-    solver: *mut stageqp_solver,
-    name: *const c_char,
-    value: i32,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe { set(solver, name, |settings, name| settings.set_int(name, value).map(drop)) }
-}
-
-/// Changes one option of a solver that takes a name.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_set_string(
-    solver: *mut stageqp_solver,
-    name: *const c_char,
-    value: *const c_char,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe { set(solver, name, |settings, name| settings.set_string(name, &text("value", value)?).map(drop)) }
-}
-
-/// Receives one line of the log, without its line end, on the thread that solves. It must not call the solver.
-pub type stageqp_log_callback = Option<unsafe extern "C" fn(line: *const c_char, user_data: *mut c_void)>;
-
-/// Wraps a C log callback.
-pub fn log_adapter(callback: stageqp_log_callback, user_data: *mut c_void) -> Option<crate::LogCallback> {
-    let (callback, user_data, mut bytes) = (callback?, user_data.expose_provenance(), Vec::with_capacity(256));
-    Some(Box::new(move |line| {
-        bytes.clear();
-        bytes.extend(line.bytes().chain([0]));
-        // SAFETY: the line ends in a zero byte, and the caller vouched for the callback and its data.
-        unsafe { callback(bytes.as_ptr().cast(), std::ptr::with_exposed_provenance_mut(user_data)) }
-    }))
-}
-
-/// Sends the log that the option "verbose" turns on to a callback; with NULL, to standard output again.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn stageqp_set_log_callback(
-    solver: *mut stageqp_solver,
-    callback: stageqp_log_callback,
-    user_data: *mut c_void,
-) -> stageqp_error {
-    // SAFETY: the interface's contract.
-    unsafe {
-        change(solver, |solver| {
-            solver.set_log_callback(log_adapter(callback, user_data));
-            Ok(())
-        })
-    }
-}
-
 /// Makes limits soft: a violation v of a row of G, or of a variable's bound, then costs l1 v + l2 v^2 / 2. Where both
 /// are zero the limit is hard, as all are at first. The arrays hold m, m, n and n values; NULL means unchanged. The
 /// first call allocates.
@@ -214,16 +131,37 @@ pub unsafe extern "C" fn stageqp_set_penalties(
     x_l2: *const f64,
 ) -> stageqp_error {
     // SAFETY: the interface's contract, with the lengths that the header gives.
+    unsafe { change(solver, |solver| solver.set_penalties(&penalties(solver, [h_l1, h_l2, x_l1, x_l2]))) }
+}
+
+/// As stageqp_set_penalties, for one side of the limits alone: STAGEQP_LOWER or STAGEQP_UPPER.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_set_side_penalties(
+    solver: *mut stageqp_solver,
+    side: stageqp_side,
+    h_l1: *const f64,
+    h_l2: *const f64,
+    x_l1: *const f64,
+    x_l2: *const f64,
+) -> stageqp_error {
+    // SAFETY: the interface's contract, with the lengths that the header gives.
     unsafe {
         change(solver, |solver| {
-            let (n, m) = (solver.dimensions().variables, solver.dimensions().inequalities);
-            solver.set_penalties(&Penalties {
-                h_l1: optional(h_l1, m),
-                h_l2: optional(h_l2, m),
-                x_l1: optional(x_l1, n),
-                x_l2: optional(x_l2, n),
-            })
+            let side = match side {
+                STAGEQP_LOWER => Side::Lower,
+                STAGEQP_UPPER => Side::Upper,
+                _ => refuse!(InvalidValue, "side = {side} is neither STAGEQP_LOWER nor STAGEQP_UPPER"),
+            };
+            solver.set_side_penalties(side, &penalties(solver, [h_l1, h_l2, x_l1, x_l2]))
         })
+    }
+}
+
+unsafe fn penalties<'a>(solver: &Solver, [h_l1, h_l2, x_l1, x_l2]: [*const f64; 4]) -> Penalties<'a> {
+    let (n, m) = (solver.dimensions().variables, solver.dimensions().inequalities);
+    // SAFETY: the caller passes on the contract.
+    unsafe {
+        Penalties { h_l1: optional(h_l1, m), h_l2: optional(h_l2, m), x_l1: optional(x_l1, n), x_l2: optional(x_l2, n) }
     }
 }
 
@@ -259,8 +197,10 @@ pub unsafe extern "C" fn stageqp_reset(solver: *mut stageqp_solver) -> stageqp_e
 pub unsafe extern "C" fn stageqp_solve(solver: *mut stageqp_solver) -> stageqp_status {
     // SAFETY: the interface's contract.
     let Ok(handle) = attempt(|| unsafe { borrow_mut("solver", solver) }) else { return STAGEQP_UNSOLVED };
-    let failure = attempt(|| Ok(handle.solver.solve().status)).err();
-    handle.publish();
+    let may_call_back = handle.solver.may_call_back();
+    let mut solve = || attempt(|| Ok(handle.solver.solve().status)).err();
+    let failure = if may_call_back { environment::calling_back(solve) } else { solve() };
+    handle.result = stageqp_result::new(handle.solver.solution());
     if failure == Some(STAGEQP_ERROR_INTERNAL) {
         handle.result.status = STAGEQP_NUMERICAL_FAILURE;
     }

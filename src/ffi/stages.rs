@@ -6,7 +6,8 @@ use super::data::order;
 use super::settings::{or_default, stageqp_settings};
 use super::solver::{change, stageqp_solver};
 use crate::error::{Result, refuse};
-use crate::{At, Dimensions, MAX_DIMENSION, OcpSize, Solver, Stages, memory};
+use crate::host::memory;
+use crate::{At, Dimensions, MAX_DIMENSION, OcpSize, Solver, Stages};
 use std::ffi::c_char;
 
 /// In place of a stage's number: every stage that has the block, except for terminal constraints.
@@ -167,7 +168,8 @@ pub unsafe extern "C" fn stageqp_set_block(
     unsafe {
         change(solver, |solver| {
             let (name, at) = (text("name", name)?, at(stage)?);
-            solver.set_block(&name, at, block(&name, solver.block_shape(&name, at)?, values)?)
+            let selection = solver.select(&name, at)?;
+            solver.set_selected(selection, at, block(&name, selection.shape, values)?)
         })
     }
 }

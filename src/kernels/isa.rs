@@ -78,6 +78,14 @@ impl<V> On<V> {
     }
 }
 
+/// Makes a closure `FnOnce` alone. Any other is called through a shim that the compiler does not inline if the kernel is
+/// large, which leaves the kernel outside its instruction set and many times slower.
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+#[inline(always)]
+pub fn once<R, F: FnOnce() -> R>(closure: F) -> F {
+    closure
+}
+
 /// `dispatch!(isa, kernel(a, b))` runs `kernel(on, a, b)` compiled for `isa`. The kernel, and all that it calls on
 /// vectors, must be `#[inline(always)]`.
 macro_rules! dispatch {
@@ -88,20 +96,20 @@ macro_rules! dispatch {
                 $crate::kernels::vector::outlined(|| $kernel $(::<_, $($generic),*>)? (on, $($argument),*))
             }
             #[cfg(target_arch = "x86_64")]
-            $crate::kernels::Isa::Avx2(simd) => simd.vectorize(
+            $crate::kernels::Isa::Avx2(simd) => simd.vectorize($crate::kernels::once(
                 #[inline(always)]
                 || $kernel $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd), $($argument),*),
-            ),
+            )),
             #[cfg(target_arch = "x86_64")]
-            $crate::kernels::Isa::Avx512(simd) => simd.vectorize(
+            $crate::kernels::Isa::Avx512(simd) => simd.vectorize($crate::kernels::once(
                 #[inline(always)]
                 || $kernel $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd), $($argument),*),
-            ),
+            )),
             #[cfg(target_arch = "aarch64")]
-            $crate::kernels::Isa::Neon(simd) => simd.vectorize(
+            $crate::kernels::Isa::Neon(simd) => simd.vectorize($crate::kernels::once(
                 #[inline(always)]
                 || $kernel $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd).doubled(), $($argument),*),
-            ),
+            )),
         }
     };
 }

@@ -6,6 +6,9 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 /// The most lanes a vector has.
 pub const MAX_LANES: usize = 8;
 
+/// Adding this rounds to a whole number, which the sum then holds in its lowest bits.
+pub const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+
 /// `W` vectors held in registers; the entries past `W` are never used.
 pub type Tile<V> = [V; MAX_LANES];
 
@@ -61,6 +64,27 @@ pub unsafe trait Vector:
         assert!(values.as_ptr().cast::<Self>().is_aligned());
         // SAFETY: as in `view`; the borrow stays exclusive.
         unsafe { std::slice::from_raw_parts_mut(values.as_mut_ptr().cast(), values.len() / Self::W) }
+    }
+
+    #[inline(always)]
+    fn flat(vectors: &mut [Self]) -> &mut [f64] {
+        // SAFETY: the trait guarantees the layout of `[f64; W]`, and the borrow stays exclusive.
+        unsafe { std::slice::from_raw_parts_mut(vectors.as_mut_ptr().cast(), vectors.len() * Self::W) }
+    }
+
+    /// For each lane, the four values from its place on; a lane that is NaN gets any four. Whole records are loaded and
+    /// then shuffled, which is several times quicker than the processors' gather instructions.
+    #[inline(always)]
+    fn gather_four(values: &[f64], places: Self) -> [Self; 4] {
+        let (places, last, mut rows) = (places + Self::splat(ROUNDER), values.len() - 4, [Self::zero(); 4]);
+        assert!(last < values.len());
+        for_lane!(c in Self, {
+            let place = (places.lanes()[c].to_bits() as u32 as usize).min(last);
+            Self::flat(&mut rows)[4 * c..][..4].copy_from_slice(&values[place..place + 4]);
+        });
+        let ((even, odd), (later_even, later_odd)) = (rows[0].unzip(rows[1]), rows[2].unzip(rows[3]));
+        let ((first, third), (second, fourth)) = (even.unzip(later_even), odd.unzip(later_odd));
+        [first, second, third, fourth]
     }
 
     /// The vector `0, 1, .., W - 1`.

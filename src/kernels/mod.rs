@@ -1,4 +1,4 @@
-//! SIMD dense and vector kernels, and the thread team that runs them.
+//! SIMD dense and vector kernels.
 //!
 //! A *chunk* is one vector of `W` doubles and a *tile* is `W` chunks; `W` is 8 with AVX-512 and 4 otherwise.
 #![allow(unsafe_code)]
@@ -17,21 +17,23 @@ macro_rules! for_lane {
 }
 
 mod buffer;
+pub mod elementary;
 pub mod front;
 pub mod gram;
 mod isa;
 mod lanes;
 pub mod modify;
-mod placement;
+pub mod panel;
 pub mod product;
 pub mod substitute;
-mod team;
 #[cfg(test)]
 mod tests;
+pub mod updatable;
 pub mod vector;
 
 pub use buffer::Buffer;
 pub(crate) use isa::dispatch;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+pub use isa::once;
 pub use isa::{Isa, On};
-pub use lanes::Vector;
-pub use team::{MAX_THREADS, Merge, Partition, Shares, Team};
+pub use lanes::{MAX_LANES, Vector};

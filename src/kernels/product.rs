@@ -55,19 +55,19 @@ pub fn both(isa: Isa, rows: Rows, x: &[f64], mx: &mut [f64], y: &[f64], mty: &mu
     dispatch!(isa, multiply::<true, true, false>(rows, x, mx, y, mty))
 }
 
-/// As `both` for `|M|`, with the largest term in place of each sum.
+/// As `both`, with the largest magnitude of its terms in place of each sum.
 pub fn largest_terms(isa: Isa, rows: Rows, x: &[f64], mx: &mut [f64], y: &[f64], mty: &mut [f64]) {
     dispatch!(isa, multiply::<true, true, true>(rows, x, mx, y, mty))
 }
 
 #[inline(always)]
 fn accumulate<V: Vector, const MAX: bool>(entry: V, factor: V, total: V) -> V {
-    if MAX { total.max(entry.abs() * factor) } else { entry.mul_add(factor, total) }
+    if MAX { total.max((entry * factor).abs()) } else { entry.mul_add(factor, total) }
 }
 
 #[inline(always)]
 fn accumulate_entry<const MAX: bool>(entry: f64, factor: f64, total: &mut f64) {
-    let term = if MAX { entry.abs() } else { entry } * factor;
+    let term = if MAX { (entry * factor).abs() } else { entry * factor };
     *total = if !MAX {
         *total + term
     } else if term > *total {

@@ -5,7 +5,7 @@ use super::gram::{BAND_ROWS, Band, extend_add};
 use super::modify::{self, Front, Term};
 use super::product::{self, Place, Rows, TilePlace};
 use super::substitute::Sweep;
-use super::{Buffer, Isa, Partition, Team, vector};
+use super::{Buffer, Isa, vector};
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
 
@@ -284,23 +284,4 @@ fn norms_propagate_nan_from_any_lane() {
             }
         }
     }
-}
-
-#[test]
-fn a_team_runs_each_part_once_and_survives_a_panic() {
-    let (team, parts) = (Team::new(Isa::best(), 4).unwrap(), Partition::from_ends([3, 3, 10, 11, 20]));
-    let mut counts = [0; 20];
-    for round in 0..200 {
-        let _shift = (round % 2 == 0).then(|| team.wake());
-        let total = team.run(5, parts.cut(&mut counts), |part, own| {
-            own.iter_mut().for_each(|count| *count += 1);
-            part as f64
-        });
-        assert_eq!(total, 10.0);
-    }
-    assert_eq!(counts, [200; 20]);
-    let _shift = team.wake();
-    let panicking = std::panic::AssertUnwindSafe(|| team.run(5, (), |part, ()| assert_ne!(part, 2)));
-    assert!(std::panic::catch_unwind(panicking).is_err());
-    assert!(team.run(5, (), |_, ()| true));
 }

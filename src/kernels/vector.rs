@@ -1,6 +1,6 @@
 //! Element-wise passes over aligned vectors.
 
-use super::{Isa, Merge, On, Vector, dispatch};
+use super::{Isa, On, Vector, dispatch};
 
 /// Keeps a scalar kernel out of its caller, as the instruction-set boundary does for the others.
 #[inline(never)]
@@ -17,12 +17,6 @@ pub fn max_or_nan(a: f64, b: f64) -> f64 {
 /// A largest magnitude; NaN if any value was not finite.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Norm(pub f64);
-
-impl Merge for Norm {
-    fn merge(self, other: Self) -> Self {
-        Norm(max_or_nan(self.0, other.0))
-    }
-}
 
 /// Accumulates a `Norm` lane by lane.
 #[derive(Clone, Copy)]
@@ -75,6 +69,10 @@ elementwise!(
     add_scaled(out, a; scale) = a.mul_add(scale, *out)
 );
 elementwise!(
+    /// `out = scale·out + a`
+    scale_then_add(out, a; scale) = out.mul_add(scale, a)
+);
+elementwise!(
     /// `out = scale·a`
     scaled(out, a; scale) = a * scale
 );
@@ -89,6 +87,10 @@ elementwise!(
 elementwise!(
     /// `out = a∘b`
     product(out, a, b;) = a * b
+);
+elementwise!(
+    /// `out = |a∘b|`
+    magnitude_of_product(out, a, b;) = (a * b).abs()
 );
 elementwise!(
     /// `out += a∘b`

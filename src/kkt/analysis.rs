@@ -1,10 +1,11 @@
 //! Chooses the back end and its layout by estimated cost, and describes the structure that was found.
 
+use super::Client;
 use super::ldlt::Pattern;
 use crate::blocks::{Cholesky, Graph, Layout, Plan, Tree, detect};
 use crate::error::Result;
+use crate::host::memory;
 use crate::kernels::Isa;
-use crate::memory;
 use crate::problem::Problem;
 
 /// With no more fill than this, the stages win and the sparse ordering, which is slow, is not computed.
@@ -13,8 +14,15 @@ const LITTLE_FILL: f64 = 4.0;
 const CHEAP: f64 = 30_000.0;
 /// Nor when the stages cost at most this many times what the sparse back end would without any fill.
 const NEAR: f64 = 2.0;
-/// Vectors that the methods keep over each space.
-const VECTORS: f64 = 64.0;
+/// Vectors over each space that the QP methods keep, and that the barrier method has still to allocate.
+const QP_VECTORS: f64 = 64.0;
+const BARRIER_VECTORS: f64 = 32.0;
+/// The memory to check for, for each entry and each variable or row: to find the stages, to plan, and to solve.
+const DETECTION_BYTES_PER_ENTRY: f64 = 32.0;
+const DETECTION_BYTES_PER_INDEX: f64 = 160.0;
+const PLAN_BYTES_PER_ENTRY: f64 = 32.0;
+const PLAN_BYTES_PER_INDEX: f64 = 64.0;
+const SOLVER_BYTES_PER_ENTRY: f64 = 40.0;
 
 /// A way to solve the Newton systems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,11 +116,20 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    pub fn new(problem: &Problem, wanted: Option<Backend>, threads: usize, simd: Option<Isa>) -> Result<Self> {
+    pub fn new(
+        problem: &Problem,
+        wanted: Option<Backend>,
+        threads: usize,
+        simd: Option<Isa>,
+        client: Client,
+    ) -> Result<Self> {
         let size = problem.size;
         let (entries, indices) =
             (problem.entries() as f64, (size.variables + size.equalities + size.inequalities) as f64);
-        memory::ensure(32.0 * entries + 160.0 * indices, "finding the stages")?;
+        memory::ensure(
+            DETECTION_BYTES_PER_ENTRY * entries + DETECTION_BYTES_PER_INDEX * indices,
+            "finding the stages",
+        )?;
         let graph = Graph::new(problem);
         let widest = simd.unwrap_or_else(Isa::best);
         let narrower = widest.narrower().filter(|_| simd.is_none());
@@ -126,7 +143,10 @@ impl Analysis {
             pattern = (wanted.is_some() || sparse.cycles() < found.cycles).then_some(sparse);
         }
 
-        memory::ensure(32.0 * found.boundary_entries + 64.0 * indices, "planning the elimination")?;
+        memory::ensure(
+            PLAN_BYTES_PER_ENTRY * found.boundary_entries + PLAN_BYTES_PER_INDEX * indices,
+            "planning the elimination",
+        )?;
         let tree = if wanted == Some(Backend::Dense) {
             Tree::dense(&graph)
         } else {
@@ -145,8 +165,12 @@ impl Analysis {
             (Layout::new(&graph, &plan, size, width), plan.cycles(width))
         };
         drop(graph);
-        let vectors = VECTORS * layout.spaces().iter().map(|space| space.len() as f64).sum::<f64>();
-        memory::ensure(Cholesky::bytes(&layout) + 8.0 * vectors + 40.0 * entries, "the solver")?;
+        let per_index = if client == Client::Qp { QP_VECTORS } else { BARRIER_VECTORS };
+        let vectors = per_index * layout.spaces().iter().map(|space| space.len() as f64).sum::<f64>();
+        memory::ensure(
+            Cholesky::bytes(&layout, client.base()) + 8.0 * vectors + SOLVER_BYTES_PER_ENTRY * entries,
+            "the solver",
+        )?;
         Ok(Self { isa, structure, layout, pattern, cycles })
     }
 }

@@ -1,8 +1,9 @@
 //! The multistage and dense back ends: `dy` and `dv` are eliminated, and the block engine factors what is left.
 
-use super::{Equalities, Factorisation, Model, Triple};
+use super::{Equalities, Factorisation, KktVector, Model};
 use crate::blocks::{Base, Change, Cholesky, Layout, LowRank, Modified, Weights};
-use crate::kernels::{Buffer, Isa, Team, product, vector};
+use crate::kernels::{Buffer, Isa, product, vector};
+use crate::threads::Team;
 
 pub struct Condensed {
     cholesky: Cholesky,
@@ -43,10 +44,10 @@ impl Condensed {
         &mut self,
         team: &Team,
         model: &Model,
-        weights: &Triple,
-        rhs: &Triple,
+        weights: &KktVector,
+        rhs: &KktVector,
         equalities: Equalities,
-        step: &mut Triple,
+        step: &mut KktVector,
     ) {
         let (isa, layout, matrices) = (team.isa, &model.layout, &model.matrices);
         let [variables, a_parts, g_parts] = layout.spaces().map(|space| &space.parts);
@@ -56,14 +57,14 @@ impl Condensed {
             a_parts.cut(&mut step.y),
             g_parts.cut(&mut step.z),
         );
-        team.run(model.parts(), shares, |part, (dx, pull, a_scratch, g_scratch)| {
+        team.run(model.parts(), shares, |part, (dx, aty, a_scratch, g_scratch)| {
             let (a_rows, g_rows) = (a_parts.range(part), g_parts.range(part));
             if equalities == Equalities::New {
                 vector::product(isa, a_scratch, &weights.y[a_rows.clone()], &rhs.y[a_rows.clone()]);
-                pull.fill(0.0);
-                product::add_transposed(isa, matrices.a.rows(a_rows), a_scratch, pull);
+                aty.fill(0.0);
+                product::add_transposed(isa, matrices.a.rows(a_rows), a_scratch, aty);
             }
-            vector::negated_sum(isa, dx, &rhs.x[variables.range(part)], pull);
+            vector::negated_sum(isa, dx, &rhs.x[variables.range(part)], aty);
             if !g_rows.is_empty() {
                 vector::scaled(isa, g_scratch, &rhs.z[g_rows.clone()], -1.0);
                 product::add_transposed(isa, matrices.g.rows(g_rows), g_scratch, dx);
@@ -73,7 +74,7 @@ impl Condensed {
 }
 
 /// `dv = G·dx`
-fn follow_rows(team: &Team, model: &Model, step: &mut Triple) {
+fn follow_rows(team: &Team, model: &Model, step: &mut KktVector) {
     let (isa, parts, dx) = (team.isa, &model.layout.inequalities.parts, &*step.x);
     if parts.total() > 0 {
         team.run(model.parts(), parts.cut(&mut step.z), |part, dv| {
@@ -87,9 +88,9 @@ impl Factorisation for Condensed {
         &mut self,
         team: &Team,
         model: &Model,
-        weights: &Triple,
-        rhs: &Triple,
-        step: &mut Triple,
+        weights: &KktVector,
+        rhs: &KktVector,
+        step: &mut KktVector,
     ) -> bool {
         // The equality weights are one number times the unit weights, so one entry tells whether they changed.
         if self.base_revision != Some(model.revision) || self.base_weight != weights.y.first().copied() {
@@ -97,7 +98,7 @@ impl Factorisation for Condensed {
             self.base_weight = weights.y.first().copied();
             self.base_revision = Some(model.revision);
         }
-        let rows = (!model.rows.is_free()).then_some(&*weights.z);
+        let rows = model.weighs_rows().then_some(&*weights.z);
         self.condense(team, model, weights, rhs, Equalities::New, step);
         let factored = self.cholesky.factor_and_solve(
             team,
@@ -114,17 +115,17 @@ impl Factorisation for Condensed {
         &mut self,
         team: &Team,
         model: &Model,
-        weights: &Triple,
-        rhs: &Triple,
+        weights: &KktVector,
+        rhs: &KktVector,
         equalities: Equalities,
-        step: &mut Triple,
+        step: &mut KktVector,
     ) {
         self.condense(team, model, weights, rhs, equalities, step);
         self.cholesky.solve(team, &model.layout, &mut step.x);
         follow_rows(team, model, step);
     }
 
-    fn complete(&self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple) {
+    fn complete(&self, team: &Team, model: &Model, weights: &KktVector, rhs: &KktVector, step: &mut KktVector) {
         let (isa, parts, dx) = (team.isa, &model.layout.equalities.parts, &*step.x);
         team.run(model.parts(), parts.cut(&mut step.y), |part, dy| {
             let rows = parts.range(part);

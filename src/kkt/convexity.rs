@@ -4,17 +4,37 @@ use super::ldlt::{Ldlt, Pattern};
 use crate::error::Result;
 use crate::problem::Sparse;
 
-/// Each diagonal entry is forgiven this share of itself,
-const OWN_SHARE: f64 = 1e-10;
-/// and this share of the largest entry of `P`, or of one if that is less,
+/// Six significant digits leave each entry off by up to this share of itself. Errors of random sign then move an
+/// eigenvalue by about that times the length of a row, with `P` scaled to a unit diagonal.
+const SIX_DIGITS: f64 = 5e-6;
+/// In a short row the errors may all line up, so it counts as this long.
+const SHORTEST_ROW: f64 = 2.0;
+/// Arithmetic in float, or six decimals, leave errors of about this share of the largest weight in the block.
+const BLOCK_SHARE: f64 = 1e-6;
+/// A diagonal entry that is itself negative is forgiven one rounding to float of that weight.
+const FLOAT_ROUNDING: f64 = f32::EPSILON as f64;
+/// Any entry is forgiven this share of the largest entry of `P`, or of one if that is less,
 const UNIT_SHARE: f64 = 1e-12;
 /// or, when `P` is large, a few roundings of that entry.
 const ROUNDING_SHARE: f64 = 2e-15;
 
+/// What the test gathers about one row of `P`.
+#[derive(Clone, Copy, Default)]
+struct Row {
+    diagonal: f64,
+    /// The sum of the other entries' magnitudes.
+    others: f64,
+    /// The sum of their squares, with `P` scaled to a unit diagonal.
+    correlations: f64,
+    /// The largest diagonal entry among the variables that it couples to.
+    heaviest_neighbour: f64,
+}
+
 /// `P` counts as convex if `P + diag(shift)` is positive definite.
+#[derive(Default)]
 pub struct Convexity {
     pub shift: Vec<f64>,
-    slack: Vec<f64>,
+    rows: Vec<Row>,
     /// For the general back end; the others factor `P` with the block engine.
     own_factor: Option<Ldlt>,
 }
@@ -26,31 +46,37 @@ impl Convexity {
         if needs_own_factor && p.entries().any(|(row, col, _)| row != col) {
             own_factor = Some(Ldlt::new(Pattern::new(p, &[])?)?);
         }
-        Ok(Self { shift: vec![0.0; n], slack: vec![0.0; n], own_factor })
+        Ok(Self { shift: vec![0.0; n], rows: vec![Row::default(); n], own_factor })
     }
 
     /// Sets the shift, and gives the answer if the diagonal decides it.
     pub fn by_diagonal(&mut self, p: &Sparse) -> Option<bool> {
         let largest = p.values.iter().fold(0.0, |most, value| if value.abs() > most { value.abs() } else { most });
         let floor = (UNIT_SHARE * largest.min(1.0)).max(ROUNDING_SHARE * largest).max(f64::MIN_POSITIVE);
-        self.slack.fill(0.0);
         for col in 0..p.cols() {
-            let (mut diagonal, mut others) = (0.0, 0.0);
-            for (row, value) in p.column(col) {
-                if row == col {
-                    diagonal = value;
-                } else {
-                    others += value.abs();
-                    self.slack[row] -= value.abs();
+            let diagonal = p.column(col).last().filter(|entry| entry.0 == col).map_or(0.0, |entry| entry.1);
+            self.rows[col] = Row { diagonal, ..Row::default() };
+            for (row, value) in p.column(col).filter(|&(row, value)| row != col && value != 0.0) {
+                let other = self.rows[row].diagonal;
+                let correlation = (value * value / (diagonal * other).abs()).min(1.0);
+                for (index, neighbour) in [(row, diagonal), (col, other)] {
+                    let sums = &mut self.rows[index];
+                    sums.others += value.abs();
+                    sums.correlations += correlation;
+                    sums.heaviest_neighbour = sums.heaviest_neighbour.max(neighbour);
                 }
             }
-            self.shift[col] = OWN_SHARE * diagonal.abs() + floor;
-            if diagonal + self.shift[col] <= 0.0 {
+        }
+        let mut dominant = true;
+        for (row, shift) in self.rows.iter().zip(&mut self.shift) {
+            if row.diagonal + floor + FLOAT_ROUNDING * row.heaviest_neighbour <= 0.0 {
                 return Some(false);
             }
-            self.slack[col] = diagonal + self.shift[col] - others;
+            let length = (1.0 + row.correlations).sqrt().max(SHORTEST_ROW);
+            *shift = SIX_DIGITS * length * row.diagonal.abs() + BLOCK_SHARE * row.heaviest_neighbour + floor;
+            dominant &= row.diagonal + *shift > row.others;
         }
-        self.slack.iter().all(|&slack| slack > 0.0).then_some(true)
+        dominant.then_some(true)
     }
 
     pub fn by_own_factor(&mut self, p: &Sparse) -> bool {

@@ -2,10 +2,10 @@
 //! `[P + D, A', G'; A, -1/V, 0; G, 0, -1/W]`.
 
 use super::ldlt::{Ldlt, Pattern};
-use super::{Curvature, Equalities, Factorisation, Model, Triple};
+use super::{Curvature, Equalities, Factorisation, KktVector, Model};
 use crate::error::Result;
-use crate::kernels::Team;
 use crate::problem::Problem;
+use crate::threads::Team;
 
 /// A row without weight has this scaled compliance rather than an infinite one.
 const FREE_ROW: f64 = 1e40;
@@ -62,7 +62,7 @@ impl General {
 }
 
 /// Copies a triple into one vector in the user's order.
-fn gather(model: &Model, triple: &Triple, mut out: &mut [f64]) {
+fn gather(model: &Model, triple: &KktVector, mut out: &mut [f64]) {
     for (space, values) in model.layout.spaces().into_iter().zip(triple.each()) {
         space.gather(values, out.split_off_mut(..space.position.len()).expect("the vector spans all three"));
     }
@@ -73,9 +73,9 @@ impl Factorisation for General {
         &mut self,
         team: &Team,
         model: &Model,
-        weights: &Triple,
-        rhs: &Triple,
-        step: &mut Triple,
+        weights: &KktVector,
+        rhs: &KktVector,
+        step: &mut KktVector,
     ) -> bool {
         gather(model, weights, &mut self.vector);
         for (index, (&weight, &factor)) in self.vector.iter().zip(&self.factors).enumerate() {
@@ -100,7 +100,7 @@ impl Factorisation for General {
         factored
     }
 
-    fn solve(&mut self, _: &Team, model: &Model, _: &Triple, rhs: &Triple, _: Equalities, step: &mut Triple) {
+    fn solve(&mut self, _: &Team, model: &Model, _: &KktVector, rhs: &KktVector, _: Equalities, step: &mut KktVector) {
         let [variables, equalities, inequalities] = model.layout.spaces();
         let (n, first_row) = (variables.position.len(), variables.position.len() + equalities.position.len());
         gather(model, rhs, &mut self.vector);
@@ -113,10 +113,10 @@ impl Factorisation for General {
         equalities.scatter(&self.vector[n..first_row], &mut step.y);
         // The system gives each row's multiplier step, `W·dv + r_z`.
         for (index, &position) in (first_row..).zip(&inequalities.position) {
-            let give = self.compliance[index] / (self.factors[index] * self.factors[index]);
-            step.z[position as usize] = (self.vector[index] - rhs.z[position as usize]) * give;
+            let compliance = self.compliance[index] / (self.factors[index] * self.factors[index]);
+            step.z[position as usize] = (self.vector[index] - rhs.z[position as usize]) * compliance;
         }
     }
 
-    fn complete(&self, _: &Team, _: &Model, _: &Triple, _: &Triple, _: &mut Triple) {}
+    fn complete(&self, _: &Team, _: &Model, _: &KktVector, _: &KktVector, _: &mut KktVector) {}
 }

@@ -2,7 +2,7 @@
 
 use super::precise::{Precise, simplicial_flops};
 use crate::error::{Result, refuse};
-use crate::memory;
+use crate::host::memory;
 use crate::problem::Sparse;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
@@ -12,6 +12,18 @@ use faer::sparse::linalg::cholesky::{
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Conj, MatMut, Par, Side};
+
+/// The cost model: cycles for a supernode, its flops in a cycle, and cycles to scatter an entry of its update.
+const SUPERNODE_CYCLES: f64 = 2000.0;
+const FLOPS_PER_CYCLE: f64 = 12.0;
+const SCATTER_CYCLES: f64 = 2.0;
+/// Cycles of an iteration's substitutions and vector passes, for each entry and each row.
+const ENTRY_CYCLES: f64 = 20.0;
+const ROW_CYCLES: f64 = 150.0;
+/// The memory of the ordering, and the vectors of the factorisation.
+const ORDERING_BYTES_PER_ENTRY: f64 = 100.0;
+const ORDERING_BYTES_PER_ROW: f64 = 250.0;
+const VECTORS: f64 = 6.0;
 
 /// A symmetric pattern, as its upper triangle with the whole diagonal, and its symbolic factorisation.
 pub struct Pattern {
@@ -28,7 +40,10 @@ impl Pattern {
         let n = p.cols();
         let size = n + constraints.iter().map(|matrix| matrix.rows).sum::<usize>();
         let count = p.values.len() + constraints.iter().map(|matrix| matrix.values.len()).sum::<usize>();
-        memory::ensure(100.0 * count as f64 + 250.0 * size as f64, "ordering the sparse system")?;
+        memory::ensure(
+            ORDERING_BYTES_PER_ENTRY * count as f64 + ORDERING_BYTES_PER_ROW * size as f64,
+            "ordering the sparse system",
+        )?;
         let each = |entry: &mut dyn FnMut(usize, usize)| {
             p.entries().for_each(|(row, col, _)| entry(row, col));
             let mut first = n;
@@ -72,7 +87,9 @@ impl Pattern {
                 .map(|s| {
                     let own = (supernodal.supernode_end()[s] - supernodal.supernode_begin()[s]) as f64;
                     let under = supernodal.supernode(s).pattern().len() as f64;
-                    2000.0 + own * (own * own / 3.0 + own * under + under * under) / 12.0 + 2.0 * under * under
+                    SUPERNODE_CYCLES
+                        + own * (own * own / 3.0 + own * under + under * under) / FLOPS_PER_CYCLE
+                        + SCATTER_CYCLES * under * under
                 })
                 .sum(),
         };
@@ -85,7 +102,7 @@ impl Pattern {
     }
 
     fn sweep_cycles(entries: f64, size: f64) -> f64 {
-        20.0 * entries + 150.0 * size
+        ENTRY_CYCLES * entries + ROW_CYCLES * size
     }
 }
 
@@ -105,7 +122,7 @@ impl Ldlt {
         let request = symbolic
             .factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default())
             .or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
-        let doubles = symbolic.len_val() as f64 + pattern.row_idx.len() as f64 + 6.0 * pattern.size() as f64;
+        let doubles = symbolic.len_val() as f64 + pattern.row_idx.len() as f64 + VECTORS * pattern.size() as f64;
         memory::ensure(8.0 * doubles + request.size_bytes() as f64, "the sparse factorisation")?;
         let (values, factor) = (vec![0.0; pattern.row_idx.len()], vec![0.0; symbolic.len_val()]);
         Ok(Self { values, factor, scratch: MemBuffer::new(request), pattern, precise: None, is_precise: false })

@@ -2,16 +2,16 @@
 
 use crate::blocks::Space;
 use crate::kernels::{Buffer, Vector};
-use crate::problem::Bounds;
+use crate::problem::{Bounds, ExactSum, Side, scatter_shifted};
 use std::ops::Range;
 
 /// Bounds on the variables or on `Gx`; padding is free.
 pub struct Limits {
     pub lower: Buffer,
     pub upper: Buffer,
-    /// The penalties of soft entries; zero for hard ones.
-    pub l1: Buffer,
-    pub l2: Buffer,
+    /// The penalties of the lower and the upper sides; zero for hard ones.
+    pub l1: [Buffer; 2],
+    pub l2: [Buffer; 2],
     /// Finite sides, not counting those of fixed entries.
     pub sides: usize,
     /// Hard entries whose bounds are equal.
@@ -24,25 +24,40 @@ pub struct Limits {
 impl Limits {
     pub(super) fn new(space: &Space) -> Self {
         let [lower, upper] = [f64::NEG_INFINITY, f64::INFINITY].map(|free| Buffer::filled(space.len(), free));
-        Self { lower, upper, l1: space.zeros(), l2: space.zeros(), sides: 0, fixed: 0, l1_sides: 0, any_soft: false }
+        let [l1, l2] = [(); 2].map(|()| [space.zeros(), space.zeros()]);
+        Self { lower, upper, l1, l2, sides: 0, fixed: 0, l1_sides: 0, any_soft: false }
     }
 
-    pub(super) fn load(&mut self, space: &Space, bounds: &Bounds) {
-        space.scatter(&bounds.lower, &mut self.lower);
-        space.scatter(&bounds.upper, &mut self.upper);
-        space.scatter(&bounds.l1, &mut self.l1);
-        space.scatter(&bounds.l2, &mut self.l2);
+    pub(super) fn load(&mut self, space: &Space, bounds: &Bounds, shifts: &[ExactSum]) {
+        scatter_shifted(&space.position, &bounds.lower, shifts, &mut self.lower);
+        scatter_shifted(&space.position, &bounds.upper, shifts, &mut self.upper);
+        for (given, own) in bounds.l1.iter().chain(&bounds.l2).zip(self.l1.iter_mut().chain(&mut self.l2)) {
+            space.scatter(given, own);
+        }
         (self.sides, self.fixed, self.l1_sides, self.any_soft) = (0, 0, 0, false);
-        for (index, (lower, upper)) in bounds.lower.iter().zip(&bounds.upper).enumerate() {
+        for (index, &position) in space.position.iter().enumerate() {
+            let (lower, upper) = (self.lower[position as usize], self.upper[position as usize]);
             let sides = usize::from(lower.is_finite()) + usize::from(upper.is_finite());
             if lower == upper && !bounds.is_soft(index) {
                 self.fixed += 1;
             } else {
                 self.sides += sides;
-                self.l1_sides += if bounds.l1[index] > 0.0 { sides } else { 0 };
+                self.l1_sides += usize::from(lower.is_finite() && bounds.l1[0][index] > 0.0);
+                self.l1_sides += usize::from(upper.is_finite() && bounds.l1[1][index] > 0.0);
                 self.any_soft |= bounds.is_soft(index);
             }
         }
+    }
+
+    /// The penalties at a position, of the side that a multiplier of this sign presses on.
+    pub fn penalties(&self, position: usize, multiplier: f64) -> (f64, f64) {
+        let side = Side::of(multiplier) as usize;
+        (self.l1[side][position], self.l2[side][position])
+    }
+
+    pub fn is_fixed(&self, position: usize) -> bool {
+        self.lower[position] == self.upper[position]
+            && [-1.0, 1.0].map(|sign| self.penalties(position, sign)) == [(0.0, 0.0); 2]
     }
 
     pub fn is_free(&self) -> bool {
@@ -54,8 +69,8 @@ impl Limits {
         LimitChunks {
             lower: V::view(&self.lower[range.clone()]),
             upper: V::view(&self.upper[range.clone()]),
-            l1: V::view(&self.l1[range.clone()]),
-            l2: V::view(&self.l2[range]),
+            l1: [V::view(&self.l1[0][range.clone()]), V::view(&self.l1[1][range.clone()])],
+            l2: [V::view(&self.l2[0][range.clone()]), V::view(&self.l2[1][range])],
             any_soft: self.any_soft,
         }
     }
@@ -65,8 +80,8 @@ impl Limits {
 pub struct LimitChunks<'a, V> {
     lower: &'a [V],
     upper: &'a [V],
-    l1: &'a [V],
-    l2: &'a [V],
+    l1: [&'a [V]; 2],
+    l2: [&'a [V]; 2],
     any_soft: bool,
 }
 
@@ -75,27 +90,49 @@ pub struct LimitChunks<'a, V> {
 pub struct Limit<V> {
     pub lower: V,
     pub upper: V,
+    /// Of the lower and the upper side.
+    pub penalties: [Penalty<V>; 2],
+}
+
+/// A violation `v` costs `l1·v + ½·l2·v²`.
+#[derive(Clone, Copy)]
+pub struct Penalty<V> {
     pub l1: V,
     pub l2: V,
+}
+
+impl<V: Vector> Penalty<V> {
+    #[inline(always)]
+    pub fn if_soft(self, then: V, otherwise: V) -> V {
+        V::zero().if_less(self.l1 + self.l2, then, otherwise)
+    }
 }
 
 impl<V: Vector> LimitChunks<'_, V> {
     #[inline(always)]
     pub fn at(&self, chunk: usize) -> Limit<V> {
-        let (l1, l2) = if self.any_soft { (self.l1[chunk], self.l2[chunk]) } else { (V::zero(), V::zero()) };
-        Limit { lower: self.lower[chunk], upper: self.upper[chunk], l1, l2 }
+        let mut penalties = [Penalty { l1: V::zero(), l2: V::zero() }; 2];
+        if self.any_soft {
+            for side in 0..2 {
+                penalties[side] = Penalty { l1: self.l1[side][chunk], l2: self.l2[side][chunk] };
+            }
+        }
+        Limit { lower: self.lower[chunk], upper: self.upper[chunk], penalties }
     }
 }
 
 impl<V: Vector> Limit<V> {
+    /// The penalty of the side that a multiplier or a violation of this sign belongs to.
     #[inline(always)]
-    pub fn if_soft(self, then: V, otherwise: V) -> V {
-        V::zero().if_less(self.l1 + self.l2, then, otherwise)
+    pub fn towards(self, signed: V) -> Penalty<V> {
+        let ([lower, upper], zero) = (self.penalties, V::zero());
+        Penalty { l1: zero.if_less(signed, upper.l1, lower.l1), l2: zero.if_less(signed, upper.l2, lower.l2) }
     }
 
     #[inline(always)]
     pub fn if_fixed(self, then: V, otherwise: V) -> V {
-        self.lower.if_less(self.upper, otherwise, self.if_soft(otherwise, then))
+        let [lower, upper] = self.penalties;
+        self.lower.if_less(self.upper, otherwise, lower.if_soft(otherwise, upper.if_soft(otherwise, then)))
     }
 
     /// The nearest point inside the bounds.

@@ -6,26 +6,46 @@
 //!       G·dx − dv                      = 0
 //! ```
 //!
-//! The diagonal weights `D`, `V` and `W`, the right-hand side and the step are each a `Triple`.
+//! The diagonal weights `D`, `V` and `W`, the right-hand side and the step are each a `KktVector`.
 
 mod analysis;
 mod condensed;
 mod convexity;
+mod factored;
 mod general;
-mod held;
 mod ldlt;
 mod limits;
 mod model;
 mod precise;
 mod scaling;
+mod setup;
 mod system;
+mod vectors;
 
-pub use analysis::{Analysis, Backend, Structure};
+use crate::blocks::Base;
+use crate::threads::Team;
+use analysis::Analysis;
+pub use analysis::{Backend, Structure};
 pub use limits::{Limit, Limits};
-pub use model::{Model, Products, Triple};
-pub use system::{Accuracy, Curvature, Equalities, System};
+pub use model::Model;
+pub use setup::Setup;
+pub use system::{Accuracy, Curvature, Equalities, Inputs, Outputs, Statistics, System};
+pub use vectors::{KktVector, Products};
 
-use crate::kernels::Team;
+/// Who solves the system, which decides what it stores.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Client {
+    /// The QP methods, which factor the same matrices with many weights.
+    Qp,
+    /// The barrier method, whose matrices are new each time. It keeps its own limits and refines its own steps.
+    Barrier,
+}
+
+impl Client {
+    fn base(self) -> Base {
+        if self == Client::Qp { Base::Kept } else { Base::Fleeting }
+    }
+}
 
 /// A way to factor and solve the system.
 trait Factorisation {
@@ -34,9 +54,9 @@ trait Factorisation {
         &mut self,
         team: &Team,
         model: &Model,
-        weights: &Triple,
-        rhs: &Triple,
-        step: &mut Triple,
+        weights: &KktVector,
+        rhs: &KktVector,
+        step: &mut KktVector,
     ) -> bool;
 
     /// Finds `step.x` and `step.z`; `step.y` may wait for `complete`.
@@ -44,12 +64,12 @@ trait Factorisation {
         &mut self,
         team: &Team,
         model: &Model,
-        weights: &Triple,
-        rhs: &Triple,
+        weights: &KktVector,
+        rhs: &KktVector,
         equalities: Equalities,
-        step: &mut Triple,
+        step: &mut KktVector,
     );
 
     /// Finds `step.y` for the rest of a step.
-    fn complete(&self, team: &Team, model: &Model, weights: &Triple, rhs: &Triple, step: &mut Triple);
+    fn complete(&self, team: &Team, model: &Model, weights: &KktVector, rhs: &KktVector, step: &mut KktVector);
 }

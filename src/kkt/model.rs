@@ -1,80 +1,55 @@
-//! The problem in the layout's order. Its numbers are the user's own: nothing is scaled.
+//! The problem in the layout's order. Its numbers are the user's own, about an origin: nothing is scaled.
 
+use super::Client;
 use super::limits::Limits;
 use super::scaling::Scaling;
-use crate::blocks::{Layout, Matrices};
-use crate::kernels::{Buffer, Team, product, vector};
-use crate::problem::{Changes, Problem};
-
-/// One vector each over the variables, the equalities and the inequalities.
-#[derive(Clone, Default)]
-pub struct Triple {
-    pub x: Buffer,
-    pub y: Buffer,
-    pub z: Buffer,
-}
-
-impl Triple {
-    pub fn filled(layout: &Layout, value: f64) -> Self {
-        let [x, y, z] = layout.spaces().map(|space| Buffer::filled(space.len(), value));
-        Self { x, y, z }
-    }
-
-    pub fn zeros(layout: &Layout) -> Self {
-        Self::filled(layout, 0.0)
-    }
-
-    pub fn copy_from(&mut self, other: &Self) {
-        self.each_mut().into_iter().zip(other.each()).for_each(|(to, from)| to.copy_from_slice(from));
-    }
-
-    pub fn each(&self) -> [&Buffer; 3] {
-        [&self.x, &self.y, &self.z]
-    }
-
-    pub fn each_mut(&mut self) -> [&mut Buffer; 3] {
-        [&mut self.x, &mut self.y, &mut self.z]
-    }
-}
-
-/// `Px`, `A'y + G'z`, `Ax` and `Gx`.
-pub struct Products {
-    pub px: Buffer,
-    pub pull: Buffer,
-    pub ax: Buffer,
-    pub gx: Buffer,
-}
-
-impl Products {
-    pub fn zeros(layout: &Layout) -> Self {
-        let Triple { x, y, z } = Triple::zeros(layout);
-        Self { px: x.clone(), pull: x, ax: y, gx: z }
-    }
-}
+use super::vectors::Products;
+use crate::blocks::{Layout, Matrices, Space};
+use crate::kernels::{Buffer, product, vector};
+use crate::problem::{Changes, Origin, Problem, scatter_shifted};
+use crate::threads::Team;
 
 pub struct Model {
+    /// For the barrier method, `b`, the limits, the origin and its rounding are empty.
+    client: Client,
     pub layout: Layout,
     pub matrices: Matrices,
     pub c: Buffer,
     pub b: Buffer,
     pub variables: Limits,
     pub rows: Limits,
-    pub equality_give: f64,
+    pub equality_compliance: f64,
+    pub origin: Origin,
+    /// What one rounding of the products at the origin can put into the gradient, the equalities, the rows and the
+    /// bounds; and the largest of each.
+    pub rounding: [Buffer; 4],
+    pub largest_rounding: [f64; 4],
     pub scaling: Scaling,
     /// Counts changes to the matrices and the scaling, which outdate whatever was computed from them.
     pub revision: u64,
 }
 
+/// Those of `Origin::shifts`.
+fn shifted_spaces(layout: &Layout) -> [&Space; 4] {
+    [&layout.variables, &layout.equalities, &layout.inequalities, &layout.variables]
+}
+
 impl Model {
-    pub fn new(problem: &Problem, layout: Layout) -> Self {
+    pub fn new(problem: &Problem, layout: Layout, client: Client) -> Self {
+        let empty = Layout::empty(layout.width);
+        let for_qps = if client == Client::Qp { &layout } else { &empty };
         Self {
+            client,
             matrices: Matrices::new(problem, &layout),
             c: layout.variables.zeros(),
-            b: layout.equalities.zeros(),
-            variables: Limits::new(&layout.variables),
-            rows: Limits::new(&layout.inequalities),
+            b: for_qps.equalities.zeros(),
+            variables: Limits::new(&for_qps.variables),
+            rows: Limits::new(&for_qps.inequalities),
+            origin: Origin::new(for_qps.size()),
+            rounding: shifted_spaces(for_qps).map(Space::zeros),
+            largest_rounding: [0.0; 4],
             scaling: Scaling::new(&layout),
-            equality_give: 0.0,
+            equality_compliance: 0.0,
             revision: 0,
             layout,
         }
@@ -91,25 +66,68 @@ impl Model {
                 tiled.load(matrix);
             }
         }
-        if changes.c {
-            layout.variables.scatter(&problem.c, &mut self.c);
-        }
-        if changes.b {
-            layout.equalities.scatter(&problem.b, &mut self.b);
-        }
-        self.revision +=
-            u64::from(std::mem::replace(&mut self.equality_give, problem.equality_give) != problem.equality_give);
-        if changes.bounds {
-            self.variables.load(&layout.variables, &problem.variables);
-            self.rows.load(&layout.inequalities, &problem.rows);
-        }
+        self.revision += u64::from(
+            std::mem::replace(&mut self.equality_compliance, problem.equality_compliance)
+                != problem.equality_compliance,
+        );
         if changes.matrices() {
             self.scaling.equilibrate(team, layout, matrices, scratch);
+            self.revision += 1;
+        }
+        if changes.matrices() && self.origin.is_moved {
+            self.follow_origin(team, problem);
+        } else {
+            self.load_vectors(team, problem, changes);
+        }
+    }
+
+    /// Takes over new values of the matrices alone, and keeps the scaling.
+    pub fn replace_matrices(&mut self, problem: &Problem) {
+        let Matrices { p, a, g } = &mut self.matrices;
+        [(p, &problem.p), (a, &problem.a), (g, &problem.g)].into_iter().for_each(|(tiled, matrix)| tiled.load(matrix));
+        self.revision += 1;
+    }
+
+    /// Takes the vectors anew, after `origin.x` has changed.
+    pub fn follow_origin(&mut self, team: &Team, problem: &Problem) {
+        self.origin.multiply(problem);
+        for (k, (space, sums)) in shifted_spaces(&self.layout).into_iter().zip(self.origin.shifts()).enumerate() {
+            let rounding = &mut self.rounding[k];
+            rounding.fill(0.0);
+            space.position.iter().zip(sums).for_each(|(&position, sum)| rounding[position as usize] = sum.rounding());
+            self.largest_rounding[k] = vector::norm(team.isa, rounding).0;
+        }
+        self.load_vectors(team, problem, Changes::ALL);
+    }
+
+    fn load_vectors(&mut self, team: &Team, problem: &Problem, changes: Changes) {
+        let (layout, [of_c, of_b, of_rows, of_variables]) = (&self.layout, self.origin.shifts());
+        if changes.c {
+            scatter_shifted(&layout.variables.position, &problem.c, of_c, &mut self.c);
+        }
+        if changes.b && self.client == Client::Qp {
+            scatter_shifted(&layout.equalities.position, &problem.b, of_b, &mut self.b);
+        }
+        if changes.bounds && self.client == Client::Qp {
+            self.variables.load(&layout.variables, &problem.variables, of_variables);
+            self.rows.load(&layout.inequalities, &problem.rows, of_rows);
         }
         if changes.matrices() || changes.c {
-            let rescaled = self.scaling.balance_cost(team, &self.c);
-            self.revision += u64::from(changes.matrices() || rescaled);
+            self.revision += u64::from(self.scaling.balance_cost(team, &self.c));
         }
+    }
+
+    /// `x += sign·x̄`, in the layout's order.
+    pub fn add_origin(&self, x: &mut [f64], sign: f64) {
+        if self.origin.is_moved {
+            let places = self.layout.variables.position.iter().zip(&self.origin.x);
+            places.for_each(|(&position, origin)| x[position as usize] += sign * origin);
+        }
+    }
+
+    /// Whether `G'WG` may be other than zero.
+    pub fn weighs_rows(&self) -> bool {
+        self.client == Client::Barrier || !self.rows.is_free()
     }
 
     pub fn parts(&self) -> usize {
@@ -130,27 +148,41 @@ impl Model {
         })
     }
 
+    /// `aty = A'y + G'z`
+    pub fn multiply_transposed(&self, team: &Team, [y, z]: [&[f64]; 2], aty: &mut [f64]) {
+        let (isa, [variables, equalities, inequalities]) = (team.isa, self.layout.spaces().map(|space| &space.parts));
+        team.run(self.parts(), variables.cut(aty), |part, aty| {
+            aty.fill(0.0);
+            for (matrix, rows, multipliers) in
+                [(&self.matrices.a, equalities.range(part), y), (&self.matrices.g, inequalities.range(part), z)]
+            {
+                product::add_transposed(isa, matrix.rows(rows.clone()), &multipliers[rows], aty);
+            }
+        });
+        self.layout.collect_ghosts(aty);
+    }
+
     pub fn multiply(&self, team: &Team, [x, y, z]: [&[f64]; 3], out: &mut Products) {
         let (isa, Matrices { p, a, g }) = (team.isa, &self.matrices);
         let [variables, equalities, inequalities] = self.layout.spaces().map(|space| &space.parts);
         let shares = (
             variables.cut(&mut out.px),
-            variables.cut(&mut out.pull),
+            variables.cut(&mut out.aty),
             equalities.cut(&mut out.ax),
             inequalities.cut(&mut out.gx),
         );
-        team.run(self.parts(), shares, |part, (px, pull, ax, gx)| {
+        team.run(self.parts(), shares, |part, (px, aty, ax, gx)| {
             let (own, a_rows, g_rows) = (variables.range(part), equalities.range(part), inequalities.range(part));
             vector::product(isa, px, &p.diagonal()[own.clone()], &x[own.clone()]);
             if !p.is_empty() {
-                product::both(isa, p.rows(own.clone()), x, pull, &x[own], px);
-                vector::add_scaled(isa, px, pull, 1.0);
+                product::both(isa, p.rows(own.clone()), x, aty, &x[own], px);
+                vector::add_scaled(isa, px, aty, 1.0);
             }
-            pull.fill(0.0);
-            product::both(isa, a.rows(a_rows.clone()), x, ax, &y[a_rows], pull);
-            product::both(isa, g.rows(g_rows.clone()), x, gx, &z[g_rows], pull);
+            aty.fill(0.0);
+            product::both(isa, a.rows(a_rows.clone()), x, ax, &y[a_rows], aty);
+            product::both(isa, g.rows(g_rows.clone()), x, gx, &z[g_rows], aty);
         });
         self.layout.collect_ghosts(&mut out.px);
-        self.layout.collect_ghosts(&mut out.pull);
+        self.layout.collect_ghosts(&mut out.aty);
     }
 }

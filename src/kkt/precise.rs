@@ -4,7 +4,7 @@
 //! need both to be tiny, and 32 digits leave enough. It is some twenty times slower, so it is a last resort.
 
 use crate::error::{Result, refuse};
-use crate::memory;
+use crate::host::memory;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::sparse::linalg::SupernodalThreshold;
 use faer::sparse::linalg::cholesky::simplicial::{
@@ -19,6 +19,10 @@ use faer::{Conj, MatMut, Par, Side, fx128};
 
 /// Past this many operations a factorisation would take seconds.
 const MOST_FLOPS: f64 = 3e8;
+/// The memory to check for.
+const BYTES_PER_ENTRY: f64 = 64.0;
+const BYTES_PER_FACTOR_ENTRY: f64 = 24.0;
+const BYTES_PER_ROW: f64 = 200.0;
 
 pub struct Precise {
     /// The matrix in elimination order; `sources` says which of the original's entries each is.
@@ -47,7 +51,9 @@ impl Precise {
     pub fn new(upper: SymbolicSparseColMatRef<usize>, ordinary: &SymbolicCholesky<usize>) -> Result<Self> {
         let (size, entries) = (upper.ncols(), upper.row_idx().len());
         memory::ensure(
-            64.0 * entries as f64 + 24.0 * ordinary.len_val() as f64 + 200.0 * size as f64,
+            BYTES_PER_ENTRY * entries as f64
+                + BYTES_PER_FACTOR_ENTRY * ordinary.len_val() as f64
+                + BYTES_PER_ROW * size as f64,
             "the precise factorisation",
         )?;
         let position = ordinary.perm().map_or_else(|| (0..size).collect(), |order| order.arrays().1.to_vec());

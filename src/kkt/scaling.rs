@@ -4,10 +4,11 @@
 //! data stay as the user gave them, every residual is a true one, and the scaling says what "size one" means for
 //! each variable and row.
 
-use super::model::{Products, Triple};
+use super::vectors::{KktVector, Products};
 use crate::blocks::{Layout, Matrices};
 use crate::kernels::vector::{self, Norm, Peak};
-use crate::kernels::{On, Team, Vector, dispatch, product};
+use crate::kernels::{On, Vector, dispatch};
+use crate::threads::Team;
 
 const MOST_PASSES: usize = 10;
 /// A pass that changes no factor by more than this share is the last.
@@ -15,33 +16,47 @@ const SETTLED: f64 = 0.4;
 /// The scaled objective has curvature near one, unless its gradient would then be larger than this.
 const LARGEST_SLOPE: f64 = 1e3;
 const LARGEST_FACTOR: f64 = 1e12;
+/// The objective's factor is this base to a whole power, of at most this size.
+const COST_BASE: f64 = 16.0;
+const MOST_COST_POWER: f64 = 20.0;
+/// The low bits of a double that its rough logarithm leaves out, so that a sum of many cannot overflow.
+const DROPPED_BITS: u32 = 48;
 
 pub struct Scaling {
     /// The scaled problem has `x / factors.x` for variables, and its rows are multiplied by their factors.
-    factors: Triple,
+    factors: KktVector,
     /// The size of one scaled unit of `x`, `Ax` and `Gx`.
-    pub units: Triple,
+    pub units: KktVector,
     /// The scaled objective is this times the user's.
     pub cost: f64,
     /// `1 / (cost·unit²)`: the weight that is one in the scaled problem.
-    pub unit_weights: Triple,
+    pub unit_weights: KktVector,
     /// The mean of the largest entries of the scaled columns of `P`.
     pub curvature: f64,
+    /// The geometric mean of those that are not zero, which a few heavy weights do not dominate.
+    pub typical_curvature: f64,
 }
 
 impl Scaling {
     pub fn new(layout: &Layout) -> Self {
-        let ones = Triple::filled(layout, 1.0);
-        Self { factors: ones.clone(), units: ones.clone(), cost: 1.0, unit_weights: ones, curvature: 0.0 }
+        let ones = KktVector::filled(layout, 1.0);
+        Self {
+            factors: ones.clone(),
+            units: ones.clone(),
+            cost: 1.0,
+            unit_weights: ones,
+            curvature: 0.0,
+            typical_curvature: 0.0,
+        }
     }
 
     pub fn equilibrate(&mut self, team: &Team, layout: &Layout, matrices: &Matrices, norms: &mut Products) {
         let isa = team.isa;
         self.factors.each_mut().into_iter().for_each(|factors| factors.fill(1.0));
         for _ in 0..MOST_PASSES {
-            self.largest_terms(team, layout, matrices, norms);
-            let Triple { x, y, z } = &mut self.factors;
-            let pairs = [(x, &norms.px, &norms.pull), (y, &norms.ax, &norms.ax), (z, &norms.gx, &norms.gx)];
+            matrices.largest_terms(team, layout, self.factors.each().map(|factors| &**factors), norms.each_mut());
+            let KktVector { x, y, z } = &mut self.factors;
+            let pairs = [(x, &norms.px, &norms.aty), (y, &norms.ax, &norms.ax), (z, &norms.gx, &norms.gx)];
             let changes = pairs.map(|(factors, first, second)| dispatch!(isa, rebalance(factors, first, second)).0);
             if changes.iter().all(|&change| change < SETTLED) {
                 break;
@@ -50,6 +65,15 @@ impl Scaling {
         // The norms are one pass old, which is close enough for a mean.
         let total: f64 = norms.px.iter().zip(&*self.factors.x).map(|(norm, factor)| norm * factor).sum();
         self.curvature = total / layout.variables.position.len() as f64;
+        let curved = norms
+            .px
+            .iter()
+            .zip(&*self.factors.x)
+            .map(|(norm, factor)| (norm * factor).to_bits())
+            .filter(|&bits| bits != 0);
+        // The bits of a positive double are close to a linear function of its logarithm.
+        let (sum, count) = curved.fold((0u64, 0), |(sum, count), bits| (sum + (bits >> DROPPED_BITS), count + 1));
+        self.typical_curvature = f64::from_bits((sum / count.max(1)) << DROPPED_BITS);
         for factor in self.factors.each_mut().into_iter().flat_map(|factors| factors.iter_mut()) {
             *factor = nearest_power_of_two(*factor);
         }
@@ -57,30 +81,6 @@ impl Scaling {
         vector::reciprocal(isa, &mut self.units.y, &self.factors.y);
         vector::reciprocal(isa, &mut self.units.z, &self.factors.z);
         self.cost = f64::NAN;
-    }
-
-    /// The largest entry of each column and row, with the other side's factors applied.
-    fn largest_terms(&self, team: &Team, layout: &Layout, Matrices { p, a, g }: &Matrices, out: &mut Products) {
-        let (isa, Triple { x, y, z }) = (team.isa, &self.factors);
-        let [variables, equalities, inequalities] = layout.spaces().map(|space| &space.parts);
-        let shares = (
-            variables.cut(&mut out.px),
-            variables.cut(&mut out.pull),
-            equalities.cut(&mut out.ax),
-            inequalities.cut(&mut out.gx),
-        );
-        team.run(layout.parts.parts(), shares, |part, (px, pull, ax, gx)| {
-            let (own, a_rows, g_rows) = (variables.range(part), equalities.range(part), inequalities.range(part));
-            vector::product(isa, px, &p.diagonal()[own.clone()], &x[own.clone()]);
-            product::largest_terms(isa, p.rows(own.clone()), x, pull, &x[own], px);
-            vector::larger(isa, px, pull);
-            pull.fill(0.0);
-            product::largest_terms(isa, a.rows(a_rows.clone()), x, ax, &y[a_rows], pull);
-            product::largest_terms(isa, g.rows(g_rows.clone()), x, gx, &z[g_rows], pull);
-        });
-        for norms in [&mut out.px, &mut out.pull] {
-            layout.with_ghosts(norms, |real, ghost| *real = real.max(std::mem::take(ghost)));
-        }
     }
 
     /// The size, in the scaled problem, of a gradient and of a mismatch in the equalities.
@@ -94,8 +94,8 @@ impl Scaling {
     pub fn balance_cost(&mut self, team: &Team, c: &[f64]) -> bool {
         let slope = vector::weighted_norm::<false>(team.isa, c, &self.units.x).0;
         let size = self.curvature.max(slope / LARGEST_SLOPE);
-        let cost =
-            if size.is_normal() { 16f64.powi(-(size.log2() / 4.0).round().clamp(-20.0, 20.0) as i32) } else { 1.0 };
+        let power = (size.log2() / COST_BASE.log2()).round().clamp(-MOST_COST_POWER, MOST_COST_POWER);
+        let cost = if size.is_normal() { COST_BASE.powi(-power as i32) } else { 1.0 };
         let changed = std::mem::replace(&mut self.cost, cost) != cost;
         if changed {
             for (weights, units) in self.unit_weights.each_mut().into_iter().zip(self.units.each()) {

@@ -1,10 +1,20 @@
 //! The filter of Wächter and Biegler's line search, with their constants.
 
+/// A trial point has to gain these shares of the violation, in violation or in objective (γ_θ and γ_φ).
 const VIOLATION_MARGIN: f64 = 1e-5;
 const OBJECTIVE_MARGIN: f64 = 1e-8;
+/// The share of its promised descent that a step has to deliver (η_φ).
 const ARMIJO: f64 = 1e-8;
+/// The powers in the switching condition (s_θ and s_φ).
 const VIOLATION_POWER: f64 = 1.1;
 const SLOPE_POWER: f64 = 2.3;
+/// A violation is little under this share of the first (θ_min).
+const LITTLE_VIOLATION: f64 = 1e-4;
+/// The line search goes on to this share of the shortest step that its linear model accepts (γ_α), but not under this.
+const LENGTH_MARGIN: f64 = 0.05;
+const SHORTEST_STEP: f64 = 1e-12;
+/// Objectives that differ by this share count as equal.
+const OBJECTIVE_ROUNDING: f64 = 50.0 * f64::EPSILON;
 /// A full filter drops its oldest entry, so that it never allocates.
 const ENTRIES: usize = 64;
 
@@ -28,7 +38,8 @@ impl Filter {
     }
 
     pub fn start(&mut self, violation: f64, most: f64) {
-        (self.most_violation, self.little_violation) = (most * violation.max(1.0), 1e-4 * violation.max(1.0));
+        (self.most_violation, self.little_violation) =
+            (most * violation.max(1.0), LITTLE_VIOLATION * violation.max(1.0));
         self.clear();
     }
 
@@ -36,19 +47,22 @@ impl Filter {
         self.entries.clear();
     }
 
-    fn improves(trial: Merit, on: Merit) -> bool {
+    pub fn improves(trial: Merit, on: Merit) -> bool {
         trial.violation <= (1.0 - VIOLATION_MARGIN) * on.violation && on.violation > 0.0
             || trial.objective - Self::rounding(on) <= on.objective - OBJECTIVE_MARGIN * on.violation
     }
 
     fn rounding(merit: Merit) -> f64 {
-        50.0 * f64::EPSILON * merit.objective.abs()
+        OBJECTIVE_ROUNDING * merit.objective.abs()
+    }
+
+    /// Whether the point is within the limits that hold for all, whatever the entries.
+    pub fn bounds(&self, trial: Merit) -> bool {
+        trial.violation <= self.most_violation && trial.objective.is_finite()
     }
 
     pub fn admits(&self, trial: Merit) -> bool {
-        trial.violation <= self.most_violation
-            && trial.objective.is_finite()
-            && self.entries.iter().all(|&entry| Self::improves(trial, entry))
+        self.bounds(trial) && self.entries.iter().all(|&entry| Self::improves(trial, entry))
     }
 
     pub fn add(&mut self, merit: Merit) {
@@ -86,6 +100,6 @@ impl Filter {
                 length = length.min(now.violation.powf(VIOLATION_POWER) / (-slope).powf(SLOPE_POWER));
             }
         }
-        (0.05 * length).max(1e-12)
+        (LENGTH_MARGIN * length).max(SHORTEST_STEP)
     }
 }

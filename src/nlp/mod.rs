@@ -2,21 +2,26 @@
 
 mod barrier;
 mod callback;
+mod collocation;
+mod dynamics;
 mod expression;
 mod filter;
 mod functions;
 mod model;
-mod ode;
 mod program;
 mod progress;
+mod sensitivity;
 mod solution;
 mod solver;
 mod sqp;
+mod switches;
+mod variables;
 
 pub use callback::{Callback, Evaluation, Signature};
+pub use dynamics::Integrator;
 pub use expression::Expr;
-pub use model::{Kind, Model, ModelSize, Part};
-pub use ode::Integrator;
+pub use model::{Kind, Model, Part};
 pub use progress::IterationCallback;
 pub use solution::{Iteration, NlpSolution};
 pub use solver::{NlpSolver, Variables};
+pub use variables::ModelSize;

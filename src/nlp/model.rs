@@ -2,40 +2,13 @@
 
 use super::callback::{Callback, Signature};
 use super::expression::Expr;
+use super::variables::{ModelSize, VariableMap};
 use crate::error::{Result, refuse};
-use crate::expr::{Excerpt, Graph, Id, Input};
-use crate::problem::{Dimensions, MAX_DIMENSION};
-use std::cell::RefCell;
+use crate::expr::{Axis, Excerpt, Graph, Id, Input, Interpolation, Table};
+use crate::problem::MAX_DIMENSION;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 use std::sync::Arc;
-
-/// The size of a nonlinear problem. Its variables are `z_0, .., z_N` and then the globals.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct ModelSize {
-    /// `N`; with 0 there is one stage.
-    pub horizon: usize,
-    /// The length of each stage's `z`.
-    pub variables: usize,
-    /// Variables that every stage shares.
-    pub globals: usize,
-    /// The length of each stage's parameter vector.
-    pub parameters: usize,
-}
-
-impl ModelSize {
-    pub(super) fn first_global(self) -> usize {
-        (self.horizon + 1) * self.variables
-    }
-
-    pub(super) fn all_variables(self) -> usize {
-        self.first_global() + self.globals
-    }
-
-    /// The stage variables that a term of this part sees.
-    pub(super) fn stage_inputs(self, part: Part) -> usize {
-        self.variables * if part == Part::Interstage { 2 } else { 1 }
-    }
-}
 
 /// What a term's outputs mean. The numbers are the C interface's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,7 +24,7 @@ pub enum Kind {
     Inequality = 4,
 }
 
-/// The stages that a term applies to. The numbers are the C interface's.
+/// The stages that a term applies to; within a phase, its first and last stage stand for 0 and `N`. The numbers are the C interface's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Part {
@@ -68,13 +41,13 @@ pub enum Part {
 }
 
 impl Part {
-    pub(super) fn stages(self, horizon: usize) -> Range<usize> {
+    fn stages(self, (first, last): (usize, usize)) -> Range<usize> {
         match self {
-            Part::Initial => 0..1,
-            Part::Stage => 1.min(horizon)..horizon,
-            Part::Interstage => 0..horizon,
-            Part::Terminal => horizon..horizon + 1,
-            Part::Every => 0..horizon + 1,
+            Part::Initial => first..first + 1,
+            Part::Stage => (first + 1).min(last)..last,
+            Part::Interstage => first..last,
+            Part::Terminal => last..last + 1,
+            Part::Every => first..last + 1,
         }
     }
 }
@@ -85,42 +58,112 @@ pub(super) enum Definition {
     Callback(Arc<dyn Callback>, Signature),
 }
 
+/// A time within the interval at which the integrator evaluates: its weight in an integral, and the values there of
+/// the stage's leading variables.
+#[derive(Clone)]
+pub struct Sample {
+    pub weight: Id,
+    pub values: Vec<Id>,
+}
+
 #[derive(Clone)]
 pub(super) struct Term {
     pub kind: Kind,
     pub part: Part,
+    pub stages: Range<usize>,
     pub outputs: usize,
     pub definition: Definition,
+    /// How many of its columns are the stage's variables, and the next stage's. The globals and `inner` follow.
+    pub widths: [usize; 2],
+    /// The inner variables of its first stage.
+    pub inner: Range<usize>,
+    /// Where its integrator evaluates, if it has one.
+    pub samples: Vec<Sample>,
+}
+
+/// All that a solver takes over from a model, besides its tables.
+#[derive(Clone)]
+pub(super) struct Description {
+    pub variables: VariableMap,
+    pub terms: Vec<Term>,
 }
 
 /// A nonlinear multistage problem being described.
 pub struct Model {
-    pub(super) size: ModelSize,
+    size: ModelSize,
     pub(crate) graph: RefCell<Graph>,
-    pub(super) terms: RefCell<Vec<Term>>,
+    pub(super) description: RefCell<Description>,
+    pub(super) tables: RefCell<Vec<Table>>,
+    /// The first and the last stage that the parts refer to.
+    phase: Cell<(usize, usize)>,
 }
 
 impl Model {
     /// A model with no terms yet.
     pub fn new(size: ModelSize) -> Result<Self> {
-        let stages = size.horizon.saturating_add(1);
-        if size.variables == 0 {
-            refuse!(Dimension, "a stage needs a variable");
+        VariableMap::new(size, size.horizon.saturating_add(1).saturating_mul(size.variables), |_| size.variables)
+            .map(Self::with_variables)
+    }
+
+    /// As `new`, with its own number of variables at each stage.
+    pub fn with_stage_sizes(variables: &[usize], globals: usize, parameters: usize) -> Result<Self> {
+        let Some(&longest) = variables.iter().max() else { refuse!(Dimension, "a model needs a stage") };
+        let size = ModelSize { horizon: variables.len() - 1, variables: longest, globals, parameters };
+        VariableMap::new(size, variables.iter().copied().fold(0, usize::saturating_add), |stage| variables[stage])
+            .map(Self::with_variables)
+    }
+
+    fn with_variables(variables: VariableMap) -> Self {
+        let (size, description) = (variables.size, RefCell::new(Description { variables, terms: Vec::new() }));
+        Self {
+            size,
+            graph: RefCell::default(),
+            description,
+            tables: RefCell::default(),
+            phase: Cell::new((0, size.horizon)),
         }
-        if stages.saturating_mul(size.parameters) > MAX_DIMENSION {
+    }
+
+    /// Confines the terms that are added from now on to the stages `first` to `last`, which take the places of 0 and
+    /// `N` in each `Part`. An interstage term then joins each of these stages but the last to the next.
+    pub fn set_phase(&self, first: usize, last: usize) -> Result<()> {
+        if first > last || last > self.size.horizon {
             refuse!(
-                TooLarge,
-                "{stages} stages of {} parameters are past the limit of {MAX_DIMENSION}",
-                size.parameters
+                InvalidIndex,
+                "a phase from stage {first} to {last} does not run forwards within 0 to {}",
+                self.size.horizon
             );
         }
-        Dimensions {
-            variables: stages.saturating_mul(size.variables).saturating_add(size.globals),
-            equalities: 0,
-            inequalities: 0,
+        self.phase.set((first, last));
+        Ok(())
+    }
+
+    /// Adds a table of one to three axes, and returns its number. In `values` the last axis runs fastest.
+    pub fn add_table(&self, interpolation: Interpolation, axes: &[Axis], values: &[f64]) -> Result<usize> {
+        let mut tables = self.tables.borrow_mut();
+        if tables.len() > usize::from(u16::MAX) {
+            refuse!(TooLarge, "the model has the limit of {} tables", tables.len());
         }
-        .check()?;
-        Ok(Self { size, graph: RefCell::default(), terms: RefCell::default() })
+        tables.push(Table::new(interpolation, axes, values)?);
+        Ok(tables.len() - 1)
+    }
+
+    /// A table's value at one argument for each axis. Past the ends of a grid it goes on in a straight line.
+    pub fn look_up(&self, table: usize, arguments: &[Expr]) -> Result<Expr<'_>> {
+        let tables = self.tables.borrow();
+        let Some(found) = tables.get(table) else {
+            refuse!(InvalidIndex, "there is no table {table}; the model has {}", tables.len())
+        };
+        if arguments.len() != found.grids.len() {
+            refuse!(
+                Dimension,
+                "table {table} has {} axes, but there are {} arguments",
+                found.grids.len(),
+                arguments.len()
+            );
+        }
+        let ids = self.ids("arguments", arguments)?;
+        Ok(self.build(|graph| found.look_up(graph, table as u16, &ids)))
     }
 
     pub(crate) fn build(&self, make: impl FnOnce(&mut Graph) -> Id) -> Expr<'_> {
@@ -161,13 +204,16 @@ impl Model {
         self.build(|graph| graph.constant(value))
     }
 
-    pub(super) fn excerpt(&self, name: &str, expressions: &[Expr]) -> Result<Excerpt> {
+    fn ids(&self, name: &str, expressions: &[Expr]) -> Result<Vec<Id>> {
         if let Some(k) = expressions.iter().position(|expression| !std::ptr::eq(expression.model, self)) {
             refuse!(InvalidValue, "{name}[{k}] belongs to another model");
         }
-        let graph = self.graph.borrow();
-        graph.check()?;
-        Ok(graph.excerpt(&expressions.iter().map(|expression| expression.id).collect::<Vec<_>>()))
+        Ok(expressions.iter().map(|expression| expression.id).collect())
+    }
+
+    pub(super) fn excerpt(&self, name: &str, expressions: &[Expr]) -> Result<Excerpt> {
+        let (ids, graph) = (self.ids(name, expressions)?, self.graph.borrow());
+        graph.check().map(|()| graph.excerpt(&ids))
     }
 
     pub(super) fn looks_ahead(&self, excerpt: &Excerpt) -> bool {
@@ -176,14 +222,32 @@ impl Model {
 
     /// Adds a term and returns its number; terms are numbered from 0 as they are added.
     pub fn add_term(&self, kind: Kind, part: Part, outputs: &[Expr]) -> Result<usize> {
+        self.push(self.term_of_expressions(kind, part, outputs)?)
+    }
+
+    pub(super) fn term_of_expressions(&self, kind: Kind, part: Part, outputs: &[Expr]) -> Result<Term> {
         let excerpt = self.excerpt("outputs", outputs)?;
         if part != Part::Interstage && self.looks_ahead(&excerpt) {
             refuse!(InvalidValue, "only an interstage term may use the next stage's variables");
         }
-        self.push(Term { kind, part, outputs: outputs.len(), definition: Definition::Expressions(excerpt) })
+        let widths = [true, part == Part::Interstage].map(|is_seen| usize::from(is_seen) * self.size.variables);
+        Ok(self.term(kind, part, outputs.len(), Definition::Expressions(excerpt), widths))
     }
 
-    /// As `add_term`, for a function of the user's own.
+    fn term(&self, kind: Kind, part: Part, outputs: usize, definition: Definition, widths: [usize; 2]) -> Term {
+        Term {
+            kind,
+            part,
+            stages: part.stages(self.phase.get()),
+            outputs,
+            definition,
+            widths,
+            inner: 0..0,
+            samples: Vec::new(),
+        }
+    }
+
+    /// As `add_term`, for a function of the user's own. Its stages must be equal in size, and so must their next ones.
     pub fn add_callback(
         &self,
         kind: Kind,
@@ -192,17 +256,28 @@ impl Model {
         callback: Arc<dyn Callback>,
     ) -> Result<usize> {
         signature.check(self.inputs(part))?;
-        self.push(Term {
-            kind,
-            part,
-            outputs: signature.outputs,
-            definition: Definition::Callback(callback, signature),
-        })
+        let (mut stages, widths) = (part.stages(self.phase.get()), self.callback_widths(part));
+        if let Some(stage) = stages.find(|&stage| self.widths_at(part, stage) != widths) {
+            refuse!(
+                Dimension,
+                "a callback takes variables of one length, but has another at stage {stage}; set a phase"
+            );
+        }
+        self.push(self.term(kind, part, signature.outputs, Definition::Callback(callback, signature), widths))
+    }
+
+    fn widths_at(&self, part: Part, stage: usize) -> [usize; 2] {
+        let length = |stage: usize| self.description.borrow().variables.stage(stage.min(self.size.horizon)).len();
+        [length(stage), if part == Part::Interstage { length(stage + 1) } else { 0 }]
+    }
+
+    fn callback_widths(&self, part: Part) -> [usize; 2] {
+        self.widths_at(part, part.stages(self.phase.get()).start)
     }
 
     /// The length of a callback's variables.
     pub(crate) fn inputs(&self, part: Part) -> usize {
-        self.size.stage_inputs(part) + self.size.globals
+        self.callback_widths(part).iter().sum::<usize>() + self.size.globals
     }
 
     /// The size that the model was made with.
@@ -210,12 +285,46 @@ impl Model {
         self.size
     }
 
-    fn push(&self, term: Term) -> Result<usize> {
+    /// Refuses an input that the term cannot have at each of its stages.
+    fn check_inputs(&self, term: &Term) -> Result<()> {
+        let Definition::Expressions(excerpt) = &term.definition else { return Ok(()) };
+        let mut needed = [0; 2];
+        for input in excerpt.inputs() {
+            match input {
+                Input::Variable(index) => {
+                    let (ahead, index) = (index as usize / self.size.variables, index as usize % self.size.variables);
+                    needed[ahead] = needed[ahead].max(index + 1);
+                }
+                Input::Rate(_) => refuse!(InvalidValue, "only the residuals of a DAE may use a rate"),
+                Input::Inner(index) if index as usize >= term.inner.len() => {
+                    refuse!(InvalidValue, "an output is not an expression that this model has given out")
+                }
+                _ => {}
+            }
+        }
+        let map = &self.description.borrow().variables;
+        for (ahead, needed) in needed.into_iter().enumerate().filter(|&(_, needed)| needed > 0) {
+            if let Some(stage) =
+                term.stages.clone().map(|stage| stage + ahead).find(|&stage| map.stage(stage).len() < needed)
+            {
+                refuse!(
+                    InvalidIndex,
+                    "the term uses variable {} of stage {stage}, which has {}",
+                    needed - 1,
+                    map.stage(stage).len()
+                );
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn push(&self, term: Term) -> Result<usize> {
         if term.outputs == 0 {
             refuse!(Dimension, "a term needs an output");
         }
-        let mut terms = self.terms.borrow_mut();
-        let rows = |term: &Term| term.outputs.saturating_mul(term.part.stages(self.size.horizon).len().max(1));
+        self.check_inputs(&term)?;
+        let terms = &mut self.description.borrow_mut().terms;
+        let rows = |term: &Term| term.outputs.saturating_mul(term.stages.len().max(1));
         if terms.iter().map(rows).fold(rows(&term), usize::saturating_add) > MAX_DIMENSION {
             refuse!(TooLarge, "the terms have more than the limit of {MAX_DIMENSION} outputs over all stages");
         }

@@ -1,10 +1,19 @@
 //! A nonlinear program's data, its iterates, and how far from optimal one is.
 
-use super::functions::{Failure, Functions, Values};
-use crate::kernels::Team;
+use super::functions::{Data, Failure, Functions, Values};
+use crate::host::memory;
 use crate::kernels::vector::max_or_nan;
-use crate::problem::{Bounds, Problem};
-use crate::qp::Settings;
+use crate::problem::{Bounds, Problem, Side};
+use crate::qp::{ROUNDING, Settings};
+use crate::threads::Team;
+
+/// What rounding the variables and evaluating a function may add to it, as a share of its largest linear term.
+const POINT_ROUNDING: f64 = 8.0 * f64::EPSILON;
+/// The memory to check for.
+const BYTES_PER_INDEX: f64 = 160.0;
+
+/// A guess up to this size needs no unit of its own, and a larger one is scaled down to it.
+const ORDINARY_SIZE: f64 = 10.0;
 
 /// Variables and multipliers, signed as in a QP.
 #[derive(Clone)]
@@ -25,10 +34,14 @@ impl Iterate {
 
 pub struct Program {
     pub functions: Functions,
-    pub parameters: Vec<f64>,
+    pub data: Data,
     pub variables: Bounds,
     /// The equalities' zeros, and then the inequalities' limits and penalties.
     pub rows: Bounds,
+    /// The user's typical size of a stage's variables and then of the globals; zero where none is given.
+    pub scales: Vec<f64>,
+    /// Scratch: the largest term of each entry of `Hx`, and then of `Jx`.
+    pub largest_terms: Vec<f64>,
 }
 
 /// The first-order conditions at a point, in the user's units.
@@ -39,8 +52,17 @@ pub struct Optimality {
     pub dual: f64,
     /// The largest product of a multiplier and the distance to its limit.
     pub complementarity: f64,
-    primal_scale: f64,
-    dual_scale: f64,
+    /// The worst row's violation, gradient and product, each in units of its own tolerance.
+    excesses: [f64; 3],
+    /// The tolerances of those rows.
+    worst_tolerances: [f64; 3],
+}
+
+/// The rule of a QP, with the Jacobian and the Hessian at the point as the matrices, and in the user's units.
+#[derive(Clone, Copy)]
+struct Tolerances {
+    epsilon: f64,
+    eps_rel: f64,
 }
 
 impl Optimality {
@@ -49,44 +71,100 @@ impl Optimality {
         primal: f64::NAN,
         dual: f64::NAN,
         complementarity: f64::NAN,
-        primal_scale: 0.0,
-        dual_scale: 0.0,
+        excesses: [f64::NAN; 3],
+        worst_tolerances: [0.0; 3],
     };
 
-    /// The primal and the dual tolerance; the second serves complementarity too.
-    pub fn tolerances(&self, settings: &Settings) -> [f64; 2] {
-        [self.primal_scale, self.dual_scale]
-            .map(|scale| (settings.eps_abs + settings.eps_rel * scale).max(f64::MIN_POSITIVE))
+    /// A point that is known by the norms of its violation, gradient and products alone, and counts as not solved.
+    pub fn unchecked(objective: f64, norms: [f64; 3], settings: &Settings, relaxation: f64) -> Self {
+        let epsilon = (settings.eps_abs + settings.eps_rel).max(f64::MIN_POSITIVE);
+        let (worst_tolerances, [primal, dual, complementarity]) = ([epsilon + relaxation, epsilon, epsilon], norms);
+        let excesses = std::array::from_fn(|k| 2.0 + norms[k] / worst_tolerances[k]);
+        Self { objective, primal, dual, complementarity, excesses, worst_tolerances }
     }
 
-    /// The worst error in units of its tolerance, where `relaxation` of the violation is forgiven.
-    pub fn excess(&self, settings: &Settings, relaxation: f64) -> f64 {
-        let [primal, dual] = self.tolerances(settings);
-        max_or_nan(self.primal / (primal + relaxation), max_or_nan(self.dual, self.complementarity) / dual)
-            + 0.0 * self.objective
+    /// The tolerances of the violation, the gradient and the product that are furthest from theirs.
+    pub fn tolerances(&self) -> [f64; 3] {
+        self.worst_tolerances
     }
 
-    fn see_limit(&mut self, bounds: &Bounds, i: usize, value: f64, multiplier: f64) {
-        let (lower, upper, l1, l2) = (bounds.lower[i], bounds.upper[i], bounds.l1[i], bounds.l2[i]);
-        let violation = bounds.violation(i, value);
+    pub fn is_feasible(&self) -> bool {
+        self.excesses[0] <= 1.0
+    }
+
+    /// The worst error in units of its tolerance.
+    pub fn excess(&self) -> f64 {
+        self.excesses.into_iter().fold(0.0, max_or_nan) + 0.0 * self.objective
+    }
+
+    /// `condition` is 0 for a violation, 1 for a gradient and 2 for a product.
+    fn see(&mut self, condition: usize, error: f64, tolerance: f64) {
+        let largest = match condition {
+            0 => &mut self.primal,
+            1 => &mut self.dual,
+            _ => &mut self.complementarity,
+        };
+        *largest = max_or_nan(*largest, error);
+        if error > self.excesses[condition] * tolerance || error.is_nan() {
+            self.excesses[condition] = error / tolerance;
+            self.worst_tolerances[condition] = tolerance;
+        }
+    }
+
+    fn see_limit(
+        &mut self,
+        bounds: &Bounds,
+        i: usize,
+        [value, multiplier]: [f64; 2],
+        [tol_p, tol_d]: [f64; 2],
+        allowed: Tolerances,
+    ) {
+        let (lower, upper) = (bounds.lower[i], bounds.upper[i]);
+        let (violation, mut force) = (bounds.violation(i, value), multiplier.abs());
         let inside = if multiplier > 0.0 { upper - value } else { value - lower };
-        let mut product = if multiplier == 0.0 { 0.0 } else { multiplier.abs() * inside.max(0.0) };
+        let mut product = if multiplier == 0.0 { 0.0 } else { force * inside.max(0.0) };
         if !bounds.is_soft(i) {
-            self.primal = max_or_nan(self.primal, violation.abs());
+            self.see(0, violation.abs(), tol_p);
             product = if lower == upper { 0.0 } else { product };
         } else {
             // The multiplier may not pass the penalty's slope, and must reach it where the limit is violated.
+            let (l1, l2) = bounds.penalties(i, Side::of(multiplier));
             let slope = l1 + l2 * violation.abs();
-            self.dual = max_or_nan(self.dual, multiplier.abs() - slope);
+            self.see(1, force - slope, allowed.epsilon + allowed.eps_rel * slope + l2 * (tol_p - allowed.epsilon));
             product = product.max(violation.abs() * (slope - multiplier * violation.signum()));
+            force = if violation == 0.0 { force } else { slope * (1.0 + violation.abs()) };
         }
-        self.complementarity = max_or_nan(self.complementarity, product);
+        let of_slack = if multiplier == 0.0 { 0.0 } else { inside.clamp(0.0, f64::MAX) * tol_d };
+        self.see(2, product, allowed.epsilon + force * (allowed.eps_rel + tol_p - allowed.epsilon) + of_slack);
     }
 }
 
 impl Program {
+    /// With limits of at most zero on the inequalities, and no bounds.
+    pub fn new(functions: Functions) -> crate::error::Result<Self> {
+        let (size, constraints) = (functions.map.size, functions.constraints);
+        let (n, parameters) = (functions.map.len(), (size.horizon + 1) * size.parameters);
+        memory::ensure(BYTES_PER_INDEX * (n + constraints) as f64 + 8.0 * parameters as f64, "the nonlinear solver")?;
+        let mut rows = Bounds::free(constraints);
+        rows.lower[..functions.equalities].fill(0.0);
+        rows.upper.fill(0.0);
+        Ok(Self {
+            functions,
+            data: Data { parameters: vec![0.0; parameters], tables: Vec::new() },
+            variables: Bounds::free(n),
+            rows,
+            scales: vec![0.0; size.variables + size.globals],
+            largest_terms: vec![0.0; n + constraints],
+        })
+    }
+
+    pub fn blank_iterate(&self) -> Iterate {
+        let (n, constraints) = (self.functions.map.len(), self.functions.constraints);
+        Iterate { x: vec![0.0; n], multipliers: vec![0.0; constraints], z_box: vec![0.0; n] }
+    }
+
     pub fn values(&mut self, team: &Team, x: &[f64], out: &mut Values) -> Result<(), Failure> {
-        self.functions.values(team, [x, &self.parameters], |_| true, out)
+        self.functions.values(team, self.data.at(x), |_| true, out)
     }
 
     pub fn differentiate(
@@ -97,7 +175,7 @@ impl Program {
         objective: f64,
         multipliers: &[f64],
     ) -> Result<(), Failure> {
-        self.functions.differentiate(team, [x, &self.parameters], values, objective, multipliers)
+        self.functions.differentiate(team, self.data.at(x), values, objective, multipliers)
     }
 
     /// The cost and the penalties of soft rows.
@@ -114,27 +192,82 @@ impl Program {
         (0..self.functions.constraints).filter(|&i| !self.rows.is_soft(i)).map(|i| self.rows.violation(i, rows[i]))
     }
 
-    /// `linear` holds the derivatives at the point.
-    pub fn optimality(&self, linear: &Problem, point: &Iterate, values: &Values) -> Optimality {
-        let mut found = Optimality { objective: self.objective(values), ..Optimality::default() };
-        for (j, &x) in point.x.iter().enumerate() {
-            let pull = pull(linear, &point.multipliers, j);
-            found.dual = max_or_nan(found.dual, (linear.c[j] + pull + point.z_box[j]).abs());
-            found.dual_scale = found.dual_scale.max(linear.c[j].abs()).max(pull.abs());
-            found.primal_scale = found.primal_scale.max(x.abs());
-            found.see_limit(&self.variables, j, x, point.z_box[j]);
+    pub fn largest_violation(&self, values: &Values) -> f64 {
+        let (equalities, inequalities) = values.all[..self.functions.constraints].split_at(self.functions.equalities);
+        let hard = (equalities.len()..).zip(inequalities).filter(|&(i, _)| !self.rows.is_soft(i));
+        let larger = |most: f64, value: f64| if value.abs() > most { value.abs() } else { most };
+        hard.map(|(i, &value)| self.rows.violation(i, value)).fold(equalities.iter().copied().fold(0.0, larger), larger)
+    }
+
+    /// The size of a scaled unit of each variable: the user's scale, or else what the guess `x` suggests. A variable
+    /// has the same unit at every stage.
+    pub fn choose_units(&self, x: &[f64], units: &mut [f64]) {
+        let (map, bounds) = (&self.functions.map, &self.variables);
+        let (stages, (of_stages, of_globals)) = (0..=map.size.horizon, self.scales.split_at(map.size.variables));
+        let suggested = |j: usize| x[j].max(bounds.lower[j]).min(bounds.upper[j]).abs().max(ORDINARY_SIZE);
+        for (index, &given) in of_stages.iter().enumerate() {
+            let places = stages.clone().filter_map(|stage| map.stage(stage).nth(index));
+            let size = if given > 0.0 { given } else { places.clone().map(suggested).fold(0.0, f64::max) };
+            places.for_each(|j| units[j] = size / ORDINARY_SIZE);
         }
-        point
-            .multipliers
-            .iter()
-            .enumerate()
-            .for_each(|(i, &multiplier)| found.see_limit(&self.rows, i, values.all[i], multiplier));
+        for (j, &given) in map.globals().zip(of_globals) {
+            units[j] = if given > 0.0 { given } else { suggested(j) } / ORDINARY_SIZE;
+        }
+        map.fill_inner(units, 1.0);
+    }
+
+    /// `linear` holds the derivatives at the point, and `relaxation` of each violation is forgiven.
+    pub fn optimality(
+        &mut self,
+        linear: &Problem,
+        point: &Iterate,
+        values: &Values,
+        settings: &Settings,
+        relaxation: f64,
+    ) -> Optimality {
+        let epsilon = (settings.eps_abs + settings.eps_rel).max(f64::MIN_POSITIVE);
+        let allowed = Tolerances { epsilon, eps_rel: settings.eps_rel.max(ROUNDING) };
+        let mut found =
+            Optimality { objective: self.objective(values), worst_tolerances: [epsilon; 3], ..Optimality::default() };
+        self.largest_terms.fill(0.0);
+        let (of_gradient, of_rows) = self.largest_terms.split_at_mut(point.x.len());
+        let larger =
+            |largest: &mut f64, term: f64| *largest = if term.abs() > *largest { term.abs() } else { *largest };
+        for (j, &x) in point.x.iter().enumerate() {
+            for (i, curvature) in linear.p.column(j) {
+                larger(&mut of_gradient[i], curvature * x);
+                larger(&mut of_gradient[j], curvature * point.x[i]);
+            }
+        }
+        for (j, &x) in point.x.iter().enumerate() {
+            let (mut gradient, mut largest) = (linear.c[j] + point.z_box[j], linear.c[j].abs());
+            for (matrix, first) in [(&linear.a, 0), (&linear.g, linear.b.len())] {
+                for (i, slope) in matrix.column(j) {
+                    gradient += slope * point.multipliers[first + i];
+                    larger(&mut largest, slope * point.multipliers[first + i]);
+                    larger(&mut of_rows[first + i], slope * x);
+                }
+            }
+            let of_terms = allowed.eps_rel * largest + POINT_ROUNDING * of_gradient[j];
+            found.see(1, gradient.abs(), epsilon + of_terms);
+            found.see_limit(
+                &self.variables,
+                j,
+                [x, point.z_box[j]],
+                [epsilon + POINT_ROUNDING * x.abs(), of_terms],
+                allowed,
+            );
+        }
+        for (i, &multiplier) in point.multipliers.iter().enumerate() {
+            let tol_p = epsilon + relaxation + POINT_ROUNDING * of_rows[i].max(values.all[i].abs());
+            found.see_limit(&self.rows, i, [values.all[i], multiplier], [tol_p, 0.0], allowed);
+        }
         found
     }
 }
 
 /// Entry `j` of `A'y + G'z`.
-pub fn pull(linear: &Problem, multipliers: &[f64], j: usize) -> f64 {
+pub fn transposed_product(linear: &Problem, multipliers: &[f64], j: usize) -> f64 {
     let (y, z) = multipliers.split_at(linear.b.len());
     linear.a.column(j).map(|(row, value)| value * y[row]).sum::<f64>()
         + linear.g.column(j).map(|(row, value)| value * z[row]).sum::<f64>()

@@ -13,9 +13,27 @@ pub const INFINITE_BOUND: f64 = 1e20;
 pub struct Bounds {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
-    /// A violation `v` costs `l1·v + ½·l2·v²`; where both are zero the limit is hard.
-    pub l1: Vec<f64>,
-    pub l2: Vec<f64>,
+    /// A violation `v` costs `l1·v + ½·l2·v²`; where both are zero that side is hard. Indexed by `Side`.
+    pub l1: [Vec<f64>; 2],
+    pub l2: [Vec<f64>; 2],
+}
+
+/// One side of a two-sided limit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    /// The lower limit.
+    Lower = 0,
+    /// The upper limit.
+    Upper = 1,
+}
+
+impl Side {
+    pub(crate) const BOTH: [Side; 2] = [Side::Lower, Side::Upper];
+
+    /// The side that a multiplier of this sign presses on, or that a violation of this sign has passed.
+    pub(crate) fn of(signed: f64) -> Self {
+        if signed > 0.0 { Side::Upper } else { Side::Lower }
+    }
 }
 
 pub fn widened(bound: f64) -> f64 {
@@ -24,7 +42,7 @@ pub fn widened(bound: f64) -> f64 {
 
 /// Whether some finite value lies between the bounds.
 pub fn admits_a_value(lower: f64, upper: f64) -> bool {
-    widened(lower) <= widened(upper) && lower < INFINITE_BOUND && upper > -INFINITE_BOUND
+    (lower <= upper) & (lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND)
 }
 
 pub fn check_penalties(name: impl Display + Copy, values: Option<&[f64]>, len: usize) -> Result<()> {
@@ -42,16 +60,37 @@ impl Bounds {
     }
 
     pub fn penalty(&self, index: usize, value: f64) -> f64 {
-        let violation = self.violation(index, value).abs();
-        violation * (self.l1[index] + 0.5 * self.l2[index] * violation)
+        let violation = self.violation(index, value);
+        let (l1, l2) = self.penalties(index, Side::of(violation));
+        violation.abs() * (l1 + 0.5 * l2 * violation.abs())
+    }
+
+    pub fn limit(&self, index: usize, side: Side) -> f64 {
+        if side == Side::Upper { self.upper[index] } else { self.lower[index] }
+    }
+
+    pub fn penalties(&self, index: usize, side: Side) -> (f64, f64) {
+        (self.l1[side as usize][index], self.l2[side as usize][index])
+    }
+
+    pub fn set_penalties(&mut self, index: usize, side: Side, penalties: (f64, f64)) {
+        (self.l1[side as usize][index], self.l2[side as usize][index]) = penalties;
+    }
+
+    /// The limits that may not be passed; a soft side is infinite.
+    pub fn hard_limits(&self, index: usize) -> (f64, f64) {
+        (
+            if self.is_soft_on(index, Side::Lower) { f64::NEG_INFINITY } else { self.lower[index] },
+            if self.is_soft_on(index, Side::Upper) { f64::INFINITY } else { self.upper[index] },
+        )
     }
 
     /// Turns values into the violations of the soft limits.
     pub fn to_violations(&self, values: &mut [f64]) {
-        values
-            .iter_mut()
-            .enumerate()
-            .for_each(|(i, value)| *value = if self.is_soft(i) { self.violation(i, *value) } else { 0.0 });
+        for (i, value) in values.iter_mut().enumerate() {
+            let violation = self.violation(i, *value);
+            *value = if violation != 0.0 && self.is_soft_on(i, Side::of(violation)) { violation } else { 0.0 };
+        }
     }
 
     pub fn clamp(&self, values: &mut [f64]) {
@@ -63,8 +102,21 @@ impl Bounds {
     }
 
     /// The first entry of `range` whose bounds would cross, with those bounds. A side that is not given stays.
-    fn crossing(&self, range: Range<usize>, lower: Option<&[f64]>, upper: Option<&[f64]>) -> Option<(usize, f64, f64)> {
+    #[inline(always)]
+    pub fn crossing(
+        &self,
+        range: Range<usize>,
+        lower: Option<&[f64]>,
+        upper: Option<&[f64]>,
+    ) -> Option<(usize, f64, f64)> {
         let (lower, upper) = (lower.unwrap_or(&self.lower[range.clone()]), upper.unwrap_or(&self.upper[range]));
+        // A fold has no early exit, so long vectors are checked in SIMD lanes.
+        const LONG: usize = 16;
+        if lower.len() > LONG
+            && lower.iter().zip(upper).fold(true, |all, (&lower, &upper)| all & admits_a_value(lower, upper))
+        {
+            return None;
+        }
         lower
             .iter()
             .zip(upper)
@@ -88,6 +140,7 @@ impl Bounds {
         }
     }
 
+    #[inline(always)]
     pub fn assign_range(&mut self, range: Range<usize>, lower: Option<&[f64]>, upper: Option<&[f64]>) {
         for (side, given) in [(&mut self.lower, lower), (&mut self.upper, upper)] {
             side[range.clone()]
@@ -101,17 +154,34 @@ impl Bounds {
         Self {
             lower: vec![f64::NEG_INFINITY; len],
             upper: vec![f64::INFINITY; len],
-            l1: vec![0.0; len],
-            l2: vec![0.0; len],
+            l1: Side::BOTH.map(|_| vec![0.0; len]),
+            l2: Side::BOTH.map(|_| vec![0.0; len]),
         }
     }
 
+    /// Adds free entries at the end.
+    pub fn grow(&mut self, len: usize) {
+        self.lower.resize(len, f64::NEG_INFINITY);
+        self.upper.resize(len, f64::INFINITY);
+        self.l1.iter_mut().chain(&mut self.l2).for_each(|penalties| penalties.resize(len, 0.0));
+    }
+
+    pub fn is_soft_on(&self, index: usize, side: Side) -> bool {
+        self.penalties(index, side) != (0.0, 0.0)
+    }
+
+    /// Whether either side is soft.
     pub fn is_soft(&self, index: usize) -> bool {
-        self.l1[index] > 0.0 || self.l2[index] > 0.0
+        self.is_soft_on(index, Side::Lower) || self.is_soft_on(index, Side::Upper)
     }
 
     pub(super) fn check(&self, names: [&str; 2], lower: Option<&[f64]>, upper: Option<&[f64]>) -> Result<()> {
         if lower.is_none() && upper.is_none() {
+            return Ok(());
+        }
+        // Limits that leave a value between them hold no NaN, so good ones need one pass.
+        let fit = [lower, upper].into_iter().flatten().all(|side| side.len() == self.lower.len());
+        if fit && self.crossing(0..self.lower.len(), lower, upper).is_none() {
             return Ok(());
         }
         check_vector(names[0], lower, self.lower.len(), Admits::Infinite)?;

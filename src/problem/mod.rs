@@ -2,23 +2,30 @@
 
 mod bounds;
 mod input;
+mod origin;
 mod period;
 pub mod qps;
+pub mod recast;
 mod sparse;
 pub mod stages;
+mod state_space;
 mod stored;
 
-pub use bounds::{Bounds, check_penalties};
+use crate::error::{Result, refuse};
+use crate::host::memory;
+pub use bounds::{Bounds, Side, check_penalties};
 pub use input::{
     Admits, Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, check_entries,
     check_vector,
 };
+pub use origin::{ExactSum, Origin, scatter_shifted};
 pub use sparse::Sparse;
-
-use crate::error::{Result, refuse};
-use crate::memory;
-
+pub use state_space::{Role, StateSpace};
 use stored::Stored;
+
+/// The memory to check for.
+const BYTES_PER_ENTRY: f64 = 40.0;
+const BYTES_PER_INDEX: f64 = 64.0;
 
 /// The data that changed since the solver last looked.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -33,6 +40,18 @@ pub struct Changes {
 
 impl Changes {
     pub const ALL: Self = Self { p: true, a: true, g: true, c: true, b: true, bounds: true };
+
+    pub fn add(&mut self, other: Self) {
+        let Self { p, a, g, c, b, bounds } = *self;
+        *self = Self {
+            p: p | other.p,
+            a: a | other.a,
+            g: g | other.g,
+            c: c | other.c,
+            b: b | other.b,
+            bounds: bounds | other.bounds,
+        };
+    }
 
     pub fn matrices(self) -> bool {
         self.p || self.a || self.g
@@ -55,8 +74,8 @@ pub struct Problem {
     pub constants: Vec<f64>,
     /// The objective was negated on input and is reported with its own sign.
     pub maximise: bool,
-    /// Makes the equalities elastic: `Ax − b = give·y`, which is a cost of half the squared violation over `give`.
-    pub equality_give: f64,
+    /// Makes the equalities elastic: `Ax − b = compliance·y`, which is a cost of half the squared violation over `compliance`.
+    pub equality_compliance: f64,
     pub changes: Changes,
 }
 
@@ -74,7 +93,7 @@ impl Problem {
         for (name, matrix, rows) in [("P", data.p, n), ("A", data.a, p), ("G", data.g, m)] {
             entries += matrix.map_or(Ok(0), |matrix| matrix.check_size(name, rows, n))?;
         }
-        memory::ensure(40.0 * entries as f64 + 64.0 * (n + p + m) as f64, "copying the problem")?;
+        memory::ensure(BYTES_PER_ENTRY * entries as f64 + BYTES_PER_INDEX * (n + p + m) as f64, "copying the problem")?;
         let mut problem = Self::from_stored(
             Stored::with_pattern("P", n, n, true, data.p)?,
             Stored::with_pattern("A", p, n, false, data.a)?,
@@ -98,7 +117,7 @@ impl Problem {
             variables: Bounds::free(p.rows),
             constants: Vec::new(),
             maximise: false,
-            equality_give: 0.0,
+            equality_compliance: 0.0,
             changes: Changes::ALL,
             p,
             a,
@@ -133,13 +152,17 @@ impl Problem {
     }
 
     /// Takes penalties that have been checked.
-    pub fn set_penalties(&mut self, &Penalties { h_l1, h_l2, x_l1, x_l2 }: &Penalties) {
+    pub fn set_penalties(&mut self, side: Side, &Penalties { h_l1, h_l2, x_l1, x_l2 }: &Penalties) {
         let (rows, variables) = (&mut self.rows, &mut self.variables);
         for (kept, given) in
             [(&mut rows.l1, h_l1), (&mut rows.l2, h_l2), (&mut variables.l1, x_l1), (&mut variables.l2, x_l2)]
         {
-            self.changes.bounds |= given.map(|given| kept.copy_from_slice(given)).is_some();
+            self.changes.bounds |= given.map(|given| kept[side as usize].copy_from_slice(given)).is_some();
         }
+    }
+
+    pub fn has_soft_limits(&self) -> bool {
+        [&self.variables, &self.rows].iter().any(|bounds| (0..bounds.lower.len()).any(|i| bounds.is_soft(i)))
     }
 
     pub fn constant(&self) -> f64 {

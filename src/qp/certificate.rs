@@ -5,16 +5,21 @@
 //! noise in entries that the proof does not need, so small entries are cut off first.
 
 use crate::kkt::Model;
-
-use crate::problem::{Bounds, Dimensions, Problem, Sparse};
+use crate::problem::{Bounds, Dimensions, Problem, Side, Sparse};
 
 const CANCELLATION: f64 = 1e-9;
 /// The sum that a proof needs to be negative must be so by this share of its terms.
-const MARGIN: f64 = 1e-10;
+const MARGIN: f64 = 1e-13;
+/// The share of its terms by which a computed sum may be off.
+const SUM_ROUNDING: f64 = 1e-15;
 /// What is left of the cancelling sums, against the negative one.
 const LEFTOVER: f64 = 1e-7;
+/// A bound within this distance of the origin takes up even such a leftover, at less harm to the proof.
+const NEAR_BOUND: f64 = 1e4;
 /// Entries below these shares of the largest, in scaled units, are tried as noise.
 const NOISE: [f64; 5] = [0.0, 1e-14, 1e-11, 1e-8, 1e-5];
+/// Up to this share, a larger leftover may be noise that cleaning removes.
+const NOISY_LEFTOVER: f64 = 1e-3;
 
 /// A proof in the user's order, scaled so that its largest entry is one.
 pub struct Certificate {
@@ -30,23 +35,23 @@ pub struct Certificate {
 fn pressed(bounds: &Bounds, index: usize, multiplier: f64) -> f64 {
     match multiplier {
         0.0 => 0.0,
-        _ if bounds.is_soft(index) => f64::INFINITY,
-        _ if multiplier > 0.0 => bounds.upper[index],
-        _ => bounds.lower[index],
+        _ if bounds.is_soft_on(index, Side::of(multiplier)) => f64::INFINITY,
+        _ => bounds.limit(index, Side::of(multiplier)),
     }
 }
 
 /// Whether a ray may move an entry this way for ever. A quadratic penalty stops it; a linear one has a price.
 fn is_open(bounds: &Bounds, index: usize, change: f64) -> bool {
-    change == 0.0 || leaves_free(bounds, index, change) || (bounds.l1[index] > 0.0 && bounds.l2[index] == 0.0)
+    let (l1, l2) = bounds.penalties(index, Side::of(change));
+    change == 0.0 || leaves_free(bounds, index, change) || (l1 > 0.0 && l2 == 0.0)
 }
 
 fn leaves_free(bounds: &Bounds, index: usize, change: f64) -> bool {
-    if change > 0.0 { bounds.upper[index] } else { bounds.lower[index] }.is_infinite()
+    bounds.limit(index, Side::of(change)).is_infinite()
 }
 
 fn price(bounds: &Bounds, index: usize, change: f64) -> f64 {
-    if leaves_free(bounds, index, change) { 0.0 } else { bounds.l1[index] * change.abs() }
+    if leaves_free(bounds, index, change) { 0.0 } else { bounds.penalties(index, Side::of(change)).0 * change.abs() }
 }
 
 fn add(sum: &mut (f64, f64), term: f64) {
@@ -72,7 +77,7 @@ enum Check {
 
 impl Check {
     fn new(negative: (f64, f64), leftover: f64) -> Self {
-        if !(negative.0 < -MARGIN * negative.1 && leftover <= -1e-3 * negative.0) {
+        if !(negative.0 < -MARGIN * negative.1 && leftover <= -NOISY_LEFTOVER * negative.0) {
             return Check::Far;
         }
         if leftover <= -LEFTOVER * negative.0 { Check::Proof } else { Check::Noisy }
@@ -108,7 +113,7 @@ impl Certificate {
                     }
                 }
             }
-            match self.check_multipliers(problem) {
+            match self.check_multipliers(problem, &model.origin.x) {
                 Check::Proof => {
                     self.x.fill(0.0);
                     normalise(&mut [&mut self.y, &mut self.z, &mut self.z_box]);
@@ -121,24 +126,26 @@ impl Certificate {
         false
     }
 
-    fn check_multipliers(&mut self, problem: &Problem) -> Check {
+    /// What is left of `A'y + G'z` must not be able to undo the support, not even at the point `origin`.
+    fn check_multipliers(&mut self, problem: &Problem, origin: &[f64]) -> Check {
         let (mut support, mut leftover, mut exact) = ((0.0, 0.0), 0.0f64, true);
         problem.b.iter().zip(&self.y).for_each(|(b, y)| add(&mut support, b * y));
         self.z.iter().enumerate().for_each(|(row, &z)| add(&mut support, z * pressed(&problem.rows, row, z)));
         for (col, z_box) in self.z_box.iter_mut().enumerate() {
-            let mut pull = (0.0, 0.0);
-            problem.a.column(col).for_each(|(row, value)| add(&mut pull, value * self.y[row]));
-            problem.g.column(col).for_each(|(row, value)| add(&mut pull, value * self.z[row]));
-            let bound = pressed(&problem.variables, col, -pull.0);
+            let mut aty = (0.0, 0.0);
+            problem.a.column(col).for_each(|(row, value)| add(&mut aty, value * self.y[row]));
+            problem.g.column(col).for_each(|(row, value)| add(&mut aty, value * self.z[row]));
+            let bound = pressed(&problem.variables, col, -aty.0);
             // A bound takes up the sum exactly, unless the sum is rounding that a far bound would blow up.
-            let taken = bound.is_finite() && !cancels(pull);
-            *z_box = if taken { -pull.0 } else { 0.0 };
+            let taken = bound.is_finite() && (!cancels(aty) || (bound - origin[col]).abs() < NEAR_BOUND);
+            *z_box = if taken { -aty.0 } else { 0.0 };
             if taken {
                 add(&mut support, *z_box * bound);
-                support.1 += 1e-5 * pull.1 * bound.abs();
+                support.1 += SUM_ROUNDING / MARGIN * aty.1 * bound.abs();
             } else {
-                exact &= cancels(pull);
-                leftover = leftover.max(pull.0.abs());
+                exact &= cancels(aty);
+                support.0 += (aty.0.abs() + SUM_ROUNDING * aty.1) * origin[col].abs();
+                leftover = leftover.max(aty.0.abs());
             }
         }
         match Check::new(support, leftover) {

@@ -1,11 +1,15 @@
 //! What the methods share: the model, its Newton system, the threads and the current point.
 
 use super::Settings;
-use crate::blocks::{Base, Layout};
-use crate::error::{Result, refuse};
-use crate::kernels::{Buffer, Team};
-use crate::kkt::{Analysis, Curvature, Model, Products, Structure, System, Triple};
+use crate::blocks::Layout;
+use crate::error::Result;
+use crate::kernels::Buffer;
+use crate::kkt::{Client, Curvature, Equalities, Inputs, KktVector, Model, Products, Setup, Structure, System};
 use crate::problem::{Changes, Problem};
+use crate::threads::Team;
+
+/// Tiling and equilibrating new matrices takes about this long.
+const LOAD_CYCLES_PER_ENTRY: f64 = 15.0;
 
 /// Variables and multipliers in the layout's order.
 #[derive(Clone)]
@@ -18,7 +22,7 @@ pub struct Point {
 
 impl Point {
     pub fn zeros(layout: &Layout) -> Self {
-        let Triple { x, y, z } = Triple::zeros(layout);
+        let KktVector { x, y, z } = KktVector::zeros(layout);
         Self { z_box: x.clone(), x, y, z }
     }
 
@@ -59,37 +63,201 @@ impl Point {
     }
 }
 
+/// The owner of all that. A method borrows it through one of three views, each of which may change only what its job
+/// needs, and none of which may change the model.
 pub struct Engine {
-    pub team: Team,
-    pub model: Model,
-    pub system: System,
-    pub structure: Structure,
-    pub point: Point,
+    team: Team,
+    model: Box<Model>,
+    system: Box<System>,
+    structure: Structure,
+    point: Point,
     /// The products at `point`, as of the last `evaluate`.
-    pub products: Products,
-    pub convex: bool,
+    products: Products,
+    convex: bool,
+    /// What has changed since the model was loaded, and whether `convex` is outdated by that.
+    pending: Changes,
+    is_convexity_known: bool,
+}
+
+/// For judging the point or the step.
+pub struct State<'a> {
+    pub team: &'a Team,
+    pub model: &'a Model,
+    pub point: &'a Point,
+    pub products: &'a Products,
+    pub rhs: &'a KktVector,
+    pub step: &'a KktVector,
+}
+
+/// For setting up the Newton system at the point.
+pub struct Assembly<'a> {
+    pub team: &'a Team,
+    pub model: &'a Model,
+    pub point: &'a Point,
+    pub step: &'a KktVector,
+    pub products: &'a mut Products,
+    pub weights: &'a mut KktVector,
+    pub rhs: &'a mut KktVector,
+}
+
+/// For moving the point.
+pub struct Update<'a> {
+    pub team: &'a Team,
+    pub model: &'a Model,
+    pub weights: &'a KktVector,
+    pub step: &'a KktVector,
+    pub point: &'a mut Point,
+    pub products: &'a mut Products,
 }
 
 impl Engine {
-    pub fn new(problem: &Problem, settings: &Settings, curvature: Curvature, base: Base) -> Result<Self> {
-        let Analysis { isa, structure, layout, pattern, cycles } =
-            Analysis::new(problem, settings.kkt, settings.threads, settings.simd)?;
-        let team = match Team::new(isa, structure.threads) {
-            Ok(team) => team,
-            Err(cause) => refuse!(OutOfMemory, "could not start {} threads: {cause}", structure.threads),
-        };
-        let model = Model::new(problem, layout);
-        let system = System::new(&team, problem, &model, (structure.backend, pattern, cycles), curvature, base)?;
+    pub fn new(problem: &Problem, settings: &Settings, curvature: Curvature) -> Result<Self> {
+        let Setup { team, model, system, structure } =
+            Setup::new(problem, (settings.kkt, settings.threads, settings.simd), curvature, Client::Qp)?;
         let (point, products) = (Point::zeros(&model.layout), Products::zeros(&model.layout));
-        let mut engine = Self { team, model, system, structure, point, products, convex: true };
+        let mut engine = Self {
+            team,
+            model,
+            system,
+            structure,
+            point,
+            products,
+            convex: true,
+            pending: Changes::default(),
+            is_convexity_known: true,
+        };
         engine.load(problem, Changes::ALL);
         Ok(engine)
     }
 
-    pub fn load(&mut self, problem: &Problem, changes: Changes) {
+    pub fn state(&self) -> State<'_> {
+        let Self { team, model, point, products, system, .. } = self;
+        State { team, model, point, products, rhs: system.rhs(), step: system.step() }
+    }
+
+    pub fn assembly(&mut self) -> Assembly<'_> {
+        let Self { team, model, point, products, system, .. } = self;
+        let Inputs { weights, rhs, step } = system.inputs();
+        Assembly { team, model, point, step, products, weights, rhs }
+    }
+
+    pub fn update(&mut self) -> Update<'_> {
+        let Self { team, model, point, products, system, .. } = self;
+        Update { team, model, weights: system.weights(), step: system.step(), point, products }
+    }
+
+    pub fn team(&self) -> &Team {
+        &self.team
+    }
+
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    pub fn structure(&self) -> &Structure {
+        &self.structure
+    }
+
+    pub fn point(&self) -> &Point {
+        &self.point
+    }
+
+    pub fn point_mut(&mut self) -> &mut Point {
+        &mut self.point
+    }
+
+    pub fn system(&self) -> &System {
+        &self.system
+    }
+
+    pub fn system_mut(&mut self) -> &mut System {
+        &mut self.system
+    }
+
+    // The system's operations, on this engine's model and threads.
+
+    pub fn set_equality_weights(&mut self, weight: f64) {
+        self.system.set_equality_weights(&self.team, &self.model, weight);
+    }
+
+    pub fn factor_and_solve(&mut self) -> bool {
+        self.system.factor_and_solve(&self.team, &self.model)
+    }
+
+    pub fn update_and_solve(&mut self, low_rank: bool) -> bool {
+        self.system.update_and_solve(&self.team, &self.model, low_rank)
+    }
+
+    pub fn solve_again(&mut self, equalities: Equalities) {
+        self.system.solve(&self.team, &self.model, equalities);
+    }
+
+    pub fn complete_step(&mut self) {
+        self.system.complete(&self.team, &self.model);
+    }
+
+    pub fn fall_back(&mut self, problem: &Problem) -> bool {
+        self.system.fall_back(problem, &self.model)
+    }
+
+    fn load(&mut self, problem: &Problem, changes: Changes) {
         self.model.load(&self.team, problem, changes, &mut self.products);
-        if changes.p && self.system.curvature == Curvature::Convex {
+        if changes.p && self.system.is_known_convex() {
             self.convex = self.system.is_convex(&self.team, problem, &self.model);
         }
+    }
+
+    pub fn note_changes(&mut self, changes: Changes) {
+        self.pending.add(changes);
+        self.is_convexity_known &= !changes.p;
+    }
+
+    /// Estimated cycles of `catch_up`.
+    pub fn pending_cycles(&self, problem: &Problem) -> f64 {
+        if self.pending.matrices() { LOAD_CYCLES_PER_ENTRY * problem.entries() as f64 } else { 0.0 }
+    }
+
+    pub fn catch_up(&mut self, problem: &Problem) {
+        let changes = std::mem::take(&mut self.pending);
+        let _awake = changes.matrices().then(|| self.team.wake());
+        self.load(problem, changes);
+        self.is_convexity_known = true;
+    }
+
+    /// Loads the model only if the diagonal of `P` does not tell.
+    pub fn is_convex(&mut self, problem: &Problem) -> bool {
+        if !std::mem::replace(&mut self.is_convexity_known, true) {
+            match self.system.convexity_by_diagonal(problem) {
+                Some(convex) => self.convex = convex,
+                None => self.catch_up(problem),
+            }
+        }
+        self.convex
+    }
+
+    /// Readies the engine for a solve. A cold one starts about the user's origin, as a fresh solver does.
+    pub fn begin(&mut self, problem: &Problem, is_warm: bool) {
+        self.catch_up(problem);
+        self.system.begin(problem, &self.model);
+        if !is_warm && self.model.origin.is_moved {
+            self.move_origin(problem, |origin| origin.fill(0.0));
+        }
+    }
+
+    /// Lets `choose` change the origin, which is in the user's order. The point's numbers stay as they are.
+    pub fn move_origin(&mut self, problem: &Problem, choose: impl FnOnce(&mut [f64])) {
+        choose(&mut self.model.origin.x);
+        self.model.follow_origin(&self.team, problem);
+        self.system.follow_model(problem, &self.model);
+    }
+
+    /// Makes the point the origin; `point.x` keeps what rounding leaves over.
+    pub fn move_origin_to_point(&mut self, problem: &Problem) {
+        for (origin, &position) in self.model.origin.x.iter_mut().zip(&self.model.layout.variables.position) {
+            let (before, x) = (*origin, &mut self.point.x[position as usize]);
+            *origin += *x;
+            *x -= *origin - before;
+        }
+        self.move_origin(problem, |_| ());
     }
 }

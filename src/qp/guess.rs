@@ -1,7 +1,7 @@
 //! The starting point of the next solve.
 
 use super::Solution;
-use super::engine::Engine;
+use super::engine::{Engine, Update};
 use crate::error::Result;
 use crate::problem::{Admits, Dimensions, check_vector};
 
@@ -40,11 +40,13 @@ pub struct Guess {
     /// `x`, `y`, `z` and `z_box` in the user's order; stale when there is no source.
     pub vectors: [Vec<f64>; 4],
     pub source: Source,
+    /// Whether the multipliers of inactive limits are exactly zero.
+    pub is_vertex: bool,
 }
 
 impl Guess {
     pub fn new(size: Dimensions) -> Self {
-        Self { vectors: size.solution_lengths().map(|len| vec![0.0; len]), source: Source::Nothing }
+        Self { vectors: size.solution_lengths().map(|len| vec![0.0; len]), source: Source::Nothing, is_vertex: false }
     }
 
     pub fn is_used(&self, reuse: bool) -> bool {
@@ -57,6 +59,7 @@ impl Guess {
             return;
         }
         let keep = self.is_used(reuse);
+        self.is_vertex &= given[2].or(given[3]).is_none();
         for (vector, given) in self.vectors.iter_mut().zip(given) {
             match given {
                 Some(values) => vector.copy_from_slice(values),
@@ -74,16 +77,24 @@ impl Guess {
         }
     }
 
-    pub fn remember(&mut self, Solution { x, y, z, z_box, .. }: &Solution) {
+    pub fn remember(&mut self, Solution { x, y, z, z_box, .. }: &Solution, is_vertex: bool) {
         self.set([x, y, z, z_box].map(|vector| Some(&vector[..])), false);
-        self.source = Source::LastSolution;
+        (self.source, self.is_vertex) = (Source::LastSolution, is_vertex);
+    }
+
+    /// Makes the guess, or else zero, the solution's point.
+    pub fn write_to(&self, is_used: bool, Solution { x, y, z, z_box, .. }: &mut Solution) {
+        for (vector, guessed) in [x, y, z, z_box].into_iter().zip(&self.vectors) {
+            if is_used { vector.copy_from_slice(guessed) } else { vector.fill(0.0) }
+        }
     }
 
     /// Moves the engine to the guess, without the multipliers that press on no bound.
     pub fn place(&self, engine: &mut Engine) {
-        let Engine { model, point, .. } = engine;
+        let Update { model, point, .. } = engine.update();
         point.clear();
         point.scatter(&model.layout, self.vectors.each_ref().map(Vec::as_slice));
+        model.add_origin(&mut point.x, -1.0);
         for (limits, multipliers) in [(&model.variables, &mut point.z_box), (&model.rows, &mut point.z)] {
             for ((multiplier, &lower), &upper) in multipliers.iter_mut().zip(&*limits.lower).zip(&*limits.upper) {
                 let pressed = if *multiplier > 0.0 { upper } else { lower };

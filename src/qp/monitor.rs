@@ -1,14 +1,16 @@
 //! Watches a solve: gives the verdicts, keeps the best point, enforces the limits and writes the log.
 
 use super::certificate::Certificate;
-use super::engine::{Engine, Point};
+use super::componentwise::RowCheck;
+use super::engine::{Engine, Point, State};
+use super::listener::{Listener, SECONDS_BETWEEN_POLLS};
 use super::measure::Measure;
-use super::purify;
+use super::pace::Pace;
+use super::projection;
 use super::{Algorithm, Settings, Status};
-
-use crate::kkt::Curvature;
+use crate::kkt::System;
 use crate::problem::Problem;
-use std::fmt::{Arguments, Write};
+use std::fmt::Arguments;
 use std::time::Instant;
 
 /// A point is worth a try as a certificate when the sum that has to be negative outweighs the others this much.
@@ -17,59 +19,45 @@ const CONVINCING: f64 = 30.0;
 /// A cautious clock rate, for guessing the time of work that has not been timed yet.
 pub const CYCLES_PER_SECOND: f64 = 2e9;
 
+/// Reading the clock more often than this would slow the active-set method down.
+const CYCLES_BETWEEN_CLOCKS: f64 = 3000.0;
+/// A step with both centrality correctors counts as this many iterations.
+const LONGEST_STEP: f64 = 1.4;
+
 /// What the general back end's setup and first step may take for each entry of the problem.
 const SETUP_CYCLES: f64 = 1000.0;
-
-/// Receives each line of the log, without its line end.
-pub type LogCallback = Box<dyn FnMut(&str) + Send>;
-
-pub struct Log {
-    line: String,
-    pub callback: Option<LogCallback>,
-}
-
-impl Log {
-    pub fn new() -> Self {
-        Self { line: String::with_capacity(256), callback: None }
-    }
-
-    pub fn write(&mut self, line: Arguments) {
-        self.line.clear();
-        // Neither a string nor a closed standard output is a reason to fail a solve.
-        let _ = self.line.write_fmt(line);
-        match &mut self.callback {
-            Some(callback) => callback(&self.line),
-            None => drop(std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("{}\n", self.line))),
-        }
-    }
-}
 
 /// What a monitor keeps between solves, so that it allocates nothing.
 pub struct Records {
     pub best: Point,
     pub trial: Point,
     pub certificate: Certificate,
-    /// Seconds that an iteration is expected to take.
-    pub pace: f64,
+    pub row_check: RowCheck,
+    pub pace: Pace,
 }
 
 pub struct Monitor<'a> {
     pub problem: &'a Problem,
     pub settings: &'a Settings,
     pub records: &'a mut Records,
-    log: &'a mut Log,
+    pub listener: &'a mut Listener,
     started: Instant,
-    /// When the last step began, in seconds from the start.
-    lap: Option<f64>,
     pub iterations: usize,
+    /// The counted cycles outside the engine, and in it as of its last step.
+    other_work: f64,
+    engine_work: f64,
+    /// The work when the clock was last read.
+    timed_work: f64,
+    /// The same for the user's stop callback.
+    polled_work: f64,
     /// The method at work.
     pub algorithm: Algorithm,
-    /// The measure of `records.best`, and how far it is from solved.
-    pub best: Option<(Measure, f64)>,
+    /// The measure of `records.best`.
+    pub best: Option<Measure>,
     /// Whether a point has looked like a certificate without being one.
     pub suspects_infeasibility: bool,
-    /// Purifying costs a few factorisations, so it waits until the support has grown past this.
-    pub next_purification: f64,
+    /// A projection of the multipliers costs a few factorisations, so it waits until the support has grown past this.
+    pub next_projection: f64,
 }
 
 impl<'a> Monitor<'a> {
@@ -77,27 +65,31 @@ impl<'a> Monitor<'a> {
         problem: &'a Problem,
         settings: &'a Settings,
         records: &'a mut Records,
-        log: &'a mut Log,
+        listener: &'a mut Listener,
         started: Instant,
     ) -> Self {
+        records.pace.begin_solve();
         Self {
             problem,
             settings,
             records,
-            log,
+            listener,
             started,
-            lap: None,
             iterations: 0,
+            other_work: 0.0,
+            engine_work: 0.0,
+            timed_work: f64::NEG_INFINITY,
+            polled_work: 0.0,
             algorithm: Algorithm::Ipm,
             best: None,
             suspects_infeasibility: false,
-            next_purification: 0.0,
+            next_projection: 0.0,
         }
     }
 
     pub fn note(&mut self, line: Arguments) {
         if self.settings.verbose {
-            self.log.write(line);
+            self.listener.write(line);
         }
     }
 
@@ -114,56 +106,77 @@ impl<'a> Monitor<'a> {
     }
 
     /// Keeps the engine's point, which `measure` describes, if it is the best so far, and says if it is a solution.
-    pub fn accept(&mut self, engine: &Engine, measure: &Measure) -> Result<(), Status> {
-        let excess = measure.excess(self.settings);
-        if excess.is_finite() && self.best.is_none_or(|(_, best)| excess < best) {
-            self.best = Some((*measure, excess));
-            self.records.best.copy_from(&engine.team, &engine.model.layout, &engine.point);
+    pub fn is_solution(&mut self, engine: &Engine, measure: &mut Measure) -> bool {
+        if measure.excess(self.settings) <= 1.0 {
+            let rows = self.records.row_check.errors(engine, self.settings);
+            measure.rows = Some(rows);
+            let [primal, dual, products] = [rows.primal.0, rows.dual.0, rows.complementarity.0];
+            self.note(format_args!("worst rows, in tolerances: {primal:9.2e} {dual:9.2e} {products:9.2e}"));
         }
-        if excess <= 1.0 { Err(Status::Solved) } else { Ok(()) }
+        let excess = measure.excess(self.settings);
+        if excess.is_finite() && self.best.is_none_or(|best| measure.is_better_than(&best, self.settings)) {
+            self.best = Some(*measure);
+            self.records.best.copy_from(engine.team(), &engine.model().layout, engine.point());
+        }
+        excess <= 1.0
     }
 
-    /// As `accept`. If the system holds the step that led here, it also tries the point as a certificate.
-    pub fn review(&mut self, engine: &mut Engine, measure: &Measure, after_step: bool) -> Result<(), Status> {
-        self.accept(engine, measure)?;
-        if !after_step {
-            return Ok(());
+    /// The verdict on the engine's point, if there is one. `after_step` says that the system holds the step that led
+    /// here; only then is the point tried as a certificate. An error is a limit that forbids the work of that.
+    pub fn check_termination(
+        &mut self,
+        engine: &mut Engine,
+        measure: &mut Measure,
+        after_step: bool,
+    ) -> Result<Option<Status>, Status> {
+        Ok(if self.is_solution(engine, measure) {
+            Some(Status::Solved)
+        } else if after_step && self.proves_infeasibility(engine, measure)? {
+            Some(Status::PrimalInfeasible)
+        } else if after_step && self.proves_unboundedness(engine, measure) {
+            Some(Status::DualInfeasible)
+        } else {
+            None
+        })
+    }
+
+    fn proves_infeasibility(&mut self, engine: &mut Engine, measure: &Measure) -> Result<bool, Status> {
+        let State { model, point, .. } = engine.state();
+        let is_suspect = model.equality_compliance == 0.0
+            && measure.primal.0 > measure.tolerances(self.settings).primal
+            && -measure.support > SUSPICIOUS * measure.coupling;
+        if !is_suspect {
+            return Ok(false);
         }
-        let allowed = measure.tolerances(self.settings);
-        let elastic = engine.model.equality_give > 0.0;
-        if !elastic && measure.primal.0 > allowed.primal && -measure.support > SUSPICIOUS * measure.coupling {
-            self.suspects_infeasibility = true;
-            if self.records.certificate.prove_infeasible(self.problem, &engine.model, &engine.point.y, &engine.point.z)
-            {
-                return Err(Status::PrimalInfeasible);
-            }
-            if engine.system.curvature == Curvature::Indefinite {
-                // SQP needs no proof about a subproblem: being wrong only costs it an elastic step.
-                if -measure.support > CONVINCING * measure.coupling {
-                    return Err(Status::PrimalInfeasible);
-                }
-            } else if -measure.support > self.next_purification {
-                self.next_purification = -SUSPICIOUS * measure.support;
-                self.afford(purify::ITERATIONS * self.records.pace)?;
-                let Records { certificate, trial, .. } = self.records;
-                if purify::prove_infeasible(engine, self.problem, trial, certificate) {
-                    return Err(Status::PrimalInfeasible);
-                }
-                engine.evaluate();
-            }
+        self.suspects_infeasibility = true;
+        if self.records.certificate.prove_infeasible(self.problem, model, &point.y, &point.z) {
+            return Ok(true);
         }
-        let Engine { point, system, model, .. } = engine;
+        if !engine.system().is_known_convex() {
+            // SQP needs no proof about a subproblem: being wrong only costs it an elastic step.
+            return Ok(-measure.support > CONVINCING * measure.coupling);
+        }
+        if -measure.support > self.next_projection {
+            self.next_projection = -SUSPICIOUS * measure.support;
+            self.afford_work(projection::ITERATIONS * engine.system().iteration_cycles())?;
+            self.afford(projection::ITERATIONS * self.records.pace.expected())?;
+            let Records { certificate, trial, .. } = self.records;
+            if projection::prove_infeasible(engine, self.problem, trial, certificate) {
+                return Ok(true);
+            }
+            engine.evaluate();
+        }
+        Ok(false)
+    }
+
+    fn proves_unboundedness(&mut self, engine: &Engine, measure: &Measure) -> bool {
+        let State { model, point, step, .. } = engine.state();
         let others = measure.quadratic.abs() + measure.support.abs();
-        if measure.dual.0 > allowed.dual && -(measure.linear + measure.penalty) > SUSPICIOUS * SUSPICIOUS * others {
-            self.suspects_infeasibility = true;
-            if [&point.x, &system.step.x]
-                .iter()
-                .any(|ray| self.records.certificate.prove_unbounded(self.problem, model, ray))
-            {
-                return Err(Status::DualInfeasible);
-            }
-        }
-        Ok(())
+        let is_suspect = measure.dual.0 > measure.tolerances(self.settings).dual
+            && -(measure.linear + measure.penalty) > SUSPICIOUS * SUSPICIOUS * others;
+        self.suspects_infeasibility |= is_suspect;
+        is_suspect
+            && [&point.x, &step.x].iter().any(|ray| self.records.certificate.prove_unbounded(self.problem, model, ray))
     }
 
     /// The settings of a nested solve, which shares this one's limits.
@@ -171,16 +184,17 @@ impl<'a> Monitor<'a> {
         Settings {
             max_iter: self.settings.max_iter - self.iterations,
             time_limit: (self.settings.time_limit - self.started.elapsed().as_secs_f64()).max(0.0),
+            max_work: (self.settings.max_work - self.work()).max(0.0),
             simd: self.settings.simd,
             ..Settings::default()
         }
     }
 
-    /// Refuses to go on if setting up a sparse factorisation would overrun the time limit.
-    pub fn afford_setup(&self) -> Result<(), Status> {
+    /// Refuses to go on if setting up a sparse factorisation would overrun a limit.
+    pub fn afford_setup(&mut self) -> Result<(), Status> {
         let size = self.problem.size;
         let work = self.problem.entries() + size.variables + size.equalities + size.inequalities;
-        self.afford(SETUP_CYCLES * work as f64 / CYCLES_PER_SECOND)
+        self.spend(SETUP_CYCLES * work as f64)
     }
 
     /// Refuses to go on if work of this many seconds would overrun the time limit.
@@ -193,22 +207,65 @@ impl<'a> Monitor<'a> {
         }
     }
 
-    /// Asks leave to begin a step that takes about an iteration's time.
-    pub fn begin_step(&mut self) -> Result<(), Status> {
+    pub fn work(&self) -> f64 {
+        self.other_work + self.engine_work
+    }
+
+    /// Counts work that has been done outside the engine.
+    pub fn count(&mut self, cycles: f64) {
+        self.other_work += cycles;
+    }
+
+    /// Takes over the engine's count.
+    pub fn follow(&mut self, system: &System) {
+        self.engine_work = system.work() * system.iteration_cycles();
+    }
+
+    fn afford_work(&self, cycles: f64) -> Result<(), Status> {
+        if self.work() + cycles > self.settings.max_work { Err(Status::WorkLimit) } else { Ok(()) }
+    }
+
+    /// Asks leave for work outside the engine, and counts it.
+    pub fn spend(&mut self, cycles: f64) -> Result<(), Status> {
+        self.afford_work(cycles)?;
+        if self.settings.time_limit.is_finite() && self.work() + cycles > self.timed_work + CYCLES_BETWEEN_CLOCKS {
+            self.afford((cycles + CYCLES_BETWEEN_CLOCKS) / CYCLES_PER_SECOND)?;
+            self.timed_work = self.work() + cycles;
+        }
+        self.count(cycles);
+        Ok(())
+    }
+
+    /// Asks leave for a round of the active-set method, and counts it as an iteration.
+    pub fn begin_round(&mut self) -> Result<(), Status> {
         if self.iterations >= self.settings.max_iter {
             return Err(Status::IterationLimit);
         }
+        self.poll()?;
+        self.iterations += 1;
+        Ok(())
+    }
+
+    fn poll(&mut self) -> Result<(), Status> {
+        if self.work() < self.polled_work + SECONDS_BETWEEN_POLLS * CYCLES_PER_SECOND {
+            return Ok(());
+        }
+        self.polled_work = self.work();
+        if self.listener.wants_stop() { Err(Status::Stopped) } else { Ok(()) }
+    }
+
+    /// Asks leave to begin a step of the engine, which takes about an iteration's time.
+    pub fn begin_step(&mut self, system: &System) -> Result<(), Status> {
+        if self.iterations >= self.settings.max_iter {
+            return Err(Status::IterationLimit);
+        }
+        self.follow(system);
+        self.poll()?;
+        self.afford_work(LONGEST_STEP * system.iteration_cycles())?;
         if self.settings.time_limit.is_finite() {
             let now = self.started.elapsed().as_secs_f64();
-            if let Some(before) = self.lap.replace(now) {
-                // A slow step counts at once, and is forgotten gradually.
-                self.records.pace = (now - before).max(0.75 * self.records.pace);
-            }
-            // The margin covers an iteration with more refinement than the last, and handing back the result.
-            if let Err(status) = self.afford(1.25 * self.records.pace) {
-                // Otherwise one interrupted step could keep every later solve from starting.
-                self.records.pace *= 0.75;
-                return Err(status);
+            if !self.records.pace.allows_step(now, self.settings.time_limit) {
+                return Err(Status::TimeLimit);
             }
         }
         Ok(())

@@ -1,42 +1,45 @@
 //! The last resort for a problem that seems infeasible or unbounded: linear programs whose solutions are the
 //! certificates. They always have a solution, and it has strict complementarity, so noise and signal lie far apart.
 
-use super::engine::Engine;
+use super::engine::{Engine, Update};
 use super::monitor::Monitor;
 use super::{Solution, Status};
 use crate::error::Result;
-use crate::memory;
+use crate::host::memory;
 use crate::problem::{Bounds, Problem, Sparse};
+
+/// The memory to check for.
+const BYTES_PER_ENTRY: f64 = 128.0;
 
 /// Solves an auxiliary problem within the monitor's limits.
 pub type Nested = fn(Problem, &mut Monitor) -> Result<Solution>;
 
 /// Looks for a proof of infeasibility, then for a ray.
 pub fn certificate(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) -> Option<Status> {
-    let (problem, layout) = (monitor.problem, &engine.model.layout);
+    let Update { model, point, .. } = engine.update();
+    let (problem, layout) = (monitor.problem, &model.layout);
     let indices = layout.spaces().iter().map(|space| space.len()).sum::<usize>();
-    memory::ensure(128.0 * (problem.entries() + indices) as f64, "the search for a certificate").ok()?;
-    let units = &engine.model.scaling.units;
+    memory::ensure(BYTES_PER_ENTRY * (problem.entries() + indices) as f64, "the search for a certificate").ok()?;
+    let units = &model.scaling.units;
     let [x_units, a_units, g_units] = [0, 1, 2].map(|k| {
         let mut in_order = vec![0.0; layout.spaces()[k].position.len()];
         layout.spaces()[k].gather(units.each()[k], &mut in_order);
         in_order
     });
-    let point = &mut engine.point;
     point.clear();
     monitor.note(format_args!("looking for a proof of infeasibility"));
     if let Ok(found) = solve(least_violation(problem, &[a_units, g_units].concat()), monitor) {
         let (y, z) = found.z.split_at(problem.b.len());
         layout.equalities.scatter(y, &mut point.y);
         layout.inequalities.scatter(z, &mut point.z);
-        if monitor.records.certificate.prove_infeasible(problem, &engine.model, &point.y, &point.z) {
+        if monitor.records.certificate.prove_infeasible(problem, model, &point.y, &point.z) {
             return Some(Status::PrimalInfeasible);
         }
     }
     monitor.note(format_args!("looking for an unbounded direction"));
     let found = solve(steepest_ray(problem, &x_units), monitor).ok()?;
     layout.variables.scatter(&found.x, &mut point.x);
-    monitor.records.certificate.prove_unbounded(problem, &engine.model, &point.x).then_some(Status::DualInfeasible)
+    monitor.records.certificate.prove_unbounded(problem, model, &point.x).then_some(Status::DualInfeasible)
 }
 
 /// `[top; bottom]`, where `symmetric` says that `bottom` is the upper triangle of what is meant.
@@ -50,8 +53,8 @@ fn stacked(top: &Sparse, bottom: &Sparse, symmetric: bool) -> Sparse {
 /// The same limits without the soft ones.
 fn hard_part(bounds: &Bounds) -> Bounds {
     let mut hard = Bounds::free(bounds.lower.len());
-    for index in (0..bounds.lower.len()).filter(|&index| !bounds.is_soft(index)) {
-        (hard.lower[index], hard.upper[index]) = (bounds.lower[index], bounds.upper[index]);
+    for index in 0..bounds.lower.len() {
+        (hard.lower[index], hard.upper[index]) = bounds.hard_limits(index);
     }
     hard
 }
@@ -64,7 +67,7 @@ fn least_violation(problem: &Problem, units: &[f64]) -> Problem {
     let rows = hard_part(&problem.rows);
     relaxed.rows.lower = [&problem.b[..], &rows.lower].concat();
     relaxed.rows.upper = [&problem.b[..], &rows.upper].concat();
-    relaxed.rows.l1 = units.iter().map(|unit| unit.recip()).collect();
+    relaxed.rows.l1 = [(); 2].map(|()| units.iter().map(|unit| unit.recip()).collect());
     relaxed.variables = hard_part(&problem.variables);
     relaxed
 }

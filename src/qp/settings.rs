@@ -1,8 +1,9 @@
 //! Options, set by name as in C.
 
 use crate::error::{Result, refuse};
-use crate::kernels::{Isa, MAX_THREADS};
+use crate::kernels::Isa;
 use crate::kkt::Backend;
+use crate::threads::MAX_THREADS;
 use std::fmt::Debug;
 
 /// A solution method.
@@ -13,6 +14,8 @@ pub enum Algorithm {
     Ipm = 1,
     /// The proximal augmented Lagrangian method.
     Alm = 2,
+    /// The dual active-set method, for optimal-control problems.
+    ActiveSet = 3,
 }
 
 impl Algorithm {
@@ -21,6 +24,7 @@ impl Algorithm {
         match self {
             Algorithm::Ipm => "ipm",
             Algorithm::Alm => "alm",
+            Algorithm::ActiveSet => "active_set",
         }
     }
 }
@@ -45,6 +49,7 @@ pub struct Settings {
     pub(crate) eps_rel: f64,
     pub(crate) time_limit: f64,
     pub(crate) max_iter: usize,
+    pub(crate) max_work: f64,
     pub(crate) threads: usize,
     pub(crate) warm_start: bool,
     pub(crate) verbose: bool,
@@ -65,6 +70,7 @@ impl Default for Settings {
             eps_rel: 1e-9,
             time_limit: f64::INFINITY,
             max_iter: 500,
+            max_work: f64::INFINITY,
             threads: 1,
             warm_start: true,
             verbose: false,
@@ -141,6 +147,7 @@ impl Settings {
         "eps_rel",
         "max_iter",
         "time_limit",
+        "max_work",
         "threads",
         "warm_start",
         "verbose",
@@ -161,12 +168,16 @@ impl Settings {
             "eps_rel" => self.eps_rel = given.double(f64::MAX)?,
             "time_limit" => self.time_limit = given.double(f64::INFINITY)?,
             "max_iter" => self.max_iter = given.int(0, i32::MAX)?,
+            "max_work" => self.max_work = given.double(f64::INFINITY)?,
             "threads" => self.threads = given.int(1, MAX_THREADS as i32)?,
             "warm_start" => self.warm_start = given.flag()?,
             "verbose" => self.verbose = given.flag()?,
             "fallback" => self.fallback = given.flag()?,
             "low_rank" => self.low_rank = given.flag()?,
-            "algorithm" => self.algorithm = given.choice(&[Algorithm::Ipm, Algorithm::Alm], Algorithm::name)?,
+            "algorithm" => {
+                self.algorithm =
+                    given.choice(&[Algorithm::Ipm, Algorithm::Alm, Algorithm::ActiveSet], Algorithm::name)?
+            }
             "kkt" => self.kkt = given.choice(&[Backend::Multistage, Backend::Sparse, Backend::Dense], Backend::name)?,
             "simd" => self.simd = given.choice(&Isa::available().collect::<Vec<_>>(), Isa::name)?,
             "nlp_method" => {

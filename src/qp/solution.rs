@@ -28,16 +28,22 @@ pub enum Status {
     EvaluationFailed = 8,
     /// The violation of the nonlinear constraints is at a stationary point, and not zero.
     LocallyInfeasible = 9,
-    /// The iteration callback asked to stop; the result is the best iterate.
+    /// A callback asked to stop; the result is the best iterate.
     Stopped = 10,
     /// A real-time iteration has made its step; optimality was not checked.
     StepTaken = 11,
+    /// The next step would have passed `max_work`; the result is as after `IterationLimit`.
+    WorkLimit = 12,
 }
 
 impl Status {
     /// The status in lower case with underscores, such as `primal_infeasible`.
     pub fn name(self) -> &'static str {
         self.c_name().to_str().unwrap_or_default()
+    }
+
+    pub(crate) fn is_limit(self) -> bool {
+        matches!(self, Status::IterationLimit | Status::TimeLimit | Status::WorkLimit | Status::Stopped)
     }
 
     pub(crate) fn c_name(self) -> &'static std::ffi::CStr {
@@ -54,6 +60,7 @@ impl Status {
             Status::LocallyInfeasible => c"locally_infeasible",
             Status::Stopped => c"stopped",
             Status::StepTaken => c"step_taken",
+            Status::WorkLimit => c"work_limit",
         }
     }
 }
@@ -102,9 +109,19 @@ pub struct Solution {
     pub substitution_time: f64,
     /// Seconds spent on residuals, vector passes and checks.
     pub other_time: f64,
+    /// The counted work, in the unit of `max_work`: about a processor cycle, and the same on every run.
+    pub work: f64,
 }
 
 impl Solution {
+    /// Takes all but the vectors and the setup's time.
+    pub(super) fn take_figures(&mut self, other: &Self) {
+        use std::mem::take;
+        let [x, y, z, z_box] = [&mut self.x, &mut self.y, &mut self.z, &mut self.z_box].map(take);
+        let [h_violation, x_violation] = [&mut self.h_violation, &mut self.x_violation].map(take);
+        *self = Self { x, y, z, z_box, h_violation, x_violation, setup_time: self.setup_time, ..*other };
+    }
+
     pub(super) fn unsolved(size: Dimensions, backend: Backend) -> Self {
         Self {
             status: Status::Unsolved,
@@ -127,6 +144,7 @@ impl Solution {
             factor_time: 0.0,
             substitution_time: 0.0,
             other_time: 0.0,
+            work: 0.0,
         }
     }
 }

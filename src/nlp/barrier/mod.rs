@@ -1,103 +1,128 @@
-//! The primal-dual filter line-search barrier method of Wächter and Biegler, in condensed space.
+//! The primal-dual filter line-search barrier method (Wächter and Biegler 2006), in condensed space.
 //!
-//! The data stay in the user's units. The gradient-based scaling of the objective and the rows enters only the merit,
-//! the barrier parameter and the errors that steer it.
+//! With the auxiliary variables of `rows`, the problem is `min f(w)` subject to `r(w) = 0` and bounds on `w`. Each
+//! iteration takes a Newton step on the conditions of its barrier problem,
+//!
+//! ```text
+//! ∇f + J'y + z_upper − z_lower = 0,        r(w) = 0,        s·z = μ for each bound at the distance s.
+//! ```
+//!
+//! The data stay in the user's units. The scaling of the objective, the rows and the variables enters only the merit,
+//! the shift of the Hessian, and the errors that steer `μ`.
+//!
+//! Unlike the paper, the step comes from a Cholesky factor (`linear`; Pacaud and Shin 2024, section IV), whose failure
+//! stands for a wrong inertia; `μ` follows Mehrotra's probe while the iterates make progress (`parameter`); the steps
+//! after a failed watchdog are damped (`newton`); and restoration minimises the squared violation by Gauss-Newton
+//! steps (`restoration`).
 
-mod jam;
 mod linear;
 mod newton;
-mod primal;
+mod parameter;
 mod restoration;
+mod rows;
+mod search;
+mod start;
+mod variables;
 
-use super::filter::{Filter, Merit};
-use super::functions::{Failure, Values};
+use super::functions::Values;
 use super::program::{Iterate, Optimality, Program};
 use super::progress::{End, Progress};
 use crate::error::Result;
-use crate::kernels::Team;
+use crate::kernels::{Buffer, vector};
 use crate::kkt::Backend;
 use crate::problem::Problem;
-use crate::qp::Settings;
-use jam::Jam;
-use linear::Linear;
-use newton::{Aim, Newton};
-use primal::Primal;
-use std::convert::Infallible;
+use crate::qp::{NlpMethod, Settings};
+use crate::threads::Team;
+pub use linear::{Linear, Refinement};
+use newton::{Goal, Linearisation, Newton};
+use parameter::{Errors, Parameter};
+use rows::Rows;
+use search::{Outcome, Search};
+use variables::{Target, Variables};
 
 type Flow<T = ()> = std::result::Result<T, End>;
 
-const FIRST_MU: f64 = 0.1;
-/// A warm start begins this near the bounds, and with this barrier parameter.
-const WARM_PUSH: f64 = 1e-5;
-const WARM_MU: f64 = 1e-5;
-const COLD_PUSH: f64 = 1e-2;
+/// A step goes at least the first share of the way to a bound, and at most the second.
 const SHARE_TO_BOUNDARY: f64 = 0.99;
-/// Scaling brings the first gradient of the objective, and of each row, down to this.
-const LARGEST_GRADIENT: f64 = 100.0;
-const MOST_CORRECTIONS: usize = 4;
+const MOST_SHARE_TO_BOUNDARY: f64 = 1.0 - 1e-6;
+/// The check row by row costs a tenth of an iteration, so it waits until the scaled error is under this many
+/// tolerances, or under the second number.
+const CHECK_WITHIN_TOLERANCES: f64 = 1e3;
+const CHECK_WITHIN: f64 = 1e-5;
+/// The least `μ`, as a share of the tolerance of the products.
+const LEAST_MU_SHARE: f64 = 0.1;
+/// Mehrotra's correction is tried where the affine step goes at least this far; else it predicts little.
+const LEAST_LENGTH_TO_CORRECT: f64 = 0.2;
+/// A point within this many tolerances of feasible needs no restoration.
+const NEARLY_FEASIBLE: f64 = 100.0;
+const BYTES_PER_VARIABLE: f64 = 200.0;
 
-/// A step that ends at the trial point.
-#[derive(Clone, Copy)]
-struct Accepted {
-    length: f64,
-    /// Whether it goes as far as the bounds allow.
-    is_longest: bool,
+/// A point along the step.
+struct Trial {
+    w: Buffer,
+    values: Values,
+    residuals: Buffer,
 }
 
 pub struct Barrier {
-    lifted: bool,
-    primal: Primal,
-    newton: Newton,
-    filter: Filter,
-    /// In the scaled problem.
-    mu: f64,
-    objective_scale: f64,
-    scales: Vec<f64>,
+    is_lifted: bool,
+    variables: Variables,
+    rows: Rows,
+    /// The functions' values and `r(w)` at the present point.
     values: Values,
-    residual: Vec<f64>,
-    trial: Vec<f64>,
-    trial_values: Values,
-    trial_residual: Vec<f64>,
-    corrected_residual: Vec<f64>,
+    residuals: Buffer,
+    /// The size of a scaled unit of the objective.
+    cost_unit: f64,
+    parameter: Parameter,
+    newton: Newton,
+    search: Search,
+    trial: Trial,
+    /// The step for `μ = 0`, and whether the present step makes up for its second-order term.
+    affine_step: Buffer,
+    is_corrected: bool,
+    corrected_residuals: Buffer,
+    plain_multiplier_step: Vec<f64>,
     /// The last point's optimality, and the dual and primal tolerances there.
     last: Optimality,
     floors: [f64; 2],
-    /// The last evaluation that failed in a line search.
-    failure: Option<Failure>,
 }
 
 impl Barrier {
-    pub fn new(
-        program: &Program,
-        problem: Problem,
-        settings: &Settings,
-        lifted: bool,
-        blank: &Iterate,
-    ) -> Result<Self> {
-        let (rows, functions) = (&blank.multipliers, &program.functions);
+    pub fn new(program: &Program, problem: Problem, settings: &Settings) -> Result<Self> {
+        let (functions, is_lifted) = (&program.functions, settings.nlp_method == Some(NlpMethod::Lifted));
+        let (n, m) = (functions.map.len(), functions.constraints);
         // An inequality has a slack, and two violations once it is soft.
-        let slacks = 3 * (rows.len() - functions.equalities) + if lifted { functions.equalities } else { 0 };
-        crate::memory::ensure(200.0 * (blank.x.len() + 3 * rows.len()) as f64, "the barrier method")?;
-        let newton =
-            Newton::new(Linear::new(problem, settings, functions.size.horizon + 1, !lifted)?, blank.x.len() + slacks);
+        let auxiliary = 3 * (m - functions.equalities) + if is_lifted { functions.equalities } else { 0 };
+        crate::host::memory::ensure(BYTES_PER_VARIABLE * (n + m + auxiliary) as f64, "the barrier method")?;
+        let linear = Linear::new(problem, settings, functions.map.size.horizon + 1, !is_lifted)?;
+        let (variables, rows) = (Variables::new(linear.team().isa, n + auxiliary), Rows::new(n, m, auxiliary));
         Ok(Self {
-            lifted,
-            primal: Primal::new(blank.x.len(), rows.len(), slacks),
-            newton,
-            filter: Filter::new(),
-            mu: FIRST_MU,
-            objective_scale: 1.0,
-            scales: rows.clone(),
+            is_lifted,
             values: functions.blank_values(),
-            residual: rows.clone(),
-            trial: blank.x.clone(),
-            trial_values: functions.blank_values(),
-            trial_residual: rows.clone(),
-            corrected_residual: rows.clone(),
+            residuals: rows.scales.clone(),
+            cost_unit: 1.0,
+            parameter: Parameter::new(0.0, 0.0),
+            newton: Newton::new(linear, &variables, &rows),
+            search: Search::new(&variables.at, m),
+            trial: Trial {
+                w: variables.units.clone(),
+                values: functions.blank_values(),
+                residuals: rows.scales.clone(),
+            },
+            affine_step: variables.units.clone(),
+            is_corrected: false,
+            corrected_residuals: rows.scales.clone(),
+            plain_multiplier_step: vec![0.0; m],
             last: Optimality::UNKNOWN,
             floors: [0.0; 2],
-            failure: None,
+            variables,
+            rows,
         })
+    }
+
+    /// A problem with the pattern of the derivatives, for another method.
+    pub fn blank_problem(&self) -> Problem {
+        self.newton.linear.problem.clone()
     }
 
     pub fn team(&self) -> &Team {
@@ -108,102 +133,49 @@ impl Barrier {
         self.newton.linear.backend()
     }
 
+    /// Returns at a solution; an error says why there is none.
     pub fn solve(
         &mut self,
         program: &mut Program,
         point: &mut Iterate,
-        warm: bool,
+        is_warm: bool,
         progress: &mut Progress,
-    ) -> Flow<Infallible> {
-        self.start(program, point, warm, progress)?;
+    ) -> Flow {
+        self.start(program, point, is_warm, progress)?;
         progress.note_header("      mu    shift    step");
-        let (mut length, mut on_trust, mut blocked, mut jam) = (0.0, 0, None, Jam::new(self.primal.finite_bounds()));
+        let mut outcome = Outcome::Accepted(0.0);
         loop {
-            self.publish_multipliers(program, point);
-            self.last = program.optimality(&self.newton.linear.problem, point, &self.values);
-            progress.review(
-                point,
-                &self.last,
-                format_args!("{:8.1e} {:8.1e} {length:7.1e}", self.mu, self.newton.shift),
-            )?;
-            let [primal, dual] = self.last.tolerances(progress.settings);
-            self.floors = [dual, primal];
-            if let Some(raised) = jam.relief(blocked, self.mu, self.objective_scale * self.last.objective) {
-                self.mu = raised;
-                self.filter.clear();
-            } else if !jam.is_recentring() || on_trust > 0 {
-                self.lower_mu(on_trust > 0);
+            let errors = self.measure(program, point, progress);
+            let (mu, shift) = (self.parameter.mu / self.cost_unit, self.newton.shift);
+            let length = outcome.length();
+            if progress.check_termination(point, &self.last, format_args!("{mu:8.1e} {shift:8.1e} {length:7.1e}"))? {
+                return Ok(());
             }
-
-            let aim = self.aim();
-            self.newton.solve(&self.primal, &self.residual, aim, progress)?;
-            let now = self.merit(&self.values, &self.residual, 0.0);
-            let mut found = self.search(program, now, progress);
-            // At a feasible point restoration cannot help, and rounding may be all that the line search sees.
-            on_trust = if found.is_none() && self.last.primal <= 100.0 * primal + progress.relaxation {
-                on_trust + 1
-            } else {
-                0
+            outcome = match self.find_step(&errors, outcome, progress) {
+                Ok(()) => self.line_search(program, point, outcome, progress)?,
+                Err(End::Stuck(_)) if self.search.is_watching() => self.go_back(program, point)?,
+                Err(End::Stuck(_)) if !self.is_nearly_feasible(progress) => Outcome::Failed,
+                Err(end) => return Err(end),
             };
-            if on_trust > 0 {
-                let longest = self.primal.longest_step(&self.newton.step, self.share());
-                found = (on_trust <= 10 && self.try_step(program, longest))
-                    .then_some(Accepted { length: longest, is_longest: true });
-                found.ok_or(self.failure.map_or(End::Stuck("the line search finds no acceptable step"), End::from))?;
-                self.filter.clear();
-            }
-            length = found.map_or(0.0, |step| step.length);
-            blocked = found.filter(|step| step.is_longest).map(|step| step.length);
-            if length > 0.0 {
-                point
-                    .multipliers
-                    .iter_mut()
-                    .zip(&self.newton.multiplier_step)
-                    .for_each(|(y, step)| *y += length * step);
-                self.take(point, length, aim.mu, self.share());
-                progress.iterations += 1;
-            } else {
-                self.restore(program, point, now, progress)?;
+            match outcome {
+                Outcome::Accepted(length) | Outcome::OnTrust(length) => {
+                    point
+                        .multipliers
+                        .iter_mut()
+                        .zip(&self.newton.multiplier_step)
+                        .for_each(|(y, step)| *y += length * step);
+                    self.take(point, self.parameter.mu, length, self.share_to_boundary());
+                    progress.iterations += 1;
+                }
+                Outcome::Failed => self.restore(program, point, progress)?,
+                Outcome::WentBack => {}
             }
             self.differentiate(program, point, 1.0)?;
         }
     }
 
-    fn start(&mut self, program: &mut Program, point: &mut Iterate, warm: bool, progress: &mut Progress) -> Flow {
-        let (push, settings) = (if warm { WARM_PUSH } else { COLD_PUSH }, progress.settings);
-        self.primal.start_variables(program, point, push);
-        program.values(self.newton.linear.team(), &point.x, &mut self.values)?;
-        self.differentiate(program, point, 1.0)?;
-        self.choose_scales();
-        let relaxation =
-            if self.lifted { settings.relaxation.unwrap_or(1e-3 * settings.eps_abs).max(1e-14) } else { 0.0 };
-        progress.relaxation = if self.lifted { settings.relaxation.unwrap_or(0.0) } else { 0.0 };
-        self.primal.start_rows(program, point, &self.values.all, push, [relaxation, 0.1 * settings.eps_abs]);
-        self.newton.start(&self.primal);
-        self.primal.residuals(&self.values.all, (&self.newton.step, 0.0), &mut self.residual);
-
-        self.mu = if warm { WARM_MU } else { FIRST_MU };
-        let (mu, unit, n) = (self.mu / self.objective_scale, 1.0 / self.objective_scale, self.primal.variables());
-        for (k, variable) in self.primal.all.iter_mut().enumerate() {
-            let centred = warm || (n..n + self.primal.lifted).contains(&k);
-            variable.set_multipliers(|room, given| if centred { given.max(0.0) + mu / room } else { unit });
-        }
-        self.filter.start(self.merit(&self.values, &self.residual, 0.0).violation, 1e4);
-        self.failure = None;
-        Ok(())
-    }
-
-    fn choose_scales(&mut self) {
-        let (linear, scale) =
-            (&self.newton.linear.problem, |largest: f64| (LARGEST_GRADIENT / largest).clamp(1e-8, 1.0));
-        self.objective_scale = scale(linear.c.iter().fold(0.0, |most, c| most.max(c.abs())));
-        self.scales.fill(0.0);
-        for (matrix, first) in [(&linear.a, 0), (&linear.g, linear.b.len())] {
-            matrix
-                .entries()
-                .for_each(|(row, _, value)| self.scales[first + row] = self.scales[first + row].max(value.abs()));
-        }
-        self.scales.iter_mut().for_each(|largest| *largest = scale(*largest));
+    fn is_nearly_feasible(&self, progress: &Progress) -> bool {
+        self.last.primal - progress.relaxation <= NEARLY_FEASIBLE * (self.floors[1] - progress.relaxation)
     }
 
     fn differentiate(&mut self, program: &mut Program, point: &Iterate, objective: f64) -> Flow {
@@ -212,158 +184,93 @@ impl Barrier {
         Ok(())
     }
 
-    /// Gives the point its bounds' multipliers. A row's multiplier must not press on a limit that is not there.
-    fn publish_multipliers(&mut self, program: &Program, point: &mut Iterate) {
-        for (row, multiplier) in point.multipliers.iter_mut().enumerate() {
+    fn goal(&self) -> Goal {
+        Goal::Objective { unit: self.cost_unit }
+    }
+
+    /// Gives the point its bounds' multipliers, and sets `last` and `floors`.
+    fn measure(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Errors {
+        // A row's multiplier must not press on a limit that is not there.
+        for (row, multiplier) in point.multipliers.iter_mut().enumerate().skip(program.functions.equalities) {
             let pressed = if *multiplier > 0.0 { program.rows.upper[row] } else { program.rows.lower[row] };
             *multiplier = if pressed.is_finite() { *multiplier } else { 0.0 };
         }
-        self.newton.lagrangian_gradient(&self.primal, &point.multipliers, false);
-        for ((z_box, variable), gradient) in point.z_box.iter_mut().zip(&self.primal.all).zip(self.newton.gradient()) {
-            *z_box = if variable.is_fixed() { -gradient } else { variable.z_upper - variable.z_lower };
+        let (at, goal) =
+            (Linearisation { variables: &self.variables, rows: &self.rows, residuals: &self.residuals }, self.goal());
+        progress.timed(|| self.newton.linearise(at, &point.multipliers, goal));
+        let ([of_lower, of_upper], n) = (&self.variables.at.multipliers, point.x.len());
+        let (of_lower, of_upper, units, gradient) =
+            (&of_lower[..n], &of_upper[..n], &self.variables.units[..n], &self.newton.gradient[..n]);
+        for (j, z_box) in point.z_box[..n].iter_mut().enumerate() {
+            *z_box = if units[j] > 0.0 { of_upper[j] - of_lower[j] } else { -gradient[j] };
         }
-    }
-
-    /// The scaled error of the barrier problem's optimality conditions, after `lagrangian_gradient`.
-    fn error(&self) -> f64 {
-        let (scale, n) = (self.objective_scale, self.primal.variables());
-        let (mut dual, mut complementarity, mut sum, mut count) = (0.0f64, 0.0f64, 0.0, 0.0);
-        for (k, (variable, gradient)) in self
-            .primal
-            .all
-            .iter()
-            .zip(self.newton.gradient())
-            .enumerate()
-            .filter(|(_, (variable, _))| !variable.is_fixed())
-        {
-            let lifted = (n..n + self.primal.lifted).contains(&k);
-            // The multipliers of a relaxed equality are as large as its box is narrow, and so is their rounding.
-            dual = dual.max(
-                (gradient + variable.z_upper - variable.z_lower).abs()
-                    - 1e-9 * f64::from(lifted) * (variable.z_lower + variable.z_upper),
-            );
-            for (z, room) in
-                [variable.z_lower, variable.z_upper].into_iter().zip(variable.room()).filter(|&(z, _)| z > 0.0)
-            {
-                complementarity = complementarity.max((scale * z * room - self.mu).abs());
-                (sum, count) = if lifted { (sum, count) } else { (sum + scale * z, count + 1.0) };
-            }
-        }
-        let primal = self
-            .residual
-            .iter()
-            .zip(&self.scales)
-            .fold(0.0f64, |most, (residual, scale)| most.max((residual * scale).abs()));
-        primal.max((scale * dual).max(complementarity) / (sum / (100.0 * count)).max(1.0))
-    }
-
-    fn lower_mu(&mut self, mut anyway: bool) {
-        let least = 0.1 * self.floors[0] * self.objective_scale;
-        while self.mu > least && (std::mem::take(&mut anyway) || self.error() <= 10.0 * self.mu) {
-            self.mu = (0.2 * self.mu).min(self.mu.powf(1.5)).max(least);
-            self.filter.clear();
-        }
-    }
-
-    fn aim(&self) -> Aim<'static> {
-        Aim {
-            mu: self.mu / self.objective_scale,
-            unit: 1.0 / self.objective_scale,
-            restoring: None,
-            floors: self.floors,
-        }
-    }
-
-    /// The share of the way to the boundary that a step may go.
-    fn share(&self) -> f64 {
-        SHARE_TO_BOUNDARY.max(1.0 - self.mu).min(1.0 - 1e-6)
-    }
-
-    fn merit(&self, values: &Values, residual: &[f64], length: f64) -> Merit {
-        let (cost, logarithms) = self.primal.cost_and_logarithms((&self.newton.step, length));
-        let violation = residual.iter().zip(&self.scales).map(|(residual, scale)| (residual * scale).abs()).sum();
-        Merit { violation, objective: self.objective_scale * (values.cost + cost) - self.mu * logarithms }
-    }
-
-    /// Evaluates the point `length` along the step; false if a function fails there.
-    fn try_step(&mut self, program: &mut Program, length: f64) -> bool {
-        self.trial
-            .iter_mut()
-            .zip(&self.primal.all)
-            .zip(&self.newton.step)
-            .for_each(|((trial, variable), step)| *trial = variable.value + length * step);
-        let outcome = program.values(self.newton.linear.team(), &self.trial, &mut self.trial_values);
-        self.failure = outcome.err().or(self.failure);
-        self.primal.residuals(&self.trial_values.all, (&self.newton.step, length), &mut self.trial_residual);
-        outcome.is_ok()
-    }
-
-    fn take(&mut self, point: &mut Iterate, length: f64, mu: f64, share: f64) {
-        self.primal.advance(&self.newton.step, length, mu, share);
-        point.x.copy_from_slice(&self.trial);
-        std::mem::swap(&mut self.values, &mut self.trial_values);
-        std::mem::swap(&mut self.residual, &mut self.trial_residual);
-    }
-
-    fn search(&mut self, program: &mut Program, now: Merit, progress: &mut Progress) -> Option<Accepted> {
-        let along = |k: usize| {
-            self.newton.step[k]
-                * (self.objective_scale * self.newton.cost_slope(&self.primal, k, false)
-                    + self.mu * self.primal.all[k].barrier().0)
+        let multipliers: f64 = point.multipliers.iter().zip(&*self.rows.scales).map(|(y, scale)| y.abs() / scale).sum();
+        let errors = Errors {
+            primal: vector::weighted_norm::<false>(self.team().isa, &self.residuals, &self.rows.scales).0,
+            conditions: self.variables.conditions(&self.newton.gradient),
+            mean_row_multiplier: multipliers / self.rows.len().max(1) as f64,
+            cost_unit: self.cost_unit,
         };
-        let slope: f64 = (0..self.primal.all.len()).map(along).sum();
-        let longest = self.primal.longest_step(&self.newton.step, self.share());
-        let (mut length, shortest) = (longest, self.filter.shortest(now, slope));
-        self.failure = None;
-        while length >= shortest {
-            if self.try_step(program, length) {
-                let trial = self.merit(&self.trial_values, &self.trial_residual, length);
-                if self.filter.accepts(now, slope, length, trial) {
-                    return Some(Accepted { length, is_longest: length == longest });
-                }
-                if length == longest
-                    && trial.violation >= now.violation
-                    && let Some(length) = self.correct(program, (now, slope), length, progress)
-                {
-                    return Some(Accepted { length, is_longest: true });
-                }
-            }
-            length *= 0.5;
-        }
-        None
+        let settings = progress.settings;
+        let is_near = errors.of_barrier_problem(0.0)
+            <= CHECK_WITHIN.max(CHECK_WITHIN_TOLERANCES * (settings.eps_abs + settings.eps_rel));
+        self.last = if is_near || self.parameter.mu <= LEAST_MU_SHARE * self.floors[0] {
+            program.optimality(&self.newton.linear.problem, point, &self.values, settings, progress.relaxation)
+        } else {
+            let norms =
+                [program.largest_violation(&self.values), errors.conditions.dual, errors.conditions.largest_product];
+            Optimality::unchecked(program.objective(&self.values), norms, settings, progress.relaxation)
+        };
+        let [primal, dual, product] = self.last.tolerances();
+        self.floors = [dual.min(product), primal];
+        errors
     }
 
-    /// Second-order corrections of a first trial of this length. If none is accepted, the step is as before.
-    fn correct(
-        &mut self,
-        program: &mut Program,
-        (now, slope): (Merit, f64),
-        first: f64,
-        progress: &mut Progress,
-    ) -> Option<f64> {
-        let (mut length, mut violation, aim) = (first, f64::INFINITY, self.aim());
-        self.corrected_residual.copy_from_slice(&self.residual);
-        for _ in 0..MOST_CORRECTIONS {
-            self.corrected_residual
-                .iter_mut()
-                .zip(&self.trial_residual)
-                .for_each(|(corrected, trial)| *corrected = length * *corrected + trial);
-            let usable = self.newton.solve_again(&self.primal, &self.corrected_residual, aim, progress);
-            length = self.primal.longest_step(&self.newton.step, self.share());
-            if !(usable && self.try_step(program, length)) {
-                break;
+    /// Chooses `μ`, and finds the Newton step for it.
+    fn find_step(&mut self, errors: &Errors, last: Outcome, progress: &mut Progress) -> Flow {
+        let (before, least, goal) = (self.parameter.mu, LEAST_MU_SHARE * self.floors[0], self.goal());
+        // The watchdog compares the merits of several points.
+        let keeps_mu = last == Outcome::WentBack || self.search.is_watching();
+        if !keeps_mu {
+            self.parameter.update(errors, least, matches!(last, Outcome::OnTrust(_)));
+        }
+        let (at, parameter) = (
+            Linearisation { variables: &self.variables, rows: &self.rows, residuals: &self.residuals },
+            self.parameter,
+        );
+        for attempt in 0.. {
+            let probes = parameter.is_free && !keeps_mu;
+            self.is_corrected = false;
+            self.newton.factor(
+                at,
+                goal,
+                Target::central(if probes { 0.0 } else { parameter.mu }),
+                attempt > 0,
+                progress,
+            )?;
+            if probes {
+                self.newton.finish(at, Refinement::None, progress);
+                std::mem::swap(&mut self.affine_step, &mut self.newton.step);
+                let (lengths, is_convex) =
+                    (self.variables.lengths(&self.affine_step, Target::central(0.0), 1.0), self.newton.shift == 0.0);
+                let mean_after = self.variables.mean_product_after(&self.affine_step, lengths);
+                self.parameter.mu =
+                    parameter.probed(errors, least, if is_convex { lengths.primal } else { 1.0 }, mean_after);
+                self.is_corrected = is_convex && lengths.primal.min(lengths.dual) >= LEAST_LENGTH_TO_CORRECT;
+                let target = Target { mu: self.parameter.mu, affine: self.is_corrected.then_some(&self.affine_step) };
+                self.newton.solve(at, target, progress);
             }
-            let trial = self.merit(&self.trial_values, &self.trial_residual, length);
-            if self.filter.accepts(now, slope, first, trial) {
-                return Some(length);
-            }
-            if trial.violation
-                > 0.99 * std::mem::replace(&mut violation, trial.violation).min(2.0 * now.violation + 1.0)
-            {
+            if self.newton.finish(at, Refinement::Until(self.floors), progress) {
                 break;
             }
         }
-        self.newton.solve_again(&self.primal, &self.residual, aim, progress);
-        None
+        if self.parameter.mu != before {
+            self.search.begin_barrier_problem();
+        }
+        Ok(())
+    }
+
+    fn share_to_boundary(&self) -> f64 {
+        (1.0 - self.parameter.mu / self.cost_unit).clamp(SHARE_TO_BOUNDARY, MOST_SHARE_TO_BOUNDARY)
     }
 }

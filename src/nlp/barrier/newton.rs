@@ -1,170 +1,214 @@
 //! The Newton step of the barrier problem: eliminates the auxiliary variables, and corrects the inertia.
 
-use super::linear::Linear;
-use super::primal::Primal;
-use crate::nlp::program::pull;
+use super::linear::{Linear, Refinement};
+use super::rows::Rows;
+use super::variables::{Target, Variables};
+use crate::kernels::Buffer;
 use crate::nlp::progress::{End, Progress};
 
-/// Ipopt's schedule for the shift of the Hessian, in the scaled problem.
+/// The schedule for the shift of the Hessian, in the scaled problem (Wächter and Biegler, algorithm IC).
 const FIRST_SHIFT: f64 = 1e-4;
 const LEAST_SHIFT: f64 = 1e-20;
 const MOST_SHIFT: f64 = 1e30;
+const SHIFT_DECAY: f64 = 3.0;
+const SHIFT_GROWTH: f64 = 8.0;
+const FIRST_SHIFT_GROWTH: f64 = 100.0;
+/// A shift that the inertia does not call for is dropped under this size.
+const LEAST_DAMPING: f64 = 1e-8;
+/// The slack of a row with no finite limit has no curvature of its own, and gets this.
+const LEAST_AUXILIARY_CURVATURE: f64 = 1e-12;
 
-/// The problem that a step is for.
+/// What is minimised.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Goal {
+    /// The user's objective, a scaled unit of which has this size.
+    Objective { unit: f64 },
+    /// Half the squares of the scaled residuals, by steps with at least this shift.
+    Violation { damping: f64 },
+}
+
+/// The barrier problem at the present point.
 #[derive(Clone, Copy)]
-pub struct Aim<'a> {
-    pub mu: f64,
-    /// The size of the scaled problem's objective, which is the unit of a shift.
-    pub unit: f64,
-    /// In restoration: the rows' scales, by whose squares their residuals cost, and the least shift.
-    pub restoring: Option<(&'a [f64], f64)>,
-    /// Dual and primal residuals that are too small to matter.
-    pub floors: [f64; 2],
+pub struct Linearisation<'a> {
+    pub variables: &'a Variables,
+    pub rows: &'a Rows,
+    pub residuals: &'a [f64],
 }
 
 pub struct Newton {
     pub linear: Linear,
+    /// The gradient of the Lagrangian without the bounds.
+    pub gradient: Buffer,
     /// Of all variables, and of the rows' multipliers.
-    pub step: Vec<f64>,
+    pub step: Buffer,
     pub multiplier_step: Vec<f64>,
-    /// The gradient of the barrier Lagrangian, and the curvature that the barrier and the shift add.
-    gradient: Vec<f64>,
-    diagonal: Vec<f64>,
-    compliance: Vec<f64>,
-    reduced: Vec<f64>,
+    /// The gradient with the barrier's, and the curvature that the barrier and the shift add.
+    pub barrier_gradient: Buffer,
+    diagonal: Buffer,
+    /// Each row's compliance while the matrix is built, and then its reduced residual.
+    of_rows: Vec<f64>,
     pub shift: f64,
     last_shift: f64,
+    /// What the shift starts from, whatever the inertia.
+    least_shift: f64,
 }
 
 impl Newton {
-    pub fn new(linear: Linear, most_variables: usize) -> Self {
-        let rows = vec![0.0; linear.problem.b.len() + linear.problem.g.rows];
+    pub fn new(linear: Linear, variables: &Variables, rows: &Rows) -> Self {
+        let [gradient, step, barrier_gradient, diagonal] = [(); 4].map(|()| Buffer::zeros(variables.units.len()));
+        let [multiplier_step, of_rows] = [(); 2].map(|()| vec![0.0; rows.len()]);
         Self {
             linear,
-            step: Vec::with_capacity(most_variables),
-            gradient: Vec::with_capacity(most_variables),
-            diagonal: Vec::with_capacity(most_variables),
-            multiplier_step: rows.clone(),
-            compliance: rows.clone(),
-            reduced: rows,
+            gradient,
+            step,
+            multiplier_step,
+            barrier_gradient,
+            diagonal,
+            of_rows,
             shift: 0.0,
             last_shift: 0.0,
+            least_shift: 0.0,
         }
     }
 
-    pub fn start(&mut self, primal: &Primal) {
-        for vector in [&mut self.step, &mut self.gradient, &mut self.diagonal] {
-            vector.clear();
-            vector.resize(primal.all.len(), 0.0);
-        }
+    pub fn start(&mut self) {
+        [&mut self.gradient, &mut self.step].into_iter().for_each(|vector| vector.fill(0.0));
+        self.linear.start();
         self.forget_shift();
     }
 
     /// The shift that one problem needed says nothing about another's.
     pub fn forget_shift(&mut self) {
-        (self.shift, self.last_shift) = (0.0, 0.0);
+        (self.shift, self.last_shift, self.least_shift) = (0.0, 0.0, 0.0);
     }
 
-    /// The gradient of the objective alone at variable `k`; the auxiliary variables cost nothing in restoration.
-    pub fn cost_slope(&self, primal: &Primal, k: usize, restoring: bool) -> f64 {
-        match k.checked_sub(primal.variables()).map(|k| primal.auxiliary[k]) {
-            None => self.linear.problem.c[k],
-            Some(_) if restoring => 0.0,
-            Some(auxiliary) => auxiliary.l1 + auxiliary.l2 * primal.all[k].value,
+    /// Keeps the coming steps short, as Levenberg and Marquardt do. A Hessian that is barely positive along the
+    /// constraints passes for convex, and gives steps so long that the line search takes next to nothing of them.
+    pub fn damp(&mut self) {
+        self.least_shift = (SHIFT_GROWTH * self.least_shift).max(self.last_shift).max(FIRST_SHIFT);
+    }
+
+    /// After a step that was taken whole.
+    pub fn damp_less(&mut self) {
+        self.least_shift = if self.least_shift > LEAST_DAMPING { self.least_shift / SHIFT_DECAY } else { 0.0 };
+    }
+
+    /// Takes over the derivatives in `linear.problem`, and sets `gradient`.
+    pub fn linearise(&mut self, Linearisation { variables, rows, .. }: Linearisation, multipliers: &[f64], goal: Goal) {
+        self.linear.load(multipliers, &mut self.gradient[..rows.first]);
+        let weight = f64::from(matches!(goal, Goal::Objective { .. }));
+        for (k, auxiliary) in rows.each_auxiliary() {
+            let slope = auxiliary.l1 + auxiliary.l2 * variables.at.value[k];
+            self.gradient[k] = weight * slope + auxiliary.sign * multipliers[auxiliary.row];
         }
     }
 
-    /// Sets `gradient` to the Lagrangian's, without the bounds.
-    pub fn lagrangian_gradient(&mut self, primal: &Primal, multipliers: &[f64], restoring: bool) {
-        for k in 0..primal.all.len() {
-            self.gradient[k] = self.cost_slope(primal, k, restoring)
-                + match k.checked_sub(primal.variables()).map(|k| primal.auxiliary[k]) {
-                    None => pull(&self.linear.problem, multipliers, k),
-                    Some(auxiliary) => auxiliary.sign * multipliers[auxiliary.row],
-                };
-        }
-    }
-
-    pub fn gradient(&self) -> &[f64] {
-        &self.gradient
-    }
-
-    /// Finds the step, after `lagrangian_gradient`. A failed Cholesky factorisation means the wrong inertia.
-    pub fn solve(&mut self, primal: &Primal, residual: &[f64], aim: Aim, progress: &mut Progress) -> Result<(), End> {
-        for (gradient, variable) in self.gradient.iter_mut().zip(&primal.all) {
-            *gradient = if variable.is_fixed() { 0.0 } else { *gradient + aim.mu * variable.barrier().0 };
-        }
-        let mut shift = 0.0;
+    /// Factors with the least shift of the schedule that gives the right inertia, and begins the solve for `target`.
+    /// With `is_retry`, the present shift has proven too small.
+    pub fn factor(
+        &mut self,
+        at: Linearisation,
+        goal: Goal,
+        target: Target,
+        is_retry: bool,
+        progress: &mut Progress,
+    ) -> Result<(), End> {
+        let (unit, damping) = match goal {
+            Goal::Objective { unit } => (unit, 0.0),
+            Goal::Violation { damping } => (1.0, damping),
+        };
+        self.shift = if is_retry { self.next_shift() } else { self.least_shift };
         loop {
-            self.shift = shift + aim.restoring.map_or(0.0, |(_, least)| least);
-            self.set_curvature(primal, aim);
-            self.reduce(primal, residual);
-            let n = primal.variables();
-            if progress.timed(|| {
-                self.linear.factor(&self.diagonal[..n], &self.compliance, [&self.gradient[..n], &self.reduced])
-            }) && self.expand(primal, aim, progress)
-            {
-                self.last_shift = if shift > 0.0 { shift } else { self.last_shift };
+            if self.shift > MOST_SHIFT {
+                return Err(End::Stuck("the Newton system could not be factorised"));
+            }
+            at.variables.curvature((self.shift + damping) * unit, &mut self.diagonal);
+            self.eliminate_auxiliary(at, goal, unit);
+            self.set_right_side(at, target);
+            if progress.timed(|| self.linear.factor_and_solve()) {
+                self.last_shift = if self.shift > 0.0 { self.shift } else { self.last_shift };
                 return Ok(());
             }
-            shift = match (shift, self.last_shift) {
-                (0.0, 0.0) => FIRST_SHIFT,
-                (0.0, last) => (last / 3.0).max(LEAST_SHIFT),
-                (_, 0.0) => 100.0 * shift,
-                _ => 8.0 * shift,
-            };
-            if shift > MOST_SHIFT {
-                return Err(End::Stuck("the Newton system could not be factorised"));
+            // Far from a minimum of the violation its curvature misleads, and Gauss-Newton steps need no shift.
+            if !(matches!(goal, Goal::Violation { .. }) && self.linear.drop_hessian()) {
+                self.shift = self.next_shift();
             }
             progress.check_clock()?;
         }
     }
 
-    /// Finds the step for another residual, with the same factor. Returns false if it is unusable.
-    pub fn solve_again(&mut self, primal: &Primal, residual: &[f64], aim: Aim, progress: &mut Progress) -> bool {
-        self.reduce(primal, residual);
-        progress.timed(|| self.linear.set_residual([&self.gradient[..primal.variables()], &self.reduced]));
-        self.expand(primal, aim, progress)
-    }
-
-    fn set_curvature(&mut self, primal: &Primal, aim: Aim) {
-        for (diagonal, variable) in self.diagonal.iter_mut().zip(&primal.all) {
-            *diagonal = if variable.is_fixed() { f64::INFINITY } else { variable.barrier().1 + self.shift * aim.unit };
-        }
-        match aim.restoring {
-            Some((scales, _)) => self
-                .compliance
-                .iter_mut()
-                .zip(scales)
-                .for_each(|(compliance, scale)| *compliance = 1.0 / (scale * scale)),
-            None => self.compliance.fill(0.0),
-        }
-        for (diagonal, auxiliary) in self.diagonal[primal.variables()..].iter_mut().zip(&primal.auxiliary) {
-            // The slack of a row with no finite limit has no curvature of its own.
-            *diagonal = (*diagonal + if aim.restoring.is_some() { 0.0 } else { auxiliary.l2 }).max(1e-12 * aim.unit);
-            self.compliance[auxiliary.row] += diagonal.recip();
+    fn next_shift(&self) -> f64 {
+        match (self.shift, self.last_shift) {
+            (0.0, 0.0) => FIRST_SHIFT,
+            (0.0, last) => (last / SHIFT_DECAY).max(LEAST_SHIFT),
+            (shift, 0.0) => FIRST_SHIFT_GROWTH * shift,
+            (shift, _) => SHIFT_GROWTH * shift,
         }
     }
 
-    fn reduce(&mut self, primal: &Primal, residual: &[f64]) {
-        self.reduced.copy_from_slice(residual);
-        for (k, auxiliary) in (primal.variables()..).zip(&primal.auxiliary) {
-            self.reduced[auxiliary.row] -= auxiliary.sign * self.gradient[k] / self.diagonal[k];
-        }
+    /// Begins another solve with the same factor.
+    pub fn solve(&mut self, at: Linearisation, target: Target, progress: &mut Progress) {
+        self.set_right_side(at, target);
+        progress.timed(|| self.linear.solve());
     }
 
-    fn expand(&mut self, primal: &Primal, aim: Aim, progress: &mut Progress) -> bool {
-        let n = primal.variables();
-        let usable = progress.timed(|| self.linear.finish(aim.floors, &mut self.step[..n], &mut self.multiplier_step));
-        self.step
-            .iter_mut()
-            .zip(&primal.all[..n])
-            .filter(|(_, variable)| variable.is_fixed())
-            .for_each(|(step, _)| *step = 0.0);
-        for (k, auxiliary) in (n..).zip(&primal.auxiliary) {
+    /// Finishes the solve that has begun. Returns false if the step is too inaccurate to use.
+    pub fn finish(&mut self, at: Linearisation, refinement: Refinement, progress: &mut Progress) -> bool {
+        let n = at.rows.first;
+        let is_usable =
+            progress.timed(|| self.linear.finish(refinement, &mut self.step[..n], &mut self.multiplier_step));
+        for (step, &unit) in self.step[..n].iter_mut().zip(&*at.variables.units) {
+            *step = if unit > 0.0 { *step } else { 0.0 };
+        }
+        for (k, auxiliary) in at.rows.each_auxiliary() {
             self.step[k] =
-                -(self.gradient[k] + auxiliary.sign * self.multiplier_step[auxiliary.row]) / self.diagonal[k];
+                -(self.barrier_gradient[k] + auxiliary.sign * self.multiplier_step[auxiliary.row]) / self.diagonal[k];
         }
-        usable
+        is_usable
+    }
+
+    /// Leaves in `multiplier_step` what makes the Lagrangian's gradient least in the scaled problem, if that can be
+    /// found. The Hessian must be zero.
+    pub fn least_squares_multipliers(&mut self, at: Linearisation, progress: &mut Progress) -> bool {
+        let (unit, [of_lower, of_upper]) = (self.linear.natural_cost(), &at.variables.at.multipliers);
+        for (k, &size) in at.variables.units[..at.variables.len()].iter().enumerate() {
+            self.diagonal[k] = unit / (size * size);
+            self.barrier_gradient[k] = if size > 0.0 { self.gradient[k] + of_upper[k] - of_lower[k] } else { 0.0 };
+        }
+        self.eliminate_auxiliary(at, Goal::Objective { unit }, unit);
+        self.of_rows.fill(0.0);
+        self.reduce(at.rows);
+        progress.timed(|| self.linear.factor_and_solve()) && self.finish(at, Refinement::None, progress)
+    }
+
+    fn eliminate_auxiliary(&mut self, Linearisation { variables, rows, .. }: Linearisation, goal: Goal, unit: f64) {
+        let is_restoring = matches!(goal, Goal::Violation { .. });
+        if is_restoring {
+            self.of_rows
+                .iter_mut()
+                .zip(&*rows.scales)
+                .for_each(|(compliance, scale)| *compliance = 1.0 / (scale * scale));
+        } else {
+            self.of_rows.fill(0.0);
+        }
+        for (k, auxiliary) in rows.each_auxiliary() {
+            let least = LEAST_AUXILIARY_CURVATURE * unit / variables.units[k].powi(2);
+            self.diagonal[k] = (self.diagonal[k] + if is_restoring { 0.0 } else { auxiliary.l2 }).max(least);
+            self.of_rows[auxiliary.row] += self.diagonal[k].recip();
+        }
+        self.linear.set_matrix(&self.diagonal[..rows.first], &self.of_rows);
+    }
+
+    fn set_right_side(&mut self, at: Linearisation, target: Target) {
+        at.variables.add_barrier_gradient(&self.gradient, target, &mut self.barrier_gradient);
+        self.of_rows.copy_from_slice(&at.residuals[..at.rows.len()]);
+        self.reduce(at.rows);
+    }
+
+    fn reduce(&mut self, rows: &Rows) {
+        for (k, auxiliary) in rows.each_auxiliary() {
+            self.of_rows[auxiliary.row] -= auxiliary.sign * self.barrier_gradient[k] / self.diagonal[k];
+        }
+        self.linear.set_right_side(&self.barrier_gradient[..rows.first], &self.of_rows);
     }
 }

@@ -1,65 +1,85 @@
-//! Feasibility restoration: damped Newton steps on half the squared violation, inside the bounds.
+//! Feasibility restoration: Levenberg-Marquardt steps on half the squared scaled violation, with a barrier of their
+//! own to stay inside the bounds. Ipopt minimises the sum of magnitudes instead, which needs two more variables a row.
 
-use super::newton::Aim;
+use super::linear::Refinement;
+use super::newton::{Goal, Linearisation};
+use super::variables::Target;
 use super::{Barrier, Flow, SHARE_TO_BOUNDARY};
-use crate::nlp::filter::Merit;
+use crate::kernels::vector;
 use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::{End, Progress};
 use crate::qp::Status;
 
-/// The violation is at a stationary point when a step promises less than this share of it.
+/// The main iteration resumes once the violation has fallen to this share.
+const REQUIRED_REDUCTION: f64 = 0.9;
+/// The barrier's duality gap stays under this share of the squares, and falls by the second factor when it is all that
+/// a step can gain.
+const GAP_SHARE: f64 = 0.1;
+const GAP_FALL: f64 = 0.05;
+/// The violation is at a minimum when a step with the least damping promises less than this share of it.
 const STATIONARY: f64 = 1e-10;
+const FIRST_DAMPING: f64 = 1e-4;
+const LEAST_DAMPING: f64 = 1e-10;
+const MOST_DAMPING: f64 = 1e12;
+/// The damping falls after a step of at least this share of the longest, and rises otherwise.
+const LONG_STEP: f64 = 0.4;
+const DAMPING_FALL: f64 = 0.2;
+const DAMPING_RISE: f64 = 10.0;
+const ARMIJO: f64 = 1e-4;
+const ROUNDING: f64 = 1e-14;
+const MOST_HALVINGS: i32 = 20;
+const ACCURACY: [f64; 2] = [1e-12; 2];
 
 impl Barrier {
-    fn squares(&self, residual: &[f64]) -> f64 {
-        residual.iter().zip(&self.scales).map(|(residual, scale)| 0.5 * (residual * scale).powi(2)).sum()
+    fn squares(&self, residuals: &[f64]) -> f64 {
+        residuals.iter().zip(&*self.rows.scales).map(|(residual, scale)| 0.5 * (residual * scale).powi(2)).sum()
     }
 
-    /// Returns at a point that the filter admits and whose violation is less than that of `from`.
-    pub(super) fn restore(
-        &mut self,
-        program: &mut Program,
-        point: &mut Iterate,
-        from: Merit,
-        progress: &mut Progress,
-    ) -> Flow {
-        self.filter.add(from);
+    /// Returns at a point that the filter admits and that has less violation.
+    pub(super) fn restore(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
+        let (from, pairs) = (self.merit(), self.variables.finite_bounds.max(1) as f64);
+        self.search.filter.add(from);
         self.newton.forget_shift();
-        let pairs = self.primal.finite_bounds();
-        let (mut mu, mut damping) = (0.1 * self.squares(&self.residual) / pairs, 1e-4);
-        self.primal.all.iter_mut().for_each(|variable| variable.set_multipliers(|room, _| mu / room));
+        self.is_corrected = false;
+        let (mut mu, mut damping) = (GAP_SHARE * self.squares(&self.residuals) / pairs, FIRST_DAMPING);
+        self.variables.set_multipliers(|_, distance, _| mu / distance);
         loop {
-            let squares = self.squares(&self.residual);
-            mu = mu.min(0.1 * squares / pairs).max(f64::MIN_POSITIVE.sqrt());
-            let (length, promised) =
-                self.restoration_step(program, point, mu, damping * (2.0 * squares).sqrt().min(1.0), progress)?;
-            damping = if length > 0.4 { (0.2 * damping).max(1e-10) } else { 10.0 * damping };
+            let squares = self.squares(&self.residuals);
+            mu = mu.min(GAP_SHARE * squares / pairs).max(f64::MIN_POSITIVE.sqrt());
+            let goal = Goal::Violation { damping: damping * (2.0 * squares).sqrt().min(1.0) };
+            let (length, promised) = self.restoration_step(program, point, mu, goal, progress)?;
             progress.iterations += 1;
             let mut found = self.last;
-            (found.objective, found.primal) = (
-                program.objective(&self.values),
-                program.violations(&self.values.all).map(f64::abs).fold(0.0, f64::max),
+            (found.objective, found.primal) =
+                (program.objective(&self.values), program.largest_violation(&self.values));
+            progress.note_iteration(
+                &found,
+                format_args!("{mu:8.1e} {:8.1e} {length:7.1e} restoring", self.newton.shift + damping),
             );
-            progress
-                .note_iteration(&found, format_args!("{mu:8.1e} {:8.1e} {length:7.1e} restoring", self.newton.shift));
 
-            let merit = self.merit(&self.values, &self.residual, 0.0);
-            if merit.violation <= 0.9 * from.violation && self.filter.admits(merit) {
+            let merit = self.merit();
+            if merit.violation <= REQUIRED_REDUCTION * from.violation && self.search.filter.admits(merit) {
                 break;
             }
-            if promised <= mu * pairs + STATIONARY * squares {
-                if mu * pairs <= STATIONARY * squares && damping <= 1.0 || found.primal <= self.floors[1] {
-                    if found.primal > self.floors[1] + progress.relaxation {
-                        progress.keep(point, &found, f64::INFINITY);
-                        return Err(Status::LocallyInfeasible.into());
-                    }
-                    self.filter.clear();
-                    break;
-                }
-                mu *= 0.05;
+            let is_stationary = promised <= mu * pairs + STATIONARY * squares;
+            if is_stationary && found.primal <= self.floors[1] {
+                self.search.filter.clear();
+                break;
             }
-            if damping > 1e12 {
+            if is_stationary && mu * pairs <= STATIONARY * squares && damping <= LEAST_DAMPING {
+                progress.keep(point, &found, f64::INFINITY);
+                return Err(Status::LocallyInfeasible.into());
+            }
+            mu *= if is_stationary && mu * pairs > STATIONARY * squares { GAP_FALL } else { 1.0 };
+            let is_flat = promised <= STATIONARY * squares;
+            damping = if length > LONG_STEP || is_flat {
+                (DAMPING_FALL * damping).max(LEAST_DAMPING)
+            } else {
+                DAMPING_RISE * damping
+            };
+            if damping > MOST_DAMPING {
                 return Err(self
+                    .search
                     .failure
                     .map_or(End::Stuck("feasibility restoration finds no acceptable step"), End::from));
             }
@@ -67,42 +87,50 @@ impl Barrier {
         }
         point.multipliers.fill(0.0);
         self.newton.forget_shift();
-        let mu = self.mu / self.objective_scale;
-        self.primal.all.iter_mut().for_each(|variable| variable.set_multipliers(|room, _| mu / room));
+        self.variables.set_multipliers(|_, distance, _| self.parameter.mu / distance);
         Ok(())
     }
 
-    /// Returns the length taken, and the decrease that the whole step promised.
+    /// Returns the share of the longest step that was taken, and the decrease that the whole step promised.
     fn restoration_step(
         &mut self,
         program: &mut Program,
         point: &mut Iterate,
         mu: f64,
-        damping: f64,
+        goal: Goal,
         progress: &mut Progress,
     ) -> Flow<(f64, f64)> {
-        for ((multiplier, residual), scale) in point.multipliers.iter_mut().zip(&self.residual).zip(&self.scales) {
+        for ((multiplier, residual), scale) in
+            point.multipliers.iter_mut().zip(&*self.residuals).zip(&*self.rows.scales)
+        {
             *multiplier = scale * scale * residual;
         }
         self.differentiate(program, point, 0.0)?;
-        self.newton.lagrangian_gradient(&self.primal, &point.multipliers, true);
         // The multipliers are exactly the weighted residuals, so the rows' own equations hold already.
-        self.trial_residual.fill(0.0);
-        let aim = Aim { mu, unit: 1.0, restoring: Some((&self.scales, damping)), floors: [1e-12; 2] };
-        self.newton.solve(&self.primal, &self.trial_residual, aim, progress)?;
-        let slope: f64 =
-            self.newton.gradient().iter().zip(&self.newton.step).map(|(gradient, step)| gradient * step).sum();
-        let value = |own: &Self, residual: &[f64], length: f64| {
-            own.squares(residual) - mu * own.primal.cost_and_logarithms((&own.newton.step, length)).1
+        self.corrected_residuals.fill(0.0);
+        let at = Linearisation { variables: &self.variables, rows: &self.rows, residuals: &self.corrected_residuals };
+        self.newton.linearise(at, &point.multipliers, goal);
+        for attempt in 0.. {
+            self.newton.factor(at, goal, Target::central(mu), attempt > 0, progress)?;
+            if self.newton.finish(at, Refinement::Until(ACCURACY), progress) {
+                break;
+            }
+        }
+        let (isa, step) = (self.newton.linear.team().isa, &self.newton.step);
+        let slope = vector::dot(isa, &self.newton.barrier_gradient, step);
+        let value = |own: &Self, residuals: &[f64], length: f64| {
+            own.squares(residuals) + mu * own.variables.barrier(&own.newton.step, length)
         };
-        let (now, longest) =
-            (value(self, &self.residual, 0.0), self.primal.longest_step(&self.newton.step, SHARE_TO_BOUNDARY));
-        for share in (0..20).map(|halvings| 0.5f64.powi(halvings)) {
+        let (now, longest) = (
+            value(self, &self.residuals, 0.0),
+            self.variables.lengths(step, Target::central(mu), SHARE_TO_BOUNDARY).primal,
+        );
+        for share in (0..MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {
             let length = share * longest;
             if self.try_step(program, length)
-                && value(self, &self.trial_residual, length) <= now + 1e-4 * length * slope + 1e-14 * now.abs()
+                && value(self, &self.trial.residuals, length) <= now + ARMIJO * length * slope + ROUNDING * now.abs()
             {
-                self.take(point, length, mu, SHARE_TO_BOUNDARY);
+                self.take(point, mu, length, SHARE_TO_BOUNDARY);
                 return Ok((share, -slope));
             }
         }

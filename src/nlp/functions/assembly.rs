@@ -2,9 +2,15 @@
 
 use super::term::Compiled;
 use crate::error::Result;
-use crate::memory;
-use crate::nlp::{Kind, ModelSize};
+use crate::host::memory;
+use crate::nlp::Kind;
+use crate::nlp::variables::VariableMap;
 use crate::problem::{Problem, Sparse, check_entries};
+
+/// The memory to check for.
+const BYTES_PER_PRODUCT: f64 = 16.0;
+const BYTES_PER_ENTRY: f64 = 28.0;
+const BYTES_PER_INDEX: f64 = 96.0;
 
 /// Where one term's numbers go.
 #[derive(Default)]
@@ -20,7 +26,7 @@ struct Slots {
 pub struct Assembly {
     terms: Vec<Slots>,
     /// Variables that no term uses, such as the last stage's inputs. They get a curvature of one, so they stay put.
-    unused: Vec<u32>,
+    pub unused: Vec<u32>,
 }
 
 fn row_pairs(term: &Compiled) -> Result<Vec<(u32, u32)>> {
@@ -28,14 +34,19 @@ fn row_pairs(term: &Compiled) -> Result<Vec<(u32, u32)>> {
     by_row.sort_by_key(|&k| term.jacobian[k as usize]);
     let rows = || by_row.chunk_by(|&a, &b| term.jacobian[a as usize].0 == term.jacobian[b as usize].0);
     let count = check_entries("the Gauss-Newton Hessian", rows().map(|row| row.len() * (row.len() + 1) / 2).sum())?;
-    memory::ensure(16.0 * count as f64, "the Gauss-Newton Hessian")?;
+    memory::ensure(BYTES_PER_PRODUCT * count as f64, "the Gauss-Newton Hessian")?;
     Ok(rows().flat_map(|row| (0..row.len()).flat_map(move |a| row[a..].iter().map(move |&b| (row[a], b)))).collect())
 }
 
 impl Assembly {
     /// Also returns the program, with its pattern and zero values.
-    pub fn new(terms: &[Compiled], size: ModelSize, equalities: usize, inequalities: usize) -> Result<(Self, Problem)> {
-        let n = size.all_variables();
+    pub fn new(
+        terms: &[Compiled],
+        map: &VariableMap,
+        equalities: usize,
+        inequalities: usize,
+    ) -> Result<(Self, Problem)> {
+        let n = map.len();
         let mut slots = terms
             .iter()
             .map(|term| Ok(Slots { pairs: row_pairs(term)?, ..Slots::default() }))
@@ -45,13 +56,16 @@ impl Assembly {
             .zip(&slots)
             .map(|(term, slots)| term.derivatives.len() + slots.pairs.len() * term.stages.len());
         let entries = check_entries("the model's derivatives", entries.sum::<usize>() + n)?;
-        memory::ensure(28.0 * entries as f64 + 96.0 * (n + equalities + inequalities) as f64, "the subproblem")?;
+        memory::ensure(
+            BYTES_PER_ENTRY * entries as f64 + BYTES_PER_INDEX * (n + equalities + inequalities) as f64,
+            "the subproblem",
+        )?;
 
         let each_of_jacobian = |term: &Compiled, entry: &mut dyn FnMut(usize, usize)| {
             let first = term.rows.start - if term.kind == Kind::Inequality { equalities } else { 0 };
             for (k, stage) in term.stages.clone().enumerate() {
                 term.jacobian.iter().for_each(|&(row, col)| {
-                    entry(first + k * term.outputs + row as usize, term.variable(size, stage, col))
+                    entry(first + k * term.outputs + row as usize, term.variable(map, stage, col))
                 });
             }
         };
@@ -62,7 +76,7 @@ impl Assembly {
                     .iter()
                     .copied()
                     .chain(columns)
-                    .for_each(|(i, j)| entry(term.variable(size, stage, i), term.variable(size, stage, j)));
+                    .for_each(|(i, j)| entry(term.variable(map, stage, i), term.variable(map, stage, j)));
             }
         };
         let constraints = |kind: Kind, rows: usize| {

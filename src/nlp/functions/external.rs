@@ -149,7 +149,7 @@ impl External {
     /// Gathers the variables of one row of the inputs.
     fn visit<'a>(&mut self, inputs: Inputs<'a>, row: usize, stage: usize) -> Site<'a> {
         let (own, globals) = self.variables.split_at_mut(self.stage_inputs);
-        own.copy_from_slice(&inputs.variables.0[row * inputs.variables.1..][..self.stage_inputs]);
+        own.copy_from_slice(&inputs.variables[inputs.starts[row] as usize..][..self.stage_inputs]);
         globals.copy_from_slice(inputs.globals);
         Site { stage, parameters: &inputs.parameters.0[row * inputs.parameters.1..][..inputs.parameters.1] }
     }

@@ -5,20 +5,24 @@
 
 mod assembly;
 mod external;
+mod parameters;
 mod term;
 #[cfg(test)]
 mod tests;
 
-pub use term::Compiled;
-
-use super::model::Term;
-use super::{Kind, ModelSize, Part};
+use super::model::{Description, Term};
+use super::variables::VariableMap;
+use super::{Kind, Part};
 use crate::error::{Result, refuse};
-use crate::kernels::{Isa, Team};
+use crate::expr::Table;
+use crate::kernels::Isa;
 use crate::problem::Problem;
+use crate::threads::Team;
 use assembly::Assembly;
+pub use parameters::ParameterDerivatives;
 use std::fmt;
 use std::time::{Duration, Instant};
+pub use term::Compiled;
 use term::{Registers, Source};
 
 /// Rows and columns.
@@ -48,6 +52,26 @@ impl fmt::Display for Failure {
     }
 }
 
+/// What the functions are evaluated at.
+#[derive(Clone, Copy)]
+pub struct Arguments<'a> {
+    pub x: &'a [f64],
+    pub parameters: &'a [f64],
+    pub tables: &'a [Table],
+}
+
+/// What the functions depend on besides the variables.
+pub struct Data {
+    pub parameters: Vec<f64>,
+    pub tables: Vec<Table>,
+}
+
+impl Data {
+    pub fn at<'a>(&'a self, x: &'a [f64]) -> Arguments<'a> {
+        Arguments { x, parameters: &self.parameters, tables: &self.tables }
+    }
+}
+
 /// The outputs of all terms at a point.
 #[derive(Clone)]
 pub struct Values {
@@ -57,7 +81,7 @@ pub struct Values {
 }
 
 pub struct Functions {
-    pub size: ModelSize,
+    pub map: VariableMap,
     pub terms: Vec<Compiled>,
     pub equalities: usize,
     /// Equalities and inequalities.
@@ -72,35 +96,41 @@ pub struct Functions {
 
 impl Functions {
     /// Without `exact`, only scalar costs bring second derivatives. Also returns a program for `linearise` to fill.
-    pub fn new(size: ModelSize, terms: &[Term], exact: bool, isa: Isa, threads: usize) -> Result<(Self, Problem)> {
+    pub fn new(
+        Description { variables: map, terms }: &Description,
+        exact: bool,
+        isa: Isa,
+        threads: usize,
+    ) -> Result<(Self, Problem)> {
         let rows = |kinds: &[Kind], terms: &[Term]| -> usize {
-            terms
-                .iter()
-                .filter(|term| kinds.contains(&term.kind))
-                .map(|term| term.outputs * term.part.stages(size.horizon).len())
-                .sum()
+            terms.iter().filter(|term| kinds.contains(&term.kind)).map(|term| term.outputs * term.stages.len()).sum()
         };
         let order = [Kind::Equality, Kind::Inequality, Kind::Cost, Kind::Residual];
         let compile = |(index, term): (usize, &Term)| {
             let rank = order.iter().take_while(|&&kind| kind != term.kind).count();
             let first_row = rows(&order[..rank], terms) + rows(&[term.kind], &terms[..index]);
-            Compiled::new(term, size, first_row, exact || term.kind == Kind::Cost, threads)
+            Compiled::new(term, map.size.globals, first_row, exact || term.kind == Kind::Cost, threads)
         };
         let compiled = terms.iter().enumerate().map(compile).collect::<Result<Vec<_>>>()?;
         let (equalities, constraints) = (rows(&order[..1], terms), rows(&order[..2], terms));
-        let (assembly, problem) = Assembly::new(&compiled, size, equalities, constraints - equalities)?;
+        let (assembly, problem) = Assembly::new(&compiled, map, equalities, constraints - equalities)?;
         let functions = Self {
             may_be_indefinite: compiled.iter().any(|term| !term.hessian.is_empty()),
             registers: Registers::new(isa, &compiled, threads)?,
             weights: vec![0.0; rows(&order, terms)],
             terms: compiled,
             time: Duration::ZERO,
-            size,
+            map: map.clone(),
             equalities,
             constraints,
             assembly,
         };
         Ok((functions, problem))
+    }
+
+    /// In ascending order.
+    pub fn unused_variables(&self) -> impl Iterator<Item = usize> {
+        self.assembly.unused.iter().map(|&j| j as usize)
     }
 
     pub fn blank_values(&self) -> Values {
@@ -111,15 +141,14 @@ impl Functions {
     pub fn values(
         &mut self,
         team: &Team,
-        [x, parameters]: [&[f64]; 2],
+        at: Arguments,
         wanted: fn(Part) -> bool,
         out: &mut Values,
     ) -> std::result::Result<(), Failure> {
         let started = Instant::now();
         let outcome =
             self.terms.iter_mut().enumerate().filter(|(_, term)| wanted(term.part)).try_for_each(|(index, term)| {
-                let (inputs, values) =
-                    (term.inputs(self.size, x, parameters, &self.weights), &mut out.all[term.rows.clone()]);
+                let (inputs, values) = (term.inputs(&self.map, at, &self.weights), &mut out.all[term.rows.clone()]);
                 term.evaluate(team, &mut self.registers, inputs, Some(values))
                     .map_err(|stage| Failure::new(index, term, stage, false))
             });
@@ -137,7 +166,7 @@ impl Functions {
     pub fn differentiate(
         &mut self,
         team: &Team,
-        [x, parameters]: [&[f64]; 2],
+        at: Arguments,
         values: &Values,
         objective: f64,
         multipliers: &[f64],
@@ -150,7 +179,7 @@ impl Functions {
                 Kind::Residual => term.rows.clone().for_each(|row| self.weights[row] = objective * values.all[row]),
                 Kind::Equality | Kind::Inequality => {}
             }
-            let inputs = term.inputs(self.size, x, parameters, &self.weights);
+            let inputs = term.inputs(&self.map, at, &self.weights);
             term.evaluate(team, &mut self.registers, inputs, None)
                 .map_err(|stage| Failure::new(index, term, stage, true))
         });
@@ -166,10 +195,9 @@ impl Functions {
     }
 
     /// Compares each callback's derivatives and patterns with finite differences.
-    pub fn check(&mut self, [x, parameters]: [&[f64]; 2], tolerance: f64) -> Result<()> {
+    pub fn check(&mut self, at: Arguments, tolerance: f64) -> Result<()> {
         for (index, term) in self.terms.iter_mut().enumerate() {
-            let (inputs, label) =
-                (term.inputs(self.size, x, parameters, &self.weights), Failure::new(index, term, 0, true));
+            let (inputs, label) = (term.inputs(&self.map, at, &self.weights), Failure::new(index, term, 0, true));
             let Source::External(external) = &mut term.source else { continue };
             for (row, stage) in term.stages.clone().enumerate() {
                 match external.check(inputs, row, stage, tolerance) {

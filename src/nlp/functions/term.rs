@@ -1,17 +1,21 @@
 //! One term, ready to be evaluated at all its stages.
 
-use super::Pattern;
 use super::external::External;
+use super::{Arguments, Pattern};
 use crate::error::Result;
 use crate::expr::{Graph, Input, Inputs, Tape, differentiate};
-use crate::kernels::{Buffer, Isa, Partition, Team};
-use crate::memory;
+use crate::host::memory;
+use crate::kernels::{Buffer, Isa};
 use crate::nlp::model::{Definition, Term};
-use crate::nlp::{Kind, ModelSize, Part};
+use crate::nlp::variables::VariableMap;
+use crate::nlp::{Kind, Part};
+use crate::threads::{Partition, Team};
 use std::ops::Range;
 
 /// A thread takes at least this many stages.
 const LEAST_SHARE: usize = 32;
+/// The memory to check for.
+const BYTES_PER_ENTRY: f64 = 64.0;
 
 pub enum Source {
     Tapes { values: Tape, derivatives: Tape },
@@ -25,6 +29,9 @@ pub struct Compiled {
     pub outputs: usize,
     /// Where its outputs lie among all values, stage after stage.
     pub rows: Range<usize>,
+    /// As in `Term`.
+    widths: [usize; 2],
+    inner: Range<usize>,
     pub source: Source,
     pub jacobian: Pattern,
     /// The upper triangle; empty when the term's curvature is not used.
@@ -56,19 +63,25 @@ impl Registers {
     }
 }
 
+/// The column of a term's derivatives that belongs to an input, if that is a variable.
+pub fn column_of(term: &Term, globals: usize, input: Input) -> Option<u32> {
+    let first_global = term.widths.iter().sum::<usize>() as u32;
+    match input {
+        Input::Variable(index) => Some(index),
+        Input::Global(index) => Some(first_global + index),
+        Input::Inner(index) => Some(first_global + globals as u32 + index),
+        _ => None,
+    }
+}
+
 impl Compiled {
-    pub fn new(term: &Term, size: ModelSize, first_row: usize, with_hessian: bool, threads: usize) -> Result<Self> {
-        let (stages, stage_inputs) = (term.part.stages(size.horizon), size.stage_inputs(term.part));
+    pub fn new(term: &Term, globals: usize, first_row: usize, with_hessian: bool, threads: usize) -> Result<Self> {
+        let (stages, stage_inputs) = (term.stages.clone(), term.widths.iter().sum::<usize>());
         let (source, jacobian, hessian) = match &term.definition {
             Definition::Expressions(excerpt) => {
                 let mut graph = Graph::default();
                 let outputs = graph.insert(excerpt, |_| None);
-                let column_of = |input| match input {
-                    Input::Variable(index) => Some(index),
-                    Input::Global(index) => Some(stage_inputs as u32 + index),
-                    _ => None,
-                };
-                let found = differentiate(&mut graph, &outputs, column_of, with_hessian)?;
+                let found = differentiate(&mut graph, &outputs, |input| column_of(term, globals, input), with_hessian)?;
                 let entries: Vec<_> = found.jacobian.iter().chain(&found.hessian).map(|entry| entry.2).collect();
                 let [jacobian, hessian] = [found.jacobian, found.hessian]
                     .map(|entries| entries.iter().map(|entry| (entry.0, entry.1)).collect());
@@ -79,16 +92,17 @@ impl Compiled {
                 )
             }
             Definition::Callback(callback, signature) => {
-                let inputs = (stage_inputs + size.globals) as f64;
+                let inputs = (stage_inputs + globals) as f64;
                 let dense = |pattern: &Option<Vec<_>>, rows: f64| {
                     pattern.as_ref().map_or(rows * inputs, |pattern| pattern.len() as f64)
                 };
                 memory::ensure(
-                    64.0 * (dense(&signature.jacobian_pattern, term.outputs as f64)
-                        + dense(&signature.hessian_pattern, inputs)),
+                    BYTES_PER_ENTRY
+                        * (dense(&signature.jacobian_pattern, term.outputs as f64)
+                            + dense(&signature.hessian_pattern, inputs)),
                     "a callback's patterns",
                 )?;
-                let external = External::new(callback.clone(), signature, stage_inputs, size.globals);
+                let external = External::new(callback.clone(), signature, stage_inputs, globals);
                 let (jacobian, hessian) = (
                     external.jacobian_pattern(),
                     if with_hessian { external.hessian_pattern() } else { Pattern::new() },
@@ -107,6 +121,8 @@ impl Compiled {
             rows: first_row..first_row + term.outputs * stages.len(),
             derivatives: vec![0.0; entries * stages.len()],
             shares: [by_stage.clone(), by_stage.scaled(term.outputs), by_stage.scaled(entries)],
+            widths: term.widths,
+            inner: term.inner.clone(),
             stages,
             source,
             jacobian,
@@ -115,20 +131,46 @@ impl Compiled {
     }
 
     /// The problem's variable behind one of the term's columns.
-    pub fn variable(&self, size: ModelSize, stage: usize, column: u32) -> usize {
-        match (column as usize).checked_sub(size.stage_inputs(self.part)) {
-            Some(global) => size.first_global() + global,
-            None => stage * size.variables + column as usize,
+    pub fn variable(&self, map: &VariableMap, stage: usize, column: u32) -> usize {
+        let ([own, next], globals, column) = (self.widths, map.globals(), column as usize);
+        if column < own {
+            map.stage(stage).start + column
+        } else if column < own + next {
+            map.stage(stage).end + column - own
+        } else if column < own + next + globals.len() {
+            globals.start + column - own - next
+        } else {
+            self.inner.start + (stage - self.stages.start) * self.inner.len() + column - own - next - globals.len()
         }
     }
 
     /// The inputs, with the term's first stage as row 0. `weights` is over all values.
-    pub fn inputs<'a>(&self, size: ModelSize, x: &'a [f64], parameters: &'a [f64], weights: &'a [f64]) -> Inputs<'a> {
+    pub fn inputs<'a>(
+        &self,
+        map: &'a VariableMap,
+        Arguments { x, parameters, tables }: Arguments<'a>,
+        weights: &'a [f64],
+    ) -> Inputs<'a> {
         Inputs {
-            variables: (&x[self.stages.start * size.variables..], size.variables),
-            globals: &x[size.first_global()..],
-            parameters: (&parameters[self.stages.start * size.parameters..], size.parameters),
+            variables: x,
+            starts: &map.starts[self.stages.start..],
+            first_of_next: self.widths[0],
+            globals: &x[map.globals()],
+            inner: (&x[self.inner.start..], self.inner.len()),
+            parameters: (&parameters[self.stages.start * map.size.parameters..], map.size.parameters),
             weights: (&weights[self.rows.clone()], self.outputs),
+            tables,
+        }
+    }
+
+    /// `gradient += factor·J'·weights`, with the Jacobian that was last evaluated and a weight for each of `rows`.
+    pub fn add_pull(&self, map: &VariableMap, weights: &[f64], factor: f64, gradient: &mut [f64]) {
+        let each = self.jacobian.len() + self.hessian.len();
+        for (row, stage) in self.stages.clone().enumerate() {
+            for (&(output, column), slope) in self.jacobian.iter().zip(&self.derivatives[row * each..]) {
+                gradient[self.variable(map, stage, column)] +=
+                    factor * slope * weights[row * self.outputs + output as usize];
+            }
         }
     }
 

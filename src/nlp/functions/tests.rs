@@ -1,9 +1,11 @@
 //! The assembled derivatives of seeded random models against finite differences, on every instruction set here.
 
-use super::Functions;
-use crate::kernels::{Isa, Team};
+use super::{Arguments, Functions};
+use crate::expr::{Axis, Interpolation, Table};
+use crate::kernels::Isa;
 use crate::nlp::{Expr, Kind, Model, ModelSize, Part};
 use crate::problem::Problem;
+use crate::threads::Team;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -38,12 +40,26 @@ fn apply<'m>(operation: usize, a: Expr<'m>, b: Expr<'m>) -> Expr<'m> {
         small.powf(3.0),
         positive.powf(-2.0),
         2.0 - a,
+        (b + 0.123).abs() * small,
+        a.min(b * b + 0.0123),
+        (0.0123 + a).max(b),
+        a.hypot(positive),
+        a.smooth_max(b, positive),
+        // Each branch is NaN where it is not taken.
+        (a + 0.123).greater(0.0 * b).select((a + 1.1).ln() * b, (1.0 - a).sqrt() * small),
+        a.model.look_up(0, &[3.0 * a]).unwrap(),
+        a.model.look_up(1, &[small, b]).unwrap(),
+        a.model.look_up(2, &[b.sin(), small, a]).unwrap(),
     ];
     choices[operation % choices.len()]
 }
 
 fn random_model(horizon: usize, terms: &[Vec<Step>]) -> Model {
     let model = Model::new(ModelSize { horizon, variables: 3, globals: 2, parameters: 2 }).unwrap();
+    let axes = [Axis { knots: &[-0.9, -0.31, 0.2, 0.23, 1.1], periodic: false }; 3];
+    model.add_table(Interpolation::Cubic, &[Axis { periodic: true, ..axes[0] }], &[1.0, 0.2, 0.5, 0.48, 1.0]).unwrap();
+    model.add_table(Interpolation::Linear, &axes[..2], &wavy(25, 0.1)).unwrap();
+    model.add_table(Interpolation::Cubic, &axes, &wavy(125, 0.01)).unwrap();
     let kinds = [Kind::Cost, Kind::Residual, Kind::Equality, Kind::Inequality];
     let parts = [Part::Initial, Part::Stage, Part::Interstage, Part::Terminal, Part::Every];
     // A variable that no term uses would be given a curvature of one.
@@ -67,6 +83,7 @@ struct Rig {
     functions: Functions,
     problem: Problem,
     team: Team,
+    tables: Vec<Table>,
 }
 
 fn wavy(len: usize, rate: f64) -> Vec<f64> {
@@ -75,17 +92,18 @@ fn wavy(len: usize, rate: f64) -> Vec<f64> {
 
 impl Rig {
     fn new(model: &Model, isa: Isa, threads: usize) -> Self {
-        let (functions, problem) = Functions::new(model.size, &model.terms.borrow(), true, isa, threads).unwrap();
-        Self { functions, problem, team: Team::new(isa, threads).unwrap() }
+        let (functions, problem) = Functions::new(&model.description.borrow(), true, isa, threads).unwrap();
+        Self { functions, problem, team: Team::new(isa, threads).unwrap(), tables: model.tables.borrow().clone() }
     }
 
     /// The cost, the constraints and the Lagrangian's gradient in a row; and their derivatives along a direction.
     fn at(&mut self, x: &[f64], direction: &[f64]) -> [Vec<f64>; 2] {
-        let Self { functions, problem, team } = self;
-        let (parameters, multipliers) = (wavy(2 * (functions.size.horizon + 1), 0.7), wavy(functions.constraints, 1.9));
-        let mut values = functions.blank_values();
-        functions.values(team, [x, &parameters], |_| true, &mut values).unwrap();
-        functions.differentiate(team, [x, &parameters], &values, 1.0, &multipliers).unwrap();
+        let Self { functions, problem, team, tables } = self;
+        let (parameters, multipliers) =
+            (wavy(2 * (functions.map.size.horizon + 1), 0.7), wavy(functions.constraints, 1.9));
+        let (mut values, at) = (functions.blank_values(), Arguments { x, parameters: &parameters, tables });
+        functions.values(team, at, |_| true, &mut values).unwrap();
+        functions.differentiate(team, at, &values, 1.0, &multipliers).unwrap();
         functions.fill(1.0, problem);
 
         let (mut gradient, mut rows, mut bend) = (problem.c.clone(), vec![0.0; multipliers.len()], vec![0.0; x.len()]);
@@ -110,10 +128,10 @@ proptest! {
     #[test]
     fn derivatives_match_finite_differences(
         horizon in prop::sample::select(vec![0, 1, 2, 7, 17, 70]),
-        terms in prop::collection::vec(prop::collection::vec((0..240usize, 0..840usize, 0..840usize), 3..14), 1..5),
+        terms in prop::collection::vec(prop::collection::vec((0..330usize, 0..840usize, 0..840usize), 3..14), 1..5),
     ) {
         let model = random_model(horizon, &terms);
-        let (x, direction) = (wavy(model.size.all_variables(), 2.3), wavy(model.size.all_variables(), 0.9));
+        let (x, direction) = (wavy(model.description.borrow().variables.len(), 2.3), wavy(model.description.borrow().variables.len(), 0.9));
         for (isa, threads) in Isa::available().map(|isa| (isa, 1)).chain([(Isa::best(), 2)]) {
             let mut rig = Rig::new(&model, isa, threads);
             let [[ahead, _], [behind, _], [_, exact]] = [1e-6, -1e-6, 0.0].map(|step| {

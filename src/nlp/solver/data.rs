@@ -3,30 +3,33 @@
 use super::{NlpSolver, Start};
 use crate::error::{Result, refuse};
 use crate::nlp::Kind;
+use crate::nlp::variables::VariableMap;
 use crate::problem::stages::At;
-use crate::problem::{Admits, check_penalties, check_vector};
+use crate::problem::{Admits, Bounds, check_penalties, check_vector};
 use crate::qp::PrimalDual;
 use std::ops::Range;
 
 /// The variables that a call applies to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Variables {
-    /// Those of one stage, or of each stage alike.
+    /// Those of one stage, or of each stage alike. Where stages differ in size, each takes the leading values.
     Stages(At),
     /// The global ones.
     Globals,
 }
 
-/// Equal ranges that follow each other.
+/// The entries of some stages in a vector.
 #[derive(Clone)]
-struct Runs {
-    all: Range<usize>,
+struct Runs<'a> {
+    stages: Range<usize>,
+    /// Where each stage begins, if they differ. Otherwise the first begins at `first`, and each has `each` entries.
+    starts: Option<&'a [u32]>,
+    first: usize,
+    /// The values that a call takes. A shorter stage gets the leading ones.
     each: usize,
-    /// The stage of the first.
-    stage: usize,
 }
 
-impl Runs {
+impl<'a> Runs<'a> {
     fn of(stages: Range<usize>, at: At, first: usize, each: usize) -> Result<Self> {
         let chosen = match at {
             At::All => stages.clone(),
@@ -35,42 +38,74 @@ impl Runs {
                 refuse!(InvalidIndex, "stage {stage} is not among the stages {} up to {}", stages.start, stages.end)
             }
         };
-        let start = first + (chosen.start - stages.start) * each;
-        Ok(Self { all: start..start + chosen.len() * each, each, stage: chosen.start })
+        Ok(Self { first: first + (chosen.start - stages.start) * each, stages: chosen, starts: None, each })
+    }
+
+    fn of_variables(map: &'a VariableMap, which: Variables) -> Result<Self> {
+        let Variables::Stages(at) = which else {
+            return Self::of(0..1, At::All, map.globals().start, map.size.globals);
+        };
+        let runs = Self::of(0..map.size.horizon + 1, at, 0, map.size.variables)?;
+        Ok(Self {
+            starts: Some(&map.starts),
+            each: if at == At::All { runs.each } else { map.stage(runs.stages.start).len() },
+            ..runs
+        })
+    }
+
+    fn range(&self, stage: usize) -> Range<usize> {
+        let start = |stage: usize| {
+            self.starts.map_or(self.first + (stage - self.stages.start) * self.each, |starts| starts[stage] as usize)
+        };
+        start(stage)..start(stage + 1)
     }
 
     fn fill(&self, vector: &mut [f64], values: &[f64]) {
-        vector[self.all.clone()].iter_mut().zip(values.iter().cycle()).for_each(|(entry, &value)| *entry = value);
+        for stage in self.stages.clone() {
+            vector[self.range(stage)].iter_mut().zip(values).for_each(|(entry, &value)| *entry = value);
+        }
     }
 
-    fn set_bounds(
-        &self,
-        bounds: &mut crate::problem::Bounds,
-        lower: Option<&[f64]>,
-        upper: Option<&[f64]>,
-    ) -> Result<()> {
+    fn set_bounds(&self, bounds: &mut Bounds, lower: Option<&[f64]>, upper: Option<&[f64]>) -> Result<()> {
         check_vector("lower", lower, self.each, Admits::Infinite)?;
         check_vector("upper", upper, self.each, Admits::Infinite)?;
-        let starts = self.all.clone().step_by(self.each.max(1));
-        for (stage, start) in (self.stage..).zip(starts.clone()) {
-            bounds.check_range(format_args!("stage {stage}"), start..start + self.each, lower, upper)?;
+        for stage in self.stages.clone() {
+            bounds.check_range(format_args!("stage {stage}"), self.range(stage), lower, upper)?;
         }
-        starts.for_each(|start| bounds.assign_range(start..start + self.each, lower, upper));
+        self.stages.clone().for_each(|stage| bounds.assign_range(self.range(stage), lower, upper));
         Ok(())
     }
 }
 
 impl NlpSolver {
-    fn variables(&self, which: Variables) -> Result<Runs> {
-        let size = self.size();
-        match which {
-            Variables::Stages(at) => Runs::of(0..size.horizon + 1, at, 0, size.variables),
-            Variables::Globals => Runs::of(0..1, At::All, size.first_global(), size.globals),
-        }
+    /// Where one stage's variables, or the globals, lie in the solution's `x`. `At::All` gives those of all stages.
+    pub fn positions(&self, which: Variables) -> Result<Range<usize>> {
+        let runs = Runs::of_variables(&self.description.variables, which)?;
+        Ok(runs.range(runs.stages.start).start..runs.range(runs.stages.end - 1).end)
+    }
+
+    /// The values that `set_bounds` and `set_guess` take.
+    pub(crate) fn values_for(&self, which: Variables) -> Result<usize> {
+        Ok(Runs::of_variables(&self.description.variables, which)?.each)
+    }
+
+    /// The values of a table.
+    pub(crate) fn table_values(&self, table: usize) -> Result<usize> {
+        let tables = &self.program.data.tables;
+        let Some(found) = tables.get(table) else {
+            refuse!(InvalidIndex, "there is no table {table}; the model has {}", tables.len())
+        };
+        Ok(found.values())
+    }
+
+    /// Replaces a table's values, on the same grid.
+    pub fn set_table(&mut self, table: usize, values: &[f64]) -> Result<()> {
+        self.table_values(table)?;
+        self.program.data.tables[table].set_values(values).map(|()| self.holds_solution = false)
     }
 
     /// The rows of a constraint term among the multipliers.
-    fn rows(&self, term: usize, at: At, kinds: &[Kind]) -> Result<Runs> {
+    fn rows(&self, term: usize, at: At, kinds: &[Kind]) -> Result<Runs<'static>> {
         match self.program.functions.terms.get(term) {
             Some(found) if kinds.contains(&found.kind) => {
                 Runs::of(found.stages.clone(), at, found.rows.start, found.outputs)
@@ -78,7 +113,7 @@ impl NlpSolver {
             Some(found) => {
                 refuse!(InvalidValue, "term {term} is of the kind {:?}, which this call does not apply to", found.kind)
             }
-            None => refuse!(InvalidIndex, "there is no term {term}; the model has {}", self.terms.len()),
+            None => refuse!(InvalidIndex, "there is no term {term}; the model has {}", self.description.terms.len()),
         }
     }
 
@@ -91,31 +126,39 @@ impl NlpSolver {
     pub fn set_parameters(&mut self, at: At, values: &[f64]) -> Result<()> {
         let runs = Runs::of(0..self.size().horizon + 1, at, 0, self.size().parameters)?;
         check_vector("parameters", Some(values), runs.each, Admits::Finite)?;
-        runs.fill(&mut self.program.parameters, values);
+        runs.fill(&mut self.program.data.parameters, values);
+        self.holds_solution = false;
         Ok(())
     }
 
     /// Sets every stage's own parameter vector, one after the other.
     pub fn set_all_parameters(&mut self, values: &[f64]) -> Result<()> {
-        check_vector("parameters", Some(values), self.program.parameters.len(), Admits::Finite)?;
-        self.program.parameters.copy_from_slice(values);
+        check_vector("parameters", Some(values), self.program.data.parameters.len(), Admits::Finite)?;
+        self.program.data.parameters.copy_from_slice(values);
+        self.holds_solution = false;
         Ok(())
     }
 
     /// Sets bounds on variables; `None` means unchanged.
     pub fn set_bounds(&mut self, which: Variables, lower: Option<&[f64]>, upper: Option<&[f64]>) -> Result<()> {
-        self.variables(which)?.set_bounds(&mut self.program.variables, lower, upper)
+        Runs::of_variables(&self.description.variables, which)?
+            .set_bounds(&mut self.program.variables, lower, upper)
+            .map(|()| self.holds_solution = false)
     }
 
     /// Fixes the first variables of stage 0 at these values, by setting both their bounds.
     pub fn set_initial_state(&mut self, state: &[f64]) -> Result<()> {
-        check_vector("state", Some(state), state.len().min(self.size().variables), Admits::Finite)?;
-        Runs::of(0..1, At::All, 0, state.len())?.set_bounds(&mut self.program.variables, Some(state), Some(state))
+        check_vector("state", Some(state), state.len().min(self.description.variables.stage(0).len()), Admits::Finite)?;
+        Runs::of(0..1, At::All, 0, state.len())?
+            .set_bounds(&mut self.program.variables, Some(state), Some(state))
+            .map(|()| self.holds_solution = false)
     }
 
     /// Sets the limits of an inequality term's outputs; `None` means unchanged.
     pub fn set_limits(&mut self, term: usize, at: At, lower: Option<&[f64]>, upper: Option<&[f64]>) -> Result<()> {
-        self.rows(term, at, &[Kind::Inequality])?.set_bounds(&mut self.program.rows, lower, upper)
+        self.rows(term, at, &[Kind::Inequality])?
+            .set_bounds(&mut self.program.rows, lower, upper)
+            .map(|()| self.holds_solution = false)
     }
 
     /// Makes an inequality term soft: a violation `v` costs `l1·v + ½·l2·v²`. Where both are zero it is hard.
@@ -123,18 +166,32 @@ impl NlpSolver {
         let runs = self.rows(term, at, &[Kind::Inequality])?;
         check_penalties("l1", l1, runs.each)?;
         check_penalties("l2", l2, runs.each)?;
-        runs.fill(&mut self.program.rows.l1, l1.unwrap_or_default());
-        runs.fill(&mut self.program.rows.l2, l2.unwrap_or_default());
+        self.program.rows.l1.iter_mut().for_each(|side| runs.fill(side, l1.unwrap_or_default()));
+        self.program.rows.l2.iter_mut().for_each(|side| runs.fill(side, l2.unwrap_or_default()));
+        self.holds_solution = false;
         Ok(())
     }
 
     /// Sets the guess, from which a cold solve starts. It also replaces those variables in a warm start.
     pub fn set_guess(&mut self, which: Variables, values: &[f64]) -> Result<()> {
-        let runs = self.variables(which)?;
+        let runs = Runs::of_variables(&self.description.variables, which)?;
         check_vector("guess", Some(values), runs.each, Admits::Finite)?;
         runs.fill(&mut self.guess, values);
         runs.fill(&mut self.point.x, values);
         self.prepared = None;
+        Ok(())
+    }
+
+    /// Gives each variable's typical size, for all stages alike. Zero leaves the choice to the solver, which goes by
+    /// the guess. Only the barrier method uses them.
+    pub fn set_scales(&mut self, which: Variables, scales: &[f64]) -> Result<()> {
+        if let Variables::Stages(At::Stage(stage)) = which {
+            refuse!(InvalidIndex, "stage {stage}: scales are set for all stages at once");
+        }
+        let (first, len) =
+            (if which == Variables::Globals { self.size().variables } else { 0 }, self.values_for(which)?);
+        check_penalties("scales", Some(scales), len)?;
+        self.program.scales[first..][..len].copy_from_slice(scales);
         Ok(())
     }
 
@@ -159,10 +216,9 @@ impl NlpSolver {
     /// Moves the last iterate one stage towards the start, and begins the next solve from it. The last stage keeps its
     /// values. Parameters and bounds stay where they are.
     pub fn shift(&mut self) {
-        let size = self.size();
-        for vector in [&mut self.point.x, &mut self.point.z_box] {
-            vector.copy_within(size.variables..size.first_global(), 0);
-        }
+        [&mut self.point.x, &mut self.point.z_box]
+            .into_iter()
+            .for_each(|vector| self.description.variables.shift(vector));
         for term in
             self.program.functions.terms.iter().filter(|term| matches!(term.kind, Kind::Equality | Kind::Inequality))
         {
@@ -176,7 +232,8 @@ impl NlpSolver {
 
     /// The last result's multipliers of a constraint term, at one stage or at all of them.
     pub fn multipliers(&self, term: usize, at: At) -> Result<&[f64]> {
-        let (rows, equalities) = (self.rows(term, at, &[Kind::Equality, Kind::Inequality])?.all, self.solution.y.len());
+        let (runs, equalities) = (self.rows(term, at, &[Kind::Equality, Kind::Inequality])?, self.solution.y.len());
+        let rows = runs.first..runs.first + runs.stages.len() * runs.each;
         Ok(if rows.end <= equalities {
             &self.solution.y[rows]
         } else {

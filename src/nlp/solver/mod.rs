@@ -1,89 +1,21 @@
 //! The nonlinear solver's handle: setting it up and running it.
 
 mod data;
+mod derivatives;
+mod methods;
 
-pub use data::Variables;
-
-use super::barrier::Barrier;
-use super::functions::Functions;
-use super::model::Term;
+use super::model::Description;
 use super::program::{Iterate, Optimality, Program};
-use super::progress::{Audience, End, Progress};
-use super::sqp::Sqp;
-use super::{IterationCallback, Kind, Model, ModelSize, NlpSolution};
+use super::progress::{End, Observers, Progress};
+use super::sensitivity::Sensitivity;
+use super::{IterationCallback, Model, ModelSize, NlpSolution};
 use crate::error::{Result, refuse};
-use crate::kernels::{Isa, Team};
-use crate::kkt::Backend;
-use crate::problem::{Bounds, Dimensions, Problem};
-use crate::qp::{Hessian, Log, NlpMethod, Settings, Status};
+use crate::problem::Dimensions;
+use crate::qp::{Listener, LogCallback, NlpMethod, Settings, Status, StopCallback};
+pub use data::Variables;
+use methods::Methods;
 use std::fmt::Write;
 use std::time::{Duration, Instant};
-
-enum Method {
-    Sqp(Box<Sqp>),
-    Barrier(Box<Barrier>),
-}
-
-impl Method {
-    fn new(program: &Program, problem: Problem, settings: &Settings, blank: &Iterate) -> Result<Self> {
-        let method = match settings.nlp_method.unwrap_or(NlpMethod::Sqp) {
-            NlpMethod::Sqp => Method::Sqp(Box::new(Sqp::new(program, problem, settings, blank)?)),
-            method => {
-                Method::Barrier(Box::new(Barrier::new(program, problem, settings, method == NlpMethod::Lifted, blank)?))
-            }
-        };
-        Ok(method)
-    }
-
-    fn team(&self) -> &Team {
-        match self {
-            Method::Sqp(sqp) => sqp.team(),
-            Method::Barrier(barrier) => barrier.team(),
-        }
-    }
-
-    fn backend(&self) -> Backend {
-        match self {
-            Method::Sqp(sqp) => sqp.backend(),
-            Method::Barrier(barrier) => barrier.backend(),
-        }
-    }
-}
-
-/// Compiles the terms, with limits of at most zero on the inequalities and no bounds.
-fn compile(size: ModelSize, terms: &[Term], settings: &Settings) -> Result<(Program, Method, Iterate)> {
-    let least_squares =
-        terms.iter().any(|term| term.kind == Kind::Residual) && terms.iter().all(|term| term.kind != Kind::Cost);
-    let by_default = if least_squares && matches!(settings.nlp_method, None | Some(NlpMethod::Sqp)) {
-        Hessian::GaussNewton
-    } else {
-        Hessian::Exact
-    };
-    let (functions, problem) = Functions::new(
-        size,
-        terms,
-        settings.hessian.unwrap_or(by_default) == Hessian::Exact,
-        settings.simd.unwrap_or_else(Isa::best),
-        settings.threads,
-    )?;
-    let (n, constraints) = (size.all_variables(), functions.constraints);
-    crate::memory::ensure(
-        160.0 * (n + constraints) as f64 + 8.0 * ((size.horizon + 1) * size.parameters) as f64,
-        "the nonlinear solver",
-    )?;
-    let mut rows = Bounds::free(constraints);
-    rows.lower[..functions.equalities].fill(0.0);
-    rows.upper.fill(0.0);
-    let program = Program {
-        functions,
-        parameters: vec![0.0; (size.horizon + 1) * size.parameters],
-        variables: Bounds::free(n),
-        rows,
-    };
-    let blank = Iterate { x: vec![0.0; n], multipliers: vec![0.0; constraints], z_box: vec![0.0; n] };
-    let method = Method::new(&program, problem, settings, &blank)?;
-    Ok((program, method, blank))
-}
 
 /// Where the next solve starts.
 #[derive(Clone, Copy, PartialEq)]
@@ -98,24 +30,31 @@ enum Start {
 
 /// A nonlinear multistage problem, set up once and then changed and solved any number of times.
 pub struct NlpSolver {
-    terms: Vec<Term>,
+    description: Description,
     settings: Settings,
     program: Program,
-    method: Method,
+    methods: Methods,
     guess: Vec<f64>,
     point: Iterate,
     start: Start,
     /// The optimality of the point that `prepare` linearised at, until something outdates it.
     prepared: Option<Optimality>,
-    audience: Audience,
+    observers: Observers,
+    /// Whether `observers.best` solves the problem as it stands.
+    holds_solution: bool,
+    /// Set up by the first call that needs it, as is room for the feedback gain while it is being computed.
+    sensitivity: Option<Box<Sensitivity>>,
+    gain: Vec<f64>,
     solution: NlpSolution,
 }
 
 impl NlpSolver {
     /// Differentiates the model, finds its structure and allocates. The guess and the parameters start at zero.
     pub fn new(model: &Model, settings: &Settings) -> Result<Self> {
-        let (started, terms) = (Instant::now(), model.terms.borrow().clone());
-        let (program, method, blank) = compile(model.size, &terms, settings)?;
+        let (started, description) = (Instant::now(), model.description.borrow().clone());
+        let (methods, mut program) = Methods::new(&description, settings)?;
+        program.data.tables = model.tables.borrow().clone();
+        let blank = program.blank_iterate();
         let (y, z) = blank.multipliers.split_at(program.functions.equalities);
         let solution = NlpSolution {
             status: Status::Unsolved,
@@ -130,31 +69,34 @@ impl NlpSolver {
             complementarity: f64::NAN,
             failure: None,
             message: String::with_capacity(200),
-            backend: method.backend(),
+            backend: methods.backend(),
             setup_time: started.elapsed().as_secs_f64(),
             solve_time: 0.0,
             derivative_time: 0.0,
             linear_algebra_time: 0.0,
             other_time: 0.0,
         };
-        let audience = Audience { log: Log::new(), observer: None, best: blank.clone() };
+        let observers = Observers { listener: Listener::new(), observer: None, best: blank.clone() };
         Ok(Self {
-            terms,
+            description,
+            holds_solution: false,
+            sensitivity: None,
+            gain: Vec::new(),
             settings: settings.clone(),
             program,
-            method,
+            methods,
             guess: blank.x.clone(),
             point: blank,
             start: Start::Guess,
             prepared: None,
-            audience,
+            observers,
             solution,
         })
     }
 
     /// The size of the model.
     pub fn size(&self) -> ModelSize {
-        self.program.functions.size
+        self.description.variables.size
     }
 
     /// The numbers of all variables, equalities and inequalities.
@@ -176,21 +118,26 @@ impl NlpSolver {
         if !self.settings.same_setup(settings)
             || (self.settings.nlp_method, self.settings.hessian) != (settings.nlp_method, settings.hessian)
         {
-            let (program, method, _) = compile(self.size(), &self.terms, settings)?;
-            (self.program.functions, self.method, self.prepared) = (program.functions, method, None);
+            let (methods, program) = Methods::new(&self.description, settings)?;
+            (self.program.functions, self.methods, self.prepared) = (program.functions, methods, None);
         }
         self.settings = settings.clone();
         Ok(())
     }
 
     /// Sends each line of the `verbose` log to `callback`, or with `None` to standard output.
-    pub fn set_log_callback(&mut self, callback: Option<crate::LogCallback>) {
-        self.audience.log.callback = callback;
+    pub fn set_log_callback(&mut self, callback: Option<LogCallback>) {
+        self.observers.listener.log = callback;
+    }
+
+    /// Has a long solve ask `callback`, about every 10 ms, whether to end as `Status::Stopped`.
+    pub fn set_stop_callback(&mut self, callback: Option<StopCallback>) {
+        self.observers.listener.stop = callback;
     }
 
     /// Calls `callback` before each step. If it returns false, the solve ends as `Status::Stopped`.
     pub fn set_iteration_callback(&mut self, callback: Option<IterationCallback>) {
-        self.audience.observer = callback;
+        self.observers.observer = callback;
     }
 
     /// The outcome of the last solve or feedback.
@@ -202,6 +149,7 @@ impl NlpSolver {
     fn settle_start(&mut self) -> bool {
         if self.start == Start::Guess || (self.start == Start::LastSolve && !self.settings.warm_start) {
             self.point.x.copy_from_slice(&self.guess);
+            self.description.variables.fill_inner(&mut self.point.x, 0.0);
             self.point.multipliers.fill(0.0);
             self.point.z_box.fill(0.0);
         }
@@ -216,19 +164,18 @@ impl NlpSolver {
         let reused = self.start == Start::Given || (self.start == Start::LastSolve && self.settings.warm_start);
         let mut x = if reused { self.point.x.clone() } else { self.guess.clone() };
         self.program.variables.clamp(&mut x);
-        self.program.functions.check([&x, &self.program.parameters], tolerance)
+        self.program.functions.check(self.program.data.at(&x), tolerance)
     }
 
     /// Runs some work on the point, and reports how it ended.
     fn run(
         &mut self,
-        work: impl FnOnce(&mut Method, &mut Program, &mut Iterate, &mut Progress) -> End,
+        work: impl FnOnce(&mut Methods, &mut Program, &mut Iterate, &mut Progress) -> End,
     ) -> &NlpSolution {
-        let Self { settings, program, method, point, audience, solution, .. } = self;
-        let mut progress = Progress::new(settings, audience);
-        let _shift = method.team().wake();
+        let Self { settings, program, methods, point, observers, solution, .. } = self;
+        let mut progress = Progress::new(settings, observers);
         program.functions.time = Duration::ZERO;
-        let end = work(method, program, point, &mut progress);
+        let end = work(methods, program, point, &mut progress);
         if progress.best.is_none() {
             progress.keep(point, &Optimality::UNKNOWN, f64::INFINITY);
         }
@@ -245,7 +192,7 @@ impl NlpSolver {
                 (Status::NumericalFailure, None)
             }
         };
-        let (best, found) = (&progress.audience.best, progress.best.map_or(Optimality::UNKNOWN, |(found, _)| found));
+        let (best, found) = (&progress.observers.best, progress.best.map_or(Optimality::UNKNOWN, |(found, _)| found));
         let (y, z) = best.multipliers.split_at(solution.y.len());
         for (to, from) in [
             (&mut solution.x, &best.x[..]),
@@ -257,7 +204,7 @@ impl NlpSolver {
         }
         (solution.objective, solution.primal_residual) = (found.objective, found.primal);
         (solution.dual_residual, solution.complementarity) = (found.dual, found.complementarity);
-        (solution.iterations, solution.backend) = (progress.iterations, method.backend());
+        (solution.iterations, solution.backend) = (progress.iterations, methods.backend());
         solution.solve_time = progress.started.elapsed().as_secs_f64();
         solution.derivative_time = program.functions.time.as_secs_f64();
         solution.linear_algebra_time = progress.linear_algebra_time.as_secs_f64();
@@ -269,9 +216,9 @@ impl NlpSolver {
             1e3 * solution.solve_time,
             solution.message
         ));
-        let failed =
-            matches!(solution.status, Status::EvaluationFailed | Status::NumericalFailure | Status::LocallyInfeasible);
-        (self.start, self.prepared) = (if failed { Start::Guess } else { Start::LastSolve }, None);
+        self.holds_solution = matches!(solution.status, Status::Solved | Status::StepTaken);
+        self.sensitivity.iter_mut().for_each(|sensitivity| sensitivity.is_factored = false);
+        (self.start, self.prepared) = (if end.is_failure() { Start::Guess } else { Start::LastSolve }, None);
         solution
     }
 
@@ -279,25 +226,19 @@ impl NlpSolver {
     /// from the guess again.
     pub fn solve(&mut self) -> &NlpSolution {
         let warm = self.settle_start();
-        self.run(|method, program, point, progress| {
-            let Err(end) = match method {
-                Method::Sqp(sqp) => sqp.solve(program, point, warm, progress),
-                Method::Barrier(barrier) => barrier.solve(program, point, warm, progress),
-            };
-            end
-        })
+        self.run(|methods, program, point, progress| methods.solve(program, point, warm, progress))
     }
 
     /// The first half of a real-time iteration: all the work that does not need the next measurement. If a function
     /// fails or the time runs out, this is an error and the solution has the status.
     pub fn prepare(&mut self) -> Result<()> {
-        if !matches!(self.method, Method::Sqp(_)) {
-            refuse!(InvalidState, "real-time iteration needs the option nlp_method to be sqp");
+        if !matches!(self.settings.nlp_method, None | Some(NlpMethod::Sqp)) {
+            refuse!(InvalidState, "real-time iteration needs the option nlp_method to be auto or sqp");
         }
+        self.methods.plan_for_sqp(&self.program, &self.description, &self.settings)?;
         let (warm, mut prepared) = (self.settle_start(), None);
-        self.run(|method, program, point, progress| {
-            let Method::Sqp(sqp) = method else { unreachable!("checked above") };
-            let outcome = sqp.prepare(program, point, warm, progress);
+        self.run(|methods, program, point, progress| {
+            let outcome = methods.with_sqp(program, |sqp, program| sqp.prepare(program, point, warm, progress));
             prepared = outcome.ok().inspect(|found| progress.keep(point, found, f64::INFINITY));
             outcome.err().unwrap_or(Status::Unsolved.into())
         });
@@ -320,9 +261,8 @@ impl NlpSolver {
         let Some(found) = self.prepared else {
             refuse!(InvalidState, "feedback needs a successful prepare, with no solve, shift or new guess since");
         };
-        self.run(|method, program, point, progress| {
-            let Method::Sqp(sqp) = method else { unreachable!("only SQP prepares") };
-            let outcome = sqp.feedback(program, point, progress);
+        self.run(|methods, program, point, progress| {
+            let outcome = methods.with_sqp(program, |sqp, program| sqp.feedback(program, point, progress));
             progress.iterations = usize::from(outcome.is_ok());
             progress.keep(point, &found, f64::INFINITY);
             outcome.err().unwrap_or(Status::StepTaken.into())

@@ -1,36 +1,34 @@
-//! Sequential quadratic programming with a filter line search, and real-time iteration.
+//! Sequential quadratic programming with a filter line search (Nocedal and Wright, chapter 18; the filter of Wächter
+//! and Biegler 2006), for `min f(x)` subject to limits on `x` and on the rows `g(x)`. Each step `d` solves
+//!
+//! ```text
+//! minimise ½d'(H + shift·M)d + ∇f'd    subject to    the limits on x + d and on g + J·d,
+//! ```
+//!
+//! where `H` is the Lagrangian's Hessian or its Gauss-Newton part, and `M` is diagonal. One QP solver serves all steps,
+//! each from the last one's active set.
+//!
+//! Unlike the textbook, an indefinite `H` is first tried as it is on that active set; the shift also damps the steps
+//! after a shortened one; and the elastic mode penalises the squared violation, not its 1-norm.
 
+mod elastic;
+mod real_time;
 mod step;
+mod tuning;
 
-use super::Part;
 use super::filter::{Filter, Merit};
 use super::functions::{Failure, Values};
 use super::program::{Iterate, Optimality, Program};
 use super::progress::{End, Progress};
 use crate::error::Result;
-use crate::kernels::Team;
 use crate::kkt::Backend;
-
 use crate::problem::Problem;
 use crate::qp::{Settings, Status};
-use std::convert::Infallible;
+use crate::threads::Team;
 use step::Stepper;
+use tuning::*;
 
 type Flow<T = ()> = std::result::Result<T, End>;
-
-/// The first weight of the violations in an elastic step.
-const FIRST_ELASTIC: f64 = 1e2;
-/// The weight stops rising once the violation pulls this many times harder than the objective.
-const OVERWHELMING: f64 = 1e7;
-/// The range of the shift that follows a shortened step.
-const FIRST_DAMPING: f64 = 1e-2;
-const NEGLIGIBLE_DAMPING: f64 = 1e-5;
-const MOST_DAMPING: f64 = 1e12;
-const SHORTEST_STEP: f64 = 1e-3;
-/// No iterate's violation may pass this times the first one's.
-const MOST_VIOLATION: f64 = 10.0;
-/// A subproblem is solved to this times the square of the present error, which keeps the convergence quadratic.
-const FORCING: f64 = 1e-2;
 
 pub struct Sqp {
     stepper: Stepper,
@@ -50,10 +48,16 @@ pub struct Sqp {
     informed: bool,
     /// Whether `trial` holds the point before this one.
     has_moved: bool,
+    /// The least sum of squared violations that elastic steps have reached, and the steps since it last fell.
+    least_squares: f64,
+    idle_steps: usize,
+    /// The steepest slope of the violation so far.
+    steepest: f64,
 }
 
 impl Sqp {
-    pub fn new(program: &Program, problem: Problem, settings: &Settings, blank: &Iterate) -> Result<Self> {
+    pub fn new(program: &Program, problem: Problem, settings: &Settings) -> Result<Self> {
+        let blank = &program.blank_iterate();
         Ok(Self {
             stepper: Stepper::new(problem, settings, blank)?,
             filter: Filter::new(),
@@ -67,6 +71,9 @@ impl Sqp {
             failure: None,
             informed: false,
             has_moved: false,
+            least_squares: f64::INFINITY,
+            idle_steps: 0,
+            steepest: 0.0,
         })
     }
 
@@ -78,48 +85,54 @@ impl Sqp {
         self.stepper.qp.solution().backend
     }
 
+    /// Drops what earlier solves have left behind.
+    pub fn forget(&mut self) {
+        self.stepper.forget();
+    }
+
     fn begin(&mut self, program: &mut Program, point: &mut Iterate, warm: bool, settings: &Settings) -> Flow {
         if !warm {
             self.stepper.forget();
         }
         (self.damping, self.elastic, self.informed, self.has_moved) = (0.0, FIRST_ELASTIC, warm, false);
+        (self.least_squares, self.idle_steps, self.steepest) = (f64::INFINITY, 0, 0.0);
         let inner = self.stepper.qp.settings_mut();
-        (inner.eps_abs, inner.eps_rel) = (0.1 * settings.eps_abs, 0.1 * settings.eps_rel);
+        (inner.eps_abs, inner.eps_rel) = (TOLERANCE_SHARE * settings.eps_abs, TOLERANCE_SHARE * settings.eps_rel);
         (inner.algorithm, inner.fallback, inner.low_rank) = (settings.algorithm, settings.fallback, settings.low_rank);
         program.variables.clamp(&mut point.x);
         Ok(program.values(self.stepper.team(), &point.x, &mut self.values)?)
     }
 
-    fn linearise(&mut self, program: &mut Program, point: &Iterate) -> Flow<Optimality> {
+    fn linearise(&mut self, program: &mut Program, point: &Iterate, settings: &Settings) -> Flow<Optimality> {
         program.differentiate(self.stepper.team(), &point.x, &self.values, 1.0, &point.multipliers)?;
         self.stepper.linearise(program);
-        Ok(program.optimality(self.stepper.linear(), point, &self.values))
+        Ok(program.optimality(self.stepper.linear(), point, &self.values, settings, 0.0))
     }
 
     fn merit(program: &Program, values: &Values) -> Merit {
         Merit { violation: program.violations(&values.all).map(f64::abs).sum(), objective: program.objective(values) }
     }
 
-    pub fn solve(
-        &mut self,
-        program: &mut Program,
-        point: &mut Iterate,
-        warm: bool,
-        progress: &mut Progress,
-    ) -> Flow<Infallible> {
+    /// Returns at a solution; an error says why there is none.
+    pub fn solve(&mut self, program: &mut Program, point: &mut Iterate, warm: bool, progress: &mut Progress) -> Flow {
         self.begin(program, point, warm, progress.settings)?;
         self.filter.start(Self::merit(program, &self.values).violation, MOST_VIOLATION);
         progress.note_header("   shift    step");
         let (mut length, mut restoring_from) = (0.0, None::<f64>);
         loop {
             let shift = self.stepper.shift;
-            let found = self.linearise_or_back_off(program, point)?;
+            let found = self.linearise_or_back_off(program, point, progress.settings)?;
             let mark = if restoring_from.is_some() { " elastic" } else { "" };
-            progress.review(point, &found, format_args!("{shift:8.1e} {length:7.1e}{mark}"))?;
+            if progress.check_termination(point, &found, format_args!("{shift:8.1e} {length:7.1e}{mark}"))? {
+                return Ok(());
+            }
             let now = Self::merit(program, &self.values);
-            self.set_tolerance(&found, progress.settings);
-            let feasible = found.primal <= found.tolerances(progress.settings)[0];
-            restoring_from.take_if(|from| feasible || (now.violation <= 0.9 * *from && self.filter.admits(now)));
+            self.set_tolerance(&found, length == 0.0 && progress.iterations > 0, progress.settings);
+            let feasible = found.is_feasible();
+            if progress.iterations == 0 {
+                self.slope_of_violation(program, point);
+            }
+            restoring_from.take_if(|from| feasible || (now.violation <= RESTORED * *from && self.filter.admits(now)));
             self.failure = None;
             let mut taken =
                 if restoring_from.is_none() { self.newton_step(program, point, now, progress)? } else { None };
@@ -141,31 +154,37 @@ impl Sqp {
 
     /// A point whose value is fine may still have no derivatives, as a square root has none at zero. Then it goes
     /// part of the way back to the point before, which `trial` holds.
-    fn linearise_or_back_off(&mut self, program: &mut Program, point: &mut Iterate) -> Flow<Optimality> {
-        let mut outcome = self.linearise(program, point);
-        for _ in 0..if self.has_moved { 10 } else { 0 } {
+    fn linearise_or_back_off(
+        &mut self,
+        program: &mut Program,
+        point: &mut Iterate,
+        settings: &Settings,
+    ) -> Flow<Optimality> {
+        let mut outcome = self.linearise(program, point, settings);
+        for _ in 0..if self.has_moved { MOST_RETREATS } else { 0 } {
             if outcome.is_ok() {
                 break;
             }
             point.x.iter_mut().zip(&self.trial).for_each(|(x, before)| *x = 0.5 * (*x + before));
             let evaluated = program.values(self.stepper.team(), &point.x, &mut self.values);
-            outcome = evaluated.map_err(End::from).and_then(|()| self.linearise(program, point));
+            outcome = evaluated.map_err(End::from).and_then(|()| self.linearise(program, point, settings));
         }
         outcome
     }
 
-    /// Once the elastic weight has risen the verdict may be infeasibility, which must rest on accurate steps.
-    fn set_tolerance(&mut self, found: &Optimality, settings: &Settings) {
+    /// Once the elastic weight has risen the verdict may be infeasibility, which must rest on accurate steps. And a
+    /// step may have been rejected only because a loose solution of its subproblem did not descend.
+    fn set_tolerance(&mut self, found: &Optimality, was_rejected: bool, settings: &Settings) {
         let error = found.primal.max(found.dual).max(found.complementarity).min(1.0);
-        let loose = if self.elastic > FIRST_ELASTIC { 0.0 } else { FORCING * error * error };
-        self.stepper.qp.settings_mut().eps_abs = loose.max(0.1 * settings.eps_abs);
+        let loose = if self.elastic > FIRST_ELASTIC || was_rejected { 0.0 } else { FORCING * error * error };
+        self.stepper.qp.settings_mut().eps_abs = loose.max(TOLERANCE_SHARE * settings.eps_abs);
     }
 
     fn adapt_damping(&mut self, length: f64) -> Flow {
         self.damping = match length {
-            1.0 if self.damping > NEGLIGIBLE_DAMPING => 0.1 * self.damping,
+            1.0 if self.damping > NEGLIGIBLE_DAMPING => DAMPING_DECREASE * self.damping,
             1.0 => 0.0,
-            _ => (5.0 * self.stepper.shift).max(FIRST_DAMPING),
+            _ => (DAMPING_INCREASE * self.stepper.shift).max(FIRST_DAMPING),
         };
         if self.damping > MOST_DAMPING {
             return Err(self.failure.map_or(End::Stuck("the line search finds no acceptable step"), End::from));
@@ -251,15 +270,15 @@ impl Sqp {
                     return Ok(Some(1.0));
                 }
             }
-            length *= 0.5;
+            length *= BACKTRACKING;
         }
         Ok(None)
     }
 
     /// So near a solution that the merit changes only by rounding, a step is taken on trust.
     fn is_tiny(&self, point: &Iterate) -> bool {
-        self.damping == 0.0
-            && self.stepper.step.x.iter().zip(&point.x).all(|(step, x)| step.abs() <= 1e-7 * (1.0 + x.abs()))
+        self.damping <= FIRST_DAMPING
+            && self.stepper.step.x.iter().zip(&point.x).all(|(step, x)| step.abs() <= TINY_STEP * (1.0 + x.abs()))
     }
 
     /// The second-order correction: the same subproblem, with the error of the linearised rows taken into account.
@@ -283,81 +302,5 @@ impl Sqp {
             self.stepper.step.copy_from(&self.plain_step);
         }
         accepted
-    }
-
-    /// A step on the objective plus a weight times half the squared violation. The weight rises until such steps
-    /// lower the violation; if none does, the problem is locally infeasible.
-    fn elastic_step(&mut self, program: &mut Program, point: &Iterate, progress: &mut Progress) -> Flow<Option<f64>> {
-        let squares = |program: &Program, rows: &[f64]| {
-            program.violations(rows).map(|violation| 0.5 * violation * violation).sum::<f64>()
-        };
-        let (weight, before) = (self.elastic, squares(program, &self.values.all));
-        // The subproblem's gap cannot be measured more finely than the weighted violation is rounded.
-        let tolerance = &mut self.stepper.qp.settings_mut().eps_abs;
-        *tolerance = tolerance.max(1e-14 * weight * before);
-        if !self.find_step(program, point, Some(weight), progress)? {
-            return Ok(None);
-        }
-        let slope = self.slope(program);
-        let gain = before - squares(program, &self.stepper.rows);
-        if gain < 0.1 * before {
-            let pull = self.stepper.linear().c.iter().fold(1.0f64, |most, c| most.max(c.abs()));
-            let most =
-                OVERWHELMING * pull / program.violations(&self.values.all).fold(0.0f64, |most, v| most.max(v.abs()));
-            if weight >= 0.5 * most && gain.abs() <= 1e-8 * before && self.damping <= 1e3 {
-                progress.keep(point, &program.optimality(self.stepper.linear(), point, &self.values), f64::INFINITY);
-                return Err(Status::LocallyInfeasible.into());
-            }
-            self.elastic = (10.0 * weight).min(most).max(weight);
-        }
-        let (now, promised) = (program.objective(&self.values) + weight * before, (slope - weight * gain).min(0.0));
-        let enough = |length: f64| now + 1e-4 * length * promised + 1e-14 * now.abs();
-        let accepts = |&length: &f64| {
-            self.try_step(program, &point.x, length)
-                && program.objective(&self.trial_values) + weight * squares(program, &self.trial_values.all)
-                    <= enough(length)
-        };
-        Ok((0..12).map(|halvings| 0.5f64.powi(halvings)).find(accepts))
-    }
-
-    /// The first half of a real-time iteration: linearises at the point, and solves the subproblem with the data known
-    /// so far, so that its factor and active set are ready.
-    pub fn prepare(
-        &mut self,
-        program: &mut Program,
-        point: &mut Iterate,
-        warm: bool,
-        progress: &mut Progress,
-    ) -> Flow<Optimality> {
-        self.begin(program, point, warm, progress.settings)?;
-        let found = self.linearise(program, point)?;
-        self.informed = self.find_step(program, point, None, progress)?;
-        Ok(found)
-    }
-
-    /// The second half: takes in the bounds, limits and initial terms as they are now, and makes the full step.
-    pub fn feedback(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
-        program.functions.values(
-            self.stepper.team(),
-            [&point.x, &program.parameters],
-            |part| part == Part::Initial,
-            &mut self.values,
-        )?;
-        self.stepper.set_limits(program, &point.x, &self.values.all, None);
-        self.plain_step.copy_from(&self.stepper.step);
-        if !(self.informed && self.stepper.solve_again(&self.plain_step, false, progress) == Status::Solved) {
-            self.informed = false;
-            if !self.find_step(program, point, None, progress)?
-                && !self.find_step(program, point, Some(1e6), progress)?
-            {
-                return Err(End::Stuck("the subproblem could not be solved"));
-            }
-        }
-        let step = &self.stepper.step;
-        point.x.iter_mut().zip(&step.x).for_each(|(x, step)| *x += step);
-        program.variables.clamp(&mut point.x);
-        point.multipliers.copy_from_slice(&step.multipliers);
-        point.z_box.copy_from_slice(&step.z_box);
-        Ok(())
     }
 }

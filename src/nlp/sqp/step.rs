@@ -1,21 +1,12 @@
 //! The quadratic subproblem of a step, and how it is made solvable.
 
+use super::tuning::*;
 use crate::error::Result;
-use crate::kernels::Team;
-
 use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::Progress;
-use crate::problem::Problem;
+use crate::problem::{Problem, Side};
 use crate::qp::{Settings, Status, Subproblem};
-
-/// The shifts of the Hessian that are tried, as a first one, a factor between two, and a last one.
-const FIRST_SHIFT: f64 = 1e-2;
-const SHIFT_GROWTH: f64 = 4.0;
-const MOST_SHIFT: f64 = 1e20;
-/// A Hessian that is barely convex would give a huge step, so it gets this times the shift that it needs.
-const SHIFT_MARGIN: f64 = 1.5;
-/// The share of the metric's mean that each variable gets, curved or not.
-const METRIC_FLOOR: f64 = 0.01;
+use crate::threads::Team;
 
 pub struct Stepper {
     pub qp: Subproblem,
@@ -73,7 +64,7 @@ impl Stepper {
     fn measure_curvature(&mut self) {
         self.metric.fill(0.0);
         for (row, col, value) in self.qp.problem().p.entries() {
-            let size = if row == col && value > 0.0 { 0.25 * value } else { value.abs() };
+            let size = if row == col && value > 0.0 { CONVEX_DIAGONAL_SHARE * value } else { value.abs() };
             self.metric[row] += size;
             self.metric[col] += size;
         }
@@ -91,13 +82,16 @@ impl Stepper {
         for (i, row) in (equalities..rows.lower.len()).enumerate() {
             (problem.rows.lower[i], problem.rows.upper[i]) =
                 (rows.lower[row] - values[row], rows.upper[row] - values[row]);
-            (problem.rows.l1[i], problem.rows.l2[i]) =
-                (rows.l1[row], if rows.is_soft(row) { rows.l2[row] } else { elastic.unwrap_or(0.0) });
+            for side in Side::BOTH {
+                let penalties =
+                    if rows.is_soft(row) { rows.penalties(row, side) } else { (0.0, elastic.unwrap_or(0.0)) };
+                problem.rows.set_penalties(i, side, penalties);
+            }
         }
         for (j, x) in x.iter().enumerate() {
             (problem.variables.lower[j], problem.variables.upper[j]) = (variables.lower[j] - x, variables.upper[j] - x);
         }
-        problem.equality_give = elastic.map_or(0.0, f64::recip);
+        problem.equality_compliance = elastic.map_or(0.0, f64::recip);
         (problem.changes.b, problem.changes.bounds) = (true, true);
     }
 
@@ -119,7 +113,7 @@ impl Stepper {
         let solution = progress.timed(|| self.qp.solve(guess, nearby));
         // A subproblem that stalled close to its solution still gives a useful step, which the line search judges.
         let usable = matches!(solution.status, Status::NumericalFailure | Status::IterationLimit)
-            && solution.primal_residual.max(solution.dual_residual) < 1e-6;
+            && solution.primal_residual.max(solution.dual_residual) < USABLE_RESIDUAL;
         if solution.status != Status::Solved && !usable {
             return solution.status;
         }
@@ -156,7 +150,9 @@ impl Stepper {
             // The same warm attempt would fail again.
             let from = from.filter(|_| !(tried && self.shift == damping));
             match self.attempt(from, false, progress) {
-                Status::DualInfeasible if self.shift < MOST_SHIFT => self.set_shift((100.0 * self.shift).max(1.0)),
+                Status::DualInfeasible if self.shift < MOST_SHIFT => {
+                    self.set_shift((UNBOUNDED_SHIFT_GROWTH * self.shift).max(1.0))
+                }
                 status => return status,
             }
         }

@@ -1,13 +1,20 @@
 //! What a QPS file says, and the problem that follows from it.
 
+use super::warnings::Warnings;
 use crate::error::{Result, refuse};
 use crate::problem::bounds::{admits_a_value, widened};
-use crate::problem::{Csc, Data, Dimensions, Matrix, Problem};
+use crate::problem::{Csc, Data, Dimensions, Matrix, Problem, Side};
+
+/// Mirrored entries that differ by more than this share are not meant as one.
+const SYMMETRY_TOLERANCE: f64 = 1e-10;
+
+/// `l1` and `l2` of the lower and the upper side.
+pub type SidePenalties = [(f64, f64); 2];
 
 pub struct Row {
     /// `N`, `E`, `L` or `G`.
     pub kind: u8,
-    pub rhs: f64,
+    pub rhs: Option<f64>,
     pub range: Option<f64>,
     /// The lower limit itself, where no range gives it to the last bit.
     pub exact_lower: Option<f64>,
@@ -17,7 +24,7 @@ pub struct Row {
 
 pub struct Column {
     pub lower: Option<f64>,
-    pub upper: f64,
+    pub upper: Option<f64>,
     pub line: usize,
 }
 
@@ -27,12 +34,13 @@ pub struct Contents {
     pub objective: Option<usize>,
     pub rows: Vec<Row>,
     pub columns: Vec<Column>,
-    pub entries: Vec<(usize, usize, f64)>,
-    /// Row, column, value and line, as written.
+    /// Row, column, value and line, as written; and the same for the quadratic part.
+    pub entries: Vec<(usize, usize, f64, usize)>,
     pub quadratic: Vec<(usize, usize, f64, usize)>,
     pub both_triangles: bool,
-    /// Whether it is a row, its index, and its penalties.
-    pub soft: Vec<(bool, usize, f64, f64)>,
+    /// Whether it is a row, its index, and the penalties of each side.
+    pub soft: Vec<(bool, usize, SidePenalties)>,
+    pub warnings: Warnings,
 }
 
 impl Contents {
@@ -50,12 +58,19 @@ impl Contents {
             let (first, second) = (above.unwrap_or(0.0), below.unwrap_or(0.0));
             if i != j
                 && (self.both_triangles || above.and(below).is_some())
-                && (first - second).abs() > 1e-10 * first.abs()
+                && (first - second).abs() > SYMMETRY_TOLERANCE * first.abs()
             {
                 refuse!(
                     Parse,
                     "line {line}: this quadratic entry and its mirror image differ ({first:?} and {second:?})"
                 );
+            }
+            if i != j && !self.both_triangles && above.and(below).is_some() {
+                let remark = format_args!("this quadratic entry stands in both triangles; it counts once");
+                self.warnings.add(line, remark);
+            }
+            if same.len() > usize::from(above.is_some()) + usize::from(below.is_some()) {
+                self.warnings.add(line, format_args!("this quadratic entry is given again; the values are summed"));
             }
             upper.push((i, j, sign * above.unwrap_or(second)));
         }
@@ -63,7 +78,7 @@ impl Contents {
     }
 
     /// `last_line` is named when the fault lies in no line of its own.
-    pub fn into_problem(mut self, last_line: usize) -> Result<Problem> {
+    pub fn into_problem(mut self, last_line: usize) -> Result<(Problem, Vec<String>)> {
         let (n, sign) = (self.columns.len(), if self.maximise { -1.0 } else { 1.0 });
         if n == 0 {
             refuse!(Parse, "line {last_line}: the file has no columns");
@@ -79,14 +94,19 @@ impl Contents {
         for (k, row) in self.rows.iter().enumerate().filter(|&(k, _)| Some(k) != self.objective) {
             if is_equality(row) {
                 index[k] = b.len();
-                b.push(row.rhs);
+                b.push(row.rhs.unwrap_or(0.0));
             } else {
                 index[k] = limits.len();
                 limits.push(checked(row.limits(), row.line)?);
             }
         }
         let (mut c, mut a, mut g) = (vec![0.0; n], Vec::new(), Vec::new());
-        for &(row, column, value) in &self.entries {
+        self.entries.sort_by_key(|&(row, column, ..)| (column, row));
+        for pair in self.entries.windows(2).filter(|pair| (pair[0].0, pair[0].1) == (pair[1].0, pair[1].1)) {
+            let remark = format_args!("this entry was given in line {} already; the values are summed", pair[0].3);
+            self.warnings.add(pair[1].3, remark);
+        }
+        for &(row, column, value, _) in &self.entries {
             if Some(row) == self.objective {
                 c[column] += sign * value;
             } else {
@@ -112,28 +132,29 @@ impl Contents {
         };
         let mut problem = Problem::new(size, &data)?;
         problem.maximise = self.maximise;
-        problem.constants.extend(self.objective.map(|row| -sign * self.rows[row].rhs));
-        for &(is_row, k, l1, l2) in &self.soft {
+        problem.constants.extend(self.objective.map(|row| -sign * self.rows[row].rhs.unwrap_or(0.0)));
+        for &(is_row, k, penalties) in &self.soft {
             if is_row && (rows_are_equalities[k] || Some(k) == self.objective) {
                 refuse!(Parse, "line {}: only an inequality row can be soft", self.rows[k].line);
             }
             let (bounds, k) = if is_row { (&mut problem.rows, index[k]) } else { (&mut problem.variables, k) };
-            (bounds.l1[k], bounds.l2[k]) = (l1, l2);
+            Side::BOTH.into_iter().for_each(|side| bounds.set_penalties(k, side, penalties[side as usize]));
         }
-        Ok(problem)
+        Ok((problem, self.warnings.into_lines()))
     }
 }
 
 impl Row {
     fn limits(&self) -> (f64, f64) {
+        let rhs = self.rhs.unwrap_or(0.0);
         let range = self.range.map_or(f64::INFINITY, |range| widened(range.abs()));
-        let below = if range.is_finite() { self.rhs - range } else { -range };
-        let above = if range.is_finite() { self.rhs + range } else { range };
+        let below = if range.is_finite() { rhs - range } else { -range };
+        let above = if range.is_finite() { rhs + range } else { range };
         match self.kind {
             b'N' => (f64::NEG_INFINITY, f64::INFINITY),
-            b'L' => (self.exact_lower.unwrap_or(below), self.rhs),
-            b'E' if self.range < Some(0.0) => (below, self.rhs),
-            _ => (self.rhs, above),
+            b'L' => (self.exact_lower.unwrap_or(below), rhs),
+            b'E' if self.range < Some(0.0) => (below, rhs),
+            _ => (rhs, above),
         }
     }
 }
@@ -141,7 +162,8 @@ impl Row {
 impl Column {
     /// By the format's convention, a negative upper bound removes the default lower bound of zero.
     fn limits(&self) -> (f64, f64) {
-        (self.lower.unwrap_or(if self.upper < 0.0 { f64::NEG_INFINITY } else { 0.0 }), self.upper)
+        let upper = self.upper.unwrap_or(f64::INFINITY);
+        (self.lower.unwrap_or(if upper < 0.0 { f64::NEG_INFINITY } else { 0.0 }), upper)
     }
 }
 

@@ -36,6 +36,41 @@ pub fn lines(text: &str) -> impl Iterator<Item = &str> {
     text.split('\n').flat_map(|line| line.trim_end_matches('\r').split('\r'))
 }
 
+/// If a line is one of the comments that carry data, splits what follows its `* STAGEQP`.
+///
+/// Editors and word processors change blanks and case, and skipping such a line would silently change the problem. So
+/// any spacing or case counts, and only prose that merely begins with the name is left as a comment.
+pub fn split_extension<'a>(line: &'a str, fields: &mut Vec<&'a str>, is_name: impl Fn(&str) -> bool) -> bool {
+    let is_blank = |c: char| c.is_whitespace() || matches!(c, '\u{200b}'..='\u{200d}' | '\u{2060}' | '\u{feff}');
+    let Some(comment) = line.trim_start_matches(is_blank).strip_prefix('*') else { return false };
+    let mut words = comment.trim_start_matches('*').split(is_blank).filter(|word| !word.is_empty());
+    let letters = |word: &str| word.chars().filter(char::is_ascii_alphabetic).collect::<String>().to_ascii_uppercase();
+    let Some(first) = words.next().map(letters).filter(|first| first.starts_with("STAGEQP")) else { return false };
+    fields.clear();
+    fields.extend(words);
+    let keyword = first["STAGEQP".len()..].to_owned() + &fields.first().map_or(String::new(), |word| letters(word));
+    let names_a_number = fields.windows(2).skip(1).any(|pair| is_name(pair[0]) && number(pair[1]).is_some());
+    let is_ours = keyword.starts_with("SOFT") || keyword.starts_with("LOWER") || names_a_number;
+    drop_comment(fields, is_name);
+    is_ours
+}
+
+/// Cuts off a comment that begins with `$` and no blank, in the third field or later. Names may begin with `$` too.
+pub fn drop_comment(fields: &mut Vec<&str>, is_name: impl Fn(&str) -> bool) {
+    if let Some(start) = fields.iter().skip(2).position(|field| field.starts_with('$') && !is_name(field)) {
+        fields.truncate(start + 2);
+    }
+}
+
+/// The same after a section's keyword, unless that takes a name.
+pub fn drop_comment_after_header(fields: &mut Vec<&str>) {
+    let takes_a_name = ["OBJNAME", "QSECTION"].iter().any(|keyword| fields[0].eq_ignore_ascii_case(keyword));
+    let first = 1 + usize::from(takes_a_name);
+    if let Some(start) = fields.iter().skip(first).position(|field| field.starts_with('$')) {
+        fields.truncate(start + first);
+    }
+}
+
 /// Splits a data line, leaving out blank fields and a trailing `$` comment. Returns false if it does not fit the
 /// format.
 pub fn split<'a>(line: &'a str, format: Format, fields: &mut Vec<&'a str>) -> bool {

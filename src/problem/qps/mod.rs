@@ -3,6 +3,7 @@
 mod contents;
 mod fields;
 mod read;
+mod warnings;
 mod write;
 
 pub use read::read;

@@ -1,12 +1,15 @@
 //! Reads QPS and MPS text.
 
+use super::SOFT_MARKER;
 use super::contents::{Column, Contents, Row};
 use super::fields::{self, Format, number, quoted};
-use super::{LOWER_MARKER, SOFT_MARKER};
 use crate::error::{Error, ErrorKind, Result};
-use crate::memory;
+use crate::host::memory;
 use crate::problem::Problem;
 use std::collections::HashMap;
+
+/// The memory to check for.
+const MEMORY_PER_BYTE: f64 = 24.0;
 
 /// Why a line was refused.
 type Line<T = ()> = std::result::Result<T, String>;
@@ -41,8 +44,9 @@ struct Reader<'a> {
     contents: Contents,
 }
 
-pub fn read(bytes: &[u8]) -> Result<Problem> {
-    memory::ensure(24.0 * bytes.len() as f64, "reading the file")?;
+/// Gives the problem, and a warning for each line that is ambiguous.
+pub fn read(bytes: &[u8]) -> Result<(Problem, Vec<String>)> {
+    memory::ensure(MEMORY_PER_BYTE * bytes.len() as f64, "reading the file")?;
     let text = fields::decode(bytes)?;
     // The fixed format matters only when names hold blanks; the reading that gets further explains a failure.
     let reader = Reader::parse(&text, Format::Free).or_else(|free| {
@@ -86,22 +90,18 @@ impl<'a> Reader<'a> {
     }
 
     fn take(&mut self, line: &'a str, format: Format, fields: &mut Vec<&'a str>) -> Line {
-        if let Some(rest) = line.strip_prefix(SOFT_MARKER) {
-            fields::split(rest, Format::Free, fields);
-            return self.penalty(fields);
-        }
-        if let Some(rest) = line.strip_prefix(LOWER_MARKER) {
-            fields::split(rest, Format::Free, fields);
-            for [name, lower] in pairs(fields)? {
-                self.contents.rows[find(&self.row_names, "row", name)?].exact_lower = Some(finite(lower)?);
-            }
+        if fields::split_extension(line, fields, |name| {
+            self.row_names.contains_key(name) || self.column_names.contains_key(name)
+        }) {
+            return self.extension(fields);
         }
         let content = line.trim_matches(|c: char| c.is_whitespace() || c == '\x1a');
-        if content.is_empty() || line.starts_with('*') {
+        if content.is_empty() || line.starts_with('*') || self.is_comment(content) {
             return Ok(());
         }
         if !line.starts_with(char::is_whitespace) || matches!(self.section, Section::Start | Section::End) {
             fields::split(content, Format::Free, fields);
+            fields::drop_comment_after_header(fields);
             if self.header(fields)? {
                 return Ok(());
             }
@@ -109,6 +109,7 @@ impl<'a> Reader<'a> {
         if !fields::split(line, format, fields) {
             return Err("the fields are not in the fixed format's columns".into());
         }
+        fields::drop_comment(fields, |name| self.row_names.contains_key(name) || self.column_names.contains_key(name));
         match (self.section, &fields[..]) {
             (Section::Sense, &[sense]) => self.sense(sense),
             (Section::ObjectiveName, &[name]) => {
@@ -124,6 +125,30 @@ impl<'a> Reader<'a> {
             (Section::End, _) => Ok(()),
             (Section::Start, _) => Err(format!("expected a section such as NAME or ROWS, found {}", quoted(content))),
             _ => Err(format!("{} has the wrong number of fields for its section", quoted(content))),
+        }
+    }
+
+    /// Whether a whole line is a `$` comment. A name may begin with `$` too, so where one could stand the line must name nothing.
+    fn is_comment(&self, content: &str) -> bool {
+        let takes_a_name_first = !matches!(self.section, Section::Start | Section::Rows | Section::Bounds);
+        let names_something = || {
+            let known = |name| self.row_names.contains_key(name) || self.column_names.contains_key(name);
+            self.section == Section::ObjectiveName || content.split_whitespace().take(3).any(known)
+        };
+        content.starts_with('$') && !(takes_a_name_first && names_something())
+    }
+
+    /// Takes what follows `* STAGEQP` in a comment.
+    fn extension(&mut self, fields: &[&str]) -> Line {
+        match fields {
+            [word, rest @ ..] if word.eq_ignore_ascii_case("SOFT") => self.penalty(rest),
+            [word, rest @ ..] if word.eq_ignore_ascii_case("LOWER") => {
+                pairs(rest)?.iter().try_for_each(|[name, lower]| {
+                    self.contents.rows[find(&self.row_names, "row", name)?].exact_lower = Some(finite(lower)?);
+                    Ok(())
+                })
+            }
+            _ => Err("after STAGEQP, a comment must go on with SOFT or LOWER".into()),
         }
     }
 
@@ -187,7 +212,7 @@ impl<'a> Reader<'a> {
         {
             self.contents.objective = Some(self.contents.rows.len());
         }
-        self.contents.rows.push(Row { kind, rhs: 0.0, range: None, exact_lower: None, line: self.line });
+        self.contents.rows.push(Row { kind, rhs: None, range: None, exact_lower: None, line: self.line });
         Ok(())
     }
 
@@ -200,10 +225,10 @@ impl<'a> Reader<'a> {
         }
         let column = *self.column_names.entry(name).or_insert(self.contents.columns.len());
         if column == self.contents.columns.len() {
-            self.contents.columns.push(Column { lower: None, upper: f64::INFINITY, line: self.line });
+            self.contents.columns.push(Column { lower: None, upper: None, line: self.line });
         }
         for [row, entry] in pairs(rest)? {
-            self.contents.entries.push((find(&self.row_names, "row", row)?, column, finite(entry)?));
+            self.contents.entries.push((find(&self.row_names, "row", row)?, column, finite(entry)?, self.line));
         }
         Ok(())
     }
@@ -223,10 +248,14 @@ impl<'a> Reader<'a> {
         for [name, entry] in pairs {
             let row = &mut self.contents.rows[find(&self.row_names, "row", name)?];
             row.line = self.line;
-            match (is_range, row.kind) {
-                (true, _) => row.range = Some(value(entry)?),
-                (false, b'N' | b'E') => row.rhs = finite(entry)?,
-                (false, _) => row.rhs = value(entry)?,
+            let (what, before) = match (is_range, row.kind) {
+                (true, _) => ("range", row.range.replace(value(entry)?)),
+                (false, b'N' | b'E') => ("right-hand side", row.rhs.replace(finite(entry)?)),
+                (false, _) => ("right-hand side", row.rhs.replace(value(entry)?)),
+            };
+            if before.is_some() {
+                let remark = format_args!("row {} has a {what} already; the last one counts", quoted(name));
+                self.contents.warnings.add(self.line, remark);
             }
         }
         Ok(())
@@ -255,14 +284,19 @@ impl<'a> Reader<'a> {
         set.map_or(Ok(()), |set| self.check_set(2, set))?;
         let column = &mut self.contents.columns[find(&self.column_names, "column", name)?];
         column.line = self.line;
-        match kind.as_str() {
-            "UP" => column.upper = limit,
-            "LO" => column.lower = Some(limit),
-            "FX" => (column.lower, column.upper) = (Some(limit), limit),
-            "FR" => (column.lower, column.upper) = (Some(f64::NEG_INFINITY), f64::INFINITY),
-            "MI" => column.lower = Some(f64::NEG_INFINITY),
-            _ => column.upper = f64::INFINITY,
+        let (lower, upper) = match kind.as_str() {
+            "UP" => (None, Some(limit)),
+            "LO" => (Some(limit), None),
+            "FX" => (Some(limit), Some(limit)),
+            "FR" => (Some(f64::NEG_INFINITY), Some(f64::INFINITY)),
+            "MI" => (Some(f64::NEG_INFINITY), None),
+            _ => (None, Some(f64::INFINITY)),
+        };
+        if lower.and(column.lower).or(upper.and(column.upper)).is_some() {
+            let remark = format_args!("column {} has this bound already; the last one counts", quoted(name));
+            self.contents.warnings.add(self.line, remark);
         }
+        (column.lower, column.upper) = (lower.or(column.lower), upper.or(column.upper));
         Ok(())
     }
 
@@ -280,16 +314,25 @@ impl<'a> Reader<'a> {
     }
 
     fn penalty(&mut self, fields: &[&str]) -> Line {
-        let &[kind @ ("ROW" | "COLUMN"), name, l1, l2] = fields else {
-            return Err(format!("expected {SOFT_MARKER}, ROW or COLUMN, a name and two penalties"));
+        let expected = || format!("expected {SOFT_MARKER}, ROW or COLUMN, a name and two or four penalties");
+        let (kind, name, sides) = match *fields {
+            [kind, name, l1, l2] => (kind, name, [(l1, l2); 2]),
+            [kind, name, l1, l2, upper_l1, upper_l2] => (kind, name, [(l1, l2), (upper_l1, upper_l2)]),
+            _ => return Err(expected()),
         };
-        let index =
-            if kind == "ROW" { find(&self.row_names, "row", name)? } else { find(&self.column_names, "column", name)? };
-        let (l1, l2) = (finite(l1)?, finite(l2)?);
-        if l1 < 0.0 || l2 < 0.0 {
-            return Err("a penalty is negative".into());
+        let (is_row, index) = match kind.to_ascii_uppercase().as_str() {
+            "ROW" => (true, find(&self.row_names, "row", name)?),
+            "COLUMN" => (false, find(&self.column_names, "column", name)?),
+            _ => return Err(expected()),
+        };
+        let mut penalties = [(0.0, 0.0); 2];
+        for (read, (l1, l2)) in penalties.iter_mut().zip(sides) {
+            *read = (finite(l1)?, finite(l2)?);
+            if read.0 < 0.0 || read.1 < 0.0 {
+                return Err("a penalty is negative".into());
+            }
         }
-        self.contents.soft.push((kind == "ROW", index, l1, l2));
+        self.contents.soft.push((is_row, index, penalties));
         Ok(())
     }
 }

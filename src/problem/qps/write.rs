@@ -1,7 +1,7 @@
 //! Writes free-format QPS with every number exact, so that reading it gives the same problem.
 
 use super::{LOWER_MARKER, SOFT_MARKER};
-use crate::problem::{Bounds, Problem};
+use crate::problem::{Bounds, Problem, Side};
 use std::io::{Result, Write};
 
 /// How a row with these limits is written: type, right-hand side and range.
@@ -62,6 +62,13 @@ pub fn write(problem: &Problem, out: &mut dyn Write) -> Result<()> {
 }
 
 fn write_penalties(out: &mut dyn Write, prefix: &str, bounds: &Bounds) -> Result<()> {
-    let mut soft = (0..bounds.l1.len()).filter(|&i| bounds.is_soft(i));
-    soft.try_for_each(|i| writeln!(out, "{SOFT_MARKER} {prefix}{i} {:?} {:?}", bounds.l1[i], bounds.l2[i]))
+    for i in (0..bounds.lower.len()).filter(|&i| bounds.is_soft(i)) {
+        let [lower, upper] = Side::BOTH.map(|side| bounds.penalties(i, side));
+        write!(out, "{SOFT_MARKER} {prefix}{i} {:?} {:?}", lower.0, lower.1)?;
+        if upper != lower {
+            write!(out, " {:?} {:?}", upper.0, upper.1)?;
+        }
+        writeln!(out)?;
+    }
+    Ok(())
 }

@@ -1,10 +1,15 @@
 //! Checks a block and writes it into the problem, without allocating.
 
-use super::map::{At, Field, Patch, StageMap, Target, Which};
+use super::map::{Patch, Selection, StageMap, Target};
+use super::names::{Block, Field, Part, Which};
 use crate::error::{Result, refuse};
 use crate::problem::bounds::check_penalties;
 use crate::problem::stored::{Stored, is_mirror_image};
-use crate::problem::{Admits, Dense, Problem, check_vector};
+use crate::problem::{Admits, Dense, Order, Problem, Side, Sparse, check_vector};
+use std::convert::Infallible;
+
+/// The memory to check for.
+const BYTES_PER_INDEX: f64 = 200.0;
 
 /// The entries that a block has places for.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
@@ -16,15 +21,12 @@ pub enum Fill {
 
 impl Fill {
     pub fn of(block: Dense) -> Self {
-        let mut fill = Fill::Zero;
-        for (row, col) in (0..block.rows).flat_map(|row| (0..block.cols).map(move |col| (row, col))) {
-            match (block.at(row, col) != 0.0, row == col) {
-                (true, true) => fill = Fill::Diagonal,
-                (true, false) => return Fill::Full,
-                _ => {}
-            }
+        let on_diagonal = (0..block.rows.min(block.cols)).filter(|&k| block.at(k, k) != 0.0).count();
+        match block.values.iter().filter(|&&value| value != 0.0).count() {
+            0 => Fill::Zero,
+            all if all == on_diagonal => Fill::Diagonal,
+            _ => Fill::Full,
         }
-        fill
     }
 
     pub fn entries(self, patch: &Patch) -> usize {
@@ -72,8 +74,15 @@ impl Problem {
 }
 
 /// The stored entries of one column that lie in the patch.
+#[inline(always)]
 fn span(matrix: &Stored, patch: &Patch, col: usize) -> std::ops::Range<usize> {
     let (rows, start) = (matrix.rows_of(col), matrix.span(col).start);
+    // The dynamics and the rows of the optimal-control form fill the end of their columns.
+    if let Some(first) = rows.len().checked_sub(patch.rows.len())
+        && (rows[first] as usize, rows[rows.len() - 1] as usize + 1) == (patch.rows.start, patch.rows.end)
+    {
+        return start + first..start + rows.len();
+    }
     let before = |end: usize| start + rows.partition_point(|&row| (row as usize) < end);
     before(patch.rows.start)..before(patch.rows.end)
 }
@@ -85,43 +94,78 @@ pub struct Staged {
     /// In the optimal-control form, `c = linear − P·reference`.
     linear: Vec<f64>,
     reference: Vec<f64>,
+    has_references: bool,
 }
 
 impl Staged {
     pub fn new(map: StageMap) -> Self {
         let zeros = vec![0.0; if map.ocp.is_some() { map.size().variables } else { 0 }];
-        Self { map, linear: zeros.clone(), reference: zeros }
+        Self { map, linear: zeros.clone(), reference: zeros, has_references: false }
     }
 
-    pub fn view<'a>(&self, target: &Target, values: &'a [f64]) -> Dense<'a> {
-        Dense { rows: target.shape().0, cols: target.shape().1, order: self.map.order, values }
+    /// Makes the changes of input variables, which the equalities `u_k − u_k−1 − du_k = 0` define.
+    pub fn add_changes_of_input(&mut self, problem: &mut Problem) -> Result<()> {
+        let before = problem.size;
+        self.map.has_changes_of_input = true;
+        let (size, inputs) = (self.map.size(), self.map.range(Part::Input, 0).len());
+        size.check()?;
+        crate::host::memory::ensure(
+            BYTES_PER_INDEX * (size.variables + size.equalities) as f64,
+            "adding the changes of input",
+        )?;
+        let mut entries: Vec<_> = problem.a.entries().collect();
+        for stage in 0..self.map.stages() - 1 {
+            for (input, change) in self.map.range(Part::Input, stage).zip(self.map.range(Part::ChangeOfInput, stage)) {
+                let row = before.equalities + change - before.variables;
+                entries.extend([(row, input, 1.0), (row, change, -1.0)]);
+                entries.extend((row + inputs < size.equalities).then_some((row + inputs, input, -1.0)));
+            }
+        }
+        let (n, m) = (size.variables, size.inequalities);
+        problem.p.replace(Sparse::zero(n, n));
+        problem.a.replace(Sparse::from_entries(size.equalities, n, &entries));
+        problem.g.replace(Sparse::zero(m, n));
+        [&mut problem.c, &mut self.linear, &mut self.reference].into_iter().for_each(|vector| vector.resize(n, 0.0));
+        problem.b.resize(size.equalities, 0.0);
+        problem.variables.grow(n);
+        problem.size = size;
+        Ok(())
     }
 
     /// Checks a block. For a matrix it returns the places that the values need.
-    pub fn check(&self, problem: &Problem, name: &str, at: At, values: &[f64]) -> Result<Option<Fill>> {
-        let (stage, target) = self.map.first_target(name, at)?;
-        let block = self.view(&target, values);
-        let is_bound = matches!(target, Target::Limit { field: Field::Lower | Field::Upper | Field::Both, .. });
+    #[inline(always)]
+    pub fn check(&self, problem: &Problem, selection: Selection, values: &[f64]) -> Result<Option<Fill>> {
+        let Selection { name, first: stage, shape: (rows, cols), .. } = selection;
+        let is_bound = matches!(selection.block, Block::Limit(_, Field::Lower | Field::Upper | Field::Both));
         let label = format_args!("stage {stage}, block {name}");
-        check_vector(
-            label,
-            Some(values),
-            block.rows * block.cols,
-            if is_bound { Admits::Infinite } else { Admits::Finite },
-        )?;
-        match target {
-            Target::Output(..) => refuse!(InvalidValue, "{label}: it is a result, and cannot be set"),
-            Target::Limit { field: Field::L1 | Field::L2, .. } => check_penalties(label, Some(values), values.len())?,
-            Target::Limit { .. } => self
-                .map
-                .targets(name, at)?
-                .try_for_each(|(stage, target)| check_limits(problem, name, stage, target, values))?,
-            Target::Matrix(patch) => {
-                let pairs = || (0..block.cols).flat_map(|j| (0..j).map(move |i| (i, j)));
+        // Limits that leave a value between them hold no NaN, so the commonest call needs one pass.
+        let fit = |_, target| match target {
+            Target::Limit { of_rows, field, range } => {
+                let (bounds, (lower, upper)) =
+                    (if of_rows { &problem.rows } else { &problem.variables }, sides(field, values));
+                bounds.crossing(range, lower, upper).map_or(Ok(()), Err)
+            }
+            _ => Ok(()),
+        };
+        if is_bound && values.len() == rows * cols && self.map.each_target(&selection, fit).is_ok() {
+            return Ok(None);
+        }
+        check_vector(label, Some(values), rows * cols, if is_bound { Admits::Infinite } else { Admits::Finite })?;
+        match selection.block {
+            Block::Output(..) => refuse!(InvalidValue, "{label}: it is a result, and cannot be set"),
+            Block::Limit(_, Field::L1(_) | Field::L2(_)) => check_penalties(label, Some(values), values.len())?,
+            Block::Limit(..) => self.map.each_target(
+                &selection,
+                #[inline(always)]
+                |stage, target| check_limits(problem, name, stage, target, values),
+            )?,
+            Block::Matrix(which, row_part, col_part, _) => {
+                let block = Dense { rows, cols, order: self.map.order, values };
+                let pairs = || (0..cols).flat_map(|j| (0..j).map(move |i| (i, j)));
                 let differs = |&(i, j): &(usize, usize)| {
                     !is_mirror_image(block.at(i, j), block.at(j, i), || [i, j].map(|k| block.at(k, k)))
                 };
-                if patch.is_symmetric()
+                if (which, row_part) == (Which::P, col_part)
                     && pairs().any(|(i, j)| block.at(j, i) != 0.0)
                     && let Some((i, j)) = pairs().find(differs)
                 {
@@ -140,53 +184,74 @@ impl Staged {
     }
 
     /// Whether the problem has places for a block of this fill at each stage.
-    pub fn fits(&self, problem: &Problem, name: &str, at: At, fill: Fill) -> Result<bool> {
-        Ok(self.map.targets(name, at)?.all(|(_, target)| match target {
-            Target::Matrix(patch) => {
-                patch.cols.clone().map(|col| span(problem.matrix(patch.matrix), &patch, col).len()).sum::<usize>()
-                    >= fill.entries(&patch)
+    #[inline(always)]
+    pub fn fits(&self, problem: &Problem, selection: Selection, fill: Fill) -> bool {
+        let places = |patch: &Patch| -> usize {
+            let matrix = problem.matrix(patch.matrix);
+            // A patch is zero, diagonal or full, and its last column tells which.
+            match span(matrix, patch, patch.cols.end - 1).len() {
+                len if len == patch.rows.len() && len > 1 => Fill::Full.entries(patch),
+                _ => patch.cols.clone().map(|col| span(matrix, patch, col).len()).sum(),
             }
-            _ => true,
-        }))
+        };
+        let check = |_, target| match target {
+            Target::Matrix(patch) if places(&patch) < fill.entries(&patch) => Err(()),
+            _ => Ok(()),
+        };
+        self.map.each_target(&selection, check).is_ok()
     }
 
     /// Writes a block that has been checked and that fits.
-    pub fn write(&mut self, problem: &mut Problem, name: &str, at: At, values: &[f64]) -> Result<()> {
-        let Self { map, linear, reference } = self;
-        for (stage, target) in map.targets(name, at)? {
-            let block = Dense { rows: target.shape().0, cols: target.shape().1, order: map.order, values };
-            let of_cost = matches!(
-                target,
-                Target::Cost(_) | Target::Reference(_) | Target::Matrix(Patch { matrix: Which::P, .. })
-            );
-            match target {
-                Target::Matrix(patch) => write_patch(problem, &patch, block),
-                Target::Cost(range) if map.ocp.is_some() => linear[range].copy_from_slice(values),
-                Target::Cost(range) => problem.c[range].copy_from_slice(values),
-                Target::Reference(range) => reference[range].copy_from_slice(values),
-                Target::RightSide(range) => {
-                    problem.b[range].copy_from_slice(values);
-                    problem.changes.b = true;
-                }
-                Target::Limit { of_rows, field, range } => {
-                    let bounds = if of_rows { &mut problem.rows } else { &mut problem.variables };
-                    let (lower, upper) = sides(field, values);
-                    bounds.assign_range(range.clone(), lower, upper);
-                    match field {
-                        Field::L1 => bounds.l1[range].copy_from_slice(values),
-                        Field::L2 => bounds.l2[range].copy_from_slice(values),
-                        _ => {}
+    #[inline(always)]
+    pub fn write(&mut self, problem: &mut Problem, selection: Selection, values: &[f64]) {
+        let Self { map, linear, reference, has_references } = self;
+        *has_references |= matches!(selection.block, Block::Reference(_));
+        let of_cost = matches!(selection.block, Block::Cost(_) | Block::Reference(_) | Block::Matrix(Which::P, ..));
+        let Ok(()) = map.each_target::<Infallible>(
+            &selection,
+            #[inline(always)]
+            |stage, target| {
+                match target {
+                    Target::Matrix(patch) => write_patch(problem, &patch, map.order, values),
+                    Target::Cost(range) => {
+                        linear.get_mut(range.clone()).into_iter().for_each(|linear| linear.copy_from_slice(values));
+                        problem.c[range].copy_from_slice(values);
                     }
-                    problem.changes.bounds = true;
+                    Target::Reference(range) => reference[range].copy_from_slice(values),
+                    Target::RightSide(range) => {
+                        problem.b[range].copy_from_slice(values);
+                        problem.changes.b = true;
+                    }
+                    Target::Limit { of_rows, field, range } => {
+                        let bounds = if of_rows { &mut problem.rows } else { &mut problem.variables };
+                        if let Field::L1(only) | Field::L2(only) = field {
+                            let penalties = if matches!(field, Field::L1(_)) { &mut bounds.l1 } else { &mut bounds.l2 };
+                            for side in Side::BOTH.into_iter().filter(|&side| only.is_none_or(|only| only == side)) {
+                                penalties[side as usize][range.clone()].copy_from_slice(values);
+                            }
+                        }
+                        let (lower, upper) = sides(field, values);
+                        bounds.assign_range(range, lower, upper);
+                        problem.changes.bounds = true;
+                    }
+                    Target::Output(..) => {}
                 }
-                Target::Output(..) => {}
-            }
-            problem.changes.c |= of_cost;
-            if of_cost && map.ocp.is_some() {
-                expand_cost(problem, map, stage, linear, reference);
-            }
-        }
-        Ok(())
+                if of_cost && *has_references {
+                    expand_cost(problem, map, stage, linear, reference);
+                }
+                Ok(())
+            },
+        );
+        problem.changes.c |= of_cost;
+    }
+
+    /// The cost of the optimal-control form at `x`, summed about the references.
+    pub fn tracking_cost(&self, problem: &Problem, x: &[f64]) -> Option<f64> {
+        self.map.ocp?;
+        let error = |j: usize| x[j] - self.reference[j];
+        let share = |(row, col, value)| value * error(row) * error(col) * if row == col { 0.5 } else { 1.0 };
+        let linear: f64 = self.linear.iter().zip(x).map(|(slope, x)| slope * x).sum();
+        Some(problem.p.entries().map(share).sum::<f64>() + linear)
     }
 
     /// Follows an update of the whole problem: a new `c` replaces the references, and a new `P` weighs them anew.
@@ -198,7 +263,9 @@ impl Staged {
             self.linear.copy_from_slice(&problem.c);
             self.reference.fill(0.0);
         }
-        (0..self.map.stages()).for_each(|stage| expand_cost(problem, &self.map, stage, &self.linear, &self.reference));
+        for stage in (0..self.map.stages()).filter(|_| self.has_references) {
+            expand_cost(problem, &self.map, stage, &self.linear, &self.reference);
+        }
         problem.changes.c = true;
     }
 }
@@ -209,23 +276,26 @@ fn sides(field: Field, values: &[f64]) -> (Option<&[f64]>, Option<&[f64]>) {
         Field::Lower => (Some(values), None),
         Field::Upper => (None, Some(values)),
         Field::Both => (Some(first), Some(second)),
-        Field::L1 | Field::L2 => (None, None),
+        Field::L1(_) | Field::L2(_) => (None, None),
     }
 }
 
+#[inline(always)]
 fn check_limits(problem: &Problem, name: &str, stage: usize, target: Target, values: &[f64]) -> Result<()> {
     let Target::Limit { of_rows, field, range } = target else { return Ok(()) };
     let (bounds, (lower, upper)) = (if of_rows { &problem.rows } else { &problem.variables }, sides(field, values));
     bounds.check_range(format_args!("stage {stage}, block {name}"), range, lower, upper)
 }
 
-fn write_patch(problem: &mut Problem, patch: &Patch, block: Dense) {
+fn write_patch(problem: &mut Problem, patch: &Patch, order: Order, block: &[f64]) {
     let (matrix, mut changed) = (problem.matrix_mut(patch.matrix), false);
+    let by_rows = (order == Order::RowMajor) != patch.transposed;
+    let (down, across) = if by_rows { (patch.cols.len(), 1) } else { (1, patch.rows.len()) };
     for (j, col) in patch.cols.clone().enumerate() {
-        for k in span(matrix, patch, col) {
-            let i = matrix.row_idx[k] as usize - patch.rows.start;
-            let value = patch.sign * if patch.transposed { block.at(j, i) } else { block.at(i, j) };
-            changed |= std::mem::replace(&mut matrix.values[k], value) != value;
+        let (span, Sparse { row_idx, values, .. }) = (span(matrix, patch, col), &mut **matrix);
+        for (stored, &row) in values[span.clone()].iter_mut().zip(&row_idx[span]) {
+            let value = patch.sign * block[(row as usize - patch.rows.start) * down + j * across];
+            changed |= std::mem::replace(stored, value) != value;
         }
     }
     let changes = &mut problem.changes;

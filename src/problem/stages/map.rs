@@ -1,8 +1,12 @@
 //! Where each named block of each stage lies in the problem.
 
+use super::names::{Block, Field, Output, Part, Which};
 use crate::error::{Result, refuse};
 use crate::problem::{Dimensions, MAX_DIMENSION, Order};
 use std::ops::Range;
+
+/// The memory to check for.
+const BYTES_PER_STAGE: f64 = 24.0;
 
 /// The size of a plain optimal-control problem.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -28,13 +32,6 @@ pub enum At {
     All,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Which {
-    P,
-    A,
-    G,
-}
-
 /// A dense block of one of the problem's matrices.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Patch {
@@ -52,27 +49,6 @@ impl Patch {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Field {
-    Lower,
-    Upper,
-    /// The lower limits and then the upper ones.
-    Both,
-    L1,
-    L2,
-}
-
-/// A vector of the result.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Output {
-    X,
-    Y,
-    Z,
-    ZBox,
-    RowViolation,
-    BoundViolation,
-}
-
 #[derive(Clone, Debug, PartialEq)]
 pub enum Target {
     Matrix(Patch),
@@ -85,6 +61,7 @@ pub enum Target {
 
 impl Target {
     /// Rows and columns as the user gives them.
+    #[inline(always)]
     pub fn shape(&self) -> (usize, usize) {
         match self {
             Target::Matrix(patch) if patch.transposed => (patch.cols.len(), patch.rows.len()),
@@ -103,28 +80,19 @@ pub struct StageMap {
     /// The first variable, equality and inequality of each stage, and the ends. The globals follow the stages.
     starts: Vec<[usize; 3]>,
     globals: usize,
+    /// Whether the changes of input are variables. They follow the stages, as do the equalities that define them.
+    pub has_changes_of_input: bool,
 }
 
-fn limit(name: &str, prefix: &str, of_rows: bool, range: &Range<usize>) -> Option<Target> {
-    let range = range.clone();
-    let field = match name.strip_prefix(prefix)? {
-        "_l" => Field::Lower,
-        "_u" => Field::Upper,
-        "_bounds" => Field::Both,
-        "_l1" => Field::L1,
-        "_l2" => Field::L2,
-        "_violation" => {
-            return Some(Target::Output(if of_rows { Output::RowViolation } else { Output::BoundViolation }, range));
-        }
-        _ => return None,
-    };
-    Some(Target::Limit { of_rows, field, range })
-}
-
-fn patch(matrix: Which, rows: &Range<usize>, cols: &Range<usize>, sign: f64) -> Target {
-    let transposed = matrix == Which::P && rows.start > cols.start;
-    let (rows, cols) = if transposed { (cols.clone(), rows.clone()) } else { (rows.clone(), cols.clone()) };
-    Target::Matrix(Patch { matrix, rows, cols, transposed, sign })
+/// A block at some stages, which agree on its shape.
+#[derive(Clone, Copy)]
+pub struct Selection<'a> {
+    pub name: &'a str,
+    pub block: Block,
+    /// The first stage that has the block, and one past the last that may.
+    pub first: usize,
+    end: usize,
+    pub shape: (usize, usize),
 }
 
 impl StageMap {
@@ -137,14 +105,14 @@ impl StageMap {
         if !(1..=MAX_DIMENSION).contains(&sizes.len()) {
             refuse!(Dimension, "there are {} stages, but there must be from 1 to {MAX_DIMENSION}", sizes.len());
         }
-        crate::memory::ensure(24.0 * sizes.len() as f64, "listing the stages")?;
+        crate::host::memory::ensure(BYTES_PER_STAGE * sizes.len() as f64, "listing the stages")?;
         let mut starts = vec![[0usize; 3]];
         starts.reserve_exact(sizes.len());
         for (stage, size) in sizes.enumerate() {
             let sizes = [size.variables, size.equalities, size.inequalities];
             starts.push(std::array::from_fn(|k| starts[stage][k].saturating_add(sizes[k])));
         }
-        let map = Self { ocp, order, starts, globals };
+        let map = Self { ocp, order, starts, globals, has_changes_of_input: false };
         map.size().check().map(|()| map)
     }
 
@@ -154,7 +122,9 @@ impl StageMap {
 
     pub fn size(&self) -> Dimensions {
         let [variables, equalities, inequalities] = self.starts[self.stages()];
-        Dimensions { variables: variables.saturating_add(self.globals), equalities, inequalities }
+        let changes = self.ocp.filter(|_| self.has_changes_of_input).map_or(0, |size| size.horizon * size.inputs);
+        let variables = variables.saturating_add(self.globals + changes);
+        Dimensions { variables, equalities: equalities + changes, inequalities }
     }
 
     /// A stage's variables, equalities and inequalities; empty past the last.
@@ -163,110 +133,149 @@ impl StageMap {
         std::array::from_fn(|k| from[k]..to[k])
     }
 
-    /// `None` for an unknown name. A block that the stage does not have is empty.
-    fn locate(&self, name: &str, stage: usize) -> Option<Target> {
-        let ([own, equalities, rows], [next, next_equalities, _]) = (self.ranges(stage), self.ranges(stage + 1));
-        match name {
-            "y" => return Some(Target::Output(Output::Y, equalities)),
-            "z" => return Some(Target::Output(Output::Z, rows)),
-            _ if name.starts_with("h_") => return limit(name, "h", true, &rows),
-            _ => {}
+    /// Empty where the stage has no such part.
+    #[inline(always)]
+    pub fn range(&self, part: Part, stage: usize) -> Range<usize> {
+        let last = self.stages() - 1;
+        let of = |k: usize, stage: usize| self.starts[stage][k]..self.starts[(stage + 1).min(last + 1)][k];
+        let (ends, OcpSize { states, inputs, .. }) = (&self.starts[last + 1], self.ocp.unwrap_or_default());
+        let first_input = self.starts[stage][0] + states;
+        match part {
+            Part::GlobalsOnce | Part::FirstEqualities | Part::PreviousInput if stage > 0 => 0..0,
+            Part::LaterState if stage == 0 => 0..0,
+            Part::ChangeOfInput if stage == last => 0..0,
+            Part::Variables => of(0, stage),
+            Part::NextVariables => of(0, stage + 1),
+            Part::Globals | Part::GlobalsOnce => ends[0]..ends[0] + self.globals,
+            Part::State | Part::LaterState => self.starts[stage][0]..first_input,
+            Part::Input => first_input..self.starts[stage + 1][0],
+            Part::ChangeOfInput => ends[0] + stage * inputs..ends[0] + (stage + 1) * inputs,
+            Part::Equalities | Part::FirstEqualities => of(1, stage),
+            Part::NextEqualities => of(1, stage + 1),
+            Part::PreviousInput => ends[1]..ends[1] + inputs,
+            Part::Rows => of(2, stage),
         }
-        let Some(OcpSize { states, .. }) = self.ocp else {
-            let first_global = self.starts[self.stages()][0];
-            let globals = first_global..first_global + self.globals;
-            // Blocks of the globals alone belong to stage 0.
-            let once = if stage == 0 { globals.clone() } else { 0..0 };
-            return Some(match name {
-                "Q" => patch(Which::P, &own, &own, 1.0),
-                "S" => patch(Which::P, &next, &own, 1.0),
-                "T" => patch(Which::P, &globals, &own, 1.0),
-                "Q_g" => patch(Which::P, &once, &once, 1.0),
-                "A" => patch(Which::A, &equalities, &own, 1.0),
-                "B" => patch(Which::A, &equalities, &next, 1.0),
-                "E" => patch(Which::A, &equalities, &globals, 1.0),
-                "C" => patch(Which::G, &rows, &own, 1.0),
-                "D" => patch(Which::G, &rows, &next, 1.0),
-                "F" => patch(Which::G, &rows, &globals, 1.0),
-                "c" => Target::Cost(own),
-                "c_g" => Target::Cost(once),
-                "b" => Target::RightSide(equalities),
-                "x" => Target::Output(Output::X, own),
-                "g" => Target::Output(Output::X, once),
-                "z_x" => Target::Output(Output::ZBox, own),
-                "z_g" => Target::Output(Output::ZBox, once),
-                _ => limit(name, "x", false, &own).or(limit(name, "g", false, &once))?,
-            });
-        };
-        // A stage's equalities define its state: x = x0 at first, and then x − A·x_before − B·u_before = offset.
-        let (x, u) = (own.start..own.start + states, own.start + states..own.end);
-        Some(match name {
-            "Q" => patch(Which::P, &x, &x, 1.0),
-            "R" => patch(Which::P, &u, &u, 1.0),
-            "S" => patch(Which::P, &u, &x, 1.0),
-            "A" => patch(Which::A, &next_equalities, &x, -1.0),
-            "B" => patch(Which::A, &next_equalities, &u, -1.0),
-            "C" => patch(Which::G, &rows, &x, 1.0),
-            "D" => patch(Which::G, &rows, &u, 1.0),
-            "offset" => Target::RightSide(next_equalities),
-            "x0" => Target::RightSide(if stage == 0 { equalities } else { 0..0 }),
-            "q" => Target::Cost(x),
-            "r" => Target::Cost(u),
-            "x_ref" => Target::Reference(x),
-            "u_ref" => Target::Reference(u),
-            "x" => Target::Output(Output::X, x),
-            "u" => Target::Output(Output::X, u),
-            "z_x" => Target::Output(Output::ZBox, x),
-            "z_u" => Target::Output(Output::ZBox, u),
-            // The initial state is given, so it has no bounds.
-            _ => limit(name, "u", false, &u).or(limit(
-                name,
-                "x",
-                false,
-                &if stage == 0 && name != "x_violation" { 0..0 } else { x },
-            ))?,
-        })
     }
 
-    /// The stages that `at` covers and that have the block, with its place there.
-    pub fn targets<'a>(&'a self, name: &'a str, at: At) -> Result<impl Iterator<Item = (usize, Target)> + Clone + 'a> {
-        let Some(first) = self.locate(name, 0) else {
+    #[inline(always)]
+    pub fn locate(&self, block: Block, stage: usize) -> Target {
+        let range = self.range(block.part(), stage);
+        match block {
+            Block::Matrix(matrix, _, cols, sign) => {
+                let cols = self.range(cols, stage);
+                let transposed = matrix == Which::P && range.start > cols.start;
+                let (rows, cols) = if transposed { (cols, range) } else { (range, cols) };
+                Target::Matrix(Patch { matrix, rows, cols, transposed, sign })
+            }
+            Block::Cost(_) => Target::Cost(range),
+            Block::Reference(_) => Target::Reference(range),
+            Block::RightSide(_) => Target::RightSide(range),
+            Block::Limit(part, field) => Target::Limit { of_rows: part == Part::Rows, field, range },
+            Block::Output(output, _) => Target::Output(output, range),
+        }
+    }
+
+    #[inline(always)]
+    pub fn block(&self, name: &str) -> Result<Block> {
+        let Some(block) = Block::named(name, self.ocp.is_some()) else {
             let form = if self.ocp.is_some() { "optimal-control" } else { "general stage-wise" };
             refuse!(InvalidValue, "the {form} form has no block {name:?}");
         };
-        let of_rows =
-            matches!(first, Target::Limit { of_rows: true, .. } | Target::Matrix(Patch { matrix: Which::G, .. }));
-        let stages = match at {
-            At::All => 0..self.stages() - usize::from(self.ocp.is_some() && of_rows),
-            At::Stage(stage) if stage < self.stages() => stage..stage + 1,
+        Ok(block)
+    }
+
+    fn stages_at(&self, block: Block, at: At) -> Range<usize> {
+        let spares_last = self.ocp.is_some() && block.part() == Part::Rows && !matches!(block, Block::Output(..));
+        match at {
+            At::All => 0..self.stages() - usize::from(spares_last),
+            At::Stage(stage) => stage..stage + 1,
+        }
+    }
+
+    /// A control loop may set hundreds of blocks a step, one stage at a time, so that case is kept short.
+    #[inline(always)]
+    pub fn select<'a>(&self, name: &'a str, at: At) -> Result<Selection<'a>> {
+        let block = self.block(name)?;
+        if let At::Stage(stage) = at
+            && stage < self.stages()
+            && let shape @ (1.., 1..) = self.locate(block, stage).shape()
+        {
+            return Ok(Selection { name, block, first: stage, end: stage + 1, shape });
+        }
+        let (first, shape) = self.common_shape(name, block, at)?;
+        Ok(Selection { name, block, first, end: self.stages_at(block, at).end, shape })
+    }
+
+    /// The first stage that has the block, and the shape that it has at all of them.
+    fn common_shape(&self, name: &str, block: Block, at: At) -> Result<(usize, (usize, usize))> {
+        match at {
+            At::Stage(stage) if stage < self.stages() => refuse!(InvalidIndex, "stage {stage} has no block {name}"),
             At::Stage(stage) => {
                 refuse!(InvalidIndex, "stage {stage}, block {name}: the last stage is {}", self.stages() - 1)
             }
-        };
-        let located = stages.filter_map(move |stage| Some((stage, self.locate(name, stage)?)));
-        Ok(located.filter(|(_, target)| target.shape().0 * target.shape().1 > 0))
-    }
-
-    /// The first stage that `at` covers with the block's place there, if all such stages agree on its shape.
-    pub fn first_target(&self, name: &str, at: At) -> Result<(usize, Target)> {
-        let mut targets = self.targets(name, at)?;
-        let Some((first, target)) = targets.next() else {
-            match at {
-                At::Stage(stage) => refuse!(InvalidIndex, "stage {stage} has no block {name}"),
-                At::All => refuse!(InvalidIndex, "no stage has a block {name}"),
-            }
-        };
-        if let Some((stage, other)) = targets.find(|(_, other)| other.shape() != target.shape()) {
-            let (own, wanted) = (other.shape(), target.shape());
+            At::All => {}
+        }
+        let shapes = self.stages_at(block, at).map(|stage| (stage, self.locate(block, stage).shape()));
+        let mut shapes = shapes.filter(|(_, shape)| shape.0 * shape.1 > 0);
+        let Some((first, shape)) = shapes.next() else { refuse!(InvalidIndex, "no stage has a block {name}") };
+        // The data of the optimal-control form have one shape.
+        if (self.ocp.is_none() || matches!(block, Block::Output(..)))
+            && let Some((stage, other)) = shapes.find(|&(_, other)| other != shape)
+        {
             refuse!(
                 Dimension,
                 "stage {stage}, block {name}: it is {} x {}, but {} x {} at stage {first}; set such stages one by one",
-                own.0,
-                own.1,
-                wanted.0,
-                wanted.1
+                other.0,
+                other.1,
+                shape.0,
+                shape.1
             );
         }
-        Ok((first, target))
+        Ok((first, shape))
+    }
+
+    /// Visits the selected stages that have the block, with its place there.
+    #[inline(always)]
+    pub fn each_target<E>(
+        &self,
+        selection: &Selection,
+        mut visit: impl FnMut(usize, Target) -> std::result::Result<(), E>,
+    ) -> std::result::Result<(), E> {
+        for stage in selection.first..selection.end {
+            let target = self.locate(selection.block, stage);
+            if let (1.., 1..) = target.shape() {
+                visit(stage, target)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The places of a matrix block at the stages that `at` covers.
+    pub fn patches(&self, block: Block, at: At) -> impl Iterator<Item = Patch> + use<'_> {
+        self.stages_at(block, at).filter_map(move |stage| match self.locate(block, stage) {
+            Target::Matrix(patch) if !patch.rows.is_empty() && !patch.cols.is_empty() => Some(patch),
+            _ => None,
+        })
+    }
+
+    /// Moves each stage's part of `x`, `y`, `z` and `z_box` to the stage before, where that has the same size.
+    pub fn shift(&self, vectors: &mut [Vec<f64>; 4]) {
+        for (vector, k) in vectors.iter_mut().zip([0, 1, 2, 0]) {
+            let length = |stage: usize| self.starts[stage + 1][k] - self.starts[stage][k];
+            // The last stage may be the first part of a whole one: a state without an input.
+            let moves = |stage: usize| {
+                length(stage) == length(stage - 1)
+                    || (k == 0 && stage + 1 == self.stages() && length(stage) < length(stage - 1))
+            };
+            let mut first = 1;
+            while first < self.stages() {
+                let end = (first..self.stages()).find(|&stage| !moves(stage)).unwrap_or(self.stages());
+                vector.copy_within(self.starts[first][k]..self.starts[end][k], self.starts[first - 1][k]);
+                first = end + 1;
+            }
+            if let Some(size) = self.ocp.filter(|_| self.has_changes_of_input && k < 2) {
+                vector[self.starts[self.stages()][k]..].copy_within(size.inputs.., 0);
+            }
+        }
     }
 }

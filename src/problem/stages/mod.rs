@@ -2,15 +2,21 @@
 
 mod edit;
 mod map;
+mod names;
+mod plan;
 
-pub use edit::Staged;
-pub use map::{At, OcpSize, Output, Target, Which};
-
-use super::{Dimensions, Order, Problem, Sparse, check_entries};
+use super::{Dimensions, Order, Problem, Sparse, StateSpace, check_entries};
 use crate::error::{Result, refuse};
-use crate::memory;
+use crate::host::memory;
 pub use edit::Fill;
+pub use edit::Staged;
+pub use map::{At, OcpSize, Selection, Target};
 use map::{Patch, StageMap};
+pub use names::{Block, Field, Output, Which};
+
+/// The memory to check for.
+const BYTES_PER_INDEX: f64 = 96.0;
+const BYTES_PER_ENTRY: f64 = 20.0;
 
 /// A stage-wise problem being described. Blocks that are never set are zero, and bounds infinite.
 pub struct Stages {
@@ -47,7 +53,7 @@ impl Stages {
 
     fn new(map: StageMap) -> Result<Self> {
         let Dimensions { variables: n, equalities: p, inequalities: m } = map.size();
-        memory::ensure(96.0 * (n + p + m) as f64, "describing the stages")?;
+        memory::ensure(BYTES_PER_INDEX * (n + p + m) as f64, "describing the stages")?;
         let mut identities = Vec::new();
         for stage in (0..map.stages()).filter(|_| map.ocp.is_some()) {
             let [variables, equalities, _] = map.ranges(stage);
@@ -61,52 +67,64 @@ impl Stages {
 
     /// Sets a block. A matrix is in the order that the constructor was given.
     pub fn set_block(&mut self, name: &str, at: At, values: &[f64]) -> Result<&mut Self> {
-        match self.staged.check(&self.problem, name, at, values)? {
+        let selection = self.staged.map.select(name, at)?;
+        let mut grown = None;
+        if selection.block.needs_changes_of_input() && !self.staged.map.has_changes_of_input {
+            let (staged, problem) = grown.insert((self.staged.clone(), self.problem.clone()));
+            staged.add_changes_of_input(problem)?;
+        }
+        let (staged, problem) =
+            grown.as_ref().map_or((&self.staged, &self.problem), |(staged, problem)| (staged, problem));
+        let fill = staged.check(problem, selection, values)?;
+        if let Some(grown) = grown {
+            (self.staged, self.problem) = grown;
+        }
+        match fill {
             Some(fill) => self.blocks.push((name.into(), at, fill, values.to_vec())),
-            None => self.staged.write(&mut self.problem, name, at, values)?,
+            None => self.staged.write(&mut self.problem, selection, values),
         }
         Ok(self)
     }
 
     /// The rows and columns of a block.
     pub fn block_shape(&self, name: &str, at: At) -> Result<(usize, usize)> {
-        Ok(self.staged.map.first_target(name, at)?.1.shape())
+        Ok(self.staged.map.select(name, at)?.shape)
     }
 
     pub(crate) fn build(&self) -> Result<(Problem, Staged)> {
         memory::ensure(
-            96.0 * (self.problem.c.len() + self.problem.b.len() + self.problem.g.rows) as f64,
+            BYTES_PER_INDEX * (self.problem.c.len() + self.problem.b.len() + self.problem.g.rows) as f64,
             "copying the problem",
         )?;
         let (mut problem, mut staged) = (self.problem.clone(), self.staged.clone());
         let mut patches = Vec::new();
         for (name, at, fill, _) in &self.blocks {
-            patches.extend(staged.patches(name, *at)?.map(|patch| (patch, *fill)));
+            patches.extend(staged.map.patches(staged.map.block(name)?, *at).map(|patch| (patch, *fill)));
         }
         for which in [Which::P, Which::A, Which::G] {
             let grown = with_room(problem.matrix(which), patches.iter().filter(|(patch, _)| patch.matrix == which))?;
             problem.matrix_mut(which).replace(grown);
         }
         for (name, at, _, values) in &self.blocks {
-            staged.write(&mut problem, name, *at, values)?;
+            staged.write(&mut problem, staged.map.select(name, *at)?, values);
         }
         Ok((problem, staged))
     }
 }
 
 impl Staged {
-    fn patches<'a>(&'a self, name: &'a str, at: At) -> Result<impl Iterator<Item = Patch> + 'a> {
-        Ok(self.map.targets(name, at)?.filter_map(|(_, target)| match target {
-            Target::Matrix(patch) => Some(patch),
-            _ => None,
-        }))
+    pub fn state_space(&self, problem: &Problem) -> Option<StateSpace> {
+        match self.map.ocp {
+            Some(size) => StateSpace::of_ocp(problem, size, self.map.has_changes_of_input),
+            None => StateSpace::detect(problem),
+        }
     }
 
     /// The matrix that holds this block, with room for it. Every stage gets the room, so that a loop over the stages
     /// pays for one new pattern.
-    pub fn make_room(&self, problem: &Problem, name: &str, at: At, fill: Fill) -> Result<(Which, Sparse)> {
+    pub fn make_room(&self, problem: &Problem, block: Block, at: At, fill: Fill) -> Result<(Which, Sparse)> {
         let patches: Vec<_> =
-            self.patches(name, At::All)?.chain(self.patches(name, at)?).map(|patch| (patch, fill)).collect();
+            self.map.patches(block, At::All).chain(self.map.patches(block, at)).map(|patch| (patch, fill)).collect();
         let which = patches[0].0.matrix;
         Ok((which, with_room(problem.matrix(which), patches.iter())?))
     }
@@ -116,7 +134,7 @@ impl Staged {
 fn with_room<'a>(matrix: &Sparse, patches: impl Iterator<Item = &'a (Patch, Fill)> + Clone) -> Result<Sparse> {
     let entries =
         patches.clone().fold(matrix.values.len(), |sum, (patch, fill)| sum.saturating_add(fill.entries(patch)));
-    memory::ensure(20.0 * check_entries("a stage-wise matrix", entries)? as f64, "assembling the stages")?;
+    memory::ensure(BYTES_PER_ENTRY * check_entries("a stage-wise matrix", entries)? as f64, "assembling the stages")?;
     let mut grown = Sparse::with_pattern(matrix.rows, matrix.cols(), |entry| {
         matrix.entries().for_each(|(row, col, _)| entry(row, col));
         patches.clone().for_each(|(patch, fill)| fill.each_entry(patch, entry));

@@ -5,10 +5,12 @@
 //! the steps rather than recomputed, so the rounding of `v` is not multiplied by `σ`. Fixed entries are treated as
 //! equalities: their estimate is renewed before every step, and the line search leaves them out.
 
+use super::tuning::{HOLDING_SHARE, SLOW_VIOLATION};
 use crate::blocks::Space;
 use crate::kernels::vector;
-use crate::kernels::{Buffer, Merge, On, Partition, Team, Vector, dispatch};
+use crate::kernels::{Buffer, On, Vector, dispatch};
 use crate::kkt::{Limit, Limits};
+use crate::threads::{Merge, Partition, Team};
 use std::ops::Range;
 
 /// `[v + λ/σ − upper, v + λ/σ − lower, σ, violation, multiplier, slope]`: the violation is from when `λ` was last
@@ -30,9 +32,10 @@ fn respond<V: Vector>(limit: Limit<V>, any_soft: bool, &[above, below, sigma, ..
     if !any_soft {
         return (multiplier, slope);
     }
-    let share = sigma / (sigma + limit.l2);
-    let cap = limit.if_soft(share * limit.l2.mul_add(outside.abs(), limit.l1), V::splat(f64::INFINITY));
-    (multiplier.min(cap).max(-cap), cap.if_less(multiplier.abs(), share * limit.l2, slope))
+    let penalty = limit.towards(outside);
+    let share = sigma / (sigma + penalty.l2);
+    let cap = penalty.if_soft(share * penalty.l2.mul_add(outside.abs(), penalty.l1), V::splat(f64::INFINITY));
+    (multiplier.min(cap).max(-cap), cap.if_less(multiplier.abs(), share * penalty.l2, slope))
 }
 
 /// What the passes read about the limits.
@@ -170,7 +173,11 @@ fn linearise<V: Vector>(
                 let room = V::zero().if_less(multiplier, limit.upper - value, value - limit.lower);
                 let inside = (room * unit_weights[i]).if_less(multiplier.abs(), multiplier, V::zero());
                 // Outside a soft limit, a multiplier well short of the L1 penalty says that the limit will hold.
-                let outside = multiplier.abs().if_less(V::splat(0.9) * limit.l1, multiplier, V::zero());
+                let outside = multiplier.abs().if_less(
+                    V::splat(HOLDING_SHARE) * limit.towards(multiplier).l1,
+                    multiplier,
+                    V::zero(),
+                );
                 pinned = V::zero().if_less(room, inside, outside);
             }
             Renewal::Outer { growth, most } => {
@@ -179,7 +186,7 @@ fn linearise<V: Vector>(
                     limit.upper.if_less(V::splat(f64::INFINITY), *above + limit.upper, *below + limit.lower) - value;
                 let now = V::zero().if_less(multiplier.abs(), (multiplier / *sigma - estimate).abs(), V::zero());
                 let raised = (*sigma * V::splat(growth)).min(unit_weights[i] * V::splat(most)).max(*sigma);
-                *sigma = (V::splat(SLOW) * *violation).if_less(now, raised, *sigma);
+                *sigma = (V::splat(SLOW_VIOLATION) * *violation).if_less(now, raised, *sigma);
                 *violation = now;
             }
             Renewal::Inner | Renewal::Crossing => {}
@@ -196,7 +203,7 @@ fn linearise<V: Vector>(
             // The limit that was crossed is the one that pressed, or else the one that presses now.
             let side = zero.if_less(pressed.abs(), pressed, response);
             let crossed = zero.if_less(pressed * response, zero, side);
-            pinned = zero.if_less(limit.l1, old_slope.if_less(sigma, crossed, zero), zero);
+            pinned = zero.if_less(limit.towards(side).l1, old_slope.if_less(sigma, crossed, zero), zero);
         }
         if !inner || (any_soft && matches!(renewal, Renewal::Crossing)) {
             // Until the value follows it, a new estimate can make an active limit look inactive. It stays active.
@@ -204,14 +211,12 @@ fn linearise<V: Vector>(
             response = zero.if_less(pinned, sigma * above, pinned.if_less(zero, sigma * below, response));
             slope = zero.if_less(pinned.abs(), sigma, slope);
         }
-        (entry[4], entry[5]) = (response, slope);
+        let [.., entry_multiplier, entry_slope] = entry;
+        (*entry_multiplier, *entry_slope) = (response, slope);
         weights[i] = weights[i] + slope;
         rhs[i] = rhs[i] + (response - multiplier);
     }
 }
-
-/// A violation that keeps more than this share of itself between two renewals falls too slowly.
-const SLOW: f64 = 0.05;
 
 #[inline(always)]
 fn probe<V: Vector>(
@@ -227,7 +232,8 @@ fn probe<V: Vector>(
     for (i, entry) in entries::<V>(state).iter().enumerate() {
         let limit = chunks.at(i);
         let change = limit.if_fixed(zero, change[i]);
-        let start = (entry[4], entry[5]);
+        let &[.., multiplier, derivative] = entry;
+        let start = (multiplier, derivative);
         let there = respond(limit, limits.any_soft, entry, change * V::splat(length));
         slope = change.mul_add(start.1.neg_mul_add(change, there.0 - start.0), slope);
         curvature = (change * change).mul_add(there.1, curvature);

@@ -1,14 +1,16 @@
 //! The slacks and multipliers of one set of two-sided limits, divided among the threads.
 
-use super::pair::{Aim, Lengths, Reach};
 use super::passes::{
-    Centre, Context, Share, VECTORS_PER_CHUNK, advance, follow, keep_active, linearise, retarget, start,
+    Centre, Context, Share, VECTORS_PER_CHUNK, advance, keep_active, linearise, ratio_test, retarget, start,
     targets_per_chunk,
 };
+use super::ratio_test::{Corrector, RatioTest};
 use crate::blocks::Space;
 use crate::kernels::vector::{self, Norm};
-use crate::kernels::{Buffer, Merge, Partition, Shares, Team, dispatch};
+use crate::kernels::{Buffer, dispatch};
 use crate::kkt::Limits;
+use crate::qp::complementarity::StepLengths;
+use crate::threads::{Merge, Partition, Shares, Team};
 
 /// Some vectors for each chunk of a space.
 struct Store {
@@ -114,21 +116,28 @@ impl Barrier {
     }
 
     /// How far the slacks and multipliers can follow the step `change` of the values.
-    pub fn follow(&mut self, team: &Team, context: Context, change: &[f64]) -> Reach {
+    pub fn ratio_test(&mut self, team: &Team, context: Context, change: &[f64]) -> RatioTest {
         if context.limits.sides == 0 {
-            return Reach::default();
+            return RatioTest::default();
         }
         let isa = team.isa;
-        self.run(team, |_| (), |share, ()| by_softness!(isa, context.limits, follow(share, context, change)))
+        self.run(team, |_| (), |share, ()| by_softness!(isa, context.limits, ratio_test(share, context, change)))
     }
 
     /// Moves the targets, judging by the step `change`, and `rhs` with them.
-    pub fn aim(&mut self, team: &Team, context: Context, change: &[f64], aim: Aim, rhs: &mut [f64]) {
+    pub fn add_corrector(
+        &mut self,
+        team: &Team,
+        context: Context,
+        change: &[f64],
+        corrector: Corrector,
+        rhs: &mut [f64],
+    ) {
         if context.limits.sides == 0 {
             return;
         }
         let (isa, Store { values, parts }) = (team.isa, &self.targets);
-        if matches!(aim, Aim::Outliers { .. }) {
+        if matches!(corrector, Corrector::Gondzio { .. }) {
             team.run(parts.parts(), parts.cut(&mut self.earlier_targets), |part, earlier| {
                 earlier.copy_from_slice(&values[parts.range(part)])
             });
@@ -136,12 +145,12 @@ impl Barrier {
         self.run(
             team,
             |parts| parts.cut(rhs),
-            |share, rhs| by_softness!(isa, context.limits, retarget(share, context, change, aim, rhs)),
+            |share, rhs| by_softness!(isa, context.limits, retarget(share, context, change, corrector, rhs)),
         );
     }
 
-    /// Goes back to the targets from before the latest aim at outliers.
-    pub fn undo_aim(&mut self, limits: &Limits) {
+    /// Goes back to the targets from before the latest of Gondzio's correctors.
+    pub fn undo_corrector(&mut self, limits: &Limits) {
         if limits.sides > 0 {
             std::mem::swap(&mut self.targets.values, &mut self.earlier_targets);
         }
@@ -166,7 +175,7 @@ impl Barrier {
         team: &Team,
         context: Context,
         change: &[f64],
-        step: Lengths,
+        step: StepLengths,
         multipliers: &mut [f64],
     ) -> Norm {
         if context.limits.is_free() {

@@ -1,92 +1,72 @@
 //! The interior-point method's judgement: regularisation, refinement, and when it has stalled.
-//!
-//! The numbers were tuned on the public corpus and on generated control problems and degenerate LPs; the scores
-//! hardly change when any one of them moves by a factor of ten.
 
-use super::pair::{Lengths, Reach};
-use crate::kernels::Merge;
+use super::ratio_test::RatioTest;
+use super::tuning::*;
 use crate::kernels::vector::Norm;
 use crate::kkt::Backend;
+use crate::qp::Settings;
+use crate::qp::complementarity::StepLengths;
 use crate::qp::engine::Engine;
 use crate::qp::measure::{Measure, Tolerances};
-use crate::qp::monitor::Monitor;
+use crate::qp::outcome::Stall;
+use crate::threads::Merge;
 
-/// The range of ρ and δ.
-const LEAST_PROXIMAL: f64 = 1e-15;
-const LEAST_PRECISE_PROXIMAL: f64 = 1e-20;
-const MOST_PROXIMAL: f64 = 1e-5;
-/// A refined step is unusable when its error is this many times what was asked for.
-pub const UNUSABLE_ERROR: f64 = 1e3;
-
-/// How a run starts and steps.
+/// Where a run starts, and with that how it steps.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Style {
-    /// Starts from the engine's point, whose residuals have this size in the scaled problem.
-    Warm(f64),
-    /// Starts near the constraints, as suits a control problem.
-    Quick,
-    /// Starts as far inside as the bounds are wide, and takes separate primal and dual step lengths.
-    Wide,
-    /// As `Wide` with next to no regularisation, for double-double arithmetic.
-    Precise,
-    /// Starts further inside still, with more regularisation and one step length.
-    Cautious,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Stalled {
-    ShortSteps,
-    Inaccurate,
-}
-
-impl Stalled {
-    pub fn describe(self) -> &'static str {
-        match self {
-            Stalled::ShortSteps => "the steps are too short",
-            Stalled::Inaccurate => "the steps are not accurate enough",
-        }
-    }
+pub enum StartingPoint {
+    /// The engine's point, whose residuals have this size in the scaled problem.
+    Guess(f64),
+    /// Small slacks, as suits a control problem.
+    NearConstraints,
+    /// Slacks as large as the bounds are wide, and separate primal and dual step lengths.
+    WellInside,
+    /// As `WellInside` with next to no regularisation, for double-double arithmetic.
+    DoubleDouble,
+    /// Larger slacks still, more regularisation, and one step length.
+    Conservative,
 }
 
 /// Sizes of the starting point, in scaled units.
 #[derive(Clone, Copy, Default)]
-pub struct Spread {
+pub struct StartingSizes {
     /// The largest violation of a bound.
     pub violation: Norm,
-    /// The largest pull on a bounded entry.
-    pub pull: Norm,
+    /// The largest estimate of a bound's multiplier.
+    pub multiplier: Norm,
     /// The largest L1 penalty of a violated bound, to which its multiplier may have to rise.
-    pub price: Norm,
-    /// The sum, over the finite sides, of the root of their distance.
+    pub penalty: Norm,
+    /// The typical distance to a bound: a sum of roots while it is merged, and then their mean's square.
     pub room: f64,
 }
 
-impl Merge for Spread {
+impl Merge for StartingSizes {
     fn merge(self, other: Self) -> Self {
         Self {
             violation: self.violation.merge(other.violation),
-            pull: self.pull.merge(other.pull),
-            price: self.price.merge(other.price),
+            multiplier: self.multiplier.merge(other.multiplier),
+            penalty: self.penalty.merge(other.penalty),
             room: self.room + other.room,
         }
     }
 }
 
-/// A step that was taken.
 #[derive(Clone, Copy, Default)]
-pub struct Taken {
-    pub lengths: Lengths,
+pub struct LastStep {
+    pub lengths: StepLengths,
     /// The mean product of slacks and multipliers after it.
     pub mu: f64,
-    /// The residuals that the proximal terms left behind.
-    pub primal_drag: f64,
-    pub dual_drag: f64,
+    /// The residuals that the proximal terms left behind: `δ·‖Δy, Δz‖` and `ρ·‖Δx‖`.
+    pub primal_proximal_residual: f64,
+    pub dual_proximal_residual: f64,
 }
 
+/// The primal and dual residual, the gap, `μ`, and the three errors row by row.
+const WATCHED_ERRORS: usize = 7;
+
 pub struct Control {
-    pub style: Style,
-    /// The general back end is the last one, so it gets more patience.
-    general: bool,
+    pub start: StartingPoint,
+    is_sparse: bool,
+    patience: Patience,
     /// The proximal weights of the variables and the multipliers, in the scaled problem.
     pub rho: f64,
     pub delta: f64,
@@ -96,174 +76,203 @@ pub struct Control {
     /// The mean product of slacks and multipliers at the start, and before the last step.
     first_mu: f64,
     last_mu: f64,
-    /// The least primal residual, dual residual, gap and complementarity so far, and the steps since one fell.
-    best: [f64; 4],
-    idle: usize,
+    least_errors: [f64; WATCHED_ERRORS],
+    /// The steps since one of those fell.
+    idle_steps: usize,
     short_steps: usize,
-    /// Full steps that did not halve the error, which an exact Newton step would have done.
     weak_steps: usize,
-    stiffenings: usize,
+    regularisation_increases: usize,
 }
 
 impl Control {
-    pub fn new(engine: &Engine, style: Style) -> Self {
-        let general = engine.system.backend() == Backend::Sparse;
-        let (rho, delta) = match (general, style) {
-            (false, _) => (1e-10, 1e-9),
-            (true, Style::Cautious) => (1e-7, 1e-7),
-            (true, Style::Precise) => (1e-14, 1e-13),
-            (true, _) => (1e-8, 1e-9),
+    pub fn new(engine: &Engine, start: StartingPoint) -> Self {
+        let is_sparse = engine.system().backend() == Backend::Sparse;
+        let [rho, delta] = match start {
+            _ if !is_sparse => BLOCK_REGULARISATION,
+            StartingPoint::Conservative => CONSERVATIVE_REGULARISATION,
+            StartingPoint::DoubleDouble => DOUBLE_DOUBLE_REGULARISATION,
+            _ => SPARSE_REGULARISATION,
         };
-        let curved = engine.model.scaling.curvature > 0.0;
+        let same_lengths = match start {
+            StartingPoint::Conservative => true,
+            StartingPoint::WellInside | StartingPoint::DoubleDouble => false,
+            StartingPoint::Guess(_) | StartingPoint::NearConstraints => engine.model().scaling.curvature > 0.0,
+        };
         Self {
-            style,
-            general,
+            start,
+            is_sparse,
+            patience: if is_sparse { SPARSE_PATIENCE } else { BLOCK_PATIENCE },
             rho,
             delta,
-            refining: general,
-            same_lengths: style == Style::Cautious || (!matches!(style, Style::Wide | Style::Precise) && curved),
+            refining: is_sparse,
+            same_lengths,
             previous: None,
             first_mu: 0.0,
             last_mu: 0.0,
-            best: [f64::INFINITY; 4],
-            idle: 0,
+            least_errors: [f64::INFINITY; WATCHED_ERRORS],
+            idle_steps: 0,
             short_steps: 0,
             weak_steps: 0,
-            stiffenings: 0,
+            regularisation_increases: 0,
         }
     }
 
     /// The least slack, in units, and the product of slacks and multipliers to start from.
-    pub fn centre(&self, spread: Spread, cost: f64) -> (f64, f64) {
-        let (violation, pull) = (spread.violation.0.max(1.0), spread.pull.0.max(1.0));
-        let (distance, pull) = match self.style {
-            Style::Warm(error) => {
-                let error = error.max(spread.violation.0).max(1e-6);
-                (0.15 * error, error)
+    pub fn first_slack_and_mu(&self, sizes: StartingSizes, cost: f64) -> (f64, f64) {
+        let (violation, multiplier) = (sizes.violation.0.max(1.0), sizes.multiplier.0.max(1.0));
+        let (slack, multiplier) = match self.start {
+            StartingPoint::Guess(error) => {
+                let error = error.max(sizes.violation.0).max(LEAST_WARM_ERROR);
+                (SLACK_SHARE * error, error)
             }
-            Style::Quick => (0.15 * violation, (30.0 * pull).max(0.1 * spread.price.0)),
-            Style::Wide | Style::Precise => (violation.max(spread.room), pull.max(0.3 * spread.price.0)),
-            Style::Cautious => (100.0 * violation.max(spread.room), 100.0 * pull),
+            StartingPoint::NearConstraints => (
+                SLACK_SHARE * violation,
+                (NEAR_MULTIPLIER_FACTOR * multiplier).max(NEAR_PENALTY_SHARE * sizes.penalty.0),
+            ),
+            StartingPoint::WellInside | StartingPoint::DoubleDouble => {
+                (violation.max(sizes.room), multiplier.max(INSIDE_PENALTY_SHARE * sizes.penalty.0))
+            }
+            StartingPoint::Conservative => {
+                (CONSERVATIVE_FACTOR * violation.max(sizes.room), CONSERVATIVE_FACTOR * multiplier)
+            }
         };
-        (distance, distance * pull / cost)
+        (slack, slack * multiplier / cost)
     }
 
-    /// The step lengths that go `share` of the way to the boundary.
-    pub fn lengths(&self, reach: &Reach, share: f64) -> Lengths {
-        let [primal, dual] = [reach.primal_blocking, reach.dual_blocking]
-            .map(|blocking| if blocking > share { share / blocking } else { 1.0 });
-        if self.same_lengths {
-            Lengths { primal: primal.min(dual), dual: primal.min(dual) }
-        } else {
-            Lengths { primal, dual }
-        }
+    /// The step lengths that go `fraction` of the way to the boundary.
+    pub fn lengths(&self, ratios: &RatioTest, fraction: f64) -> StepLengths {
+        let lengths = StepLengths::to_boundary(ratios.falls, fraction);
+        if self.same_lengths { StepLengths { primal: lengths.shorter(), dual: lengths.shorter() } } else { lengths }
     }
 
-    /// If the system cannot be solved well, this raises the regularisation and the caller sets the weights again.
-    pub fn factor_and_solve(&mut self, Engine { team, model, system, .. }: &mut Engine) -> Result<bool, Stalled> {
-        system.set_equality_weights(team, model, 1.0 / self.delta);
-        if system.factor_and_solve(team, model) && system.error < UNUSABLE_ERROR {
+    /// If the system cannot be solved well, this raises the regularisation and returns false: the caller then sets the
+    /// weights again.
+    pub fn factor_and_solve(&mut self, engine: &mut Engine) -> Result<bool, Stall> {
+        engine.set_equality_weights(1.0 / self.delta);
+        if engine.factor_and_solve() && engine.system().error() < UNUSABLE_ERROR {
             return Ok(true);
         }
-        system.scrub();
-        self.stiffen(30.0).map(|()| false)
+        engine.system_mut().clear_vectors();
+        self.increase_regularisation(INCREASE_AFTER_FAILURE).map(|()| false)
     }
 
-    fn stiffen(&mut self, factor: f64) -> Result<(), Stalled> {
-        self.stiffenings += 1;
+    fn increase_regularisation(&mut self, factor: f64) -> Result<(), Stall> {
+        self.regularisation_increases += 1;
         self.refining = true;
-        self.rho = (self.rho * factor).min(MOST_PROXIMAL);
-        self.delta = (self.delta * factor).min(MOST_PROXIMAL);
-        if self.stiffenings > if self.general { 12 } else { 6 } { Err(Stalled::Inaccurate) } else { Ok(()) }
+        self.rho = (self.rho * factor).min(MOST_REGULARISATION);
+        self.delta = (self.delta * factor).min(MOST_REGULARISATION);
+        if self.regularisation_increases > self.patience.regularisation_increases {
+            return Err(Stall::InaccurateSteps);
+        }
+        Ok(())
     }
 
     /// When the run is going so well that the active limits are all but known, with some iterations still to go: the
     /// share of its slack that an active side has kept at most in the last step.
     ///
     /// The products of slacks and multipliers have fallen by some factor. On an active side the slack did most of that.
-    pub fn active_share(&self, monitor: &Monitor, measure: &Measure, taken: Taken) -> Option<f64> {
-        let clear = !self.refining && taken.lengths.shorter() > 0.7 && taken.mu < 0.05 * self.first_mu;
-        (clear && measure.excess(monitor.settings) > 100.0).then(|| 1.7 * (taken.mu / self.last_mu).sqrt())
+    pub fn active_slack_share(&self, settings: &Settings, measure: &Measure, step: LastStep) -> Option<f64> {
+        let is_clear = !self.refining
+            && step.lengths.shorter() > FINISH_AFTER_LENGTH
+            && step.mu < FINISH_AT_MU_SHARE * self.first_mu;
+        (is_clear && measure.excess(settings) > FINISH_ABOVE_EXCESS)
+            .then(|| ACTIVE_SLACK_MARGIN * (step.mu / self.last_mu).sqrt())
     }
 
-    /// Learns from the step that led to `measure`.
-    pub fn observe(
-        &mut self,
-        engine: &mut Engine,
-        monitor: &Monitor,
-        measure: &Measure,
-        taken: Taken,
-    ) -> Result<(), Stalled> {
-        if measure.excess(monitor.settings).is_nan() {
-            return Err(Stalled::Inaccurate);
+    /// Judges the step that led to `measure`.
+    pub fn check_progress(&mut self, settings: &Settings, measure: &Measure, step: LastStep) -> Result<(), Stall> {
+        let (excess, allowed, length) =
+            (measure.excess(settings), measure.tolerances(settings), step.lengths.shorter());
+        if excess.is_nan() {
+            return Err(Stall::InaccurateSteps);
         }
-        let allowed = measure.tolerances(monitor.settings);
-        self.check_progress(measure, allowed, taken)?;
-        let was = self.previous.map_or(f64::INFINITY, |previous| previous.excess(monitor.settings));
-        self.weak_steps += usize::from(taken.lengths.shorter() > 0.99 && measure.excess(monitor.settings) > 0.5 * was);
-        if self.weak_steps > if self.general { 40 } else { 15 } {
-            return Err(Stalled::Inaccurate);
-        }
-        match self.previous.replace(*measure) {
-            Some(_) if engine.system.error > UNUSABLE_ERROR => self.stiffen(10.0)?,
-            Some(previous) => self.adapt(&previous, measure, allowed, taken),
-            None => self.first_mu = taken.mu,
-        }
-        self.last_mu = taken.mu;
-        engine.system.accuracy = self.refining.then(|| measure.step_accuracy(allowed));
-        Ok(())
-    }
-
-    fn check_progress(&mut self, measure: &Measure, allowed: Tolerances, taken: Taken) -> Result<(), Stalled> {
-        // Residuals count even well under their tolerance, since with large multipliers they still hold the gap open.
-        let errors = [
-            measure.primal.0.max(1e-6 * allowed.primal),
-            measure.dual.0.max(1e-3 * allowed.dual),
-            measure.gap().max(allowed.gap),
-            taken.mu.max(1e-8 * allowed.gap),
-        ];
-        self.idle += 1;
-        for (best, error) in self.best.iter_mut().zip(errors) {
-            if error < 0.8 * *best {
-                (*best, self.idle) = (error, 0);
-            }
-        }
-        let length = taken.lengths.shorter();
-        self.short_steps = if length < 0.05 { self.short_steps + 1 } else { 0 };
-        let patience = match self.style {
-            Style::Warm(_) => 2,
-            Style::Quick => 4,
+        self.count_idle_steps(measure, allowed, step.mu);
+        self.short_steps = if length < SHORT_STEP { self.short_steps + 1 } else { 0 };
+        let most_short_steps = match self.start {
+            StartingPoint::Guess(_) => WARM_SHORT_STEPS,
+            StartingPoint::NearConstraints => NEAR_SHORT_STEPS,
             _ => usize::MAX,
         };
-        if self.short_steps > patience {
-            return Err(Stalled::ShortSteps);
+        if self.short_steps > most_short_steps {
+            return Err(Stall::ShortSteps);
         }
-        if self.idle > if self.general { 20 } else { 10 } {
-            return Err(if length < 0.3 { Stalled::ShortSteps } else { Stalled::Inaccurate });
+        if self.idle_steps > self.patience.idle_steps {
+            return Err(if length < BLOCKED_STEP { Stall::ShortSteps } else { Stall::InaccurateSteps });
         }
+        let excess_before = self.previous.map_or(f64::INFINITY, |previous| previous.excess(settings));
+        self.weak_steps += usize::from(length > FULL_STEP && excess > WEAK_STEP * excess_before);
+        if self.weak_steps > self.patience.weak_steps { Err(Stall::InaccurateSteps) } else { Ok(()) }
+    }
+
+    fn count_idle_steps(&mut self, measure: &Measure, allowed: Tolerances, mu: f64) {
+        let rows = measure.rows.map_or([f64::INFINITY; 3], |rows| [rows.primal.0, rows.dual.0, rows.complementarity.0]);
+        let norms = [
+            measure.primal.0.max(PRIMAL_FLOOR * allowed.primal),
+            measure.dual.0.max(DUAL_FLOOR * allowed.dual),
+            measure.gap().max(allowed.gap),
+            mu.max(MU_FLOOR * allowed.gap),
+        ];
+        self.idle_steps += 1;
+        let errors = norms.into_iter().chain(rows.map(|excess| excess.max(1.0)));
+        for (least, error) in self.least_errors.iter_mut().zip(errors) {
+            if error < PROGRESS * *least {
+                (*least, self.idle_steps) = (error, 0);
+            }
+        }
+    }
+
+    /// Sets `ρ`, `δ` and the refinement of the next step, by how the last one did.
+    pub fn update_regularisation(
+        &mut self,
+        engine: &mut Engine,
+        settings: &Settings,
+        measure: &Measure,
+        step: LastStep,
+    ) -> Result<(), Stall> {
+        let allowed = measure.tolerances(settings);
+        match self.previous.replace(*measure) {
+            Some(_) if engine.system().error() > UNUSABLE_ERROR => {
+                self.increase_regularisation(INCREASE_AFTER_INACCURACY)?;
+            }
+            Some(previous) => {
+                self.decrease_regularisation(&previous, measure, allowed, step);
+                self.refining |= self.has_missed_its_mark(&previous, measure, allowed, step);
+            }
+            None => self.first_mu = step.mu,
+        }
+        self.last_mu = step.mu;
+        engine.system_mut().refine_to(self.refining.then(|| measure.step_accuracy(allowed)));
         Ok(())
     }
 
-    /// Loosens a proximal term that holds its residual back, and turns refinement on when a step missed its mark.
-    fn adapt(&mut self, previous: &Measure, measure: &Measure, allowed: Tolerances, taken: Taken) {
-        let gap_is_stuck = measure.gap() > allowed.gap && measure.gap() > 0.2 * previous.gap();
-        // A new δ costs the block engine a new base, so a residual that is well ahead of the gap can wait.
-        let behind = if self.general { 1.0 } else { (1e-3 * measure.gap() / allowed.gap).max(1.0) };
-        let primal_holds_gap = gap_is_stuck && measure.leverage * measure.primal.0 > measure.gap();
-        for (weight, drag, now, before, allowed, holds_gap) in [
-            (&mut self.rho, taken.dual_drag, measure.dual.0, previous.dual.0, allowed.dual, gap_is_stuck),
-            (&mut self.delta, taken.primal_drag, measure.primal.0, previous.primal.0, allowed.primal, primal_holds_gap),
-        ] {
-            if (now > behind * allowed || holds_gap) && drag > 0.5 * now && now > 0.05 * before {
-                *weight = (0.1 * *weight).max(if self.style == Style::Precise {
-                    LEAST_PRECISE_PROXIMAL
-                } else {
-                    LEAST_PROXIMAL
-                });
-            }
+    /// Weakens a proximal term that holds its residual back.
+    fn decrease_regularisation(&mut self, previous: &Measure, measure: &Measure, allowed: Tolerances, step: LastStep) {
+        let is_gap_stuck = measure.gap() > allowed.gap && measure.gap() > STUCK_GAP * previous.gap();
+        let primal_holds_gap = is_gap_stuck && measure.multiplier_sum * measure.primal.0 > measure.gap();
+        let leeway = if self.is_sparse { 1.0 } else { (RESIDUAL_LEAD * measure.gap() / allowed.gap).max(1.0) };
+        let is_held_back = |[now, before, allowed, proximal]: [f64; 4], holds_gap: bool| {
+            (now > leeway * allowed || holds_gap) && proximal > PROXIMAL_SHARE * now && now > SLOW_RESIDUAL * before
+        };
+        let least = match self.start {
+            StartingPoint::DoubleDouble => LEAST_DOUBLE_DOUBLE_REGULARISATION,
+            _ => LEAST_REGULARISATION,
+        };
+        if is_held_back([measure.dual.0, previous.dual.0, allowed.dual, step.dual_proximal_residual], is_gap_stuck) {
+            self.rho = (DECREASE * self.rho).max(least);
         }
-        let Lengths { primal, dual } = taken.lengths;
-        let expected = (1.0 - dual) * previous.dual.0 + taken.dual_drag + (primal - dual).abs() * measure.dual_scale.0;
-        self.refining |= self.idle > 2 || measure.dual.0 > allowed.dual.max(2.0 * expected).max(0.1 * previous.dual.0);
+        let primal = [measure.primal.0, previous.primal.0, allowed.primal, step.primal_proximal_residual];
+        if is_held_back(primal, primal_holds_gap) {
+            self.delta = (DECREASE * self.delta).max(least);
+        }
+    }
+
+    /// Whether the dual residual is well over what an exact step would have left.
+    fn has_missed_its_mark(&self, previous: &Measure, measure: &Measure, allowed: Tolerances, step: LastStep) -> bool {
+        let StepLengths { primal, dual } = step.lengths;
+        let predicted =
+            (1.0 - dual) * previous.dual.0 + step.dual_proximal_residual + (primal - dual).abs() * measure.dual_scale.0;
+        self.idle_steps > IDLE_STEPS_TO_REFINE
+            || measure.dual.0
+                > allowed.dual.max(MISSED_PREDICTION * predicted).max(SLOW_DUAL_RESIDUAL * previous.dual.0)
     }
 }

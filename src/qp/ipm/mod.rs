@@ -1,36 +1,52 @@
-//! The proximal interior-point method, with Mehrotra's predictor-corrector.
+//! The proximal interior-point method (Schwan, Kuhn and Jones 2025, section III), for
 //!
-//! Each Newton step is one step of the proximal method of multipliers, centred on the current point. So ρ and δ
-//! appear only in the matrix, where they keep it definite whatever the ranks of `P` and `A`, and the right-hand
-//! side holds the true residuals.
+//! ```text
+//! minimise ½x'Px + c'x    subject to    Ax = b,    limits on x and on Gx.
+//! ```
+//!
+//! Each finite limit has a slack `s` and a multiplier `z`, whose products are driven to zero through `s·z = μ`. With
+//! the proximal weights `ρ` and `δ`, and with those pairs eliminated, an iteration solves
+//!
+//! ```text
+//! (P + ρI + A'A/δ + G'WG + W_x)·Δx = −r,        W = (s/z + δ)⁻¹ for the rows, W_x for the variables
+//! ```
+//!
+//! several times with one factor: for the affine step, for Mehrotra's corrector, and for up to two of Gondzio's.
+//!
+//! Unlike the paper, we move the proximal centre to the present point at every iteration. So `ρ` and `δ` appear only in
+//! the matrix, which they keep definite whatever the ranks of `P` and `A`, and `r` holds the true residuals. Soft limits
+//! are eliminated with their slacks, and a run that goes well may be finished on its active set.
 
 mod barrier;
 mod control;
-mod pair;
 mod passes;
+mod ratio_test;
 mod start;
+mod tuning;
+
+pub use control::StartingPoint;
+pub use start::estimate_solution;
 
 use super::Status;
-use super::engine::{Engine, Point};
-
+use super::complementarity::StepLengths;
+use super::engine::{Assembly, Engine, Point, State, Update};
+use super::measure::Measure;
 use super::monitor::Monitor;
+use super::outcome::{Interruption, Outcome, Stall};
 use crate::blocks::Layout;
 use crate::kernels::vector::Norm;
-use crate::kernels::{Merge, On, Vector, dispatch};
+use crate::kernels::{On, Vector, dispatch};
 use crate::kkt::{Equalities, Model};
+use crate::threads::Merge;
 use barrier::Barrier;
-use control::{Control, Taken, UNUSABLE_ERROR};
-pub use control::{Stalled, Style};
-use pair::{Aim, Lengths, Reach};
+use control::{Control, LastStep};
 use passes::{Centre, Context};
-use std::convert::Infallible;
-
-/// Gondzio's correctors follow Mehrotra's, up to this many, while a step is shorter than `LONG_ENOUGH`.
-const CENTRALITY_CORRECTORS: usize = 2;
-const LONG_ENOUGH: f64 = 0.8;
+use ratio_test::{Corrector, RatioTest};
+use start::Penalised;
+use tuning::*;
 
 /// Tries to finish by other means from the engine's point, whose multipliers mark the active limits.
-pub type Finish<'a> = &'a mut dyn FnMut(&mut Engine, &mut Monitor) -> Result<(), Status>;
+pub type Finish<'a> = &'a mut dyn FnMut(&mut Engine, &mut Monitor) -> Outcome;
 
 pub struct Ipm {
     variables: Barrier,
@@ -39,30 +55,17 @@ pub struct Ipm {
     parked: Point,
 }
 
-/// Why a run ended.
-pub enum Stop {
-    Verdict(Status),
-    Stalled(Stalled),
-}
-
-impl From<Status> for Stop {
-    fn from(status: Status) -> Self {
-        Stop::Verdict(status)
-    }
-}
-
-impl From<Stalled> for Stop {
-    fn from(stalled: Stalled) -> Self {
-        Stop::Stalled(stalled)
-    }
-}
-
 fn contexts<'a>(model: &'a Model, x: &'a [f64], gx: &'a [f64], delta: f64) -> [Context<'a>; 2] {
-    let (units, give) = (&model.scaling.units, delta * model.scaling.cost);
+    let (units, compliance) = (&model.scaling.units, delta * model.scaling.cost);
     [
-        Context { limits: &model.variables, values: x, units: &units.x, give },
-        Context { limits: &model.rows, values: gx, units: &units.z, give },
+        Context { limits: &model.variables, values: x, units: &units.x, compliance },
+        Context { limits: &model.rows, values: gx, units: &units.z, compliance },
     ]
+}
+
+fn log_iteration(monitor: &mut Monitor, measure: &Measure, Control { rho, delta, .. }: &Control, step: LastStep) {
+    let LastStep { mu, lengths: StepLengths { primal, dual }, .. } = step;
+    monitor.note_iteration(measure, format_args!("{mu:9.2e} {rho:7.0e} {delta:7.0e} {primal:6.4} {dual:6.4}"));
 }
 
 impl Ipm {
@@ -83,12 +86,16 @@ impl Ipm {
         self.rows.make_room_for_soft_limits();
     }
 
-    /// Runs to a verdict, a limit or a stall.
-    pub fn solve(&mut self, engine: &mut Engine, monitor: &mut Monitor, style: Style, finish: Option<Finish>) -> Stop {
-        (engine.system.accuracy, engine.system.error) = (None, 0.0);
-        monitor.next_purification = 0.0;
-        let Err(stop) = self.iterate(engine, monitor, &mut Control::new(engine, style), finish);
-        stop
+    pub fn solve(
+        &mut self,
+        engine: &mut Engine,
+        monitor: &mut Monitor,
+        start: StartingPoint,
+        finish: Option<Finish>,
+    ) -> Outcome {
+        engine.system_mut().stop_refining();
+        monitor.next_projection = 0.0;
+        Outcome::of(self.iterate(engine, monitor, &mut Control::new(engine, start), finish))
     }
 
     fn iterate(
@@ -97,84 +104,83 @@ impl Ipm {
         monitor: &mut Monitor,
         control: &mut Control,
         mut finish: Option<Finish>,
-    ) -> Result<Infallible, Stop> {
-        monitor.begin_step()?;
+    ) -> Result<Status, Interruption> {
+        let settings = monitor.settings;
+        monitor.begin_step(engine.system())?;
         monitor.note_header("       mu     rho   delta primal   dual");
-        let mut taken = Taken { mu: self.start(engine, control)?, ..Taken::default() };
+        let mut step = LastStep { mu: self.set_starting_point(engine, control)?, ..LastStep::default() };
         loop {
-            let measure = engine.evaluate();
-            let (Control { rho, delta, .. }, Lengths { primal, dual }) = (&*control, taken.lengths);
-            monitor.note_iteration(
-                &measure,
-                format_args!("{:9.2e} {rho:7.0e} {delta:7.0e} {primal:6.4} {dual:6.4}", taken.mu),
-            );
-            monitor.review(engine, &measure, taken.lengths.primal > 0.0)?;
-            if let Some(share) = control.active_share(monitor, &measure, taken)
-                && let Some(finish) = finish.take()
-            {
-                self.try_finish(engine, monitor, finish, share)?;
+            let mut measure = engine.evaluate();
+            log_iteration(monitor, &measure, control, step);
+            if let Some(verdict) = monitor.check_termination(engine, &mut measure, step.lengths.primal > 0.0)? {
+                return Ok(verdict);
             }
-            control.observe(engine, monitor, &measure, taken)?;
-            monitor.begin_step()?;
-            self.predict(engine, control)?;
-            let (lengths, mu) = self.correct(engine, control, measure.tolerances(monitor.settings).gap);
-            taken = self.advance(engine, control, lengths, mu);
+            if let Some(share) = control.active_slack_share(settings, &measure, step)
+                && let Some(finish) = finish.take()
+                && let Outcome::Finished(status) = self.finish_on_active_set(engine, monitor, finish, share)
+            {
+                return Ok(status);
+            }
+            control.check_progress(settings, &measure, step)?;
+            control.update_regularisation(engine, settings, &measure, step)?;
+            monitor.begin_step(engine.system())?;
+            self.find_affine_step(engine, control)?;
+            let (lengths, mu) = self.add_correctors(engine, control, measure.tolerances(settings).gap);
+            step = self.take_step(engine, control, lengths, mu);
             monitor.iterations += 1;
         }
     }
 
-    /// Without a verdict, this leaves the engine as it was.
-    fn try_finish(
+    /// If that stalls, it leaves the engine as it was.
+    fn finish_on_active_set(
         &mut self,
         engine: &mut Engine,
         monitor: &mut Monitor,
         finish: Finish,
         share: f64,
-    ) -> Result<(), Status> {
-        let Engine { team, model, point, .. } = engine;
+    ) -> Outcome {
+        let Update { team, model, point, .. } = engine.update();
         self.parked.copy_from(team, &model.layout, point);
-
         self.variables.keep_active(team, &model.variables, share, &mut point.z_box);
         self.rows.keep_active(team, &model.rows, share, &mut point.z);
-        finish(engine, monitor)?;
-        monitor.note(format_args!("going on from the interior point"));
-        std::mem::swap(&mut engine.point, &mut self.parked);
-        engine.system.scrub();
-        engine.system.error = 0.0;
-        engine.evaluate();
-        Ok(())
+        let outcome = finish(engine, monitor);
+        if let Outcome::Stalled(_) = outcome {
+            monitor.note(format_args!("going on from the interior point"));
+            std::mem::swap(engine.point_mut(), &mut self.parked);
+            engine.system_mut().clear_vectors();
+            engine.system_mut().forget_error();
+            engine.evaluate();
+        }
+        outcome
     }
 
     /// Returns the mean product of slacks and multipliers.
-    fn start(&mut self, engine: &mut Engine, control: &mut Control) -> Result<f64, Stalled> {
-        let warm = matches!(control.style, Style::Warm(_));
-        if !warm {
-            start::solve_first(engine, control)?;
+    fn set_starting_point(&mut self, engine: &mut Engine, control: &mut Control) -> Result<f64, Stall> {
+        let is_warm = matches!(control.start, StartingPoint::Guess(_));
+        if !is_warm {
+            start::solve_penalty_problem(engine, control, Penalised::AllLimits)?;
         }
-        let (distance, mu) = control.centre(start::size_up(engine, !warm), engine.model.scaling.cost);
-        let Engine { team, model, point, products, .. } = engine;
+        let sizes = start::measure_start(engine, !is_warm);
+        let Update { team, model, point, products, .. } = engine.update();
+        let (distance, mu) = control.first_slack_and_mu(sizes, model.scaling.cost);
         let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
-        let centre = Centre { distance, mu, keep: warm, hopeful: control.style == Style::Quick };
+        let expects_soft_limits_to_hold = control.start == StartingPoint::NearConstraints;
+        let centre = Centre { distance, mu, keep: is_warm, expects_soft_limits_to_hold };
         self.variables.start(team, variables, centre, &mut point.z_box);
         self.rows.start(team, rows, centre, &mut point.z);
         Ok(mu)
     }
 
-    fn predict(&mut self, engine: &mut Engine, control: &mut Control) -> Result<(), Stalled> {
+    /// Factors, with more regularisation until that works, and solves for `μ = 0`.
+    fn find_affine_step(&mut self, engine: &mut Engine, control: &mut Control) -> Result<(), Stall> {
         loop {
-            let Engine { team, model, system, point, products, .. } = engine;
+            let Assembly { team, model, point, products, weights, rhs, .. } = engine.assembly();
             let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
             let unit_weights = &model.scaling.unit_weights;
-            self.variables.linearise(
-                team,
-                variables,
-                (control.rho, &unit_weights.x),
-                &mut system.weights.x,
-                &mut system.rhs.x,
-            );
-            if !system.rhs.z.is_empty() {
-                system.rhs.z.fill(0.0);
-                self.rows.linearise(team, rows, (0.0, &unit_weights.z), &mut system.weights.z, &mut system.rhs.z);
+            self.variables.linearise(team, variables, (control.rho, &unit_weights.x), &mut weights.x, &mut rhs.x);
+            if !rhs.z.is_empty() {
+                rhs.z.fill(0.0);
+                self.rows.linearise(team, rows, (0.0, &unit_weights.z), &mut weights.z, &mut rhs.z);
             }
             if control.factor_and_solve(engine)? {
                 return Ok(());
@@ -183,86 +189,94 @@ impl Ipm {
         }
     }
 
-    fn follow(&mut self, Engine { team, model, system, point, products, .. }: &Engine, control: &Control) -> Reach {
+    fn ratio_test(&mut self, engine: &Engine, control: &Control) -> RatioTest {
+        let State { team, model, point, products, step, .. } = engine.state();
         let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
-        self.variables.follow(team, variables, &system.step.x).merge(self.rows.follow(team, rows, &system.step.z))
+        self.variables.ratio_test(team, variables, &step.x).merge(self.rows.ratio_test(team, rows, &step.z))
     }
 
-    /// Finds a corrected step. Aiming at outliers may not pay, so it sets the present step aside.
-    fn solve_for(&mut self, engine: &mut Engine, control: &Control, aim: Aim) -> Reach {
-        let Engine { team, model, system, point, products, .. } = engine;
+    /// Solves with a corrector added. Gondzio's may not pay, so it sets the present step aside.
+    fn solve_with(&mut self, engine: &mut Engine, control: &Control, corrector: Corrector) -> RatioTest {
+        let Assembly { team, model, point, products, rhs, step, .. } = engine.assembly();
         let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
-        self.variables.aim(team, variables, &system.step.x, aim, &mut system.rhs.x);
-        self.rows.aim(team, rows, &system.step.z, aim, &mut system.rhs.z);
-        if matches!(aim, Aim::Outliers { .. }) {
-            system.set_step_aside();
+        self.variables.add_corrector(team, variables, &step.x, corrector, &mut rhs.x);
+        self.rows.add_corrector(team, rows, &step.z, corrector, &mut rhs.z);
+        if matches!(corrector, Corrector::Gondzio { .. }) {
+            engine.system_mut().set_step_aside();
         }
-        system.solve(team, model, Equalities::Same);
-        self.follow(engine, control)
+        engine.solve_again(Equalities::Same);
+        self.ratio_test(engine, control)
     }
 
-    /// Improves the predictor's step; returns its lengths and the mean product of slacks and multipliers after it.
-    fn correct(&mut self, engine: &mut Engine, control: &Control, allowed_gap: f64) -> (Lengths, f64) {
-        let Model { variables, rows, .. } = &engine.model;
+    /// Improves the affine step; returns its lengths and the mean product of slacks and multipliers after it.
+    fn add_correctors(&mut self, engine: &mut Engine, control: &Control, allowed_gap: f64) -> (StepLengths, f64) {
+        let Model { variables, rows, .. } = engine.model();
         let pairs = (variables.sides + variables.l1_sides + rows.sides + rows.l1_sides) as f64;
         if pairs == 0.0 {
-            return (Lengths { primal: 1.0, dual: 1.0 }, 0.0);
+            return (StepLengths::FULL, 0.0);
         }
-        let predictor = self.follow(engine, control);
-        let (mu, trial) = (predictor.complementarity(Lengths::default()) / pairs, control.lengths(&predictor, 1.0));
-        let shrink = (predictor.complementarity(trial) / pairs / mu).min(1.0);
-        // Going far below the gap that is asked for would only ruin the conditioning.
-        let target = (shrink.powi(3) * mu).max((1e-3 * allowed_gap / pairs).min(mu));
-        // A predictor that is blocked at once says little about the second-order term.
-        let second_order = if trial.shorter() < 0.1 { trial.shorter() } else { 1.0 };
-        let mut reach = self.solve_for(engine, control, Aim::Centre { target, second_order });
-
+        let affine = self.ratio_test(engine, control);
+        let (mu, lengths) = (affine.complementarity(StepLengths::default()) / pairs, control.lengths(&affine, 1.0));
+        let reduction = (affine.complementarity(lengths) / pairs / mu).min(1.0);
+        let target = (reduction.powi(CENTRING_POWER) * mu).max((LEAST_GAP_SHARE * allowed_gap / pairs).min(mu));
+        let second_order = if lengths.shorter() < BLOCKED_AFFINE_STEP { lengths.shorter() } else { 1.0 };
+        let mut ratios = self.solve_with(engine, control, Corrector::Mehrotra { target, second_order });
         for _ in 0..CENTRALITY_CORRECTORS {
-            let now = control.lengths(&reach, 1.0);
-            if now.shorter() > LONG_ENOUGH {
-                break;
-            }
-            let step = Lengths { primal: (now.primal + 0.3).min(1.0), dual: (now.dual + 0.3).min(1.0) };
-            let error = engine.system.error;
-            let corrected = self.solve_for(engine, control, Aim::Outliers { target, step });
-            let then = control.lengths(&corrected, 1.0);
-            if !(then.primal + then.dual > 1.01 * (now.primal + now.dual) && engine.system.error < UNUSABLE_ERROR) {
-                engine.system.set_step_aside();
-                engine.system.error = error;
-                self.variables.undo_aim(&engine.model.variables);
-                self.rows.undo_aim(&engine.model.rows);
-                break;
-            }
-            reach = corrected;
+            let Some(corrected) = self.improve_centrality(engine, control, &ratios, target) else { break };
+            ratios = corrected;
         }
-        let step = control.lengths(&reach, 1.0 - shrink.clamp(1e-4, 1e-3));
-        (step, reach.complementarity(step) / pairs)
+        let lengths = control.lengths(&ratios, 1.0 - reduction.clamp(BOUNDARY_MARGIN[0], BOUNDARY_MARGIN[1]));
+        (lengths, ratios.complementarity(lengths) / pairs)
     }
 
-    fn advance(&mut self, engine: &mut Engine, control: &Control, step: Lengths, mu: f64) -> Taken {
-        let Engine { team, model, system, point, products, .. } = engine;
-        system.complete(team, model);
+    /// Gondzio's corrector (1996). `None` if the step is long enough, or if the corrector does not lengthen it.
+    fn improve_centrality(
+        &mut self,
+        engine: &mut Engine,
+        control: &Control,
+        ratios: &RatioTest,
+        target: f64,
+    ) -> Option<RatioTest> {
+        let now = control.lengths(ratios, 1.0);
+        if now.shorter() > LONG_ENOUGH {
+            return None;
+        }
+        let [primal, dual] = [now.primal, now.dual].map(|length| (length + LENGTH_INCREASE).min(1.0));
+        let corrected =
+            self.solve_with(engine, control, Corrector::Gondzio { target, step: StepLengths { primal, dual } });
+        let then = control.lengths(&corrected, 1.0);
+        let is_longer = then.primal + then.dual > LEAST_LENGTH_GAIN * (now.primal + now.dual);
+        if is_longer && engine.system().error() < UNUSABLE_ERROR {
+            return Some(corrected);
+        }
+        engine.system_mut().take_step_back();
+        self.variables.undo_corrector(&engine.model().variables);
+        self.rows.undo_corrector(&engine.model().rows);
+        None
+    }
+
+    fn take_step(&mut self, engine: &mut Engine, control: &Control, lengths: StepLengths, mu: f64) -> LastStep {
+        engine.complete_step();
+        let Update { team, model, point, products, step, .. } = engine.update();
         let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
-        let of_variables = self.variables.advance(team, variables, &system.step.x, step, &mut point.z_box);
-        let of_rows = self.rows.advance(team, rows, &system.step.z, step, &mut point.z);
-        let (isa, change, scaling) = (team.isa, &system.step, &model.scaling);
+        let of_variables = self.variables.advance(team, variables, &step.x, lengths, &mut point.z_box);
+        let of_rows = self.rows.advance(team, rows, &step.z, lengths, &mut point.z);
+        let (isa, scaling) = (team.isa, &model.scaling);
         let [variables, equalities, _] = model.layout.spaces().map(|space| &space.parts);
         let shares = (variables.cut(&mut point.x), equalities.cut(&mut point.y));
         let (moved_x, moved_y) = team.run(model.parts(), shares, |part, (x, y)| {
             let (own, rows) = (variables.range(part), equalities.range(part));
+            let (dx, dy) = (&step.x[own.clone()], &step.y[rows.clone()]);
             (
-                dispatch!(
-                    isa,
-                    step_along::<false>(x, &change.x[own.clone()], step.primal, &scaling.unit_weights.x[own])
-                ),
-                dispatch!(isa, step_along::<true>(y, &change.y[rows.clone()], step.dual, &scaling.units.y[rows])),
+                dispatch!(isa, step_along::<false>(x, dx, lengths.primal, &scaling.unit_weights.x[own])),
+                dispatch!(isa, step_along::<true>(y, dy, lengths.dual, &scaling.units.y[rows])),
             )
         });
-        Taken {
-            lengths: step,
+        LastStep {
+            lengths,
             mu,
-            primal_drag: of_variables.merge(of_rows).0.max(control.delta * scaling.cost * moved_y.0),
-            dual_drag: control.rho * moved_x.0,
+            primal_proximal_residual: of_variables.merge(of_rows).0.max(control.delta * scaling.cost * moved_y.0),
+            dual_proximal_residual: control.rho * moved_x.0,
         }
     }
 }

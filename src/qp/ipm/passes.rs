@@ -7,13 +7,14 @@
 //!
 //! On long horizons these passes wait for memory, so the steps of the pairs are computed anew and never stored.
 
-use super::pair::{Aim, Lengths, Pair, Reach, ReachLanes};
+use super::ratio_test::{Corrector, RatioTest, RatioTestLanes};
 use crate::kernels::vector::Norm;
 use crate::kernels::{On, Vector};
 use crate::kkt::{Limit, Limits};
+use crate::qp::complementarity::{Pair, StepLengths};
 use std::ops::Range;
 
-/// A side's `[s, z, gap, q]`: `gap` is `sign·(v − limit) − ξ`, and `q = 1/(s + give·z)`, where `give` is the
+/// A side's `[s, z, gap, q]`: `gap` is `sign·(v − limit) − ξ`, and `q = 1/(s + compliance·z)`, where `compliance` is the
 /// regularisation of `z`.
 type Side<V> = [V; 4];
 /// A soft side's `[ξ, ν, imbalance, p]`, with `p = 1/(ν + l2·ξ)`.
@@ -45,7 +46,7 @@ pub struct Context<'a> {
     pub values: &'a [f64],
     pub units: &'a [f64],
     /// The regularisation of a multiplier, for a unit of one.
-    pub give: f64,
+    pub compliance: f64,
 }
 
 /// How the slacks and multipliers start.
@@ -58,7 +59,7 @@ pub struct Centre {
     /// A multiplier that is larger already stays, and its slack gives way.
     pub keep: bool,
     /// A soft side whose L1 penalty is well above its multiplier is expected to hold, and starts as a hard one would.
-    pub hopeful: bool,
+    pub expects_soft_limits_to_hold: bool,
 }
 
 /// One part's share of a barrier.
@@ -89,15 +90,19 @@ pub fn start<V: Vector, const SOFT: bool>(_: On<V>, share: Share, context: Conte
             let s = zero.if_less(present, (-gap).max(least.min(mu / kept)), one);
             let z = present * (mu / s).max(kept);
             if SOFT {
-                let soft = limit.if_soft(present, zero);
+                let penalty = limit.penalties[side];
+                let soft = penalty.if_soft(present, zero);
                 // Without an L1 term the violation needs no sign constraint, and follows its multiplier.
-                let violation = zero.if_less(limit.l1, (mu / limit.l1).min(least).max(gap), z / limit.l2);
+                let violation = zero.if_less(penalty.l1, (mu / penalty.l1).min(least).max(gap), z / penalty.l2);
 
-                let violation =
-                    if centre.hopeful { (z + z).if_less(limit.l1, mu / (limit.l1 - z), violation) } else { violation };
+                let violation = if centre.expects_soft_limits_to_hold {
+                    (z + z).if_less(penalty.l1, mu / (penalty.l1 - z), violation)
+                } else {
+                    violation
+                };
                 let violation = zero.if_less(soft, violation, zero);
-                let price = zero.if_less(soft * limit.l1, mu / violation, zero);
-                slacks[i][side] = [violation, price, zero, zero];
+                let nu = zero.if_less(soft * penalty.l1, mu / violation, zero);
+                slacks[i][side] = [violation, nu, zero, zero];
             }
             sides[side] = [s, z, zero, zero];
             net = net + signed(side, z);
@@ -114,8 +119,8 @@ fn reciprocals<V: Vector>([first, second]: [V; 2]) -> [V; 2] {
 }
 
 #[inline(always)]
-fn regularisation<V: Vector>(unit: V, give: f64) -> V {
-    unit * unit * V::splat(give)
+fn regularisation<V: Vector>(unit: V, compliance: f64) -> V {
+    unit * unit * V::splat(compliance)
 }
 
 #[inline(always)]
@@ -132,31 +137,31 @@ pub fn linearise<V: Vector, const SOFT: bool>(
     let (chunks, slacks) = (context.limits.chunks::<V>(share.range), records::<V>(share.slacks));
     let (weights, rhs) = (V::view_mut(weights), V::view_mut(rhs));
     for (i, sides) in records::<V>(share.sides).iter_mut().enumerate() {
-        let (limit, regularisation) = (chunks.at(i), regularisation(units[i], context.give));
+        let (limit, regularisation) = (chunks.at(i), regularisation(units[i], context.compliance));
         let (mut weight, mut offset) = (weights[i], rhs[i]);
-        let (mut denominators, mut pulls) = ([one; 2], [zero; 2]);
-        let (mut yields, mut drifts) = ([zero; 2], [zero; 2]);
+        let (mut denominators, mut residuals) = ([one; 2], [zero; 2]);
+        let (mut inverses, mut drifts) = ([zero; 2], [zero; 2]);
         if SOFT {
             let [lower, upper] = &slacks[i];
-            yields = reciprocals([
-                zero.if_less(lower[0], limit.l2.mul_add(lower[0], lower[1]), one),
-                zero.if_less(upper[0], limit.l2.mul_add(upper[0], upper[1]), one),
+            inverses = reciprocals([
+                zero.if_less(lower[0], limit.penalties[0].l2.mul_add(lower[0], lower[1]), one),
+                zero.if_less(upper[0], limit.penalties[1].l2.mul_add(upper[0], upper[1]), one),
             ]);
         }
         for (side, distance) in gaps(limit, values[i]).into_iter().enumerate() {
-            let ([s, z, gap, _], mut give) = (&mut sides[side], regularisation);
+            let ([s, z, gap, _], mut compliance) = (&mut sides[side], regularisation);
             *gap = zero.if_less(*z, distance, zero);
-            pulls[side] = *gap;
+            residuals[side] = *gap;
             if SOFT {
-                let [violation, price, imbalance, p] = &mut slacks[i][side];
-                *imbalance = limit.l2.mul_add(*violation, limit.l1) - *z - *price;
-                *p = zero.if_less(*violation, yields[side], zero);
+                let [violation, nu, imbalance, p] = &mut slacks[i][side];
+                *imbalance = limit.penalties[side].l2.mul_add(*violation, limit.penalties[side].l1) - *z - *nu;
+                *p = zero.if_less(*violation, inverses[side], zero);
                 *gap = *gap - *violation;
-                give = *violation * *p + give;
-                drifts[side] = -(*violation * *p * (*price + *imbalance));
-                pulls[side] = *gap - drifts[side];
+                compliance = *violation * *p + compliance;
+                drifts[side] = -(*violation * *p * (*nu + *imbalance));
+                residuals[side] = *gap - drifts[side];
             }
-            denominators[side] = give.mul_add(*z, *s);
+            denominators[side] = compliance.mul_add(*z, *s);
         }
         if SOFT {
             (targets[2 * i], targets[2 * i + 1]) = ([zero; 2], drifts);
@@ -168,7 +173,7 @@ pub fn linearise<V: Vector, const SOFT: bool>(
             let [_, z, _, q] = &mut sides[side];
             *q = zero.if_less(*z, inverses[side], zero);
             weight = q.mul_add(*z, weight);
-            offset = signed(side, *q * *z).mul_add(pulls[side], offset);
+            offset = signed(side, *q * *z).mul_add(residuals[side], offset);
         }
         if context.limits.fixed > 0 {
             let stiffness = limit.if_fixed(one / regularisation, zero);
@@ -186,8 +191,8 @@ struct Stepping<'a, V, const SOFT: bool> {
     targets: &'a mut [[V; 2]],
     change: &'a [V],
     units: &'a [V],
-    l2: &'a [V],
-    give: f64,
+    l2: [&'a [V]; 2],
+    compliance: f64,
 }
 
 impl<'a, V: Vector, const SOFT: bool> Stepping<'a, V, SOFT> {
@@ -202,8 +207,8 @@ impl<'a, V: Vector, const SOFT: bool> Stepping<'a, V, SOFT> {
             targets: &mut V::view_mut(share.targets).as_chunks_mut().0[..len * Self::TARGET_ROWS],
             change: &V::view(&change[first..])[..len],
             units: &V::view(&context.units[first..])[..len],
-            l2: &V::view(&context.limits.l2[first..])[..len],
-            give: context.give,
+            l2: [&V::view(&context.limits.l2[0][first..])[..len], &V::view(&context.limits.l2[1][first..])[..len]],
+            compliance: context.compliance,
         }
     }
 
@@ -211,36 +216,37 @@ impl<'a, V: Vector, const SOFT: bool> Stepping<'a, V, SOFT> {
     #[inline(always)]
     fn pairs(&self, i: usize, side: usize) -> (Pair<V>, Option<Pair<V>>) {
         let ([s, z, gap, q], target) = (self.sides[i][side], self.targets[i * Self::TARGET_ROWS][side]);
-        let (mut moved, mut give) = (signed(side, self.change[i]) + gap, regularisation(self.units[i], self.give));
+        let (mut moved, mut compliance) =
+            (signed(side, self.change[i]) + gap, regularisation(self.units[i], self.compliance));
         if SOFT {
             let [violation, .., p] = self.slacks[i][side];
-            (moved, give) = (moved - self.targets[2 * i + 1][side], violation * p + give);
+            (moved, compliance) = (moved - self.targets[2 * i + 1][side], violation * p + compliance);
         }
         let dz = q * z.mul_add(moved, target);
-        let pair = Pair { s, z, ds: q * s.neg_mul_add(moved + s, give * s.neg_mul_add(z, target)), dz };
+        let pair = Pair { s, z, ds: q * s.neg_mul_add(moved + s, compliance * s.neg_mul_add(z, target)), dz };
         if !SOFT {
             return (pair, None);
         }
-        let [violation, price, imbalance, p] = self.slacks[i][side];
+        let [violation, nu, imbalance, p] = self.slacks[i][side];
         let d_violation = (violation * p).mul_add(dz, self.targets[2 * i + 1][side]);
-        let d_price = V::zero().if_less(price, self.l2[i].mul_add(d_violation, imbalance - dz), V::zero());
-        (pair, Some(Pair { s: violation, z: price, ds: d_violation, dz: d_price }))
+        let d_nu = V::zero().if_less(nu, self.l2[side][i].mul_add(d_violation, imbalance - dz), V::zero());
+        (pair, Some(Pair { s: violation, z: nu, ds: d_violation, dz: d_nu }))
     }
 }
 
 #[inline(always)]
-pub fn follow<V: Vector, const SOFT: bool>(_: On<V>, share: Share, context: Context, change: &[f64]) -> Reach {
-    let (stepping, mut reach) = (Stepping::<V, SOFT>::new(share, context, change), ReachLanes::new());
+pub fn ratio_test<V: Vector, const SOFT: bool>(_: On<V>, share: Share, context: Context, change: &[f64]) -> RatioTest {
+    let (stepping, mut ratios) = (Stepping::<V, SOFT>::new(share, context, change), RatioTestLanes::new());
     for i in 0..stepping.sides.len() {
         for side in 0..2 {
             let (pair, soft) = stepping.pairs(i, side);
-            reach.see::<false>(pair);
+            ratios.see::<false>(pair);
             if let Some(soft) = soft {
-                reach.see::<true>(soft);
+                ratios.see::<true>(soft);
             }
         }
     }
-    reach.total()
+    ratios.total()
 }
 
 #[inline(always)]
@@ -249,19 +255,19 @@ pub fn retarget<V: Vector, const SOFT: bool>(
     share: Share,
     context: Context,
     change: &[f64],
-    aim: Aim,
+    corrector: Corrector,
     rhs: &mut [f64],
 ) {
     let stepping = Stepping::<V, SOFT>::new(share, context, change);
     for (i, rhs) in V::view_mut(rhs)[..stepping.sides.len()].iter_mut().enumerate() {
         for side in 0..2 {
             let (pair, soft) = stepping.pairs(i, side);
-            let mut shift = aim.change(pair);
+            let mut shift = corrector.change(pair);
             let target = &mut stepping.targets[i * Stepping::<V, SOFT>::TARGET_ROWS][side];
             *target = *target + shift;
             if let Some(soft) = soft {
                 let ([.., p], drift) = (stepping.slacks[i][side], &mut stepping.targets[2 * i + 1][side]);
-                let further = p * aim.change(soft);
+                let further = p * corrector.change(soft);
                 *drift = *drift + further;
                 shift = pair.z.neg_mul_add(further, shift);
             }
@@ -277,11 +283,11 @@ pub fn advance<V: Vector, const SOFT: bool>(
     share: Share,
     context: Context,
     change: &[f64],
-    step: Lengths,
+    step: StepLengths,
     out: &mut [f64],
 ) -> Norm {
     let (values, chunks) = (V::view(&context.values[share.range.clone()]), context.limits.chunks(share.range.clone()));
-    let (stepping, mut drag) = (Stepping::<V, SOFT>::new(share, context, change), V::zero());
+    let (stepping, mut proximal_residual) = (Stepping::<V, SOFT>::new(share, context, change), V::zero());
     for (i, out) in V::view_mut(out)[..stepping.sides.len()].iter_mut().enumerate() {
         for side in 0..2 {
             let (pair, soft) = stepping.pairs(i, side);
@@ -290,17 +296,17 @@ pub fn advance<V: Vector, const SOFT: bool>(
                 (stepping.slacks[i][side][0], stepping.slacks[i][side][1]) = soft.after(step);
             }
         }
-        let regularisation = regularisation(stepping.units[i], context.give);
+        let regularisation = regularisation(stepping.units[i], context.compliance);
         let mut net = stepping.sides[i][1][1] - stepping.sides[i][0][1];
         if context.limits.fixed > 0 {
             let limit = chunks.at(i);
             let d_multiplier = (values[i] - limit.lower + stepping.change[i]) / regularisation;
             net = limit.if_fixed(d_multiplier.mul_add(V::splat(step.dual), *out), net);
         }
-        drag = drag.max(((net - *out) * regularisation).abs());
+        proximal_residual = proximal_residual.max(((net - *out) * regularisation).abs());
         *out = net;
     }
-    Norm(drag.largest())
+    Norm(proximal_residual.largest())
 }
 
 /// After a step, `q` is still the reciprocal of about the old slack.

@@ -1,24 +1,50 @@
-//! The cold starting point: one solve with every bounded entry pulled gently towards its interval.
+//! The cold starting point: the solution of a *penalty problem*, in which each limit is replaced by a weak quadratic
+//! penalty on the distance to one point of its interval.
 
-use super::control::{Control, Spread, Stalled};
+use super::control::{Control, StartingPoint, StartingSizes};
 use crate::kernels::vector::{self, Norm, Peak};
-use crate::kernels::{Merge, On, Vector, dispatch};
+use crate::kernels::{On, Vector, dispatch};
 use crate::kkt::Limits;
-
-use crate::qp::engine::Engine;
+use crate::qp::engine::{Assembly, Engine, Update};
+use crate::qp::outcome::Stall;
+use crate::threads::Merge;
 use std::ops::Range;
 
-/// Moves the engine to the result of the first solve.
-pub fn solve_first(engine: &mut Engine, control: &mut Control) -> Result<(), Stalled> {
+/// The entries that have such a penalty, each about the point of its interval that is nearest to the origin.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Penalised {
+    AllLimits,
+    /// Leaves out those with one limit that the origin satisfies: that does not put them anywhere near it.
+    InformativeLimits,
+}
+
+/// Moves the engine to a rough solution that does not take the origin to be near. Returns false if it finds none.
+pub fn estimate_solution(engine: &mut Engine) -> bool {
+    engine.system_mut().stop_refining();
+    let found = solve_penalty_problem(
+        engine,
+        &mut Control::new(engine, StartingPoint::NearConstraints),
+        Penalised::InformativeLimits,
+    )
+    .is_ok();
+    let Update { team, model, point, .. } = engine.update();
+    for ((x, &lower), &upper) in point.x.iter_mut().zip(&*model.variables.lower).zip(&*model.variables.upper) {
+        *x = x.max(lower).min(upper);
+    }
+    found && vector::norm(team.isa, &point.x).0.is_finite()
+}
+
+/// Moves the engine to the solution of the penalty problem.
+pub fn solve_penalty_problem(engine: &mut Engine, control: &mut Control, penalised: Penalised) -> Result<(), Stall> {
     loop {
-        pull_inside(engine, control.rho, control.delta);
+        set_penalty_problem(engine, control.rho, control.delta, penalised);
         if control.factor_and_solve(engine)? {
             break;
         }
     }
-    let Engine { team, model, system, point, products, .. } = engine;
-    system.complete(team, model);
-    let (step, [variables, equalities, rows]) = (&system.step, model.layout.spaces().map(|space| &space.parts));
+    engine.complete_step();
+    let Update { team, model, point, products, step, .. } = engine.update();
+    let [variables, equalities, rows] = model.layout.spaces().map(|space| &space.parts);
     let values = [variables.cut(&mut point.x), equalities.cut(&mut point.y), rows.cut(&mut products.gx)];
     let multipliers = [variables.cut(&mut point.z_box), rows.cut(&mut point.z)];
     team.run(model.parts(), (values, multipliers), |part, ([x, y, gx], multipliers)| {
@@ -31,12 +57,12 @@ pub fn solve_first(engine: &mut Engine, control: &mut Control) -> Result<(), Sta
 }
 
 /// Sets the system for a step from the origin.
-fn pull_inside(engine: &mut Engine, rho: f64, delta: f64) {
-    let Engine { team, model, system, .. } = engine;
+fn set_penalty_problem(engine: &mut Engine, rho: f64, delta: f64, penalised: Penalised) {
+    let Assembly { team, model, weights, rhs, .. } = engine.assembly();
     let (isa, unit_weights) = (team.isa, &model.scaling.unit_weights);
     let [variables, equalities, rows] = model.layout.spaces().map(|space| &space.parts);
-    let weights = [variables.cut(&mut system.weights.x), rows.cut(&mut system.weights.z)];
-    let rhs = [variables.cut(&mut system.rhs.x), equalities.cut(&mut system.rhs.y), rows.cut(&mut system.rhs.z)];
+    let weights = [variables.cut(&mut weights.x), rows.cut(&mut weights.z)];
+    let rhs = [variables.cut(&mut rhs.x), equalities.cut(&mut rhs.y), rows.cut(&mut rhs.z)];
     team.run(model.parts(), (weights, rhs), |part, ([of_variables, of_rows], [rhs_x, rhs_y, rhs_z])| {
         rhs_x.copy_from_slice(&model.c[variables.range(part)]);
         vector::scaled(isa, rhs_y, &model.b[equalities.range(part)], -1.0);
@@ -45,7 +71,7 @@ fn pull_inside(engine: &mut Engine, rho: f64, delta: f64) {
             (variables, &model.variables, &unit_weights.x, of_variables, rhs_x, rho),
             (rows, &model.rows, &unit_weights.z, of_rows, rhs_z, 0.0),
         ] {
-            dispatch!(isa, weigh(limits, parts.range(part), unit_weights, [floor, delta], weights, rhs));
+            dispatch!(isa, weigh(limits, parts.range(part), unit_weights, [floor, delta], penalised, [weights, rhs]));
         }
     });
 }
@@ -57,57 +83,62 @@ fn weigh<V: Vector>(
     range: Range<usize>,
     unit_weights: &[f64],
     [floor, delta]: [f64; 2],
-    weights: &mut [f64],
-    rhs: &mut [f64],
+    penalised: Penalised,
+    [weights, rhs]: [&mut [f64]; 2],
 ) {
     let (unit_weights, chunks) = (V::view(&unit_weights[range.clone()]), limits.chunks::<V>(range));
     for (i, (weight, rhs)) in V::view_mut(weights).iter_mut().zip(V::view_mut(rhs)).enumerate() {
         let limit = chunks.at(i);
-        let bounded =
-            limit.lower.abs().min(limit.upper.abs()).if_less(V::splat(f64::INFINITY), V::splat(1.0), V::zero());
+        let extent = match penalised {
+            Penalised::AllLimits => limit.lower.abs().min(limit.upper.abs()),
+            Penalised::InformativeLimits => {
+                V::zero().if_less(limit.clamp(V::zero()).abs(), V::zero(), limit.upper - limit.lower)
+            }
+        };
+        let bounded = extent.if_less(V::splat(f64::INFINITY), V::splat(1.0), V::zero());
         let stiffness = unit_weights[i] * limit.if_fixed(V::splat(1.0 / delta), bounded);
         *weight = unit_weights[i].mul_add(V::splat(floor), stiffness);
         *rhs = stiffness.neg_mul_add(limit.clamp(V::zero()), *rhs);
     }
 }
 
-/// Measures the engine's point. After the first solve, the multipliers become its pulls.
-pub fn size_up(engine: &mut Engine, after_solve: bool) -> Spread {
-    let Engine { team, model, system, point, products, .. } = engine;
+/// Measures the engine's point. After the penalty problem, the penalties' slopes become its multipliers.
+pub fn measure_start(engine: &mut Engine, after_solve: bool) -> StartingSizes {
+    let Update { team, model, weights, point, products, .. } = engine.update();
     let (isa, scaling) = (team.isa, &model.scaling);
-    let mut spread = Spread::default();
+    let mut sizes = StartingSizes::default();
     for (space, limits, values, units, weights, multipliers) in [
-        (&model.layout.variables, &model.variables, &point.x, &scaling.units.x, &system.weights.x, &mut point.z_box),
-        (&model.layout.inequalities, &model.rows, &products.gx, &scaling.units.z, &system.weights.z, &mut point.z),
+        (&model.layout.variables, &model.variables, &point.x, &scaling.units.x, &weights.x, &mut point.z_box),
+        (&model.layout.inequalities, &model.rows, &products.gx, &scaling.units.z, &weights.z, &mut point.z),
     ] {
         if !limits.is_free() {
-            spread = spread.merge(team.run(space.parts.parts(), space.parts.cut(multipliers), |part, multipliers| {
+            sizes = sizes.merge(team.run(space.parts.parts(), space.parts.cut(multipliers), |part, multipliers| {
                 dispatch!(
                     isa,
-                    size_up_part(limits, space.parts.range(part), [values, units, weights], after_solve, multipliers)
+                    measure_part(limits, space.parts.range(part), [values, units, weights], after_solve, multipliers)
                 )
             }));
         }
     }
-    spread.pull.0 *= scaling.cost;
-    spread.price.0 *= scaling.cost;
-    spread.room = (spread.room / (model.variables.sides + model.rows.sides).max(1) as f64).powi(2);
-    spread
+    sizes.multiplier.0 *= scaling.cost;
+    sizes.penalty.0 *= scaling.cost;
+    sizes.room = (sizes.room / (model.variables.sides + model.rows.sides).max(1) as f64).powi(2);
+    sizes
 }
 
 #[inline(always)]
-fn size_up_part<V: Vector>(
+fn measure_part<V: Vector>(
     _: On<V>,
     limits: &Limits,
     range: Range<usize>,
     [values, units, weights]: [&[f64]; 3],
     after_solve: bool,
     multipliers: &mut [f64],
-) -> Spread {
+) -> StartingSizes {
     let (values, units, weights) =
         (V::view(&values[range.clone()]), V::view(&units[range.clone()]), V::view(&weights[range.clone()]));
-    let (chunks, mut violation, mut pull) = (limits.chunks(range), Peak::new(), Peak::new());
-    let (mut room, mut price) = (V::zero(), V::zero());
+    let (chunks, mut violation, mut largest) = (limits.chunks(range), Peak::new(), Peak::new());
+    let (mut room, mut penalty) = (V::zero(), V::zero());
     for (i, multiplier) in V::view_mut(multipliers).iter_mut().enumerate() {
         let limit = chunks.at(i);
         if after_solve {
@@ -119,8 +150,13 @@ fn size_up_part<V: Vector>(
         }
         let outside = values[i] - limit.clamp(values[i]);
         violation.see(outside / units[i]);
-        price = price.max(V::zero().if_less(outside.abs(), limit.l1 * units[i], V::zero()));
-        pull.see(limit.if_fixed(V::zero(), *multiplier * units[i]));
+        penalty = penalty.max(V::zero().if_less(outside.abs(), limit.towards(outside).l1 * units[i], V::zero()));
+        largest.see(limit.if_fixed(V::zero(), *multiplier * units[i]));
     }
-    Spread { violation: violation.norm(), pull: pull.norm(), price: Norm(price.largest()), room: room.sum() }
+    StartingSizes {
+        violation: violation.norm(),
+        multiplier: largest.norm(),
+        penalty: Norm(penalty.largest()),
+        room: room.sum(),
+    }
 }

@@ -3,7 +3,8 @@
 use super::{Solver, Workspace};
 use crate::error::{Result, refuse};
 use crate::problem::{Admits, Changes, check_vector};
-use crate::qp::{Parameters, PrimalDual};
+use crate::qp::engine::Update;
+use crate::qp::{Parameters, PrimalDual, Solution, recentre};
 
 fn check_length(name: &str, out: &Option<&mut [f64]>, len: usize) -> Result<()> {
     match out {
@@ -21,6 +22,18 @@ impl Solver {
             refuse!(InvalidState, "derivatives need a solve that ended as solved, with no change to the problem since");
         }
         let Workspace { engine, records, sensitivity, .. } = &mut self.workspace;
+        if !std::mem::replace(&mut self.engine_has_solution, true) {
+            let Solution { x, y, z, z_box, .. } = &self.solution;
+            engine.begin(&self.problem, true);
+            let Update { model, point, .. } = engine.update();
+            point.clear();
+            point.scatter(&model.layout, [x, y, z, z_box]);
+            model.add_origin(&mut point.x, -1.0);
+            if recentre::is_point_far(engine) {
+                engine.move_origin_to_point(&self.problem);
+            }
+            records.best.copy_from(engine.team(), &engine.model().layout, engine.point());
+        }
         sensitivity.prepare(engine, &records.best);
         records.trial.clear();
         Ok(())
@@ -40,7 +53,7 @@ impl Solver {
         }
         self.begin_derivatives()?;
         let Workspace { engine, records, sensitivity, .. } = &mut self.workspace;
-        let ([variables, equalities, rows], target) = (engine.model.layout.spaces(), &mut records.trial);
+        let ([variables, equalities, rows], target) = (engine.model().layout.spaces(), &mut records.trial);
         variables.scatter(c.unwrap_or_default(), &mut target.x);
         target.x.iter_mut().for_each(|value| *value = -*value);
         equalities.scatter(b.unwrap_or_default(), &mut target.y);
@@ -52,7 +65,7 @@ impl Solver {
             }
         }
         sensitivity.solve(engine, target, self.settings.low_rank)?;
-        engine.point.gather(&engine.model.layout, out.map(Option::unwrap_or_default));
+        engine.point().gather(&engine.model().layout, out.map(Option::unwrap_or_default));
         Ok(())
     }
 
@@ -68,11 +81,11 @@ impl Solver {
             .try_for_each(|((name, len), out)| check_length(name, out, len))?;
         self.begin_derivatives()?;
         let Workspace { engine, records, sensitivity, .. } = &mut self.workspace;
-        records.trial.scatter(&engine.model.layout, seed.map(Option::unwrap_or_default));
+        records.trial.scatter(&engine.model().layout, seed.map(Option::unwrap_or_default));
         sensitivity.solve(engine, &records.trial, self.settings.low_rank)?;
         out.iter_mut().flatten().for_each(|out| out.fill(0.0));
-        let ([c, b, h_l, h_u, x_l, x_u], point) = (out.map(Option::unwrap_or_default), &engine.point);
-        let [variables, equalities, rows] = engine.model.layout.spaces();
+        let ([c, b, h_l, h_u, x_l, x_u], point) = (out.map(Option::unwrap_or_default), engine.point());
+        let [variables, equalities, rows] = engine.model().layout.spaces();
         variables.gather(&point.x, c);
         c.iter_mut().for_each(|value| *value = -*value);
         equalities.gather(&point.y, b);
@@ -93,13 +106,13 @@ impl Solver {
         check_length("gain", &Some(gain), inputs * states)?;
         self.begin_derivatives()?;
         let Workspace { engine, records, sensitivity, .. } = &mut self.workspace;
-        let _shift = engine.team.wake();
+        let _awake = engine.team().wake();
         for input in 0..inputs {
             records.trial.x.fill(0.0);
-            records.trial.x[engine.model.layout.variables.position[states + input] as usize] = 1.0;
+            records.trial.x[engine.model().layout.variables.position[states + input] as usize] = 1.0;
             sensitivity.solve(engine, &records.trial, self.settings.low_rank)?;
-            for (state, &position) in engine.model.layout.equalities.position[..states].iter().enumerate() {
-                self.gain[order.index(shape, input, state)] = engine.point.y[position as usize];
+            for (state, &position) in engine.model().layout.equalities.position[..states].iter().enumerate() {
+                self.gain[order.index(shape, input, state)] = engine.point().y[position as usize];
             }
         }
         gain.copy_from_slice(&self.gain);

@@ -1,52 +1,77 @@
 //! The solver handle.
 
 mod derivatives;
+mod report;
+mod run;
 mod stages;
 mod subproblem;
+mod translated;
 
-pub use subproblem::Subproblem;
-
+use super::active_set::ActiveSet;
 use super::certificate::Certificate;
+use super::componentwise::RowCheck;
 use super::engine::{Engine, Point};
 use super::guess::{Guess, PrimalDual, Source};
-use super::monitor::{CYCLES_PER_SECOND, Log, LogCallback, Monitor, Records};
+use super::listener::{Listener, LogCallback, StopCallback};
+use super::monitor::{CYCLES_PER_SECOND, Records};
+use super::pace::Pace;
 use super::sensitivity::Sensitivity;
 use super::strategy::Methods;
-use crate::problem::stages::Staged;
-
-use super::{Settings, Solution, Status};
-use crate::blocks::Base;
+use super::{Settings, Solution};
 use crate::error::{Result, refuse};
 use crate::kkt::{Backend, Curvature, Structure};
-
-use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, qps};
+use crate::problem::stages::Staged;
+use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Side, StateSpace, qps};
+use report::Remeasure;
 use std::io::Write;
 use std::time::Instant;
+pub use subproblem::Subproblem;
+use translated::Translated;
 
-/// Everything that depends on the layout.
+/// Everything that depends on the problem's pattern.
 struct Workspace {
     engine: Engine,
-    methods: Methods,
-    records: Records,
+    methods: Box<Methods>,
+    /// Present for an optimal-control problem that is not too large for it.
+    active_set: Option<Box<ActiveSet>>,
+    /// Present for an optimal-control problem in the guise of a general one.
+    translated: Option<Box<Translated>>,
+    records: Box<Records>,
+    remeasure: Remeasure,
     sensitivity: Sensitivity,
 }
 
 impl Workspace {
-    fn new(problem: &Problem, settings: &Settings, curvature: Curvature) -> Result<Self> {
-        let engine = Engine::new(problem, settings, curvature, Base::Kept)?;
-        let layout = &engine.model.layout;
-        let pace = engine.system.iteration_cycles / CYCLES_PER_SECOND;
-        let records = Records {
+    fn new(problem: &Problem, staged: Option<&Staged>, settings: &Settings, curvature: Curvature) -> Result<Self> {
+        let engine = Engine::new(problem, settings, curvature)?;
+        let layout = &engine.model().layout;
+        let records = Box::new(Records {
             best: Point::zeros(layout),
             trial: Point::zeros(layout),
             certificate: Certificate::new(problem.size),
-            pace,
-        };
-        Ok(Self { methods: Methods::new(&engine.model), sensitivity: Sensitivity::new(layout), engine, records })
+            row_check: RowCheck::new(layout),
+            pace: Pace::new(engine.system().iteration_cycles() / CYCLES_PER_SECOND),
+        });
+        let (methods, sensitivity) = (Box::new(Methods::new(engine.model())), Sensitivity::new(layout));
+        let roles = (curvature == Curvature::Convex)
+            .then(|| staged.map_or_else(|| StateSpace::detect(problem), |staged| staged.state_space(problem)));
+        let may_translate =
+            matches!((&roles, staged, settings.kkt), (Some(None), None, None | Some(Backend::Multistage)));
+        let translated = may_translate.then(|| Translated::new(problem, settings)).flatten();
+        let active_set = roles.flatten().and_then(|roles| ActiveSet::new(problem, roles, settings.simd)).map(Box::new);
+        Ok(Self {
+            methods,
+            sensitivity,
+            engine,
+            active_set,
+            translated,
+            records,
+            remeasure: Remeasure::new(problem.size),
+        })
     }
 
     fn make_room_for_soft_limits(&mut self) -> Result<()> {
-        crate::memory::ensure(self.methods.ipm.soft_bytes() as f64, "making limits soft")?;
+        crate::host::memory::ensure(self.methods.ipm.soft_bytes() as f64, "making limits soft")?;
         self.methods.ipm.make_room_for_soft_limits();
         Ok(())
     }
@@ -62,10 +87,14 @@ pub struct Solver {
     period: Option<Option<Dimensions>>,
     /// The feedback gain while it is being computed.
     gain: Vec<f64>,
-    /// Whether `workspace.records.best` solves the problem that the workspace holds.
+    /// Whether `solution` solves the problem as it stands, and whether the engine holds it too, as its best point.
     holds_solution: bool,
+    engine_has_solution: bool,
+    /// False only if no limit is soft, which a translation needs.
+    has_soft_limits: bool,
     guess: Guess,
-    log: Log,
+    listener: Listener,
+    warnings: Vec<String>,
     solution: Solution,
 }
 
@@ -73,38 +102,50 @@ impl Solver {
     /// Copies and checks the data, finds the stages and allocates all that a solve needs.
     pub fn new(size: Dimensions, data: &Data, settings: &Settings) -> Result<Self> {
         let started = Instant::now();
-        Self::with_problem(Problem::new(size, data)?, settings, started)
+        Self::with_problem(Problem::new(size, data)?, None, settings, started)
     }
 
     /// Sets up the problem in the text of a QPS or MPS file.
     pub fn from_qps(text: &[u8], settings: &Settings) -> Result<Self> {
-        Self::with_problem(qps::read(text)?, settings, Instant::now())
+        let (problem, warnings) = qps::read(text)?;
+        let mut solver = Self::with_problem(problem, None, settings, Instant::now())?;
+        solver.warnings = warnings;
+        Ok(solver)
     }
 
-    fn with_problem(problem: Problem, settings: &Settings, started: Instant) -> Result<Self> {
-        Self::with_curvature(problem, settings, Curvature::Convex, started)
+    /// The lines of the QPS file that other solvers may read differently, each with its number and how it was read.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    fn with_problem(problem: Problem, staged: Option<Staged>, settings: &Settings, started: Instant) -> Result<Self> {
+        Self::with_curvature(problem, staged, settings, Curvature::Convex, started)
     }
 
     fn with_curvature(
         mut problem: Problem,
+        staged: Option<Staged>,
         settings: &Settings,
         curvature: Curvature,
         started: Instant,
     ) -> Result<Self> {
-        let workspace = Workspace::new(&problem, settings, curvature)?;
+        let workspace = Workspace::new(&problem, staged.as_ref(), settings, curvature)?;
         problem.changes = Changes::default();
-        let mut solution = Solution::unsolved(problem.size, workspace.engine.structure.backend);
+        let mut solution = Solution::unsolved(problem.size, workspace.engine.structure().backend);
         solution.setup_time = started.elapsed().as_secs_f64();
         Ok(Self {
             guess: Guess::new(problem.size),
-            staged: None,
+            staged,
             period: None,
             gain: Vec::new(),
             holds_solution: false,
+            engine_has_solution: false,
+            has_soft_limits: workspace.translated.is_none() || problem.has_soft_limits(),
             problem,
             settings: settings.clone(),
             workspace,
-            log: Log::new(),
+            listener: Listener::new(),
+            warnings: Vec::new(),
             solution,
         })
     }
@@ -123,23 +164,34 @@ impl Solver {
         if let Some(staged) = &mut self.staged {
             staged.follow_update(&mut self.problem, data.c.is_some(), data.p.is_some());
         }
-        let _shift = self.problem.changes.matrices().then(|| self.workspace.engine.team.wake());
-        self.load_changes();
+        self.note_changes();
+        // With the active-set method at hand, the engine may not be needed.
+        if self.workspace.active_set.is_none() && self.workspace.translated.is_none() {
+            self.workspace.engine.catch_up(&self.problem);
+        }
         Ok(())
     }
 
     /// Makes limits soft, or hard again. The first call allocates.
     pub fn set_penalties(&mut self, penalties: &Penalties) -> Result<()> {
+        Side::BOTH.into_iter().try_for_each(|side| self.set_side_penalties(side, penalties))
+    }
+
+    /// As `set_penalties`, for the lower or the upper limits alone.
+    pub fn set_side_penalties(&mut self, side: Side, penalties: &Penalties) -> Result<()> {
         self.problem.check_penalties(penalties)?;
         self.workspace.make_room_for_soft_limits()?;
-        self.problem.set_penalties(penalties);
+        self.problem.set_penalties(side, penalties);
+        self.has_soft_limits = self.workspace.translated.is_none() || self.problem.has_soft_limits();
         Ok(())
     }
 
-    fn load_changes(&mut self) {
+    fn note_changes(&mut self) {
         let changes = std::mem::take(&mut self.problem.changes);
         self.holds_solution &= changes == Changes::default();
-        self.workspace.engine.load(&self.problem, changes);
+        self.workspace.engine.note_changes(changes);
+        self.workspace.active_set.iter_mut().for_each(|active_set| active_set.note_changes(changes));
+        self.workspace.translated.iter_mut().for_each(|translated| translated.note_changes(changes));
     }
 
     /// Starts the next solve from a guess. Vectors that are not given come from the last solution if that would have
@@ -164,7 +216,8 @@ impl Solver {
     pub fn update_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings) {
             (self.workspace, self.holds_solution) =
-                (Workspace::new(&self.problem, settings, Curvature::Convex)?, false);
+                (Workspace::new(&self.problem, self.staged.as_ref(), settings, Curvature::Convex)?, false);
+            self.has_soft_limits = self.problem.has_soft_limits();
         }
         self.settings = settings.clone();
         Ok(())
@@ -172,7 +225,16 @@ impl Solver {
 
     /// Sends each line of the `verbose` log to `callback`, or with `None` to standard output.
     pub fn set_log_callback(&mut self, callback: Option<LogCallback>) {
-        self.log.callback = callback;
+        self.listener.log = callback;
+    }
+
+    /// Has a long solve ask `callback`, about every 10 ms, whether to end as `Status::Stopped`.
+    pub fn set_stop_callback(&mut self, callback: Option<StopCallback>) {
+        self.listener.stop = callback;
+    }
+
+    pub(crate) fn may_call_back(&self) -> bool {
+        self.settings.verbose || self.listener.stop.is_some()
     }
 
     /// The size of the problem.
@@ -182,110 +244,11 @@ impl Solver {
 
     /// The stages that setup found.
     pub fn structure(&self) -> &Structure {
-        &self.workspace.engine.structure
+        self.workspace.engine.structure()
     }
 
     /// The outcome of the last solve.
     pub fn solution(&self) -> &Solution {
         &self.solution
     }
-
-    /// Solves the problem.
-    pub fn solve(&mut self) -> &Solution {
-        self.run(false)
-    }
-
-    fn run(&mut self, nearby: bool) -> &Solution {
-        let started = Instant::now();
-        let _shift = self.workspace.engine.team.wake();
-        self.load_changes();
-        let Self {
-            problem, settings, workspace: Workspace { engine, methods, records, .. }, guess, log, solution, ..
-        } = self;
-        engine.system.begin(problem, &engine.model);
-        let mut monitor = Monitor::new(problem, settings, records, log, started);
-        let Dimensions { variables, equalities, inequalities } = problem.size;
-        monitor.note(format_args!(
-            "StageQP {}: n = {variables}, p = {equalities}, m = {inequalities}; {} back end, {}, {} thread(s)",
-            env!("CARGO_PKG_VERSION"),
-            engine.structure.backend.name(),
-            engine.team.isa.name(),
-            engine.team.threads()
-        ));
-        let start = guess.is_used(settings.warm_start).then_some(&*guess);
-        let status = match start {
-            _ if !engine.convex => Status::NonConvex,
-            Some(guess) if nearby => methods.solve_nearby(engine, &mut monitor, guess),
-            _ => methods.solve(engine, &mut monitor, start, solve_nested),
-        };
-        if monitor.best.is_none() {
-            engine.point.clear();
-            monitor.best = Some((engine.evaluate(), f64::INFINITY));
-            monitor.records.best.clear();
-        }
-        report(status, engine, &monitor, solution);
-        self.holds_solution = status == Status::Solved;
-        if self.holds_solution {
-            guess.remember(solution);
-        } else {
-            guess.source = Source::Nothing;
-            methods.forget(engine);
-            engine.system.scrub();
-        }
-        solution.solve_time = started.elapsed().as_secs_f64();
-        solution.other_time = solution.solve_time - solution.factor_time - solution.substitution_time;
-        monitor.note(format_args!(
-            "{} after {} iterations, {:.3} ms",
-            status.name(),
-            solution.iterations,
-            1e3 * solution.solve_time
-        ));
-        solution
-    }
-}
-
-fn solve_nested(problem: Problem, monitor: &mut Monitor) -> Result<Solution> {
-    let mut settings = monitor.nested_settings();
-    (settings.eps_abs, settings.eps_rel) = (1e-11, 1e-12);
-
-    (settings.kkt, settings.fallback) = (Some(Backend::Sparse), false);
-    let mut solver = Solver::with_problem(problem, &settings, Instant::now())?;
-    monitor.iterations += solver.solve().iterations;
-    Ok(solver.solution)
-}
-
-fn report(status: Status, engine: &Engine, monitor: &Monitor, solution: &mut Solution) {
-    let (Records { best, certificate, .. }, layout, problem) =
-        (&*monitor.records, &engine.model.layout, monitor.problem);
-    let measure = monitor.best.map(|(measure, _)| measure).unwrap_or_default();
-    let mut objective = measure.objective() + problem.constant();
-    if matches!(status, Status::PrimalInfeasible | Status::DualInfeasible) {
-        solution.x.copy_from_slice(&certificate.x);
-        solution.y.copy_from_slice(&certificate.y);
-        solution.z.copy_from_slice(&certificate.z);
-        solution.z_box.copy_from_slice(&certificate.z_box);
-        objective = if status == Status::PrimalInfeasible { f64::INFINITY } else { f64::NEG_INFINITY };
-    } else {
-        best.gather(layout, [&mut solution.x, &mut solution.y, &mut solution.z, &mut solution.z_box]);
-    }
-    solution.x_violation.fill(0.0);
-    solution.h_violation.fill(0.0);
-    if objective.is_finite() && engine.model.variables.any_soft {
-        solution.x_violation.copy_from_slice(&solution.x);
-        problem.variables.to_violations(&mut solution.x_violation);
-    }
-    if objective.is_finite() && engine.model.rows.any_soft {
-        problem.g.add_product(&solution.x, &mut solution.h_violation);
-        problem.rows.to_violations(&mut solution.h_violation);
-    }
-    solution.status = status;
-    solution.iterations = monitor.iterations;
-    solution.objective = if problem.maximise { -objective } else { objective };
-    (solution.primal_residual, solution.dual_residual, solution.duality_gap) =
-        (measure.primal.0, measure.dual.0, measure.gap());
-    solution.algorithm = monitor.algorithm;
-    solution.backend = engine.system.backend();
-    solution.factorizations = engine.system.factorisations;
-    solution.factor_time = engine.system.factor_time.as_secs_f64();
-    solution.substitution_time = engine.system.solve_time.as_secs_f64();
 }

@@ -3,9 +3,8 @@
 use super::{Solver, Workspace};
 use crate::error::{Result, refuse};
 use crate::problem::Dimensions;
-use crate::problem::stages::{At, Fill, Output, Staged, Stages, Target};
+use crate::problem::stages::{At, Block, Field, Fill, Output, Selection, Staged, Stages, Target};
 use crate::qp::Settings;
-
 use std::time::Instant;
 
 impl Solver {
@@ -13,8 +12,7 @@ impl Solver {
     pub fn from_stages(stages: &Stages, settings: &Settings) -> Result<Self> {
         let started = Instant::now();
         let (problem, staged) = stages.build()?;
-        let mut solver = Self::with_problem(problem, settings, started)?;
-        solver.staged = Some(staged);
+        let mut solver = Self::with_problem(problem, Some(staged), settings, started)?;
         solver.gain = vec![0.0; solver.gain_shape().map_or(0, |(inputs, states)| inputs * states)];
         Ok(solver)
     }
@@ -28,24 +26,46 @@ impl Solver {
 
     /// The rows and columns of a block.
     pub fn block_shape(&self, name: &str, at: At) -> Result<(usize, usize)> {
-        Ok(self.staged()?.map.first_target(name, at)?.1.shape())
+        Ok(self.select(name, at)?.shape)
+    }
+
+    #[inline(always)]
+    pub(crate) fn select<'a>(&self, name: &'a str, at: At) -> Result<Selection<'a>> {
+        let map = &self.staged()?.map;
+        let selection = map.select(name, at)?;
+        if selection.block.needs_changes_of_input() && !map.has_changes_of_input {
+            refuse!(
+                InvalidState,
+                "block {name}: the solver was set up without changes of input; set u_prev, R_du or du_bounds before the setup"
+            );
+        }
+        Ok(selection)
     }
 
     /// Changes a block. A matrix that was zero or diagonal and no longer is makes the solver repeat its setup.
     pub fn set_block(&mut self, name: &str, at: At, values: &[f64]) -> Result<()> {
-        let staged = self.staged()?;
-        match staged.check(&self.problem, name, at, values)? {
-            Some(fill) if !staged.fits(&self.problem, name, at, fill)? => self.make_room(name, at, fill)?,
-            None if name.ends_with("_l1") || name.ends_with("_l2") => self.workspace.make_room_for_soft_limits()?,
-            _ => {}
-        }
-        self.staged.as_mut().map_or(Ok(()), |staged| staged.write(&mut self.problem, name, at, values))
+        self.set_selected(self.select(name, at)?, at, values)
     }
 
-    fn make_room(&mut self, name: &str, at: At, fill: Fill) -> Result<()> {
-        let (which, grown) = self.staged()?.make_room(&self.problem, name, at, fill)?;
+    #[inline(always)]
+    pub(crate) fn set_selected(&mut self, selection: Selection, at: At, values: &[f64]) -> Result<()> {
+        let staged = self.staged()?;
+        match (staged.check(&self.problem, selection, values)?, selection.block) {
+            (Some(fill), block) if !staged.fits(&self.problem, selection, fill) => self.make_room(block, at, fill)?,
+            (_, Block::Limit(_, Field::L1(_) | Field::L2(_))) => self.workspace.make_room_for_soft_limits()?,
+            _ => {}
+        }
+        if let Some(staged) = &mut self.staged {
+            staged.write(&mut self.problem, selection, values);
+        }
+        Ok(())
+    }
+
+    fn make_room(&mut self, block: Block, at: At, fill: Fill) -> Result<()> {
+        let (which, grown) = self.staged()?.make_room(&self.problem, block, at, fill)?;
         let before = self.problem.matrix_mut(which).replace(grown);
-        let workspace = Workspace::new(&self.problem, &self.settings, crate::kkt::Curvature::Convex);
+        let workspace =
+            Workspace::new(&self.problem, self.staged.as_ref(), &self.settings, crate::kkt::Curvature::Convex);
         if workspace.is_err() {
             self.problem.matrix_mut(which).replace(before);
         }
@@ -55,7 +75,9 @@ impl Solver {
 
     /// One stage's part of the last result.
     pub fn block(&self, name: &str, stage: usize) -> Result<&[f64]> {
-        let Target::Output(output, range) = self.staged()?.map.first_target(name, At::Stage(stage))?.1 else {
+        let Target::Output(output, range) =
+            self.staged()?.map.locate(self.select(name, At::Stage(stage))?.block, stage)
+        else {
             refuse!(InvalidValue, "stage {stage}, block {name}: it is data, and only results can be read");
         };
         let solution = &self.solution;
@@ -76,6 +98,10 @@ impl Solver {
     /// in their order; for any other there is `shift_by`.
     pub fn shift(&mut self) -> Result<()> {
         let Some(Staged { map, .. }) = &self.staged else {
+            if let Some(translated) = &mut self.workspace.translated {
+                translated.shift(&self.problem, &mut self.guess);
+                return Ok(());
+            }
             let period = *self.period.get_or_insert_with(|| self.problem.period());
             let Some(period) = period else {
                 refuse!(
@@ -85,16 +111,7 @@ impl Solver {
             };
             return self.shift_by(period);
         };
-        for stage in 1..map.stages() {
-            let (to, from) = (map.ranges(stage - 1), map.ranges(stage));
-            for (vector, k) in self.guess.vectors.iter_mut().zip([0, 1, 2, 0]) {
-                // The last stage may be the first part of a whole one: a state without an input.
-                if from[k].len() == to[k].len() || (k == 0 && stage + 1 == map.stages() && from[k].len() < to[k].len())
-                {
-                    vector.copy_within(from[k].clone(), to[k].start);
-                }
-            }
-        }
+        map.shift(&mut self.guess.vectors);
         self.guess.claim();
         Ok(())
     }

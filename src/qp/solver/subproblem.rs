@@ -1,20 +1,25 @@
 //! The solver as SQP uses it. `P` may be indefinite there, as long as it is convex where the equalities hold.
 
-use super::{Solver, Workspace};
+use super::Solver;
 use crate::error::Result;
-use crate::kernels::Team;
 use crate::kkt::Curvature;
 use crate::problem::Problem;
 use crate::qp::alm::{DELTA, RHO};
+use crate::qp::engine::Assembly;
 use crate::qp::{Settings, Solution};
+use crate::threads::Team;
 use std::time::Instant;
+
+/// A subproblem that needs more is better replaced by one with a larger shift.
+const MOST_ITERATIONS: usize = 200;
 
 pub struct Subproblem(Solver);
 
 impl Subproblem {
     pub fn new(problem: Problem, settings: &Settings) -> Result<Self> {
-        let settings = Settings { verbose: false, max_iter: 200, ..settings.clone() };
-        let mut solver = Solver::with_curvature(problem, &settings, Curvature::Indefinite, Instant::now())?;
+        let settings =
+            Settings { verbose: false, max_iter: MOST_ITERATIONS, max_work: f64::INFINITY, ..settings.clone() };
+        let mut solver = Solver::with_curvature(problem, None, &settings, Curvature::Indefinite, Instant::now())?;
         solver.workspace.make_room_for_soft_limits()?;
         Ok(Self(solver))
     }
@@ -33,7 +38,7 @@ impl Subproblem {
     }
 
     pub fn team(&self) -> &Team {
-        &self.0.workspace.engine.team
+        self.0.workspace.engine.team()
     }
 
     pub fn solution(&self) -> &Solution {
@@ -46,19 +51,19 @@ impl Subproblem {
 
     /// Whether `P + shift·diag(metric)` is positive definite where the equalities and the fixed variables allow.
     pub fn is_convex_with(&mut self, shift: f64, metric: &[f64]) -> bool {
-        self.0.load_changes();
-        let Workspace { engine, .. } = &mut self.0.workspace;
-        let (team, model, system) = (&engine.team, &engine.model, &mut engine.system);
-        system.begin(&self.0.problem, model);
-        system.set_equality_weights(team, model, 1.0 / DELTA);
-        model.layout.variables.scatter(metric, &mut system.weights.x);
-        for (i, weight) in system.weights.x.iter_mut().enumerate() {
+        self.0.note_changes();
+        let engine = &mut self.0.workspace.engine;
+        engine.begin(&self.0.problem, true);
+        engine.set_equality_weights(1.0 / DELTA);
+        let Assembly { model, weights, rhs, .. } = engine.assembly();
+        model.layout.variables.scatter(metric, &mut weights.x);
+        for (i, weight) in weights.x.iter_mut().enumerate() {
             let fixed = model.variables.lower[i] == model.variables.upper[i];
             *weight = shift * *weight + model.scaling.unit_weights.x[i] * if fixed { 1.0 / DELTA } else { RHO };
         }
-        system.weights.z.fill(0.0);
-        system.rhs.each_mut().into_iter().for_each(|vector| vector.fill(0.0));
-        system.factor_and_solve(team, model)
+        weights.z.fill(0.0);
+        rhs.each_mut().into_iter().for_each(|vector| vector.fill(0.0));
+        engine.factor_and_solve()
     }
 
     /// Solves from a guess. With `nearby` it only follows the guess's active set for a few steps, which needs `P` to

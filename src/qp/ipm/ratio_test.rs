@@ -1,71 +1,44 @@
-//! Pairs of a slack and its multiplier: how far they can step, and where their products should go.
+//! How far slacks and multipliers can step, and where their products should go.
 
-use crate::kernels::{Merge, Vector};
-
-/// Slacks and their multipliers, with the steps of both.
-#[derive(Clone, Copy)]
-pub struct Pair<V> {
-    pub s: V,
-    pub z: V,
-    pub ds: V,
-    pub dz: V,
-}
-
-impl<V: Vector> Pair<V> {
-    #[inline(always)]
-    pub fn after(self, step: Lengths) -> (V, V) {
-        (self.ds.mul_add(V::splat(step.primal), self.s), self.dz.mul_add(V::splat(step.dual), self.z))
-    }
-}
+use super::tuning::CENTRAL_RANGE;
+use crate::kernels::Vector;
+use crate::qp::complementarity::{Pair, StepLengths};
+use crate::threads::Merge;
 
 /// How far a step may go, and what it does to the products of slacks and multipliers.
 #[derive(Clone, Copy, Default)]
-pub struct Reach {
-    /// The reciprocals of the longest primal and dual step.
-    pub primal_blocking: f64,
-    pub dual_blocking: f64,
+pub struct RatioTest {
+    /// The largest `−Δs/s` and `−Δz/z`.
+    pub falls: [f64; 2],
     /// The sums of `s·z`, `ds·z`, `s·dz` and `ds·dz`.
     sums: [f64; 4],
 }
 
-impl Merge for Reach {
+impl Merge for RatioTest {
     fn merge(self, other: Self) -> Self {
         Self {
-            primal_blocking: self.primal_blocking.max(other.primal_blocking),
-            dual_blocking: self.dual_blocking.max(other.dual_blocking),
+            falls: std::array::from_fn(|k| self.falls[k].max(other.falls[k])),
             sums: std::array::from_fn(|k| self.sums[k] + other.sums[k]),
         }
     }
 }
 
-impl Reach {
+impl RatioTest {
     /// The sum of the products after a step.
-    pub fn complementarity(&self, step: Lengths) -> f64 {
+    pub fn complementarity(&self, step: StepLengths) -> f64 {
         let [now, by_primal, by_dual, by_both] = self.sums;
         (now + step.primal * by_primal + step.dual * by_dual + step.primal * step.dual * by_both).max(0.0)
     }
 }
 
-#[derive(Clone, Copy, Default)]
-pub struct Lengths {
-    pub primal: f64,
-    pub dual: f64,
-}
-
-impl Lengths {
-    pub fn shorter(self) -> f64 {
-        self.primal.min(self.dual)
-    }
-}
-
 #[derive(Clone, Copy)]
-pub struct ReachLanes<V> {
+pub struct RatioTestLanes<V> {
     /// The least `ds/s` and `dz/z`.
     falls: [V; 2],
     sums: [V; 4],
 }
 
-impl<V: Vector> ReachLanes<V> {
+impl<V: Vector> RatioTestLanes<V> {
     #[inline(always)]
     pub fn new() -> Self {
         Self { falls: [V::zero(); 2], sums: [V::zero(); 4] }
@@ -83,37 +56,33 @@ impl<V: Vector> ReachLanes<V> {
     }
 
     #[inline(always)]
-    pub fn total(self) -> Reach {
+    pub fn total(self) -> RatioTest {
         let ([primal, dual], [a, b, c, d]) = (self.falls, self.sums);
-        Reach {
-            primal_blocking: (-primal).largest(),
-            dual_blocking: (-dual).largest(),
-            sums: [a.sum(), b.sum(), c.sum(), d.sum()],
-        }
+        RatioTest { falls: [(-primal).largest(), (-dual).largest()], sums: [a.sum(), b.sum(), c.sum(), d.sum()] }
     }
 }
 
 /// Where the products of slacks and multipliers should go next.
 #[derive(Clone, Copy)]
-pub enum Aim {
-    /// Mehrotra's corrector: to `target`, less this share of the predictor's second-order term.
-    Centre { target: f64, second_order: f64 },
-    /// Gondzio's corrector: products that a step of these lengths would leave far from `target` are pulled in.
-    Outliers { target: f64, step: Lengths },
+pub enum Corrector {
+    /// To `target`, less this share of the predictor's second-order term.
+    Mehrotra { target: f64, second_order: f64 },
+    /// Products that a step of these lengths would leave far from `target` are moved towards it.
+    Gondzio { target: f64, step: StepLengths },
 }
 
-impl Aim {
+impl Corrector {
     /// The change to the target of a pair, which is zero before the first corrector.
     #[inline(always)]
     pub fn change<V: Vector>(self, pair: Pair<V>) -> V {
         let change = match self {
-            Aim::Centre { target, second_order } => {
+            Corrector::Mehrotra { target, second_order } => {
                 (pair.ds * pair.dz).neg_mul_add(V::splat(second_order), V::splat(target))
             }
-            Aim::Outliers { target, step } => {
+            Corrector::Gondzio { target, step } => {
                 let (s, z) = pair.after(step);
                 let product = s * z;
-                let (low, high) = (V::splat(0.1 * target), V::splat(10.0 * target));
+                let (low, high) = (V::splat(CENTRAL_RANGE[0] * target), V::splat(CENTRAL_RANGE[1] * target));
                 (product.max(low).min(high) - product).max(-high)
             }
         };

@@ -4,7 +4,7 @@
 //! one core and takes milliseconds to part them. So the caller's core is taken out of the helpers' affinity.
 
 #[cfg(target_os = "linux")]
-pub use linux::Placement;
+pub use linux::{Placement, ThreadId};
 
 #[cfg(target_os = "linux")]
 mod linux {
@@ -24,6 +24,15 @@ mod linux {
     fn set_affinity(thread: libc::pid_t, cores: &Cores) -> bool {
         // SAFETY: the kernel reads at most the given size.
         unsafe { libc::sched_setaffinity(thread, size_of::<Cores>(), cores.as_ptr().cast()) == 0 }
+    }
+
+    pub struct ThreadId(libc::pid_t);
+
+    impl ThreadId {
+        pub fn current() -> Self {
+            // SAFETY: this call takes no argument and cannot fail.
+            Self(unsafe { libc::syscall(libc::SYS_gettid) } as libc::pid_t)
+        }
     }
 
     struct Helper {
@@ -50,14 +59,17 @@ mod linux {
     pub struct Placement {
         helpers: Vec<Helper>,
         avoided: Cell<Option<usize>>,
+        /// In a forked child the helpers' ids still name the parent's threads.
+        process: u32,
     }
 
     impl Placement {
-        pub fn new(pool: &rayon_core::ThreadPool) -> Self {
-            // SAFETY: this call takes no argument and cannot fail.
-            let threads = pool.broadcast(|_| unsafe { libc::syscall(libc::SYS_gettid) } as libc::pid_t);
-            let helpers = threads.into_iter().map(|thread| Helper { thread, narrowed: Cell::new(None) }).collect();
-            Self { helpers, avoided: Cell::new(None) }
+        pub fn new() -> Self {
+            Self { helpers: Vec::new(), avoided: Cell::new(None), process: std::process::id() }
+        }
+
+        pub fn add(&mut self, ThreadId(thread): ThreadId) {
+            self.helpers.push(Helper { thread, narrowed: Cell::new(None) });
         }
 
         /// Makes system calls only when the caller has changed cores.
@@ -69,7 +81,7 @@ mod linux {
         }
 
         fn avoid(&self, core: usize) {
-            if self.avoided.replace(Some(core)) != Some(core) {
+            if self.avoided.replace(Some(core)) != Some(core) && std::process::id() == self.process {
                 self.helpers.iter().for_each(|helper| helper.avoid(core, self.helpers.len()));
             }
         }
@@ -78,8 +90,8 @@ mod linux {
     #[test]
     fn helpers_stay_within_what_the_user_allows() {
         let members = |cores: Cores| (0..1024).filter(|k| cores[k / BITS] >> (k % BITS) & 1 == 1).collect::<Vec<_>>();
-        let pool = rayon_core::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
-        let (placement, inherited) = (Placement::new(&pool), members(affinity(0).unwrap()));
+        let (mut placement, inherited) = (Placement::new(), members(affinity(0).unwrap()));
+        placement.add(ThreadId::current());
         let helper = placement.helpers[0].thread;
         for &core in &inherited {
             placement.avoid(core);
@@ -97,13 +109,27 @@ mod linux {
 }
 
 #[cfg(not(target_os = "linux"))]
-pub struct Placement;
+pub use elsewhere::{Placement, ThreadId};
 
 #[cfg(not(target_os = "linux"))]
-impl Placement {
-    pub fn new(_: &rayon_core::ThreadPool) -> Self {
-        Self
+mod elsewhere {
+    pub struct ThreadId;
+
+    impl ThreadId {
+        pub fn current() -> Self {
+            Self
+        }
     }
 
-    pub fn avoid_this_core(&self) {}
+    pub struct Placement;
+
+    impl Placement {
+        pub fn new() -> Self {
+            Self
+        }
+
+        pub fn add(&mut self, _: ThreadId) {}
+
+        pub fn avoid_this_core(&self) {}
+    }
 }

@@ -1,9 +1,10 @@
 //! The weights behind the factor at hand, so that a later system can reuse or modify it.
 
 use super::condensed::Condensed;
-use super::{Model, Triple};
+use super::{KktVector, Model};
 use crate::blocks::{Change, Layout, Modified};
-use crate::kernels::{Buffer, Merge, Team, vector};
+use crate::kernels::{Buffer, vector};
+use crate::threads::{Merge, Team};
 use std::ops::Range;
 
 /// Rounding builds up, so a factor takes this many rank-one terms before it is computed again.
@@ -11,7 +12,7 @@ const MOST_TERMS: usize = 256;
 /// Weights are compared this many at a time.
 const STRIDE: usize = 128;
 
-const REFUSED: Modified = Modified { done: false, cycles: 0.0 };
+const NOT_UPDATED: Modified = Modified { done: false, cycles: 0.0 };
 
 /// The model's revision and the equalities' weight.
 type Key = Option<(u64, f64)>;
@@ -21,9 +22,9 @@ type Key = Option<(u64, f64)>;
 struct Span(Option<(usize, usize)>);
 
 impl Span {
-    fn new(held: &[f64], wanted: &[f64], within: Range<usize>) -> Self {
-        let pairs = held[within.clone()].chunks(STRIDE).zip(wanted[within.clone()].chunks(STRIDE));
-        let mut changed = pairs.enumerate().filter(|(_, (held, wanted))| !vector::identical(held, wanted));
+    fn new(present: &[f64], wanted: &[f64], within: Range<usize>) -> Self {
+        let pairs = present[within.clone()].chunks(STRIDE).zip(wanted[within.clone()].chunks(STRIDE));
+        let mut changed = pairs.enumerate().filter(|(_, (present, wanted))| !vector::identical(present, wanted));
         let start = |stride: usize| (within.start + stride * STRIDE).min(within.end);
         Self(
             changed
@@ -43,7 +44,7 @@ impl Merge for Span {
     }
 }
 
-pub struct Held {
+pub struct FactoredWeights {
     /// `None` when there is no factor to reuse.
     pub key: Key,
     of_variables: Buffer,
@@ -52,14 +53,14 @@ pub struct Held {
     changes: Vec<Change>,
 }
 
-impl Held {
+impl FactoredWeights {
     pub fn new(layout: &Layout) -> Self {
         let (of_variables, of_rows) = (layout.variables.zeros(), layout.inequalities.zeros());
         Self { key: None, of_variables, of_rows, terms: 0, changes: Vec::with_capacity(MOST_TERMS) }
     }
 
     /// Notes a fresh factor.
-    pub fn record(&mut self, team: &Team, layout: &Layout, key: Key, weights: &Triple) {
+    pub fn record(&mut self, team: &Team, layout: &Layout, key: Key, weights: &KktVector) {
         (self.key, self.terms) = (key, 0);
         let (variables, rows) = (&layout.variables.parts, &layout.inequalities.parts);
         let shares = (variables.cut(&mut self.of_variables), rows.cut(&mut self.of_rows));
@@ -74,12 +75,12 @@ impl Held {
         &mut self,
         team: &Team,
         model: &Model,
-        (key, weights): (Key, &Triple),
+        (key, weights): (Key, &KktVector),
         condensed: Option<&mut Condensed>,
         limit: f64,
     ) -> Modified {
         if self.key.is_none() || self.key != key {
-            return REFUSED;
+            return NOT_UPDATED;
         }
         let layout = &model.layout;
         let (variables, rows) = team.run(model.parts(), (), |part, ()| {
@@ -92,18 +93,20 @@ impl Held {
         if variables.is_empty() && rows.is_empty() {
             return Modified { done: true, cycles: 0.0 };
         }
-        let Some(condensed) = condensed else { return REFUSED };
+        let Some(condensed) = condensed else { return NOT_UPDATED };
         let mut expected = 0.0;
         self.changes.clear();
         let kinds: [fn(usize, f64) -> Change; 2] = [Change::Variable, Change::Row];
         let sets = [(&self.of_variables, &weights.x, &variables), (&self.of_rows, &weights.z, &rows)];
-        for ((held, wanted, span), kind) in sets.into_iter().zip(kinds) {
-            let pairs = held[span.clone()].iter().zip(&wanted[span.clone()]);
-            for (position, (held, wanted)) in span.clone().zip(pairs).filter(|(_, (held, wanted))| held != wanted) {
-                let change = kind(position, wanted - held);
+        for ((present, wanted, span), kind) in sets.into_iter().zip(kinds) {
+            let pairs = present[span.clone()].iter().zip(&wanted[span.clone()]);
+            for (position, (present, wanted)) in
+                span.clone().zip(pairs).filter(|(_, (present, wanted))| present != wanted)
+            {
+                let change = kind(position, wanted - present);
                 expected += condensed.low_rank.cycles(layout, change);
                 if expected > limit || self.terms + self.changes.len() == MOST_TERMS {
-                    return REFUSED;
+                    return NOT_UPDATED;
                 }
                 self.changes.push(change);
             }

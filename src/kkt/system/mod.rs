@@ -1,20 +1,20 @@
 //! The Newton system as the methods see it: a back end, iterative refinement, and the fallback between back ends.
 
+mod refinement;
+
 use super::condensed::Condensed;
 use super::convexity::Convexity;
+use super::factored::FactoredWeights;
 use super::general::General;
-use super::held::Held;
 use super::ldlt::Pattern;
-use super::{Backend, Factorisation, Model, Products, Triple};
-use crate::blocks::Base;
+use super::{Backend, Client, Factorisation, KktVector, Model, Products};
+use crate::blocks::Layout;
 use crate::error::Result;
-use crate::kernels::Team;
-use crate::kernels::vector::{self, max_or_nan};
-
+use crate::kernels::vector;
 use crate::problem::Problem;
+use crate::threads::Team;
 use std::time::{Duration, Instant};
 
-const MOST_REFINEMENTS: usize = 8;
 /// The shares of an interior-point iteration that a factorisation takes, and a solve with its vector passes.
 const FACTOR_SHARE: f64 = 0.6;
 const SOLVE_SHARE: f64 = 0.2;
@@ -44,49 +44,67 @@ pub struct Accuracy {
 
 struct Backends {
     chosen: Backend,
-    condensed: Option<Condensed>,
-    general: Option<General>,
+    condensed: Option<Box<Condensed>>,
+    general: Option<Box<General>>,
     fallen_back: bool,
 }
 
 impl Backends {
     fn active(&mut self) -> &mut dyn Factorisation {
         match (&mut self.condensed, &mut self.general) {
-            (Some(condensed), _) if !self.fallen_back => condensed,
-            (_, Some(general)) => general,
+            (Some(condensed), _) if !self.fallen_back => &mut **condensed,
+            (_, Some(general)) => &mut **general,
             _ => unreachable!("setup makes one back end, and falling back makes the general one"),
         }
     }
 }
 
-pub struct System {
-    backends: Backends,
-    convexity: Convexity,
-    pub curvature: Curvature,
-    pub weights: Triple,
-    pub rhs: Triple,
-    pub step: Triple,
-    /// Steps are refined until they are this accurate.
-    pub accuracy: Option<Accuracy>,
-    /// The last refined step's error, in units of `accuracy`.
-    pub error: f64,
-    /// The step before the latest corrector.
-    aside: Triple,
-    /// The model's revision and the factor behind `weights.y`.
-    equality_weight: Option<(u64, f64)>,
-    residual: Triple,
-    correction: Triple,
-    products: Products,
-    /// A refinement has replaced what the back end kept of `rhs.y`.
-    refined: bool,
-    held: Held,
-    /// Estimated cycles of an interior-point iteration.
-    pub iteration_cycles: f64,
-    /// The work of this solve, counted in such iterations.
-    pub work: f64,
+/// What a solve has spent on the system.
+#[derive(Clone, Copy, Default)]
+pub struct Statistics {
     pub factorisations: usize,
     pub factor_time: Duration,
     pub solve_time: Duration,
+}
+
+/// What a method sets before a solve, beside the last step.
+pub struct Inputs<'a> {
+    pub weights: &'a mut KktVector,
+    pub rhs: &'a mut KktVector,
+    pub step: &'a KktVector,
+}
+
+/// What a method that refines steps for itself may change after a solve. The weights belong to the factor.
+pub struct Outputs<'a> {
+    pub weights: &'a KktVector,
+    pub rhs: &'a mut KktVector,
+    pub step: &'a mut KktVector,
+}
+
+pub struct System {
+    backends: Backends,
+    convexity: Convexity,
+    curvature: Curvature,
+    weights: KktVector,
+    rhs: KktVector,
+    step: KktVector,
+    /// Steps are refined until they are this accurate.
+    accuracy: Option<Accuracy>,
+    error: f64,
+    /// The step before the latest corrector, and its error.
+    aside: KktVector,
+    error_aside: f64,
+    /// The model's revision and the factor behind `weights.y`.
+    equality_weight: Option<(u64, f64)>,
+    residual: KktVector,
+    correction: KktVector,
+    products: Products,
+    /// A refinement has replaced what the back end kept of `rhs.y`.
+    refined: bool,
+    factored: FactoredWeights,
+    iteration_cycles: f64,
+    work: f64,
+    statistics: Statistics,
 }
 
 impl System {
@@ -96,13 +114,20 @@ impl System {
         model: &Model,
         (chosen, pattern, iteration_cycles): (Backend, Option<Pattern>, f64),
         curvature: Curvature,
-        base: Base,
+        client: Client,
     ) -> Result<Self> {
-        let general = pattern.map(|pattern| General::new(problem, pattern, curvature)).transpose()?;
-        let condensed = general.is_none().then(|| Condensed::new(team.isa, &model.layout, base));
-        let zeros = || Triple::zeros(&model.layout);
+        let general = pattern.map(|pattern| General::new(problem, pattern, curvature).map(Box::new)).transpose()?;
+        let condensed = general.is_none().then(|| Box::new(Condensed::new(team.isa, &model.layout, client.base())));
+        let zeros = || KktVector::zeros(&model.layout);
+        let empty = Layout::empty(model.layout.width);
+        let (for_qps, convexity) = match client {
+            Client::Qp => {
+                (&model.layout, Convexity::new(&problem.p, general.is_some() && curvature == Curvature::Convex)?)
+            }
+            Client::Barrier => (&empty, Convexity::default()),
+        };
         Ok(Self {
-            convexity: Convexity::new(&problem.p, general.is_some() && curvature == Curvature::Convex)?,
+            convexity,
             curvature,
             backends: Backends { chosen, condensed, general, fallen_back: false },
             weights: zeros(),
@@ -110,19 +135,61 @@ impl System {
             step: zeros(),
             accuracy: None,
             error: 0.0,
-            aside: zeros(),
+            aside: KktVector::zeros(for_qps),
+            error_aside: 0.0,
             equality_weight: None,
-            residual: zeros(),
-            correction: zeros(),
-            products: Products::zeros(&model.layout),
+            residual: KktVector::zeros(for_qps),
+            correction: KktVector::zeros(for_qps),
+            products: Products::zeros(for_qps),
             refined: false,
-            held: Held::new(&model.layout),
+            factored: FactoredWeights::new(for_qps),
             iteration_cycles,
             work: 0.0,
-            factorisations: 0,
-            factor_time: Duration::ZERO,
-            solve_time: Duration::ZERO,
+            statistics: Statistics::default(),
         })
+    }
+
+    pub fn weights(&self) -> &KktVector {
+        &self.weights
+    }
+
+    pub fn rhs(&self) -> &KktVector {
+        &self.rhs
+    }
+
+    pub fn step(&self) -> &KktVector {
+        &self.step
+    }
+
+    pub fn inputs(&mut self) -> Inputs<'_> {
+        Inputs { weights: &mut self.weights, rhs: &mut self.rhs, step: &self.step }
+    }
+
+    pub fn outputs(&mut self) -> Outputs<'_> {
+        Outputs { weights: &self.weights, rhs: &mut self.rhs, step: &mut self.step }
+    }
+
+    /// Estimated cycles of an interior-point iteration.
+    pub fn iteration_cycles(&self) -> f64 {
+        self.iteration_cycles
+    }
+
+    /// The work of this solve, counted in such iterations.
+    pub fn work(&self) -> f64 {
+        self.work
+    }
+
+    pub fn statistics(&self) -> Statistics {
+        self.statistics
+    }
+
+    /// Whether `P` has to pass the check of convexity before a solve.
+    pub fn is_known_convex(&self) -> bool {
+        self.curvature == Curvature::Convex
+    }
+
+    pub fn convexity_by_diagonal(&mut self, problem: &Problem) -> Option<bool> {
+        self.convexity.by_diagonal(&problem.p)
     }
 
     pub fn is_convex(&mut self, team: &Team, problem: &Problem, model: &Model) -> bool {
@@ -145,15 +212,20 @@ impl System {
         if self.backends.general.as_mut().is_some_and(|general| std::mem::take(&mut general.ldlt.is_precise)) {
             self.forget_factor();
         }
-        (self.accuracy, self.error, self.work) = (None, 0.0, 0.0);
-        (self.factorisations, self.factor_time, self.solve_time) = (0, Duration::ZERO, Duration::ZERO);
-        if let (None, Some(general)) = (&self.backends.condensed, &mut self.backends.general) {
+        self.stop_refining();
+        (self.work, self.statistics) = (0.0, Statistics::default());
+        self.follow_model(problem, model);
+    }
+
+    /// Brings the general back end, if it is in use, up to date with the model's matrices and scaling.
+    pub fn follow_model(&mut self, problem: &Problem, model: &Model) {
+        if let (Backend::Sparse, Some(general)) = (self.backend(), &mut self.backends.general) {
             general.load(problem, model);
         }
     }
 
     /// Wipes the vectors, whose padding a diverged solve may have left not finite.
-    pub fn scrub(&mut self) {
+    pub fn clear_vectors(&mut self) {
         for triple in [&mut self.aside, &mut self.rhs, &mut self.step, &mut self.residual, &mut self.correction] {
             triple.each_mut().into_iter().for_each(|vector| vector.fill(0.0));
         }
@@ -172,24 +244,32 @@ impl System {
     pub fn fall_back(&mut self, problem: &Problem, model: &Model) -> bool {
         if self.backends.general.is_none() {
             let pattern = Pattern::new(&problem.p, &[&problem.a, &problem.g]);
-            self.backends.general = pattern.and_then(|pattern| General::new(problem, pattern, self.curvature)).ok();
+            self.backends.general =
+                pattern.and_then(|pattern| General::new(problem, pattern, self.curvature)).ok().map(Box::new);
         }
         self.backends.fallen_back =
             self.backends.general.as_mut().map(|general| general.load(problem, model)).is_some();
         self.backends.fallen_back
     }
 
-    /// Swaps the step with the one that was last set aside.
+    /// Keeps the step, before a solve whose result may not be wanted.
     pub fn set_step_aside(&mut self) {
         std::mem::swap(&mut self.step, &mut self.aside);
+        self.error_aside = self.error;
+    }
+
+    /// Returns to the step that was set aside.
+    pub fn take_step_back(&mut self) {
+        std::mem::swap(&mut self.step, &mut self.aside);
+        self.error = self.error_aside;
     }
 
     /// Gives every equality this weight in the scaled problem.
     pub fn set_equality_weights(&mut self, team: &Team, model: &Model, weight: f64) {
         if self.equality_weight.replace((model.revision, weight)) != Some((model.revision, weight)) {
             vector::scaled(team.isa, &mut self.weights.y, &model.scaling.unit_weights.y, weight);
-            if model.equality_give > 0.0 {
-                self.weights.y.iter_mut().for_each(|weight| *weight /= 1.0 + *weight * model.equality_give);
+            if model.equality_compliance > 0.0 {
+                self.weights.y.iter_mut().for_each(|weight| *weight /= 1.0 + *weight * model.equality_compliance);
             }
         }
     }
@@ -203,10 +283,10 @@ impl System {
     pub fn factor_and_solve(&mut self, team: &Team, model: &Model) -> bool {
         let started = Instant::now();
         let factored = self.backends.active().factor_and_solve(team, model, &self.weights, &self.rhs, &mut self.step);
-        self.factorisations += 1;
+        self.statistics.factorisations += 1;
         self.work += FACTOR_SHARE + SOLVE_SHARE;
         self.forget_factor();
-        self.factor_time += started.elapsed();
+        self.statistics.factor_time += started.elapsed();
         self.refined = false;
         if factored {
             self.refine(team, model);
@@ -222,21 +302,21 @@ impl System {
 
     /// Makes the next `update_and_solve` factor afresh.
     fn forget_factor(&mut self) {
-        self.held.key = None;
+        self.factored.key = None;
     }
 
     /// As `factor_and_solve`, but it keeps the last such factor, or modifies it, when that is cheaper and safe.
     pub fn update_and_solve(&mut self, team: &Team, model: &Model, low_rank: bool) -> bool {
         let started = Instant::now();
-        let condensed = self.backends.condensed.as_mut().filter(|_| low_rank && !self.backends.fallen_back);
+        let condensed = self.backends.condensed.as_deref_mut().filter(|_| low_rank && !self.backends.fallen_back);
         let limit = FACTOR_SHARE * self.iteration_cycles;
-        let modified = self.held.catch_up(team, model, (self.equality_weight, &self.weights), condensed, limit);
-        self.factor_time += started.elapsed();
+        let modified = self.factored.catch_up(team, model, (self.equality_weight, &self.weights), condensed, limit);
+        self.statistics.factor_time += started.elapsed();
         self.work += modified.cycles / self.iteration_cycles;
         if modified.done {
             self.solve(team, model, Equalities::New);
         } else if self.factor_and_solve(team, model) {
-            self.held.record(team, &model.layout, self.equality_weight, &self.weights);
+            self.factored.record(team, &model.layout, self.equality_weight, &self.weights);
         } else {
             return false;
         }
@@ -248,7 +328,7 @@ impl System {
         let started = Instant::now();
         let equalities = if std::mem::take(&mut self.refined) { Equalities::New } else { equalities };
         self.backends.active().solve(team, model, &self.weights, &self.rhs, equalities, &mut self.step);
-        self.solve_time += started.elapsed();
+        self.statistics.solve_time += started.elapsed();
         self.work += SOLVE_SHARE;
         self.refine(team, model);
     }
@@ -258,59 +338,7 @@ impl System {
         if self.accuracy.is_none() {
             let started = Instant::now();
             self.backends.active().complete(team, model, &self.weights, &self.rhs, &mut self.step);
-            self.solve_time += started.elapsed();
+            self.statistics.solve_time += started.elapsed();
         }
-    }
-
-    fn refine(&mut self, team: &Team, model: &Model) {
-        let Some(accuracy) = self.accuracy else { return };
-        let started = Instant::now();
-        self.backends.active().complete(team, model, &self.weights, &self.rhs, &mut self.step);
-        self.error = self.measure(team, model, accuracy);
-        for _ in 0..MOST_REFINEMENTS {
-            if self.error <= 1.0 || self.error.is_nan() {
-                break;
-            }
-            self.refined = true;
-            let backend = self.backends.active();
-            backend.solve(team, model, &self.weights, &self.residual, Equalities::New, &mut self.correction);
-            backend.complete(team, model, &self.weights, &self.residual, &mut self.correction);
-            // `measure` left `G·dx − dv` in the products. The corrected step goes where the correction was, so that
-            // the old one can come back.
-            vector::add_scaled(team.isa, &mut self.correction.z, &self.products.gx, 1.0);
-            for (correction, step) in self.correction.each_mut().into_iter().zip(self.step.each()) {
-                vector::add_scaled(team.isa, correction, step, 1.0);
-            }
-            std::mem::swap(&mut self.step, &mut self.correction);
-            let (before, after) = (self.error, self.measure(team, model, accuracy));
-            if after < before {
-                self.error = after;
-            } else {
-                std::mem::swap(&mut self.step, &mut self.correction);
-            }
-            if after > 0.5 * before || after.is_nan() {
-                break;
-            }
-        }
-        self.solve_time += started.elapsed();
-    }
-
-    /// Puts the step's residual into `residual` and returns its size.
-    fn measure(&mut self, team: &Team, model: &Model, accuracy: Accuracy) -> f64 {
-        let Self { weights, rhs, step, residual, products, .. } = self;
-        let isa = team.isa;
-        residual.z.copy_from_slice(&rhs.z);
-        vector::add_product(isa, &mut residual.z, &weights.z, &step.z);
-        model.multiply(team, [&step.x, &step.y, &residual.z], products);
-        vector::combination(isa, &mut residual.x, &products.px, &products.pull, 1.0);
-        vector::add_product(isa, &mut residual.x, &weights.x, &step.x);
-        vector::add_scaled(isa, &mut residual.x, &rhs.x, 1.0);
-        vector::combination(isa, &mut residual.y, &products.ax, &rhs.y, 1.0);
-        vector::subtract_quotient(isa, &mut residual.y, &step.y, &weights.y);
-        // A row without weight has no step worth checking.
-        vector::difference_where(isa, &mut products.gx, &step.z, &weights.z);
-        vector::product(isa, &mut residual.z, &weights.z, &products.gx);
-        let primal = max_or_nan(vector::norm(isa, &residual.y).0, vector::norm(isa, &products.gx).0);
-        max_or_nan(vector::norm(isa, &residual.x).0 / accuracy.dual, primal / accuracy.primal)
     }
 }

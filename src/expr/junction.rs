@@ -1,0 +1,65 @@
+//! The chain rule across junctions.
+//!
+//! An integrator evaluates the same small function many times in a row, at states `s` that soon depend on every
+//! variable. It marks these states and their rates as *junctions*. Between two junctions, derivatives are taken by the
+//! states, where they are sparse, and only then carried over to the variables (Griewank and Walther 2008, section 10.2):
+//!
+//! ```text
+//! ∇f = Σᵢ ∂f/∂sᵢ ∇sᵢ,        H += Σᵢ ∇sᵢ (Σⱼ ∂²f/∂sᵢ∂sⱼ ∇sⱼ)'
+//! ```
+
+use super::gradient::{Gradient, Hessian, add_scaled};
+use super::{Graph, Id};
+use std::collections::BTreeMap;
+
+/// The junctions' columns follow those of the variables and the parameters.
+const FIRST_COLUMN: u32 = 3 << 30;
+
+#[derive(Default)]
+pub struct Junctions {
+    /// Each junction's gradient by the variables.
+    gradients: Vec<Gradient>,
+}
+
+impl Junctions {
+    /// Adds a junction with this gradient by the variables and the earlier junctions, and returns its column.
+    pub fn add(&mut self, graph: &mut Graph, local: &Gradient) -> u32 {
+        let gradient = self.by_variables(graph, local);
+        self.gradients.push(gradient);
+        FIRST_COLUMN + self.gradients.len() as u32 - 1
+    }
+
+    pub fn by_variables(&self, graph: &mut Graph, local: &[(u32, Id)]) -> Gradient {
+        let (direct, indirect) = local.split_at(local.partition_point(|entry| entry.0 < FIRST_COLUMN));
+        let mut gradient = direct.to_vec();
+        for &(column, slope) in indirect {
+            add_scaled(graph, &mut gradient, slope, &self.gradients[(column - FIRST_COLUMN) as usize]);
+        }
+        gradient
+    }
+
+    /// Adds a Hessian by the variables and the junctions to one by the variables.
+    pub fn carry_over(&self, graph: &mut Graph, local: Hessian, total: &mut Hessian) {
+        let mut rows: BTreeMap<u32, Gradient> = BTreeMap::new();
+        for (i, j, curvature) in local.into_entries() {
+            if j < FIRST_COLUMN {
+                total.add(graph, i, j, curvature);
+                continue;
+            }
+            rows.entry(i).or_default().push((j, curvature));
+            if i != j {
+                rows.entry(j).or_default().push((i, curvature));
+            }
+        }
+        let one = graph.constant(1.0);
+        for (column, row) in rows {
+            let (left, right) = (self.by_variables(graph, &[(column, one)]), self.by_variables(graph, &row));
+            for (i, along_i) in left {
+                for &(j, along_j) in right.iter().filter(|entry| i <= entry.0) {
+                    let term = graph.mul(along_i, along_j);
+                    total.add(graph, i, j, term);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,342 @@
+//! The barrier problem's variables `w`, with their bounds and the bounds' multipliers, and the passes over them.
+//!
+//! For a bound at the distance `s` with the multiplier `z`, a Newton step aims at `s·z = t`:
+//!
+//! ```text
+//! Δz = (t − z·Δs)/s − z,        t = μ, or with Mehrotra's correction μ − Δs_affine·Δz_affine
+//! ```
+
+use crate::kernels::vector::{self, Peak};
+use crate::kernels::{Buffer, Isa, MAX_LANES, On, Vector, dispatch, elementary};
+use crate::qp::{Pair, StepLengths};
+
+/// How far a multiplier may stray from `μ/s`, as a factor (κ_Σ of Wächter and Biegler).
+const CENTRALITY: f64 = 1e10;
+/// A variable with one bound costs this times `μ` for each unit, or the barrier would push it to infinity (κ_d).
+const DAMPING: f64 = 1e-5;
+/// The distances of this many chunks are multiplied before a logarithm is taken.
+const CHUNKS_PER_LOGARITHM: usize = 4;
+
+/// What a step changes.
+#[derive(Clone)]
+pub struct Position {
+    pub value: Buffer,
+    /// Of the lower and the upper bounds; zero where there is none.
+    pub multipliers: [Buffer; 2],
+}
+
+impl Position {
+    pub fn copy_from(&mut self, other: &Self) {
+        self.value.copy_from_slice(&other.value);
+        self.multipliers.iter_mut().zip(&other.multipliers).for_each(|(to, from)| to.copy_from_slice(from));
+    }
+}
+
+pub struct Variables {
+    isa: Isa,
+    len: usize,
+    pub at: Position,
+    /// Infinite for a fixed variable, which has no barrier.
+    bounds: [Buffer; 2],
+    /// The size of a scaled unit of each; zero for one that is fixed.
+    pub units: Buffer,
+    pub finite_bounds: usize,
+}
+
+/// The products `s·z` that a step aims at.
+#[derive(Clone, Copy)]
+pub struct Target<'a> {
+    pub mu: f64,
+    /// The affine step, whose second-order term is to be made up for.
+    pub affine: Option<&'a [f64]>,
+}
+
+impl Target<'_> {
+    pub fn central(mu: f64) -> Self {
+        Self { mu, affine: None }
+    }
+}
+
+/// The errors of the dual and the complementarity conditions.
+#[derive(Clone, Copy, Default)]
+pub struct Conditions {
+    /// The largest entry of the Lagrangian's gradient, and of that times its variable's unit.
+    pub dual: f64,
+    pub dual_in_units: f64,
+    pub least_product: f64,
+    pub mean_product: f64,
+    pub largest_product: f64,
+    pub mean_multiplier: f64,
+}
+
+impl Variables {
+    pub fn new(isa: Isa, capacity: usize) -> Self {
+        let zeros = || Buffer::zeros(capacity.next_multiple_of(MAX_LANES));
+        let at = Position { value: zeros(), multipliers: [zeros(), zeros()] };
+        Self { isa, len: 0, at, bounds: [zeros(), zeros()], units: zeros(), finite_bounds: 0 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn clear(&mut self) {
+        (self.len, self.finite_bounds) = (0, 0);
+        let (Position { value, multipliers: [of_lower, of_upper] }, [lower, upper]) = (&mut self.at, &mut self.bounds);
+        [value, of_lower, of_upper, &mut self.units].into_iter().for_each(|vector| vector.fill(0.0));
+        lower.fill(f64::NEG_INFINITY);
+        upper.fill(f64::INFINITY);
+    }
+
+    /// Adds a variable, moved inside its bounds by the share `push` of their size, with a multiplier that is signed as
+    /// in a QP. Returns its value.
+    pub fn push(&mut self, value: f64, [lower, upper]: [f64; 2], unit: f64, push: f64, multiplier: f64) -> f64 {
+        let margin = |bound: f64| if bound.is_finite() { push * bound.abs().max(unit).min(upper - lower) } else { 0.0 };
+        let (k, value) = (self.len, value.max(lower + margin(lower)).min(upper - margin(upper)));
+        (self.at.value[k], self.len) = (value, k + 1);
+        // Bounds with no number between them fix the variable too.
+        if lower < value && value < upper {
+            (self.bounds[0][k], self.bounds[1][k], self.units[k]) = (lower, upper, unit);
+            (self.at.multipliers[0][k], self.at.multipliers[1][k]) = ((-multiplier).max(0.0), multiplier.max(0.0));
+            self.finite_bounds += usize::from(lower.is_finite()) + usize::from(upper.is_finite());
+        }
+        value
+    }
+
+    /// Sets each bound's multiplier by a rule that is given its present one, its distance, and the variable's unit.
+    pub fn set_multipliers(&mut self, rule: impl Fn(f64, f64, f64) -> f64) {
+        for (multipliers, bounds) in self.at.multipliers.iter_mut().zip(&self.bounds) {
+            for (k, z) in multipliers[..self.len].iter_mut().enumerate() {
+                *z = if bounds[k].is_finite() {
+                    rule(*z, (self.at.value[k] - bounds[k]).abs(), self.units[k])
+                } else {
+                    0.0
+                };
+            }
+        }
+    }
+
+    /// `gradient` is the Lagrangian's, without the bounds.
+    pub fn conditions(&self, gradient: &[f64]) -> Conditions {
+        dispatch!(self.isa, conditions(self, gradient))
+    }
+
+    /// The curvature `Σ z/s + shift/unit²`, which is infinite for a fixed variable.
+    pub fn curvature(&self, shift: f64, out: &mut [f64]) {
+        dispatch!(self.isa, curvature(self, shift, out))
+    }
+
+    /// `out = gradient + the barrier's gradient`, and zero for a fixed variable.
+    pub fn add_barrier_gradient(&self, gradient: &[f64], target: Target, out: &mut [f64]) {
+        dispatch!(self.isa, add_barrier_gradient(self, gradient, target, out))
+    }
+
+    /// The longest lengths, up to one, that go at most `share` of the way to a bound or to a zero multiplier.
+    pub fn lengths(&self, step: &[f64], target: Target, share: f64) -> StepLengths {
+        StepLengths::to_boundary(dispatch!(self.isa, largest_falls(self, step, target)), share)
+    }
+
+    /// The mean product `s·z` after an affine step of these lengths.
+    pub fn mean_product_after(&self, step: &[f64], lengths: StepLengths) -> f64 {
+        dispatch!(self.isa, products_after(self, step, lengths)) / self.finite_bounds.max(1) as f64
+    }
+
+    /// The barrier for a `μ` of one, `length` along a step.
+    pub fn barrier(&self, step: &[f64], length: f64) -> f64 {
+        dispatch!(self.isa, barrier(self, step, length))
+    }
+
+    /// Its slope along a step, and the step's largest entry relative to its variable.
+    pub fn barrier_slope(&self, step: &[f64]) -> (f64, f64) {
+        dispatch!(self.isa, barrier_slope(self, step))
+    }
+
+    /// The values `length` along a step, exactly as `advance` would leave them.
+    pub fn moved(&self, step: &[f64], length: f64, out: &mut [f64]) {
+        vector::combination(self.isa, &mut out[..self.len.next_multiple_of(MAX_LANES)], &self.at.value, step, length);
+    }
+
+    pub fn advance(&mut self, step: &[f64], target: Target, lengths: StepLengths) {
+        dispatch!(self.isa, advance(self, step, target, lengths))
+    }
+
+    #[inline(always)]
+    fn chunks<V: Vector>(&self) -> std::ops::Range<usize> {
+        0..self.len.div_ceil(V::W)
+    }
+
+    #[inline(always)]
+    fn sides<V: Vector>(&self, i: usize) -> [Side<V>; 2] {
+        let value = V::view(&self.at.value)[i];
+        let [of_lower, of_upper] = &self.at.multipliers;
+        [
+            Side::new(1.0, value - V::view(&self.bounds[0])[i], V::view(of_lower)[i]),
+            Side::new(-1.0, V::view(&self.bounds[1])[i] - value, V::view(of_upper)[i]),
+        ]
+    }
+
+    /// The slope of the damping term for a `μ` of one.
+    #[inline(always)]
+    fn damping<V: Vector>(&self, i: usize, [lower, upper]: [Side<V>; 2]) -> V {
+        let slope = V::splat(DAMPING) / V::view(&self.units)[i];
+        lower.if_present(slope, V::zero()) - upper.if_present(slope, V::zero())
+    }
+}
+
+/// The lower or the upper bounds of one chunk.
+#[derive(Clone, Copy)]
+struct Side<V> {
+    /// How the distance changes with the variable.
+    sign: V,
+    distance: V,
+    /// `1/distance`, which is zero without a bound.
+    inverse: V,
+    multiplier: V,
+}
+
+impl<V: Vector> Side<V> {
+    #[inline(always)]
+    fn new(sign: f64, distance: V, multiplier: V) -> Self {
+        Self { sign: V::splat(sign), distance, inverse: V::splat(1.0) / distance, multiplier }
+    }
+
+    #[inline(always)]
+    fn if_present(self, then: V, otherwise: V) -> V {
+        self.distance.if_less(V::splat(f64::INFINITY), then, otherwise)
+    }
+
+    #[inline(always)]
+    fn target(self, target: Target, i: usize) -> V {
+        let Some(affine) = target.affine else { return V::splat(target.mu) };
+        let opening = self.sign * V::view(affine)[i];
+        (self.multiplier * opening).mul_add(opening.mul_add(self.inverse, V::splat(1.0)), V::splat(target.mu))
+    }
+
+    #[inline(always)]
+    fn pair(self, step: V, target: V) -> Pair<V> {
+        let (s, z, ds) = (self.distance, self.multiplier, self.sign * step);
+        Pair { s, z, ds, dz: z.neg_mul_add(ds, target) * self.inverse - z }
+    }
+}
+
+#[inline(always)]
+fn conditions<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64]) -> Conditions {
+    let (mut dual, mut in_units, mut products, mut multipliers) = (Peak::new(), Peak::new(), V::zero(), V::zero());
+    let (mut least, mut largest) = (V::splat(f64::INFINITY), V::zero());
+    for i in own.chunks::<V>() {
+        let (unit, mut residual) = (V::view(&own.units)[i], V::view(gradient)[i]);
+        for side in own.sides::<V>(i) {
+            let product = side.if_present(side.distance * side.multiplier, V::zero());
+            (least, largest) = (side.if_present(least.min(product), least), largest.max(product));
+            (products, multipliers) = (products + product, side.multiplier.mul_add(unit, multipliers));
+            residual = side.sign.neg_mul_add(side.multiplier, residual);
+        }
+        dual.see(V::zero().if_less(unit, residual, V::zero()));
+        in_units.see(residual * unit);
+    }
+    let count = own.finite_bounds.max(1) as f64;
+    Conditions {
+        dual: dual.norm().0,
+        dual_in_units: in_units.norm().0,
+        least_product: -(-least).largest(),
+        mean_product: products.sum() / count,
+        largest_product: largest.largest(),
+        mean_multiplier: multipliers.sum() / count,
+    }
+}
+
+#[inline(always)]
+fn curvature<V: Vector>(_: On<V>, own: &Variables, shift: f64, out: &mut [f64]) {
+    for i in own.chunks::<V>() {
+        let ([lower, upper], unit) = (own.sides::<V>(i), V::view(&own.units)[i]);
+        let sum = lower
+            .multiplier
+            .mul_add(lower.inverse, upper.multiplier.mul_add(upper.inverse, V::splat(shift) / (unit * unit)));
+        V::view_mut(out)[i] = V::zero().if_less(unit, sum, V::splat(f64::INFINITY));
+    }
+}
+
+#[inline(always)]
+fn add_barrier_gradient<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64], target: Target, out: &mut [f64]) {
+    for i in own.chunks::<V>() {
+        let sides = own.sides::<V>(i);
+        let mut sum = own.damping(i, sides).mul_add(V::splat(target.mu), V::view(gradient)[i]);
+        for side in sides {
+            sum = (side.sign * side.inverse).neg_mul_add(side.target(target, i), sum);
+        }
+        V::view_mut(out)[i] = V::zero().if_less(V::view(&own.units)[i], sum, V::zero());
+    }
+}
+
+/// The largest shares of a distance, and of a multiplier, that the whole step takes away.
+#[inline(always)]
+fn largest_falls<V: Vector>(_: On<V>, own: &Variables, step: &[f64], target: Target) -> [f64; 2] {
+    let (mut primal, mut dual) = (V::zero(), V::zero());
+    for i in own.chunks::<V>() {
+        let step = V::view(step)[i];
+        for side in own.sides::<V>(i) {
+            let Pair { z, ds, dz, .. } = side.pair(step, side.target(target, i));
+            primal = primal.max(-ds * side.inverse);
+            dual = side.if_present(dual.max(-dz / z), dual);
+        }
+    }
+    [primal.largest(), dual.largest()]
+}
+
+#[inline(always)]
+fn products_after<V: Vector>(_: On<V>, own: &Variables, step: &[f64], lengths: StepLengths) -> f64 {
+    let mut sum = V::zero();
+    for i in own.chunks::<V>() {
+        let step = V::view(step)[i];
+        for side in own.sides::<V>(i) {
+            let (distance, multiplier) = side.pair(step, V::zero()).after(lengths);
+            sum = side.if_present(distance.mul_add(multiplier, sum), sum);
+        }
+    }
+    sum.sum()
+}
+
+#[inline(always)]
+fn barrier<V: Vector>(_: On<V>, own: &Variables, step: &[f64], length: f64) -> f64 {
+    let (mut sum, mut product, chunks) = (V::zero(), V::splat(1.0), own.chunks::<V>());
+    for i in chunks.clone() {
+        // The distances are those of the value as it would be rounded.
+        let (sides, value) = (own.sides::<V>(i), V::view(step)[i].mul_add(V::splat(length), V::view(&own.at.value)[i]));
+        for (side, bounds) in sides.into_iter().zip(&own.bounds) {
+            product = side.if_present(product * (side.sign * (value - V::view(bounds)[i])).max(V::zero()), product);
+        }
+        let damping = own.damping(i, sides);
+        sum = damping.mul_add(value, sum);
+        if (i + 1) % CHUNKS_PER_LOGARITHM == 0 || i + 1 == chunks.end {
+            (sum, product) = (sum - elementary::ln(product), V::splat(1.0));
+        }
+    }
+    sum.sum()
+}
+
+#[inline(always)]
+fn barrier_slope<V: Vector>(_: On<V>, own: &Variables, step: &[f64]) -> (f64, f64) {
+    let (mut slope, mut largest) = (V::zero(), V::zero());
+    for i in own.chunks::<V>() {
+        let (sides @ [lower, upper], step) = (own.sides::<V>(i), V::view(step)[i]);
+        slope = (own.damping(i, sides) + upper.inverse - lower.inverse).mul_add(step, slope);
+        let size = V::view(&own.at.value)[i].abs() + V::view(&own.units)[i];
+        largest = largest.max(step.abs() / size.max(V::splat(f64::MIN_POSITIVE)));
+    }
+    (slope.sum(), largest.largest())
+}
+
+#[inline(always)]
+fn advance<V: Vector>(_: On<V>, own: &mut Variables, step: &[f64], target: Target, lengths: StepLengths) {
+    for i in own.chunks::<V>() {
+        let (sides, step) = (own.sides::<V>(i), V::view(step)[i]);
+        let value = step.mul_add(V::splat(lengths.primal), V::view(&own.at.value)[i]);
+        for (k, side) in sides.into_iter().enumerate() {
+            let (_, moved) = side.pair(step, side.target(target, i)).after(lengths);
+            let central = V::splat(target.mu) / (value - V::view(&own.bounds[k])[i]).abs();
+            let kept = moved.max(central * V::splat(1.0 / CENTRALITY)).min(central * V::splat(CENTRALITY));
+            V::view_mut(&mut own.at.multipliers[k])[i] = kept;
+        }
+        V::view_mut(&mut own.at.value)[i] = value;
+    }
+}

@@ -1,0 +1,181 @@
+//! The methods that a solver has planned for, and which runs when.
+//!
+//! | `nlp_method` | start | first   | if that fails or stalls             |
+//! |--------------|-------|---------|-------------------------------------|
+//! | `auto`       | cold  | barrier | SQP, from the same start            |
+//! | `auto`       | warm  | SQP     | barrier, cold from SQP's best point |
+//! | any other    | any   | that    | nothing                             |
+
+use crate::error::Result;
+use crate::kernels::Isa;
+use crate::kkt::Backend;
+use crate::nlp::Kind;
+use crate::nlp::barrier::Barrier;
+use crate::nlp::functions::Functions;
+use crate::nlp::model::Description;
+use crate::nlp::program::{Iterate, Optimality, Program};
+use crate::nlp::progress::{End, Patience, Progress};
+use crate::nlp::sqp::Sqp;
+use crate::problem::Problem;
+use crate::qp::{Hessian, NlpMethod, Settings, Status};
+
+/// Past this many variables `auto` plans for the barrier method alone: SQP would more than double the memory.
+const MOST_VARIABLES_FOR_BOTH: usize = 100_000;
+/// Warm SQP halves its error every step or two. The barrier method may wander for long, and only a standstill counts.
+const SQP_PATIENCE: Patience = Patience::ToHalveTheError(12);
+const BARRIER_PATIENCE: Patience = Patience::ToMove(40);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Method {
+    Sqp,
+    Barrier,
+}
+
+pub struct Methods {
+    sqp: Option<Box<Sqp>>,
+    barrier: Option<Box<Barrier>>,
+    /// The method whose functions the program holds, and the other's if its Hessian is another.
+    current: Method,
+    other_functions: Option<Box<Functions>>,
+    /// With both methods: the start, and then the first method's result.
+    aside: Option<Iterate>,
+}
+
+fn is_exact(method: Method, model: &Description, settings: &Settings) -> bool {
+    let has = |kind: Kind| model.terms.iter().any(|term| term.kind == kind);
+    let by_default = method == Method::Barrier || !has(Kind::Residual) || has(Kind::Cost);
+    settings.hessian.map_or(by_default, |hessian| hessian == Hessian::Exact)
+}
+
+fn first_method(settings: &Settings) -> Method {
+    if settings.nlp_method == Some(NlpMethod::Sqp) { Method::Sqp } else { Method::Barrier }
+}
+
+fn compile_for(method: Method, model: &Description, settings: &Settings) -> Result<(Functions, Problem)> {
+    Functions::new(model, is_exact(method, model, settings), settings.simd.unwrap_or_else(Isa::best), settings.threads)
+}
+
+impl Methods {
+    /// Compiles the terms into a program, and plans for the methods that the settings allow.
+    pub fn new(model: &Description, settings: &Settings) -> Result<(Self, Program)> {
+        let current = first_method(settings);
+        let (functions, problem) = compile_for(current, model, settings)?;
+        let (program, mut methods) =
+            (Program::new(functions)?, Self { sqp: None, barrier: None, current, other_functions: None, aside: None });
+        match current {
+            Method::Sqp => methods.sqp = Some(Box::new(Sqp::new(&program, problem, settings)?)),
+            Method::Barrier => methods.barrier = Some(Box::new(Barrier::new(&program, problem, settings)?)),
+        }
+        if settings.nlp_method.is_none() && model.variables.len() <= MOST_VARIABLES_FOR_BOTH {
+            methods.plan_for_sqp(&program, model, settings)?;
+        }
+        Ok((methods, program))
+    }
+
+    /// Does nothing if there is a plan.
+    pub fn plan_for_sqp(&mut self, program: &Program, model: &Description, settings: &Settings) -> Result<()> {
+        let (None, Some(barrier)) = (&self.sqp, &self.barrier) else { return Ok(()) };
+        let (functions, problem) =
+            if is_exact(Method::Sqp, model, settings) == is_exact(Method::Barrier, model, settings) {
+                (None, barrier.blank_problem())
+            } else {
+                let (functions, problem) = compile_for(Method::Sqp, model, settings)?;
+                (Some(Box::new(functions)), problem)
+            };
+        self.sqp = Some(Box::new(Sqp::new(program, problem, settings)?));
+        (self.other_functions, self.aside) = (functions, Some(program.blank_iterate()));
+        Ok(())
+    }
+
+    pub fn backend(&self) -> Backend {
+        match (&self.sqp, &self.barrier) {
+            (_, Some(barrier)) if self.current == Method::Barrier => barrier.backend(),
+            (sqp, _) => sqp.as_ref().map_or(Backend::Multistage, |sqp| sqp.backend()),
+        }
+    }
+
+    fn turn_to(&mut self, method: Method, program: &mut Program) {
+        if std::mem::replace(&mut self.current, method) != method
+            && let Some(other) = &mut self.other_functions
+        {
+            other.time = program.functions.time;
+            std::mem::swap(&mut **other, &mut program.functions);
+        }
+    }
+
+    /// SQP must have been planned for.
+    pub fn with_sqp<R>(&mut self, program: &mut Program, work: impl FnOnce(&mut Sqp, &mut Program) -> R) -> R {
+        self.turn_to(Method::Sqp, program);
+        let sqp = self.sqp.as_mut().expect("SQP is planned for");
+        let _awake = sqp.team().wake();
+        work(sqp, program)
+    }
+
+    fn run(
+        &mut self,
+        method: Method,
+        program: &mut Program,
+        point: &mut Iterate,
+        is_warm: bool,
+        progress: &mut Progress,
+    ) -> End {
+        self.turn_to(method, program);
+        let outcome = match self.barrier.as_mut().filter(|_| method == Method::Barrier) {
+            Some(barrier) => {
+                let _awake = barrier.team().wake();
+                barrier.solve(program, point, is_warm, progress)
+            }
+            None => self.with_sqp(program, |sqp, program| sqp.solve(program, point, is_warm, progress)),
+        };
+        outcome.err().unwrap_or(End::Status(Status::Solved))
+    }
+
+    pub fn solve(&mut self, program: &mut Program, point: &mut Iterate, is_warm: bool, progress: &mut Progress) -> End {
+        let Some(mut aside) = self.aside.take() else {
+            return self.run(self.current, program, point, is_warm, progress);
+        };
+        aside.copy_from(point);
+        let end = self.run_in_turn(program, point, &mut aside, is_warm, progress);
+        self.aside = Some(aside);
+        end
+    }
+
+    fn run_in_turn(
+        &mut self,
+        program: &mut Program,
+        point: &mut Iterate,
+        aside: &mut Iterate,
+        is_warm: bool,
+        progress: &mut Progress,
+    ) -> End {
+        let (first, second, patience) = if is_warm {
+            (Method::Sqp, Method::Barrier, SQP_PATIENCE)
+        } else {
+            (Method::Barrier, Method::Sqp, BARRIER_PATIENCE)
+        };
+        if !is_warm {
+            self.sqp.iter_mut().for_each(|sqp| sqp.forget());
+        }
+        progress.set_patience(patience);
+        let first_end = self.run(first, program, point, is_warm, progress);
+        // Without a best point, the functions have failed at the start itself.
+        let Some(first_best) = progress.best.filter(|_| first_end.is_failure()) else { return first_end };
+        progress.note(format_args!("going over to {}", if is_warm { "the barrier method" } else { "SQP" }));
+        point.x.copy_from_slice(if is_warm { &progress.observers.best.x } else { &aside.x });
+        point.multipliers.fill(0.0);
+        point.z_box.fill(0.0);
+        aside.copy_from(&progress.observers.best);
+        progress.set_patience(if is_warm { Patience::Endless } else { BARRIER_PATIENCE });
+        let second_end = self.run(second, program, point, false, progress);
+        let is_worse = matches!(second_end, End::Stuck(_) | End::Evaluation(_) | End::Status(Status::IterationLimit));
+        if !is_warm
+            && is_worse
+            && (second_end.is_failure() || matches!(first_end, End::Status(Status::LocallyInfeasible)))
+        {
+            let (found, excess): (Optimality, f64) = first_best;
+            progress.keep(aside, &found, excess);
+            return first_end;
+        }
+        second_end
+    }
+}

@@ -1,0 +1,197 @@
+//! An optimal-control problem that was written as a general QP, and its translation to the optimal-control form.
+//!
+//! Users of solvers with the single constraint `l ≤ Ax ≤ u` write the dynamics as rows with `l = u`, bounds as rows
+//! of the identity, and soft limits with slack variables. The pattern alone decides which row is which, so updates
+//! may relax a row and restore it; `load` says whether the present values have a translation. That is exact but for
+//! the rounding of a limit divided by its row's one coefficient.
+
+mod layout;
+mod limits;
+mod rows;
+mod sources;
+
+use super::stages::{OcpSize, Staged, Stages};
+use super::{Changes, Order, Problem, Sparse};
+use layout::Layout;
+use limits::{Limits, SlackErrors};
+use rows::{NO_ENTRY, Point, PointMut, Rows, Watch, value_of};
+use sources::Sources;
+
+/// What one of the user's limits is in the translation.
+#[derive(Clone, Copy)]
+enum Role {
+    Dynamics(u32),
+    Source(u32),
+    EmptyRow,
+}
+
+/// The row that defines a state from the stage before, and that state's coefficient there.
+struct Dynamics {
+    row: u32,
+    pivot: u32,
+    sign: f64,
+}
+
+pub struct Recast {
+    pub size: OcpSize,
+    /// The user's column of each variable.
+    columns: Vec<u32>,
+    dynamics: Vec<Dynamics>,
+    /// The user's entry behind each entry of `P`, of `A` past the initial state's, and of `G`.
+    entries: [Vec<u32>; 3],
+    limits: Limits,
+    roles: Vec<Role>,
+    watch: Watch,
+    /// Whether the last `load` succeeded.
+    is_loaded: bool,
+}
+
+/// A matrix whose values are the numbers of the user's entries, and these numbers in its order.
+fn numbered(rows: usize, cols: usize, entries: &[(usize, usize, f64)]) -> (Sparse, Vec<u32>) {
+    let mut matrix = Sparse::from_entries(rows, cols, entries);
+    let numbers = matrix.values.iter_mut().map(|value| std::mem::replace(value, 1.0) as u32).collect();
+    (matrix, numbers)
+}
+
+/// Returns whether any value is new.
+fn assign(values: &mut [f64], new: impl Iterator<Item = f64>) -> bool {
+    values.iter_mut().zip(new).fold(false, |any, (value, new)| any | (std::mem::replace(value, new) != new))
+}
+
+impl Recast {
+    /// With the pattern of the translation, whose values `load` gives.
+    pub fn find(user: &Problem) -> Option<(Self, Problem, Staged)> {
+        let rows = Rows::new(user)?;
+        let (layout, pivots) = Layout::find(user, &rows)?;
+        let (states, n) = (layout.states, layout.variables());
+        let (mut of_p, mut of_a) = (Vec::new(), (0..states).map(|i| (i, i, f64::from(NO_ENTRY))).collect::<Vec<_>>());
+        for (entry, (row, col, _)) in (0..).zip(user.p.entries()) {
+            match (layout.place(row), layout.place(col)) {
+                (Some(i), Some(j)) if layout.stage(i) == layout.stage(j) => {
+                    of_p.push((i.min(j), i.max(j), f64::from(entry)))
+                }
+                (None, None) if row == col => {}
+                _ => return None,
+            }
+        }
+        for (equality, &(row, _)) in (states..).zip(&pivots) {
+            for &(col, entry) in rows.entries(row as usize) {
+                of_a.push((equality, layout.place(col as usize)?, f64::from(entry)));
+            }
+        }
+        let (sources, size, of_g) = Sources::new(user, &rows, &layout, pivots.iter().map(|pivot| pivot.0))?;
+        let (mut problem, staged) = Stages::ocp(size, Order::RowMajor).and_then(|stages| stages.build()).ok()?;
+        let (equalities, inequalities) = (problem.size.equalities, problem.size.inequalities);
+        let [p, a, g] = [numbered(n, n, &of_p), numbered(equalities, n, &of_a), numbered(inequalities, n, &of_g)];
+        problem.p.replace(p.0);
+        problem.a.replace(a.0);
+        problem.g.replace(g.0);
+        let mut roles = vec![Role::EmptyRow; rows.len() + user.size.variables];
+        (0..).zip(&pivots).for_each(|(number, pivot)| roles[pivot.0 as usize] = Role::Dynamics(number));
+        (0..).zip(&sources.all).for_each(|(number, source)| roles[source.limit as usize] = Role::Source(number));
+        let recast = Self {
+            watch: Watch::new(roles.len()),
+            roles,
+            is_loaded: false,
+            size,
+            columns: (0..n).map(|place| layout.column(place) as u32).collect(),
+            dynamics: pivots.into_iter().map(|(row, pivot)| Dynamics { row, pivot, sign: 1.0 }).collect(),
+            entries: [p.1, a.1, g.1],
+            limits: Limits::new(sources, states),
+        };
+        Some((recast, problem, staged))
+    }
+
+    pub fn has_slacks(&self) -> bool {
+        !self.limits.sources.slacks.is_empty()
+    }
+
+    /// Takes over what has changed. Returns false, with `own` partly changed, if the values have no translation.
+    /// The initial state may pass a bound of its own by the share `allowance`, as a measured one does by rounding.
+    pub fn load(&mut self, user: &Problem, changes: Changes, own: &mut Problem, allowance: f64) -> bool {
+        let changes = if self.is_loaded { changes } else { Changes::ALL };
+        if changes.p {
+            own.changes.p |= assign(&mut own.p.values, self.entries[0].iter().map(|&k| user.p.values[k as usize]));
+        }
+        if changes.c {
+            own.changes.c |= assign(&mut own.c, self.columns.iter().map(|&col| user.c[col as usize]));
+        }
+        let mut is_outdated = !std::mem::take(&mut self.is_loaded);
+        if changes.a || changes.g {
+            let Some(has_new_signs) = self.load_rows(user, own) else { return false };
+            let Some(has_new_scales) = self.limits.sources.load_coefficients(user) else { return false };
+            is_outdated |= has_new_signs || has_new_scales;
+        }
+        is_outdated |= (changes.c || changes.p) && self.limits.load_costs_of_slacks(user, changes.p);
+        if changes.b || changes.bounds {
+            self.watch.look(user);
+            is_outdated = is_outdated || !self.watch.moved.iter().all(|&limit| self.follow(user, limit, own));
+        }
+        own.changes.b |= is_outdated || changes.b || changes.bounds;
+        self.is_loaded = (!is_outdated
+            || ((0..self.dynamics.len()).all(|number| self.load_offset(user, number, own))
+                && self.limits.load(user, own)))
+            && self.limits.load_initial_state(user, &mut own.b, allowance);
+        self.is_loaded
+    }
+
+    /// Passes on one limit that has moved. Returns false if all have to be loaded anew.
+    fn follow(&self, user: &Problem, limit: u32, own: &mut Problem) -> bool {
+        match self.roles[limit as usize] {
+            Role::Dynamics(number) => self.load_offset(user, number as usize, own),
+            Role::Source(number) if self.limits.sources.initial.contains(&(number as usize)) => true,
+            Role::Source(number) => self.limits.follow(user, number as usize, own),
+            Role::EmptyRow => false,
+        }
+    }
+
+    /// Returns false unless that row of the dynamics is an equality.
+    fn load_offset(&self, user: &Problem, number: usize, own: &mut Problem) -> bool {
+        let (lower, upper) = rows::limits_of(user, self.dynamics[number].row);
+        own.b[self.size.states + number] = self.dynamics[number].sign * lower;
+        lower == upper
+    }
+
+    /// Says whether a pivot has changed its sign. `None` if one is not 1 or −1.
+    fn load_rows(&mut self, user: &Problem, own: &mut Problem) -> Option<bool> {
+        let mut has_new_signs = false;
+        for Dynamics { pivot, sign, .. } in &mut self.dynamics {
+            has_new_signs |= std::mem::replace(sign, value_of(user, *pivot)) != *sign;
+        }
+        let ([_, of_a, of_g], Sparse { row_idx, values, .. }) = (&self.entries, &mut *own.a);
+        let explicit = |(&entry, &row): (&u32, &u32)| match (row as usize).checked_sub(self.size.states) {
+            Some(row) => self.dynamics[row].sign * value_of(user, entry),
+            None => 1.0,
+        };
+        own.changes.a |= assign(values, of_a.iter().zip(&*row_idx).map(explicit));
+        own.changes.g |= assign(&mut own.g.values, of_g.iter().map(|&entry| value_of(user, entry)));
+        self.dynamics.iter().all(|dynamics| dynamics.sign.abs() == 1.0).then_some(has_new_signs)
+    }
+
+    /// Translates a guess of the user's.
+    pub fn import(&self, user: Point, [x, y, z, z_box]: PointMut) {
+        x.iter_mut().zip(&self.columns).for_each(|(x, &col)| *x = user[0][col as usize]);
+        let (of_initial_state, of_dynamics) = y.split_at_mut(self.size.states);
+        for (y, dynamics) in of_dynamics.iter_mut().zip(&self.dynamics) {
+            *y = dynamics.sign * rows::multiplier(user, dynamics.row);
+        }
+        self.limits.import(user, [of_initial_state, z, z_box]);
+    }
+
+    /// Translates a result back. `violations` are those of the soft bounds and rows.
+    pub fn export(
+        &self,
+        user: &Problem,
+        own: Point,
+        violations: [&[f64]; 2],
+        is_optimal: bool,
+        mut out: PointMut,
+    ) -> SlackErrors {
+        out[1..].iter_mut().for_each(|multipliers| multipliers.fill(0.0));
+        own[0].iter().zip(&self.columns).for_each(|(&x, &col)| out[0][col as usize] = x);
+        for (y, dynamics) in own[1][self.size.states..].iter().zip(&self.dynamics) {
+            *rows::multiplier_mut(&mut out, dynamics.row) = dynamics.sign * y;
+        }
+        self.limits.export(user, own, violations, is_optimal, &mut out)
+    }
+}

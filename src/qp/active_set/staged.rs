@@ -1,0 +1,180 @@
+//! The problem by stage-wise positions, with its Riccati factor and the response columns.
+
+use crate::kernels::{Buffer, Isa};
+use crate::problem::{Bounds, Changes, Origin, Problem, Role, StateSpace, scatter_shifted};
+use crate::riccati::{Grid, Responses, Riccati, Trajectory};
+
+/// The origin is the multiple of this that is nearest to the initial state: zero for most plants, and seldom moved.
+const ORIGIN_SPACING: f64 = 4096.0;
+/// The memory that the stages' matrices and the response columns may take, in doubles. Past that they leave the
+/// cache, and the engine, which needs neither, is the better choice.
+const MOST_MATRIX_DOUBLES: f64 = 2.5e6;
+const MOST_RESPONSE_DOUBLES: usize = 1 << 20;
+/// Columns are kept for this many more limits than the setup has, in case more become finite.
+const SPARE_COLUMNS: usize = 16;
+const NO_OWNER: u32 = u32::MAX;
+/// The vectors that the method holds besides its columns.
+const OTHER_VECTORS: usize = 40;
+
+pub struct StagedProblem {
+    pub roles: StateSpace,
+    /// The positions of the variables, the equalities and the inequalities.
+    pub positions: [Vec<u32>; 3],
+    /// The variable at each position, or `n` more than its row.
+    owners: Vec<u32>,
+    pub riccati: Riccati,
+    pub is_factored: bool,
+    pub responses: Responses,
+    pub trajectory: Trajectory,
+    pub lower: Buffer,
+    pub upper: Buffer,
+    pub origin: Origin,
+    /// What has changed since the last `load`.
+    pub pending: Changes,
+    /// `b` as the trajectory was last prepared for, past the initial state.
+    offsets: Vec<f64>,
+}
+
+impl StagedProblem {
+    /// `None` if the problem is too large.
+    pub fn new(problem: &Problem, roles: StateSpace, simd: Option<Isa>) -> Option<Self> {
+        let grid = Grid::new(&roles, simd);
+        if grid.doubles() > MOST_MATRIX_DOUBLES {
+            return None;
+        }
+        let capacity = (count_limits(problem) + SPARE_COLUMNS).min(MOST_RESPONSE_DOUBLES / grid.positions());
+        crate::host::memory::ensure(
+            8.0 * (grid.doubles() + ((capacity + OTHER_VECTORS) * grid.positions()) as f64),
+            "",
+        )
+        .ok()?;
+        let place = |roles: &Vec<Role>| roles.iter().map(|&role| grid.position(role)).collect::<Vec<_>>();
+        let positions = [&roles.variables, &roles.equalities, &roles.inequalities].map(place);
+        let mut owners = vec![NO_OWNER; grid.positions()];
+        (0..)
+            .zip(positions[0].iter().chain(&positions[2]))
+            .for_each(|(owner, &position)| owners[position as usize] = owner);
+        let [lower, upper] = [f64::NEG_INFINITY, f64::INFINITY].map(|free| Buffer::filled(grid.positions(), free));
+        Some(Self {
+            riccati: Riccati::new(problem, &roles, grid),
+            is_factored: false,
+            responses: Responses::new(&grid, capacity),
+            trajectory: Trajectory::new(&grid),
+            origin: Origin::new(problem.size),
+            pending: Changes::ALL,
+            offsets: vec![0.0; problem.size.equalities],
+            roles,
+            positions,
+            owners,
+            lower,
+            upper,
+        })
+    }
+
+    pub fn grid(&self) -> &Grid {
+        &self.riccati.grid
+    }
+
+    /// The user's limits and penalties at a position, and its index in them.
+    pub fn bounds<'a>(&self, problem: &'a Problem, position: u32) -> (&'a Bounds, usize) {
+        let owner = self.owners[position as usize] as usize;
+        owner.checked_sub(problem.size.variables).map_or((&problem.variables, owner), |row| (&problem.rows, row))
+    }
+
+    /// The positions that have a limit.
+    pub fn limited(&self) -> impl Iterator<Item = u32> + Clone {
+        (0..)
+            .zip(self.lower.iter().zip(&*self.upper))
+            .filter(|(_, (lower, upper))| lower.is_finite() || upper.is_finite())
+            .map(|limit| limit.0)
+    }
+
+    /// Estimated cycles of the next `load`.
+    pub fn load_cycles(&self, problem: &Problem) -> f64 {
+        let (Changes { p, a, g, c, b, bounds }, grid) = (self.pending, self.grid());
+        let entries = [(p, &problem.p), (a, &problem.a), (g, &problem.g)]
+            .map(|(changed, matrix)| usize::from(changed) * matrix.values.len());
+        let vectors = usize::from(c) + usize::from(b) + 2 * usize::from(bounds);
+        let factor = if p || a { grid.factor_cycles() } else { 0.0 };
+        (3 * entries.iter().sum::<usize>() + vectors * grid.positions()) as f64 + factor
+    }
+
+    /// Takes over what changed, and factors if it has to. Returns the changes.
+    pub fn load(&mut self, problem: &Problem) -> Changes {
+        let mut changes = std::mem::take(&mut self.pending);
+        if changes.matrices() {
+            self.riccati.load(problem, &self.roles, changes);
+            self.responses.clear();
+        }
+        if changes.p || changes.a {
+            self.is_factored = self.riccati.factor();
+        }
+        let has_moved = changes.b && self.follow_initial_state(problem);
+        if has_moved || (changes.matrices() && self.origin.is_moved) {
+            self.origin.multiply(problem);
+            (changes.c, changes.b, changes.bounds) = (true, true, true);
+        }
+        let ([of_c, of_b, of_rows, of_variables], [variables, equalities, rows]) =
+            (self.origin.shifts(), &self.positions);
+        if changes.bounds {
+            for (positions, bounds, shifts) in
+                [(variables, &problem.variables, of_variables), (rows, &problem.rows, of_rows)]
+            {
+                scatter_shifted(positions, &bounds.lower, shifts, &mut self.lower);
+                scatter_shifted(positions, &bounds.upper, shifts, &mut self.upper);
+            }
+        }
+        if changes.c {
+            scatter_shifted(variables, &problem.c, of_c, &mut self.trajectory.gradient);
+        }
+        let mut is_outdated = changes.c || changes.matrices();
+        if changes.b {
+            // Most steps change the initial state alone, which the backward sweep does not depend on.
+            let first_offset = self.roles.equalities.iter().take_while(|role| role.stage == 0).count();
+            let is_new = self.offsets[first_offset..] != problem.b[first_offset..];
+            is_outdated |= is_new;
+            let count = if is_outdated { equalities.len() } else { first_offset };
+            self.offsets[..count].copy_from_slice(&problem.b[..count]);
+            let offsets = &mut *self.trajectory.offsets;
+            scatter_shifted(&equalities[..count], &problem.b, of_b, offsets);
+            equalities[..count]
+                .iter()
+                .zip(&self.roles.signs)
+                .for_each(|(&position, sign)| offsets[position as usize] *= sign);
+        }
+        if is_outdated && self.is_factored {
+            let has_offsets =
+                self.trajectory.offsets[self.grid().stride..].iter().fold(false, |any, &offset| any | (offset != 0.0));
+            let rows_have_costs = problem.c[self.roles.first_change..].iter().any(|&cost| cost != 0.0);
+            self.trajectory.prepare(&self.riccati, has_offsets, rows_have_costs);
+        }
+        changes
+    }
+
+    /// Keeps every stage's origin near the initial state, and says whether it has moved.
+    fn follow_initial_state(&mut self, problem: &Problem) -> bool {
+        let roles = &self.roles;
+        let given =
+            roles.equalities.iter().zip(&problem.b).zip(&roles.signs).take_while(|((role, _), _)| role.stage == 0);
+        if !self.origin.is_moved && given.clone().all(|((_, b), _)| b.abs() < 0.5 * ORIGIN_SPACING) {
+            return false;
+        }
+        let (states, mut has_moved) = (given.count(), false);
+        for (origin, role) in
+            self.origin.x.iter_mut().zip(&roles.variables).filter(|(_, role)| (role.index as usize) < states)
+        {
+            let initial = problem.b[role.index as usize] * roles.signs[role.index as usize];
+            let wanted = ((initial / ORIGIN_SPACING + 0.5f64.copysign(initial)) as i64) as f64 * ORIGIN_SPACING;
+            has_moved |= std::mem::replace(origin, wanted) != wanted;
+        }
+        has_moved
+    }
+}
+
+/// The variables and rows that have a limit.
+pub fn count_limits(problem: &Problem) -> usize {
+    let count = |bounds: &Bounds| {
+        bounds.lower.iter().zip(&bounds.upper).filter(|(lower, upper)| lower.is_finite() || upper.is_finite()).count()
+    };
+    count(&problem.variables) + count(&problem.rows)
+}

@@ -1,0 +1,305 @@
+//! The limits whose multipliers move on a piece, and the factor of their block `S = M_WW + compliances`.
+
+mod steps;
+
+use super::meter::{Interruption, Meter};
+use super::piece::{Limit, Piece};
+use super::staged::StagedProblem;
+use super::tuning::*;
+use crate::kernels::Buffer;
+use crate::kernels::updatable::{BLOCK, Updatable};
+use crate::riccati::Grid;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Standing {
+    #[default]
+    Hole,
+    Member,
+    /// Its multiplier has come to rest, but it is still in the factor.
+    Leaving,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Row {
+    standing: Standing,
+    position: u32,
+    piece: Piece,
+    multiplier: f64,
+    /// The multiplier as of the last sweep.
+    swept: f64,
+    /// The root of its diagonal entry.
+    root: f64,
+}
+
+pub struct WorkingSet {
+    /// In the factor's order. Those past its end are waiting to join.
+    rows: Vec<Row>,
+    factor: Updatable,
+    capacity: usize,
+    members: usize,
+    updates: usize,
+    is_member: Vec<bool>,
+    /// Every position's multiplier; a member's is as of the last sweep.
+    pub multipliers: Buffer,
+    /// The changes since the last sweep of the multipliers that have come to rest.
+    rested: Vec<(u32, f64)>,
+    /// Positions whose multiplier rests at a kink other than zero, or has done so.
+    pub saturated: Vec<u32>,
+    /// The values between which each position needs no attention. For a member that is all of them.
+    pub floor: Buffer,
+    pub ceiling: Buffer,
+    residuals: Buffer,
+    entering: Buffer,
+    step: Buffer,
+    kept: Vec<u32>,
+}
+
+/// What the steps of the working set read and spend.
+pub struct Context<'a, 'b, 'c> {
+    pub staged: &'a mut StagedProblem,
+    pub meter: Meter<'b, 'c>,
+}
+
+impl Context<'_, '_, '_> {
+    pub fn limit(&self, position: u32) -> Limit {
+        Limit::at(self.staged, self.meter.monitor.problem, position)
+    }
+
+    /// Has the first of these response columns at hand; the others fill the lanes if it has to be found.
+    pub fn fetch(&mut self, position: u32, others: impl Iterator<Item = u32>) -> Result<(), Interruption> {
+        if !self.staged.responses.has(position) {
+            self.meter.spend_on_columns(self.staged.grid().batch_cycles())?;
+            self.staged.responses.find(&self.staged.riccati, std::iter::once(position).chain(others));
+        }
+        Ok(())
+    }
+}
+
+impl WorkingSet {
+    pub fn new(grid: &Grid, capacity: usize) -> Self {
+        let factor = Updatable::new(grid.isa, capacity);
+        Self {
+            rows: Vec::with_capacity(2 * capacity),
+            capacity,
+            members: 0,
+            updates: 0,
+            is_member: vec![false; grid.positions()],
+            multipliers: grid.zeros(),
+            rested: Vec::with_capacity(grid.positions()),
+            saturated: Vec::with_capacity(grid.positions()),
+            floor: grid.zeros(),
+            ceiling: grid.zeros(),
+            residuals: factor.vector(),
+            entering: factor.vector(),
+            step: factor.vector(),
+            kept: Vec::with_capacity(capacity),
+            factor,
+        }
+    }
+
+    pub fn members(&self) -> usize {
+        self.members
+    }
+
+    pub fn has_room_for(&self, more: usize) -> bool {
+        self.members + more <= self.capacity
+    }
+
+    /// Drops the factor, whose matrix has changed.
+    pub fn clear(&mut self) {
+        self.rows.drain(..).for_each(|row| self.is_member[row.position as usize] = false);
+        self.factor.restart(0);
+        (self.members, self.updates) = (0, 0);
+    }
+
+    /// Takes `multipliers` as the start of a solve; `loaded` lists those that are not zero. Members that are still on
+    /// the same kind of piece keep their place in the factor.
+    pub fn begin(&mut self, context: &Context, loaded: &[u32]) -> Result<(), Interruption> {
+        if self.updates > MOST_UPDATES || self.rows.len() != self.factor.len() {
+            self.clear();
+        }
+        self.floor.copy_from_slice(&context.staged.lower);
+        self.ceiling.copy_from_slice(&context.staged.upper);
+        self.saturated.clear();
+        self.rested.clear();
+        for row in self.rows.iter_mut().filter(|row| row.standing == Standing::Member) {
+            let (at, limit) = (row.position as usize, context.limit(row.position));
+            row.multiplier = limit.admissible(self.multipliers[at]);
+            match limit.piece(row.multiplier, row.multiplier) {
+                Some(piece) if row.multiplier != 0.0 && piece.compliance == row.piece.compliance => {
+                    (row.piece, self.floor[at], self.ceiling[at]) = (piece, f64::NEG_INFINITY, f64::INFINITY);
+                }
+                _ => (row.standing, self.is_member[at], self.members) = (Standing::Leaving, false, self.members - 1),
+            }
+        }
+        for &position in loaded {
+            let limit = context.limit(position);
+            let multiplier = limit.admissible(self.multipliers[position as usize]);
+            self.multipliers[position as usize] = multiplier;
+            if multiplier == 0.0 || self.is_member[position as usize] {
+                continue;
+            }
+            match limit.piece(multiplier, multiplier) {
+                Some(_) if !self.has_room_for(1) => return Err(Interruption::OverBudget),
+                Some(piece) => self.enlist(position, piece),
+                None => self.rest(&limit, position, multiplier),
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes a position a member that waits for `refresh_factor`.
+    pub fn enlist(&mut self, position: u32, piece: Piece) {
+        let (at, multiplier) = (position as usize, self.multipliers[position as usize]);
+        self.rows.push(Row { standing: Standing::Member, position, piece, multiplier, swept: multiplier, root: 0.0 });
+        (self.is_member[at], self.floor[at], self.ceiling[at]) = (true, f64::NEG_INFINITY, f64::INFINITY);
+        self.members += 1;
+    }
+
+    /// Leaves a position that is no member with its multiplier at a kink.
+    fn rest(&mut self, limit: &Limit, position: u32, kink: f64) {
+        let (at, change) = (position as usize, kink - self.multipliers[position as usize]);
+        // A full list only makes the values between two sweeps less exact.
+        if change != 0.0 && self.rested.len() < self.rested.capacity() {
+            self.rested.push((position, change));
+        }
+        if kink != 0.0 && self.saturated.len() == self.saturated.capacity() {
+            self.saturated.sort_unstable();
+            self.saturated.dedup();
+        }
+        if kink != 0.0 && self.saturated.len() < self.saturated.capacity() {
+            self.saturated.push(position);
+        }
+        (self.multipliers[at], (self.floor[at], self.ceiling[at])) = (kink, limit.values_at(kink));
+    }
+
+    fn dismiss(&mut self, context: &Context, slot: usize, kink: f64) {
+        let position = self.rows[slot].position;
+        (self.rows[slot].standing, self.is_member[position as usize]) = (Standing::Leaving, false);
+        self.members -= 1;
+        self.rest(&context.limit(position), position, kink);
+    }
+
+    fn remove_from_factor(&mut self, slot: usize) {
+        self.rows[slot] = Row { position: self.rows[slot].position, ..Row::default() };
+        let before = self.factor.len();
+        self.factor.remove(slot);
+        self.rows.drain(self.factor.len()..before);
+        self.updates += 1;
+    }
+
+    /// Makes room for one more row of the factor, and keeps the holes few.
+    fn close_holes(&mut self) {
+        let len = self.factor.len();
+        let holes = self.rows.len() - self.members;
+        if holes > 0 && (len == self.capacity || (holes >= FEW_HOLES && holes as f64 > MOST_HOLES * len as f64)) {
+            self.kept.clear();
+            self.kept.extend((0..len as u32).filter(|&slot| self.rows[slot as usize].standing != Standing::Hole));
+            self.factor.compact(&self.kept);
+            self.rows.retain(|row| row.standing != Standing::Hole);
+        }
+    }
+
+    /// Estimated cycles of `refresh_factor` by updates, and by factoring anew, if `more` were enlisted.
+    pub fn refresh_cycles(&self, more: usize) -> [f64; 2] {
+        let leaving = self.rows.iter().filter(|row| row.standing == Standing::Leaving).count();
+        let (changes, size) = (leaving + self.rows.len() - self.factor.len() + more, self.members + more);
+        [UPDATE_SOLVES * changes as f64 * solve_cycles(size.max(self.factor.len())), factor_cycles(size)]
+    }
+
+    /// The response columns that the waiting members lack.
+    pub fn missing_columns(&self, staged: &StagedProblem) -> usize {
+        self.rows[self.factor.len()..].iter().filter(|row| !staged.responses.has(row.position)).count()
+    }
+
+    /// Takes those that are leaving out of the factor, and those that wait into it. One that depends on the others
+    /// comes to rest instead.
+    pub fn refresh_factor(&mut self, context: &mut Context) -> Result<(), Interruption> {
+        let [updating, anew] = self.refresh_cycles(0);
+        context.meter.spend(updating.min(anew))?;
+        if anew < updating {
+            return self.factor_anew(context);
+        }
+        for slot in (0..self.factor.len()).rev() {
+            if slot < self.factor.len() && self.rows[slot].standing == Standing::Leaving {
+                self.remove_from_factor(slot);
+            }
+        }
+        while self.factor.len() < self.rows.len() {
+            self.close_holes();
+            let slot = self.factor.len();
+            let Row { position, piece, .. } = self.rows[slot];
+            context.fetch(position, self.rows[slot..].iter().map(|row| row.position))?;
+            let column = context.staged.responses.column(position);
+            self.gather(column);
+            let diagonal = column[position as usize] + piece.compliance;
+            let pivot = diagonal - self.factor.forward(&mut self.entering);
+            if pivot > LEAST_PIVOT_SHARE * diagonal {
+                self.factor.append(&self.entering, pivot);
+                (self.rows[slot].root, self.updates) = (diagonal.sqrt(), self.updates + 1);
+            } else {
+                self.dismiss(context, slot, piece.inner_kink());
+                self.rows.remove(slot);
+            }
+        }
+        Ok(())
+    }
+
+    fn factor_anew(&mut self, context: &mut Context) -> Result<(), Interruption> {
+        self.rows.retain(|row| row.standing == Standing::Member);
+        self.rows.sort_unstable_by_key(|row| row.position);
+        self.kept.clear();
+        self.kept.extend(self.rows.iter().map(|row| row.position));
+        self.factor.restart(self.rows.len());
+        // Until it is whole, the factor must not be taken up by the next solve.
+        self.updates = usize::MAX;
+        for first in (0..self.rows.len()).step_by(BLOCK) {
+            for slot in first..self.rows.len().min(first + BLOCK) {
+                let (row, under) = (&mut self.rows[slot], &self.kept[slot..]);
+                context.fetch(row.position, under.iter().copied())?;
+                let (column, entries) = (context.staged.responses.column(row.position), self.factor.column(slot));
+                entries.iter_mut().zip(under).for_each(|(entry, &position)| *entry = column[position as usize]);
+                entries[0] += row.piece.compliance;
+                row.root = entries[0].max(0.0).sqrt();
+            }
+            self.factor.factor(first, LEAST_PIVOT_SHARE);
+        }
+        for slot in 0..self.rows.len() {
+            if self.factor.is_hole(slot) {
+                self.dismiss(context, slot, self.rows[slot].piece.inner_kink());
+                self.rows[slot] = Row { position: self.rows[slot].position, ..Row::default() };
+            }
+        }
+        self.updates = 0;
+        Ok(())
+    }
+
+    /// Puts a response column's entries at the factor's rows into `entering`.
+    fn gather(&mut self, column: &[f64]) {
+        let rows = &self.rows[..self.factor.len()];
+        self.entering.iter_mut().zip(rows).for_each(|(entry, row)| *entry = column[row.position as usize]);
+    }
+
+    /// Writes the members' multipliers out for a sweep. Returns one past the last position that may have one.
+    pub fn publish(&mut self) -> usize {
+        let mut end = self.saturated.iter().max().map_or(0, |&position| position + 1);
+        for row in self.rows.iter_mut().filter(|row| row.standing == Standing::Member) {
+            (self.multipliers[row.position as usize], row.swept) = (row.multiplier, row.multiplier);
+            end = end.max(row.position + 1);
+        }
+        self.rested.clear();
+        end as usize
+    }
+
+    /// Notes how far the members' values are from their pieces, and returns the largest distance.
+    pub fn measure(&mut self, values: &[f64]) -> f64 {
+        let mut largest = 0.0;
+        for (residual, row) in self.residuals.iter_mut().zip(&self.rows) {
+            let is_member = row.standing == Standing::Member;
+            *residual =
+                if is_member { values[row.position as usize] - row.piece.value_at(row.multiplier) } else { 0.0 };
+            largest = if residual.abs() > largest { residual.abs() } else { largest };
+        }
+        largest
+    }
+}

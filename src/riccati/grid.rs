@@ -1,0 +1,113 @@
+//! Where each variable and row lies in the stage-wise vectors, and what the sweeps over them cost.
+
+use crate::kernels::{Buffer, Isa};
+use crate::problem::{Role, StateSpace};
+
+/// Cycles that a product with a small matrix takes besides its arithmetic, most of them waiting for the one before.
+const PRODUCT_LATENCY: f64 = 22.0;
+/// Wider vectors are used where their padding adds at most this share to a stage.
+const MOST_PADDING: f64 = 0.15;
+/// The products in a stage of a pair of sweeps, of a batch of them, and of the factorisation; and those for each input.
+const SWEEP_PRODUCTS: f64 = 4.0;
+const BATCH_PRODUCTS: f64 = 5.0;
+const FACTOR_PRODUCTS: f64 = 6.0;
+const PRODUCTS_PER_PIVOT: f64 = 3.0;
+/// The multiply-adds that each of the three does in a cycle.
+const SWEEP_RATE: f64 = 5.0;
+const BATCH_RATE: f64 = 9.0;
+const FACTOR_RATE: f64 = 6.0;
+/// Cycles to store a position of a batch's columns.
+const STORE_CYCLES: f64 = 3.0;
+
+/// Every stage has `stride` *positions*: its states and inputs, padded to whole chunks, and then its rows.
+#[derive(Clone, Copy)]
+pub struct Grid {
+    pub isa: Isa,
+    pub horizon: usize,
+    pub states: usize,
+    pub inputs: usize,
+    pub rows: usize,
+    /// The states, the states and inputs, and the rows, each rounded up to whole chunks.
+    pub padded_states: usize,
+    pub padded_variables: usize,
+    pub padded_rows: usize,
+    /// Where the first chunk that holds an input begins.
+    pub input_chunks_start: usize,
+    pub stride: usize,
+}
+
+impl Grid {
+    pub fn new(&StateSpace { horizon, states, inputs, rows, .. }: &StateSpace, simd: Option<Isa>) -> Self {
+        let with = |isa: Isa| {
+            let [padded_states, padded_variables, padded_rows] =
+                [states, states + inputs, rows].map(|len| len.next_multiple_of(isa.width()));
+            let (input_chunks_start, stride) = (states - states % isa.width(), padded_variables + padded_rows);
+            Self {
+                isa,
+                horizon,
+                states,
+                inputs,
+                rows,
+                padded_states,
+                padded_variables,
+                padded_rows,
+                input_chunks_start,
+                stride,
+            }
+        };
+        let (wide, size) =
+            (with(simd.unwrap_or_else(Isa::best)), |grid: &Self| (grid.stride + grid.padded_states) as f64);
+        let narrow = wide.isa.narrower().filter(|_| simd.is_none()).map(with);
+        narrow.filter(|narrow| size(&wide) > (1.0 + MOST_PADDING) * size(narrow)).unwrap_or(wide)
+    }
+
+    pub fn variables(&self) -> usize {
+        self.states + self.inputs
+    }
+
+    pub fn positions(&self) -> usize {
+        (self.horizon + 1) * self.stride
+    }
+
+    pub fn zeros(&self) -> Buffer {
+        Buffer::zeros(self.positions())
+    }
+
+    pub fn position(&self, Role { stage, index }: Role) -> u32 {
+        let padding = if index as usize >= self.variables() { self.padded_variables - self.variables() } else { 0 };
+        stage * self.stride as u32 + index + padding as u32
+    }
+
+    /// The doubles that the matrices and their factors take.
+    pub fn doubles(&self) -> f64 {
+        let columns = (2 * self.stride + 2 * self.padded_variables + self.padded_states) as f64;
+        (self.horizon + 1) as f64 * columns * self.padded_variables as f64
+    }
+
+    /// The entries that a backward and a forward sweep multiply by, at one stage.
+    fn entries_swept(&self) -> f64 {
+        let variables = self.variables();
+        (self.padded_variables * (variables + self.rows)
+            + (self.stride + self.padded_states - self.input_chunks_start) * variables) as f64
+    }
+
+    /// Estimated cycles of a backward and a forward sweep.
+    pub fn sweep_cycles(&self) -> f64 {
+        (self.horizon + 1) as f64 * (SWEEP_PRODUCTS * PRODUCT_LATENCY + self.entries_swept() / SWEEP_RATE)
+    }
+
+    /// The same with one right-hand side in each lane.
+    pub fn batch_cycles(&self) -> f64 {
+        let arithmetic = self.entries_swept() * self.isa.width() as f64 / BATCH_RATE;
+        (self.horizon + 1) as f64 * (BATCH_PRODUCTS * PRODUCT_LATENCY + arithmetic + STORE_CYCLES * self.stride as f64)
+    }
+
+    pub fn factor_cycles(&self) -> f64 {
+        let (states, inputs) = (self.states as f64, self.inputs as f64);
+        let products = self.padded_variables as f64 * (states + inputs) * (2.0 * states + inputs);
+        self.horizon as f64
+            * ((FACTOR_PRODUCTS + PRODUCTS_PER_PIVOT * inputs) * PRODUCT_LATENCY
+                + products / FACTOR_RATE
+                + 2.0 * states * (states + inputs))
+    }
+}
