@@ -8,6 +8,7 @@ string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" stageqp_is_to
 option(STAGEQP_BUILD_EXAMPLES "Build the examples" ${stageqp_is_top_level})
 option(STAGEQP_INSTALL "Install the package" ${stageqp_is_top_level})
 set(STAGEQP_RUST_TARGET "" CACHE STRING "The Rust target triple; by default it follows the toolchain")
+set(STAGEQP_GLIBC "" CACHE STRING "The oldest glibc to run on, such as 2.17; by default this machine's")
 set(STAGEQP_CARGO_TARGET_DIR "${PROJECT_BINARY_DIR}/cargo" CACHE PATH "Where cargo builds")
 if(stageqp_is_top_level AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "The build type" FORCE)
@@ -16,10 +17,11 @@ endif()
 include(GNUInstallDirs)
 include(cmake/Cargo.cmake)
 include(cmake/Targets.cmake)
-stageqp_define_targets(GLOBAL "${stageqp_built}" "${PROJECT_SOURCE_DIR}/include"
-  "${stageqp_shared_file}" "${stageqp_soname}" "${stageqp_static_file}" "${stageqp_system_libraries}")
+stageqp_define_targets(GLOBAL "${PROJECT_SOURCE_DIR}/include" "${stageqp_built}/${stageqp_shared_file}"
+  "${stageqp_soname}" "${stageqp_built}/${stageqp_static_file}" "${stageqp_system_libraries}")
 add_dependencies(stageqp::stageqp stageqp_cargo)
 add_dependencies(stageqp::static stageqp_cargo)
+add_subdirectory(drop_in)
 
 if(STAGEQP_BUILD_EXAMPLES)
   add_subdirectory(c_examples)

@@ -32,8 +32,9 @@ static inline void *resized(void *memory, size_t count, size_t size) {
 }
 
 static inline double *filled(int count, double value) {
-    double *values = resized(NULL, (size_t)count, sizeof(double));
-    for (int i = 0; i < count; i++) values[i] = value;
+    double *values = (double *)resized(NULL, (size_t)count, sizeof(double));
+    for (int i = 0; i < count; i++)
+        values[i] = value;
     return values;
 }
 
@@ -71,24 +72,29 @@ typedef struct {
 static inline void add(builder *matrix, int row, int col, double value) {
     if (matrix->count == matrix->room) {
         matrix->room = 2 * matrix->room + 64;
-        matrix->entries = resized(matrix->entries, matrix->room, sizeof(entry));
+        matrix->entries = (entry *)resized(matrix->entries, matrix->room, sizeof(entry));
     }
-    matrix->entries[matrix->count++] = (entry){row, col, value};
+    entry added = {row, col, value};
+    matrix->entries[matrix->count++] = added;
 }
 
 static inline const stageqp_csc *compress(builder *matrix, int rows, int cols) {
-    int32_t *ends = matrix->col_ptr = resized(NULL, (size_t)cols + 2, sizeof(int32_t));
-    matrix->row_idx = resized(NULL, matrix->count, sizeof(int32_t));
-    matrix->values = resized(NULL, matrix->count, sizeof(double));
-    for (int col = 0; col < cols + 2; col++) ends[col] = 0;
-    for (size_t k = 0; k < matrix->count; k++) ends[matrix->entries[k].col + 2]++;
-    for (int col = 0; col < cols; col++) ends[col + 2] += ends[col + 1];
+    int32_t *ends = matrix->col_ptr = (int32_t *)resized(NULL, (size_t)cols + 2, sizeof(int32_t));
+    matrix->row_idx = (int32_t *)resized(NULL, matrix->count, sizeof(int32_t));
+    matrix->values = (double *)resized(NULL, matrix->count, sizeof(double));
+    for (int col = 0; col < cols + 2; col++)
+        ends[col] = 0;
+    for (size_t k = 0; k < matrix->count; k++)
+        ends[matrix->entries[k].col + 2]++;
+    for (int col = 0; col < cols; col++)
+        ends[col + 2] += ends[col + 1];
     for (size_t k = 0; k < matrix->count; k++) {
         int32_t slot = ends[matrix->entries[k].col + 1]++;
         matrix->row_idx[slot] = matrix->entries[k].row;
         matrix->values[slot] = matrix->entries[k].value;
     }
-    matrix->csc = (stageqp_csc){rows, cols, matrix->col_ptr, matrix->row_idx, matrix->values};
+    stageqp_csc view = {rows, cols, matrix->col_ptr, matrix->row_idx, matrix->values};
+    matrix->csc = view;
     return &matrix->csc;
 }
 

@@ -1,5 +1,5 @@
 /* Optimal control of a binary distillation column with 32 trays, over N implicit Euler steps.
- * usage: distillation N [sqp|lifted|hykkt [THREADS [VERBOSE]]] */
+ * usage: distillation N [auto|sqp|lifted|hykkt [THREADS [VERBOSE]]] */
 #include "expressions.h"
 #include <math.h>
 
@@ -35,7 +35,10 @@ static stageqp_model *column(int steps) {
     stageqp_model *model;
     stageqp_expr now[STAGE], next[STAGE], start[TRAYS], relations[TRAYS + 2];
     check(stageqp_model_new(&model, steps - 1, STAGE, 0, 0));
-    for (int i = 0; i < STAGE; i++) now[i] = NOW(i), next[i] = NEXT(i);
+    for (int i = 0; i < STAGE; i++) {
+        now[i] = NOW(i);
+        next[i] = NEXT(i);
+    }
     for (int n = 0; n < TRAYS; n++) {
         start[n] = NUMBER(START);
         relations[n] =
@@ -57,7 +60,7 @@ int main(int argc, char **argv) {
     stageqp_model *model = column(argument(argc, argv, 1, "N", 100, 1, 500000));
     stageqp_settings *settings = stageqp_settings_new();
     stageqp_nlp *nlp;
-    check(stageqp_settings_set_string(settings, "nlp_method", argc > 2 ? argv[2] : "sqp"));
+    check(stageqp_settings_set_string(settings, "nlp_method", argc > 2 ? argv[2] : "auto"));
     check(stageqp_settings_set_string(settings, "hessian", "exact"));
     check(stageqp_settings_set_int(settings, "threads", argument(argc, argv, 3, "THREADS", 1, 1, 64)));
     check(stageqp_settings_set_int(settings, "verbose", argument(argc, argv, 4, "VERBOSE", 0, 0, 1)));
@@ -66,9 +69,16 @@ int main(int argc, char **argv) {
     stageqp_model_free(model);
 
     double guess[STAGE], lower[STAGE], upper[STAGE];
-    for (int i = 0; i < STAGE; i++) guess[i] = START, lower[i] = -INFINITY, upper[i] = INFINITY;
-    guess[REFLUX] = 2, guess[BOIL_UP] = 0.6, guess[STRIPPING] = 0.8;
-    lower[REFLUX] = 1, upper[REFLUX] = 5;
+    for (int i = 0; i < STAGE; i++) {
+        guess[i] = START;
+        lower[i] = -INFINITY;
+        upper[i] = INFINITY;
+    }
+    guess[REFLUX] = 2;
+    guess[BOIL_UP] = 0.6;
+    guess[STRIPPING] = 0.8;
+    lower[REFLUX] = 1;
+    upper[REFLUX] = 5;
     check(stageqp_nlp_set_guess(nlp, STAGEQP_ALL_STAGES, guess));
     check(stageqp_nlp_set_bounds(nlp, STAGEQP_ALL_STAGES, lower, upper));
 

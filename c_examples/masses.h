@@ -16,16 +16,19 @@ static inline chain chain_new(int masses, double stiffness) {
     chain plant = {nx, nu, filled(nx * nx, 0), filled(nx * nu, 0)};
     double *term = filled(nx + nu, 0), *rate = filled(nx, 0);
     for (int col = 0; col < nx + nu; col++) {
-        for (int i = 0; i < nx + nu; i++) term[i] = i == col;
+        for (int i = 0; i < nx + nu; i++)
+            term[i] = i == col;
         for (int power = 1; power <= 2 * masses + 20; power++) {
-            for (int i = 0; i < nx; i++) *(col < nx ? &plant.A[i * nx + col] : &plant.B[i * nu + col - nx]) += term[i];
+            for (int i = 0; i < nx; i++)
+                *(col < nx ? &plant.A[i * nx + col] : &plant.B[i * nu + col - nx]) += term[i];
             for (int i = 0; i < masses; i++) {
                 double neighbours = (i > 0 ? term[i - 1] : 0) + (i + 1 < masses ? term[i + 1] : 0);
                 rate[i] = term[masses + i];
                 rate[masses + i] =
                     stiffness * (neighbours - 2 * term[i]) - 0.2 * term[masses + i] + (i > 0 ? term[nx + i - 1] : 0);
             }
-            for (int i = 0; i < nx + nu; i++) term[i] = i < nx ? 0.5 * rate[i] / power : 0;
+            for (int i = 0; i < nx + nu; i++)
+                term[i] = i < nx ? 0.5 * rate[i] / power : 0;
         }
     }
     free(term);
@@ -37,12 +40,15 @@ static inline chain chain_new(int masses, double stiffness) {
 static inline double chain_step(const chain *plant, double *x, const double *u) {
     double *next = filled(plant->nx, 0), largest = 0;
     for (int i = 0; i < plant->nx; i++) {
-        for (int j = 0; j < plant->nx; j++) next[i] += plant->A[i * plant->nx + j] * x[j];
-        for (int j = 0; j < plant->nu; j++) next[i] += plant->B[i * plant->nu + j] * u[j];
+        for (int j = 0; j < plant->nx; j++)
+            next[i] += plant->A[i * plant->nx + j] * x[j];
+        for (int j = 0; j < plant->nu; j++)
+            next[i] += plant->B[i * plant->nu + j] * u[j];
     }
     for (int i = 0; i < plant->nx; i++) {
         x[i] = next[i];
-        if (x[i] > largest || -x[i] > largest) largest = x[i] > 0 ? x[i] : -x[i];
+        if (x[i] > largest || -x[i] > largest)
+            largest = x[i] > 0 ? x[i] : -x[i];
     }
     free(next);
     return largest;

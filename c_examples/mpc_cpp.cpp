@@ -16,7 +16,8 @@ int main() {
     std::array<double, 2> x = {0, 0};
     std::array<double, 1> u;
     for (int step = 0; step < 50; step++) {
-        if (solver.set_block("x0", x).solve() != STAGEQP_SOLVED) return 1;
+        if (solver.set_block("x0", x).solve() != STAGEQP_SOLVED)
+            return 1;
         solver.get_block("u", 0, u).shift();
         x = {x[0] + dt * x[1] + dt * dt / 2 * u[0], x[1] + dt * u[0]};
         std::printf("%2d  position %6.3f  speed %6.3f  force %6.3f  %5.1f us\n", step, x[0], x[1], u[0],

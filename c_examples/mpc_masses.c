@@ -3,14 +3,16 @@
 
 static void set_diagonal(stageqp_stages *ocp, const char *name, int size, double value) {
     double *matrix = filled(size * size, 0);
-    for (int i = 0; i < size; i++) matrix[i * size + i] = value;
+    for (int i = 0; i < size; i++)
+        matrix[i * size + i] = value;
     check(stageqp_stages_set_block(ocp, name, STAGEQP_ALL_STAGES, matrix));
     free(matrix);
 }
 
 static void set_bounds(stageqp_stages *ocp, const char *name, int size, double limit) {
     double *bounds = filled(2 * size, limit);
-    for (int i = 0; i < size; i++) bounds[i] = -limit;
+    for (int i = 0; i < size; i++)
+        bounds[i] = -limit;
     check(stageqp_stages_set_block(ocp, name, STAGEQP_ALL_STAGES, bounds));
     free(bounds);
 }
@@ -39,7 +41,8 @@ int main(int argc, char **argv) {
 
     uint32_t seed = 1;
     double *x = filled(plant.nx, 0), *u = filled(plant.nu, 0), total = 0, slowest = 0;
-    for (int i = 0; i < plant.nx; i++) x[i] = uniform(&seed);
+    for (int i = 0; i < plant.nx; i++)
+        x[i] = uniform(&seed);
     for (int step = 0; step < steps; step++) {
         check(stageqp_set_block(solver, "x0", 0, x));
         const stageqp_result *result = solve_or_exit(solver);

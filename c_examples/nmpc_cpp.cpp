@@ -19,11 +19,13 @@ int main() {
                       {INFINITY, INFINITY, INFINITY, 1, 1});
     solver.set_penalties(obstacle, stageqp::all_stages, {100}, {});
     solver.set_parameters(stageqp::all_stages, {4, 0}).set_initial_state(state);
-    if (solver.solve() != STAGEQP_SOLVED) return 1;
+    if (solver.solve() != STAGEQP_SOLVED)
+        return 1;
 
     for (int step = 0; step < 100; step++) {
         solver.prepare();
-        if (solver.set_initial_state(state).feedback() != STAGEQP_STEP_TAKEN) return 1;
+        if (solver.set_initial_state(state).feedback() != STAGEQP_STEP_TAKEN)
+            return 1;
         const double v = solver.x(0)[3], w = solver.x(0)[4], midway = state[2] + w * dt / 2;
         state = {state[0] + dt * v * std::cos(midway), state[1] + dt * v * std::sin(midway), state[2] + dt * w};
         std::printf("%2d  x %6.3f  y %6.3f  feedback %5.1f us\n", step, state[0], state[1],

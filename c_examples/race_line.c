@@ -7,42 +7,6 @@ static const double SPACING = 5.0, MARGIN = 1.0;
 /* Segment i is x(t) and y(t) on [0, 1], each a cubic. This is the index of a coefficient. */
 static int coefficient(int segment, int axis, int power) { return 8 * segment + 4 * axis + power; }
 
-/* `side` is 1 for the left edge, -1 for the right one, and 0 for the line that `spline` holds. */
-static void draw(FILE *svg, const track *course, int side, const double *spline, const char *style) {
-    fputs("<polygon fill=\"none\" points=\"", svg);
-    for (int i = 0; i < course->count; i++) {
-        station at = course->stations[i];
-        double normal[2], offset = side > 0 ? at.left : -at.right;
-        track_normal(course, i, normal);
-        fprintf(svg, "%.2f,%.2f ", side ? at.x + offset * normal[0] : spline[coefficient(i, 0, 0)],
-                -(side ? at.y + offset * normal[1] : spline[coefficient(i, 1, 0)]));
-    }
-    fprintf(svg, "\" %s/>\n", style);
-}
-
-static void write_picture(const char *path, const track *course, const double *spline) {
-    double left = INFINITY, right = -INFINITY, bottom = INFINITY, top = -INFINITY;
-    for (int i = 0; i < course->count; i++) {
-        station at = course->stations[i];
-        double reach = fmax(at.left, at.right) + 10;
-        left = fmin(left, at.x - reach), right = fmax(right, at.x + reach);
-        bottom = fmin(bottom, at.y - reach), top = fmax(top, at.y + reach);
-    }
-    FILE *svg = fopen(path, "w");
-    if (svg) {
-        fprintf(svg, "<svg xmlns=\"http://www.w3.org/2000/svg\" viewBox=\"%.1f %.1f %.1f %.1f\">\n", left, -top,
-                right - left, top - bottom);
-        draw(svg, course, 1, spline, "stroke=\"gray\"");
-        draw(svg, course, -1, spline, "stroke=\"gray\"");
-        draw(svg, course, 0, spline, "stroke=\"crimson\" stroke-width=\"2\"");
-        fputs("</svg>\n", svg);
-    }
-    if (!svg || fclose(svg)) {
-        perror(path);
-        exit(2);
-    }
-}
-
 int main(int argc, char **argv) {
     track given = argc > 1 && strcmp(argv[1], "-") ? track_read(argv[1]) : track_make_up();
     const char *picture = argc > 2 ? argv[2] : "race_line.svg";
@@ -99,13 +63,23 @@ int main(int argc, char **argv) {
     check(stageqp_setup_sparse(&solver, &data, settings));
     stageqp_settings_free(settings);
     const stageqp_result *result = solve_or_exit(solver);
-    write_picture(picture, &course, result->x);
+    double *line = filled(2 * segments, 0);
+    for (int k = 0; k < 2 * segments; k++)
+        line[k] = result->x[coefficient(k / 2, k % 2, 0)];
+    track_draw(picture, &course, line, segments);
+    free(line);
     printf("%.0f m in %d segments: root-mean-square curvature %.5f per metre\n", length, segments,
            sqrt(2 * result->objective / weight / segments));
     fprintf(stderr, "%d iterations in %.1f ms; wrote %s\n", result->iterations, 1e3 * result->solve_time, picture);
 
     stageqp_free(solver);
-    release(&P), release(&A), release(&G);
-    free(b), free(h_l), free(h_u), free(course.stations), free(given.stations);
+    release(&P);
+    release(&A);
+    release(&G);
+    free(b);
+    free(h_l);
+    free(h_u);
+    free(course.stations);
+    free(given.stations);
     return 0;
 }

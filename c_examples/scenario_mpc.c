@@ -18,7 +18,8 @@ int main(int argc, char **argv) {
     builder P = {0}, A = {0};
     double *x_l = filled(n, -INFINITY), *x_u = filled(n, INFINITY);
 
-    for (int i = 0; i < NX; i++) add(&A, i, i, 1);
+    for (int i = 0; i < NX; i++)
+        add(&A, i, i, 1);
     for (int s = 0; s < scenarios; s++) {
         chain model = chain_new(MASSES, 1 + (s + 0.5) / scenarios);
         for (int k = 0; k <= HORIZON; k++) {
@@ -29,8 +30,10 @@ int main(int argc, char **argv) {
                 x_l[at + i] = -x_u[at + i];
             }
             for (int i = 0; i < NX && k < HORIZON; i++, p++) {
-                for (int j = 0; j < NX; j++) add(&A, p, at + j, model.A[i * NX + j]);
-                for (int j = 0; j < NU; j++) add(&A, p, at + NX + j, model.B[i * NU + j]);
+                for (int j = 0; j < NX; j++)
+                    add(&A, p, at + j, model.A[i * NX + j]);
+                for (int j = 0; j < NU; j++)
+                    add(&A, p, at + NX + j, model.B[i * NU + j]);
                 add(&A, p, first_variable(s, k + 1) + i, -1);
             }
         }
@@ -52,7 +55,8 @@ int main(int argc, char **argv) {
 
     uint32_t seed = 1;
     chain plant = chain_new(MASSES, 1.37);
-    for (int i = 0; i < NX; i++) b[i] = uniform(&seed);
+    for (int i = 0; i < NX; i++)
+        b[i] = uniform(&seed);
     for (int step = 0; step < STEPS; step++) {
         check(stageqp_update_sparse(solver, &(stageqp_sparse_data){.n = n, .p = p, .b = b}));
         const stageqp_result *result = solve_or_exit(solver);

@@ -2,21 +2,11 @@
 #ifndef STAGEQP_COMMON_HPP
 #define STAGEQP_COMMON_HPP
 
-#include "../stageqp.h"
+#include "arrays.hpp"
 
-#include <cstddef>
-#include <initializer_list>
-#include <iterator>
 #include <memory>
 #include <stdexcept>
 #include <string>
-#include <type_traits>
-#include <vector>
-
-#if !defined(STAGEQP_NO_EIGEN) && __has_include(<Eigen/SparseCore>)
-#define STAGEQP_HAS_EIGEN 1
-#include <Eigen/SparseCore>
-#endif
 
 namespace stageqp {
 
@@ -52,56 +42,38 @@ private:
 
 namespace detail {
 
-using List = std::initializer_list<double>;
-
-#ifdef STAGEQP_HAS_EIGEN
-template <class T> inline constexpr bool is_eigen = std::is_base_of_v<Eigen::EigenBase<T>, T>;
-#else
-template <class T> inline constexpr bool is_eigen = false;
-#endif
-
 template <class T, void (*Free)(T *)> struct Deleter {
     void operator()(T *handle) const { Free(handle); }
 };
 template <class T, void (*Free)(T *)> using Handle = std::unique_ptr<T, Deleter<T, Free>>;
-
-// Copies an array. An Eigen matrix is laid out in `order`; anything else is taken as it lies.
-template <class T> void flatten(const T &values, stageqp_order order, std::vector<double> &out) {
-    if constexpr (is_eigen<T>) {
-        const auto rows = values.rows(), cols = values.cols();
-        out.assign(static_cast<std::size_t>(rows * cols), 0.0);
-#ifdef STAGEQP_HAS_EIGEN
-        using Steps = Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>;
-        const Steps steps = order == STAGEQP_ROW_MAJOR ? Steps(1, cols) : Steps(rows, 1);
-        Eigen::Map<Eigen::MatrixXd, 0, Steps>(out.data(), rows, cols, steps) = values;
-#endif
-    } else {
-        out.assign(std::begin(values), std::end(values));
-    }
-    (void)order;
-}
 
 // The first refusal that an object met.
 class Checked {
 public:
     stageqp_error error() const { return code_; }
     const std::string &error_message() const { return message_; }
-    void clear_error() { code_ = STAGEQP_OK, message_.clear(); }
+    void clear_error() {
+        code_ = STAGEQP_OK;
+        message_.clear();
+    }
 
 protected:
     bool fail(stageqp_error code, const std::string &message) {
 #if defined(__cpp_exceptions) || defined(_CPPUNWIND)
         throw Error(code, message);
 #else
-        if (code_ == STAGEQP_OK) code_ = code, message_ = message;
+        if (code_ == STAGEQP_OK) {
+            code_ = code;
+            message_ = message;
+        }
         return false;
 #endif
     }
     bool check(stageqp_error code) { return code == STAGEQP_OK || fail(code, stageqp_last_error()); }
     bool inherit(const Checked &other) { return other.code_ == STAGEQP_OK || fail(other.code_, other.message_); }
-    bool has_length(const char *name, std::size_t length, std::size_t wanted) {
-        return length == wanted || fail(STAGEQP_ERROR_DIMENSION, std::string(name) + " has " + std::to_string(length) +
-                                                                     " values, but needs " + std::to_string(wanted));
+    bool has_length(const char *name, std::size_t given, std::size_t wanted) {
+        return given == wanted || fail(STAGEQP_ERROR_DIMENSION, std::string(name) + " has " + std::to_string(given) +
+                                                                    " values, but needs " + std::to_string(wanted));
     }
     template <class T> bool has_shape(const char *name, const T &values, int32_t rows, int32_t cols) {
         if constexpr (is_eigen<T>) {
@@ -111,42 +83,52 @@ protected:
                                                      std::to_string(values.cols()) + ", but needs to be " +
                                                      std::to_string(rows) + " x " + std::to_string(cols));
         } else {
-            return has_length(name, std::size(values), static_cast<std::size_t>(rows) * static_cast<std::size_t>(cols));
+            return has_length(name, length(values), static_cast<std::size_t>(rows) * static_cast<std::size_t>(cols));
         }
     }
 
-    template <class T> static auto *contiguous(T &values) {
-        if constexpr (detail::is_eigen<std::remove_const_t<T>>)
-            static_assert(T::IsVectorAtCompileTime && T::InnerStrideAtCompileTime == 1,
-                          "the vector must be contiguous");
-        return std::data(values);
+    // The arguments of one call take one `place` each, in case they have to be copied.
+    template <class T> const double *contiguous(const T &values, int place = 0) {
+        return read(values, order_, scratch_[place]);
     }
-    template <class T> static const double *or_null(const T &values) {
-        return std::size(values) > 0 ? contiguous(values) : nullptr;
+    template <class T> const double *or_null(const T &values, int place) {
+        return length(values) > 0 ? contiguous(values, place) : nullptr;
     }
-    template <class T> bool fits(const char *name, const T &values, int32_t length) {
-        return std::size(values) == 0 || has_shape(name, values, length, 1);
+    template <class T> bool fits(const char *name, const T &values, int32_t wanted) {
+        return length(values) == 0 || has_shape(name, values, wanted, 1);
     }
 
-    template <class R, class T> bool fits_result(const R &sizes, const T &x, const T &y, const T &z, const T &z_box) {
-        return fits("x", x, sizes.n) && fits("y", y, sizes.p) && fits("z", z, sizes.m) && fits("z_box", z_box, sizes.n);
+    // Whether these are the values of a table with so many knots on each axis.
+    template <class T> bool fits_grid(const T &values, const std::vector<std::size_t> &knots) {
+        std::size_t wanted = 1;
+        for (std::size_t count : knots)
+            wanted *= count;
+        if constexpr (is_eigen<T>) {
+            if (values.rows() > 1 && values.cols() > 1 && knots.size() > 1) {
+                const auto cols = static_cast<int32_t>(knots.back());
+                return has_shape("the table", values, cols > 0 ? static_cast<int32_t>(wanted / knots.back()) : 0, cols);
+            }
+        }
+        return has_length("the table", length(values), wanted);
+    }
+
+    // Checks a guess against the sizes of a result, and sets it.
+    template <class H, class Set, class R, class X, class Y, class Z, class B>
+    void put_guess(H *handle, Set set, const R &sizes, const X &x, const Y &y, const Z &z, const B &z_box) {
+        if (fits("x", x, sizes.n) && fits("y", y, sizes.p) && fits("z", z, sizes.m) && fits("z_box", z_box, sizes.n))
+            check(set(handle, or_null(x, 0), or_null(y, 1), or_null(z, 2), or_null(z_box, 3)));
     }
 
     // Checks a block against the shape that a handle gives it, and sets it.
     template <class H, class Shape, class Set, class T>
     void put_block(H *handle, Shape shape, Set set, const char *name, int32_t stage, const T &values) {
         int32_t rows = 0, cols = 0;
-        if (!check(shape(handle, name, stage, &rows, &cols)) || !has_shape(name, values, rows, cols)) return;
-        if constexpr (is_eigen<T>) {
-            flatten(values, order_, scratch_);
-            check(set(handle, name, stage, scratch_.data()));
-        } else {
-            check(set(handle, name, stage, std::data(values)));
-        }
+        if (check(shape(handle, name, stage, &rows, &cols)) && has_shape(name, values, rows, cols))
+            check(set(handle, name, stage, contiguous(values)));
     }
 
     stageqp_order order_ = STAGEQP_ROW_MAJOR;
-    std::vector<double> scratch_;
+    std::vector<double> scratch_[4];
 
 private:
     stageqp_error code_ = STAGEQP_OK;
@@ -160,13 +142,16 @@ class Settings : public detail::Checked {
 public:
     Settings() : handle_(stageqp_settings_new()) {}
     Settings &set(const char *name, double value) {
-        return check(stageqp_settings_set_double(get(), name, value)), *this;
+        check(stageqp_settings_set_double(get(), name, value));
+        return *this;
     }
     Settings &set(const char *name, int32_t value) {
-        return check(stageqp_settings_set_int(get(), name, value)), *this;
+        check(stageqp_settings_set_int(get(), name, value));
+        return *this;
     }
     Settings &set(const char *name, const char *value) {
-        return check(stageqp_settings_set_string(get(), name, value)), *this;
+        check(stageqp_settings_set_string(get(), name, value));
+        return *this;
     }
     stageqp_settings *get() const { return handle_.get(); }
 

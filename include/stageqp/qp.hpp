@@ -10,15 +10,42 @@ namespace stageqp {
 // of the same sizes does not allocate.
 class Data {
 public:
-    template <class M> Data &P(const M &matrix) { return P_.assign(matrix), *this; }
-    template <class M> Data &A(const M &matrix) { return A_.assign(matrix), *this; }
-    template <class M> Data &G(const M &matrix) { return G_.assign(matrix), *this; }
-    template <class T = detail::List> Data &c(const T &values) { return c_.assign(values), *this; }
-    template <class T = detail::List> Data &b(const T &values) { return b_.assign(values), *this; }
-    template <class T = detail::List> Data &h_l(const T &values) { return h_l_.assign(values), *this; }
-    template <class T = detail::List> Data &h_u(const T &values) { return h_u_.assign(values), *this; }
-    template <class T = detail::List> Data &x_l(const T &values) { return x_l_.assign(values), *this; }
-    template <class T = detail::List> Data &x_u(const T &values) { return x_u_.assign(values), *this; }
+    template <class M> Data &P(const M &matrix) {
+        P_.assign(matrix);
+        return *this;
+    }
+    template <class M> Data &A(const M &matrix) {
+        A_.assign(matrix);
+        return *this;
+    }
+    template <class M> Data &G(const M &matrix) {
+        G_.assign(matrix);
+        return *this;
+    }
+    template <class T = detail::List> Data &c(const T &values) {
+        c_.assign(values);
+        return *this;
+    }
+    template <class T = detail::List> Data &b(const T &values) {
+        b_.assign(values);
+        return *this;
+    }
+    template <class T = detail::List> Data &h_l(const T &values) {
+        h_l_.assign(values);
+        return *this;
+    }
+    template <class T = detail::List> Data &h_u(const T &values) {
+        h_u_.assign(values);
+        return *this;
+    }
+    template <class T = detail::List> Data &x_l(const T &values) {
+        x_l_.assign(values);
+        return *this;
+    }
+    template <class T = detail::List> Data &x_u(const T &values) {
+        x_u_.assign(values);
+        return *this;
+    }
 
 private:
     friend class Solver;
@@ -27,7 +54,8 @@ private:
         bool given = false;
         std::vector<double> values;
         template <class T> void assign(const T &from) {
-            given = true, detail::flatten(from, STAGEQP_ROW_MAJOR, values);
+            given = true;
+            detail::flatten(from, STAGEQP_ROW_MAJOR, values);
         }
         const double *get() const { return given ? values.data() : nullptr; }
     };
@@ -39,7 +67,8 @@ private:
         std::vector<double> values;
 
         void assign(const stageqp_csc &from) {
-            rows = from.rows, cols = from.cols;
+            rows = from.rows;
+            cols = from.cols;
             col_ptr.assign(from.col_ptr, from.col_ptr + cols + 1);
             row_idx.assign(from.row_idx, from.row_idx + col_ptr.back());
             values.assign(from.values, from.values + col_ptr.back());
@@ -48,20 +77,32 @@ private:
         template <class M> void assign(const Eigen::MatrixBase<M> &from) {
             begin(from);
             detail::flatten(from.derived(), STAGEQP_COLUMN_MAJOR, values);
-            for (int32_t col = 0; col < cols; ++col, col_ptr.push_back(static_cast<int32_t>(row_idx.size())))
-                for (int32_t row = 0; row < rows; ++row) row_idx.push_back(row);
+            for (int32_t col = 0; col < cols; ++col) {
+                for (int32_t row = 0; row < rows; ++row)
+                    row_idx.push_back(row);
+                col_ptr.push_back(static_cast<int32_t>(row_idx.size()));
+            }
         }
         template <class M> void assign(const Eigen::SparseMatrixBase<M> &from) {
-            using Columns = Eigen::Ref<const Eigen::SparseMatrix<double>>;
-            const Columns columns(from);
+            // Eigen::Ref avoids a copy where it can, but takes any sparse vector for a column.
+            using Plain = Eigen::SparseMatrix<double>;
+            using Columns = std::conditional_t<M::IsVectorAtCompileTime, Plain, Eigen::Ref<const Plain>>;
+            const Columns columns(from.derived());
             begin(from);
-            for (int32_t col = 0; col < cols; ++col, col_ptr.push_back(static_cast<int32_t>(row_idx.size())))
-                for (Columns::InnerIterator entry(columns, col); entry; ++entry)
-                    row_idx.push_back(static_cast<int32_t>(entry.row())), values.push_back(entry.value());
+            for (int32_t col = 0; col < cols; ++col) {
+                for (typename Columns::InnerIterator entry(columns, col); entry; ++entry) {
+                    row_idx.push_back(static_cast<int32_t>(entry.row()));
+                    values.push_back(entry.value());
+                }
+                col_ptr.push_back(static_cast<int32_t>(row_idx.size()));
+            }
         }
         template <class M> void begin(const M &from) {
-            rows = static_cast<int32_t>(from.rows()), cols = static_cast<int32_t>(from.cols());
-            col_ptr.assign(1, 0), row_idx.clear(), values.clear();
+            rows = static_cast<int32_t>(from.rows());
+            cols = static_cast<int32_t>(from.cols());
+            col_ptr.assign(1, 0);
+            row_idx.clear();
+            values.clear();
         }
 #endif
         const stageqp_csc *get(stageqp_csc &view) const {
@@ -97,7 +138,8 @@ public:
     }
 
     template <class T = detail::List> Stages &set_block(const char *name, int32_t stage, const T &values) {
-        return put_block(get(), stageqp_stages_block_shape, stageqp_stages_set_block, name, stage, values), *this;
+        put_block(get(), stageqp_stages_block_shape, stageqp_stages_set_block, name, stage, values);
+        return *this;
     }
     template <class T = detail::List> Stages &set_block(const char *name, const T &values) {
         return set_block(name, all_stages, values);
@@ -119,52 +161,83 @@ public:
         stageqp_solver *handle = nullptr;
         stageqp_sparse_data raw{};
         raw.n = data.c_.given ? static_cast<int32_t>(data.c_.values.size()) : data.P_.cols;
-        raw.p = data.A_.rows, raw.m = data.G_.rows;
-        if (inherit(settings) && fill(data, raw, views)) check(stageqp_setup_sparse(&handle, &raw, settings.get()));
+        raw.p = data.A_.rows;
+        raw.m = data.G_.rows;
+        if (inherit(settings) && fill(data, raw, views))
+            check(stageqp_setup_sparse(&handle, &raw, settings.get()));
         handle_.reset(handle);
     }
     explicit Solver(const Stages &stages, const Settings &settings = Settings()) {
         stageqp_solver *handle = nullptr;
-        if (inherit(stages) && inherit(settings)) check(stageqp_setup_stages(&handle, stages.get(), settings.get()));
+        if (inherit(stages) && inherit(settings))
+            check(stageqp_setup_stages(&handle, stages.get(), settings.get()));
         handle_.reset(handle);
         order_ = stages.order_;
-        scratch_.reserve(stages.scratch_.capacity());
+        scratch_[0].reserve(stages.scratch_[0].capacity());
     }
 
     Solver &update(const Data &data) {
         stageqp_csc views[3];
         stageqp_sparse_data raw{};
-        raw.n = result().n, raw.p = result().p, raw.m = result().m;
-        if (fill(data, raw, views)) check(stageqp_update_sparse(get(), &raw));
+        raw.n = result().n;
+        raw.p = result().p;
+        raw.m = result().m;
+        if (fill(data, raw, views))
+            check(stageqp_update_sparse(get(), &raw));
         return *this;
     }
     template <class T = detail::List> Solver &set_block(const char *name, int32_t stage, const T &values) {
-        return put_block(get(), stageqp_block_shape, stageqp_set_block, name, stage, values), *this;
+        put_block(get(), stageqp_block_shape, stageqp_set_block, name, stage, values);
+        return *this;
     }
     template <class T = detail::List> Solver &set_block(const char *name, const T &values) {
         return set_block(name, all_stages, values);
     }
-    Solver &set(const char *name, double value) { return check(stageqp_set_double(get(), name, value)), *this; }
-    Solver &set(const char *name, int32_t value) { return check(stageqp_set_int(get(), name, value)), *this; }
-    Solver &set(const char *name, const char *value) { return check(stageqp_set_string(get(), name, value)), *this; }
+    Solver &set(const char *name, double value) {
+        check(stageqp_set_double(get(), name, value));
+        return *this;
+    }
+    Solver &set(const char *name, int32_t value) {
+        check(stageqp_set_int(get(), name, value));
+        return *this;
+    }
+    Solver &set(const char *name, const char *value) {
+        check(stageqp_set_string(get(), name, value));
+        return *this;
+    }
 
     // Empty arrays mean unchanged.
-    template <class T = std::vector<double>>
-    Solver &set_penalties(const T &h_l1, const T &h_l2, const T &x_l1 = {}, const T &x_l2 = {}) {
-        const stageqp_result &r = result();
-        if (fits("h_l1", h_l1, r.m) && fits("h_l2", h_l2, r.m) && fits("x_l1", x_l1, r.n) && fits("x_l2", x_l2, r.n))
-            check(stageqp_set_penalties(get(), or_null(h_l1), or_null(h_l2), or_null(x_l1), or_null(x_l2)));
+    template <class T = std::vector<double>, class U = std::vector<double>, class V = std::vector<double>,
+              class W = std::vector<double>>
+    Solver &set_penalties(const T &h_l1, const U &h_l2, const V &x_l1 = {}, const W &x_l2 = {}) {
+        if (fit_penalties(h_l1, h_l2, x_l1, x_l2))
+            check(stageqp_set_penalties(get(), or_null(h_l1, 0), or_null(h_l2, 1), or_null(x_l1, 2), or_null(x_l2, 3)));
+        return *this;
+    }
+    template <class T = std::vector<double>, class U = std::vector<double>, class V = std::vector<double>,
+              class W = std::vector<double>>
+    Solver &set_side_penalties(stageqp_side side, const T &h_l1, const U &h_l2, const V &x_l1 = {},
+                               const W &x_l2 = {}) {
+        if (fit_penalties(h_l1, h_l2, x_l1, x_l2))
+            check(stageqp_set_side_penalties(get(), side, or_null(h_l1, 0), or_null(h_l2, 1), or_null(x_l1, 2),
+                                             or_null(x_l2, 3)));
         return *this;
     }
     // Empty arrays are not given.
-    template <class T = std::vector<double>>
-    Solver &warm_start(const T &x, const T &y = {}, const T &z = {}, const T &z_box = {}) {
-        if (fits_result(result(), x, y, z, z_box))
-            check(stageqp_warm_start(get(), or_null(x), or_null(y), or_null(z), or_null(z_box)));
+    template <class X = std::vector<double>, class Y = std::vector<double>, class Z = std::vector<double>,
+              class B = std::vector<double>>
+    Solver &warm_start(const X &x, const Y &y = {}, const Z &z = {}, const B &z_box = {}) {
+        put_guess(get(), stageqp_warm_start, result(), x, y, z, z_box);
         return *this;
     }
-    Solver &shift() { return check(stageqp_shift(get())), *this; }
-    Solver &reset() { return check(stageqp_reset(get())), *this; }
+    Solver &shift() {
+        check(stageqp_shift(get()));
+        return *this;
+    }
+    Solver &reset() {
+        check(stageqp_reset(get()));
+        return *this;
+    }
 
     stageqp_status solve() { return error() == STAGEQP_OK ? stageqp_solve(get()) : STAGEQP_UNSOLVED; }
 
@@ -181,29 +254,30 @@ public:
     template <class T> Solver &get_block(const char *name, int32_t stage, T &out) {
         int32_t rows = 0, cols = 0;
         if (check(stageqp_block_shape(get(), name, stage, &rows, &cols)) && has_shape(name, out, rows, cols))
-            check(stageqp_get_block(get(), name, stage, contiguous(out)));
+            detail::write(out, order_, scratch_[0],
+                          [&](double *to) { return check(stageqp_get_block(get(), name, stage, to)); });
         return *this;
     }
     // Fills an nu by nx matrix.
     template <class T> Solver &feedback_gain(T &out) {
         int32_t nx = 0, nu = 0;
-        if (!check(stageqp_block_shape(get(), "B", 0, &nx, &nu)) || !has_shape("gain", out, nu, nx)) return *this;
-        if constexpr (detail::is_eigen<T>) {
-            scratch_.resize(static_cast<std::size_t>(out.size()));
-            if (!check(stageqp_feedback_gain(get(), scratch_.data()))) return *this;
-            for (int32_t i = 0; i < nu; ++i)
-                for (int32_t j = 0; j < nx; ++j)
-                    out(i, j) =
-                        scratch_[static_cast<std::size_t>(order_ == STAGEQP_ROW_MAJOR ? i * nx + j : j * nu + i)];
-        } else {
-            check(stageqp_feedback_gain(get(), std::data(out)));
-        }
+        if (!check(stageqp_block_shape(get(), "B", 0, &nx, &nu)) || !has_shape("gain", out, nu, nx))
+            return *this;
+        detail::write(out, order_, scratch_[0], [&](double *to) { return check(stageqp_feedback_gain(get(), to)); });
         return *this;
     }
-    Solver &write_qps(const char *path) { return check(stageqp_write_qps(get(), path)), *this; }
+    Solver &write_qps(const char *path) {
+        check(stageqp_write_qps(get(), path));
+        return *this;
+    }
     stageqp_solver *get() const { return handle_.get(); }
 
 private:
+    template <class T, class U, class V, class W>
+    bool fit_penalties(const T &h_l1, const U &h_l2, const V &x_l1, const W &x_l2) {
+        const stageqp_result &r = result();
+        return fits("h_l1", h_l1, r.m) && fits("h_l2", h_l2, r.m) && fits("x_l1", x_l1, r.n) && fits("x_l2", x_l2, r.n);
+    }
     bool fill(const Data &data, stageqp_sparse_data &raw, stageqp_csc (&views)[3]) {
         const auto sized = [this](const char *name, const Data::Vector &vector, int32_t length) {
             return !vector.given || has_shape(name, vector.values, length, 1);
