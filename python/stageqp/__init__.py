@@ -1,0 +1,23 @@
+"""StageQP, a solver for multistage optimisation. `Solver` takes convex QPs, and `NlpSolver` a nonlinear `Model`."""
+
+from ._library import ALL_STAGES, GLOBALS, Error, version
+from .expr import Expr, select
+from .model import Model
+from .nlp import NlpResult, NlpSolver
+from .qp import Result, Solver
+from .stages import Stages
+
+__version__ = version()
+__all__ = [
+    "ALL_STAGES",
+    "GLOBALS",
+    "Error",
+    "Expr",
+    "Model",
+    "NlpResult",
+    "NlpSolver",
+    "Result",
+    "Solver",
+    "Stages",
+    "select",
+]

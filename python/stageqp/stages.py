@@ -1,0 +1,64 @@
+"""QPs that are described stage by stage, in named blocks. docs/stages.md lists the names."""
+
+import threading
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ._library import ALL_STAGES, DIMENSION, Error, Pointer, check, create, encoded, ffi, lib, matrix, vector
+
+_ROW_MAJOR = 0
+
+
+def block_shape(function: Any, handle: Pointer, name: bytes, stage: int) -> tuple[int, int]:
+    shape = ffi.new("int32_t[2]")
+    check(function(handle, name, stage, shape, shape + 1))
+    return shape[0], shape[1]
+
+
+def block_values(name: str, values: Any, rows: int, cols: int) -> Pointer:
+    if cols > 1 or values is None:
+        return matrix(name, values, rows, cols)
+    if name.endswith("_bounds") and np.shape(values) in ((2,), (2, rows // 2)):
+        values = np.broadcast_to(np.reshape(values, (2, -1)), (2, rows // 2)).ravel()
+    return vector(name, values, rows)
+
+
+class Stages:
+    """A description, from which `Solver.from_stages` makes a solver. Begin one with `ocp` or `general`."""
+
+    def __init__(self, handle: Pointer) -> None:
+        self._handle, self._lock = handle, threading.Lock()
+
+    @staticmethod
+    def ocp(horizon: int, states: int, inputs: int, constraints: int = 0, terminal_constraints: int = 0) -> "Stages":
+        """The optimal-control form: `x[k+1] = A x[k] + B u[k] + offset` from the initial state `x0`."""
+        sizes = horizon, states, inputs, constraints, terminal_constraints
+        return Stages(create("stageqp_stages", lib.stageqp_stages_new_ocp, lib.stageqp_stages_free, *sizes, _ROW_MAJOR))
+
+    @staticmethod
+    def general(
+        variables: Sequence[int], equalities: Sequence[int], inequalities: Sequence[int], global_variables: int = 0
+    ) -> "Stages":
+        """The general form, with the sizes of each stage."""
+        if not len(variables) == len(equalities) == len(inequalities):
+            raise Error("the three lists of sizes differ in length", DIMENSION)
+        sizes = len(variables), list(variables), list(equalities), list(inequalities), global_variables
+        return Stages(
+            create("stageqp_stages", lib.stageqp_stages_new_general, lib.stageqp_stages_free, *sizes, _ROW_MAJOR)
+        )
+
+    def set_block(self, name: str, values: Any, stage: int = ALL_STAGES) -> "Stages":
+        """A number fills a vector. A block `..._bounds` may be a pair of its lower and upper limits."""
+        key = encoded(name)
+        with self._lock:
+            shape = block_shape(lib.stageqp_stages_block_shape, self._handle, key, stage)
+            check(lib.stageqp_stages_set_block(self._handle, key, stage, block_values(name, values, *shape)))
+        return self
+
+    def set_blocks(self, **blocks: Any) -> "Stages":
+        """Sets each block at all stages."""
+        for name, values in blocks.items():
+            self.set_block(name, values)
+        return self
