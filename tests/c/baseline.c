@@ -15,6 +15,8 @@ static void functions(void) {
     FUNCTION(const char *, stageqp_last_error, (void))
     FUNCTION(stageqp_error, stageqp_model_add_callbacks, (stageqp_model *, stageqp_kind, stageqp_part, const stageqp_callbacks *, int32_t *))
     FUNCTION(stageqp_error, stageqp_model_add_casadi, (stageqp_model *, stageqp_kind, stageqp_part, const stageqp_casadi_function *, const stageqp_casadi_function *, const stageqp_casadi_function *, int32_t *))
+    FUNCTION(stageqp_error, stageqp_model_add_casadi_counted, (stageqp_model *, stageqp_kind, stageqp_part, const stageqp_casadi_counted *, const stageqp_casadi_counted *, const stageqp_casadi_counted *, int32_t *))
+    FUNCTION(const char *, stageqp_get_warnings, (const stageqp_solver *))
     FUNCTION(const char *, stageqp_version, (void))
     FUNCTION(const char *, stageqp_error_string, (stageqp_error))
     FUNCTION(const char *, stageqp_status_string, (stageqp_status))
@@ -42,6 +44,20 @@ static void functions(void) {
     FUNCTION(stageqp_error, stageqp_nlp_set_limits, (stageqp_nlp *, int32_t, int32_t, const double *, const double *))
     FUNCTION(stageqp_error, stageqp_nlp_set_penalties, (stageqp_nlp *, int32_t, int32_t, const double *, const double *))
     FUNCTION(stageqp_error, stageqp_nlp_set_guess, (stageqp_nlp *, int32_t, const double *))
+    FUNCTION(stageqp_expr, stageqp_expr_rate, (struct stageqp_model *, int32_t))
+    FUNCTION(stageqp_error, stageqp_model_add_dae, (struct stageqp_model *, stageqp_integrator, int32_t, int32_t, int32_t, const stageqp_expr *, stageqp_expr, int32_t *))
+    FUNCTION(stageqp_error, stageqp_model_add_running_cost, (struct stageqp_model *, int32_t, stageqp_expr, int32_t *))
+    FUNCTION(stageqp_expr, stageqp_expr_select, (struct stageqp_model *, stageqp_expr, stageqp_expr, stageqp_expr))
+    FUNCTION(stageqp_expr, stageqp_expr_smooth_unary, (struct stageqp_model *, stageqp_op, stageqp_expr, stageqp_expr))
+    FUNCTION(stageqp_expr, stageqp_expr_smooth_binary, (struct stageqp_model *, stageqp_op, stageqp_expr, stageqp_expr, stageqp_expr))
+    FUNCTION(stageqp_error, stageqp_model_new_with_stage_sizes, (struct stageqp_model **, int32_t, const int32_t *, int32_t, int32_t))
+    FUNCTION(stageqp_error, stageqp_model_set_phase, (struct stageqp_model *, int32_t, int32_t))
+    FUNCTION(stageqp_error, stageqp_nlp_forward_derivative, (struct stageqp_nlp *, const double *, int32_t, const double *, double *))
+    FUNCTION(stageqp_error, stageqp_nlp_feedback_gain, (struct stageqp_nlp *, int32_t, double *))
+    FUNCTION(stageqp_error, stageqp_model_add_table, (struct stageqp_model *, stageqp_interpolation, int32_t, const struct stageqp_axis *, const double *, int32_t *))
+    FUNCTION(stageqp_expr, stageqp_expr_look_up, (struct stageqp_model *, int32_t, int32_t, const stageqp_expr *))
+    FUNCTION(stageqp_error, stageqp_nlp_set_table, (struct stageqp_nlp *, int32_t, const double *))
+    FUNCTION(stageqp_error, stageqp_nlp_set_scales, (stageqp_nlp *, int32_t, const double *))
     FUNCTION(stageqp_error, stageqp_nlp_warm_start, (stageqp_nlp *, const double *, const double *, const double *, const double *))
     FUNCTION(stageqp_error, stageqp_nlp_reset, (stageqp_nlp *))
     FUNCTION(stageqp_error, stageqp_nlp_shift, (stageqp_nlp *))
@@ -50,6 +66,7 @@ static void functions(void) {
     FUNCTION(stageqp_error, stageqp_nlp_set_int, (stageqp_nlp *, const char *, int32_t))
     FUNCTION(stageqp_error, stageqp_nlp_set_string, (stageqp_nlp *, const char *, const char *))
     FUNCTION(stageqp_error, stageqp_nlp_set_log_callback, (stageqp_nlp *, stageqp_log_callback, void *))
+    FUNCTION(stageqp_error, stageqp_nlp_set_stop_callback, (stageqp_nlp *, stageqp_stop_callback, void *))
     FUNCTION(stageqp_error, stageqp_nlp_set_iteration_callback, (stageqp_nlp *, stageqp_iteration_callback, void *))
     FUNCTION(stageqp_error, stageqp_nlp_check_derivatives, (stageqp_nlp *, double))
     FUNCTION(stageqp_status, stageqp_nlp_solve, (stageqp_nlp *))
@@ -74,6 +91,8 @@ static void functions(void) {
     FUNCTION(stageqp_error, stageqp_set_int, (stageqp_solver *, const char *, int32_t))
     FUNCTION(stageqp_error, stageqp_set_string, (stageqp_solver *, const char *, const char *))
     FUNCTION(stageqp_error, stageqp_set_log_callback, (stageqp_solver *, stageqp_log_callback, void *))
+    FUNCTION(stageqp_error, stageqp_set_stop_callback, (stageqp_solver *, stageqp_stop_callback, void *))
+    FUNCTION(stageqp_error, stageqp_set_side_penalties, (stageqp_solver *, stageqp_side, const double *, const double *, const double *, const double *))
     FUNCTION(stageqp_error, stageqp_set_penalties, (stageqp_solver *, const double *, const double *, const double *, const double *))
     FUNCTION(stageqp_error, stageqp_warm_start, (stageqp_solver *, const double *, const double *, const double *, const double *))
     FUNCTION(stageqp_error, stageqp_reset, (stageqp_solver *))
@@ -104,8 +123,13 @@ static void types(void) {
     TYPE(stageqp_expr, int32_t *p)
     TYPE(stageqp_op, int32_t *p)
     TYPE(stageqp_integrator, int32_t *p)
+    TYPE(stageqp_interpolation, int32_t *p)
+    FIELD(stageqp_axis, count, 0, int32_t *p)
+    FIELD(stageqp_axis, knots, 8, const double **p)
+    FIELD(stageqp_axis, periodic, 16, int32_t *p)
     TYPE(stageqp_order, int32_t *p)
     TYPE(stageqp_log_callback, void (**p)(const char *, void *))
+    TYPE(stageqp_stop_callback, int32_t (**p)(void *))
     TYPE(stageqp_iteration_callback, int32_t (**p)(const stageqp_iteration *, void *))
     FIELD(stageqp_csc, rows, 0, int32_t *p)
     FIELD(stageqp_csc, cols, 4, int32_t *p)
@@ -128,6 +152,10 @@ static void types(void) {
     FIELD(stageqp_casadi_function, checkout, 32, int (**p)(void))
     FIELD(stageqp_casadi_function, release, 40, void (**p)(int))
     CHECK(sizeof(stageqp_casadi_function) == 48);
+    FIELD(stageqp_casadi_counted, function, 0, stageqp_casadi_function *p)
+    FIELD(stageqp_casadi_counted, incref, 48, void (**p)(void))
+    FIELD(stageqp_casadi_counted, decref, 56, void (**p)(void))
+    CHECK(sizeof(stageqp_casadi_counted) == 64);
     FIELD(stageqp_perturbation, c, 0, const double **p)
     FIELD(stageqp_perturbation, b, 8, const double **p)
     FIELD(stageqp_perturbation, h_l, 16, const double **p)
@@ -219,6 +247,7 @@ static void types(void) {
     FIELD(stageqp_result, m, 132, int32_t *p)
     FIELD(stageqp_result, h_violation, 136, const double **p)
     FIELD(stageqp_result, x_violation, 144, const double **p)
+    FIELD(stageqp_result, work, 152, double *p)
     FIELD(stageqp_structure, backend, 0, stageqp_backend *p)
     FIELD(stageqp_structure, stages, 4, int32_t *p)
     FIELD(stageqp_structure, stage_sizes, 8, const int32_t **p)
@@ -232,6 +261,9 @@ static void types(void) {
 
 static void codes(void) {
 #if !defined(STAGEQP_CASADI) || !defined(STAGEQP_VERSION_MAJOR) || !defined(STAGEQP_VERSION_MINOR) || !defined(STAGEQP_VERSION_PATCH)
+#error a macro is missing
+#endif
+#if !defined(STAGEQP_CASADI_COUNTED)
 #error a macro is missing
 #endif
     CHECK(STAGEQP_MAX_DIMENSION >= 50000000);
@@ -272,6 +304,9 @@ static void codes(void) {
     CHECK(STAGEQP_BACKEND_DENSE == 3);
     CHECK(STAGEQP_ALGORITHM_IPM == 1);
     CHECK(STAGEQP_ALGORITHM_ALM == 2);
+    CHECK(STAGEQP_ALGORITHM_ACTIVE_SET == 3);
+    CHECK(STAGEQP_LOWER == 1 && STAGEQP_UPPER == 2 && sizeof(stageqp_side) == 4);
+    CHECK(STAGEQP_WORK_LIMIT == 12);
     CHECK(STAGEQP_ROW_MAJOR == 0);
     CHECK(STAGEQP_COLUMN_MAJOR == 1);
     CHECK(STAGEQP_NO_EXPR == -1);
@@ -305,6 +340,20 @@ static void codes(void) {
     CHECK(STAGEQP_EVERY == 5);
     CHECK(STAGEQP_RK4 == 1);
     CHECK(STAGEQP_IMPLICIT_EULER == 2);
+    CHECK(STAGEQP_RADAU == 3);
+    CHECK(STAGEQP_GAUSS_LEGENDRE == 4);
+    CHECK(STAGEQP_MIN == 7);
+    CHECK(STAGEQP_MAX == 8);
+    CHECK(STAGEQP_HYPOT == 9);
+    CHECK(STAGEQP_LESS == 10);
+    CHECK(STAGEQP_LESS_EQUAL == 11);
+    CHECK(STAGEQP_GREATER == 12);
+    CHECK(STAGEQP_GREATER_EQUAL == 13);
+    CHECK(STAGEQP_EQUAL == 14);
+    CHECK(STAGEQP_ABS == 114);
+    CHECK(STAGEQP_SIGN == 115);
+    CHECK(STAGEQP_LINEAR == 1);
+    CHECK(STAGEQP_CUBIC == 2);
     CHECK(!strcmp(stageqp_status_string(0), "unsolved"));
     CHECK(!strcmp(stageqp_status_string(1), "solved"));
     CHECK(!strcmp(stageqp_status_string(2), "primal_infeasible"));
@@ -323,6 +372,7 @@ static void options(stageqp_settings *settings) {
     DOUBLE("eps_abs", 0.5);
     DOUBLE("eps_rel", 0.5);
     DOUBLE("time_limit", 0.5);
+    DOUBLE("max_work", 1e6);
     DOUBLE("relaxation", 0.5);
     INT("max_iter", 1);
     INT("threads", 1);
@@ -333,6 +383,7 @@ static void options(stageqp_settings *settings) {
     STRING("algorithm", "auto");
     STRING("algorithm", "ipm");
     STRING("algorithm", "alm");
+    STRING("algorithm", "active_set");
     STRING("kkt", "auto");
     STRING("kkt", "multistage");
     STRING("kkt", "sparse");

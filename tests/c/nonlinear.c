@@ -8,8 +8,10 @@ static int32_t step(int32_t stage, const double *v, const double *p, double *out
 }
 
 static int32_t wrong_jacobian(int32_t stage, const double *v, const double *p, double *out, void *user_data) {
-    (void)p, (void)user_data;
-    out[0] = stage == 1 ? 1 : -1, out[1] = exp(v[1]);
+    (void)p;
+    (void)user_data;
+    out[0] = stage == 1 ? 1 : -1;
+    out[1] = exp(v[1]);
     return 0;
 }
 

@@ -28,18 +28,21 @@ static void place_variables(problem *qp, shape size, order how) {
             qp->place[j] = how == STATES_THEN_INPUTS ? split : how == GLOBALS_FIRST ? j + size.globals : j;
         }
     }
-    for (int g = 0; g < size.globals; g++) qp->place[j + g] = how == GLOBALS_FIRST ? g : j + g;
+    for (int g = 0; g < size.globals; g++)
+        qp->place[j + g] = how == GLOBALS_FIRST ? g : j + g;
 }
 
 static void build(problem *qp, shape size, order how) {
     chain plant = chain_new(size.masses, 1);
     int nx = plant.nx, local = 0, at = 0;
     uint32_t seed = 1;
-    for (int k = 0; k <= size.horizon; k++) local += size.chains * (nx + inputs(size, k));
+    for (int k = 0; k <= size.horizon; k++)
+        local += size.chains * (nx + inputs(size, k));
     int n = local + size.globals, *place = resized(NULL, (size_t)n, sizeof(int));
     *qp = (problem){.n = n, .place = place, .b = filled(n, 0), .x_l = filled(n, -4), .x_u = filled(n, 4)};
     place_variables(qp, size, how);
-    for (int j = 0; j < n; j++) add(&qp->P, j, j, 1);
+    for (int j = 0; j < n; j++)
+        add(&qp->P, j, j, 1);
     for (int s = 0; s < size.chains; s++) {
         for (int i = 0; i < nx; i++, qp->p++) {
             add(&qp->A, qp->p, place[at + i], 1);
@@ -47,11 +50,15 @@ static void build(problem *qp, shape size, order how) {
         }
         for (int k = 0; k < size.horizon; k++) {
             int nu = inputs(size, k);
-            for (int j = at + nx; j < at + nx + nu; j++) qp->x_l[place[j]] = -(qp->x_u[place[j]] = 0.2);
+            for (int j = at + nx; j < at + nx + nu; j++)
+                qp->x_l[place[j]] = -(qp->x_u[place[j]] = 0.2);
             for (int i = 0; i < nx; i++, qp->p++) {
-                for (int j = 0; j < nx; j++) add(&qp->A, qp->p, place[at + j], plant.A[i * nx + j]);
-                for (int j = 0; j < nu; j++) add(&qp->A, qp->p, place[at + nx + j], plant.B[i * plant.nu + j]);
-                for (int j = local; j < n; j++) add(&qp->A, qp->p, place[j], 0.01 * uniform(&seed));
+                for (int j = 0; j < nx; j++)
+                    add(&qp->A, qp->p, place[at + j], plant.A[i * nx + j]);
+                for (int j = 0; j < nu; j++)
+                    add(&qp->A, qp->p, place[at + nx + j], plant.B[i * plant.nu + j]);
+                for (int j = local; j < n; j++)
+                    add(&qp->A, qp->p, place[j], 0.01 * uniform(&seed));
                 add(&qp->A, qp->p, place[at + nx + nu + i], -1);
             }
             at += nx + nu;
@@ -82,7 +89,8 @@ static void check_optimal(const problem *qp, const stageqp_result *r) {
         ax[e->row] += e->value * r->x[e->col];
         aty[e->col] += e->value * r->y[e->row];
     }
-    for (int i = 0; i < qp->p; i++) NEAR(ax[i], qp->b[i]);
+    for (int i = 0; i < qp->p; i++)
+        NEAR(ax[i], qp->b[i]);
     for (int j = 0; j < qp->n; j++) {
         double x = r->x[j], z = r->z_box[j];
         NEAR(x + aty[j] + z, 0);
@@ -113,10 +121,12 @@ static void test_orders(shape size) {
         build(&qp, size, how);
         stageqp_solver *solver = solved(&qp, 1);
         const stageqp_structure *found = stageqp_get_structure(solver);
-        if (how == BY_STAGE) flops_by_stage = found->flops;
+        if (how == BY_STAGE)
+            flops_by_stage = found->flops;
         CHECK(found->backend == STAGEQP_BACKEND_MULTISTAGE && found->flops <= 1.05 * flops_by_stage);
         CHECK(found->chains == size.chains && found->globals == size.globals);
-        for (int j = qp.n - size.globals; j < qp.n; j++) CHECK(found->stage_of[qp.place[j]] == -1);
+        for (int j = qp.n - size.globals; j < qp.n; j++)
+            CHECK(found->stage_of[qp.place[j]] == -1);
         stageqp_free(solver);
         discard(&qp);
     }
@@ -134,7 +144,8 @@ static void test_threads(shape size, int fewest) {
         CHECK(found->threads >= 2 && found->threads <= threads);
         CHECK(found->critical_flops < stageqp_get_structure(serial)->flops);
         CHECK(!memcmp(x, stageqp_get_result(second)->x, (size_t)qp.n * sizeof *x));
-        for (int j = 0; j < qp.n; j++) CHECK(fabs(x[j] - stageqp_get_result(serial)->x[j]) < 2 * sqrt(2 * GAP));
+        for (int j = 0; j < qp.n; j++)
+            CHECK(fabs(x[j] - stageqp_get_result(serial)->x[j]) < 2 * sqrt(2 * GAP));
         stageqp_free(first);
         stageqp_free(second);
     }

@@ -29,6 +29,7 @@ int main(void) {
         numbers[i] = i;
         CHECK(pthread_create(&threads[i], NULL, drive, &numbers[i]) == 0);
     }
-    for (int i = 0; i < 6; i++) CHECK(pthread_join(threads[i], NULL) == 0);
+    for (int i = 0; i < 6; i++)
+        CHECK(pthread_join(threads[i], NULL) == 0);
     return 0;
 }

@@ -15,7 +15,9 @@ template <class Solver, class Call> static bool refused(Solver &solver, stageqp_
     return false;
 #else
     call();
-    const bool remembered = solver.error() == code && solver.solve() == STAGEQP_UNSOLVED;
+    bool remembered = solver.error() == code;
+    if constexpr (!std::is_same_v<Solver, stageqp::Model> && !std::is_same_v<Solver, stageqp::ControlProblem>)
+        remembered = remembered && solver.solve() == STAGEQP_UNSOLVED;
     solver.clear_error();
     return remembered;
 #endif
@@ -59,10 +61,50 @@ static void test_nonlinear() {
     CHECK(refused(solver, STAGEQP_ERROR_INVALID_STATE, [&] { solver.prepare(); }));
 }
 
+static void test_models() {
+    auto model = stageqp::Model::with_stage_sizes({2, 1}, 1, 1);
+    const auto x = model.variable(0), u = model.variable(1), p = model.parameter(0);
+    const int table = model.add_table(STAGEQP_LINEAR, {{{0, 1}}, {{0, 1}}}, {0, 1, 2, 3});
+    CHECK(refused(model, STAGEQP_ERROR_DIMENSION, [&] { model.add_table(STAGEQP_LINEAR, {{{0, 1}}}, {0, 1, 2}); }));
+    model.add_running_cost(model.add_dae(STAGEQP_RADAU, 1, 1, {model.rate(0) - u}, 1), u * u);
+    const auto kinks = min(p, 1) + max(p, 3) + abs(-p) + sign(p) + select(p > 5, log(-p), equal(p, 2)) + (p <= 1);
+    model.set_phase(1, 1).add_term(STAGEQP_COST, STAGEQP_EVERY, {x * x});
+    model.add_term(STAGEQP_EQUALITY, STAGEQP_EVERY, {model.global(0) - kinks - model.look_up(table, {p, 0})});
+    stageqp::NlpSolver solver(model);
+    CHECK(solver.set_parameters(1, {2}).set_initial_state({4}).set_guess(1, {1}).solve() == STAGEQP_SOLVED);
+    CHECK(solver.x(0).size() == 2 && solver.x(1).size() == 1);
+    NEAR(solver.x(1)[0], 2);
+    NEAR(solver.x(stageqp::globals)[0], 8 + 4);
+    double gain[1], change[4];
+    CHECK(solver.set_table(table, {0, 1, 5, 3}).solve() == STAGEQP_SOLVED);
+    solver.feedback_gain(1, gain).forward_derivative({0, 1}, {1}, change);
+    NEAR(gain[0], -0.5);
+    NEAR(change[3], 1 + 5);
+}
+
+static void test_names() {
+    stageqp::ControlProblem problem(1, {"x"}, {"u"}, {"target"});
+    CHECK(refused(problem, STAGEQP_ERROR_INVALID_VALUE, [&] { problem["y"]; }));
+    CHECK(refused(problem, STAGEQP_ERROR_INVALID_VALUE, [&] { problem.set_dynamics({}, 1); }));
+    problem.set_dynamics({{"x", problem["u"]}}, 1).add_running_cost(pow(problem["u"], 2));
+    problem.add_final_cost(pow(problem["x"] - problem["target"], 2)).add_limit(-5, problem["u"], 5);
+    stageqp::Controller controller(problem);
+    controller.set_initial("x", 1).set_bounds("x", -20, 20).set_parameter("target", 3);
+    CHECK(refused(controller, STAGEQP_ERROR_CROSSED_BOUNDS, [&] { controller.set_bounds("u", 1, -1); }));
+    CHECK(refused(controller, STAGEQP_ERROR_INVALID_VALUE, [&] { controller.set_parameter("target", NAN, 1); }));
+    CHECK(refused(controller, STAGEQP_ERROR_INVALID_INDEX, [&] { controller.value("u", 2); }));
+    CHECK(controller.solve() == STAGEQP_SOLVED);
+    NEAR(controller.value("x", 1), 2);
+    NEAR(controller.gain("u", "x"), -0.5);
+    CHECK(controller.set_parameter("target", 100).solve() == STAGEQP_SOLVED);
+    NEAR(controller.value("u"), 5);
+}
+
 #ifdef STAGEQP_HAS_EIGEN
 static void test_eigen() {
     Eigen::SparseMatrix<double, Eigen::RowMajor> G(1, 2);
-    G.insert(0, 0) = 1, G.insert(0, 1) = -1;
+    G.insert(0, 0) = 1;
+    G.insert(0, 1) = -1;
     stageqp::Data data;
     data.P(Eigen::Matrix2d::Identity())
         .c(Eigen::Vector2d(-3, 0))
@@ -93,6 +135,8 @@ static void test_eigen() {
 int main() {
     test_plain_arrays();
     test_nonlinear();
+    test_models();
+    test_names();
 #ifdef STAGEQP_HAS_EIGEN
     test_eigen();
 #endif

@@ -4,7 +4,8 @@
 
 int main(int argc, char **argv) {
     const stageqp_casadi_function value = STAGEQP_CASADI(step), jacobian = STAGEQP_CASADI(step_jacobian);
-    const stageqp_casadi_function hessian = STAGEQP_CASADI(step_hessian), cost = STAGEQP_CASADI(errors);
+    const stageqp_casadi_function hessian = STAGEQP_CASADI(step_hessian);
+    const stageqp_casadi_counted cost = STAGEQP_CASADI_COUNTED(errors);
     const double gravity = 0.9, rest[] = {0, 0};
     CHECK(argc == 2);
     for (int derivatives = 0; derivatives <= 2; derivatives++) {
@@ -17,7 +18,7 @@ int main(int argc, char **argv) {
                 STAGEQP_ERROR_DIMENSION, "Jacobian");
         OK(stageqp_model_add_casadi(model, STAGEQP_EQUALITY, STAGEQP_INTERSTAGE, &value,
                                     derivatives > 0 ? &jacobian : NULL, derivatives > 1 ? &hessian : NULL, NULL));
-        OK(stageqp_model_add_casadi(model, STAGEQP_RESIDUAL, STAGEQP_EVERY, &cost, NULL, NULL, NULL));
+        OK(stageqp_model_add_casadi_counted(model, STAGEQP_RESIDUAL, STAGEQP_EVERY, &cost, NULL, NULL, NULL));
         OK(stageqp_nlp_setup(&nlp, model, NULL));
         stageqp_model_free(model);
         OK(stageqp_nlp_set_string(nlp, "hessian", "exact"));

@@ -20,7 +20,7 @@ pub fn succeed(command: &mut Command) -> String {
     text
 }
 
-fn compiler(cpp: bool) -> Command {
+pub fn compiler(cpp: bool) -> Command {
     let target = env!("STAGEQP_TARGET");
     cc::Build::new().cpp(cpp).target(target).host(target).opt_level(1).cargo_metadata(false).get_compiler().to_command()
 }
@@ -59,6 +59,12 @@ pub fn run(source: &str, arguments: &[&str]) -> String {
     succeed(launch(&compile(source, &[])).args(arguments))
 }
 
+/// The flag that puts Eigen on the include path, if it is installed.
+pub fn eigen_flag() -> Option<String> {
+    let folders = ["/usr/include/eigen3", "/usr/local/include/eigen3"];
+    folders.into_iter().find(|folder| Path::new(folder).exists()).map(|folder| format!("-isystem{folder}"))
+}
+
 /// The number after `label`.
 pub fn figure(output: &str, label: &str) -> f64 {
     let rest = output.rsplit_once(label).unwrap_or_else(|| panic!("no {label:?} in {output}")).1;
@@ -74,16 +80,14 @@ fn the_committed_header_is_current() {
 
 #[test]
 fn the_c_tests_pass_in_silence() {
-    for name in ["core", "nonlinear", "plans", "refusals", "stages", "threads"] {
+    for name in ["casadi_state", "core", "models", "nonlinear", "plans", "refusals", "stages", "threads"] {
         assert_eq!(run(&format!("tests/c/{name}.c"), &[]), "");
     }
 }
 
 #[test]
 fn the_cpp_wrapper_works_with_and_without_exceptions_and_eigen() {
-    let eigen =
-        ["/usr/include/eigen3", "/usr/local/include/eigen3"].into_iter().find(|folder| Path::new(folder).exists());
-    let with_eigen = eigen.map(|folder| format!("-isystem{folder}")).unwrap_or("-DSTAGEQP_NO_EIGEN".into());
+    let with_eigen = eigen_flag().unwrap_or("-DSTAGEQP_NO_EIGEN".into());
     for flags in [&[&with_eigen[..]][..], &[&with_eigen, "-fno-exceptions"], &["-DSTAGEQP_NO_EIGEN", "-fno-exceptions"]]
     {
         assert_eq!(succeed(&mut launch(&compile("tests/c/wrapper.cpp", flags))), "");
@@ -102,30 +106,14 @@ fn the_controllers_reach_their_targets() {
 }
 
 #[test]
-fn the_race_line_on_a_ring_is_a_circle_inside_it() {
-    let program = compile("c_examples/race_line.c", &[]);
-    let row = |i: i32| {
-        format!("{:.4},{:.4},6.0,6.0\n", 100.0 * (f64::from(i) * 0.02).cos(), 100.0 * (f64::from(i) * 0.02).sin())
-    };
-    let plain = format!("# x_m,y_m,w_tr_right_m,w_tr_left_m\n{}", (0..314).map(row).collect::<String>());
-    let spreadsheet = format!("\u{feff}{}", plain[2..].replace(',', ";").replace('.', ",").replace('\n', "\r\n"));
-    for text in [&plain, &spreadsheet] {
-        std::fs::write(format!("{SCRATCH}/ring.csv"), text).unwrap();
-        let curvature = figure(&succeed(launch(&program).args(["ring.csv", "ring.svg"])), "curvature");
-        assert!((0.0094..0.0106).contains(&curvature), "{curvature}");
-    }
-    assert_eq!(std::fs::read_to_string(format!("{SCRATCH}/ring.svg")).unwrap().matches("<polygon").count(), 3);
-    std::fs::write(format!("{SCRATCH}/ring.csv"), plain.replacen(",6.0\n", "\n", 1)).unwrap();
-    assert!(String::from_utf8_lossy(&launch(&program).arg("ring.csv").output().unwrap().stderr).contains("line 2"));
-    assert!(succeed(&mut launch(&program)).contains("segments"));
-}
-
-#[test]
 fn the_nonlinear_examples_reach_their_targets() {
     assert!(figure(&run("c_examples/cart_pole.c", &[]), "final angle").abs() < 0.02);
     assert!((figure(&run("c_examples/nmpc_cpp.cpp", &[]), " x ") - 4.0).abs() < 0.05);
+    assert!((figure(&run("c_examples/estimation.c", &[]), "final friction") - 0.6).abs() < 0.06);
+    assert!((1.0..1.5).contains(&figure(&run("c_examples/swing_up.cpp", &[]), "upright after")));
+    assert!(include_str!("../../c_examples/swing_up.cpp").lines().count() <= 30);
     let column = compile("c_examples/distillation.c", &[]);
-    for method in ["sqp", "lifted", "hykkt"] {
+    for method in ["auto", "sqp", "lifted", "hykkt"] {
         assert!((figure(&succeed(launch(&column).args(["100", method])), "objective") - 2143.18652).abs() < 1e-4);
     }
 }

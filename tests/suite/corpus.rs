@@ -54,6 +54,6 @@ fn the_corpus_gets_no_false_verdict() {
     assert!(!scores.is_empty());
     for (set, score) in scores {
         println!("{set}: {score:.2?}");
-        assert!(score.missed.len() <= usize::from(matches!(set, "maros-meszaros" | "infeasible")), "{set}: {score:?}");
+        assert!(score.missed.is_empty(), "{set}: {score:?}");
     }
 }

@@ -103,7 +103,7 @@ fn solver(case: &Case, options: &str) -> NlpSolver {
 #[test]
 fn every_method_reaches_the_published_optima() {
     let mut misses = Vec::new();
-    for options in ["sqp", "lifted", "hykkt", "sqp kkt=sparse", "lifted kkt=sparse", "hykkt kkt=sparse"] {
+    for options in ["auto", "sqp", "lifted", "hykkt", "sqp kkt=sparse", "lifted kkt=sparse", "hykkt kkt=sparse"] {
         for case in cases() {
             let mut solver = solver(&case, &format!("nlp_method={options} "));
             let solution = solver.solve();

@@ -54,7 +54,7 @@ fn a_fixed_initial_state_costs_no_more_iterations_than_equalities() {
         for (i, value) in by_bounds.b.drain(..12).enumerate() {
             (by_bounds.x_l[i], by_bounds.x_u[i]) = (value, value);
         }
-        let (ours, theirs) = (by_bounds.solved(""), by_rows.solved(""));
+        let (ours, theirs) = (by_bounds.solved("algorithm=ipm"), by_rows.solved("algorithm=ipm"));
         assert_near(&[ours.objective], &[theirs.objective], 1e-8);
         assert!(ours.factorizations <= theirs.factorizations + 1);
     }

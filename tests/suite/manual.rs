@@ -8,7 +8,9 @@ use std::path::{Path, PathBuf};
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = read_dir("docs").unwrap().map(|entry| entry.unwrap().path()).filter(|path| path.is_file());
-    docs.chain(["README.md".into()]).map(|path| (path.clone(), read_to_string(path).unwrap())).collect()
+    docs.chain(["README.md", "CONTRIBUTING.md", "CITATION.md"].map(PathBuf::from))
+        .map(|path| (path.clone(), read_to_string(path).unwrap()))
+        .collect()
 }
 
 #[test]
@@ -16,7 +18,10 @@ fn every_c_and_cpp_sample_runs() {
     let mut samples = 0;
     for (page, text) in pages() {
         for (language, code) in text.split("```").skip(1).step_by(2).map(|block| block.split_once('\n').unwrap()) {
-            assert!(["c", "cpp", "rust", "cmake", "sh", "text", "mermaid"].contains(&language), "{page:?}: {language}");
+            assert!(
+                ["c", "cpp", "rust", "cmake", "sh", "text", "mermaid", "python"].contains(&language),
+                "{page:?}: {language}"
+            );
             assert!(
                 language != "rust" || include_str!("../../src/lib.rs").contains(page.to_str().unwrap()),
                 "{page:?}"
@@ -55,12 +60,21 @@ fn every_status_and_error_is_explained() {
     }
 }
 
+fn anchors(page: &Path) -> Vec<String> {
+    let anchor = |title: &str| title.trim_start_matches(['#', ' ']).to_lowercase().replace(',', "").replace(' ', "-");
+    read_to_string(page).unwrap().lines().filter(|line| line.starts_with('#')).map(anchor).collect()
+}
+
 #[test]
 fn links_and_named_functions_exist() {
     let header = include_str!("../../include/stageqp.h");
     for (page, text) in pages() {
-        for target in text.split("](").skip(1).map(|rest| rest.split([')', '#']).next().unwrap()) {
-            assert!(target.contains("://") || page.parent().unwrap().join(target).exists(), "{page:?}: {target}");
+        let links = text.split("](").skip(1).map(|rest| rest.split(')').next().unwrap());
+        for link in links.filter(|link| !link.contains("://")) {
+            let (file, heading) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.parent().unwrap().join(file) };
+            assert!(target.exists(), "{page:?}: {link}");
+            assert!(heading.is_empty() || anchors(&target).contains(&heading.into()), "{page:?}: {link}");
         }
         for word in text.split(|c: char| !c.is_alphanumeric() && c != '_').filter(|word| word.starts_with("stageqp_")) {
             assert!(header.contains(word), "{page:?}: {word}");

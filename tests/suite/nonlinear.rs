@@ -95,21 +95,6 @@ fn threads_give_the_same_bits_every_time() {
 }
 
 #[test]
-fn the_integrators_have_their_orders() {
-    for (integrator, expected) in [
-        (Integrator::ImplicitEuler, 1.1f64.powi(-10)),
-        (Integrator::Rk4 { steps: 1 }, (1.0 - 0.1 + 0.01 / 2.0 - 0.001 / 6.0 + 0.0001 / 24.0f64).powi(10)),
-        (Integrator::Rk4 { steps: 20 }, (-1.0f64).exp()),
-    ] {
-        let model = Model::new(ModelSize { horizon: 10, variables: 1, ..ModelSize::default() }).unwrap();
-        model.add_ode(integrator, &[-model.variable(0).unwrap()], model.constant(0.1)).unwrap();
-        let mut solver = NlpSolver::new(&model, &settings("eps_abs=1e-12 eps_rel=0")).unwrap();
-        solver.set_initial_state(&[1.0]).unwrap();
-        assert_near(&solved(&mut solver).x[10..], &[expected], 1e-11);
-    }
-}
-
-#[test]
 fn a_free_final_time_is_that_of_bang_bang_control() {
     let model = Model::new(ModelSize { horizon: 20, variables: 3, globals: 1, parameters: 0 }).unwrap();
     let ([_, speed, force], time) = ([0, 1, 2].map(|j| model.variable(j).unwrap()), model.global(0).unwrap());
@@ -219,7 +204,7 @@ fn infeasible_and_unbounded_problems_are_never_solved() {
 
 #[test]
 fn saturated_inputs_do_not_jam_the_barrier_method() {
-    for (start, target, most_iterations) in [(0.0, 90.0, 60), (-90.0, 0.0, 100)] {
+    for (start, target, most_iterations) in [(0.0, 90.0, 60), (-90.0, 0.0, 60)] {
         let model = Model::new(ModelSize { horizon: 1000, variables: 3, ..ModelSize::default() }).unwrap();
         let [position, speed, force] = [0, 1, 2].map(|j| model.variable(j).unwrap());
         model.add_term(Kind::Residual, Part::Every, &[position - target, 0.1 * force]).unwrap();

@@ -200,3 +200,55 @@ fn mutated_files_never_panic_and_what_is_read_round_trips() {
     }
     assert!(accepted > rounds / 10);
 }
+
+fn ambiguous_file(columns: &str, rest: &str) -> Result<Solver, stageqp::Error> {
+    let text = format!(
+        "NAME\nROWS\n N cost\n L cap\nCOLUMNS\n x cost -1 cap 1\n y cost -1\n{columns}RHS\n r cap 2\n{rest}ENDATA\n"
+    );
+    Solver::from_qps(text.as_bytes(), &Settings::default())
+}
+
+#[test]
+fn repeated_entries_are_read_by_one_rule_and_reported_with_their_line() {
+    let box_y = "BOUNDS\n UP b y 1\n";
+    let cases = [
+        (" x cap 3\n", box_y.to_owned(), "line 8: this entry was given in line 6", [0.5, 1.0]),
+        ("", format!(" r cap 4\n{box_y}"), "line 10: row \"cap\" has a right-hand side already", [4.0, 1.0]),
+        ("", format!("{box_y} UP b y 3\n"), "line 12: column \"y\" has this bound already", [2.0, 3.0]),
+        (
+            "",
+            "QUADOBJ\n x x 3\n y y 3\n x y 1\n y x 1\n".into(),
+            "line 14: this quadratic entry stands in both",
+            [0.25; 2],
+        ),
+        ("", "QUADOBJ\n y y 3\n y y 1\n".into(), "line 12: this quadratic entry is given again", [2.0, 0.25]),
+    ];
+    for (columns, rest, warning, x) in cases {
+        let mut solver = ambiguous_file(columns, &rest).unwrap();
+        assert!(matches!(solver.warnings(), [only] if only.starts_with(warning)), "{:?}", solver.warnings());
+        assert_near(&solver.solve().x, &x, 1e-7);
+    }
+    assert!(ambiguous_file("", "BOUNDS\n MI b y\n UP b y 1\n").unwrap().warnings().is_empty());
+    assert_eq!(ambiguous_file(&" x cap 3\n".repeat(150), "").unwrap().warnings()[100], "and 50 more warnings");
+}
+
+#[test]
+fn a_dollar_begins_a_comment_unless_it_begins_a_name() {
+    let rest = "$whole line\nBOUNDS $of y\n UP b y 1 $at most one\n UP b $z 5\n";
+    let mut solver = ambiguous_file(" $z cost -1 $free of the cap\n", rest).unwrap();
+    assert_near(&solver.solve().x, &[2.0, 1.0, 5.0], 1e-7);
+}
+
+#[test]
+fn a_line_that_looks_like_ours_is_read_or_refused() {
+    let solved = |line: &str| {
+        ambiguous_file("", &format!("BOUNDS\n UP b y 1\n{line}\n")).map(|mut solver| solver.solve().x[0].round())
+    };
+    for marker in ["* STAGEQP SOFT", "*\u{a0}STAGEQP\u{a0}SOFT", "*stageqp\t soft", " * StageQP\u{200b} Soft"] {
+        assert_eq!(solved(&format!("{marker}\u{a0}ROW cap 0 0.5")), Ok(4.0), "{marker}");
+    }
+    for line in ["* STAGEQP SOFT cap", "* STAGEQP SFOT ROW cap 0 0.5", "* STAGEQP_SOFT ROW cap 0 0.5"] {
+        assert!(solved(line).unwrap_err().to_string().starts_with("line 12"), "{line}");
+    }
+    assert_eq!(solved("* StageQP wrote this file"), Ok(2.0));
+}

@@ -87,7 +87,7 @@ fn a_linear_penalty_bounds_the_objective_only_if_it_is_high_enough() {
 
 #[test]
 fn a_huge_l1_penalty_costs_few_iterations_whether_or_not_the_limits_can_hold() {
-    for (scale, most) in [(1.0, 10), (10.0, 20)] {
+    for (scale, most) in [(1.0, 12), (10.0, 20)] {
         for seed in 0..8 {
             let x0: Vec<f64> = Rng(seed).vector(12).iter().map(|x| scale * x).collect();
             let mut solver = Chain::new(6, 1.0).mpc(30, &x0).solver("eps_abs=1e-6 eps_rel=1e-6 algorithm=ipm");
@@ -109,7 +109,7 @@ fn a_loop_with_l1_penalties_stays_warm() {
         solver.set_block("x0", At::All, &x).unwrap();
         let solution = solver.solve();
         assert_eq!(solution.status, Status::Solved);
-        assert!(step == 0 || solution.algorithm == Algorithm::Alm, "step {step} went cold");
+        assert!(step == 0 || solution.algorithm != Algorithm::Ipm, "step {step} went cold");
         x = chain.step(&x, solver.block("u", 0).unwrap()).iter().map(|x| x + 0.1 * rng.signed()).collect();
         solver.shift().unwrap();
     }

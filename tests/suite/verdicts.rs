@@ -88,7 +88,9 @@ fn a_negative_eigenvalue_is_non_convex_unless_rounding_explains_it() {
         assert_eq!(status(&[(0, 0, 1.0), (1, 1, -1e-6)], options), Status::NonConvex);
         assert_eq!(status(&[(0, 0, 1e9), (1, 1, -1e-3)], options), Status::NonConvex);
         assert_eq!(status(&[(0, 1, 1.0)], options), Status::NonConvex);
-        assert_eq!(status(&nearly_rank_one(1e-7), options), Status::NonConvex);
+        assert_eq!(status(&nearly_rank_one(1e-4), options), Status::NonConvex);
+        assert_eq!(status(&nearly_rank_one(1e-7), options), Status::Solved);
+        assert_eq!(status(&[(0, 0, 1e6), (0, 1, 1.0), (1, 1, -1.0)], options), Status::NonConvex);
         assert_eq!(status(&nearly_rank_one(1e-14), options), Status::Solved);
         assert_eq!(status(&[(0, 0, 1.0), (1, 1, -1e-16)], options), Status::Solved);
     }

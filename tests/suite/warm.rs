@@ -38,7 +38,7 @@ fn a_poor_guess_changes_nothing_and_costs_little() {
             qp.assert_solved(solver.solve());
             assert_near(&solver.solution().x, &x, 1e-3);
             if options != "algorithm=alm" {
-                let (warm, cold) = (solver.solution().factorizations, qp.solve(options).factorizations);
+                let (warm, cold) = (solver.solution().factorizations, qp.solve("algorithm=ipm").factorizations);
                 assert!(warm <= 2 * cold + 4, "seed {seed}, {options}: {warm} against {cold}");
             }
         }
@@ -87,10 +87,10 @@ fn a_control_loop_updates_one_factor() {
 #[test]
 fn shifting_finds_the_stage_or_asks_for_it() {
     let qp = masses(3, 10, 1);
-    let mut solver = qp.solver("");
+    let mut solver = qp.solver("algorithm=alm");
     let before = solver.solve().x.clone();
     solver.shift().unwrap();
-    solver.update_settings(&settings("max_iter=0")).unwrap();
+    solver.update_settings(&settings("algorithm=alm max_iter=0")).unwrap();
     assert_eq!(solver.solve().x, [&before[8..], &before[before.len() - 8..]].concat());
 
     let mut solver = scenarios(3, 5, 3).solver("");

@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "each test or benchmark program uses its own part")]
 
 mod check;
+pub mod control;
 pub mod families;
 pub mod models;
 

@@ -5,7 +5,7 @@ use stageqp::{
     At, Callback, Evaluation, Integrator, Kind, Model, ModelSize, NlpSolution, NlpSolver, Part, Status, Variables,
 };
 
-pub const METHODS: [&str; 3] = ["nlp_method=sqp", "nlp_method=lifted", "nlp_method=hykkt"];
+pub const METHODS: [&str; 4] = ["nlp_method=sqp", "nlp_method=lifted", "nlp_method=hykkt", "nlp_method=auto"];
 pub const ALL: Variables = Variables::Stages(At::All);
 pub const PERIOD: f64 = 0.1;
 pub const MOST_TORQUE: f64 = 1.5;

@@ -1,0 +1,128 @@
+//! The optimal-control form against its explicit QP: every method, changes of input, and soft limits by side.
+
+use crate::allocation::heap_calls;
+use crate::support::control::Ocp;
+use crate::support::families::masses;
+use crate::support::{Rng, assert_near, assert_same_bits, settings};
+use stageqp::{Algorithm, At, ErrorKind, Solver, Status};
+
+const EVERY_WAY: [&str; 6] =
+    ["", "algorithm=active_set", "algorithm=active_set simd=scalar", "algorithm=ipm", "algorithm=alm", "kkt=sparse"];
+
+#[track_caller]
+fn assert_solves(ocp: &Ocp, solver: &mut Solver, case: &str) {
+    let ((qp, constant), len) = (ocp.explicit(), ocp.trajectory_len());
+    let (reference, solution) = (qp.solved("kkt=sparse eps_abs=1e-10 eps_rel=1e-11"), solver.solve());
+    assert_eq!(solution.status, Status::Solved, "{case}");
+    assert_near(&solution.x[..len], &reference.x[..len], 1e-4);
+    assert_near(&[solution.objective], &[reference.objective + constant], 1e-6);
+}
+
+/// Runs a few steps of the closed loop, with a new reference in the middle. Returns those the active-set method solved.
+fn follow(mut ocp: Ocp, rng: &mut Rng, options: &str) -> usize {
+    let (mut solver, mut by_active_set) = (ocp.solver(options), 0);
+    for step in 0..5 {
+        assert_solves(&ocp, &mut solver, &format!("{options}, step {step}"));
+        by_active_set += usize::from(solver.solution().algorithm == Algorithm::ActiveSet);
+        let input = solver.block("u", 0).unwrap().to_vec();
+        ocp.x0 = ocp.step(&ocp.x0, &input).iter().map(|x| x + 0.02 * rng.signed()).collect();
+        solver.shift().unwrap();
+        solver.set_block("x0", At::All, &ocp.x0).unwrap();
+        if let Some((.., previous)) = &mut ocp.changes {
+            solver.set_block("u_prev", At::All, &input).unwrap();
+            *previous = input;
+        }
+        if step == 2 {
+            ocp.x_ref = rng.vector(ocp.size.states);
+            solver.set_block("x_ref", At::All, &ocp.x_ref).unwrap();
+        }
+    }
+    by_active_set
+}
+
+#[test]
+fn soft_limits_with_penalties_by_side_match_slack_variables() {
+    for seed in 0..90 {
+        let (mut rng, way) = (Rng(seed), EVERY_WAY[seed as usize % 6]);
+        let mut ocp = Ocp::draw(&mut rng);
+        ocp.u.penalties[rng.below(2)] = (rng.range(0.0, 1.0), 1.0);
+        let by_active_set = follow(ocp, &mut rng, way);
+        assert!(by_active_set == 5 || !way.contains("active_set"), "seed {seed}");
+    }
+}
+
+#[test]
+fn changes_of_input_match_coupled_inputs() {
+    for seed in 100..190 {
+        let mut rng = Rng(seed);
+        let mut ocp = Ocp::draw(&mut rng);
+        ocp.limit_changes(&mut rng);
+        if rng.chance(0.3) {
+            ocp.changes.iter_mut().for_each(|(_, limits, _)| limits.soften(&mut rng));
+        }
+        follow(ocp, &mut rng, EVERY_WAY[seed as usize % 6]);
+    }
+}
+
+#[test]
+fn changes_of_input_must_be_announced_before_the_setup() {
+    let ocp = Ocp::draw(&mut Rng(1));
+    let error = ocp.solver("").set_block("u_prev", At::All, &vec![0.0; ocp.size.inputs]).unwrap_err();
+    assert!(error.kind() == ErrorKind::InvalidState && error.to_string().contains("before the setup"));
+}
+
+#[test]
+fn hard_limits_give_a_solution_or_a_proof() {
+    let mut infeasible = 0;
+    for seed in 0..120 {
+        let mut ocp = Ocp::draw(&mut Rng(seed));
+        ocp.x.penalties = [(0.0, 0.0); 2];
+        let mut solver = ocp.solver(EVERY_WAY[seed as usize % 2]);
+        if ocp.explicit().0.solve("kkt=sparse").status == Status::PrimalInfeasible {
+            assert_eq!(solver.solve().status, Status::PrimalInfeasible, "seed {seed}");
+            infeasible += 1;
+        } else {
+            assert_solves(&ocp, &mut solver, &format!("seed {seed}"));
+        }
+    }
+    assert!((10..110).contains(&infeasible));
+}
+
+#[test]
+fn changes_of_input_and_penalties_by_side_survive_a_file() {
+    for seed in 0..20 {
+        let (mut ocp, mut text, mut again) = (Ocp::draw(&mut Rng(seed)), Vec::new(), Vec::new());
+        ocp.limit_changes(&mut Rng(seed));
+        ocp.solver("").write_qps(&mut text).unwrap();
+        let mut read = Solver::from_qps(&text, &settings("")).unwrap();
+        read.write_qps(&mut again).unwrap();
+        assert!(text == again);
+        assert_solves(&ocp, &mut read, "from the file");
+    }
+}
+
+#[test]
+fn the_active_set_method_finds_the_stages_of_a_sparse_problem() {
+    for seed in 0..20 {
+        let qp = masses(2 + seed as usize % 5, 12, seed);
+        assert_eq!(qp.solved("algorithm=active_set").algorithm, Algorithm::ActiveSet);
+    }
+}
+
+#[test]
+fn new_matrices_give_a_fresh_solvers_bits_without_allocating() {
+    for seed in 0..40 {
+        let (mut ocp, options) = (Ocp::draw(&mut Rng(seed)), "warm_start=0");
+        ocp.limit_changes(&mut Rng(seed));
+        let (mut solver, nx) = (ocp.solver(options), ocp.size.states);
+        ocp.dynamics.iter_mut().for_each(|row| row[nx..].iter_mut().for_each(|entry| *entry *= 1.25));
+        let b: Vec<f64> = ocp.dynamics.iter().flat_map(|row| row[nx..].to_vec()).collect();
+        let calls = heap_calls(|| {
+            solver.solve();
+            solver.set_block("B", At::All, &b).unwrap();
+            solver.solve();
+        });
+        assert_eq!(calls, 0, "seed {seed}");
+        assert_same_bits(solver.solution(), ocp.solver(options).solve());
+    }
+}

@@ -1,0 +1,26 @@
+//! The drop-in interfaces, through programs that know only the peers' headers.
+
+use crate::c_programs::{compile, launch, succeed};
+
+/// The programs provoke refusals, which print their causes.
+fn run(program: &str, headers: &str, sources: &[&str]) -> String {
+    let include = format!("-Iinclude/stageqp/drop_in/{headers}");
+    succeed(&mut launch(&compile(format!("tests/drop_in/{program}.c"), &[&[&include[..]], sources].concat())))
+}
+
+#[test]
+fn a_program_for_piqp_runs() {
+    assert!(run("piqp", "piqp", &["drop_in/piqp.c"]).contains("StageQP as PIQP: c[0] is NaN"));
+}
+
+#[test]
+fn a_program_for_osqp_1_runs() {
+    let printed = run("osqp1", "osqp1/osqp", &["drop_in/osqp1.c", "drop_in/osqp1_matrices.c"]);
+    assert!(printed.contains("no code generation") && printed.contains("under its diagonal"), "{printed}");
+}
+
+#[test]
+fn a_program_for_osqp_06_runs() {
+    let printed = run("osqp06", "osqp06/osqp", &["drop_in/osqp06.c", "drop_in/osqp06_matrices.c"]);
+    assert!(printed.contains("max_iter needs value > 0"), "{printed}");
+}
