@@ -4,17 +4,26 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
+import mpc_races
+import nonlinear_loops
 import nonlinear_races
+import osqp_form
 import qp_races
+import racing
 from library import ROOT
 from report import Table
 
 SECTIONS: dict[str, Callable[[], Table]] = {
+    "mean": mpc_races.mean_step,
+    "slowest": mpc_races.slowest_step,
+    "osqp": osqp_form.closed_loops,
     "cold": qp_races.cold,
     "loop": qp_races.loop,
     "alm": qp_races.augmented_lagrangian,
     "memory": qp_races.memory,
     "nonlinear": nonlinear_races.control_problems,
+    "nmpc": nonlinear_loops.closed_loops,
+    "racing": racing.cold_solves,
     "distillation": nonlinear_races.distillation,
 }
 
@@ -30,7 +39,12 @@ def main() -> None:
     for name in arguments.sections or SECTIONS:
         table = SECTIONS[name]()
         print(table.markdown(), flush=True)
-        table.plot(arguments.plots / f"{name}.svg")
+        if name == "nonlinear":
+            nonlinear_races.plot_profile(arguments.plots / "nonlinear.svg")
+        else:
+            table.plot(arguments.plots / f"{name}.svg")
+        if name == "slowest":
+            mpc_races.plot_steps(arguments.plots / "steps.svg")
     print(f"The plots are in {arguments.plots}.")
 
 

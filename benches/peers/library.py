@@ -29,6 +29,10 @@ class Result(C.Structure):
     ]
 
 
+class NlpResult(Result):
+    _fields_ = [("derivative_time", C.c_double)]
+
+
 def check(code: int) -> None:
     if code:
         raise RuntimeError(lib.stageqp_last_error().decode())

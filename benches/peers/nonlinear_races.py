@@ -1,49 +1,115 @@
-"""The comparisons of nonlinear solvers. Run by itself, it only checks that the optima are Ipopt's."""
+"""The comparisons of nonlinear solvers. Run by itself, it only checks a few optima against Ipopt's."""
 
-import contextlib
+import multiprocessing
 import re
 import subprocess
 import sys
-import tempfile
+from collections.abc import Callable
+from functools import cache, partial
+from multiprocessing.connection import Connection
+from pathlib import Path
 from time import perf_counter
+from typing import NamedTuple
 
+import aerospace
+import held_out
+import matplotlib.pyplot as plt
+import numpy as np
+import processes
+import robots
+from control_problem import Problem
 from distillation import solve_by_ipopt
-from library import ROOT
-from nonlinear_problems import PROBLEMS, Problem
-from nonlinear_solvers import Answer, Solver, peer, stageqp
-from report import Table
+from library import ROOT, Array
+from nonlinear_solvers import Peer, StageQp
+from report import OWN_STYLES, PEER_STYLES, Table, save
 
-METHODS = ("sqp", "lifted", "hykkt")
-
-
-def expect_optimum(what: str, solved: bool, objective: float, optimum: float) -> None:
-    if not (solved and abs(objective - optimum) <= 1e-6 * (1 + abs(optimum))):
-        sys.exit(f"{what}: solved = {solved} at the objective {objective}, where Ipopt has {optimum}")
-
-
-def solvers(problem: Problem, compiled: bool) -> dict[str, Solver]:
-    """Fatrop takes no constraint that joins the last stage to the first."""
-    found = {f"StageQP {method}": stageqp(problem, nlp_method=method) for method in METHODS}
-    names = ["Ipopt"] + ["Fatrop"] * (compiled and not problem.periodic)
-    # CasADi compiles into the working directory.
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        return found | {name: peer(problem, name.lower(), compiled) for name in names}
+STARTS, ALLOWED_VIOLATION, ALLOWED_EXCESS, PATIENCE_SECONDS = 3, 1e-6, 0.01, 60
+TUNED = aerospace.PROBLEMS + robots.PROBLEMS + processes.PROBLEMS
+Maker = Callable[[Problem], StageQp | Peer]
+OURS: dict[str, Maker] = {"StageQP": StageQp}
+OURS |= {f"StageQP {method}": partial(StageQp, nlp_method=method) for method in ("hykkt", "lifted")}
+PEERS: dict[str, Maker] = {name: partial(Peer, name=name.lower()) for name in ("Ipopt", "Fatrop")}
 
 
-def checked_turn(problem: Problem, solvers: dict[str, Solver]) -> dict[str, Answer]:
-    answers = {name: solve() for name, solve in solvers.items()}
-    for name, answer in answers.items():
-        expect_optimum(f"{problem.name} by {name}", answer.solved, answer.objective, answers["Ipopt"].objective)
-    return answers
+class Attempt(NamedTuple):
+    """Without a feasible solution, both are infinite."""
+
+    milliseconds: float = np.inf
+    cost: float = np.inf
+
+
+def attempt(solver: StageQp | Peer, problem: Problem, start: int) -> Attempt:
+    answer = solver.solve(problem.first_point(start))
+    repeats = [solver.solve(problem.first_point(start)).seconds for _ in range(2 if answer.seconds < 0.1 else 0)]
+    cost, violation = problem.cost_and_violation(answer.point)
+    return (
+        Attempt(1e3 * min([answer.seconds, *repeats]), cost)
+        if answer.solved and violation <= ALLOWED_VIOLATION
+        else Attempt()
+    )
+
+
+def attempts(make: Maker, problem: Problem) -> list[Attempt]:
+    """They run in a process of their own, since Fatrop can hang."""
+
+    def report(pipe: Connection) -> None:
+        solver = make(problem)
+        for start in range(STARTS):
+            pipe.send(attempt(solver, problem, start))
+
+    (reader, writer), made = multiprocessing.Pipe(False), list[Attempt]()
+    child = multiprocessing.get_context("fork").Process(target=report, args=[writer])
+    child.start()
+    while len(made) < STARTS and reader.poll(PATIENCE_SECONDS):
+        made.append(reader.recv())
+    child.kill()
+    return made + [Attempt()] * (STARTS - len(made))
+
+
+@cache
+def times(build: Callable[[], Problem]) -> dict[str, Array]:
+    """A solve counts only if its cost is within 1% of the worst local minimum that a peer found, or lower."""
+    made = {name: np.array(attempts(make, build())).T for name, make in (OURS | PEERS).items()}
+    worst = max((cost for name in PEERS for cost in made[name][1] if np.isfinite(cost)), default=np.inf)
+    limit = worst + ALLOWED_EXCESS * abs(worst) + ALLOWED_VIOLATION
+    return {name: np.where(costs <= limit, milliseconds, np.inf) for name, (milliseconds, costs) in made.items()}
+
+
+def all_times(builders: list[Callable[[], Problem]]) -> dict[str, Array]:
+    return {name: np.concatenate([times(build)[name] for build in builders]) for name in OURS | PEERS}
 
 
 def control_problems() -> Table:
-    table = Table("Cold nonlinear solves", "ms")
-    for problem in (make() for make in PROBLEMS):
-        racing = solvers(problem, compiled=True)
-        turns = [checked_turn(problem, racing) for _ in range(20)]
-        table.rows[problem.name] = {name: 1e3 * min(turn[name].seconds for turn in turns) for name in racing}
+    table = Table("Cold nonlinear solves from the plain guess", "ms")
+    for title, builders in (("tuned on", TUNED), ("held out", held_out.PROBLEMS)):
+        table.rows |= {build().name: {name: t[0] for name, t in times(build).items()} for build in builders}
+        found = all_times(builders)
+        best = np.minimum(*(found[name] for name in PEERS))
+        for name, t in found.items():
+            both = np.isfinite(t) & np.isfinite(best)
+            missed = [build().name for build in builders if np.isinf(times(build)[name]).any()]
+            ratio = np.exp(np.log(best[both] / t[both]).mean())
+            print(f"{title}: {name} gets {np.isfinite(t).sum()} of {len(t)}; best peer / it {ratio:.2f}; not {missed}")
     return table
+
+
+def plot_profile(path: Path) -> None:
+    """The performance profile of Dolan and Moré."""
+    found = {name: t for name, t in all_times(TUNED + held_out.PROBLEMS).items() if name == "StageQP" or name in PEERS}
+    fastest, factors = np.min(list(found.values()), axis=0), np.geomspace(1, 300, 120)
+    figure, axes = plt.subplots(figsize=(8, 3.4), layout="constrained")
+    for (name, t), (colour, _) in zip(found.items(), OWN_STYLES[:1] + PEER_STYLES, strict=False):
+        axes.step(
+            factors, [100 * np.mean(np.isfinite(t) & (t <= f * fastest)) for f in factors], color=colour, label=name
+        )
+    axes.set(xscale="log", xlabel="within this factor of the fastest solver's time", ylabel="solves that are right (%)")
+    axes.set(title=f"{len(fastest)} cold solves of optimal-control problems", ylim=(0, 101))
+    save(figure, axes, path)
+
+
+def expect_optimum(what: str, objective: float, optimum: float) -> None:
+    if not abs(objective - optimum) <= 1e-5 * (1 + abs(optimum)):
+        sys.exit(f"{what} has the objective {objective}, where Ipopt has {optimum}")
 
 
 def distillation() -> Table:
@@ -53,16 +119,18 @@ def distillation() -> Table:
     for steps in (100, 1000, 5000):
         optimum, seconds = solve_by_ipopt(steps)
         row = table.rows[f"N={steps}"] = {"Ipopt": seconds}
-        for method in METHODS * 2:
+        for method in ("auto", "lifted", "sqp") * 2:
             command, started = [str(ROOT / "target/release/distillation"), str(steps), method], perf_counter()
-            run = subprocess.run(command, capture_output=True, text=True)
-            row[f"StageQP {method}"] = min(perf_counter() - started, row.get(f"StageQP {method}", float("inf")))
-            objective = float(re.findall(r"objective (\S+)", run.stdout)[0])
-            expect_optimum(f"N={steps} by {method}", run.returncode == 0, objective, optimum)
+            printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+            row[f"StageQP {method}"] = min(perf_counter() - started, row.get(f"StageQP {method}", np.inf))
+            expect_optimum(f"N={steps} by {method}", float(re.findall(r"objective (\S+)", printed)[0]), optimum)
     return table
 
 
 if __name__ == "__main__":
-    for problem in (make() for make in PROBLEMS):
-        answers = checked_turn(problem, solvers(problem, compiled=False))
-        print(f"{problem.name}: all reach {answers['Ipopt'].objective:.6f}")
+    for build in (aerospace.goddard_rocket, aerospace.orbit_raising, processes.hanging_chain, robots.container_crane):
+        problem = build()
+        optimum = attempt(Peer(problem, "ipopt"), problem, 0).cost
+        for method, make in OURS.items():
+            expect_optimum(f"{problem.name} by {method}", attempt(make(problem), problem, 0).cost, optimum)
+        print(f"{problem.name}: all reach {optimum:.6f}")

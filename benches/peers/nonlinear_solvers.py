@@ -1,164 +1,184 @@
-"""A problem set up for StageQP, Ipopt or Fatrop. Calling a solver solves it cold."""
+"""A problem set up for StageQP, Ipopt or Fatrop."""
 
 import ctypes as C
-from collections.abc import Callable
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import casadi
 import numpy as np
-from library import ALL_STAGES, GLOBALS, Option, Result, check, doubles, lib, new_settings
-from nonlinear_problems import Problem, Vector
+from control_problem import Free, Point, Problem, Scalar, Vector
+from library import GLOBALS, Array, Option, Result, check, doubles, lib, new_settings
 
 COST, EQUALITY, INEQUALITY = 1, 3, 4
-INITIAL, INTERSTAGE, TERMINAL = 1, 3, 4
-RK4, TOLERANCE, SHORTEST = 1, 1e-8, 0.1
+INTERSTAGE, TERMINAL = 3, 4
+RK4, TOLERANCE, MOST_ITERATIONS = 1, 1e-8, 1000
 
 
 class Answer(NamedTuple):
     solved: bool
-    objective: float
     iterations: int
     seconds: float
-
-
-Solver = Callable[[], Answer]
+    point: Point
 
 
 class Expr:
+    """NumPy's functions call the methods of the same name."""
+
     def __init__(self, model: C.c_void_p, number: int) -> None:
         self.model, self.number = model, number
 
-    def apply(self, op: int, *operands: "Expr | float") -> "Expr":
-        constant = lib.stageqp_expr_constant
-        numbers = [v.number if isinstance(v, Expr) else constant(self.model, C.c_double(v)) for v in operands]
+    def number_of(self, value: Scalar) -> int:
+        return (
+            value.number if isinstance(value, Expr) else int(lib.stageqp_expr_constant(self.model, C.c_double(value)))
+        )
+
+    def apply(self, op: int, *operands: Scalar) -> "Expr":
         build = lib.stageqp_expr_unary if len(operands) == 1 else lib.stageqp_expr_binary
-        return Expr(self.model, build(self.model, op, *numbers))
-
-    def __neg__(self) -> "Expr":
-        return self.apply(101, self)
-
-    def sin(self) -> "Expr":
-        return self.apply(105, self)
-
-    def cos(self) -> "Expr":
-        return self.apply(106, self)
+        return Expr(self.model, build(self.model, op, *map(self.number_of, operands)))
 
 
-for code, name in enumerate(["add", "sub", "mul", "truediv"], 1):
+for code, name in enumerate(["add", "sub", "mul", "truediv", "pow"], 1):
     setattr(Expr, f"__{name}__", lambda a, b, op=code: a.apply(op, a, b))
     setattr(Expr, f"__r{name}__", lambda a, b, op=code: a.apply(op, b, a))
+for code, name in enumerate(["__neg__", "sqrt", "exp", "log", "sin", "cos", "tan"], 101):
+    setattr(Expr, name, lambda a, op=code: a.apply(op, a))
 
 
-def stageqp(problem: Problem, **options: Option) -> Solver:
-    """The free final time, or the state that a periodic orbit returns to, are global variables."""
-    nz, nx, N = len(problem.lower), problem.states, problem.horizon
-    ng = nx if problem.periodic else int(problem.duration is None)
-    model, nlp = C.c_void_p(), C.c_void_p()
-    check(lib.stageqp_model_new(C.byref(model), N, nz, ng, 0))
-    z: Vector = [Expr(model, lib.stageqp_expr_variable(model, i)) for i in range(nz)]
-    g: Vector = [Expr(model, lib.stageqp_expr_global(model, i)) for i in range(ng)]
-    dt = (g[0] if problem.duration is None else 0 * z[0] + problem.duration) / N
+class StageQp:
+    """A free duration is a global variable. Its time includes the evaluation of the functions."""
 
-    def listed(outputs: Vector) -> tuple[int, Any]:
-        return len(outputs), (C.c_int32 * len(outputs))(*[output.number for output in outputs])
+    def __init__(self, problem: Problem, **options: Option) -> None:
+        nx, self.is_free, model, self.nlp = (
+            len(problem.start),
+            isinstance(problem.duration, Free),
+            C.c_void_p(),
+            C.c_void_p(),
+        )
+        check(lib.stageqp_model_new(C.byref(model), problem.horizon, nx + len(problem.inputs), int(self.is_free), 0))
+        z: Vector = [Expr(model, lib.stageqp_expr_variable(model, i)) for i in range(nx + len(problem.inputs))]
+        x, u = z[:nx], z[nx:]
+        duration: Scalar = Expr(model, lib.stageqp_expr_global(model, 0)) if self.is_free else problem.duration
 
-    check(lib.stageqp_model_add_ode(model, RK4, 1, *listed(problem.rates(Expr, z)), dt.number, None))
-    terms = [(COST, INTERSTAGE, [dt * (problem.running_cost(Expr, z)[0] + float(problem.duration is None))])]
-    if problem.at_most_zero:
-        terms += [(INEQUALITY, INTERSTAGE, problem.at_most_zero(Expr, z))]
-    if problem.periodic:
-        terms += [(EQUALITY, part, [z[i] - g[i] for i in range(nx)]) for part in (INITIAL, TERMINAL)]
-    for kind, part, outputs in terms:
-        check(lib.stageqp_model_add_term(model, kind, part, *listed(outputs), None))
-    check(lib.stageqp_nlp_setup(C.byref(nlp), model, new_settings({"eps_abs": TOLERANCE, "warm_start": 0, **options})))
-    lib.stageqp_model_free(model)
+        def listed(outputs: Vector) -> tuple[int, Any]:
+            return len(outputs), (C.c_int32 * len(outputs))(*map(z[0].number_of, outputs))
 
-    check(lib.stageqp_nlp_set_bounds(nlp, ALL_STAGES, doubles(problem.lower), doubles(problem.upper)))
-    for stage in range(N + 1):
-        check(lib.stageqp_nlp_set_bounds(nlp, stage, *map(doubles, problem.bounds(stage))))
-        check(lib.stageqp_nlp_set_guess(nlp, stage, doubles(problem.guess(stage / N))))
-    if ng:
+        period = duration / problem.horizon
         check(
-            lib.stageqp_nlp_set_guess(
-                nlp, GLOBALS, doubles(problem.guess(0) if problem.periodic else [problem.time_guess])
+            lib.stageqp_model_add_ode(
+                model, RK4, problem.substeps, *listed(problem.rates(x, u)), z[0].number_of(period), None
             )
         )
-    if problem.duration is None:
-        check(lib.stageqp_nlp_set_bounds(nlp, GLOBALS, doubles([SHORTEST]), None))
+        costs = [(COST, INTERSTAGE, [period * problem.running(x, u)]), (COST, TERMINAL, [problem.final(x, duration)])]
+        rows = [(INEQUALITY, INTERSTAGE, problem.at_most_zero(x, u)), (EQUALITY, TERMINAL, problem.zero_at_end(x))]
+        for kind, part, outputs in costs + [term for term in rows if term[2]]:
+            check(lib.stageqp_model_add_term(model, kind, part, *listed(outputs), None))
+        settings = new_settings({"eps_abs": TOLERANCE, "max_iter": MOST_ITERATIONS, **options})
+        check(lib.stageqp_nlp_setup(C.byref(self.nlp), model, settings))
+        lib.stageqp_model_free(model)
+        for stage, (lower, upper) in enumerate(zip(*problem.bounds(), strict=True)):
+            check(lib.stageqp_nlp_set_bounds(self.nlp, stage, doubles(lower), doubles(upper)))
+        if isinstance(problem.duration, Free):
+            check(
+                lib.stageqp_nlp_set_bounds(
+                    self.nlp, GLOBALS, doubles(problem.duration.least), doubles(problem.duration.most)
+                )
+            )
 
-    def solve() -> Answer:
-        solved = lib.stageqp_nlp_solve(nlp) == 1
-        result = Result.from_address(lib.stageqp_nlp_get_result(nlp))
-        return Answer(solved, result.objective, result.iterations, result.solve_time)
+    def __del__(self) -> None:
+        lib.stageqp_nlp_free(self.nlp)
 
-    return solve
+    def solve(self, guess: Point) -> Answer:
+        for stage, values in [*enumerate(guess.stages), *[(GLOBALS, guess.duration)] * self.is_free]:
+            check(lib.stageqp_nlp_set_guess(self.nlp, stage, doubles(values)))
+        check(lib.stageqp_nlp_reset(self.nlp))
+        return self.run(guess, perf_counter())
 
+    def solve_next(self, last: Point, state: Array) -> Answer:
+        """The next step of a control loop."""
+        given, started = doubles(state), perf_counter()
+        check(lib.stageqp_nlp_shift(self.nlp) or lib.stageqp_nlp_set_initial_state(self.nlp, len(state), given))
+        return self.run(last, started)
 
-def runge_kutta(problem: Problem, x: Any, u: Any, dt: Any) -> Any:
-    def rates(x: Any) -> Any:
-        return casadi.vertcat(*problem.rates(casadi, casadi.vertsplit(x) + casadi.vertsplit(u)))
-
-    k1 = rates(x)
-    k2 = rates(x + dt / 2 * k1)
-    k3 = rates(x + dt / 2 * k2)
-    return x + dt / 6 * (k1 + 2 * (k2 + k3) + rates(x + dt * k3))
-
-
-def peer(problem: Problem, name: str, compiled: bool) -> Solver:
-    """Laid out as Fatrop needs it: a free final time is one more state, and fixed states are constraints."""
-    nz, nx, N, free = len(problem.lower), problem.states, problem.horizon, int(problem.duration is None)
-    x, u = casadi.SX.sym("x", nx + free), casadi.SX.sym("u", nz - nx)
-    z, dt = (
-        casadi.vertsplit(x[:nx]) + casadi.vertsplit(u),
-        (x[nx] if problem.duration is None else problem.duration) / N,
-    )
-    inside = casadi.vertcat(*problem.at_most_zero(casadi, z)) if problem.at_most_zero else casadi.SX(0, 1)
-    moved = casadi.vertcat(runge_kutta(problem, x[:nx], u, dt), x[nx:] if free else casadi.SX(0, 1))
-    step = casadi.Function(
-        "step", [x, u], [moved, dt * (problem.running_cost(casadi, z)[0] + free), inside], {"cse": True}
-    )
-
-    xs = [casadi.SX.sym("x", nx + free) for _ in range(N + 1)]
-    variables, guess, rows, cost = [], [], [], 0
-    for k, state in enumerate(xs):
-        at, control = problem.guess(k / N), casadi.SX.sym("u", (nz - nx) * (k < N))
-        variables += [state, control]
-        guess += at[:nx] + [problem.time_guess] * free + at[nx:] * (k < N)
-        if k < N:
-            reached, stage_cost, limited = step(state, control)
-            cost += stage_cost
-            rows += [(gap, 0.0, 0.0) for gap in casadi.vertsplit(xs[k + 1] - reached)]
-            rows += [(limited[i], -np.inf, 0.0) for i in range(limited.numel())]
-        own = casadi.vertsplit(state[:nx]) + [control[i] for i in range(control.numel())]
-        rows += [row for row in zip(own, *problem.bounds(k), strict=False) if np.isfinite(row[1:]).any()]
-        rows += [(state[nx], SHORTEST, np.inf)] if free and k == 0 else []
-    if problem.periodic:
-        rows += [(xs[N][i] - xs[0][i], 0.0, 0.0) for i in range(nx)]
-
-    g, lower, upper = zip(*rows, strict=True)
-    options: dict[str, Any] = {"print_time": False, "record_time": True, name: {"print_level": 0, "tol": TOLERANCE}}
-    if name == "fatrop":
-        options |= {"structure_detection": "auto", "equality": [a == b for a, b in zip(lower, upper, strict=True)]}
-    else:
-        options[name]["sb"] = "yes"
-        options["detect_simple_bounds"] = True
-    if compiled:
-        options |= {
-            "jit": True,
-            "jit_cleanup": False,
-            "compiler": "shell",
-            "jit_options": {"cleanup": False, "flags": ["-O1", "-march=native"]},
-        }
-    solver = casadi.nlpsol(name, name, {"x": casadi.vertcat(*variables), "f": cost, "g": casadi.vertcat(*g)}, options)
-
-    def solve() -> Answer:
-        objective, stats = float(solver(x0=guess, lbg=lower, ubg=upper)["f"]), solver.stats()
-        own = stats.get("fatrop", {})
+    def run(self, like: Point, started: float) -> Answer:
+        solved = lib.stageqp_nlp_solve(self.nlp) == 1
+        seconds, result = perf_counter() - started, Result.from_address(lib.stageqp_nlp_get_result(self.nlp))
+        stages = np.reshape(result.x[: like.stages.size], like.stages.shape)
         return Answer(
-            stats["success"],
-            objective,
-            own.get("iterations_count", stats["iter_count"]),
-            own.get("time_total", stats["t_wall_total"]),
+            solved, result.iterations, seconds, Point(stages, result.x[stages.size] if self.is_free else like.duration)
         )
 
-    return solve
+
+class Peer:
+    """Ipopt or Fatrop in CasADi, whose time leaves out the evaluation of the functions.
+
+    The layout is the one that Fatrop needs: a free duration is one more state, and bounds are constraints.
+    """
+
+    def __init__(self, problem: Problem, name: str, **own_options: Option) -> None:
+        self.nx, self.free, (lower, upper) = (
+            len(problem.start),
+            int(isinstance(problem.duration, Free)),
+            problem.bounds(),
+        )
+        nx, carried = self.nx, self.nx + self.free
+        stages = [
+            casadi.SX.sym("z", carried + len(problem.inputs) * (k < problem.horizon))
+            for k in range(problem.horizon + 1)
+        ]
+        first, last = stages[0].elements(), stages[-1].elements()
+        x, u = first[:nx], first[carried:]
+        duration: Scalar = first[nx] if self.free else problem.duration
+        outputs = [problem.step(x, u, duration) + first[nx:carried], problem.at_most_zero(x, u)]
+        outputs += [[duration / problem.horizon * problem.running(x, u)]]
+        stage_function = casadi.Function(
+            "stage", [stages[0]], [casadi.vertcat(casadi.SX(0, 1), *v) for v in outputs], {"cse": True}
+        )
+        rows: list[tuple[Scalar, float, float]] = []
+        cost = casadi.SX(problem.final(last[:nx], last[nx] if self.free else duration))
+        for k, stage in enumerate(stages):
+            if k < problem.horizon:
+                reached, limited, stage_cost = stage_function(stage)
+                rows += [(gap, 0, 0) for gap in (stages[k + 1][:carried] - reached).elements()]
+                rows += [(row, -np.inf, 0) for row in limited.elements()]
+                cost += stage_cost
+            else:
+                rows += [(row, 0, 0) for row in problem.zero_at_end(last[:nx])]
+            if k == 0:
+                self.initial_rows = slice(len(rows), len(rows) + nx)
+            own = stage.elements()[:nx] + stage.elements()[carried:]
+            rows += [row for row in zip(own, lower[k], upper[k], strict=False) if np.isfinite(row[1:]).any()]
+            if k == 0 and isinstance(problem.duration, Free):
+                rows.append((duration, problem.duration.least, problem.duration.most))
+        g, *limits = zip(*rows, strict=True)
+        self.lower, self.upper = np.array(limits, float)
+        own_options |= {"print_level": 0, "tol": TOLERANCE, "max_iter": MOST_ITERATIONS}
+        options: dict[str, Any] = {"print_time": False, "record_time": True, "show_eval_warnings": False}
+        if name == "fatrop":
+            options |= {
+                "structure_detection": "auto",
+                "equality": (self.lower == self.upper).tolist(),
+                name: own_options,
+            }
+        else:
+            options |= {"detect_simple_bounds": True, name: own_options | {"sb": "yes"}}
+        self.solver = casadi.nlpsol(
+            name, name, {"x": casadi.vertcat(*stages), "f": cost, "g": casadi.vertcat(*g)}, options
+        )
+
+    def solve(self, guess: Point) -> Answer:
+        stages = np.insert(guess.stages, [self.nx] * self.free, guess.duration, axis=1).copy(order="C")
+        used = stages.reshape(-1)[: self.solver.size1_in("x0")]
+        used[:] = self.solver(x0=used, lbg=self.lower, ubg=self.upper)["x"].full().ravel()
+        stats = self.solver.stats()
+        evaluating = sum(seconds for name, seconds in stats.items() if name.startswith("t_wall_nlp"))
+        iterations = stats["fatrop"]["iterations_count"] if "fatrop" in stats else stats["iter_count"]
+        point = Point(
+            np.delete(stages, [self.nx] * self.free, axis=1), stages[0, self.nx] if self.free else guess.duration
+        )
+        return Answer(stats["success"], iterations, stats["t_wall_total"] - evaluating, point)
+
+    def solve_next(self, last: Point, state: Array) -> Answer:
+        self.lower[self.initial_rows] = self.upper[self.initial_rows] = state
+        stages = np.r_[last.stages[1:], last.stages[-1:]]
+        stages[-2:, self.nx :], stages[0, : self.nx] = last.stages[-2, self.nx :], state
+        return self.solve(Point(stages, last.duration))

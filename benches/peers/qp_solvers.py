@@ -1,11 +1,9 @@
 """Each QP solver behind one call, which takes the initial state. A time covers the update and the solve."""
 
 import ctypes as C
-import os
 from collections.abc import Callable
-from pathlib import Path
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import clarabel as clarabel_module
 import numpy as np
@@ -13,6 +11,7 @@ import osqp as osqp_module
 import piqp as piqp_module
 import qpalm as qpalm_module
 import scipy.sparse as sparse
+from hpipm import SPEED, Arena
 from library import Array, Option, Result, check, doubles, lib, new_settings
 from qp_problems import INPUT_LIMIT, STATE_LIMIT, Qp
 
@@ -151,14 +150,12 @@ def qpalm(qp: Qp, warm: bool = False) -> Solver:
     return solve
 
 
-class Hpipm:
+class Hpipm(Arena):
     """In its speed mode, with the initial state eliminated. Its tolerances are absolute."""
 
     def __init__(self, qp: Qp) -> None:
         assert qp.chain, "HPIPM takes plain optimal control only"
-        folder = next(Path(os.environ["PEERS"]).rglob("libhpipm.so")).parent
-        C.CDLL(str(folder / "libblasfeo.so"), C.RTLD_GLOBAL)
-        self.lib, self.memory = C.CDLL(str(folder / "libhpipm.so")), list[Array]()
+        super().__init__()
         self.chain, self.horizon = chain, horizon = qp.chain
         (nx, nu), size = chain.B.shape, self.create("dim", horizon)
         for k in range(horizon + 1):
@@ -169,15 +166,12 @@ class Hpipm:
                 (b"nbu", nu * (k < horizon)),
             ]:
                 self.lib.d_ocp_qp_dim_set(name, k, count, size)
-        self.qp, self.solution, self.options = (self.create(kind, size) for kind in ("", "sol", "ipm_arg"))
+        self.qp, self.solution = self.create("", size), self.create("sol", size)
         for k in range(horizon):
             self.set(k, B=chain.B, R=chain.R, **self.box("u", nu, INPUT_LIMIT), **({"A": chain.A} if k else {}))
             self.set(k + 1, Q=chain.Q if k + 1 < horizon else chain.terminal, **self.box("x", nx, STATE_LIMIT))
-        self.lib.d_ocp_qp_ipm_arg_set_default(1, self.options)
-        self.lib.d_ocp_qp_ipm_arg_set(b"iter_max", C.byref(C.c_int(100)), self.options)
-        self.lib.d_ocp_qp_ipm_arg_set(b"mu0", C.byref(C.c_double(1e3)), self.options)
-        for name in (b"tol_stat", b"tol_eq", b"tol_ineq", b"tol_comp"):
-            self.lib.d_ocp_qp_ipm_arg_set(name, C.byref(C.c_double(TOLERANCE)), self.options)
+        tolerances = dict.fromkeys(("tol_stat", "tol_eq", "tol_ineq", "tol_comp"), TOLERANCE)
+        self.options = self.new_options(size, SPEED, mu0=1e3, **tolerances)
         self.workspace = self.create("ipm_ws", size, self.options)
 
     @staticmethod
@@ -188,16 +182,6 @@ class Hpipm:
             f"ub{of}": np.full(count, limit),
         }
 
-    def aligned(self, size: int) -> C.c_void_p:
-        self.memory.append(np.zeros(size + 64, np.uint8))
-        return C.c_void_p(-(-self.memory[-1].ctypes.data // 64) * 64)
-
-    def create(self, kind: str, *arguments: Any) -> C.c_void_p:
-        stem = f"d_ocp_qp_{kind}".rstrip("_")
-        handle = self.aligned(self.lib[stem + "_strsize"]())
-        self.lib[stem + "_create"](*arguments, handle, self.aligned(self.lib[stem + "_memsize"](*arguments)))
-        return handle
-
     def set(self, stage: int, **blocks: Array) -> None:
         for name, block in blocks.items():
             self.lib.d_ocp_qp_set(name.encode(), stage, np.asfortranarray(block).ctypes.data_as(C.c_void_p), self.qp)
@@ -206,10 +190,9 @@ class Hpipm:
         self.set(0, b=self.chain.A @ state)
         started = perf_counter()
         self.lib.d_ocp_qp_ipm_solve(self.qp, self.solution, self.options, self.workspace)
-        seconds, status, (nx, nu) = perf_counter() - started, C.c_int(), self.chain.B.shape
-        self.lib.d_ocp_qp_ipm_get_status(self.workspace, C.byref(status))
+        seconds, (nx, nu) = perf_counter() - started, self.chain.B.shape
         steps = np.zeros((self.horizon, nu + nx))
         for k, step in enumerate(steps):
             self.lib.d_ocp_qp_sol_get(b"u", k, self.solution, doubles(step))
             self.lib.d_ocp_qp_sol_get(b"x", k + 1, self.solution, doubles(step[nu:]))
-        return Answer(status.value == 0, seconds, np.r_[state, steps.ravel()])
+        return Answer(self.has_solved(self.workspace), seconds, np.r_[state, steps.ravel()])

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 from math import isfinite
 from pathlib import Path
+from typing import Any
 
 import matplotlib.pyplot as plt
 
+plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "stageqp", "font.size": 9})
 PEER_STYLES = list(zip(["#d55e00", "#009e73", "#cc79a7", "#e69f00", "#777777", "#000000"], "s^Dv<>", strict=True))
 OWN_STYLES = [("#0072b2", "o"), ("#56b4e9", "P"), ("#332288", "*")]
 
@@ -33,7 +35,6 @@ class Table:
         return f"{self.title} ({self.unit})\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
     def plot(self, path: Path) -> None:
-        plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "stageqp", "font.size": 9})
         ours, peers = self.solvers()
         figure, axes = plt.subplots(figsize=(8, 1.5 + 0.28 * len(self.rows)), layout="constrained")
         for name, (colour, marker) in [*zip(ours, OWN_STYLES, strict=False), *zip(peers, PEER_STYLES, strict=False)]:
@@ -45,9 +46,13 @@ class Table:
         axes.xaxis.set_major_formatter("{x:g}×")
         axes.xaxis.set_minor_formatter(plt.NullFormatter())
         axes.invert_yaxis()
-        axes.grid(alpha=0.3)
-        figure.legend(loc="outside lower center", ncols=4, frameon=False)
-        figure.savefig(path, metadata={"Date": None, "Creator": None})
+        save(figure, axes, path)
+
+
+def save(figure: Any, axes: Any, path: Path) -> None:
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
+    figure.savefig(path, metadata={"Date": None, "Creator": None})
 
 
 def cell(figure: float | None) -> str:
