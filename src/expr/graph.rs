@@ -175,6 +175,9 @@ impl Graph {
             _ => Node::Binary(operation, a, b),
         };
         match (operation, self.negated(a), self.negated(b)) {
+            (Add, Some(a), Some(b)) => self.negated_sum(a, b),
+            (Sub, Some(a), None) => self.negated_sum(a, b),
+            (Sub, Some(a), Some(b)) => self.intern(ordered(Sub, b, a)),
             (Add, _, Some(b)) => self.intern(ordered(Sub, a, b)),
             (Add, Some(a), _) => self.intern(ordered(Sub, b, a)),
             (Sub, _, Some(b)) => self.intern(ordered(Add, a, b)),
@@ -184,6 +187,11 @@ impl Graph {
             }
             _ => self.intern(ordered(operation, a, b)),
         }
+    }
+
+    fn negated_sum(&mut self, a: Id, b: Id) -> Id {
+        let sum = self.add(a, b);
+        self.unary(Unary::Neg, sum)
     }
 
     fn whole_power(&mut self, base: Id, power: i32) -> Id {

@@ -9,6 +9,7 @@ mod gradient;
 mod graph;
 mod junction;
 mod operation;
+mod schedule;
 mod table;
 mod tape;
 

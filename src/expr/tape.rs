@@ -1,7 +1,8 @@
 //! Compiles expressions to straight-line code on registers.
 
-use super::fusion::{SumOfProducts, sum_of_products};
+use super::schedule::{Kind, Operation, schedule};
 use super::{Binary, Graph, Id, Input, Node, Unary};
+use crate::kernels::sums::{Batch, Form, Sums};
 
 pub type Register = u32;
 
@@ -13,26 +14,8 @@ pub const UNUSED: Register = Register::MAX;
 pub enum Instruction {
     Constant(Register, f64),
     Load(Register, Input),
-    Add(Register, Register, Register),
-    Sub(Register, Register, Register),
-    Mul(Register, Register, Register),
+    Sums(Batch),
     Div(Register, Register, Register),
-    /// `a·b + c`
-    MulAdd(Register, Register, Register, Register),
-    /// `c − a·b`
-    NegMulAdd(Register, Register, Register, Register),
-    /// `a·b − c`
-    MulSub(Register, Register, Register, Register),
-    /// `sign·rest`, plus and then minus products, whose factors are listed from `first` on.
-    Sum {
-        to: Register,
-        rest: Register,
-        sign: i8,
-        first: u32,
-        added: u8,
-        subtracted: u8,
-    },
-    Neg(Register, Register),
     Sqrt(Register, Register),
     /// The commonest functions have kernels; the others go to the mathematical library, lane by lane.
     Call(Unary, Register, Register),
@@ -63,15 +46,11 @@ impl Instruction {
         match node {
             Node::Constant(bits) => Self::Constant(to[0], f64::from_bits(bits)),
             Node::Input(input) => Self::Load(to[0], input),
-            Node::Unary(Unary::Neg, _) => Self::Neg(to[0], from[0]),
             Node::Unary(Unary::Sqrt, _) => Self::Sqrt(to[0], from[0]),
             Node::Unary(Unary::Cell { table, axis } | Unary::Offset { table, axis }, _) => {
                 Self::Locate { to: [to[0], to[1]], from: from[0], table, axis }
             }
             Node::Unary(operation, _) => Self::Call(operation, to[0], from[0]),
-            Node::Binary(Binary::Add, ..) => Self::Add(to[0], from[0], from[1]),
-            Node::Binary(Binary::Sub, ..) => Self::Sub(to[0], from[0], from[1]),
-            Node::Binary(Binary::Mul, ..) => Self::Mul(to[0], from[0], from[1]),
             Node::Binary(Binary::Div, ..) => Self::Div(to[0], from[0], from[1]),
             Node::Binary(Binary::Piece { table, first, .. }, ..) => {
                 Self::Piece { to: [to[0], to[1], to[2]], offset: from[0], cell: from[1], table, first }
@@ -83,7 +62,7 @@ impl Instruction {
 
 pub struct Tape {
     pub(super) code: Vec<Instruction>,
-    pub(super) factors: Vec<[Register; 2]>,
+    pub(super) sums: Sums,
     pub(super) registers: usize,
     pub(super) outputs: usize,
 }
@@ -132,62 +111,47 @@ impl Allocator {
 impl Tape {
     pub fn new(graph: &Graph, outputs: &[Id]) -> Self {
         let outputs: &[Id] = &outputs.iter().map(|&id| graph.beneath(id)).collect::<Vec<_>>();
-        let (mut order, mut uses) = (graph.reachable(outputs), vec![0u32; graph.len()]);
-        order.retain(|&id| graph.beneath(id) == id);
-        order
-            .iter()
-            .flat_map(|&id| graph.node_without_junctions(id).operands())
-            .chain(outputs.iter().copied())
-            .for_each(|id| uses[id as usize] += 1);
-        let operands = |id: Id| match sum_of_products(graph, &uses, id) {
-            Some(sum) => sum.operands(),
-            None => graph.node_without_junctions(id).operands().collect(),
-        };
-        // Counted again after fusion, from the outputs back; a product that was taken in is left with no reader.
-        let mut readers = vec![0u32; graph.len()];
-        outputs.iter().for_each(|&id| readers[id as usize] += 1);
-        for &id in order.iter().rev() {
-            if readers[id as usize] > 0 {
-                operands(id).into_iter().for_each(|operand| readers[operand as usize] += 1);
-            }
-        }
+        let (operations, mut readers) = (schedule(graph, outputs), vec![0u32; graph.len()]);
+        let operands = operations.iter().flat_map(|operation| &operation.operands);
+        operands.chain(outputs).for_each(|&id| readers[id as usize] += 1);
         let mut stores: Vec<(Id, u32)> = outputs.iter().copied().zip(0..).collect();
-        stores.sort_unstable_by(|a, b| b.cmp(a));
+        stores.sort_unstable();
 
-        let mut tape = Self { code: Vec::new(), factors: Vec::new(), registers: 0, outputs: outputs.len() };
+        let mut tape = Self { code: Vec::new(), sums: Sums::default(), registers: 0, outputs: outputs.len() };
         let mut registers = Allocator { readers, homes: vec![UNUSED; graph.len()], free: Vec::new(), count: 0 };
-        for id in order {
-            if registers.is_awaited(id) {
-                let (mut results, mut from) = (results(graph, id), Vec::new());
-                results.iter_mut().for_each(|result| *result = result.filter(|&id| registers.is_awaited(id)));
-                for &result in results.iter().flatten() {
-                    from = operands(result).into_iter().map(|operand| registers.read(operand)).collect();
+        for batch in operations.chunk_by(|a, b| a.kind == b.kind) {
+            for Operation { id, kind, operands } in batch {
+                let from: Vec<_> = operands.iter().map(|&operand| registers.read(operand)).collect();
+                match *kind {
+                    Kind::Sum(form) => tape.push_sum(form, registers.write(*id), &from),
+                    Kind::Other(_) if registers.is_awaited(*id) => {
+                        let home = |result: Option<Id>| match result {
+                            Some(result) if registers.is_awaited(result) => registers.write(result),
+                            _ => UNUSED,
+                        };
+                        let to: Vec<_> = results(graph, *id).into_iter().map(home).collect();
+                        tape.code.push(Instruction::of(graph.node(*id), &to, &from));
+                    }
+                    // An earlier instruction has given it among its results.
+                    Kind::Other(_) => {}
                 }
-                let to: Vec<_> = results.iter().map(|result| result.map_or(UNUSED, |id| registers.write(id))).collect();
-                let instruction = match sum_of_products(graph, &uses, id) {
-                    Some(sum) => tape.fuse(&sum, to[0], &from),
-                    None => Instruction::of(graph.node(id), &to, &from),
-                };
-                tape.code.push(instruction);
             }
-            while let Some((_, output)) = stores.pop_if(|store| store.0 == id) {
-                tape.code.push(Instruction::Store { output, from: registers.read(id) });
+            for &Operation { id, .. } in batch {
+                let later = &stores[stores.partition_point(|store| store.0 < id)..];
+                for &(_, output) in later.iter().take_while(|store| store.0 == id) {
+                    tape.code.push(Instruction::Store { output, from: registers.read(id) });
+                }
             }
         }
         Self { registers: registers.count as usize, ..tape }
     }
 
-    fn fuse(&mut self, sum: &SumOfProducts, to: Register, from: &[Register]) -> Instruction {
-        let sign = sum.rest.map_or(0, |(_, is_negated)| if is_negated { -1 } else { 1 });
-        match (sum.added.len() as u8, sum.subtracted.len() as u8, sign) {
-            (1, 0, 1) => Instruction::MulAdd(to, from[0], from[1], from[2]),
-            (0, 1, 1) => Instruction::NegMulAdd(to, from[0], from[1], from[2]),
-            (1, 0, -1) => Instruction::MulSub(to, from[0], from[1], from[2]),
-            (added, subtracted, _) => {
-                let first = self.factors.len() as u32;
-                self.factors.extend(from.as_chunks().0);
-                Instruction::Sum { to, rest: from[from.len() - 1], sign, first, added, subtracted }
-            }
+    fn push_sum(&mut self, form: Form, to: Register, from: &[Register]) {
+        if !matches!(self.code.last(), Some(Instruction::Sums(batch)) if batch.form == form) {
+            self.code.push(Instruction::Sums(self.sums.begin(form)));
+        }
+        if let Some(Instruction::Sums(batch)) = self.code.last_mut() {
+            self.sums.push(batch, to, from);
         }
     }
 }

@@ -26,6 +26,7 @@ pub mod modify;
 pub mod panel;
 pub mod product;
 pub mod substitute;
+pub mod sums;
 #[cfg(test)]
 mod tests;
 pub mod updatable;
