@@ -1,35 +1,47 @@
-//! The multifrontal Cholesky factorisation of `Ψ = P + D + A'VA + G'WG`, for any plan.
+//! The multifrontal Cholesky factorisation of a matrix `Ψ`, for any plan.
 //!
-//! The *base* `P + A'VA` mostly changes rarely, and is then kept per front. Each factorisation adds `D`, `G'WG` and
-//! the children's updates.
+//! Each block's front is its share of the matrix, plus a diagonal and its children's updates.
 
-use super::assembly::Assembler;
 use super::layout::Layout;
 use super::lists::Lists;
-use super::tiled::Matrices;
 use crate::kernels::front::{self, Input, Output, triangle};
 use crate::kernels::gram::extend_add;
 use crate::kernels::modify::Front;
 use crate::kernels::substitute::{Cursor, Sweep};
-use crate::kernels::{Buffer, Isa, vector};
+use crate::kernels::{Buffer, Isa};
 use crate::threads::{Merge, Partition, Shares, Team};
 
-/// What becomes of the base.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Base {
-    /// `set_base` stores it for many factorisations.
-    Kept,
-    /// Each front gets its share as it is factored. With matrices that are new each time, this halves the memory and
-    /// its traffic.
-    Fleeting,
+/// A block, as the source of its front sees it.
+#[derive(Clone, Copy)]
+pub struct Site<'a> {
+    pub layout: &'a Layout,
+    pub part: usize,
+    pub block: usize,
+    /// Those of its front, within its part's range.
+    pub chunks: &'a [u32],
 }
 
-/// The diagonals `D`, `V` and `W`. `V` is read only for a fleeting base.
-#[derive(Clone, Copy)]
-pub struct Weights<'a> {
-    pub diagonal: &'a [f64],
-    pub equalities: Option<&'a [f64]>,
-    pub rows: Option<&'a [f64]>,
+impl Site<'_> {
+    pub fn front_len(self) -> usize {
+        triangle(self.chunks.len()) * self.layout.width * self.layout.width
+    }
+}
+
+/// Gives the blocks of one part their shares of the matrix. A factorisation asks for them in order, from the first.
+pub trait Fronts: Send + Sync {
+    /// What changes from one factorisation to the next.
+    type Data<'a>: Copy + Sync;
+
+    fn assemble(&mut self, data: Self::Data<'_>, site: Site, front: &mut [f64]);
+
+    /// The share, if it is at hand without assembly.
+    fn stored(&self, _: Self::Data<'_>, _: Site) -> Option<&[f64]> {
+        None
+    }
+
+    fn is_always_stored(&self, _: Site) -> bool {
+        false
+    }
 }
 
 /// Where a block keeps its numbers within its part.
@@ -43,7 +55,6 @@ struct Home {
 
 /// What no factorisation changes.
 struct Schedule {
-    base: Base,
     homes: Vec<Home>,
     children: Lists,
     /// Each front's chunks within its part's range.
@@ -53,22 +64,19 @@ struct Schedule {
 }
 
 /// The numbers that one thread works on.
-struct Part {
-    base: Buffer,
-    /// Where each block's base starts. A block whose base equals its predecessor's shares it.
-    base_starts: Vec<usize>,
+struct Part<F> {
+    fronts: F,
     factor: Buffer,
     reciprocals: Buffer,
     updates: Vec<Buffer>,
-    /// For fronts that need more than their base and one leading child.
+    /// For fronts that need more than a stored share and one leading child.
     front: Buffer,
-    assembler: Assembler,
     sweep: Sweep,
 }
 
-pub struct Cholesky {
+pub struct Cholesky<F> {
     schedule: Schedule,
-    parts: Vec<Part>,
+    parts: Vec<Part<F>>,
     one_each: Partition,
 }
 
@@ -76,7 +84,8 @@ pub struct Cholesky {
 pub(super) struct PartFactor<'a> {
     pub part: usize,
     schedule: &'a Schedule,
-    numbers: &'a mut Part,
+    factor: &'a mut [f64],
+    reciprocals: &'a mut [f64],
 }
 
 impl PartFactor<'_> {
@@ -84,8 +93,8 @@ impl PartFactor<'_> {
         Front {
             shape: layout.blocks[block].shape,
             chunks: &self.schedule.local[block],
-            factor: &mut self.numbers.factor[self.schedule.homes[block].factor..],
-            reciprocals: &mut self.numbers.reciprocals,
+            factor: &mut self.factor[self.schedule.homes[block].factor..],
+            reciprocals: self.reciprocals,
         }
     }
 
@@ -97,7 +106,7 @@ impl PartFactor<'_> {
 }
 
 impl Schedule {
-    fn new(layout: &Layout, base: Base) -> Self {
+    fn new(layout: &Layout) -> Self {
         let blocks = &layout.blocks;
         let parents: Vec<u32> = blocks.iter().map(|block| block.parent.unwrap_or(blocks.len()) as u32).collect();
         let mut local = Lists::with_capacity(blocks.len(), layout.fronts.items.len());
@@ -115,7 +124,11 @@ impl Schedule {
             }
         }
         let homes = vec![Home::default(); blocks.len()];
-        Self { base, homes, children: Lists::grouped(&parents, blocks.len()), local, in_parent }
+        Self { homes, children: Lists::grouped(&parents, blocks.len()), local, in_parent }
+    }
+
+    fn site<'a>(&'a self, layout: &'a Layout, part: usize, block: usize) -> Site<'a> {
+        Site { layout, part, block, chunks: &self.local[block] }
     }
 
     /// Whether the kernel can add this block's update as it loads the parent's tiles.
@@ -124,10 +137,10 @@ impl Schedule {
     }
 }
 
-impl Part {
-    fn new(isa: Isa, layout: &Layout, part: usize, schedule: &mut Schedule) -> Self {
+impl<F: Fronts> Part<F> {
+    fn new(layout: &Layout, part: usize, fronts: F, schedule: &mut Schedule) -> Self {
         let area = layout.width * layout.width;
-        let (mut base, mut factor, mut most_panels, mut assembled_panels) = (0, 0, 0, 0);
+        let (mut factor, mut assembled_panels) = (0, 0);
         let (mut sweep, mut slot_sizes, mut free) = (Sweep::default(), Vec::new(), Vec::new());
         for index in layout.parts.range(part) {
             let block = &layout.blocks[index];
@@ -145,46 +158,45 @@ impl Part {
                     .map(|home| home.slot)
                     .chain(block.parent.is_none().then_some(slot)),
             );
-            base += if schedule.base == Base::Kept { triangle(block.shape.panels) * area } else { 0 };
             factor += block.shape.factor_tiles() * area;
-            most_panels = most_panels.max(block.shape.panels);
             let fused = children.len() <= 1 && children.iter().all(|&child| schedule.leads_parent(child as usize));
-            if !fused || !block.inequalities.is_empty() || schedule.base == Base::Fleeting {
+            if !(fused && fronts.is_always_stored(schedule.site(layout, part, index))) {
                 assembled_panels = assembled_panels.max(block.shape.panels);
             }
             sweep.push(block.shape, &schedule.local[index]);
         }
         let len = layout.variables.parts.range(part).len();
         Self {
-            base: Buffer::zeros(base),
-            base_starts: vec![0; layout.parts.range(part).len()],
+            fronts,
             factor: Buffer::zeros(factor),
             reciprocals: Buffer::zeros(len),
             updates: slot_sizes.into_iter().map(Buffer::zeros).collect(),
             front: Buffer::zeros(triangle(assembled_panels) * area),
-            assembler: Assembler::new(isa, len / layout.width, most_panels),
             sweep,
         }
+    }
+
+    fn lend<'a>(&'a mut self, part: usize, schedule: &'a Schedule) -> PartFactor<'a> {
+        PartFactor { part, schedule, factor: &mut self.factor, reciprocals: &mut self.reciprocals }
     }
 }
 
 /// What a factorisation reads.
 #[derive(Clone, Copy)]
-struct Sources<'a> {
+struct Sources<'a, D> {
     isa: Isa,
     schedule: &'a Schedule,
     layout: &'a Layout,
-    matrices: &'a Matrices,
-    weights: Weights<'a>,
+    data: D,
+    diagonal: &'a [f64],
 }
 
-impl Part {
+impl<F: Fronts> Part<F> {
     /// `others` are the finished parts, whose updates the top takes. The forward substitution of `x` goes along,
     /// while each front is still in the cache.
-    fn factor(&mut self, part: usize, sources: Sources, others: &[Part], x: &mut [f64]) -> bool {
-        let Sources { isa, schedule, layout, matrices, weights } = sources;
-        let (area, part_start) = (layout.width * layout.width, layout.variables.parts.range(part).start);
-        let (first_block, mut swept) = (layout.parts.range(part).start, Cursor::default());
+    fn factor(&mut self, part: usize, sources: Sources<F::Data<'_>>, others: &[Self], x: &mut [f64]) -> bool {
+        let Sources { isa, schedule, layout, data, diagonal } = sources;
+        let (part_start, mut swept) = (layout.variables.parts.range(part).start, Cursor::default());
         layout.parts.range(part).all(|index| {
             let (block, home) = (&layout.blocks[index], schedule.homes[index]);
             let (shape, first) = (block.shape, block.variables.start);
@@ -195,32 +207,23 @@ impl Part {
             };
             let children = || schedule.children[index].iter().map(|&child| child as usize);
             let carried = children().find(|&child| schedule.leads_parent(child));
-            let row_weights = weights.rows.filter(|_| !block.inequalities.is_empty());
-            let len = triangle(shape.panels) * area;
-            let base =
-                (schedule.base == Base::Kept).then(|| &self.base[self.base_starts[index - first_block]..][..len]);
-            let complete = row_weights.is_none() && children().len() == usize::from(carried.is_some());
-            let source = base.filter(|_| complete).unwrap_or_else(|| {
-                let front = &mut self.front[..len];
-                self.assembler.begin(&schedule.local[index]);
-                match base {
-                    Some(base) => front.copy_from_slice(base),
-                    None => self.assembler.set_base(layout, matrices, (part, block), weights.equalities, front),
-                }
-                if let Some(weights) = row_weights {
-                    let start = layout.inequalities.parts.range(part).start;
-                    self.assembler.add_rows(&matrices.g, block.inequalities.clone(), start, weights, front);
-                }
+            let (site, is_fused) =
+                (schedule.site(layout, part, index), children().len() == usize::from(carried.is_some()));
+            let source = if is_fused && let Some(stored) = self.fronts.stored(data, site) {
+                stored
+            } else {
+                let front = &mut self.front[..site.front_len()];
+                self.fronts.assemble(data, site, front);
                 for child in children().filter(|&child| Some(child) != carried) {
                     extend_add(isa, update_of(child), &schedule.in_parent[child], shape.panels, front);
                 }
                 front
-            });
+            };
             let input = Input {
                 source,
                 carried: carried.map_or(&source[..0], |child| update_of(child)),
                 carried_panels: carried.map_or(0, |child| schedule.in_parent[child].len()),
-                diagonal: &weights.diagonal[first..],
+                diagonal: &diagonal[first..],
             };
             let reciprocals = &mut self.reciprocals[first - part_start..];
             let output = Output { factor: &mut self.factor[home.factor..], reciprocals, update: &mut update };
@@ -232,26 +235,30 @@ impl Part {
     }
 }
 
-impl Cholesky {
-    /// An upper bound on the memory that `new` takes.
-    pub fn bytes(layout: &Layout, base: Base) -> f64 {
+impl Layout {
+    /// An upper bound on the memory that `Cholesky::new` takes.
+    pub fn factor_bytes(&self) -> f64 {
         let (mut tiles, mut largest, mut waiting, mut most_waiting) = (0.0, 0.0f64, 0.0, 0.0f64);
-        let mut of_children = vec![0.0; layout.blocks.len()];
-        for (index, block) in layout.blocks.iter().enumerate() {
+        let mut of_children = vec![0.0; self.blocks.len()];
+        for (index, block) in self.blocks.iter().enumerate() {
             let (front, update) = (triangle(block.shape.panels) as f64, triangle(block.shape.boundary()) as f64);
-            tiles += front - update + if base == Base::Kept { front } else { 0.0 };
+            tiles += front - update;
             largest = largest.max(front);
             most_waiting = most_waiting.max(waiting + update);
             waiting += update - of_children[index];
             block.parent.into_iter().for_each(|parent| of_children[parent] += update);
         }
-        let scratch = (largest + 2.0 * most_waiting) * layout.parts.parts() as f64;
-        (tiles + scratch) * (8 * layout.width * layout.width + 4) as f64
+        let scratch = (largest + 2.0 * most_waiting) * self.parts.parts() as f64;
+        (tiles + scratch) * (8 * self.width * self.width + 4) as f64
     }
+}
 
-    pub fn new(isa: Isa, layout: &Layout, base: Base) -> Self {
-        let mut schedule = Schedule::new(layout, base);
-        let parts: Vec<Part> = (0..=layout.top()).map(|part| Part::new(isa, layout, part, &mut schedule)).collect();
+impl<F: Fronts> Cholesky<F> {
+    /// `fronts` has one item for each part.
+    pub fn new(layout: &Layout, fronts: impl IntoIterator<Item = F>) -> Self {
+        let mut schedule = Schedule::new(layout);
+        let parts: Vec<_> =
+            (0..).zip(fronts).map(|(part, fronts)| Part::new(layout, part, fronts, &mut schedule)).collect();
         Self { schedule, one_each: Partition::from_ends(1..=parts.len()), parts }
     }
 
@@ -268,35 +275,25 @@ impl Cholesky {
     ) -> R {
         let schedule = &self.schedule;
         team.run(self.parts.len() - 1, (self.one_each.cut(&mut self.parts), shares), |part, (own, share)| {
-            work(PartFactor { part, schedule, numbers: &mut own[0] }, share)
+            work(own[0].lend(part, schedule), share)
         })
     }
 
     pub(super) fn top_factor(&mut self) -> PartFactor<'_> {
         let part = self.parts.len() - 1;
-        PartFactor { part, schedule: &self.schedule, numbers: &mut self.parts[part] }
+        self.parts[part].lend(part, &self.schedule)
     }
 
-    /// Stores `P + A'VA`, or `P` alone without weights.
-    pub fn set_base(&mut self, team: &Team, layout: &Layout, matrices: &Matrices, weights: Option<&[f64]>) {
-        let (schedule, area) = (&self.schedule, layout.width * layout.width);
-        if schedule.base == Base::Fleeting {
-            return;
-        }
+    /// Gives each part's source of fronts, with its blocks, to that part's thread.
+    pub(super) fn with_each_part(
+        &mut self,
+        team: &Team,
+        layout: &Layout,
+        work: impl Fn(&mut F, &mut dyn Iterator<Item = Site>) + Sync,
+    ) {
+        let schedule = &self.schedule;
         team.run(self.parts.len(), self.one_each.cut(&mut self.parts), |part, own| {
-            let Part { base, base_starts, assembler, .. } = &mut own[0];
-            let mut previous = 0..0;
-            for (index, start) in layout.parts.range(part).zip(base_starts) {
-                let block = &layout.blocks[index];
-                let (done, rest) = base.split_at_mut(previous.end);
-                let front = &mut rest[..triangle(block.shape.panels) * area];
-                assembler.begin(&schedule.local[index]);
-                assembler.set_base(layout, matrices, (part, block), weights, front);
-                if !vector::identical(front, &done[previous.start..]) {
-                    previous = previous.end..previous.end + front.len();
-                }
-                *start = previous.start;
-            }
+            work(&mut own[0].fronts, &mut layout.parts.range(part).map(|block| schedule.site(layout, part, block)))
         });
     }
 
@@ -305,11 +302,11 @@ impl Cholesky {
         &mut self,
         team: &Team,
         layout: &Layout,
-        matrices: &Matrices,
-        weights: Weights,
+        data: F::Data<'_>,
+        diagonal: &[f64],
         x: &mut [f64],
     ) -> bool {
-        let sources = Sources { isa: team.isa, schedule: &self.schedule, layout, matrices, weights };
+        let sources = Sources { isa: team.isa, schedule: &self.schedule, layout, data, diagonal };
         let (top, ranges) = (layout.top(), &layout.variables.parts);
         if top > 0 {
             let shares = (self.one_each.cut(&mut self.parts), ranges.cut(x));

@@ -148,11 +148,6 @@ impl Layout {
         Self { width, variables, equalities, inequalities, blocks, fronts, parts: parts.clone(), ghosts }
     }
 
-    /// For vectors that are not needed.
-    pub fn empty(width: usize) -> Self {
-        Self::unstructured(Dimensions { variables: 0, equalities: 0, inequalities: 0 }, width)
-    }
-
     pub fn size(&self) -> Dimensions {
         let [variables, equalities, inequalities] = self.spaces().map(|space| space.position.len());
         Dimensions { variables, equalities, inequalities }

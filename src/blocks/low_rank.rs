@@ -3,6 +3,7 @@
 //! In a stable system a term dies away from stage to stage. It has *faded*, and goes no further, once what is left of
 //! it is smaller than the rounding of the factor that it would change.
 
+use super::base::Base;
 use super::cholesky::{Cholesky, PartFactor};
 use super::layout::Layout;
 use super::tiled::Tiled;
@@ -160,7 +161,7 @@ impl LowRank {
         team: &Team,
         layout: &Layout,
         g: &Tiled,
-        cholesky: &mut Cholesky,
+        cholesky: &mut Cholesky<Base>,
         mut changes: &[Change],
         limit: f64,
     ) -> Modified {
@@ -191,7 +192,7 @@ impl LowRank {
         team: &Team,
         layout: &Layout,
         g: &Tiled,
-        cholesky: &mut Cholesky,
+        cholesky: &mut Cholesky<Base>,
         changes: &[Change],
         limit: f64,
     ) -> Batch {

@@ -1,9 +1,10 @@
 //! Structure detection, the elimination plan, and the block Cholesky engine that executes it.
 //!
 //! `graph` → `order` → `etree` → `detect` find a tree of blocks; `plan` arranges it for some number of threads;
-//! `layout` gives every variable and row its place in memory; `tiled` and `cholesky` hold numbers in that layout.
+//! `layout` gives every variable and row its place in memory; `tiled`, `base` and `cholesky` hold numbers in that layout.
 
 mod assembly;
+mod base;
 mod cholesky;
 mod cost;
 mod detect;
@@ -17,7 +18,8 @@ mod plan;
 mod tiled;
 mod tree;
 
-pub use cholesky::{Base, Cholesky, Weights};
+pub use base::{Base, RowWeights};
+pub use cholesky::{Cholesky, Fronts, Site};
 pub use detect::detect;
 pub use graph::Graph;
 pub use layout::{Layout, Space};

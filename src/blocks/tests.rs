@@ -59,16 +59,16 @@ struct Planned {
     team: Team,
     layout: Layout,
     matrices: Matrices,
-    cholesky: Cholesky,
+    cholesky: Cholesky<Base>,
     low_rank: LowRank,
     weights: [Buffer; 3],
 }
 
 impl Planned {
-    fn new(problem: &Problem, graph: &Graph, plan: &Plan, base: Base, equality_weight: f64) -> Self {
+    fn new(problem: &Problem, graph: &Graph, plan: &Plan, equality_weight: f64) -> Self {
         let team = Team::new(Isa::best(), plan.threads()).unwrap();
         let layout = Layout::new(graph, plan, problem.size, team.isa.width());
-        let (mut matrices, mut cholesky) = (Matrices::new(problem, &layout), Cholesky::new(team.isa, &layout, base));
+        let (mut matrices, mut cholesky) = (Matrices::new(problem, &layout), Cholesky::with_base(team.isa, &layout));
         matrices.p.load(&problem.p);
         matrices.a.load(&problem.a);
         matrices.g.load(&problem.g);
@@ -87,13 +87,9 @@ impl Planned {
     }
 
     fn factor_and_solve(&mut self, rhs: &[f64]) -> Vec<f64> {
-        self.in_users_order(
-            rhs,
-            |Self { team, layout, matrices, cholesky, weights: [diagonal, of_a, of_g], .. }, x| {
-                let weights = Weights { diagonal, equalities: Some(of_a), rows: Some(of_g) };
-                assert!(cholesky.factor_and_solve(team, layout, matrices, weights, x));
-            },
-        )
+        self.in_users_order(rhs, |Self { team, layout, matrices, cholesky, weights: [diagonal, _, of_g], .. }, x| {
+            assert!(cholesky.factor_and_solve(team, layout, RowWeights { matrices, rows: Some(of_g) }, diagonal, x));
+        })
     }
 
     fn solve(&mut self, rhs: &[f64]) -> Vec<f64> {
@@ -133,12 +129,9 @@ fn every_plan_solves_the_same_system() {
         problem.a.entries().for_each(|(row, col, value)| rows[row] += value * wanted[col]);
         problem.a.entries().for_each(|(row, col, value)| rhs[col] += 2.0 * value * rows[row]);
         for plan in every_plan(&graph) {
-            let [mut kept, mut fleeting] =
-                [Base::Kept, Base::Fleeting].map(|base| Planned::new(&problem, &graph, &plan, base, 1.0));
-            let solution = kept.factor_and_solve(&rhs);
-            assert_eq!(solution, kept.solve(&rhs));
-            assert_eq!(solution, fleeting.factor_and_solve(&rhs));
-            assert_eq!(solution, fleeting.solve(&rhs));
+            let mut system = Planned::new(&problem, &graph, &plan, 1.0);
+            let solution = system.factor_and_solve(&rhs);
+            assert_eq!(solution, system.solve(&rhs));
             let error = distance(&solution, &wanted);
             assert!(error < 1e-10, "{count} x {stages} stages on {} threads: {error:e}", plan.threads());
         }
@@ -153,7 +146,7 @@ fn a_modified_factor_is_as_good_as_a_fresh_one_on_every_plan() {
         let spread = |len: usize| (0..len).rev().step_by(len.div_ceil(11).max(1)).collect::<Vec<_>>();
         let (variables, rows) = (spread(size.variables), spread(size.inequalities));
         for plan in every_plan(&graph) {
-            let mut system = Planned::new(&problem, &graph, &plan, Base::Kept, 1.0);
+            let mut system = Planned::new(&problem, &graph, &plan, 1.0);
             system.factor_and_solve(&rhs);
             for amount in [30.0, -30.5] {
                 assert!(system.modify(&variables, &rows, amount, f64::INFINITY).done);
@@ -169,8 +162,7 @@ fn a_term_that_fades_costs_the_same_on_any_horizon() {
     let cycles = [100, 400].map(|stages| {
         let problem = chains(1, stages, 0, false);
         let (graph, rhs) = (Graph::new(&problem), cosines(problem.size.variables));
-        let mut system =
-            Planned::new(&problem, &graph, &Plan::parallel(&graph, &serial_tree(&graph), 2), Base::Kept, 1.0);
+        let mut system = Planned::new(&problem, &graph, &Plan::parallel(&graph, &serial_tree(&graph), 2), 1.0);
         system.factor_and_solve(&rhs);
         let modified = system.modify(&[0], &[], 1e6, f64::INFINITY);
         assert!(modified.done && distance(&system.solve(&rhs), &system.factor_and_solve(&rhs)) < 1e-12);
@@ -187,7 +179,7 @@ fn one_term_finds_out_that_terms_do_not_fade() {
     let problem =
         Problem::from_matrices(Sparse::zero(n, n), Sparse::from_entries(n - 1, n, &links), Sparse::zero(0, n));
     let (graph, rhs) = (Graph::new(&problem), cosines(n));
-    let mut system = Planned::new(&problem, &graph, &Plan::serial(serial_tree(&graph)), Base::Kept, 1e8);
+    let mut system = Planned::new(&problem, &graph, &Plan::serial(serial_tree(&graph)), 1e8);
     let leaf = system.leaf();
     system.factor_and_solve(&rhs);
     let whole_path = system.modify(&[leaf], &[], 1e3, f64::INFINITY).cycles;

@@ -2,6 +2,7 @@
 
 use super::tape::{Instruction, Tape, UNUSED};
 use super::{Binary, Input, Table, Unary};
+use crate::kernels::stencil::GROUP;
 use crate::kernels::{Isa, On, Vector, dispatch, elementary};
 use std::ops::Range;
 
@@ -23,6 +24,14 @@ pub struct Inputs<'a> {
     pub tables: &'a [Table],
 }
 
+/// Where a tape writes.
+pub enum Outputs<'a> {
+    /// One stage after the other.
+    ByStage(&'a mut [f64]),
+    /// In the groups of `kernels::stencil`, with this many entries for each stage. Lanes without a stage get zero.
+    ByGroup(&'a mut [f64], usize),
+}
+
 impl Tape {
     /// The doubles of scratch that `run` needs.
     pub fn scratch(&self, isa: Isa) -> usize {
@@ -30,12 +39,12 @@ impl Tape {
     }
 
     /// Evaluates these rows of the inputs. Row `rows.start` goes to the start of `out`.
-    pub fn run(&self, isa: Isa, inputs: Inputs, rows: Range<usize>, scratch: &mut [f64], out: &mut [f64]) {
+    pub fn run(&self, isa: Isa, inputs: Inputs, rows: Range<usize>, scratch: &mut [f64], mut out: Outputs) {
         let (mut vectors, mut first) = (rows.len().div_ceil(isa.width()), rows.start);
         for passes in (1..=vectors.div_ceil(DEEPEST)).rev() {
             let depth = vectors.div_ceil(passes);
             let own = first..rows.end.min(first + depth * isa.width());
-            let out = &mut out[(first - rows.start) * self.outputs..];
+            let out = (&mut out, first - rows.start);
             (vectors, first) = (vectors - depth, own.end);
             match depth {
                 ..=2 => dispatch!(isa, run::<2>(self, inputs, own, scratch, out)),
@@ -77,13 +86,33 @@ fn load<V: Vector, const DEPTH: usize>(
 }
 
 #[inline(always)]
+fn store<V: Vector>(out: &mut Outputs, (output, outputs): (usize, usize), stages: Range<usize>, register: &mut [V]) {
+    match out {
+        Outputs::ByStage(out) => {
+            let rows = out[stages.start * outputs..].chunks_exact_mut(outputs);
+            rows.zip(&V::flat(register)[..stages.len()]).for_each(|(row, &value)| row[output] = value);
+        }
+        Outputs::ByGroup(out, entries) => {
+            let out = V::view_mut(out);
+            for (k, &value) in register.iter().enumerate() {
+                let stage = stages.start + k * V::W;
+                if stage < stages.end {
+                    let place = (stage / GROUP * *entries + output) * (GROUP / V::W) + stage % GROUP / V::W;
+                    out[place] = if stage + V::W <= stages.end { value } else { value.before(stages.end - stage) };
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
 fn run<V: Vector, const DEPTH: usize>(
     _: On<V>,
     tape: &Tape,
     inputs: Inputs,
     rows: Range<usize>,
     scratch: &mut [f64],
-    out: &mut [f64],
+    (out, written): (&mut Outputs, usize),
 ) {
     let registers: &mut [[V; DEPTH]] = V::view_mut(scratch).as_chunks_mut().0;
     macro_rules! set {
@@ -152,10 +181,7 @@ fn run<V: Vector, const DEPTH: usize>(
                 by_lane!(to, a, b => operation.apply(a, b).unwrap_or(f64::NAN))
             }
             Instruction::Store { output, from } => {
-                let stages = out.chunks_exact_mut(tape.outputs);
-                for (stage, value) in stages.zip(&V::flat(&mut registers[from as usize])[..count]) {
-                    stage[output as usize] = *value;
-                }
+                store(out, (output as usize, tape.outputs), written..written + count, &mut registers[from as usize])
             }
         }
     }

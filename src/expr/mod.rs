@@ -14,7 +14,7 @@ mod table;
 mod tape;
 
 pub use derive::differentiate;
-pub use evaluate::Inputs;
+pub use evaluate::{Inputs, Outputs};
 pub use graph::{Excerpt, Graph, Id, Input, Node};
 pub use operation::{Binary, Unary};
 pub use table::{Axis, Interpolation, Table};

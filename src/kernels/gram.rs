@@ -9,7 +9,7 @@ pub const BAND_ROWS: usize = 48;
 
 /// Entries below this are dropped from a band: their products would be subnormal, which costs about a hundred
 /// times a normal multiplication. Discretised dynamics are full of them.
-const NEGLIGIBLE: f64 = 1e-75;
+pub(super) const NEGLIGIBLE: f64 = 1e-75;
 
 /// Up to `BAND_ROWS` rows, each scaled by the root of its weight, spread over the panels of a front.
 pub struct Band {

@@ -23,8 +23,10 @@ pub mod gram;
 mod isa;
 mod lanes;
 pub mod modify;
+pub mod pairs;
 pub mod panel;
 pub mod product;
+pub mod stencil;
 pub mod substitute;
 pub mod sums;
 #[cfg(test)]

@@ -44,12 +44,16 @@ impl<V: Vector> Peak<V> {
     }
 }
 
+/// Defines a pass that sets each chunk of its first vector from those of the others, and from some numbers.
 macro_rules! elementwise {
     ($(#[$doc:meta])* $name:ident($out:ident, $($input:ident),*; $($scalar:ident),*) = $value:expr) => {
         $(#[$doc])*
-        pub fn $name(isa: Isa, $out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
+        pub fn $name(isa: $crate::kernels::Isa, $out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
             #[inline(always)]
-            fn pass<V: Vector>(_: On<V>, out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
+            fn pass<V>(_: $crate::kernels::On<V>, out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*)
+            where
+                V: $crate::kernels::Vector,
+            {
                 let out = V::view_mut(out);
                 $(let $input = &V::view($input)[..out.len()];)*
                 $(let $scalar = V::splat($scalar);)*
@@ -59,10 +63,11 @@ macro_rules! elementwise {
                     *$out = $value;
                 }
             }
-            dispatch!(isa, pass($out, $($input,)* $($scalar),*))
+            $crate::kernels::dispatch!(isa, pass($out, $($input,)* $($scalar),*))
         }
     };
 }
+pub(crate) use elementwise;
 
 elementwise!(
     /// `out += scale·a`
@@ -176,8 +181,4 @@ pub fn weighted_norm<const DIVIDE: bool>(isa: Isa, a: &[f64], b: &[f64]) -> Norm
 elementwise!(
     /// `out = a / b`
     quotient(out, a, b;) = a / b
-);
-elementwise!(
-    /// `out -= a∘b`
-    subtract_product(out, a, b;) = a.neg_mul_add(b, *out)
 );

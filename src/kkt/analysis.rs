@@ -1,12 +1,12 @@
 //! Chooses the back end and its layout by estimated cost, and describes the structure that was found.
 
-use super::Client;
 use super::ldlt::Pattern;
-use crate::blocks::{Cholesky, Graph, Layout, Plan, Tree, detect};
-use crate::error::Result;
+use crate::blocks::{Graph, Layout, Plan, Tree, detect};
+use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::kernels::Isa;
 use crate::problem::Problem;
+use crate::threads::Team;
 
 /// With no more fill than this, the stages win and the sparse ordering, which is slow, is not computed.
 const LITTLE_FILL: f64 = 4.0;
@@ -14,15 +14,11 @@ const LITTLE_FILL: f64 = 4.0;
 const CHEAP: f64 = 30_000.0;
 /// Nor when the stages cost at most this many times what the sparse back end would without any fill.
 const NEAR: f64 = 2.0;
-/// Vectors over each space that the QP methods keep, and that the barrier method has still to allocate.
-const QP_VECTORS: f64 = 64.0;
-const BARRIER_VECTORS: f64 = 32.0;
-/// The memory to check for, for each entry and each variable or row: to find the stages, to plan, and to solve.
+/// The memory to check for, for each entry and each variable or row: to find the stages, and to plan.
 const DETECTION_BYTES_PER_ENTRY: f64 = 32.0;
 const DETECTION_BYTES_PER_INDEX: f64 = 160.0;
 const PLAN_BYTES_PER_ENTRY: f64 = 32.0;
 const PLAN_BYTES_PER_INDEX: f64 = 64.0;
-const SOLVER_BYTES_PER_ENTRY: f64 = 40.0;
 
 /// A way to solve the Newton systems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,13 +112,7 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    pub fn new(
-        problem: &Problem,
-        wanted: Option<Backend>,
-        threads: usize,
-        simd: Option<Isa>,
-        client: Client,
-    ) -> Result<Self> {
+    pub fn new(problem: &Problem, wanted: Option<Backend>, threads: usize, simd: Option<Isa>) -> Result<Self> {
         let size = problem.size;
         let (entries, indices) =
             (problem.entries() as f64, (size.variables + size.equalities + size.inequalities) as f64);
@@ -164,13 +154,14 @@ impl Analysis {
             structure.critical_flops = plan.critical_path(|block| plan.tree.flops(block));
             (Layout::new(&graph, &plan, size, width), plan.cycles(width))
         };
-        drop(graph);
-        let per_index = if client == Client::Qp { QP_VECTORS } else { BARRIER_VECTORS };
-        let vectors = per_index * layout.spaces().iter().map(|space| space.len() as f64).sum::<f64>();
-        memory::ensure(
-            Cholesky::bytes(&layout, client.base()) + 8.0 * vectors + SOLVER_BYTES_PER_ENTRY * entries,
-            "the solver",
-        )?;
         Ok(Self { isa, structure, layout, pattern, cycles })
+    }
+
+    /// Starts the threads that the plan keeps busy.
+    pub fn team(&self) -> Result<Team> {
+        match Team::new(self.isa, self.structure.threads) {
+            Ok(team) => Ok(team),
+            Err(cause) => refuse!(OutOfMemory, "could not start {} threads: {cause}", self.structure.threads),
+        }
     }
 }

@@ -1,12 +1,12 @@
 //! The multistage and dense back ends: `dy` and `dv` are eliminated, and the block engine factors what is left.
 
 use super::{Equalities, Factorisation, KktVector, Model};
-use crate::blocks::{Base, Change, Cholesky, Layout, LowRank, Modified, Weights};
+use crate::blocks::{Base, Change, Cholesky, Layout, LowRank, Modified, RowWeights};
 use crate::kernels::{Buffer, Isa, product, vector};
 use crate::threads::Team;
 
 pub struct Condensed {
-    cholesky: Cholesky,
+    cholesky: Cholesky<Base>,
     pub low_rank: LowRank,
     /// The model's revision and the first equality weight behind the engine's base, if it holds one.
     base_revision: Option<u64>,
@@ -16,9 +16,9 @@ pub struct Condensed {
 }
 
 impl Condensed {
-    pub fn new(isa: Isa, layout: &Layout, base: Base) -> Self {
+    pub fn new(isa: Isa, layout: &Layout) -> Self {
         Self {
-            cholesky: Cholesky::new(isa, layout, base),
+            cholesky: Cholesky::with_base(isa, layout),
             low_rank: LowRank::new(layout),
             base_revision: None,
             base_weight: None,
@@ -35,8 +35,8 @@ impl Condensed {
         self.base_revision = None;
         self.cholesky.set_base(team, &model.layout, &model.matrices, None);
         self.equality_pull.fill(0.0);
-        let weights = Weights { diagonal: shift, equalities: None, rows: None };
-        self.cholesky.factor_and_solve(team, &model.layout, &model.matrices, weights, &mut self.equality_pull)
+        let weights = RowWeights { matrices: &model.matrices, rows: None };
+        self.cholesky.factor_and_solve(team, &model.layout, weights, shift, &mut self.equality_pull)
     }
 
     /// Puts the condensed right-hand side into `step.x`. The forward substitution collects its ghosts.
@@ -98,13 +98,13 @@ impl Factorisation for Condensed {
             self.base_weight = weights.y.first().copied();
             self.base_revision = Some(model.revision);
         }
-        let rows = model.weighs_rows().then_some(&*weights.z);
+        let rows = (!model.rows.is_free()).then_some(&*weights.z);
         self.condense(team, model, weights, rhs, Equalities::New, step);
         let factored = self.cholesky.factor_and_solve(
             team,
             &model.layout,
-            &model.matrices,
-            Weights { diagonal: &weights.x, equalities: Some(&weights.y), rows },
+            RowWeights { matrices: &model.matrices, rows },
+            &weights.x,
             &mut step.x,
         );
         follow_rows(team, model, step);

@@ -25,7 +25,8 @@ pub struct General {
     hessian_diagonal: Vec<f64>,
     /// `1/V` and `1/W`, scaled.
     compliance: Vec<f64>,
-    vector: Vec<f64>,
+    /// What each call takes and gives: the variables and then the rows, in the user's order.
+    pub vector: Vec<f64>,
 }
 
 impl General {
@@ -48,9 +49,14 @@ impl General {
         if self.revision.replace(model.revision) == Some(model.revision) {
             return;
         }
+        gather(model, &model.scaling.unit_weights, &mut self.vector);
+        self.load_scaled(problem);
+    }
+
+    /// Takes the matrices' values; `vector` has the weights that are one in the scaled problem.
+    pub fn load_scaled(&mut self, problem: &Problem) {
         let (n, p) = (problem.size.variables, problem.size.equalities);
-        gather(model, &model.scaling.unit_weights, &mut self.factors);
-        self.factors.iter_mut().for_each(|factor| *factor = factor.sqrt());
+        self.factors.iter_mut().zip(&self.vector).for_each(|(factor, weight)| *factor = weight.sqrt());
         self.factors[..n].iter_mut().for_each(|factor| *factor = factor.recip());
         let factors = &self.factors;
         let scaled = [(&problem.p, 0), (&problem.a, n), (&problem.g, n + p)].into_iter().flat_map(|(matrix, first)| {
@@ -58,6 +64,37 @@ impl General {
         });
         self.ldlt.load(scaled);
         (0..n).for_each(|index| self.hessian_diagonal[index] = *self.ldlt.diagonal(index));
+    }
+
+    /// Factors with the weights in `vector`. Returns false when the system is singular, or has the wrong inertia.
+    pub fn factor_weights(&mut self) -> bool {
+        for (index, (&weight, &factor)) in self.vector.iter().zip(&self.factors).enumerate() {
+            *self.ldlt.diagonal(index) = match self.hessian_diagonal.get(index) {
+                Some(curvature) => curvature + weight * factor * factor,
+                None => {
+                    self.compliance[index] = (factor * factor / weight).min(FREE_ROW);
+                    -self.compliance[index]
+                }
+            };
+        }
+        match self.curvature {
+            Curvature::Convex => self.ldlt.factor(Some(&self.signs), SMALLEST_PIVOT, DROPPED_PIVOT),
+            // By Sylvester's law, this many positive pivots mean that the condensed matrix is positive definite.
+            Curvature::Indefinite => {
+                self.ldlt.factor(None, 0.0, 0.0) && self.ldlt.positive_pivots() == self.hessian_diagonal.len()
+            }
+        }
+    }
+
+    /// Replaces `vector` by the solution for its negative.
+    pub fn solve_negated(&mut self) {
+        self.vector.iter_mut().zip(&self.factors).for_each(|(value, factor)| *value *= -factor);
+        self.solve_scaled();
+    }
+
+    fn solve_scaled(&mut self) {
+        self.ldlt.solve(&mut self.vector);
+        self.vector.iter_mut().zip(&self.factors).for_each(|(value, factor)| *value *= factor);
     }
 }
 
@@ -78,22 +115,7 @@ impl Factorisation for General {
         step: &mut KktVector,
     ) -> bool {
         gather(model, weights, &mut self.vector);
-        for (index, (&weight, &factor)) in self.vector.iter().zip(&self.factors).enumerate() {
-            *self.ldlt.diagonal(index) = match self.hessian_diagonal.get(index) {
-                Some(curvature) => curvature + weight * factor * factor,
-                None => {
-                    self.compliance[index] = (factor * factor / weight).min(FREE_ROW);
-                    -self.compliance[index]
-                }
-            };
-        }
-        let factored = match self.curvature {
-            Curvature::Convex => self.ldlt.factor(Some(&self.signs), SMALLEST_PIVOT, DROPPED_PIVOT),
-            // By Sylvester's law, this many positive pivots mean that the condensed matrix is positive definite.
-            Curvature::Indefinite => {
-                self.ldlt.factor(None, 0.0, 0.0) && self.ldlt.positive_pivots() == self.hessian_diagonal.len()
-            }
-        };
+        let factored = self.factor_weights();
         if factored {
             self.solve(team, model, weights, rhs, Equalities::New, step);
         }
@@ -107,8 +129,7 @@ impl Factorisation for General {
         for (index, (value, &factor)) in self.vector.iter_mut().zip(&self.factors).enumerate() {
             *value *= if index < first_row { -factor } else { -self.compliance[index] / factor };
         }
-        self.ldlt.solve(&mut self.vector);
-        self.vector.iter_mut().zip(&self.factors).for_each(|(value, factor)| *value *= factor);
+        self.solve_scaled();
         variables.scatter(&self.vector[..n], &mut step.x);
         equalities.scatter(&self.vector[n..first_row], &mut step.y);
         // The system gives each row's multiplier step, `W·dv + r_z`.

@@ -1,4 +1,4 @@
-//! The Newton system that every method solves, and its back ends:
+//! The Newton system that the QP methods solve, and its back ends:
 //!
 //! ```text
 //! (P + D)·dx + A'·dy + G'·(W·dv + r_z) = -r_x
@@ -17,35 +17,19 @@ mod ldlt;
 mod limits;
 mod model;
 mod precise;
-mod scaling;
+pub mod scaling;
 mod setup;
 mod system;
 mod vectors;
 
-use crate::blocks::Base;
 use crate::threads::Team;
-use analysis::Analysis;
-pub use analysis::{Backend, Structure};
+pub use analysis::{Analysis, Backend, Structure};
+pub use general::General;
 pub use limits::{Limit, Limits};
 pub use model::Model;
 pub use setup::Setup;
-pub use system::{Accuracy, Curvature, Equalities, Inputs, Outputs, Statistics, System};
+pub use system::{Accuracy, Curvature, Equalities, Inputs, Statistics, System};
 pub use vectors::{KktVector, Products};
-
-/// Who solves the system, which decides what it stores.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Client {
-    /// The QP methods, which factor the same matrices with many weights.
-    Qp,
-    /// The barrier method, whose matrices are new each time. It keeps its own limits and refines its own steps.
-    Barrier,
-}
-
-impl Client {
-    fn base(self) -> Base {
-        if self == Client::Qp { Base::Kept } else { Base::Fleeting }
-    }
-}
 
 /// A way to factor and solve the system.
 trait Factorisation {

@@ -1,6 +1,5 @@
 //! The problem in the layout's order. Its numbers are the user's own, about an origin: nothing is scaled.
 
-use super::Client;
 use super::limits::Limits;
 use super::scaling::Scaling;
 use super::vectors::Products;
@@ -10,8 +9,6 @@ use crate::problem::{Changes, Origin, Problem, scatter_shifted};
 use crate::threads::Team;
 
 pub struct Model {
-    /// For the barrier method, `b`, the limits, the origin and its rounding are empty.
-    client: Client,
     pub layout: Layout,
     pub matrices: Matrices,
     pub c: Buffer,
@@ -35,18 +32,15 @@ fn shifted_spaces(layout: &Layout) -> [&Space; 4] {
 }
 
 impl Model {
-    pub fn new(problem: &Problem, layout: Layout, client: Client) -> Self {
-        let empty = Layout::empty(layout.width);
-        let for_qps = if client == Client::Qp { &layout } else { &empty };
+    pub fn new(problem: &Problem, layout: Layout) -> Self {
         Self {
-            client,
             matrices: Matrices::new(problem, &layout),
             c: layout.variables.zeros(),
-            b: for_qps.equalities.zeros(),
-            variables: Limits::new(&for_qps.variables),
-            rows: Limits::new(&for_qps.inequalities),
-            origin: Origin::new(for_qps.size()),
-            rounding: shifted_spaces(for_qps).map(Space::zeros),
+            b: layout.equalities.zeros(),
+            variables: Limits::new(&layout.variables),
+            rows: Limits::new(&layout.inequalities),
+            origin: Origin::new(layout.size()),
+            rounding: shifted_spaces(&layout).map(Space::zeros),
             largest_rounding: [0.0; 4],
             scaling: Scaling::new(&layout),
             equality_compliance: 0.0,
@@ -81,13 +75,6 @@ impl Model {
         }
     }
 
-    /// Takes over new values of the matrices alone, and keeps the scaling.
-    pub fn replace_matrices(&mut self, problem: &Problem) {
-        let Matrices { p, a, g } = &mut self.matrices;
-        [(p, &problem.p), (a, &problem.a), (g, &problem.g)].into_iter().for_each(|(tiled, matrix)| tiled.load(matrix));
-        self.revision += 1;
-    }
-
     /// Takes the vectors anew, after `origin.x` has changed.
     pub fn follow_origin(&mut self, team: &Team, problem: &Problem) {
         self.origin.multiply(problem);
@@ -105,10 +92,10 @@ impl Model {
         if changes.c {
             scatter_shifted(&layout.variables.position, &problem.c, of_c, &mut self.c);
         }
-        if changes.b && self.client == Client::Qp {
+        if changes.b {
             scatter_shifted(&layout.equalities.position, &problem.b, of_b, &mut self.b);
         }
-        if changes.bounds && self.client == Client::Qp {
+        if changes.bounds {
             self.variables.load(&layout.variables, &problem.variables, of_variables);
             self.rows.load(&layout.inequalities, &problem.rows, of_rows);
         }
@@ -123,11 +110,6 @@ impl Model {
             let places = self.layout.variables.position.iter().zip(&self.origin.x);
             places.for_each(|(&position, origin)| x[position as usize] += sign * origin);
         }
-    }
-
-    /// Whether `G'WG` may be other than zero.
-    pub fn weighs_rows(&self) -> bool {
-        self.client == Client::Barrier || !self.rows.is_free()
     }
 
     pub fn parts(&self) -> usize {
@@ -146,20 +128,6 @@ impl Model {
             vector::multiply(isa, px, &x[own.clone()]);
             2.0 * off_diagonal + vector::dot(isa, px, &x[own])
         })
-    }
-
-    /// `aty = A'y + G'z`
-    pub fn multiply_transposed(&self, team: &Team, [y, z]: [&[f64]; 2], aty: &mut [f64]) {
-        let (isa, [variables, equalities, inequalities]) = (team.isa, self.layout.spaces().map(|space| &space.parts));
-        team.run(self.parts(), variables.cut(aty), |part, aty| {
-            aty.fill(0.0);
-            for (matrix, rows, multipliers) in
-                [(&self.matrices.a, equalities.range(part), y), (&self.matrices.g, inequalities.range(part), z)]
-            {
-                product::add_transposed(isa, matrix.rows(rows.clone()), &multipliers[rows], aty);
-            }
-        });
-        self.layout.collect_ghosts(aty);
     }
 
     pub fn multiply(&self, team: &Team, [x, y, z]: [&[f64]; 3], out: &mut Products) {

@@ -7,10 +7,10 @@
 use super::vectors::{KktVector, Products};
 use crate::blocks::{Layout, Matrices};
 use crate::kernels::vector::{self, Norm, Peak};
-use crate::kernels::{On, Vector, dispatch};
+use crate::kernels::{Isa, On, Vector, dispatch};
 use crate::threads::Team;
 
-const MOST_PASSES: usize = 10;
+pub const MOST_PASSES: usize = 10;
 /// A pass that changes no factor by more than this share is the last.
 const SETTLED: f64 = 0.4;
 /// The scaled objective has curvature near one, unless its gradient would then be larger than this.
@@ -57,8 +57,7 @@ impl Scaling {
             matrices.largest_terms(team, layout, self.factors.each().map(|factors| &**factors), norms.each_mut());
             let KktVector { x, y, z } = &mut self.factors;
             let pairs = [(x, &norms.px, &norms.aty), (y, &norms.ax, &norms.ax), (z, &norms.gx, &norms.gx)];
-            let changes = pairs.map(|(factors, first, second)| dispatch!(isa, rebalance(factors, first, second)).0);
-            if changes.iter().all(|&change| change < SETTLED) {
+            if pairs.map(|(factors, first, second)| rebalance(isa, factors, first, second)) == [true; 3] {
                 break;
             }
         }
@@ -74,9 +73,7 @@ impl Scaling {
         // The bits of a positive double are close to a linear function of its logarithm.
         let (sum, count) = curved.fold((0u64, 0), |(sum, count), bits| (sum + (bits >> DROPPED_BITS), count + 1));
         self.typical_curvature = f64::from_bits((sum / count.max(1)) << DROPPED_BITS);
-        for factor in self.factors.each_mut().into_iter().flat_map(|factors| factors.iter_mut()) {
-            *factor = nearest_power_of_two(*factor);
-        }
+        self.factors.each_mut().into_iter().for_each(|factors| round_to_powers_of_two(factors));
         self.units.x.copy_from_slice(&self.factors.x);
         vector::reciprocal(isa, &mut self.units.y, &self.factors.y);
         vector::reciprocal(isa, &mut self.units.z, &self.factors.z);
@@ -93,9 +90,7 @@ impl Scaling {
     /// moves a little does not outdate the factorisation.
     pub fn balance_cost(&mut self, team: &Team, c: &[f64]) -> bool {
         let slope = vector::weighted_norm::<false>(team.isa, c, &self.units.x).0;
-        let size = self.curvature.max(slope / LARGEST_SLOPE);
-        let power = (size.log2() / COST_BASE.log2()).round().clamp(-MOST_COST_POWER, MOST_COST_POWER);
-        let cost = if size.is_normal() { COST_BASE.powi(-power as i32) } else { 1.0 };
+        let cost = cost_factor(self.curvature, slope);
         let changed = std::mem::replace(&mut self.cost, cost) != cost;
         if changed {
             for (weights, units) in self.unit_weights.each_mut().into_iter().zip(self.units.each()) {
@@ -106,9 +101,20 @@ impl Scaling {
     }
 }
 
-/// Divides each factor by the root of its scaled norm, and returns the largest relative change.
+/// The factor of an objective with this mean curvature and this largest slope in the scaled variables.
+pub fn cost_factor(curvature: f64, slope: f64) -> f64 {
+    let size = curvature.max(slope / LARGEST_SLOPE);
+    let power = (size.log2() / COST_BASE.log2()).round().clamp(-MOST_COST_POWER, MOST_COST_POWER);
+    if size.is_normal() { COST_BASE.powi(-power as i32) } else { 1.0 }
+}
+
+/// Divides each factor by the root of its scaled norm, which is the larger of two. Says whether they have settled.
+pub fn rebalance(isa: Isa, factors: &mut [f64], first: &[f64], second: &[f64]) -> bool {
+    dispatch!(isa, largest_change(factors, first, second)).0 < SETTLED
+}
+
 #[inline(always)]
-fn rebalance<V: Vector>(_: On<V>, factors: &mut [f64], first: &[f64], second: &[f64]) -> Norm {
+fn largest_change<V: Vector>(_: On<V>, factors: &mut [f64], first: &[f64], second: &[f64]) -> Norm {
     let (one, mut change) = (V::splat(1.0), Peak::new());
     for ((factor, &first), &second) in V::view_mut(factors).iter_mut().zip(V::view(first)).zip(V::view(second)) {
         let norm = first.max(second) * *factor;
@@ -120,7 +126,9 @@ fn rebalance<V: Vector>(_: On<V>, factors: &mut [f64], first: &[f64], second: &[
 }
 
 /// Equal stages then get equal factors, although the ends of the horizon have nudged them apart.
-fn nearest_power_of_two(value: f64) -> f64 {
+pub fn round_to_powers_of_two(factors: &mut [f64]) {
     const EXPONENT: u64 = 0x7ff << 52;
-    f64::from_bits((value * std::f64::consts::SQRT_2).to_bits() & EXPONENT)
+    factors
+        .iter_mut()
+        .for_each(|factor| *factor = f64::from_bits((*factor * std::f64::consts::SQRT_2).to_bits() & EXPONENT));
 }

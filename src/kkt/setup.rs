@@ -1,10 +1,16 @@
 //! Builds a problem's Newton system, with the threads that solve it.
 
-use super::{Analysis, Backend, Client, Curvature, Model, Structure, System};
-use crate::error::{Result, refuse};
+use super::{Analysis, Backend, Curvature, Model, Structure, System};
+use crate::blocks::Base;
+use crate::error::Result;
+use crate::host::memory;
 use crate::kernels::Isa;
 use crate::problem::Problem;
 use crate::threads::Team;
+
+/// The memory to check for: the vectors over each space that the methods keep, and the matrices' tiles.
+const VECTORS: f64 = 64.0;
+const BYTES_PER_ENTRY: f64 = 40.0;
 
 pub struct Setup {
     pub team: Team,
@@ -20,17 +26,15 @@ impl Setup {
         problem: &Problem,
         (backend, threads, simd): (Option<Backend>, usize, Option<Isa>),
         curvature: Curvature,
-        client: Client,
     ) -> Result<Self> {
-        let Analysis { isa, structure, layout, pattern, cycles } =
-            Analysis::new(problem, backend, threads, simd, client)?;
-        let team = match Team::new(isa, structure.threads) {
-            Ok(team) => team,
-            Err(cause) => refuse!(OutOfMemory, "could not start {} threads: {cause}", structure.threads),
-        };
-        let model = Box::new(Model::new(problem, layout, client));
-        let system =
-            Box::new(System::new(&team, problem, &model, (structure.backend, pattern, cycles), curvature, client)?);
+        let analysis = Analysis::new(problem, backend, threads, simd)?;
+        let (layout, entries) = (&analysis.layout, problem.entries() as f64);
+        let vectors = VECTORS * layout.spaces().iter().map(|space| space.len() as f64).sum::<f64>();
+        let bytes = layout.factor_bytes() + Base::bytes(layout) + 8.0 * vectors + BYTES_PER_ENTRY * entries;
+        memory::ensure(bytes, "the solver")?;
+        let (team, Analysis { structure, layout, pattern, cycles, .. }) = (analysis.team()?, analysis);
+        let model = Box::new(Model::new(problem, layout));
+        let system = Box::new(System::new(&team, problem, &model, (structure.backend, pattern, cycles), curvature)?);
         Ok(Self { team, model, system, structure })
     }
 }

@@ -21,10 +21,6 @@ impl KktVector {
         Self::filled(layout, 0.0)
     }
 
-    pub fn copy_from(&mut self, other: &Self) {
-        self.each_mut().into_iter().zip(other.each()).for_each(|(to, from)| to.copy_from_slice(from));
-    }
-
     pub fn each(&self) -> [&Buffer; 3] {
         [&self.x, &self.y, &self.z]
     }

@@ -15,6 +15,7 @@ mod solution;
 mod solver;
 mod sqp;
 mod switches;
+mod system;
 mod variables;
 
 pub use callback::{Callback, Evaluation, Signature};

@@ -24,6 +24,12 @@ pub enum Kind {
     Inequality = 4,
 }
 
+impl Kind {
+    pub(super) fn is_constraint(self) -> bool {
+        matches!(self, Kind::Equality | Kind::Inequality)
+    }
+}
+
 /// The stages that a term applies to; within a phase, its first and last stage stand for 0 and `N`. The numbers are the C interface's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -3,7 +3,7 @@
 use super::functions::{Data, Failure, Functions, Values};
 use crate::host::memory;
 use crate::kernels::vector::max_or_nan;
-use crate::problem::{Bounds, Problem, Side};
+use crate::problem::{Bounds, Side};
 use crate::qp::{ROUNDING, Settings};
 use crate::threads::Team;
 
@@ -40,8 +40,6 @@ pub struct Program {
     pub rows: Bounds,
     /// The user's typical size of a stage's variables and then of the globals; zero where none is given.
     pub scales: Vec<f64>,
-    /// Scratch: the largest term of each entry of `Hx`, and then of `Jx`.
-    pub largest_terms: Vec<f64>,
 }
 
 /// The first-order conditions at a point, in the user's units.
@@ -56,6 +54,15 @@ pub struct Optimality {
     excesses: [f64; 3],
     /// The tolerances of those rows.
     worst_tolerances: [f64; 3],
+}
+
+/// An entry of the Lagrangian's gradient without the bounds.
+#[derive(Clone, Copy, Default)]
+pub struct Slope {
+    pub value: f64,
+    /// The largest magnitude among its terms, and among those of the same entry of `Hx`.
+    pub largest_term: f64,
+    pub largest_curved_term: f64,
 }
 
 /// The rule of a QP, with the Jacobian and the Hessian at the point as the matrices, and in the user's units.
@@ -154,7 +161,6 @@ impl Program {
             variables: Bounds::free(n),
             rows,
             scales: vec![0.0; size.variables + size.globals],
-            largest_terms: vec![0.0; n + constraints],
         })
     }
 
@@ -216,12 +222,12 @@ impl Program {
         map.fill_inner(units, 1.0);
     }
 
-    /// `linear` holds the derivatives at the point, and `relaxation` of each violation is forgiven.
+    /// `largest_in_row` gives the largest term of an entry of `Jx`, and `relaxation` of each violation is forgiven.
     pub fn optimality(
-        &mut self,
-        linear: &Problem,
+        &self,
         point: &Iterate,
         values: &Values,
+        (slope, largest_in_row): (impl Fn(usize) -> Slope, impl Fn(usize) -> f64),
         settings: &Settings,
         relaxation: f64,
     ) -> Optimality {
@@ -229,27 +235,10 @@ impl Program {
         let allowed = Tolerances { epsilon, eps_rel: settings.eps_rel.max(ROUNDING) };
         let mut found =
             Optimality { objective: self.objective(values), worst_tolerances: [epsilon; 3], ..Optimality::default() };
-        self.largest_terms.fill(0.0);
-        let (of_gradient, of_rows) = self.largest_terms.split_at_mut(point.x.len());
-        let larger =
-            |largest: &mut f64, term: f64| *largest = if term.abs() > *largest { term.abs() } else { *largest };
         for (j, &x) in point.x.iter().enumerate() {
-            for (i, curvature) in linear.p.column(j) {
-                larger(&mut of_gradient[i], curvature * x);
-                larger(&mut of_gradient[j], curvature * point.x[i]);
-            }
-        }
-        for (j, &x) in point.x.iter().enumerate() {
-            let (mut gradient, mut largest) = (linear.c[j] + point.z_box[j], linear.c[j].abs());
-            for (matrix, first) in [(&linear.a, 0), (&linear.g, linear.b.len())] {
-                for (i, slope) in matrix.column(j) {
-                    gradient += slope * point.multipliers[first + i];
-                    larger(&mut largest, slope * point.multipliers[first + i]);
-                    larger(&mut of_rows[first + i], slope * x);
-                }
-            }
-            let of_terms = allowed.eps_rel * largest + POINT_ROUNDING * of_gradient[j];
-            found.see(1, gradient.abs(), epsilon + of_terms);
+            let Slope { value, largest_term, largest_curved_term } = slope(j);
+            let of_terms = allowed.eps_rel * largest_term + POINT_ROUNDING * largest_curved_term;
+            found.see(1, (value + point.z_box[j]).abs(), epsilon + of_terms);
             found.see_limit(
                 &self.variables,
                 j,
@@ -259,16 +248,9 @@ impl Program {
             );
         }
         for (i, &multiplier) in point.multipliers.iter().enumerate() {
-            let tol_p = epsilon + relaxation + POINT_ROUNDING * of_rows[i].max(values.all[i].abs());
+            let tol_p = epsilon + relaxation + POINT_ROUNDING * largest_in_row(i).max(values.all[i].abs());
             found.see_limit(&self.rows, i, [values.all[i], multiplier], [tol_p, 0.0], allowed);
         }
         found
     }
-}
-
-/// Entry `j` of `A'y + G'z`.
-pub fn transposed_product(linear: &Problem, multipliers: &[f64], j: usize) -> f64 {
-    let (y, z) = multipliers.split_at(linear.b.len());
-    linear.a.column(j).map(|(row, value)| value * y[row]).sum::<f64>()
-        + linear.g.column(j).map(|(row, value)| value * z[row]).sum::<f64>()
 }

@@ -9,12 +9,12 @@
 //! `D` is each bound's multiplier over its distance, and `C` each row's distance over its multiplier. At a solution
 //! both are all but zero or infinite, which holds the active limits and frees the others with no threshold to choose.
 
-use super::barrier::{Linear, Refinement};
 use super::functions::{Functions, ParameterDerivatives, Values};
 use super::model::Description;
 use super::program::{Iterate, Program};
+use super::system::{Accuracy, Order, Product, System};
 use crate::error::{Result, refuse};
-use crate::kernels::Isa;
+use crate::kernels::{Isa, vector};
 use crate::problem::{Bounds, Side};
 use crate::qp::Settings;
 
@@ -22,16 +22,15 @@ use crate::qp::Settings;
 const SLACK: f64 = 1e30;
 /// The share of the right-hand side under which a residual does not matter.
 const NEGLIGIBLE: f64 = 1e-8;
+/// What a solve may leave of its right-hand side.
+const ACCURACY: f64 = 1e-6;
 
 pub struct Sensitivity {
     /// With the exact Hessian, whichever the methods use.
     functions: Functions,
     by_parameters: ParameterDerivatives,
-    linear: Linear,
+    system: System,
     values: Values,
-    /// The diagonal and the compliances at first, and then each right-hand side.
-    of_variables: Vec<f64>,
-    of_rows: Vec<f64>,
     /// The derivative that was last found.
     pub step: Vec<f64>,
     pub is_factored: bool,
@@ -53,40 +52,36 @@ fn compliance(bounds: &Bounds, i: usize, value: f64, multiplier: f64) -> f64 {
 impl Sensitivity {
     pub fn new(description: &Description, settings: &Settings) -> Result<Self> {
         let (isa, settings) = (settings.simd.unwrap_or_else(Isa::best), Settings { threads: 1, ..settings.clone() });
-        let (functions, problem) = Functions::new(description, true, isa, 1)?;
-        let (n, linear) =
-            (problem.size.variables, Linear::new(problem, &settings, description.variables.size.horizon + 1, true)?);
+        let functions = Functions::new(description, true, isa, 1)?;
+        let system = System::new(&functions, Order::new(&functions), 0, &settings, true)?;
         Ok(Self {
             by_parameters: ParameterDerivatives::new(description, &functions, isa)?,
             values: functions.blank_values(),
-            of_variables: vec![0.0; n],
-            of_rows: vec![0.0; functions.constraints],
-            step: vec![0.0; n],
+            step: vec![0.0; functions.map.len()],
             is_factored: false,
             functions,
-            linear,
+            system,
         })
     }
 
     fn factor(&mut self, program: &Program, point: &Iterate) -> Result<()> {
-        let (at, team) = (program.data.at(&point.x), self.linear.team());
+        let (at, team) = (program.data.at(&point.x), &self.system.team);
         let evaluated = self.functions.values(team, at, |_| true, &mut self.values);
         if let Err(failure) =
             evaluated.and_then(|()| self.functions.differentiate(team, at, &self.values, 1.0, &point.multipliers))
         {
             refuse!(InvalidState, "the solution has no derivative: {failure}");
         }
-        self.functions.fill(1.0, &mut self.linear.problem);
-        self.linear.start();
-        self.linear.load(&point.multipliers, &mut self.step);
-        for (j, diagonal) in self.of_variables.iter_mut().enumerate() {
-            *diagonal = compliance(&program.variables, j, point.x[j], point.z_box[j]).recip();
+        self.system.start();
+        self.system.load(&self.functions, false);
+        let System { order, diagonal, .. } = &mut self.system;
+        let mut set = |j: usize, weight: f64| diagonal.variables[order.variables.position[j] as usize] = weight;
+        (0..point.x.len()).for_each(|j| set(j, compliance(&program.variables, j, point.x[j], point.z_box[j]).recip()));
+        self.functions.unused_variables().for_each(|j| set(j, f64::INFINITY));
+        for (i, &position) in order.rows.position.iter().enumerate() {
+            diagonal.rows[position as usize] = compliance(&program.rows, i, self.values.all[i], point.multipliers[i]);
         }
-        for (i, own) in self.of_rows.iter_mut().enumerate() {
-            *own = compliance(&program.rows, i, self.values.all[i], point.multipliers[i]);
-        }
-        self.linear.set_matrix(&self.of_variables, &self.of_rows);
-        self.is_factored = self.linear.factor_and_solve();
+        self.is_factored = self.system.factor_and_solve(&self.functions);
         if !self.is_factored {
             refuse!(InvalidState, "the solution has no derivative: it is not a strict local minimum");
         }
@@ -105,34 +100,35 @@ impl Sensitivity {
         if !self.is_factored {
             self.factor(program, point)?;
         }
-        let Self { functions, by_parameters, linear, of_variables: gradient, of_rows: residuals, step, .. } = self;
-        gradient.fill(0.0);
-        residuals.fill(0.0);
+        let Self { functions, by_parameters, system, step, .. } = self;
+        let System { team, order, products, rhs, scratch: [motion, _], .. } = system;
+        rhs.each_mut().into_iter().chain([&mut motion.variables]).for_each(|vector| vector.fill(0.0));
         if let Some(change) = parameters {
-            if !by_parameters.apply(functions, linear.team(), program.data.at(&point.x), change, gradient) {
+            step.fill(0.0);
+            if !by_parameters.apply(functions, team, program.data.at(&point.x), change, step) {
                 refuse!(InvalidState, "the solution has no derivative: a callback fails at nearby parameters");
             }
-            residuals.copy_from_slice(&by_parameters.of_outputs[..functions.constraints]);
+            order.variables.scatter(step, &mut rhs.variables);
+            order.rows.scatter(&by_parameters.of_outputs, &mut rhs.rows);
         }
         // The system holds the fixed states still, so their motion goes to the right-hand side.
-        let (problem, moved) = (&linear.problem, |j: usize| if j < states { initial_change(j) } else { 0.0 });
-        for (row, col, value) in problem.p.entries().filter(|&(row, col, _)| row < states && col >= states) {
-            gradient[col] += value * moved(row);
-        }
-        for (matrix, first) in [(&problem.a, 0), (&problem.g, problem.b.len())] {
-            (0..states)
-                .for_each(|j| matrix.column(j).for_each(|(row, value)| residuals[first + row] += value * moved(j)));
-        }
-        let size =
-            gradient.iter().chain(&*residuals).fold(f64::MIN_POSITIVE.sqrt(), |most, entry| entry.abs().max(most));
-        linear.set_right_side(gradient, residuals);
-        linear.solve();
-        if !linear.finish(Refinement::Until([NEGLIGIBLE * size; 2]), step, residuals)
-            || linear.primal_error > NEGLIGIBLE.sqrt() * size
+        let fixed = order.variables.position[..states].iter().map(|&position| position as usize);
+        fixed.clone().enumerate().for_each(|(j, position)| motion.variables[position] = initial_change(j));
+        products.add(functions, Product::Hessian, &motion.variables, &mut rhs.variables);
+        products.add(functions, Product::Jacobian, &motion.variables, &mut rhs.rows);
+        fixed.for_each(|position| rhs.variables[position] = 0.0);
+        let size = rhs
+            .each_mut()
+            .into_iter()
+            .fold(f64::MIN_POSITIVE.sqrt(), |most, side| vector::norm(team.isa, side).0.max(most));
+        system.solve(functions);
+        if !system.refine(functions, Accuracy { share: ACCURACY, floors: [NEGLIGIBLE * size; 2] })
+            || system.primal_error > NEGLIGIBLE.sqrt() * size
         {
             refuse!(InvalidState, "the solution has no derivative: its active constraints cannot follow this change");
         }
-        (0..states).for_each(|j| step[j] = moved(j));
+        system.order.variables.gather(&system.step.variables, step);
+        (0..states).for_each(|j| step[j] = initial_change(j));
         Ok(())
     }
 }

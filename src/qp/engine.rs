@@ -4,7 +4,7 @@ use super::Settings;
 use crate::blocks::Layout;
 use crate::error::Result;
 use crate::kernels::Buffer;
-use crate::kkt::{Client, Curvature, Equalities, Inputs, KktVector, Model, Products, Setup, Structure, System};
+use crate::kkt::{Curvature, Equalities, Inputs, KktVector, Model, Products, Setup, Structure, System};
 use crate::problem::{Changes, Problem};
 use crate::threads::Team;
 
@@ -113,7 +113,7 @@ pub struct Update<'a> {
 impl Engine {
     pub fn new(problem: &Problem, settings: &Settings, curvature: Curvature) -> Result<Self> {
         let Setup { team, model, system, structure } =
-            Setup::new(problem, (settings.kkt, settings.threads, settings.simd), curvature, Client::Qp)?;
+            Setup::new(problem, (settings.kkt, settings.threads, settings.simd), curvature)?;
         let (point, products) = (Point::zeros(&model.layout), Products::zeros(&model.layout));
         let mut engine = Self {
             team,

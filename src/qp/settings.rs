@@ -214,6 +214,10 @@ impl Settings {
         self.set(name, Value::Text(value))
     }
 
+    pub(crate) fn relaxes(&self) -> bool {
+        self.nlp_method == Some(NlpMethod::Lifted) && self.relaxation.is_some()
+    }
+
     /// Whether a solver set up with `self` can go on with `other` as it is.
     pub(crate) fn same_setup(&self, other: &Self) -> bool {
         (self.threads, self.kkt, self.simd.map(Isa::name)) == (other.threads, other.kkt, other.simd.map(Isa::name))

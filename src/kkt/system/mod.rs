@@ -7,8 +7,7 @@ use super::convexity::Convexity;
 use super::factored::FactoredWeights;
 use super::general::General;
 use super::ldlt::Pattern;
-use super::{Backend, Client, Factorisation, KktVector, Model, Products};
-use crate::blocks::Layout;
+use super::{Backend, Factorisation, KktVector, Model, Products};
 use crate::error::Result;
 use crate::kernels::vector;
 use crate::problem::Problem;
@@ -74,13 +73,6 @@ pub struct Inputs<'a> {
     pub step: &'a KktVector,
 }
 
-/// What a method that refines steps for itself may change after a solve. The weights belong to the factor.
-pub struct Outputs<'a> {
-    pub weights: &'a KktVector,
-    pub rhs: &'a mut KktVector,
-    pub step: &'a mut KktVector,
-}
-
 pub struct System {
     backends: Backends,
     convexity: Convexity,
@@ -114,18 +106,11 @@ impl System {
         model: &Model,
         (chosen, pattern, iteration_cycles): (Backend, Option<Pattern>, f64),
         curvature: Curvature,
-        client: Client,
     ) -> Result<Self> {
         let general = pattern.map(|pattern| General::new(problem, pattern, curvature).map(Box::new)).transpose()?;
-        let condensed = general.is_none().then(|| Box::new(Condensed::new(team.isa, &model.layout, client.base())));
+        let condensed = general.is_none().then(|| Box::new(Condensed::new(team.isa, &model.layout)));
         let zeros = || KktVector::zeros(&model.layout);
-        let empty = Layout::empty(model.layout.width);
-        let (for_qps, convexity) = match client {
-            Client::Qp => {
-                (&model.layout, Convexity::new(&problem.p, general.is_some() && curvature == Curvature::Convex)?)
-            }
-            Client::Barrier => (&empty, Convexity::default()),
-        };
+        let convexity = Convexity::new(&problem.p, general.is_some() && curvature == Curvature::Convex)?;
         Ok(Self {
             convexity,
             curvature,
@@ -135,14 +120,14 @@ impl System {
             step: zeros(),
             accuracy: None,
             error: 0.0,
-            aside: KktVector::zeros(for_qps),
+            aside: zeros(),
             error_aside: 0.0,
             equality_weight: None,
-            residual: KktVector::zeros(for_qps),
-            correction: KktVector::zeros(for_qps),
-            products: Products::zeros(for_qps),
+            residual: zeros(),
+            correction: zeros(),
+            products: Products::zeros(&model.layout),
             refined: false,
-            factored: FactoredWeights::new(for_qps),
+            factored: FactoredWeights::new(&model.layout),
             iteration_cycles,
             work: 0.0,
             statistics: Statistics::default(),
@@ -163,10 +148,6 @@ impl System {
 
     pub fn inputs(&mut self) -> Inputs<'_> {
         Inputs { weights: &mut self.weights, rhs: &mut self.rhs, step: &self.step }
-    }
-
-    pub fn outputs(&mut self) -> Outputs<'_> {
-        Outputs { weights: &self.weights, rhs: &mut self.rhs, step: &mut self.step }
     }
 
     /// Estimated cycles of an interior-point iteration.

@@ -1,10 +1,12 @@
 //! The Newton step of the barrier problem: eliminates the auxiliary variables, and corrects the inertia.
 
-use super::linear::{Linear, Refinement};
 use super::rows::Rows;
 use super::variables::{Target, Variables};
 use crate::kernels::Buffer;
+use crate::kernels::vector::{self, elementwise};
+use crate::nlp::functions::Functions;
 use crate::nlp::progress::{End, Progress};
+use crate::nlp::system::{Accuracy, Product, System};
 
 /// The schedule for the shift of the Hessian, in the scaled problem (Wächter and Biegler, algorithm IC).
 const FIRST_SHIFT: f64 = 1e-4;
@@ -30,50 +32,43 @@ pub enum Goal {
 /// The barrier problem at the present point.
 #[derive(Clone, Copy)]
 pub struct Linearisation<'a> {
+    pub functions: &'a Functions,
     pub variables: &'a Variables,
     pub rows: &'a Rows,
     pub residuals: &'a [f64],
 }
 
 pub struct Newton {
-    pub linear: Linear,
+    /// Its vectors over the variables go on with the auxiliary ones. Its gradient includes the barrier's, and its
+    /// diagonal is the curvature that the barrier and the shift add.
+    pub system: System,
     /// The gradient of the Lagrangian without the bounds.
     pub gradient: Buffer,
-    /// Of all variables, and of the rows' multipliers.
-    pub step: Buffer,
-    pub multiplier_step: Vec<f64>,
-    /// The gradient with the barrier's, and the curvature that the barrier and the shift add.
-    pub barrier_gradient: Buffer,
-    diagonal: Buffer,
-    /// Each row's compliance while the matrix is built, and then its reduced residual.
-    of_rows: Vec<f64>,
     pub shift: f64,
     last_shift: f64,
     /// What the shift starts from, whatever the inertia.
     least_shift: f64,
 }
 
+elementwise!(zero_if_fixed(out, unit;) = V::zero().if_less(unit, *out, V::zero()));
+elementwise!(at_least_in_units(out, unit; least) = out.max(least / (unit * unit)));
+elementwise!(add_reciprocal(out, a;) = *out + V::splat(1.0) / a);
+elementwise!(less_quotient(out, gradient, diagonal; sign) = sign.neg_mul_add(gradient / diagonal, *out));
+elementwise!(auxiliary_step(out, gradient, of_row, diagonal; sign) = -sign.mul_add(of_row, gradient) / diagonal);
+
 impl Newton {
-    pub fn new(linear: Linear, variables: &Variables, rows: &Rows) -> Self {
-        let [gradient, step, barrier_gradient, diagonal] = [(); 4].map(|()| Buffer::zeros(variables.units.len()));
-        let [multiplier_step, of_rows] = [(); 2].map(|()| vec![0.0; rows.len()]);
-        Self {
-            linear,
-            gradient,
-            step,
-            multiplier_step,
-            barrier_gradient,
-            diagonal,
-            of_rows,
-            shift: 0.0,
-            last_shift: 0.0,
-            least_shift: 0.0,
-        }
+    pub fn new(system: System) -> Self {
+        Self { gradient: system.step.variables.clone(), system, shift: 0.0, last_shift: 0.0, least_shift: 0.0 }
+    }
+
+    /// Of all variables.
+    pub fn step(&self) -> &[f64] {
+        &self.system.step.variables
     }
 
     pub fn start(&mut self) {
-        [&mut self.gradient, &mut self.step].into_iter().for_each(|vector| vector.fill(0.0));
-        self.linear.start();
+        self.system.step.variables.fill(0.0);
+        self.system.start();
         self.forget_shift();
     }
 
@@ -93,13 +88,17 @@ impl Newton {
         self.least_shift = if self.least_shift > LEAST_DAMPING { self.least_shift / SHIFT_DECAY } else { 0.0 };
     }
 
-    /// Takes over the derivatives in `linear.problem`, and sets `gradient`.
-    pub fn linearise(&mut self, Linearisation { variables, rows, .. }: Linearisation, multipliers: &[f64], goal: Goal) {
-        self.linear.load(multipliers, &mut self.gradient[..rows.first]);
-        let weight = f64::from(matches!(goal, Goal::Objective { .. }));
-        for (k, auxiliary) in rows.each_auxiliary() {
-            let slope = auxiliary.l1 + auxiliary.l2 * variables.at.value[k];
-            self.gradient[k] = weight * slope + auxiliary.sign * multipliers[auxiliary.row];
+    /// Takes over the functions' derivatives, with `is_flat` as if their Hessian were zero, and sets `gradient`.
+    pub fn linearise(&mut self, at: Linearisation, multipliers: &[f64], goal: Goal, is_flat: bool) {
+        let (isa, Self { system, gradient, .. }) = (self.system.team.isa, self);
+        system.load(at.functions, is_flat);
+        gradient[..system.cost_gradient.len()].copy_from_slice(&system.cost_gradient);
+        system.products.add(at.functions, Product::Transposed, multipliers, gradient);
+        for band in at.rows.bands() {
+            vector::scaled(isa, &mut gradient[band.variables], &multipliers[band.rows], band.sign);
+        }
+        if let Goal::Objective { .. } = goal {
+            at.rows.add_cost_gradient(&at.variables.at.value, gradient);
         }
     }
 
@@ -122,15 +121,15 @@ impl Newton {
             if self.shift > MOST_SHIFT {
                 return Err(End::Stuck("the Newton system could not be factorised"));
             }
-            at.variables.curvature((self.shift + damping) * unit, &mut self.diagonal);
+            at.variables.curvature((self.shift + damping) * unit, &mut self.system.diagonal.variables);
             self.eliminate_auxiliary(at, goal, unit);
             self.set_right_side(at, target);
-            if progress.timed(|| self.linear.factor_and_solve()) {
+            if progress.timed(|| self.system.factor_and_solve(at.functions)) {
                 self.last_shift = if self.shift > 0.0 { self.shift } else { self.last_shift };
                 return Ok(());
             }
             // Far from a minimum of the violation its curvature misleads, and Gauss-Newton steps need no shift.
-            if !(matches!(goal, Goal::Violation { .. }) && self.linear.drop_hessian()) {
+            if !(matches!(goal, Goal::Violation { .. }) && self.system.drop_hessian(at.functions)) {
                 self.shift = self.next_shift();
             }
             progress.check_clock()?;
@@ -149,66 +148,72 @@ impl Newton {
     /// Begins another solve with the same factor.
     pub fn solve(&mut self, at: Linearisation, target: Target, progress: &mut Progress) {
         self.set_right_side(at, target);
-        progress.timed(|| self.linear.solve());
+        progress.timed(|| self.system.solve(at.functions));
     }
 
-    /// Finishes the solve that has begun. Returns false if the step is too inaccurate to use.
-    pub fn finish(&mut self, at: Linearisation, refinement: Refinement, progress: &mut Progress) -> bool {
-        let n = at.rows.first;
-        let is_usable =
-            progress.timed(|| self.linear.finish(refinement, &mut self.step[..n], &mut self.multiplier_step));
-        for (step, &unit) in self.step[..n].iter_mut().zip(&*at.variables.units) {
-            *step = if unit > 0.0 { *step } else { 0.0 };
-        }
-        for (k, auxiliary) in at.rows.each_auxiliary() {
-            self.step[k] =
-                -(self.barrier_gradient[k] + auxiliary.sign * self.multiplier_step[auxiliary.row]) / self.diagonal[k];
+    /// Finishes the solve that has begun, and refines it if an accuracy is given. Returns false if the step is too
+    /// inaccurate to use.
+    pub fn finish(&mut self, at: Linearisation, accuracy: Option<Accuracy>, progress: &mut Progress) -> bool {
+        let is_usable = accuracy.is_none_or(|accuracy| progress.timed(|| self.system.refine(at.functions, accuracy)));
+        let System { team, order, diagonal, rhs, step, .. } = &mut self.system;
+        zero_if_fixed(team.isa, &mut step.variables[..order.variables.len()], &at.variables.units);
+        for band in at.rows.bands() {
+            let [gradient, diagonal] = [&rhs.variables, &diagonal.variables].map(|of| &of[band.variables.clone()]);
+            auxiliary_step(
+                team.isa,
+                &mut step.variables[band.variables],
+                gradient,
+                &step.rows[band.rows],
+                diagonal,
+                band.sign,
+            );
         }
         is_usable
     }
 
-    /// Leaves in `multiplier_step` what makes the Lagrangian's gradient least in the scaled problem, if that can be
-    /// found. The Hessian must be zero.
+    /// Leaves in the rows' step the multipliers that make the Lagrangian's gradient least in the scaled problem, if they
+    /// can be found. The Hessian must be flat.
     pub fn least_squares_multipliers(&mut self, at: Linearisation, progress: &mut Progress) -> bool {
-        let (unit, [of_lower, of_upper]) = (self.linear.natural_cost(), &at.variables.at.multipliers);
+        let (System { natural_cost, diagonal, rhs, .. }, [of_lower, of_upper]) =
+            (&mut self.system, &at.variables.at.multipliers);
+        let unit = *natural_cost;
         for (k, &size) in at.variables.units[..at.variables.len()].iter().enumerate() {
-            self.diagonal[k] = unit / (size * size);
-            self.barrier_gradient[k] = if size > 0.0 { self.gradient[k] + of_upper[k] - of_lower[k] } else { 0.0 };
+            diagonal.variables[k] = unit / (size * size);
+            rhs.variables[k] = if size > 0.0 { self.gradient[k] + of_upper[k] - of_lower[k] } else { 0.0 };
         }
+        rhs.rows.fill(0.0);
         self.eliminate_auxiliary(at, Goal::Objective { unit }, unit);
-        self.of_rows.fill(0.0);
         self.reduce(at.rows);
-        progress.timed(|| self.linear.factor_and_solve()) && self.finish(at, Refinement::None, progress)
+        progress.timed(|| self.system.factor_and_solve(at.functions))
     }
 
+    /// Sets the rows' compliance.
     fn eliminate_auxiliary(&mut self, Linearisation { variables, rows, .. }: Linearisation, goal: Goal, unit: f64) {
-        let is_restoring = matches!(goal, Goal::Violation { .. });
-        if is_restoring {
-            self.of_rows
-                .iter_mut()
-                .zip(&*rows.scales)
-                .for_each(|(compliance, scale)| *compliance = 1.0 / (scale * scale));
+        let (isa, diagonal) = (self.system.team.isa, &mut self.system.diagonal);
+        if let Goal::Violation { .. } = goal {
+            vector::over_square(isa, &mut diagonal.rows, &rows.scales, 1.0);
         } else {
-            self.of_rows.fill(0.0);
+            diagonal.rows.fill(0.0);
+            rows.add_cost_curvature(&mut diagonal.variables);
         }
-        for (k, auxiliary) in rows.each_auxiliary() {
-            let least = LEAST_AUXILIARY_CURVATURE * unit / variables.units[k].powi(2);
-            self.diagonal[k] = (self.diagonal[k] + if is_restoring { 0.0 } else { auxiliary.l2 }).max(least);
-            self.of_rows[auxiliary.row] += self.diagonal[k].recip();
+        for band in rows.bands() {
+            let own = &mut diagonal.variables[band.variables.clone()];
+            at_least_in_units(isa, own, &variables.units[band.variables], LEAST_AUXILIARY_CURVATURE * unit);
+            add_reciprocal(isa, &mut diagonal.rows[band.rows], own);
         }
-        self.linear.set_matrix(&self.diagonal[..rows.first], &self.of_rows);
     }
 
     fn set_right_side(&mut self, at: Linearisation, target: Target) {
-        at.variables.add_barrier_gradient(&self.gradient, target, &mut self.barrier_gradient);
-        self.of_rows.copy_from_slice(&at.residuals[..at.rows.len()]);
+        at.variables.add_barrier_gradient(&self.gradient, target, &mut self.system.rhs.variables);
+        self.system.rhs.rows.copy_from_slice(at.residuals);
         self.reduce(at.rows);
     }
 
     fn reduce(&mut self, rows: &Rows) {
-        for (k, auxiliary) in rows.each_auxiliary() {
-            self.of_rows[auxiliary.row] -= auxiliary.sign * self.barrier_gradient[k] / self.diagonal[k];
+        let System { team, diagonal, rhs, .. } = &mut self.system;
+        for band in rows.bands() {
+            let [gradient, diagonal] = [&rhs.variables, &diagonal.variables].map(|of| &of[band.variables.clone()]);
+            less_quotient(team.isa, &mut rhs.rows[band.rows], gradient, diagonal, band.sign);
         }
-        self.linear.set_right_side(&self.barrier_gradient[..rows.first], &self.of_rows);
     }
 }

@@ -1,13 +1,13 @@
 //! Feasibility restoration: Levenberg-Marquardt steps on half the squared scaled violation, with a barrier of their
 //! own to stay inside the bounds. Ipopt minimises the sum of magnitudes instead, which needs two more variables a row.
 
-use super::linear::Refinement;
-use super::newton::{Goal, Linearisation};
+use super::newton::Goal;
 use super::variables::Target;
-use super::{Barrier, Flow, SHARE_TO_BOUNDARY};
+use super::{Barrier, Flow, SHARE_TO_BOUNDARY, linearisation};
 use crate::kernels::vector;
 use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::{End, Progress};
+use crate::nlp::system::Accuracy;
 use crate::qp::Status;
 
 /// The main iteration resumes once the violation has fallen to this share.
@@ -28,7 +28,7 @@ const DAMPING_RISE: f64 = 10.0;
 const ARMIJO: f64 = 1e-4;
 const ROUNDING: f64 = 1e-14;
 const MOST_HALVINGS: i32 = 20;
-const ACCURACY: [f64; 2] = [1e-12; 2];
+const ACCURACY: Accuracy = Accuracy { share: 1e-6, floors: [1e-12; 2] };
 
 impl Barrier {
     fn squares(&self, residuals: &[f64]) -> f64 {
@@ -67,6 +67,7 @@ impl Barrier {
                 break;
             }
             if is_stationary && mu * pairs <= STATIONARY * squares && damping <= LEAST_DAMPING {
+                self.publish(point);
                 progress.keep(point, &found, f64::INFINITY);
                 return Err(Status::LocallyInfeasible.into());
             }
@@ -85,7 +86,7 @@ impl Barrier {
             }
             progress.begin_step(&found)?;
         }
-        point.multipliers.fill(0.0);
+        self.multipliers.fill(0.0);
         self.newton.forget_shift();
         self.variables.set_multipliers(|_, distance, _| self.parameter.mu / distance);
         Ok(())
@@ -100,26 +101,25 @@ impl Barrier {
         goal: Goal,
         progress: &mut Progress,
     ) -> Flow<(f64, f64)> {
-        for ((multiplier, residual), scale) in
-            point.multipliers.iter_mut().zip(&*self.residuals).zip(&*self.rows.scales)
+        for ((multiplier, residual), scale) in self.multipliers.iter_mut().zip(&*self.residuals).zip(&*self.rows.scales)
         {
             *multiplier = scale * scale * residual;
         }
         self.differentiate(program, point, 0.0)?;
         // The multipliers are exactly the weighted residuals, so the rows' own equations hold already.
         self.corrected_residuals.fill(0.0);
-        let at = Linearisation { variables: &self.variables, rows: &self.rows, residuals: &self.corrected_residuals };
-        self.newton.linearise(at, &point.multipliers, goal);
+        let at = linearisation!(self, program, &self.corrected_residuals);
+        self.newton.linearise(at, &self.multipliers, goal, false);
         for attempt in 0.. {
             self.newton.factor(at, goal, Target::central(mu), attempt > 0, progress)?;
-            if self.newton.finish(at, Refinement::Until(ACCURACY), progress) {
+            if self.newton.finish(at, Some(ACCURACY), progress) {
                 break;
             }
         }
-        let (isa, step) = (self.newton.linear.team().isa, &self.newton.step);
-        let slope = vector::dot(isa, &self.newton.barrier_gradient, step);
+        let (isa, step) = (self.team().isa, &self.newton.step()[..self.variables.len()]);
+        let slope = vector::dot(isa, &self.newton.system.rhs.variables, step);
         let value = |own: &Self, residuals: &[f64], length: f64| {
-            own.squares(residuals) + mu * own.variables.barrier(&own.newton.step, length)
+            own.squares(residuals) + mu * own.variables.barrier(own.newton.step(), length)
         };
         let (now, longest) = (
             value(self, &self.residuals, 0.0),
@@ -127,10 +127,10 @@ impl Barrier {
         );
         for share in (0..MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {
             let length = share * longest;
-            if self.try_step(program, length)
+            if self.try_step(program, point, length)
                 && value(self, &self.trial.residuals, length) <= now + ARMIJO * length * slope + ROUNDING * now.abs()
             {
-                self.take(point, mu, length, SHARE_TO_BOUNDARY);
+                self.take(mu, length, SHARE_TO_BOUNDARY);
                 return Ok((share, -slope));
             }
         }

@@ -1,20 +1,23 @@
 //! The rows as equalities `r(w) = 0`, through auxiliary variables that each enter one row.
 //!
-//! A row with room between its limits gets a slack, so that it reads `c(x) − s = 0`; so does an equality that
-//! Lifted-KKT relaxes. A soft row also gets a violation for each finite side.
+//! An inequality gets a slack, so that it reads `c(x) − s = 0`; so does an equality that Lifted-KKT relaxes. A soft row
+//! also gets a violation for each finite side. Each kind forms a *band* that lies beside its rows, so that all passes run
+//! in SIMD lanes. Where a row does not need its place in a band, that variable is fixed.
 
 use super::variables::Variables;
-use crate::kernels::{Buffer, MAX_LANES};
+use crate::kernels::vector::{self, elementwise};
+use crate::kernels::{Buffer, Isa, MAX_LANES};
 use crate::nlp::program::Program;
+use crate::nlp::system::Order;
 use crate::problem::Side;
+use std::ops::Range;
 
-#[derive(Clone, Copy)]
-pub struct Auxiliary {
-    pub row: usize,
+/// Auxiliary variables, of which each enters its row with this sign.
+#[derive(Clone, Default)]
+pub struct Band {
+    pub variables: Range<usize>,
+    pub rows: Range<usize>,
     pub sign: f64,
-    /// It costs `l1·a + ½·l2·a²`.
-    pub l1: f64,
-    pub l2: f64,
 }
 
 /// How far the limits are widened.
@@ -26,83 +29,120 @@ pub struct Widening {
 }
 
 pub struct Rows {
-    /// They follow the user's variables, from `first` on.
-    pub auxiliary: Vec<Auxiliary>,
-    pub first: usize,
-    /// What each row has to equal once its auxiliary variables are added.
-    targets: Vec<f64>,
+    isa: Isa,
+    /// The slacks, and the violations of the lower and of the upper limits.
+    bands: [Band; 3],
+    /// A violation `v` costs `l1·v + ½·l2·v²`. Both begin at the first violation.
+    l1: Buffer,
+    l2: Buffer,
     /// The scaled problem has each row times this.
     pub scales: Buffer,
 }
 
+elementwise!(add_penalty_slope(out, l1, l2, violation;) = *out + l2.mul_add(violation, l1));
+
 impl Rows {
-    pub fn new(variables: usize, rows: usize, most_auxiliary: usize) -> Self {
-        let (auxiliary, scales) = (Vec::with_capacity(most_auxiliary), Buffer::zeros(rows.next_multiple_of(MAX_LANES)));
-        Self { auxiliary, first: variables, targets: vec![0.0; rows], scales }
+    /// The places that the auxiliary variables may need.
+    pub fn most_auxiliary(order: &Order, is_relaxed: bool) -> usize {
+        3 * order.inequalities.len() + if is_relaxed { order.equalities.len() } else { 0 }
     }
 
-    pub fn len(&self) -> usize {
-        self.targets.len()
+    pub fn new(isa: Isa, order: &Order) -> Self {
+        let [l1, l2] = [(); 2].map(|()| Buffer::zeros(2 * order.inequalities.len()));
+        Self { isa, bands: Default::default(), l1, l2, scales: order.rows.zeros() }
     }
 
-    /// Each auxiliary variable with its index among all.
-    pub fn each_auxiliary(&self) -> impl Iterator<Item = (usize, &Auxiliary)> {
-        (self.first..).zip(&self.auxiliary)
+    pub fn bands(&self) -> impl Iterator<Item = Band> {
+        self.bands.iter().filter(|band| !band.rows.is_empty()).cloned()
     }
 
-    /// Adds the auxiliary variables for rows with these values and multipliers.
+    fn violations(&self) -> Range<usize> {
+        self.bands[0].variables.end..self.bands[2].variables.end
+    }
+
+    /// Adds the auxiliary variables for rows with these values and multipliers, which are in the user's order.
     pub fn start(
         &mut self,
         variables: &mut Variables,
-        program: &Program,
+        (program, order): (&Program, &Order),
         [values, multipliers]: [&[f64]; 2],
         push: f64,
         widening: Widening,
     ) {
-        self.auxiliary.clear();
-        for (row, (&value, &multiplier)) in values.iter().zip(multipliers).enumerate() {
-            let (lower, upper, unit) = (program.rows.lower[row], program.rows.upper[row], 1.0 / self.scales[row]);
-            let widened = if row < program.functions.equalities {
+        let (limits, equalities, is_relaxed) =
+            (&program.rows, program.functions.equalities, widening.of_equalities > 0.0);
+        let inequalities = equalities..program.functions.constraints;
+        let is_soft = |row: usize, side: Side| limits.is_soft_on(row, side) && limits.limit(row, side).is_finite();
+        let mut add_band = |rows: Range<usize>, sign: f64| Band { variables: variables.extend(rows.len()), rows, sign };
+        let slacks = add_band(if is_relaxed { 0 } else { order.inequalities.start }..order.inequalities.end, -1.0);
+        let [below, above] = [(Side::Lower, 1.0), (Side::Upper, -1.0)].map(|(side, sign)| {
+            add_band(
+                if inequalities.clone().any(|row| is_soft(row, side)) { order.inequalities.clone() } else { 0..0 },
+                sign,
+            )
+        });
+        self.bands = [slacks, below, above];
+        let violations = self.violations();
+        [&mut self.l1, &mut self.l2].into_iter().for_each(|penalties| penalties[..violations.len()].fill(0.0));
+
+        for row in if is_relaxed { 0 } else { equalities }..inequalities.end {
+            let (position, value, multiplier) = (order.rows.position[row] as usize, values[row], multipliers[row]);
+            let (lower, upper, unit) = (limits.lower[row], limits.upper[row], 1.0 / self.scales[position]);
+            let place = |band: &Band| band.variables.start + position - band.rows.start;
+            let widened = if row < equalities {
                 widening.of_equalities
             } else {
                 widening.of_inequalities * f64::from(lower < upper)
             };
-            self.targets[row] = if lower < upper || widened > 0.0 { 0.0 } else { lower };
-            if lower < upper || widened > 0.0 {
-                let start = if lower < upper { value } else { lower };
-                // A soft side has an interior already, and its penalty would be due on the widening.
-                let room = |side| if program.rows.is_soft_on(row, side) { 0.0 } else { widened };
-                variables.push(start, [lower - room(Side::Lower), upper + room(Side::Upper)], unit, push, multiplier);
-                self.auxiliary.push(Auxiliary { row, sign: -1.0, l1: 0.0, l2: 0.0 });
-            }
-            for (side, sign, limit) in [(Side::Lower, 1.0, lower), (Side::Upper, -1.0, upper)] {
-                if limit.is_finite() && program.rows.is_soft_on(row, side) {
-                    let (l1, l2) = program.rows.penalties(row, side);
-                    variables.push(sign * (limit - value), [0.0, f64::INFINITY], unit, push, -l1 - sign * multiplier);
-                    self.auxiliary.push(Auxiliary { row, sign, l1, l2 });
-                }
+            // A soft side has an interior already, and its penalty would be due on the widening.
+            let room = |side| if limits.is_soft_on(row, side) { 0.0 } else { widened };
+            let (start, bounds) =
+                (if lower < upper { value } else { lower }, [lower - room(Side::Lower), upper + room(Side::Upper)]);
+            variables.set(place(&self.bands[0]), start, bounds, unit, push, multiplier);
+            for (side, band) in Side::BOTH.into_iter().zip(&self.bands[1..]).filter(|&(side, _)| is_soft(row, side)) {
+                let (k, (l1, l2)) = (place(band), limits.penalties(row, side));
+                let violation = band.sign * (limits.limit(row, side) - value);
+                variables.set(k, violation, [0.0, f64::INFINITY], unit, push, -l1 - band.sign * multiplier);
+                (self.l1[k - violations.start], self.l2[k - violations.start]) = (l1, l2);
             }
         }
     }
 
     /// `r(w)`, from the functions' values at `w`.
-    pub fn residuals(&self, values: &[f64], w: &[f64], out: &mut [f64]) {
-        out.iter_mut().zip(values).zip(&self.targets).for_each(|((out, value), target)| *out = value - target);
-        self.each_auxiliary().for_each(|(k, auxiliary)| out[auxiliary.row] += auxiliary.sign * w[k]);
+    pub fn residuals(&self, order: &Order, values: &[f64], w: &[f64], out: &mut [f64]) {
+        order.rows.scatter(values, out);
+        self.bands().for_each(|band| vector::add_scaled(self.isa, &mut out[band.rows], &w[band.variables], band.sign));
     }
 
-    /// The cost of the auxiliary variables.
+    /// The cost of the violations, and its slope along a step.
     pub fn cost(&self, w: &[f64]) -> f64 {
-        self.each_auxiliary().map(|(k, auxiliary)| w[k] * (auxiliary.l1 + 0.5 * auxiliary.l2 * w[k])).sum()
+        let penalties = self.l1.iter().zip(&*self.l2);
+        w[self.violations()].iter().zip(penalties).map(|(v, (l1, l2))| v * (l1 + 0.5 * l2 * v)).sum()
+    }
+
+    pub fn cost_slope(&self, w: &[f64], step: &[f64]) -> f64 {
+        let slopes = w[self.violations()].iter().zip(self.l1.iter().zip(&*self.l2)).map(|(v, (l1, l2))| l1 + l2 * v);
+        slopes.zip(&step[self.violations()]).map(|(slope, step)| slope * step).sum()
+    }
+
+    pub fn add_cost_gradient(&self, w: &[f64], gradient: &mut [f64]) {
+        add_penalty_slope(self.isa, &mut gradient[self.violations()], &self.l1, &self.l2, &w[self.violations()]);
+    }
+
+    pub fn add_cost_curvature(&self, diagonal: &mut [f64]) {
+        vector::add_scaled(self.isa, &mut diagonal[self.violations()], &self.l2, 1.0);
     }
 
     /// The scaled residuals' sum of magnitudes.
     pub fn violation(&self, residuals: &[f64]) -> f64 {
+        self.sum(residuals, |residual, scale| residual * scale)
+    }
+
+    /// The sum of the magnitudes of what each row's value and scale give.
+    pub fn sum(&self, values: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
         let mut sums = [0.0; MAX_LANES];
-        for (residuals, scales) in
-            residuals.as_chunks::<MAX_LANES>().0.iter().zip(self.scales.as_chunks::<MAX_LANES>().0)
-        {
-            (0..MAX_LANES).for_each(|k| sums[k] += (residuals[k] * scales[k]).abs());
+        for (values, scales) in values.as_chunks::<MAX_LANES>().0.iter().zip(self.scales.as_chunks::<MAX_LANES>().0) {
+            (0..MAX_LANES).for_each(|k| sums[k] += term(values[k], scales[k]).abs());
         }
         sums.iter().sum()
     }

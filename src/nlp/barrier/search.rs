@@ -1,11 +1,9 @@
 //! The filter line search, with second-order corrections and the watchdog (Wächter and Biegler 2006, sections 2.3,
 //! 2.4 and 3.2).
 
-use super::linear::Refinement;
-use super::newton::Linearisation;
 use super::variables::{Position, Target};
-use super::{Barrier, Flow};
-use crate::kernels::vector;
+use super::{Barrier, Flow, linearisation};
+use crate::kernels::{Buffer, vector};
 use crate::nlp::filter::{Filter, Merit};
 use crate::nlp::functions::Failure;
 use crate::nlp::program::{Iterate, Program};
@@ -67,12 +65,12 @@ pub struct Search {
     /// Where the watchdog began, and the steps that it has taken since.
     watchdog: Option<(Reference, usize)>,
     saved: Position,
-    saved_multipliers: Vec<f64>,
+    saved_multipliers: Buffer,
 }
 
 impl Search {
-    pub fn new(position: &Position, rows: usize) -> Self {
-        let (filter, saved, saved_multipliers) = (Filter::new(), position.clone(), vec![0.0; rows]);
+    pub fn new(position: &Position, multipliers: &Buffer) -> Self {
+        let (filter, saved, saved_multipliers) = (Filter::new(), position.clone(), multipliers.clone());
         Self {
             filter,
             failure: None,
@@ -130,41 +128,40 @@ impl Barrier {
     }
 
     fn merit_of(&self, cost: f64, residuals: &[f64], length: f64) -> Merit {
-        let barrier = self.parameter.mu * self.variables.barrier(&self.newton.step, length);
+        let barrier = self.parameter.mu * self.variables.barrier(self.newton.step(), length);
         Merit { violation: self.rows.violation(residuals), objective: (cost + barrier) / self.cost_unit }
     }
 
-    /// Evaluates the point `length` along the step; false if a function fails there.
-    pub(super) fn try_step(&mut self, program: &mut Program, length: f64) -> bool {
-        let trial = &mut self.trial;
-        self.variables.moved(&self.newton.step, length, &mut trial.w);
-        let outcome = program.values(self.newton.linear.team(), &trial.w[..self.rows.first], &mut trial.values);
+    /// Evaluates the point `length` along the step, which it leaves in `point.x`; false if a function fails there.
+    pub(super) fn try_step(&mut self, program: &mut Program, point: &mut Iterate, length: f64) -> bool {
+        let (trial, system) = (&mut self.trial, &self.newton.system);
+        self.variables.moved(self.newton.step(), length, &mut trial.w);
+        system.order.variables.gather(&trial.w, &mut point.x);
+        let outcome = program.values(&system.team, &point.x, &mut trial.values);
         self.search.failure = outcome.err().or(self.search.failure);
-        self.rows.residuals(&trial.values.all, &trial.w, &mut trial.residuals);
+        self.rows.residuals(&system.order, &trial.values.all, &trial.w, &mut trial.residuals);
         outcome.is_ok()
     }
 
     /// Moves to the trial point.
-    pub(super) fn take(&mut self, point: &mut Iterate, mu: f64, length: f64, share: f64) {
+    pub(super) fn take(&mut self, mu: f64, length: f64, share: f64) {
         let target = Target { mu, affine: self.is_corrected.then_some(&self.affine_step) };
-        let dual = self.variables.lengths(&self.newton.step, target, share).dual;
-        self.variables.advance(&self.newton.step, target, StepLengths { primal: length, dual });
-        point.x.copy_from_slice(&self.trial.w[..self.rows.first]);
+        let dual = self.variables.lengths(self.newton.step(), target, share).dual;
+        self.variables.advance(self.newton.step(), target, StepLengths { primal: length, dual });
         std::mem::swap(&mut self.values, &mut self.trial.values);
         std::mem::swap(&mut self.residuals, &mut self.trial.residuals);
     }
 
     fn longest_step(&self) -> f64 {
-        self.variables.lengths(&self.newton.step, Target::central(self.parameter.mu), self.share_to_boundary()).primal
+        self.variables.lengths(self.newton.step(), Target::central(self.parameter.mu), self.share_to_boundary()).primal
     }
 
     /// Also returns the step's relative size.
     fn reference(&self) -> (Reference, f64) {
-        let (step, w) = (&self.newton.step, &self.variables.at.value);
+        let (step, w) = (self.newton.step(), &self.variables.at.value);
         let (of_barrier, size) = self.variables.barrier_slope(step);
-        let of_cost: f64 = self.newton.linear.problem.c.iter().zip(&**step).map(|(slope, step)| slope * step).sum();
-        let of_penalties: f64 =
-            self.rows.each_auxiliary().map(|(k, auxiliary)| (auxiliary.l1 + auxiliary.l2 * w[k]) * step[k]).sum();
+        let (of_cost, of_penalties) =
+            (vector::dot(self.team().isa, &self.newton.system.cost_gradient, step), self.rows.cost_slope(w, step));
         let slope = (of_cost + of_penalties + self.parameter.mu * of_barrier) / self.cost_unit;
         (Reference { merit: self.merit(), slope, longest: self.longest_step() }, size)
     }
@@ -185,7 +182,7 @@ impl Barrier {
         self.search.failure = None;
         if size <= TINY_STEP
             && self.is_nearly_feasible(progress)
-            && self.try_step(program, now.longest)
+            && self.try_step(program, point, now.longest)
             && self.trial_merit(now.longest).objective.is_finite()
         {
             return Ok(Outcome::OnTrust(now.longest));
@@ -193,24 +190,24 @@ impl Barrier {
         if last != Outcome::WentBack && !self.search.is_watching() && self.search.shortened_steps >= WATCHDOG_TRIGGER {
             self.search.watchdog = Some((now, 0));
             self.search.saved.copy_from(&self.variables.at);
-            self.search.saved_multipliers.copy_from_slice(&point.multipliers);
+            self.search.saved_multipliers.copy_from_slice(&self.multipliers);
         }
         if let Some((from, steps)) = self.search.watchdog {
             return self.watch(program, point, (from, steps), now.longest);
         }
         if self.is_corrected {
-            if self.try_step(program, now.longest) && self.accepts(now, now.longest, now.longest) {
+            if self.try_step(program, point, now.longest) && self.accepts(now, now.longest, now.longest) {
                 self.note_step(false, false);
                 return Ok(Outcome::Accepted(now.longest));
             }
             self.is_corrected = false;
-            self.solve_for(false, progress);
+            self.solve_for(program, false, progress);
             now = self.reference().0;
         }
         let (mut length, shortest, mut by_filter) =
             (now.longest, self.search.filter.shortest(now.merit, now.slope), false);
         loop {
-            if self.try_step(program, length) {
+            if self.try_step(program, point, length) {
                 let trial = self.trial_merit(length);
                 if self.search.filter.accepts(now.merit, now.slope, length, trial) {
                     self.note_step(length < now.longest, by_filter);
@@ -219,7 +216,7 @@ impl Barrier {
                 by_filter = Filter::improves(trial, now.merit) && !self.search.filter.admits(trial);
                 if length == now.longest
                     && trial.violation >= now.merit.violation
-                    && let Some(length) = self.correct(program, now, trial.violation, progress)
+                    && let Some(length) = self.correct(program, point, now, trial.violation, progress)
                 {
                     self.note_step(false, false);
                     return Ok(Outcome::Accepted(length));
@@ -234,7 +231,7 @@ impl Barrier {
             return Ok(Outcome::Failed);
         }
         self.search.steps_on_trust += 1;
-        if self.search.steps_on_trust > MOST_STEPS_ON_TRUST || !self.try_step(program, now.longest) {
+        if self.search.steps_on_trust > MOST_STEPS_ON_TRUST || !self.try_step(program, point, now.longest) {
             return Err(self.search.failure.map_or(End::Stuck("the line search finds no acceptable step"), End::from));
         }
         self.search.filter.clear();
@@ -249,7 +246,7 @@ impl Barrier {
         (from, steps): (Reference, usize),
         length: f64,
     ) -> Flow<Outcome> {
-        let is_finite = self.try_step(program, length) && self.search.filter.bounds(self.trial_merit(length));
+        let is_finite = self.try_step(program, point, length) && self.search.filter.bounds(self.trial_merit(length));
         let has_succeeded = is_finite && self.accepts(from, from.longest, length);
         self.search.watchdog = (is_finite && !has_succeeded && steps < WATCHDOG_STEPS).then_some((from, steps + 1));
         self.search.shortened_steps = 0;
@@ -264,19 +261,20 @@ impl Barrier {
         self.search.watchdog = None;
         self.newton.damp();
         self.variables.at.copy_from(&self.search.saved);
-        point.multipliers.copy_from_slice(&self.search.saved_multipliers);
-        point.x.copy_from_slice(&self.variables.at.value[..self.rows.first]);
-        program.values(self.newton.linear.team(), &point.x, &mut self.values)?;
-        self.rows.residuals(&self.values.all, &self.variables.at.value, &mut self.residuals);
+        self.multipliers.copy_from_slice(&self.search.saved_multipliers);
+        self.publish(point);
+        let system = &self.newton.system;
+        program.values(&system.team, &point.x, &mut self.values)?;
+        self.rows.residuals(&system.order, &self.values.all, &self.variables.at.value, &mut self.residuals);
         Ok(Outcome::WentBack)
     }
 
     /// Solves again with the same factor, for the point's residuals or the corrected ones.
-    fn solve_for(&mut self, corrected: bool, progress: &mut Progress) -> bool {
+    fn solve_for(&mut self, program: &Program, corrected: bool, progress: &mut Progress) -> bool {
         let residuals = if corrected { &self.corrected_residuals } else { &self.residuals };
-        let at = Linearisation { variables: &self.variables, rows: &self.rows, residuals };
+        let (at, accuracy) = (linearisation!(self, program, residuals), self.accuracy());
         self.newton.solve(at, Target::central(self.parameter.mu), progress);
-        self.newton.finish(at, Refinement::Until(self.floors), progress)
+        self.newton.finish(at, accuracy, progress)
     }
 
     /// Second-order corrections of the longest step, which left this violation. If none is accepted, the step is as
@@ -284,20 +282,21 @@ impl Barrier {
     fn correct(
         &mut self,
         program: &mut Program,
+        point: &mut Iterate,
         now: Reference,
         mut violation: f64,
         progress: &mut Progress,
     ) -> Option<f64> {
-        let (mut length, isa) = (now.longest, self.newton.linear.team().isa);
+        let (mut length, isa) = (now.longest, self.team().isa);
         self.corrected_residuals.copy_from_slice(&self.residuals);
         // The affine step has served its purpose, so its place keeps the plain step.
-        self.affine_step.copy_from_slice(&self.newton.step);
-        self.plain_multiplier_step.copy_from_slice(&self.newton.multiplier_step);
+        self.affine_step.copy_from_slice(self.newton.step());
+        self.plain_multiplier_step.copy_from_slice(&self.newton.system.step.rows);
         for _ in 0..MOST_CORRECTIONS {
             vector::scale_then_add(isa, &mut self.corrected_residuals, &self.trial.residuals, length);
-            let is_usable = self.solve_for(true, progress);
+            let is_usable = self.solve_for(program, true, progress);
             length = self.longest_step();
-            if !(is_usable && self.try_step(program, length)) {
+            if !(is_usable && self.try_step(program, point, length)) {
                 break;
             }
             if self.accepts(now, now.longest, length) {
@@ -308,8 +307,8 @@ impl Barrier {
                 break;
             }
         }
-        self.newton.step.copy_from_slice(&self.affine_step);
-        self.newton.multiplier_step.copy_from_slice(&self.plain_multiplier_step);
+        self.newton.system.step.variables.copy_from_slice(&self.affine_step);
+        self.newton.system.step.rows.copy_from_slice(&self.plain_multiplier_step);
         None
     }
 }

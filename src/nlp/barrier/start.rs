@@ -1,11 +1,13 @@
 //! The barrier method's first point: its scaling, its distance from the bounds, and its multipliers.
 
-use super::newton::Linearisation;
+use super::newton::zero_if_fixed;
 use super::parameter::Parameter;
 use super::rows::Widening;
-use super::{Barrier, Flow};
+use super::{Barrier, Flow, linearisation};
+use crate::kernels::vector;
 use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::Progress;
+use crate::nlp::system::{Product, System};
 
 /// A start lies this share of a bound's size inside it, and has this barrier parameter in the scaled problem.
 const COLD_PUSH: f64 = 1e-2;
@@ -31,22 +33,30 @@ impl Barrier {
         let (push, settings) = (if is_warm { WARM_PUSH } else { COLD_PUSH }, progress.settings);
         self.newton.start();
         self.variables.clear();
-        program.choose_units(&point.x, &mut self.trial.w[..point.x.len()]);
+        [&mut self.multipliers, &mut self.residuals, &mut self.trial.residuals]
+            .into_iter()
+            .for_each(|vector| vector.fill(0.0));
+        let (order, units) = (&self.newton.system.order, &mut self.trial.w[..point.x.len()]);
+        program.choose_units(&point.x, units);
+        self.variables.extend(order.variables.len());
         let mut unused = program.functions.unused_variables().peekable();
         for (j, x) in point.x.iter_mut().enumerate() {
             let (lower, upper) = (program.variables.lower[j], program.variables.upper[j]);
             // The barrier alone would move a variable that no term uses.
             let bounds = if unused.next_if_eq(&j).is_some() { [x.clamp(lower, upper); 2] } else { [lower, upper] };
-            *x = self.variables.push(*x, bounds, self.trial.w[j], push, point.z_box[j]);
+            *x = self.variables.set(order.variables.position[j] as usize, *x, bounds, units[j], push, point.z_box[j]);
         }
         drop(unused);
-        program.values(self.newton.linear.team(), &point.x, &mut self.values)?;
+        order.rows.scatter(&point.multipliers, &mut self.multipliers);
+        program.values(&self.newton.system.team, &point.x, &mut self.values)?;
+        self.drop_stray_multipliers(program);
         self.differentiate(program, point, 1.0)?;
-        self.choose_scales();
-        progress.relaxation = settings.relaxation.filter(|_| self.is_lifted).unwrap_or(0.0);
+        self.choose_scales(program);
+        progress.relaxation = settings.relaxation.filter(|_| self.may_relax).unwrap_or(0.0);
         let widening = Widening { of_equalities: progress.relaxation, of_inequalities: LEEWAY * settings.eps_abs };
-        self.rows.start(&mut self.variables, program, [&self.values.all, &point.multipliers], push, widening);
-        self.rows.residuals(&self.values.all, &self.variables.at.value, &mut self.residuals);
+        let order = &self.newton.system.order;
+        self.rows.start(&mut self.variables, (program, order), [&self.values.all, &point.multipliers], push, widening);
+        self.rows.residuals(order, &self.values.all, &self.variables.at.value, &mut self.residuals);
 
         let cost_unit = self.cost_unit;
         self.parameter = Parameter::new(cost_unit * if is_warm { WARM_MU } else { COLD_MU }, cost_unit * COLD_MU);
@@ -65,39 +75,35 @@ impl Barrier {
         if point.multipliers.is_empty() {
             return Ok(());
         }
-        let (at, goal) =
-            (Linearisation { variables: &self.variables, rows: &self.rows, residuals: &self.residuals }, self.goal());
-        self.newton.linear.problem.p.values.fill(0.0);
-        self.newton.linearise(at, &point.multipliers, goal);
+        let (at, goal) = (linearisation!(self, program, &self.residuals), self.goal());
+        self.newton.linearise(at, &self.multipliers, goal, true);
         let is_modest = |(y, scale): (&f64, &f64)| y.abs() <= LARGEST_FIRST_MULTIPLIER * self.cost_unit * scale;
-        if self.newton.least_squares_multipliers(at, progress)
-            && self.newton.multiplier_step.iter().zip(&*self.rows.scales).all(is_modest)
-        {
-            point.multipliers.copy_from_slice(&self.newton.multiplier_step);
+        let is_found = self.newton.least_squares_multipliers(at, progress)
+            && self.newton.system.step.rows.iter().zip(&*self.rows.scales).all(is_modest);
+        self.newton.start();
+        if is_found {
+            self.multipliers.copy_from_slice(&self.newton.system.step.rows);
+            self.drop_stray_multipliers(program);
+            self.differentiate(program, point, 1.0)?;
         }
-        self.newton.linear.start();
-        self.differentiate(program, point, 1.0)
+        Ok(())
     }
 
-    /// Ipopt's gradient-based scaling, but the variables' units make no gradient steeper than it was.
-    fn choose_scales(&mut self) {
-        let (linear, units) = (&self.newton.linear.problem, &self.trial.w);
+    /// Ipopt's gradient-based scaling, but the variables' units make no gradient steeper than it was. The trial point
+    /// holds those units, in the user's order.
+    fn choose_scales(&mut self, program: &Program) {
+        let System { team, order, products, cost_gradient, scratch: [plain, in_units], .. } = &mut self.newton.system;
         let scale = |plain: f64, in_units: f64| (plain.clamp(1.0, LARGEST_GRADIENT) / in_units).clamp(LEAST_SCALE, 1.0);
-        let (mut plain, mut in_units) = (0f64, 0f64);
-        for (slope, unit) in
-            linear.c.iter().zip(&**units).zip(&*self.variables.units).filter(|pair| *pair.1 > 0.0).map(|pair| pair.0)
-        {
-            (plain, in_units) = (plain.max(slope.abs()), in_units.max((slope * unit).abs()));
+        [&mut plain.variables, &mut in_units.variables].into_iter().for_each(|units| units.fill(1.0));
+        order.variables.scatter(&self.trial.w, &mut in_units.variables);
+        for sides in [&mut *plain, in_units] {
+            products.largest_terms(&program.functions, Product::Jacobian, &sides.variables, &mut sides.rows);
         }
-        self.cost_unit = 1.0 / scale(plain, in_units);
-        let (plain, in_units) = (&mut self.rows.scales, &mut self.residuals);
-        [&mut *plain, in_units].into_iter().for_each(|largest| largest.fill(0.0));
-        for (matrix, first) in [(&linear.a, 0), (&linear.g, linear.b.len())] {
-            for (row, col, slope) in matrix.entries() {
-                plain[first + row] = plain[first + row].max(slope.abs());
-                in_units[first + row] = in_units[first + row].max((slope * units[col]).abs());
-            }
-        }
-        plain.iter_mut().zip(&**in_units).for_each(|(plain, &in_units)| *plain = scale(*plain, in_units));
+        let largest = plain.rows.iter().zip(&*in_units.rows);
+        self.rows.scales.iter_mut().zip(largest).for_each(|(own, (&plain, &in_units))| *own = scale(plain, in_units));
+        products.cost_gradient(&program.functions, cost_gradient);
+        zero_if_fixed(team.isa, cost_gradient, &self.variables.units);
+        let steepest = vector::weighted_norm::<false>(team.isa, cost_gradient, &self.variables.units).0;
+        self.cost_unit = 1.0 / scale(vector::norm(team.isa, cost_gradient).0, steepest);
     }
 }

@@ -6,8 +6,8 @@
 //! Δz = (t − z·Δs)/s − z,        t = μ, or with Mehrotra's correction μ − Δs_affine·Δz_affine
 //! ```
 
-use crate::kernels::vector::{self, Peak};
-use crate::kernels::{Buffer, Isa, MAX_LANES, On, Vector, dispatch, elementary};
+use crate::kernels::vector::{self, Peak, elementwise};
+use crate::kernels::{Buffer, Isa, On, Vector, dispatch, elementary};
 use crate::qp::{Pair, StepLengths};
 
 /// How far a multiplier may stray from `μ/s`, as a factor (κ_Σ of Wächter and Biegler).
@@ -34,6 +34,7 @@ impl Position {
 
 pub struct Variables {
     isa: Isa,
+    /// Whole chunks.
     len: usize,
     pub at: Position,
     /// Infinite for a fixed variable, which has no barrier.
@@ -71,7 +72,7 @@ pub struct Conditions {
 
 impl Variables {
     pub fn new(isa: Isa, capacity: usize) -> Self {
-        let zeros = || Buffer::zeros(capacity.next_multiple_of(MAX_LANES));
+        let zeros = || Buffer::zeros(capacity);
         let at = Position { value: zeros(), multipliers: [zeros(), zeros()] };
         Self { isa, len: 0, at, bounds: [zeros(), zeros()], units: zeros(), finite_bounds: 0 }
     }
@@ -88,12 +89,26 @@ impl Variables {
         upper.fill(f64::INFINITY);
     }
 
-    /// Adds a variable, moved inside its bounds by the share `push` of their size, with a multiplier that is signed as
+    /// Adds this many variables, which are fixed at zero until they are set.
+    pub fn extend(&mut self, count: usize) -> std::ops::Range<usize> {
+        self.len += count;
+        self.len - count..self.len
+    }
+
+    /// Sets a variable, moved inside its bounds by the share `push` of their size, with a multiplier that is signed as
     /// in a QP. Returns its value.
-    pub fn push(&mut self, value: f64, [lower, upper]: [f64; 2], unit: f64, push: f64, multiplier: f64) -> f64 {
+    pub fn set(
+        &mut self,
+        k: usize,
+        value: f64,
+        [lower, upper]: [f64; 2],
+        unit: f64,
+        push: f64,
+        multiplier: f64,
+    ) -> f64 {
         let margin = |bound: f64| if bound.is_finite() { push * bound.abs().max(unit).min(upper - lower) } else { 0.0 };
-        let (k, value) = (self.len, value.max(lower + margin(lower)).min(upper - margin(upper)));
-        (self.at.value[k], self.len) = (value, k + 1);
+        let value = value.max(lower + margin(lower)).min(upper - margin(upper));
+        self.at.value[k] = value;
         // Bounds with no number between them fix the variable too.
         if lower < value && value < upper {
             (self.bounds[0][k], self.bounds[1][k], self.units[k]) = (lower, upper, unit);
@@ -119,6 +134,12 @@ impl Variables {
     /// `gradient` is the Lagrangian's, without the bounds.
     pub fn conditions(&self, gradient: &[f64]) -> Conditions {
         dispatch!(self.isa, conditions(self, gradient))
+    }
+
+    /// The bounds' multipliers, signed as in a QP. A fixed variable's balances that gradient.
+    pub fn signed_multipliers(&self, gradient: &[f64], out: &mut [f64]) {
+        let [of_lower, of_upper] = &self.at.multipliers;
+        signed_multipliers(self.isa, out, of_lower, of_upper, gradient, &self.units);
     }
 
     /// The curvature `Σ z/s + shift/unit²`, which is infinite for a fixed variable.
@@ -153,7 +174,7 @@ impl Variables {
 
     /// The values `length` along a step, exactly as `advance` would leave them.
     pub fn moved(&self, step: &[f64], length: f64, out: &mut [f64]) {
-        vector::combination(self.isa, &mut out[..self.len.next_multiple_of(MAX_LANES)], &self.at.value, step, length);
+        vector::combination(self.isa, &mut out[..self.len], &self.at.value, step, length);
     }
 
     pub fn advance(&mut self, step: &[f64], target: Target, lengths: StepLengths) {
@@ -162,7 +183,7 @@ impl Variables {
 
     #[inline(always)]
     fn chunks<V: Vector>(&self) -> std::ops::Range<usize> {
-        0..self.len.div_ceil(V::W)
+        0..self.len / V::W
     }
 
     #[inline(always)]
@@ -218,6 +239,8 @@ impl<V: Vector> Side<V> {
         Pair { s, z, ds, dz: z.neg_mul_add(ds, target) * self.inverse - z }
     }
 }
+
+elementwise!(signed_multipliers(out, of_lower, of_upper, gradient, unit;) = V::zero().if_less(unit, of_upper - of_lower, -gradient));
 
 #[inline(always)]
 fn conditions<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64]) -> Conditions {

@@ -5,20 +5,22 @@
 
 mod assembly;
 mod external;
+mod pairs;
 mod parameters;
 mod term;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use super::model::{Description, Term};
 use super::variables::VariableMap;
 use super::{Kind, Part};
 use crate::error::{Result, refuse};
 use crate::expr::Table;
+use crate::host::memory;
 use crate::kernels::Isa;
-use crate::problem::Problem;
 use crate::threads::Team;
-use assembly::Assembly;
+pub use assembly::Assembly;
+pub use pairs::find_pairs;
 pub use parameters::ParameterDerivatives;
 use std::fmt;
 use std::time::{Duration, Instant};
@@ -88,20 +90,33 @@ pub struct Functions {
     pub constraints: usize,
     /// Whether the Hessian may have negative eigenvalues.
     pub may_be_indefinite: bool,
-    assembly: Assembly,
+    /// Variables that no term uses, such as the last stage's inputs.
+    unused: Vec<u32>,
     registers: Registers,
-    weights: Vec<f64>,
+    /// Of all outputs, when they were last differentiated.
+    pub weights: Vec<f64>,
     pub time: Duration,
 }
 
+fn find_unused(terms: &[Compiled], map: &VariableMap) -> Vec<u32> {
+    let mut is_used = vec![false; map.len()];
+    for term in terms {
+        let columns = term.columns();
+        for stage in term.stages.clone() {
+            columns.iter().for_each(|&column| is_used[term.variable(map, stage, column)] = true);
+        }
+    }
+    (0..map.len() as u32).filter(|&j| !is_used[j as usize]).collect()
+}
+
 impl Functions {
-    /// Without `exact`, only scalar costs bring second derivatives. Also returns a program for `linearise` to fill.
+    /// Without `exact`, only scalar costs bring second derivatives.
     pub fn new(
         Description { variables: map, terms }: &Description,
         exact: bool,
         isa: Isa,
         threads: usize,
-    ) -> Result<(Self, Problem)> {
+    ) -> Result<Self> {
         let rows = |kinds: &[Kind], terms: &[Term]| -> usize {
             terms.iter().filter(|term| kinds.contains(&term.kind)).map(|term| term.outputs * term.stages.len()).sum()
         };
@@ -113,9 +128,10 @@ impl Functions {
         };
         let compiled = terms.iter().enumerate().map(compile).collect::<Result<Vec<_>>>()?;
         let (equalities, constraints) = (rows(&order[..1], terms), rows(&order[..2], terms));
-        let (assembly, problem) = Assembly::new(&compiled, map, equalities, constraints - equalities)?;
-        let functions = Self {
-            may_be_indefinite: compiled.iter().any(|term| !term.hessian.is_empty()),
+        memory::ensure(8.0 * rows(&order, terms) as f64 + map.len() as f64, "the functions")?;
+        Ok(Self {
+            may_be_indefinite: compiled.iter().any(Compiled::has_second_derivatives),
+            unused: find_unused(&compiled, map),
             registers: Registers::new(isa, &compiled, threads)?,
             weights: vec![0.0; rows(&order, terms)],
             terms: compiled,
@@ -123,14 +139,12 @@ impl Functions {
             map: map.clone(),
             equalities,
             constraints,
-            assembly,
-        };
-        Ok((functions, problem))
+        })
     }
 
     /// In ascending order.
     pub fn unused_variables(&self) -> impl Iterator<Item = usize> {
-        self.assembly.unused.iter().map(|&j| j as usize)
+        self.unused.iter().map(|&j| j as usize)
     }
 
     pub fn blank_values(&self) -> Values {
@@ -149,7 +163,7 @@ impl Functions {
         let outcome =
             self.terms.iter_mut().enumerate().filter(|(_, term)| wanted(term.part)).try_for_each(|(index, term)| {
                 let (inputs, values) = (term.inputs(&self.map, at, &self.weights), &mut out.all[term.rows.clone()]);
-                term.evaluate(team, &mut self.registers, inputs, Some(values))
+                term.evaluate(team, &mut self.registers, inputs, values)
                     .map_err(|stage| Failure::new(index, term, stage, false))
             });
         let cost = |term: &Compiled| match term.kind {
@@ -180,18 +194,11 @@ impl Functions {
                 Kind::Equality | Kind::Inequality => {}
             }
             let inputs = term.inputs(&self.map, at, &self.weights);
-            term.evaluate(team, &mut self.registers, inputs, None)
+            term.differentiate(team, &mut self.registers, inputs, objective)
                 .map_err(|stage| Failure::new(index, term, stage, true))
         });
         self.time += started.elapsed();
         outcome
-    }
-
-    /// Gives the program the Hessian, gradient and Jacobians that `differentiate` has just found.
-    pub fn fill(&mut self, objective: f64, problem: &mut Problem) {
-        let started = Instant::now();
-        self.assembly.fill(&self.terms, &self.weights, objective, problem);
-        self.time += started.elapsed();
     }
 
     /// Compares each callback's derivatives and patterns with finite differences.

@@ -3,7 +3,7 @@
 use super::term::column_of;
 use super::{Arguments, Functions, Pattern};
 use crate::error::Result;
-use crate::expr::{Graph, Input, Tape, differentiate};
+use crate::expr::{Graph, Input, Outputs, Tape, differentiate};
 use crate::host::memory;
 use crate::kernels::{Buffer, Isa};
 use crate::nlp::Kind;
@@ -108,7 +108,7 @@ impl ParameterDerivatives {
                     term.inputs(map, at, weights),
                     0..stages,
                     &mut self.registers,
-                    &mut self.entries[..each * stages],
+                    Outputs::ByStage(&mut self.entries[..each * stages]),
                 );
                 for (row, stage) in term.stages.clone().enumerate() {
                     let ((direct, curved), change) = (
@@ -133,8 +133,8 @@ impl ParameterDerivatives {
                         .for_each(|((moved, p), change)| *moved = p + side * step * change);
                     let inputs = term.inputs(map, Arguments { parameters: &self.moved_parameters, ..at }, weights);
                     if term
-                        .evaluate(team, registers, inputs, Some(values))
-                        .and(term.evaluate(team, registers, inputs, None))
+                        .evaluate(team, registers, inputs, values)
+                        .and(term.differentiate(team, registers, inputs, 1.0))
                         .is_err()
                     {
                         return false;

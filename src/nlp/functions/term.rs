@@ -1,11 +1,14 @@
 //! One term, ready to be evaluated at all its stages.
 
 use super::external::External;
+use super::pairs::find_pairs;
 use super::{Arguments, Pattern};
 use crate::error::Result;
-use crate::expr::{Graph, Input, Inputs, Tape, differentiate};
+use crate::expr::{Graph, Input, Inputs, Outputs, Tape, differentiate};
 use crate::host::memory;
-use crate::kernels::{Buffer, Isa};
+use crate::kernels::pairs::Pairs;
+use crate::kernels::stencil::GROUP;
+use crate::kernels::{Buffer, Isa, vector};
 use crate::nlp::model::{Definition, Term};
 use crate::nlp::variables::VariableMap;
 use crate::nlp::{Kind, Part};
@@ -16,6 +19,8 @@ use std::ops::Range;
 const LEAST_SHARE: usize = 32;
 /// The memory to check for.
 const BYTES_PER_ENTRY: f64 = 64.0;
+
+type Evaluated = std::result::Result<(), usize>;
 
 pub enum Source {
     Tapes { values: Tape, derivatives: Tape },
@@ -34,10 +39,12 @@ pub struct Compiled {
     inner: Range<usize>,
     pub source: Source,
     pub jacobian: Pattern,
-    /// The upper triangle; empty when the term's curvature is not used.
+    /// The upper triangle: the second derivatives, if they are used, and then for a residual the entries of `J'J`.
     pub hessian: Pattern,
-    /// For each stage, the Jacobian's entries and then the Hessian's.
-    pub derivatives: Vec<f64>,
+    /// The sums that make up that `J'J`.
+    gauss_newton: Pairs,
+    /// The Jacobian's entries and then the Hessian's, in the groups of `kernels::stencil`.
+    pub derivatives: Buffer,
     /// How the stages, the values and the derivatives divide among threads.
     shares: [Partition; 3],
 }
@@ -52,9 +59,14 @@ impl Registers {
     pub fn new(isa: Isa, terms: &[Compiled], threads: usize) -> Result<Self> {
         let needed = |term: &Compiled| match &term.source {
             Source::Tapes { values, derivatives } => values.scratch(isa).max(derivatives.scratch(isa)),
-            Source::External(_) => 0,
+            Source::External(_) => term.entries(),
         };
-        let each = terms.iter().map(needed).max().unwrap_or(0).next_multiple_of(16);
+        let each = terms
+            .iter()
+            .map(|term| needed(term).max(term.gauss_newton.scratch()))
+            .max()
+            .unwrap_or(0)
+            .next_multiple_of(16);
         memory::ensure(8.0 * (each * threads) as f64, "evaluating the model")?;
         Ok(Self {
             buffer: Buffer::zeros(each * threads),
@@ -77,7 +89,7 @@ pub fn column_of(term: &Term, globals: usize, input: Input) -> Option<u32> {
 impl Compiled {
     pub fn new(term: &Term, globals: usize, first_row: usize, with_hessian: bool, threads: usize) -> Result<Self> {
         let (stages, stage_inputs) = (term.stages.clone(), term.widths.iter().sum::<usize>());
-        let (source, jacobian, hessian) = match &term.definition {
+        let (source, jacobian, mut hessian): (_, Pattern, Pattern) = match &term.definition {
             Definition::Expressions(excerpt) => {
                 let mut graph = Graph::default();
                 let outputs = graph.insert(excerpt, |_| None);
@@ -110,17 +122,22 @@ impl Compiled {
                 (Source::External(Box::new(external)), jacobian, hessian)
             }
         };
-        let entries = jacobian.len() + hessian.len();
-        memory::ensure(8.0 * entries as f64 * stages.len() as f64, "the derivatives")?;
+        let (products, gauss_newton) =
+            if term.kind == Kind::Residual { find_pairs(&jacobian, &[], 0)? } else { Default::default() };
+        hessian.extend(products);
+        let (entries, groups) = (jacobian.len() + hessian.len(), stages.len().div_ceil(GROUP));
+        memory::ensure(8.0 * entries as f64 * (GROUP * groups) as f64, "the derivatives")?;
         let threads = threads.min(stages.len() / LEAST_SHARE).max(1);
-        let by_stage = Partition::from_ends((1..=threads).map(|thread| thread * stages.len() / threads));
+        let group_ends = (1..=threads).map(|thread| thread * groups / threads * GROUP);
+        let by_stage = Partition::from_ends(group_ends.clone().map(|end| end.min(stages.len())));
         Ok(Self {
             kind: term.kind,
             part: term.part,
             outputs: term.outputs,
             rows: first_row..first_row + term.outputs * stages.len(),
-            derivatives: vec![0.0; entries * stages.len()],
-            shares: [by_stage.clone(), by_stage.scaled(term.outputs), by_stage.scaled(entries)],
+            derivatives: Buffer::zeros(entries * GROUP * groups),
+            shares: [by_stage.clone(), by_stage.scaled(term.outputs), Partition::from_ends(group_ends).scaled(entries)],
+            gauss_newton,
             widths: term.widths,
             inner: term.inner.clone(),
             stages,
@@ -128,6 +145,35 @@ impl Compiled {
             jacobian,
             hessian,
         })
+    }
+
+    /// Those of the Jacobian and the Hessian at one stage.
+    pub fn entries(&self) -> usize {
+        self.jacobian.len() + self.hessian.len()
+    }
+
+    /// Those that have an entry, ascending.
+    pub fn columns(&self) -> Vec<u32> {
+        let of_hessian = self.hessian.iter().flat_map(|&(i, j)| [i, j]);
+        let mut columns: Vec<u32> = self.jacobian.iter().map(|entry| entry.1).chain(of_hessian).collect();
+        columns.sort_unstable();
+        columns.dedup();
+        columns
+    }
+
+    /// Whether the Hessian is more than `J'J`.
+    pub fn has_second_derivatives(&self) -> bool {
+        self.hessian.len() > self.gauss_newton.len()
+    }
+
+    pub fn group(&self, group: usize) -> &[f64] {
+        &self.derivatives[group * GROUP * self.entries()..][..GROUP * self.entries()]
+    }
+
+    /// The entries from `first` on, at the stage that is `row` after the term's first.
+    #[inline]
+    pub fn derivatives_at(&self, row: usize, first: usize) -> impl Iterator<Item = f64> {
+        self.group(row / GROUP).as_chunks::<GROUP>().0[first..].iter().map(move |lanes| lanes[row % GROUP])
     }
 
     /// The problem's variable behind one of the term's columns.
@@ -165,55 +211,82 @@ impl Compiled {
 
     /// `gradient += factor·J'·weights`, with the Jacobian that was last evaluated and a weight for each of `rows`.
     pub fn add_pull(&self, map: &VariableMap, weights: &[f64], factor: f64, gradient: &mut [f64]) {
-        let each = self.jacobian.len() + self.hessian.len();
         for (row, stage) in self.stages.clone().enumerate() {
-            for (&(output, column), slope) in self.jacobian.iter().zip(&self.derivatives[row * each..]) {
+            for (&(output, column), slope) in self.jacobian.iter().zip(self.derivatives_at(row, 0)) {
                 gradient[self.variable(map, stage, column)] +=
                     factor * slope * weights[row * self.outputs + output as usize];
             }
         }
     }
 
-    /// Evaluates the outputs into `values`, or without them the derivatives. An error is the first stage that failed.
-    pub fn evaluate(
-        &mut self,
-        team: &Team,
-        registers: &mut Registers,
-        inputs: Inputs,
-        values: Option<&mut [f64]>,
-    ) -> std::result::Result<(), usize> {
-        let (of_values, isa, by_stage) = (values.is_some(), team.isa, &self.shares[0]);
-        let out = values.unwrap_or(&mut self.derivatives);
+    /// Evaluates the outputs. An error is the first stage that failed.
+    pub fn evaluate(&mut self, team: &Team, registers: &mut Registers, inputs: Inputs, out: &mut [f64]) -> Evaluated {
         if out.is_empty() {
             return Ok(());
         }
-        let each = out.len() / self.stages.len();
+        let [by_stage, shares, _] = &self.shares;
         match &mut self.source {
-            Source::Tapes { values, derivatives } => {
-                let (tape, shares) =
-                    if of_values { (&*values, &self.shares[1]) } else { (&*derivatives, &self.shares[2]) };
-                team.run(
-                    by_stage.parts(),
-                    (registers.parts.cut(&mut registers.buffer), shares.cut(out)),
-                    |part, (scratch, out)| {
-                        tape.run(isa, inputs, by_stage.range(part), scratch, out);
-                    },
-                );
+            Source::Tapes { values: tape, .. } => {
+                let (isa, shares) = (team.isa, (registers.parts.cut(&mut registers.buffer), shares.cut(out)));
+                team.run(by_stage.parts(), shares, |part, (scratch, out)| {
+                    tape.run(isa, inputs, by_stage.range(part), scratch, Outputs::ByStage(out))
+                });
             }
             Source::External(external) => {
-                for ((row, stage), out) in self.stages.clone().enumerate().zip(out.chunks_exact_mut(each)) {
-                    let fine = if of_values {
-                        external.value(inputs, row, stage, out)
-                    } else {
-                        external.derivatives(inputs, row, stage, out)
-                    };
-                    fine.then_some(()).ok_or(stage)?;
+                for ((row, stage), out) in self.stages.clone().enumerate().zip(out.chunks_exact_mut(self.outputs)) {
+                    external.value(inputs, row, stage, out).then_some(()).ok_or(stage)?;
                 }
             }
         }
         if out.iter().fold(true, |all, value| all & value.is_finite()) {
             return Ok(());
         }
-        Err(self.stages.start + out.iter().take_while(|value| value.is_finite()).count() / each)
+        Err(self.stages.start + out.iter().take_while(|value| value.is_finite()).count() / self.outputs)
+    }
+
+    /// Evaluates the derivatives, with `objective` as the weight of `J'J`. An error is the first stage that failed.
+    pub fn differentiate(
+        &mut self,
+        team: &Team,
+        registers: &mut Registers,
+        inputs: Inputs,
+        objective: f64,
+    ) -> Evaluated {
+        if self.derivatives.is_empty() {
+            return Ok(());
+        }
+        let (isa, entries, [by_stage, _, shares]) = (team.isa, self.entries(), &self.shares);
+        let evaluated = entries - self.gauss_newton.len();
+        match &mut self.source {
+            Source::Tapes { derivatives: tape, .. } => {
+                let shares = (registers.parts.cut(&mut registers.buffer), shares.cut(&mut self.derivatives));
+                team.run(by_stage.parts(), shares, |part, (scratch, out)| {
+                    tape.run(isa, inputs, by_stage.range(part), scratch, Outputs::ByGroup(out, entries))
+                });
+            }
+            Source::External(external) => {
+                let (written, groups) =
+                    (&mut registers.buffer[..evaluated], self.derivatives.as_chunks_mut::<GROUP>().0);
+                for (row, stage) in self.stages.clone().enumerate() {
+                    external.derivatives(inputs, row, stage, written).then_some(()).ok_or(stage)?;
+                    let own = groups[row / GROUP * entries..].iter_mut().zip(&*written);
+                    own.for_each(|(lanes, &value)| lanes[row % GROUP] = value);
+                }
+            }
+        }
+        if evaluated < entries {
+            for group in self.derivatives.chunks_exact_mut(GROUP * entries) {
+                let (own, products) = group.split_at_mut(GROUP * evaluated);
+                self.gauss_newton.multiply(isa, own, None, &mut registers.buffer, products);
+                if objective != 1.0 {
+                    products.iter_mut().for_each(|product| *product *= objective);
+                }
+            }
+        }
+        if vector::norm(isa, &self.derivatives).0.is_finite() {
+            return Ok(());
+        }
+        let is_finite = |&row: &usize| self.derivatives_at(row, 0).all(f64::is_finite);
+        Err(self.stages.start + (0..self.stages.len()).take_while(is_finite).count())
     }
 }

@@ -1,6 +1,6 @@
 //! The assembled derivatives of seeded random models against finite differences, on every instruction set here.
 
-use super::{Arguments, Functions};
+use super::{Arguments, Assembly, Functions};
 use crate::expr::{Axis, Interpolation, Table};
 use crate::kernels::Isa;
 use crate::nlp::{Expr, Kind, Model, ModelSize, Part};
@@ -54,7 +54,11 @@ fn apply<'m>(operation: usize, a: Expr<'m>, b: Expr<'m>) -> Expr<'m> {
     choices[operation % choices.len()]
 }
 
-fn random_model(horizon: usize, terms: &[Vec<Step>]) -> Model {
+pub fn random_terms() -> impl Strategy<Value = Vec<Vec<Step>>> {
+    prop::collection::vec(prop::collection::vec((0..330usize, 0..840usize, 0..840usize), 3..14), 1..5)
+}
+
+pub fn random_model(horizon: usize, terms: &[Vec<Step>]) -> Model {
     let model = Model::new(ModelSize { horizon, variables: 3, globals: 2, parameters: 2 }).unwrap();
     let axes = [Axis { knots: &[-0.9, -0.31, 0.2, 0.23, 1.1], periodic: false }; 3];
     model.add_table(Interpolation::Cubic, &[Axis { periodic: true, ..axes[0] }], &[1.0, 0.2, 0.5, 0.48, 1.0]).unwrap();
@@ -79,32 +83,33 @@ fn random_model(horizon: usize, terms: &[Vec<Step>]) -> Model {
     model
 }
 
-struct Rig {
-    functions: Functions,
-    problem: Problem,
+pub struct Rig {
+    pub functions: Functions,
+    pub problem: Problem,
     team: Team,
     tables: Vec<Table>,
 }
 
-fn wavy(len: usize, rate: f64) -> Vec<f64> {
+pub fn wavy(len: usize, rate: f64) -> Vec<f64> {
     (0..len).map(|k| (1.0 + rate * k as f64).sin()).collect()
 }
 
 impl Rig {
-    fn new(model: &Model, isa: Isa, threads: usize) -> Self {
-        let (functions, problem) = Functions::new(&model.description.borrow(), true, isa, threads).unwrap();
+    pub fn new(model: &Model, isa: Isa, threads: usize) -> Self {
+        let functions = Functions::new(&model.description.borrow(), true, isa, threads).unwrap();
+        let problem = functions.blank_problem().unwrap();
         Self { functions, problem, team: Team::new(isa, threads).unwrap(), tables: model.tables.borrow().clone() }
     }
 
     /// The cost, the constraints and the Lagrangian's gradient in a row; and their derivatives along a direction.
-    fn at(&mut self, x: &[f64], direction: &[f64]) -> [Vec<f64>; 2] {
+    pub fn at(&mut self, x: &[f64], direction: &[f64]) -> [Vec<f64>; 2] {
         let Self { functions, problem, team, tables } = self;
         let (parameters, multipliers) =
             (wavy(2 * (functions.map.size.horizon + 1), 0.7), wavy(functions.constraints, 1.9));
         let (mut values, at) = (functions.blank_values(), Arguments { x, parameters: &parameters, tables });
         functions.values(team, at, |_| true, &mut values).unwrap();
         functions.differentiate(team, at, &values, 1.0, &multipliers).unwrap();
-        functions.fill(1.0, problem);
+        Assembly::new(functions, problem).fill(functions, problem);
 
         let (mut gradient, mut rows, mut bend) = (problem.c.clone(), vec![0.0; multipliers.len()], vec![0.0; x.len()]);
         for (matrix, first) in [(&problem.a, 0), (&problem.g, functions.equalities)] {
@@ -128,7 +133,7 @@ proptest! {
     #[test]
     fn derivatives_match_finite_differences(
         horizon in prop::sample::select(vec![0, 1, 2, 7, 17, 70]),
-        terms in prop::collection::vec(prop::collection::vec((0..330usize, 0..840usize, 0..840usize), 3..14), 1..5),
+        terms in random_terms(),
     ) {
         let model = random_model(horizon, &terms);
         let (x, direction) = (wavy(model.description.borrow().variables.len(), 2.3), wavy(model.description.borrow().variables.len(), 0.9));

@@ -219,9 +219,7 @@ impl NlpSolver {
         [&mut self.point.x, &mut self.point.z_box]
             .into_iter()
             .for_each(|vector| self.description.variables.shift(vector));
-        for term in
-            self.program.functions.terms.iter().filter(|term| matches!(term.kind, Kind::Equality | Kind::Inequality))
-        {
+        for term in self.program.functions.terms.iter().filter(|term| term.kind.is_constraint()) {
             self.point
                 .multipliers
                 .copy_within((term.rows.start + term.outputs).min(term.rows.end)..term.rows.end, term.rows.start);

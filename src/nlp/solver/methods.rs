@@ -16,7 +16,6 @@ use crate::nlp::model::Description;
 use crate::nlp::program::{Iterate, Optimality, Program};
 use crate::nlp::progress::{End, Patience, Progress};
 use crate::nlp::sqp::Sqp;
-use crate::problem::Problem;
 use crate::qp::{Hessian, NlpMethod, Settings, Status};
 
 /// Past this many variables `auto` plans for the barrier method alone: SQP would more than double the memory.
@@ -51,7 +50,7 @@ fn first_method(settings: &Settings) -> Method {
     if settings.nlp_method == Some(NlpMethod::Sqp) { Method::Sqp } else { Method::Barrier }
 }
 
-fn compile_for(method: Method, model: &Description, settings: &Settings) -> Result<(Functions, Problem)> {
+fn compile_for(method: Method, model: &Description, settings: &Settings) -> Result<Functions> {
     Functions::new(model, is_exact(method, model, settings), settings.simd.unwrap_or_else(Isa::best), settings.threads)
 }
 
@@ -59,12 +58,12 @@ impl Methods {
     /// Compiles the terms into a program, and plans for the methods that the settings allow.
     pub fn new(model: &Description, settings: &Settings) -> Result<(Self, Program)> {
         let current = first_method(settings);
-        let (functions, problem) = compile_for(current, model, settings)?;
+        let functions = compile_for(current, model, settings)?;
         let (program, mut methods) =
             (Program::new(functions)?, Self { sqp: None, barrier: None, current, other_functions: None, aside: None });
         match current {
-            Method::Sqp => methods.sqp = Some(Box::new(Sqp::new(&program, problem, settings)?)),
-            Method::Barrier => methods.barrier = Some(Box::new(Barrier::new(&program, problem, settings)?)),
+            Method::Sqp => methods.sqp = Some(Box::new(Sqp::new(&program, &program.functions, settings)?)),
+            Method::Barrier => methods.barrier = Some(Box::new(Barrier::new(&program, settings)?)),
         }
         if settings.nlp_method.is_none() && model.variables.len() <= MOST_VARIABLES_FOR_BOTH {
             methods.plan_for_sqp(&program, model, settings)?;
@@ -74,17 +73,19 @@ impl Methods {
 
     /// Does nothing if there is a plan.
     pub fn plan_for_sqp(&mut self, program: &Program, model: &Description, settings: &Settings) -> Result<()> {
-        let (None, Some(barrier)) = (&self.sqp, &self.barrier) else { return Ok(()) };
-        let (functions, problem) =
-            if is_exact(Method::Sqp, model, settings) == is_exact(Method::Barrier, model, settings) {
-                (None, barrier.blank_problem())
-            } else {
-                let (functions, problem) = compile_for(Method::Sqp, model, settings)?;
-                (Some(Box::new(functions)), problem)
-            };
-        self.sqp = Some(Box::new(Sqp::new(program, problem, settings)?));
+        if self.sqp.is_some() {
+            return Ok(());
+        }
+        let differs = is_exact(Method::Sqp, model, settings) != is_exact(Method::Barrier, model, settings);
+        let functions = differs.then(|| compile_for(Method::Sqp, model, settings).map(Box::new)).transpose()?;
+        self.sqp = Some(Box::new(Sqp::new(program, functions.as_deref().unwrap_or(&program.functions), settings)?));
         (self.other_functions, self.aside) = (functions, Some(program.blank_iterate()));
         Ok(())
+    }
+
+    /// Whether there is room for the slacks of relaxed equalities.
+    pub fn may_relax(&self) -> bool {
+        self.barrier.as_ref().is_some_and(|barrier| barrier.may_relax)
     }
 
     pub fn backend(&self) -> Backend {

@@ -113,10 +113,12 @@ impl NlpSolver {
         &self.settings
     }
 
-    /// Replaces the options. A change of `nlp_method`, `hessian`, `threads`, `kkt` or `simd` repeats the setup.
+    /// Replaces the options. A change of `nlp_method`, `hessian`, `threads`, `kkt` or `simd` repeats the setup, as
+    /// does the first `relaxation`.
     pub fn update_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings)
             || (self.settings.nlp_method, self.settings.hessian) != (settings.nlp_method, settings.hessian)
+            || settings.relaxes() && !self.methods.may_relax()
         {
             let (methods, program) = Methods::new(&self.description, settings)?;
             (self.program.functions, self.methods, self.prepared) = (program.functions, methods, None);

@@ -1,8 +1,9 @@
 //! Elastic steps, which restore feasibility when the subproblem has no solution or its step is rejected.
 
+use super::linearised::transposed_product;
 use super::tuning::*;
 use super::{Flow, Sqp};
-use crate::nlp::program::{Iterate, Program, transposed_product};
+use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::Progress;
 use crate::qp::Status;
 
@@ -56,7 +57,8 @@ impl Sqp {
             if weight >= NEAR_MOST_ELASTIC * most
                 && (is_flat || gain.abs() <= NO_GAIN * before && self.damping <= MOST_DAMPING_AT_VERDICT)
             {
-                let found = program.optimality(self.stepper.linear(), point, &self.values, progress.settings, 0.0);
+                let found =
+                    self.linearised.optimality(program, self.stepper.linear(), point, &self.values, progress.settings);
                 progress.keep(point, &found, f64::INFINITY);
                 return Err(Status::LocallyInfeasible.into());
             }

@@ -12,25 +12,27 @@
 //! after a shortened one; and the elastic mode penalises the squared violation, not its 1-norm.
 
 mod elastic;
+mod linearised;
 mod real_time;
 mod step;
 mod tuning;
 
 use super::filter::{Filter, Merit};
-use super::functions::{Failure, Values};
+use super::functions::{Failure, Functions, Values};
 use super::program::{Iterate, Optimality, Program};
 use super::progress::{End, Progress};
 use crate::error::Result;
 use crate::kkt::Backend;
-use crate::problem::Problem;
 use crate::qp::{Settings, Status};
 use crate::threads::Team;
+use linearised::Linearised;
 use step::Stepper;
 use tuning::*;
 
 type Flow<T = ()> = std::result::Result<T, End>;
 
 pub struct Sqp {
+    linearised: Linearised,
     stepper: Stepper,
     filter: Filter,
     values: Values,
@@ -56,9 +58,11 @@ pub struct Sqp {
 }
 
 impl Sqp {
-    pub fn new(program: &Program, problem: Problem, settings: &Settings) -> Result<Self> {
-        let blank = &program.blank_iterate();
+    /// `functions` are those that the program will hold while SQP runs.
+    pub fn new(program: &Program, functions: &Functions, settings: &Settings) -> Result<Self> {
+        let ((linearised, problem), blank) = (Linearised::new(functions)?, &program.blank_iterate());
         Ok(Self {
+            linearised,
             stepper: Stepper::new(problem, settings, blank)?,
             filter: Filter::new(),
             values: program.functions.blank_values(),
@@ -105,8 +109,9 @@ impl Sqp {
 
     fn linearise(&mut self, program: &mut Program, point: &Iterate, settings: &Settings) -> Flow<Optimality> {
         program.differentiate(self.stepper.team(), &point.x, &self.values, 1.0, &point.multipliers)?;
-        self.stepper.linearise(program);
-        Ok(program.optimality(self.stepper.linear(), point, &self.values, settings, 0.0))
+        self.linearised.fill(&mut program.functions, self.stepper.qp.problem_mut());
+        self.stepper.take_derivatives();
+        Ok(self.linearised.optimality(program, self.stepper.linear(), point, &self.values, settings))
     }
 
     fn merit(program: &Program, values: &Values) -> Merit {

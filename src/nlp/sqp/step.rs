@@ -52,9 +52,8 @@ impl Stepper {
         self.qp.reset();
     }
 
-    /// Takes over the derivatives that the program has just found.
-    pub fn linearise(&mut self, program: &mut Program) {
-        program.functions.fill(1.0, self.qp.problem_mut());
+    /// Is told that the subproblem has new derivatives.
+    pub fn take_derivatives(&mut self) {
         self.shift = 0.0;
         self.measure_curvature();
     }

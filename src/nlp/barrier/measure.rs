@@ -1,0 +1,59 @@
+//! How far the barrier method's point is from a solution: by norms, and near the end row by row.
+
+use super::parameter::Errors;
+use super::{Barrier, LEAST_MU_SHARE, linearisation};
+use crate::kernels::vector;
+use crate::nlp::program::{Iterate, Optimality, Program, Slope};
+use crate::nlp::progress::Progress;
+use crate::nlp::system::{Product, System};
+
+/// The check row by row costs a tenth of an iteration, so it waits until the scaled error is under this many
+/// tolerances, or under the second number.
+const CHECK_WITHIN_TOLERANCES: f64 = 1e3;
+const CHECK_WITHIN: f64 = 1e-5;
+
+impl Barrier {
+    /// Takes over the derivatives, gives the point its bounds' multipliers, and sets `last` and `floors`.
+    pub(super) fn measure(&mut self, program: &Program, point: &mut Iterate, progress: &mut Progress) -> Errors {
+        let (at, goal) = (linearisation!(self, program, &self.residuals), self.goal());
+        progress.timed(|| self.newton.linearise(at, &self.multipliers, goal, false));
+        let System { team, order, scratch: [pressures, _], .. } = &mut self.newton.system;
+        self.variables.signed_multipliers(&self.newton.gradient, &mut pressures.variables);
+        order.variables.gather(&pressures.variables, &mut point.z_box);
+        let errors = Errors {
+            primal: vector::weighted_norm::<false>(team.isa, &self.residuals, &self.rows.scales).0,
+            conditions: self.variables.conditions(&self.newton.gradient),
+            mean_row_multiplier: self.rows.sum(&self.multipliers, |y, scale| y / scale)
+                / point.multipliers.len().max(1) as f64,
+            cost_unit: self.cost_unit,
+        };
+        let settings = progress.settings;
+        let is_near = errors.of_barrier_problem(0.0)
+            <= CHECK_WITHIN.max(CHECK_WITHIN_TOLERANCES * (settings.eps_abs + settings.eps_rel));
+        self.last = if is_near || self.parameter.mu <= LEAST_MU_SHARE * self.floors[0] {
+            self.check_rows(program, point, progress)
+        } else {
+            let norms =
+                [program.largest_violation(&self.values), errors.conditions.dual, errors.conditions.largest_product];
+            Optimality::unchecked(program.objective(&self.values), norms, settings, progress.relaxation)
+        };
+        let [primal, dual, product] = self.last.tolerances();
+        self.floors = [dual.min(product), primal];
+        errors
+    }
+
+    fn check_rows(&mut self, program: &Program, point: &Iterate, progress: &Progress) -> Optimality {
+        let System { order, products, cost_gradient, scratch: [linear, curved], .. } = &mut self.newton.system;
+        let (functions, x) = (&program.functions, &self.variables.at.value);
+        products.largest_terms(functions, Product::Transposed, &self.multipliers, &mut linear.variables);
+        products.largest_terms(functions, Product::Jacobian, x, &mut linear.rows);
+        products.largest_terms(functions, Product::Hessian, x, &mut curved.variables);
+        let slope = |j: usize| {
+            let k = order.variables.position[j] as usize;
+            let largest_term = linear.variables[k].max(cost_gradient[k].abs());
+            Slope { value: self.newton.gradient[k], largest_term, largest_curved_term: curved.variables[k] }
+        };
+        let largest_in_row = |i: usize| linear.rows[order.rows.position[i] as usize];
+        program.optimality(point, &self.values, (slope, largest_in_row), progress.settings, progress.relaxation)
+    }
+}

@@ -1,0 +1,41 @@
+//! Ruiz equilibration of the derivatives, which says what "size one" means for each variable and row, as `kkt::scaling`
+//! does for a QP.
+
+use super::series::{Product, Products};
+use super::vectors::Sides;
+use crate::kernels::Isa;
+use crate::kernels::vector::{self, elementwise};
+use crate::kkt::scaling::{MOST_PASSES, cost_factor, rebalance, round_to_powers_of_two};
+use crate::nlp::functions::Functions;
+
+elementwise!(inverse_square(out,; scale) = scale / (*out * *out));
+elementwise!(square(out,; scale) = scale * *out * *out);
+
+/// Sets the weights that are one in the scaled problem, and returns the size of a scaled unit of the objective.
+pub fn equilibrate(
+    isa: Isa,
+    (functions, products): (&Functions, &Products),
+    cost_gradient: &[f64],
+    [norms, other]: &mut [Sides; 2],
+    weights: &mut Sides,
+) -> f64 {
+    let (factors, of_hessian) = (weights, &mut other.variables);
+    factors.each_mut().into_iter().for_each(|factors| factors.fill(1.0));
+    for _ in 0..MOST_PASSES {
+        products.largest_terms(functions, Product::Hessian, &factors.variables, of_hessian);
+        products.largest_terms(functions, Product::Transposed, &factors.rows, &mut norms.variables);
+        products.largest_terms(functions, Product::Jacobian, &factors.variables, &mut norms.rows);
+        if rebalance(isa, &mut factors.variables, of_hessian, &norms.variables)
+            & rebalance(isa, &mut factors.rows, &norms.rows, &norms.rows)
+        {
+            break;
+        }
+    }
+    // The norms are one pass old, which is close enough for a mean.
+    let curvature = vector::dot(isa, of_hessian, &factors.variables) / functions.map.len() as f64;
+    factors.each_mut().into_iter().for_each(|factors| round_to_powers_of_two(factors));
+    let unit = 1.0 / cost_factor(curvature, vector::weighted_norm::<false>(isa, cost_gradient, &factors.variables).0);
+    inverse_square(isa, &mut factors.variables, unit);
+    square(isa, &mut factors.rows, unit);
+    unit
+}

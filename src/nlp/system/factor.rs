@@ -1,0 +1,184 @@
+//! The two ways to factor the system with its weights `W`: block Cholesky of `H + D + J'WJ`, and the sparse LDLᵀ of
+//! `[H + D, J'; J, -1/W]`.
+
+use super::fronts::{Assembler, Ingredients, Recipe};
+use super::series::{Order, Product, Products};
+use super::vectors::Sides;
+use crate::blocks::{Cholesky, Layout};
+use crate::error::Result;
+use crate::host::memory;
+use crate::kernels::Buffer;
+use crate::kernels::vector::{self, elementwise};
+use crate::kkt::{Analysis, Backend, Curvature, General};
+use crate::nlp::functions::{Assembly, Functions};
+use crate::problem::Problem;
+use crate::qp::Settings;
+use crate::threads::Team;
+
+/// The vectors over the variables and over the rows that are still to be allocated.
+const VECTORS: f64 = 24.0;
+/// The memory to check for: to plan the assembly, and to copy the matrices for the sparse factorisation.
+const BYTES_PER_BLOCK: f64 = 400.0;
+const SPARSE_BYTES_PER_ENTRY: f64 = 8.0;
+
+/// What a factorisation and its solves read.
+#[derive(Clone, Copy)]
+pub struct Matrix<'a> {
+    pub team: &'a Team,
+    pub functions: &'a Functions,
+    pub order: &'a Order,
+    pub products: &'a Products,
+    pub weights: &'a [f64],
+}
+
+/// The gradient, which is zero if absent, and the residual.
+pub type RightSide<'a> = (Option<&'a [f64]>, &'a [f64]);
+
+pub struct Blocks {
+    /// Its positions are those of the variables in series.
+    layout: Layout,
+    recipe: Recipe,
+    cholesky: Cholesky<Assembler>,
+    diagonal: Buffer,
+    x: Buffer,
+}
+
+pub struct Sparse {
+    problem: Problem,
+    assembly: Assembly,
+    general: General,
+}
+
+pub enum Factor {
+    Blocks(Box<Blocks>),
+    Sparse(Box<Sparse>),
+}
+
+elementwise!(roots(out, a;) = a.sqrt());
+
+impl Blocks {
+    fn new(team: &Team, functions: &Functions, order: &Order, mut layout: Layout) -> Result<Self> {
+        let recipe = Recipe::new(functions, order, &layout)?;
+        let mut position = layout.variables.position.clone();
+        let places = order.variables.position.iter().zip(&layout.variables.position);
+        places.for_each(|(&in_series, &in_layout)| position[in_series as usize] = in_layout);
+        layout.variables.position = position;
+        let assemblers = (0..=layout.top()).map(|part| Assembler::new(team.isa, &recipe, &layout, part));
+        let cholesky = Cholesky::new(&layout, assemblers.collect::<Result<Vec<_>>>()?);
+        Ok(Self { diagonal: layout.variables.zeros(), x: layout.variables.zeros(), layout, recipe, cholesky })
+    }
+
+    /// Sets `x` to `gradient + J'W·residual`, and uses `out` up.
+    fn condense(&mut self, matrix: Matrix, (gradient, residual): RightSide, out: &mut Sides) {
+        let variables = &mut out.variables[..matrix.order.variables.len()];
+        match gradient {
+            Some(gradient) => variables.copy_from_slice(&gradient[..variables.len()]),
+            None => variables.fill(0.0),
+        }
+        vector::product(matrix.team.isa, &mut out.rows, matrix.weights, residual);
+        matrix.products.add(matrix.functions, Product::Transposed, &out.rows, variables);
+        // An earlier solve may have left the padding not finite.
+        self.x.fill(0.0);
+        self.layout.variables.scatter(variables, &mut self.x);
+    }
+
+    /// `dx = −x` and `dy = W·(J·dx + residual)`
+    fn expand(&mut self, matrix: Matrix, residual: &[f64], out: &mut Sides) {
+        let (isa, places) = (matrix.team.isa, &self.layout.variables.position);
+        out.variables.iter_mut().zip(places).for_each(|(step, &position)| *step = -self.x[position as usize]);
+        out.variables[places.len()..matrix.order.variables.len()].fill(0.0);
+        out.rows.fill(0.0);
+        matrix.products.add(matrix.functions, Product::Jacobian, &out.variables, &mut out.rows);
+        vector::add_then_weigh(isa, &mut out.rows, residual, matrix.weights);
+    }
+}
+
+impl Sparse {
+    fn gather(&mut self, order: &Order, of_variables: Option<&[f64]>, of_rows: &[f64]) {
+        let (variables, rows) = self.general.vector.split_at_mut(order.variables.position.len());
+        match of_variables {
+            Some(of_variables) => order.variables.gather(of_variables, variables),
+            None => variables.fill(0.0),
+        }
+        order.rows.gather(of_rows, rows);
+    }
+}
+
+impl Factor {
+    /// Also returns the threads that it needs, and which back end it is.
+    pub fn new(functions: &Functions, order: &Order, settings: &Settings) -> Result<(Self, Team, Backend)> {
+        let problem = functions.blank_problem()?;
+        let analysis = Analysis::new(&problem, settings.kkt, settings.threads, settings.simd)?;
+        let (team, backend) = (analysis.team()?, analysis.structure.backend);
+        let vectors = 8.0 * VECTORS * (order.variables.len() + order.rows.len()) as f64;
+        let Analysis { mut layout, pattern, structure, .. } = analysis;
+        drop(structure);
+        let factor = if let Some(pattern) = pattern {
+            memory::ensure(vectors + SPARSE_BYTES_PER_ENTRY * problem.entries() as f64, "the solver")?;
+            let general = General::new(&problem, pattern, Curvature::Indefinite)?;
+            Self::Sparse(Box::new(Sparse { assembly: Assembly::new(functions, &problem), problem, general }))
+        } else {
+            drop(problem);
+            (layout.equalities.position, layout.inequalities.position) = Default::default();
+            memory::ensure(
+                vectors + layout.factor_bytes() + BYTES_PER_BLOCK * layout.blocks.len() as f64,
+                "the solver",
+            )?;
+            Self::Blocks(Box::new(Blocks::new(&team, functions, order, layout)?))
+        };
+        Ok((factor, team, backend))
+    }
+
+    /// Takes over new derivatives, and the weights that are one in the scaled problem.
+    pub fn load(&mut self, matrix: Matrix, unit_weights: &Sides) {
+        if let Self::Sparse(own) = self {
+            own.assembly.fill(matrix.functions, &mut own.problem);
+            if matrix.products.is_flat {
+                own.problem.p.values.fill(0.0);
+            }
+            own.gather(matrix.order, Some(&unit_weights.variables), &unit_weights.rows);
+            own.general.load_scaled(&own.problem);
+        }
+    }
+
+    /// Factors with the `D` in `scratch.variables`, and then does as `solve`. Returns false unless the condensed matrix
+    /// is positive definite.
+    pub fn factor_and_solve(&mut self, matrix: Matrix, scratch: &mut Sides, rhs: RightSide, out: &mut Sides) -> bool {
+        match self {
+            Self::Blocks(own) => {
+                own.condense(matrix, rhs, out);
+                let Blocks { layout, recipe, cholesky, diagonal, x } = &mut **own;
+                layout.variables.scatter(&scratch.variables, diagonal);
+                roots(matrix.team.isa, &mut scratch.rows, matrix.weights);
+                let (terms, is_flat) = (&matrix.functions.terms, matrix.products.is_flat);
+                let ingredients = Ingredients { recipe, terms, roots: &scratch.rows, is_flat };
+                let is_positive = cholesky.factor_and_solve(matrix.team, layout, ingredients, diagonal, x);
+                is_positive.then(|| own.expand(matrix, rhs.1, out)).is_some()
+            }
+            Self::Sparse(own) => {
+                own.gather(matrix.order, Some(&scratch.variables), matrix.weights);
+                own.general.factor_weights().then(|| self.solve(matrix, rhs, out)).is_some()
+            }
+        }
+    }
+
+    /// Solves `(H + D)·dx + J'·dy = −gradient` and `J·dx − dy/W = −residual`.
+    pub fn solve(&mut self, matrix: Matrix, rhs: RightSide, out: &mut Sides) {
+        match self {
+            Self::Blocks(own) => {
+                own.condense(matrix, rhs, out);
+                own.cholesky.solve(matrix.team, &own.layout, &mut own.x);
+                own.expand(matrix, rhs.1, out);
+            }
+            Self::Sparse(own) => {
+                own.gather(matrix.order, rhs.0, rhs.1);
+                own.general.solve_negated();
+                let (variables, rows) = own.general.vector.split_at(matrix.order.variables.position.len());
+                out.variables[variables.len()..matrix.order.variables.len()].fill(0.0);
+                out.rows.fill(0.0);
+                matrix.order.variables.scatter(variables, &mut out.variables);
+                matrix.order.rows.scatter(rows, &mut out.rows);
+            }
+        }
+    }
+}

@@ -1,0 +1,190 @@
+//! The Newton system of the barrier method and of the sensitivities, solved through a Cholesky factorisation:
+//!
+//! ```text
+//! (H + D)·dx + J'·dy = -gradient
+//!  J·dx − C·dy       = -residual
+//! ```
+//!
+//! `C` is what the rows' auxiliary variables give; it is zero for an equality that is not relaxed. The factorised
+//! matrix is `H + D + J'WJ` with `W = 1/(C + 1/γ)`. Lifted-KKT removes the error of that cap by iterative refinement.
+//! HyKKT first runs conjugate gradients on the equalities' Schur complement, whose eigenvalues cluster at `1/γ`.
+//!
+//! All vectors are in the order of `series`, and the matrices are read where the functions have left their derivatives.
+
+mod equilibration;
+mod factor;
+mod fronts;
+mod placement;
+mod refinement;
+mod series;
+#[cfg(test)]
+mod tests;
+mod vectors;
+
+use super::functions::Functions;
+use crate::error::Result;
+use crate::kernels::Buffer;
+use crate::kernels::vector::{self, elementwise};
+use crate::kkt::Backend;
+use crate::qp::Settings;
+use crate::threads::Team;
+use factor::{Factor, Matrix};
+pub use refinement::Accuracy;
+pub use series::{Order, Product, Products};
+pub use vectors::Sides;
+
+/// The equalities' `γ` in the scaled problem. A chain of `N` short steps is a difference operator, whose Schur
+/// complement has eigenvalues down to `1/N²`; unless `γ` keeps up, refinement stalls. Past the most, rounding wins.
+const GAMMA_PER_SQUARED_STAGE: f64 = 400.0;
+const LEAST_GAMMA: f64 = 1e9;
+const MOST_GAMMA: f64 = 4e12;
+/// An inequality near a cusp needs more than an equality can bear.
+const INEQUALITY_GAMMA: f64 = 1e13;
+/// The weight that holds a fixed variable, and the least curvature.
+const FIXED: f64 = 1e20;
+const LEAST_CURVATURE: f64 = 1e-13;
+
+/// Equilibration follows the matrices in the first iterations, and then only now and then.
+const FIRST_EQUILIBRATIONS: usize = 3;
+const EQUILIBRATION_PERIOD: usize = 8;
+
+/// The caller sets the matrix and the right-hand side, and may keep auxiliary variables after the others in the vectors.
+pub struct System {
+    pub order: Order,
+    pub products: Products,
+    pub cost_gradient: Buffer,
+    /// `D`, which is infinite for a fixed variable, and `C`.
+    pub diagonal: Sides,
+    /// The gradient and the residual.
+    pub rhs: Sides,
+    pub step: Sides,
+    /// Free between calls.
+    pub scratch: [Sides; 2],
+    /// What the last refined step leaves of the rows.
+    pub primal_error: f64,
+    /// The size of an objective that is well scaled beside the constraints.
+    pub natural_cost: f64,
+    pub backend: Backend,
+    pub team: Team,
+    factor: Factor,
+    /// The derivatives that this solve has taken over.
+    loads: usize,
+    /// The weights that are one in the scaled problem.
+    unit_weights: Sides,
+    weights: Buffer,
+    gamma: f64,
+    /// Whether the equalities get conjugate gradients, and whether they have no compliance, as they have in restoration.
+    is_conjugate: bool,
+    is_rigid: bool,
+    /// The conjugate gradients' residual and direction over the equalities, and a vector over all rows.
+    mismatch: Buffer,
+    direction: Buffer,
+    moved: Buffer,
+}
+
+elementwise!(hold_fixed(out, unit;) = out.if_less(V::splat(f64::INFINITY), *out, unit * V::splat(FIXED)));
+elementwise!(weigh(out, compliance, unit; gamma) = unit / compliance.mul_add(unit, V::splat(1.0) / gamma));
+
+/// The parts of a system that its factor reads.
+macro_rules! matrix {
+    ($system:ident, $functions:ident) => {
+        Matrix {
+            team: &$system.team,
+            functions: $functions,
+            order: &$system.order,
+            products: &$system.products,
+            weights: &$system.weights,
+        }
+    };
+}
+use matrix;
+
+impl System {
+    pub fn new(
+        functions: &Functions,
+        order: Order,
+        auxiliary: usize,
+        settings: &Settings,
+        is_conjugate: bool,
+    ) -> Result<Self> {
+        let (factor, team, backend) = Factor::new(functions, &order, settings)?;
+        let [diagonal, rhs, step] = [(); 3].map(|()| Sides::zeros(&order, auxiliary));
+        let [unit_weights, scratch @ ..] = [(); 3].map(|()| Sides::zeros(&order, 0));
+        let [mismatch, direction, moved] = [order.equalities.len(), order.equalities.len(), order.rows.len()]
+            .map(|len| Buffer::zeros(if is_conjugate { len } else { 0 }));
+        let stages = (functions.map.size.horizon + 1) as f64;
+        Ok(Self {
+            products: Products::new(team.isa, functions, &order),
+            cost_gradient: order.variables.zeros(),
+            weights: order.rows.zeros(),
+            gamma: (GAMMA_PER_SQUARED_STAGE * stages * stages).clamp(LEAST_GAMMA, MOST_GAMMA),
+            primal_error: 0.0,
+            natural_cost: 1.0,
+            loads: 0,
+            is_rigid: true,
+            order,
+            diagonal,
+            rhs,
+            step,
+            scratch,
+            backend,
+            team,
+            factor,
+            unit_weights,
+            is_conjugate,
+            mismatch,
+            direction,
+            moved,
+        })
+    }
+
+    /// The next derivatives are the first of a solve.
+    pub fn start(&mut self) {
+        self.loads = 0;
+    }
+
+    /// Takes over the derivatives that the functions have just found, with `is_flat` as if their Hessian were zero.
+    pub fn load(&mut self, functions: &Functions, is_flat: bool) {
+        self.products.is_flat = is_flat;
+        self.products.cost_gradient(functions, &mut self.cost_gradient);
+        if self.loads < FIRST_EQUILIBRATIONS || self.loads.is_multiple_of(EQUILIBRATION_PERIOD) {
+            self.natural_cost = equilibration::equilibrate(
+                self.team.isa,
+                (functions, &self.products),
+                &self.cost_gradient,
+                &mut self.scratch,
+                &mut self.unit_weights,
+            );
+        }
+        self.loads += 1;
+        self.factor.load(matrix!(self, functions), &self.unit_weights);
+    }
+
+    /// Makes `H` count as zero. Returns false if it did already.
+    pub fn drop_hessian(&mut self, functions: &Functions) -> bool {
+        let was_flat = std::mem::replace(&mut self.products.is_flat, true);
+        self.factor.load(matrix!(self, functions), &self.unit_weights);
+        !was_flat
+    }
+
+    /// Factors, and then does as `solve`. Returns false if the matrix is not positive definite: the Hessian then curves
+    /// downwards somewhere along the constraints.
+    pub fn factor_and_solve(&mut self, functions: &Functions) -> bool {
+        let (isa, Sides { variables: units, rows: row_units }) = (self.team.isa, &self.unit_weights);
+        let (diagonal, compliance) = (&mut self.diagonal.variables[..units.len()], &self.diagonal.rows);
+        hold_fixed(isa, diagonal, units);
+        vector::combination(isa, &mut self.scratch[0].variables, diagonal, units, LEAST_CURVATURE);
+        let split = self.order.equalities.end;
+        for (rows, gamma) in [(0..split, self.gamma), (split..compliance.len(), INEQUALITY_GAMMA)] {
+            weigh(isa, &mut self.weights[rows.clone()], &compliance[rows.clone()], &row_units[rows], gamma);
+        }
+        self.is_rigid = vector::norm(isa, &compliance[..split]).0 == 0.0;
+        let rhs = (Some(&*self.rhs.variables), &*self.rhs.rows);
+        self.factor.factor_and_solve(matrix!(self, functions), &mut self.scratch[0], rhs, &mut self.step)
+    }
+
+    /// Sets `step`, which still has the error of `γ` until it is refined.
+    pub fn solve(&mut self, functions: &Functions) {
+        self.factor.solve(matrix!(self, functions), (Some(&self.rhs.variables), &self.rhs.rows), &mut self.step);
+    }
+}

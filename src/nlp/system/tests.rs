@@ -1,0 +1,67 @@
+//! The system of seeded random models against the same matrices in compressed columns, for every back end.
+
+use super::{Order, System};
+use crate::kernels::Isa;
+use crate::kkt::Backend;
+use crate::nlp::functions::tests::{Rig, random_model, random_terms, wavy};
+use crate::qp::Settings;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+/// The largest residual of the step, and the back end's threads.
+fn residual(rig: &Rig, settings: &Settings) -> (f64, usize) {
+    let Rig { functions, problem, .. } = rig;
+    let (n, m) = (functions.map.len(), functions.constraints);
+    let mut system = System::new(functions, Order::new(functions), 0, settings, true).unwrap();
+    let diagonal = vec![1.0 + problem.p.values.iter().map(|value| value.abs()).sum::<f64>(); n];
+    let compliance: Vec<f64> = wavy(m, 0.4).iter().map(|wave| (2.0 + wave) / diagonal[0]).collect();
+    let (mut dual, mut primal) = (wavy(n, 0.3), wavy(m, 1.3));
+    let System { order, diagonal: own, rhs, .. } = &mut system;
+    for (sides, of_variables, of_rows) in [(own, &diagonal, &compliance), (rhs, &dual, &primal)] {
+        order.variables.scatter(of_variables, &mut sides.variables);
+        order.rows.scatter(of_rows, &mut sides.rows);
+    }
+    system.load(functions, false);
+    let _awake = system.team.wake();
+    assert!(system.factor_and_solve(functions));
+    // Refinement could make up for a factor that is slightly wrong, so the step is taken as it is, with the cap on its
+    // weights.
+    let mut weights = vec![0.0; m];
+    system.order.rows.gather(&system.weights, &mut weights);
+
+    let (mut dx, mut dy, mut slopes) = (vec![0.0; n], vec![0.0; m], vec![0.0; n]);
+    system.order.variables.gather(&system.step.variables, &mut dx);
+    system.order.rows.gather(&system.step.rows, &mut dy);
+    system.order.variables.gather(&system.cost_gradient, &mut slopes);
+    slopes.iter_mut().zip(&problem.c).for_each(|(slope, expected)| *slope -= expected);
+    for (row, col, value) in problem.p.entries() {
+        dual[row] += value * dx[col];
+        dual[col] += if row < col { value * dx[row] } else { diagonal[col] * dx[col] };
+    }
+    for (matrix, first) in [(&problem.a, 0), (&problem.g, functions.equalities)] {
+        matrix.add_product(&dx, &mut primal[first..]);
+        matrix.entries().for_each(|(row, col, value)| dual[col] += value * dy[first + row]);
+    }
+    (0..m).for_each(|i| primal[i] -= dy[i] / weights[i]);
+    let largest = dual.iter().map(|error| error / diagonal[0]).chain(primal).chain(slopes).map(f64::abs);
+    (largest.fold(0.0, crate::kernels::vector::max_or_nan), system.team.threads())
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 60, rng_seed: RngSeed::Fixed(2), failure_persistence: None, ..ProptestConfig::default() })]
+
+    #[test]
+    fn steps_solve_the_system(horizon in prop::sample::select(vec![0, 1, 7, 8, 21, 900]), terms in random_terms()) {
+        let model = random_model(horizon, &terms);
+        let x = wavy(model.description.borrow().variables.len(), 2.3);
+        let mut rig = Rig::new(&model, Isa::best(), 1);
+        rig.at(&x, &x);
+        let blocks = Some(Backend::Multistage);
+        let others = [(Some(Backend::Sparse), 1), (blocks, 3), ((horizon < 100).then_some(Backend::Dense), 2)];
+        let choices = Isa::available().map(|isa| (blocks, 1, Some(isa))).chain(others.map(|(kkt, threads)| (kkt, threads, None)));
+        for (kkt, threads, simd) in choices {
+            let (error, team) = residual(&rig, &Settings { kkt, threads, simd, ..Settings::default() });
+            prop_assert!(error < 1e-9, "{kkt:?} on {team} threads with {simd:?}: {error:e}");
+        }
+    }
+}
