@@ -4,6 +4,7 @@
 //! on. The vectors hold *series*: one variable or row at consecutive stages. So no lane is ever shuffled, no zero is
 //! stored, and the pattern is kept once.
 
+use super::lanes::prefetch;
 use super::{Isa, MAX_LANES, On, Vector, dispatch};
 
 /// The stages in a group. Each entry then fills a cache line, whatever the instruction set.
@@ -11,6 +12,11 @@ pub const GROUP: usize = MAX_LANES;
 
 /// The most vectors that hold one entry of a group.
 pub(super) const MOST_VECTORS: usize = 2;
+
+/// The processor cannot follow hundreds of series at once. Those of more than this many stages leave its cache, and are
+/// fetched the second number of stages ahead.
+const CACHED_STAGES: usize = 500;
+const FETCH_AHEAD: usize = 2 * GROUP;
 
 /// Where a row or a column of the pattern lies in a vector.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -77,8 +83,10 @@ impl Stencil {
 
     /// `out += M·x`, or with `LARGEST` the largest of `out` and the magnitudes of those terms.
     pub fn apply<const LARGEST: bool>(&self, isa: Isa, matrix: &[f64], x: &[f64], out: &mut [f64]) {
-        if !self.lines.is_empty() && self.stages > 0 {
-            dispatch!(isa, apply::<LARGEST>(self, matrix, x, out))
+        match self.stages {
+            _ if self.lines.is_empty() => {}
+            ..=CACHED_STAGES => dispatch!(isa, apply::<LARGEST, false>(self, matrix, x, out)),
+            _ => dispatch!(isa, apply::<LARGEST, true>(self, matrix, x, out)),
         }
     }
 }
@@ -89,7 +97,13 @@ fn accumulate<V: Vector, const LARGEST: bool>(entry: V, factor: V, total: V) -> 
 }
 
 #[inline(always)]
-fn apply<V: Vector, const LARGEST: bool>(_: On<V>, stencil: &Stencil, matrix: &[f64], x: &[f64], out: &mut [f64]) {
+fn apply<V: Vector, const LARGEST: bool, const FETCH: bool>(
+    _: On<V>,
+    stencil: &Stencil,
+    matrix: &[f64],
+    x: &[f64],
+    out: &mut [f64],
+) {
     assert!(x.len() >= stencil.reach[0] && out.len() >= stencil.reach[1]);
     let (vectors, matrix) = (GROUP / V::W, V::view(matrix));
     for first in (0..stencil.stages).step_by(GROUP) {
@@ -103,6 +117,10 @@ fn apply<V: Vector, const LARGEST: bool>(_: On<V>, stencil: &Stencil, matrix: &[
                 let mut sums = [V::zero(); MOST_VECTORS];
                 for _ in 0..line.series {
                     let (entry, from) = ((*tap).entry as usize * vectors, x.as_ptr().add((*tap).from as usize + first));
+                    if FETCH {
+                        prefetch(from.wrapping_add(FETCH_AHEAD));
+                        prefetch(group.as_ptr().wrapping_add(group.len() + entry));
+                    }
                     for k in 0..vectors {
                         let factor = from.cast::<V>().add(k).read_unaligned();
                         sums[k] = accumulate::<V, LARGEST>(*group.get_unchecked(entry + k), factor, sums[k]);
@@ -123,6 +141,9 @@ fn apply<V: Vector, const LARGEST: bool>(_: On<V>, stencil: &Stencil, matrix: &[
                     }
                 }
                 let to = out.as_mut_ptr().add(line.to.at(first));
+                if FETCH {
+                    prefetch(to.wrapping_add(FETCH_AHEAD));
+                }
                 for k in 0..vectors {
                     if let Place::Series(_) = line.to {
                         let to = to.cast::<V>().add(k);

@@ -2,6 +2,9 @@
 
 use super::{Isa, On, Vector, dispatch};
 
+/// A reduction keeps this many partial results, or each step would wait for the one before.
+const CHAINS: usize = 4;
+
 /// Keeps a scalar kernel out of its caller, as the instruction-set boundary does for the others.
 #[inline(never)]
 pub fn outlined<R>(kernel: impl FnOnce() -> R) -> R {
@@ -131,11 +134,19 @@ elementwise!(
 pub fn norm(isa: Isa, values: &[f64]) -> Norm {
     #[inline(always)]
     fn pass<V: Vector>(_: On<V>, values: &[f64]) -> Norm {
-        let mut peak = Peak::new();
-        for &value in V::view(values) {
-            peak.see(value);
+        let (mut peaks, (whole, rest)) = ([Peak::new(); CHAINS], V::view(values).as_chunks::<CHAINS>());
+        for values in whole {
+            for k in 0..CHAINS {
+                peaks[k].see(values[k]);
+            }
         }
-        peak.norm()
+        for &value in rest {
+            peaks[0].see(value);
+        }
+        for k in 1..CHAINS {
+            peaks[0].see(peaks[k].largest + peaks[k].poison);
+        }
+        peaks[0].norm()
     }
     dispatch!(isa, pass(values))
 }

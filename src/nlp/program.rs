@@ -38,6 +38,8 @@ pub struct Program {
     pub variables: Bounds,
     /// The equalities' zeros, and then the inequalities' limits and penalties.
     pub rows: Bounds,
+    /// Whether any of them has ever been given a penalty.
+    pub has_soft_rows: bool,
     /// The user's typical size of a stage's variables and then of the globals; zero where none is given.
     pub scales: Vec<f64>,
 }
@@ -105,6 +107,7 @@ impl Optimality {
     }
 
     /// `condition` is 0 for a violation, 1 for a gradient and 2 for a product.
+    #[inline(always)]
     fn see(&mut self, condition: usize, error: f64, tolerance: f64) {
         let largest = match condition {
             0 => &mut self.primal,
@@ -118,19 +121,24 @@ impl Optimality {
         }
     }
 
+    /// `may_be_soft` spares the look at the penalties.
+    #[inline(always)]
     fn see_limit(
         &mut self,
-        bounds: &Bounds,
+        (bounds, may_be_soft): (&Bounds, bool),
         i: usize,
         [value, multiplier]: [f64; 2],
         [tol_p, tol_d]: [f64; 2],
         allowed: Tolerances,
     ) {
         let (lower, upper) = (bounds.lower[i], bounds.upper[i]);
+        if multiplier == 0.0 && lower <= value && value <= upper {
+            return;
+        }
         let (violation, mut force) = (bounds.violation(i, value), multiplier.abs());
         let inside = if multiplier > 0.0 { upper - value } else { value - lower };
         let mut product = if multiplier == 0.0 { 0.0 } else { force * inside.max(0.0) };
-        if !bounds.is_soft(i) {
+        if !(may_be_soft && bounds.is_soft(i)) {
             self.see(0, violation.abs(), tol_p);
             product = if lower == upper { 0.0 } else { product };
         } else {
@@ -160,6 +168,7 @@ impl Program {
             data: Data { parameters: vec![0.0; parameters], tables: Vec::new() },
             variables: Bounds::free(n),
             rows,
+            has_soft_rows: false,
             scales: vec![0.0; size.variables + size.globals],
         })
     }
@@ -190,17 +199,22 @@ impl Program {
     }
 
     pub fn penalties(&self, rows: &[f64]) -> f64 {
-        (self.functions.equalities..self.functions.constraints).map(|i| self.rows.penalty(i, rows[i])).sum()
+        let soft = if self.has_soft_rows { self.functions.equalities..self.functions.constraints } else { 0..0 };
+        soft.map(|i| self.rows.penalty(i, rows[i])).sum()
+    }
+
+    fn is_hard(&self, row: usize) -> bool {
+        !(self.has_soft_rows && self.rows.is_soft(row))
     }
 
     /// The violations of the hard rows.
     pub fn violations<'a>(&'a self, rows: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
-        (0..self.functions.constraints).filter(|&i| !self.rows.is_soft(i)).map(|i| self.rows.violation(i, rows[i]))
+        (0..self.functions.constraints).filter(|&i| self.is_hard(i)).map(|i| self.rows.violation(i, rows[i]))
     }
 
     pub fn largest_violation(&self, values: &Values) -> f64 {
         let (equalities, inequalities) = values.all[..self.functions.constraints].split_at(self.functions.equalities);
-        let hard = (equalities.len()..).zip(inequalities).filter(|&(i, _)| !self.rows.is_soft(i));
+        let hard = (equalities.len()..).zip(inequalities).filter(|&(i, _)| self.is_hard(i));
         let larger = |most: f64, value: f64| if value.abs() > most { value.abs() } else { most };
         hard.map(|(i, &value)| self.rows.violation(i, value)).fold(equalities.iter().copied().fold(0.0, larger), larger)
     }
@@ -240,7 +254,7 @@ impl Program {
             let of_terms = allowed.eps_rel * largest_term + POINT_ROUNDING * largest_curved_term;
             found.see(1, (value + point.z_box[j]).abs(), epsilon + of_terms);
             found.see_limit(
-                &self.variables,
+                (&self.variables, false),
                 j,
                 [x, point.z_box[j]],
                 [epsilon + POINT_ROUNDING * x.abs(), of_terms],
@@ -249,7 +263,17 @@ impl Program {
         }
         for (i, &multiplier) in point.multipliers.iter().enumerate() {
             let tol_p = epsilon + relaxation + POINT_ROUNDING * largest_in_row(i).max(values.all[i].abs());
-            found.see_limit(&self.rows, i, [values.all[i], multiplier], [tol_p, 0.0], allowed);
+            if i < self.functions.equalities {
+                found.see(0, values.all[i].abs(), tol_p);
+            } else {
+                found.see_limit(
+                    (&self.rows, self.has_soft_rows),
+                    i,
+                    [values.all[i], multiplier],
+                    [tol_p, 0.0],
+                    allowed,
+                );
+            }
         }
         found
     }

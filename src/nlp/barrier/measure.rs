@@ -15,13 +15,13 @@ const CHECK_WITHIN: f64 = 1e-5;
 impl Barrier {
     /// Takes over the derivatives, gives the point its bounds' multipliers, and sets `last` and `floors`.
     pub(super) fn measure(&mut self, program: &Program, point: &mut Iterate, progress: &mut Progress) -> Errors {
-        let (at, goal) = (linearisation!(self, program, &self.residuals), self.goal());
+        let (at, goal) = (linearisation!(self, program, &self.now.residuals), self.goal());
         progress.timed(|| self.newton.linearise(at, &self.multipliers, goal, false));
         let System { team, order, scratch: [pressures, _], .. } = &mut self.newton.system;
         self.variables.signed_multipliers(&self.newton.gradient, &mut pressures.variables);
         order.variables.gather(&pressures.variables, &mut point.z_box);
         let errors = Errors {
-            primal: vector::weighted_norm::<false>(team.isa, &self.residuals, &self.rows.scales).0,
+            primal: vector::weighted_norm::<false>(team.isa, &self.now.residuals, &self.rows.scales).0,
             conditions: self.variables.conditions(&self.newton.gradient),
             mean_row_multiplier: self.rows.sum(&self.multipliers, |y, scale| y / scale)
                 / point.multipliers.len().max(1) as f64,
@@ -33,9 +33,12 @@ impl Barrier {
         self.last = if is_near || self.parameter.mu <= LEAST_MU_SHARE * self.floors[0] {
             self.check_rows(program, point, progress)
         } else {
-            let norms =
-                [program.largest_violation(&self.values), errors.conditions.dual, errors.conditions.largest_product];
-            Optimality::unchecked(program.objective(&self.values), norms, settings, progress.relaxation)
+            let norms = [
+                program.largest_violation(&self.now.values),
+                errors.conditions.dual,
+                errors.conditions.largest_product,
+            ];
+            Optimality::unchecked(program.objective(&self.now.values), norms, settings, progress.relaxation)
         };
         let [primal, dual, product] = self.last.tolerances();
         self.floors = [dual.min(product), primal];
@@ -54,6 +57,6 @@ impl Barrier {
             Slope { value: self.newton.gradient[k], largest_term, largest_curved_term: curved.variables[k] }
         };
         let largest_in_row = |i: usize| linear.rows[order.rows.position[i] as usize];
-        program.optimality(point, &self.values, (slope, largest_in_row), progress.settings, progress.relaxation)
+        program.optimality(point, &self.now.values, (slope, largest_in_row), progress.settings, progress.relaxation)
     }
 }

@@ -68,11 +68,26 @@ macro_rules! linearisation {
 }
 use linearisation;
 
-/// A point along the step.
-struct Trial {
-    w: Buffer,
+/// What is known of a point once the functions are evaluated there.
+#[derive(Clone)]
+struct Evaluation {
     values: Values,
+    /// `r(w)`, and its scaled sum of magnitudes.
     residuals: Buffer,
+    violation: f64,
+    /// With the penalties of the auxiliary variables.
+    cost: f64,
+    /// For a `μ` of one.
+    barrier: f64,
+}
+
+impl Evaluation {
+    /// Completes the functions' values at `w`.
+    fn complete(&mut self, order: &Order, variables: &Variables, rows: &Rows, w: &[f64]) {
+        rows.residuals(order, &self.values.all, w, &mut self.residuals);
+        (self.violation, self.cost) = (rows.violation(&self.residuals), self.values.cost + rows.cost(w));
+        self.barrier = variables.barrier(w);
+    }
 }
 
 /// Its vectors are in the order of the Newton system, except the functions' values.
@@ -81,15 +96,15 @@ pub struct Barrier {
     variables: Variables,
     rows: Rows,
     multipliers: Buffer,
-    /// The functions' values and `r(w)` at the present point.
-    values: Values,
-    residuals: Buffer,
+    now: Evaluation,
     /// The size of a scaled unit of the objective.
     cost_unit: f64,
     parameter: Parameter,
     newton: Newton,
     search: Search,
-    trial: Trial,
+    /// A point along the step.
+    trial_w: Buffer,
+    trial: Evaluation,
     /// The step for `μ = 0`, and whether the present step makes up for its second-order term.
     affine_step: Buffer,
     is_corrected: bool,
@@ -109,20 +124,18 @@ impl Barrier {
             System::new(functions, order, auxiliary, settings, settings.nlp_method != Some(NlpMethod::Lifted))?;
         let (variables, rows) =
             (Variables::new(system.team.isa, system.step.variables.len()), Rows::new(system.team.isa, &system.order));
+        let (values, residuals) = (functions.blank_values(), rows.scales.clone());
+        let now = Evaluation { values, residuals, violation: 0.0, cost: 0.0, barrier: 0.0 };
         Ok(Self {
             may_relax,
             multipliers: rows.scales.clone(),
-            values: functions.blank_values(),
-            residuals: rows.scales.clone(),
             cost_unit: 1.0,
             parameter: Parameter::new(0.0, 0.0),
             newton: Newton::new(system),
             search: Search::new(&variables.at, &rows.scales),
-            trial: Trial {
-                w: variables.units.clone(),
-                values: functions.blank_values(),
-                residuals: rows.scales.clone(),
-            },
+            trial_w: variables.units.clone(),
+            trial: now.clone(),
+            now,
             affine_step: variables.units.clone(),
             is_corrected: false,
             corrected_residuals: rows.scales.clone(),
@@ -197,7 +210,7 @@ impl Barrier {
 
     fn differentiate(&mut self, program: &mut Program, point: &mut Iterate, objective: f64) -> Flow {
         self.publish(point);
-        Ok(program.differentiate(self.team(), &point.x, &self.values, objective, &point.multipliers)?)
+        Ok(program.differentiate(self.team(), &point.x, &self.now.values, objective, &point.multipliers)?)
     }
 
     /// A row's multiplier must not press on a limit that is not there.
@@ -232,7 +245,7 @@ impl Barrier {
             self.parameter.update(errors, least, matches!(last, Outcome::OnTrust(_)));
         }
         let (at, parameter, accuracy) =
-            (linearisation!(self, program, &self.residuals), self.parameter, self.accuracy());
+            (linearisation!(self, program, &self.now.residuals), self.parameter, self.accuracy());
         for attempt in 0.. {
             let probes = parameter.is_free && !keeps_mu;
             self.is_corrected = false;

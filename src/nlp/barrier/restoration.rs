@@ -3,7 +3,7 @@
 
 use super::newton::Goal;
 use super::variables::Target;
-use super::{Barrier, Flow, SHARE_TO_BOUNDARY, linearisation};
+use super::{Barrier, Evaluation, Flow, SHARE_TO_BOUNDARY, linearisation};
 use crate::kernels::vector;
 use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::{End, Progress};
@@ -37,27 +37,27 @@ impl Barrier {
 
     /// Returns at a point that the filter admits and that has less violation.
     pub(super) fn restore(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
-        let (from, pairs) = (self.merit(), self.variables.finite_bounds.max(1) as f64);
+        let (from, pairs) = (self.merit(&self.now), self.variables.finite_bounds.max(1) as f64);
         self.search.filter.add(from);
         self.newton.forget_shift();
         self.is_corrected = false;
-        let (mut mu, mut damping) = (GAP_SHARE * self.squares(&self.residuals) / pairs, FIRST_DAMPING);
+        let (mut mu, mut damping) = (GAP_SHARE * self.squares(&self.now.residuals) / pairs, FIRST_DAMPING);
         self.variables.set_multipliers(|_, distance, _| mu / distance);
         loop {
-            let squares = self.squares(&self.residuals);
+            let squares = self.squares(&self.now.residuals);
             mu = mu.min(GAP_SHARE * squares / pairs).max(f64::MIN_POSITIVE.sqrt());
             let goal = Goal::Violation { damping: damping * (2.0 * squares).sqrt().min(1.0) };
             let (length, promised) = self.restoration_step(program, point, mu, goal, progress)?;
             progress.iterations += 1;
             let mut found = self.last;
             (found.objective, found.primal) =
-                (program.objective(&self.values), program.largest_violation(&self.values));
+                (program.objective(&self.now.values), program.largest_violation(&self.now.values));
             progress.note_iteration(
                 &found,
                 format_args!("{mu:8.1e} {:8.1e} {length:7.1e} restoring", self.newton.shift + damping),
             );
 
-            let merit = self.merit();
+            let merit = self.merit(&self.now);
             if merit.violation <= REQUIRED_REDUCTION * from.violation && self.search.filter.admits(merit) {
                 break;
             }
@@ -101,7 +101,8 @@ impl Barrier {
         goal: Goal,
         progress: &mut Progress,
     ) -> Flow<(f64, f64)> {
-        for ((multiplier, residual), scale) in self.multipliers.iter_mut().zip(&*self.residuals).zip(&*self.rows.scales)
+        for ((multiplier, residual), scale) in
+            self.multipliers.iter_mut().zip(&*self.now.residuals).zip(&*self.rows.scales)
         {
             *multiplier = scale * scale * residual;
         }
@@ -118,17 +119,12 @@ impl Barrier {
         }
         let (isa, step) = (self.team().isa, &self.newton.step()[..self.variables.len()]);
         let slope = vector::dot(isa, &self.newton.system.rhs.variables, step);
-        let value = |own: &Self, residuals: &[f64], length: f64| {
-            own.squares(residuals) + mu * own.variables.barrier(own.newton.step(), length)
-        };
-        let (now, longest) = (
-            value(self, &self.residuals, 0.0),
-            self.variables.lengths(step, Target::central(mu), SHARE_TO_BOUNDARY).primal,
-        );
+        let value = |own: &Self, of: &Evaluation| own.squares(&of.residuals) + mu * of.barrier;
+        let (now, longest) = (value(self, &self.now), self.variables.primal_length(step, SHARE_TO_BOUNDARY));
         for share in (0..MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {
             let length = share * longest;
             if self.try_step(program, point, length)
-                && value(self, &self.trial.residuals, length) <= now + ARMIJO * length * slope + ROUNDING * now.abs()
+                && value(self, &self.trial) <= now + ARMIJO * length * slope + ROUNDING * now.abs()
             {
                 self.take(mu, length, SHARE_TO_BOUNDARY);
                 return Ok((share, -slope));

@@ -2,7 +2,7 @@
 //! 2.4 and 3.2).
 
 use super::variables::{Position, Target};
-use super::{Barrier, Flow, linearisation};
+use super::{Barrier, Evaluation, Flow, linearisation};
 use crate::kernels::{Buffer, vector};
 use crate::nlp::filter::{Filter, Merit};
 use crate::nlp::functions::Failure;
@@ -119,27 +119,18 @@ impl Barrier {
         }
     }
 
-    pub(super) fn merit(&self) -> Merit {
-        self.merit_of(self.values.cost + self.rows.cost(&self.variables.at.value), &self.residuals, 0.0)
-    }
-
-    fn trial_merit(&self, length: f64) -> Merit {
-        self.merit_of(self.trial.values.cost + self.rows.cost(&self.trial.w), &self.trial.residuals, length)
-    }
-
-    fn merit_of(&self, cost: f64, residuals: &[f64], length: f64) -> Merit {
-        let barrier = self.parameter.mu * self.variables.barrier(self.newton.step(), length);
-        Merit { violation: self.rows.violation(residuals), objective: (cost + barrier) / self.cost_unit }
+    pub(super) fn merit(&self, of: &Evaluation) -> Merit {
+        Merit { violation: of.violation, objective: (of.cost + self.parameter.mu * of.barrier) / self.cost_unit }
     }
 
     /// Evaluates the point `length` along the step, which it leaves in `point.x`; false if a function fails there.
     pub(super) fn try_step(&mut self, program: &mut Program, point: &mut Iterate, length: f64) -> bool {
         let (trial, system) = (&mut self.trial, &self.newton.system);
-        self.variables.moved(self.newton.step(), length, &mut trial.w);
-        system.order.variables.gather(&trial.w, &mut point.x);
+        self.variables.moved(self.newton.step(), length, &mut self.trial_w);
+        system.order.variables.gather(&self.trial_w, &mut point.x);
         let outcome = program.values(&system.team, &point.x, &mut trial.values);
         self.search.failure = outcome.err().or(self.search.failure);
-        self.rows.residuals(&system.order, &trial.values.all, &trial.w, &mut trial.residuals);
+        trial.complete(&system.order, &self.variables, &self.rows, &self.trial_w);
         outcome.is_ok()
     }
 
@@ -148,12 +139,11 @@ impl Barrier {
         let target = Target { mu, affine: self.is_corrected.then_some(&self.affine_step) };
         let dual = self.variables.lengths(self.newton.step(), target, share).dual;
         self.variables.advance(self.newton.step(), target, StepLengths { primal: length, dual });
-        std::mem::swap(&mut self.values, &mut self.trial.values);
-        std::mem::swap(&mut self.residuals, &mut self.trial.residuals);
+        std::mem::swap(&mut self.now, &mut self.trial);
     }
 
     fn longest_step(&self) -> f64 {
-        self.variables.lengths(self.newton.step(), Target::central(self.parameter.mu), self.share_to_boundary()).primal
+        self.variables.primal_length(self.newton.step(), self.share_to_boundary())
     }
 
     /// Also returns the step's relative size.
@@ -163,11 +153,11 @@ impl Barrier {
         let (of_cost, of_penalties) =
             (vector::dot(self.team().isa, &self.newton.system.cost_gradient, step), self.rows.cost_slope(w, step));
         let slope = (of_cost + of_penalties + self.parameter.mu * of_barrier) / self.cost_unit;
-        (Reference { merit: self.merit(), slope, longest: self.longest_step() }, size)
+        (Reference { merit: self.merit(&self.now), slope, longest: self.longest_step() }, size)
     }
 
-    fn accepts(&mut self, from: Reference, judged_length: f64, length: f64) -> bool {
-        let trial = self.trial_merit(length);
+    fn accepts(&mut self, from: Reference, judged_length: f64) -> bool {
+        let trial = self.merit(&self.trial);
         self.search.filter.accepts(from.merit, from.slope, judged_length, trial)
     }
 
@@ -183,7 +173,7 @@ impl Barrier {
         if size <= TINY_STEP
             && self.is_nearly_feasible(progress)
             && self.try_step(program, point, now.longest)
-            && self.trial_merit(now.longest).objective.is_finite()
+            && self.merit(&self.trial).objective.is_finite()
         {
             return Ok(Outcome::OnTrust(now.longest));
         }
@@ -196,7 +186,7 @@ impl Barrier {
             return self.watch(program, point, (from, steps), now.longest);
         }
         if self.is_corrected {
-            if self.try_step(program, point, now.longest) && self.accepts(now, now.longest, now.longest) {
+            if self.try_step(program, point, now.longest) && self.accepts(now, now.longest) {
                 self.note_step(false, false);
                 return Ok(Outcome::Accepted(now.longest));
             }
@@ -208,7 +198,7 @@ impl Barrier {
             (now.longest, self.search.filter.shortest(now.merit, now.slope), false);
         loop {
             if self.try_step(program, point, length) {
-                let trial = self.trial_merit(length);
+                let trial = self.merit(&self.trial);
                 if self.search.filter.accepts(now.merit, now.slope, length, trial) {
                     self.note_step(length < now.longest, by_filter);
                     return Ok(Outcome::Accepted(length));
@@ -246,8 +236,8 @@ impl Barrier {
         (from, steps): (Reference, usize),
         length: f64,
     ) -> Flow<Outcome> {
-        let is_finite = self.try_step(program, point, length) && self.search.filter.bounds(self.trial_merit(length));
-        let has_succeeded = is_finite && self.accepts(from, from.longest, length);
+        let is_finite = self.try_step(program, point, length) && self.search.filter.bounds(self.merit(&self.trial));
+        let has_succeeded = is_finite && self.accepts(from, from.longest);
         self.search.watchdog = (is_finite && !has_succeeded && steps < WATCHDOG_STEPS).then_some((from, steps + 1));
         self.search.shortened_steps = 0;
         if has_succeeded || self.search.is_watching() {
@@ -264,14 +254,14 @@ impl Barrier {
         self.multipliers.copy_from_slice(&self.search.saved_multipliers);
         self.publish(point);
         let system = &self.newton.system;
-        program.values(&system.team, &point.x, &mut self.values)?;
-        self.rows.residuals(&system.order, &self.values.all, &self.variables.at.value, &mut self.residuals);
+        program.values(&system.team, &point.x, &mut self.now.values)?;
+        self.now.complete(&system.order, &self.variables, &self.rows, &self.variables.at.value);
         Ok(Outcome::WentBack)
     }
 
     /// Solves again with the same factor, for the point's residuals or the corrected ones.
     fn solve_for(&mut self, program: &Program, corrected: bool, progress: &mut Progress) -> bool {
-        let residuals = if corrected { &self.corrected_residuals } else { &self.residuals };
+        let residuals = if corrected { &self.corrected_residuals } else { &self.now.residuals };
         let (at, accuracy) = (linearisation!(self, program, residuals), self.accuracy());
         self.newton.solve(at, Target::central(self.parameter.mu), progress);
         self.newton.finish(at, accuracy, progress)
@@ -288,7 +278,7 @@ impl Barrier {
         progress: &mut Progress,
     ) -> Option<f64> {
         let (mut length, isa) = (now.longest, self.team().isa);
-        self.corrected_residuals.copy_from_slice(&self.residuals);
+        self.corrected_residuals.copy_from_slice(&self.now.residuals);
         // The affine step has served its purpose, so its place keeps the plain step.
         self.affine_step.copy_from_slice(self.newton.step());
         self.plain_multiplier_step.copy_from_slice(&self.newton.system.step.rows);
@@ -299,10 +289,10 @@ impl Barrier {
             if !(is_usable && self.try_step(program, point, length)) {
                 break;
             }
-            if self.accepts(now, now.longest, length) {
+            if self.accepts(now, now.longest) {
                 return Some(length);
             }
-            let before = std::mem::replace(&mut violation, self.rows.violation(&self.trial.residuals));
+            let before = std::mem::replace(&mut violation, self.trial.violation);
             if violation > CORRECTION_GAIN * before {
                 break;
             }

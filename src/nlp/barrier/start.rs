@@ -33,10 +33,10 @@ impl Barrier {
         let (push, settings) = (if is_warm { WARM_PUSH } else { COLD_PUSH }, progress.settings);
         self.newton.start();
         self.variables.clear();
-        [&mut self.multipliers, &mut self.residuals, &mut self.trial.residuals]
+        [&mut self.multipliers, &mut self.now.residuals, &mut self.trial.residuals]
             .into_iter()
             .for_each(|vector| vector.fill(0.0));
-        let (order, units) = (&self.newton.system.order, &mut self.trial.w[..point.x.len()]);
+        let (order, units) = (&self.newton.system.order, &mut self.trial_w[..point.x.len()]);
         program.choose_units(&point.x, units);
         self.variables.extend(order.variables.len());
         let mut unused = program.functions.unused_variables().peekable();
@@ -48,15 +48,21 @@ impl Barrier {
         }
         drop(unused);
         order.rows.scatter(&point.multipliers, &mut self.multipliers);
-        program.values(&self.newton.system.team, &point.x, &mut self.values)?;
+        program.values(&self.newton.system.team, &point.x, &mut self.now.values)?;
         self.drop_stray_multipliers(program);
         self.differentiate(program, point, 1.0)?;
         self.choose_scales(program);
         progress.relaxation = settings.relaxation.filter(|_| self.may_relax).unwrap_or(0.0);
         let widening = Widening { of_equalities: progress.relaxation, of_inequalities: LEEWAY * settings.eps_abs };
         let order = &self.newton.system.order;
-        self.rows.start(&mut self.variables, (program, order), [&self.values.all, &point.multipliers], push, widening);
-        self.rows.residuals(order, &self.values.all, &self.variables.at.value, &mut self.residuals);
+        self.rows.start(
+            &mut self.variables,
+            (program, order),
+            [&self.now.values.all, &point.multipliers],
+            push,
+            widening,
+        );
+        self.now.complete(order, &self.variables, &self.rows, &self.variables.at.value);
 
         let cost_unit = self.cost_unit;
         self.parameter = Parameter::new(cost_unit * if is_warm { WARM_MU } else { COLD_MU }, cost_unit * COLD_MU);
@@ -66,7 +72,7 @@ impl Barrier {
             self.variables.set_multipliers(|_, _, unit| cost_unit / unit);
             self.estimate_multipliers(program, point, progress)?;
         }
-        self.search.start(self.rows.violation(&self.residuals));
+        self.search.start(self.now.violation);
         Ok(())
     }
 
@@ -75,7 +81,7 @@ impl Barrier {
         if point.multipliers.is_empty() {
             return Ok(());
         }
-        let (at, goal) = (linearisation!(self, program, &self.residuals), self.goal());
+        let (at, goal) = (linearisation!(self, program, &self.now.residuals), self.goal());
         self.newton.linearise(at, &self.multipliers, goal, true);
         let is_modest = |(y, scale): (&f64, &f64)| y.abs() <= LARGEST_FIRST_MULTIPLIER * self.cost_unit * scale;
         let is_found = self.newton.least_squares_multipliers(at, progress)
@@ -95,7 +101,7 @@ impl Barrier {
         let System { team, order, products, cost_gradient, scratch: [plain, in_units], .. } = &mut self.newton.system;
         let scale = |plain: f64, in_units: f64| (plain.clamp(1.0, LARGEST_GRADIENT) / in_units).clamp(LEAST_SCALE, 1.0);
         [&mut plain.variables, &mut in_units.variables].into_iter().for_each(|units| units.fill(1.0));
-        order.variables.scatter(&self.trial.w, &mut in_units.variables);
+        order.variables.scatter(&self.trial_w, &mut in_units.variables);
         for sides in [&mut *plain, in_units] {
             products.largest_terms(&program.functions, Product::Jacobian, &sides.variables, &mut sides.rows);
         }

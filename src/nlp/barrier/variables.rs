@@ -14,8 +14,8 @@ use crate::qp::{Pair, StepLengths};
 const CENTRALITY: f64 = 1e10;
 /// A variable with one bound costs this times `μ` for each unit, or the barrier would push it to infinity (κ_d).
 const DAMPING: f64 = 1e-5;
-/// The distances of this many chunks are multiplied before a logarithm is taken.
-const CHUNKS_PER_LOGARITHM: usize = 4;
+/// The distances of this many chunks' sides, or one more, are multiplied before a logarithm is taken.
+const FACTORS_PER_LOGARITHM: usize = 7;
 
 /// What a step changes.
 #[derive(Clone)]
@@ -42,6 +42,14 @@ pub struct Variables {
     /// The size of a scaled unit of each; zero for one that is fixed.
     pub units: Buffer,
     pub finite_bounds: usize,
+    chunks: Vec<Chunk>,
+}
+
+/// What any variable of a chunk has. A variable's series is mostly bounded alike, so a pass skips long runs.
+#[derive(Clone, Copy, Default)]
+struct Chunk {
+    has_bound: [bool; 2],
+    has_one_bound: bool,
 }
 
 /// The products `s·z` that a step aims at.
@@ -74,7 +82,15 @@ impl Variables {
     pub fn new(isa: Isa, capacity: usize) -> Self {
         let zeros = || Buffer::zeros(capacity);
         let at = Position { value: zeros(), multipliers: [zeros(), zeros()] };
-        Self { isa, len: 0, at, bounds: [zeros(), zeros()], units: zeros(), finite_bounds: 0 }
+        Self {
+            isa,
+            len: 0,
+            at,
+            bounds: [zeros(), zeros()],
+            units: zeros(),
+            finite_bounds: 0,
+            chunks: vec![Chunk::default(); capacity / isa.width()],
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -85,6 +101,7 @@ impl Variables {
         (self.len, self.finite_bounds) = (0, 0);
         let (Position { value, multipliers: [of_lower, of_upper] }, [lower, upper]) = (&mut self.at, &mut self.bounds);
         [value, of_lower, of_upper, &mut self.units].into_iter().for_each(|vector| vector.fill(0.0));
+        self.chunks.fill(Chunk::default());
         lower.fill(f64::NEG_INFINITY);
         upper.fill(f64::INFINITY);
     }
@@ -114,6 +131,9 @@ impl Variables {
             (self.bounds[0][k], self.bounds[1][k], self.units[k]) = (lower, upper, unit);
             (self.at.multipliers[0][k], self.at.multipliers[1][k]) = ((-multiplier).max(0.0), multiplier.max(0.0));
             self.finite_bounds += usize::from(lower.is_finite()) + usize::from(upper.is_finite());
+            let chunk = &mut self.chunks[k >> self.isa.width().ilog2()];
+            chunk.has_bound = [chunk.has_bound[0] | lower.is_finite(), chunk.has_bound[1] | upper.is_finite()];
+            chunk.has_one_bound |= lower.is_finite() != upper.is_finite();
         }
         value
     }
@@ -152,9 +172,15 @@ impl Variables {
         dispatch!(self.isa, add_barrier_gradient(self, gradient, target, out))
     }
 
-    /// The longest lengths, up to one, that go at most `share` of the way to a bound or to a zero multiplier.
+    /// The longest length, up to one, that goes at most `share` of the way to a bound.
+    pub fn primal_length(&self, step: &[f64], share: f64) -> f64 {
+        StepLengths::to_boundary(dispatch!(self.isa, largest_falls::<false>(self, step, Target::central(0.0))), share)
+            .primal
+    }
+
+    /// That, and the same for the way to a zero multiplier.
     pub fn lengths(&self, step: &[f64], target: Target, share: f64) -> StepLengths {
-        StepLengths::to_boundary(dispatch!(self.isa, largest_falls(self, step, target)), share)
+        StepLengths::to_boundary(dispatch!(self.isa, largest_falls::<true>(self, step, target)), share)
     }
 
     /// The mean product `s·z` after an affine step of these lengths.
@@ -162,9 +188,9 @@ impl Variables {
         dispatch!(self.isa, products_after(self, step, lengths)) / self.finite_bounds.max(1) as f64
     }
 
-    /// The barrier for a `μ` of one, `length` along a step.
-    pub fn barrier(&self, step: &[f64], length: f64) -> f64 {
-        dispatch!(self.isa, barrier(self, step, length))
+    /// The barrier for a `μ` of one, at these values.
+    pub fn barrier(&self, values: &[f64]) -> f64 {
+        dispatch!(self.isa, barrier(self, values))
     }
 
     /// Its slope along a step, and the step's largest entry relative to its variable.
@@ -182,26 +208,40 @@ impl Variables {
     }
 
     #[inline(always)]
-    fn chunks<V: Vector>(&self) -> std::ops::Range<usize> {
-        0..self.len / V::W
+    fn chunks<V: Vector>(&self) -> std::iter::Enumerate<std::slice::Iter<'_, Chunk>> {
+        self.chunks[..self.len / V::W].iter().enumerate()
     }
 
+    /// The lower bounds of a chunk for a `k` of zero, and the upper for one.
     #[inline(always)]
-    fn sides<V: Vector>(&self, i: usize) -> [Side<V>; 2] {
-        let value = V::view(&self.at.value)[i];
-        let [of_lower, of_upper] = &self.at.multipliers;
-        [
-            Side::new(1.0, value - V::view(&self.bounds[0])[i], V::view(of_lower)[i]),
-            Side::new(-1.0, V::view(&self.bounds[1])[i] - value, V::view(of_upper)[i]),
-        ]
+    fn side<V: Vector>(&self, i: usize, k: usize) -> Side<V> {
+        let (value, bound) = (V::view(&self.at.value)[i], V::view(&self.bounds[k])[i]);
+        let (sign, distance) = if k == 0 { (1.0, value - bound) } else { (-1.0, bound - value) };
+        Side::new(sign, distance, V::view(&self.at.multipliers[k])[i])
     }
 
     /// The slope of the damping term for a `μ` of one.
     #[inline(always)]
-    fn damping<V: Vector>(&self, i: usize, [lower, upper]: [Side<V>; 2]) -> V {
+    fn damping<V: Vector>(&self, i: usize, chunk: &Chunk) -> V {
+        if !chunk.has_one_bound {
+            return V::zero();
+        }
         let slope = V::splat(DAMPING) / V::view(&self.units)[i];
-        lower.if_present(slope, V::zero()) - upper.if_present(slope, V::zero())
+        self.side::<V>(i, 0).if_present(slope, V::zero()) - self.side::<V>(i, 1).if_present(slope, V::zero())
     }
+}
+
+/// Repeats the body for each side on which a chunk has a bound.
+macro_rules! for_side {
+    ($k:ident in $chunk:ident, $body:block) => {
+        for_side!(@each $k, $chunk, $body, 0 1)
+    };
+    (@each $k:ident, $chunk:ident, $body:block, $($side:literal)*) => {
+        $(if $chunk.has_bound[$side] {
+            let $k: usize = $side;
+            $body
+        })*
+    };
 }
 
 /// The lower or the upper bounds of one chunk.
@@ -246,14 +286,15 @@ elementwise!(signed_multipliers(out, of_lower, of_upper, gradient, unit;) = V::z
 fn conditions<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64]) -> Conditions {
     let (mut dual, mut in_units, mut products, mut multipliers) = (Peak::new(), Peak::new(), V::zero(), V::zero());
     let (mut least, mut largest) = (V::splat(f64::INFINITY), V::zero());
-    for i in own.chunks::<V>() {
+    for (i, chunk) in own.chunks::<V>() {
         let (unit, mut residual) = (V::view(&own.units)[i], V::view(gradient)[i]);
-        for side in own.sides::<V>(i) {
+        for_side!(k in chunk, {
+            let side = own.side::<V>(i, k);
             let product = side.if_present(side.distance * side.multiplier, V::zero());
             (least, largest) = (side.if_present(least.min(product), least), largest.max(product));
             (products, multipliers) = (products + product, side.multiplier.mul_add(unit, multipliers));
             residual = side.sign.neg_mul_add(side.multiplier, residual);
-        }
+        });
         dual.see(V::zero().if_less(unit, residual, V::zero()));
         in_units.see(residual * unit);
     }
@@ -270,38 +311,45 @@ fn conditions<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64]) -> Conditi
 
 #[inline(always)]
 fn curvature<V: Vector>(_: On<V>, own: &Variables, shift: f64, out: &mut [f64]) {
-    for i in own.chunks::<V>() {
-        let ([lower, upper], unit) = (own.sides::<V>(i), V::view(&own.units)[i]);
-        let sum = lower
-            .multiplier
-            .mul_add(lower.inverse, upper.multiplier.mul_add(upper.inverse, V::splat(shift) / (unit * unit)));
+    for (i, chunk) in own.chunks::<V>() {
+        let unit = V::view(&own.units)[i];
+        let mut sum = if shift > 0.0 { V::splat(shift) / (unit * unit) } else { V::zero() };
+        for_side!(k in chunk, {
+            let side = own.side::<V>(i, k);
+            sum = sum + side.multiplier / side.distance;
+        });
         V::view_mut(out)[i] = V::zero().if_less(unit, sum, V::splat(f64::INFINITY));
     }
 }
 
 #[inline(always)]
 fn add_barrier_gradient<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64], target: Target, out: &mut [f64]) {
-    for i in own.chunks::<V>() {
-        let sides = own.sides::<V>(i);
-        let mut sum = own.damping(i, sides).mul_add(V::splat(target.mu), V::view(gradient)[i]);
-        for side in sides {
-            sum = (side.sign * side.inverse).neg_mul_add(side.target(target, i), sum);
+    for (i, chunk) in own.chunks::<V>() {
+        let mut sum = V::view(gradient)[i];
+        if target.mu > 0.0 {
+            sum = own.damping::<V>(i, chunk).mul_add(V::splat(target.mu), sum);
+            for_side!(k in chunk, {
+                let side = own.side::<V>(i, k);
+                sum = (side.sign * side.inverse).neg_mul_add(side.target(target, i), sum);
+            });
         }
         V::view_mut(out)[i] = V::zero().if_less(V::view(&own.units)[i], sum, V::zero());
     }
 }
 
-/// The largest shares of a distance, and of a multiplier, that the whole step takes away.
+/// The largest shares of a distance, and with `DUAL` of a multiplier, that the whole step takes away.
 #[inline(always)]
-fn largest_falls<V: Vector>(_: On<V>, own: &Variables, step: &[f64], target: Target) -> [f64; 2] {
+fn largest_falls<V: Vector, const DUAL: bool>(_: On<V>, own: &Variables, step: &[f64], target: Target) -> [f64; 2] {
     let (mut primal, mut dual) = (V::zero(), V::zero());
-    for i in own.chunks::<V>() {
-        let step = V::view(step)[i];
-        for side in own.sides::<V>(i) {
-            let Pair { z, ds, dz, .. } = side.pair(step, side.target(target, i));
+    for (i, chunk) in own.chunks::<V>() {
+        for_side!(k in chunk, {
+            let side = own.side::<V>(i, k);
+            let Pair { z, ds, dz, .. } = side.pair(V::view(step)[i], side.target(target, i));
             primal = primal.max(-ds * side.inverse);
-            dual = side.if_present(dual.max(-dz / z), dual);
-        }
+            if DUAL {
+                dual = dual.max(side.if_present(-dz / z, V::zero()));
+            }
+        });
     }
     [primal.largest(), dual.largest()]
 }
@@ -309,40 +357,46 @@ fn largest_falls<V: Vector>(_: On<V>, own: &Variables, step: &[f64], target: Tar
 #[inline(always)]
 fn products_after<V: Vector>(_: On<V>, own: &Variables, step: &[f64], lengths: StepLengths) -> f64 {
     let mut sum = V::zero();
-    for i in own.chunks::<V>() {
-        let step = V::view(step)[i];
-        for side in own.sides::<V>(i) {
-            let (distance, multiplier) = side.pair(step, V::zero()).after(lengths);
-            sum = side.if_present(distance.mul_add(multiplier, sum), sum);
-        }
+    for (i, chunk) in own.chunks::<V>() {
+        for_side!(k in chunk, {
+            let side = own.side::<V>(i, k);
+            let (distance, multiplier) = side.pair(V::view(step)[i], V::zero()).after(lengths);
+            sum = sum + side.if_present(distance * multiplier, V::zero());
+        });
     }
     sum.sum()
 }
 
 #[inline(always)]
-fn barrier<V: Vector>(_: On<V>, own: &Variables, step: &[f64], length: f64) -> f64 {
-    let (mut sum, mut product, chunks) = (V::zero(), V::splat(1.0), own.chunks::<V>());
-    for i in chunks.clone() {
-        // The distances are those of the value as it would be rounded.
-        let (sides, value) = (own.sides::<V>(i), V::view(step)[i].mul_add(V::splat(length), V::view(&own.at.value)[i]));
-        for (side, bounds) in sides.into_iter().zip(&own.bounds) {
-            product = side.if_present(product * (side.sign * (value - V::view(bounds)[i])).max(V::zero()), product);
+fn barrier<V: Vector>(_: On<V>, own: &Variables, values: &[f64]) -> f64 {
+    let (mut sum, mut product, mut factors) = (V::zero(), V::splat(1.0), 0);
+    for (i, chunk) in own.chunks::<V>() {
+        let value = V::view(values)[i];
+        for_side!(k in chunk, {
+            let side = own.side::<V>(i, k);
+            let distance = (side.sign * (value - V::view(&own.bounds[k])[i])).max(V::zero());
+            (product, factors) = (product * side.if_present(distance, V::splat(1.0)), factors + 1);
+        });
+        if chunk.has_one_bound {
+            sum = own.damping::<V>(i, chunk).mul_add(value, sum);
         }
-        let damping = own.damping(i, sides);
-        sum = damping.mul_add(value, sum);
-        if (i + 1) % CHUNKS_PER_LOGARITHM == 0 || i + 1 == chunks.end {
-            (sum, product) = (sum - elementary::ln(product), V::splat(1.0));
+        if factors >= FACTORS_PER_LOGARITHM {
+            (sum, product, factors) = (sum - elementary::ln(product), V::splat(1.0), 0);
         }
     }
-    sum.sum()
+    (sum - elementary::ln(product)).sum()
 }
 
 #[inline(always)]
 fn barrier_slope<V: Vector>(_: On<V>, own: &Variables, step: &[f64]) -> (f64, f64) {
     let (mut slope, mut largest) = (V::zero(), V::zero());
-    for i in own.chunks::<V>() {
-        let (sides @ [lower, upper], step) = (own.sides::<V>(i), V::view(step)[i]);
-        slope = (own.damping(i, sides) + upper.inverse - lower.inverse).mul_add(step, slope);
+    for (i, chunk) in own.chunks::<V>() {
+        let (mut gradient, step) = (own.damping::<V>(i, chunk), V::view(step)[i]);
+        for_side!(k in chunk, {
+            let side = own.side::<V>(i, k);
+            gradient = side.sign.neg_mul_add(side.inverse, gradient);
+        });
+        slope = gradient.mul_add(step, slope);
         let size = V::view(&own.at.value)[i].abs() + V::view(&own.units)[i];
         largest = largest.max(step.abs() / size.max(V::splat(f64::MIN_POSITIVE)));
     }
@@ -351,15 +405,16 @@ fn barrier_slope<V: Vector>(_: On<V>, own: &Variables, step: &[f64]) -> (f64, f6
 
 #[inline(always)]
 fn advance<V: Vector>(_: On<V>, own: &mut Variables, step: &[f64], target: Target, lengths: StepLengths) {
-    for i in own.chunks::<V>() {
-        let (sides, step) = (own.sides::<V>(i), V::view(step)[i]);
+    for i in 0..own.len / V::W {
+        let (chunk, step) = (own.chunks[i], V::view(step)[i]);
         let value = step.mul_add(V::splat(lengths.primal), V::view(&own.at.value)[i]);
-        for (k, side) in sides.into_iter().enumerate() {
+        for_side!(k in chunk, {
+            let side = own.side::<V>(i, k);
             let (_, moved) = side.pair(step, side.target(target, i)).after(lengths);
             let central = V::splat(target.mu) / (value - V::view(&own.bounds[k])[i]).abs();
             let kept = moved.max(central * V::splat(1.0 / CENTRALITY)).min(central * V::splat(CENTRALITY));
             V::view_mut(&mut own.at.multipliers[k])[i] = kept;
-        }
+        });
         V::view_mut(&mut own.at.value)[i] = value;
     }
 }

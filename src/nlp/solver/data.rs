@@ -166,6 +166,7 @@ impl NlpSolver {
         let runs = self.rows(term, at, &[Kind::Inequality])?;
         check_penalties("l1", l1, runs.each)?;
         check_penalties("l2", l2, runs.each)?;
+        self.program.has_soft_rows = true;
         self.program.rows.l1.iter_mut().for_each(|side| runs.fill(side, l1.unwrap_or_default()));
         self.program.rows.l2.iter_mut().for_each(|side| runs.fill(side, l2.unwrap_or_default()));
         self.holds_solution = false;

@@ -14,7 +14,8 @@ fn residual(rig: &Rig, settings: &Settings) -> (f64, usize) {
     let (n, m) = (functions.map.len(), functions.constraints);
     let mut system = System::new(functions, Order::new(functions), 0, settings, true).unwrap();
     let diagonal = vec![1.0 + problem.p.values.iter().map(|value| value.abs()).sum::<f64>(); n];
-    let compliance: Vec<f64> = wavy(m, 0.4).iter().map(|wave| (2.0 + wave) / diagonal[0]).collect();
+    let steepest = problem.a.values.iter().chain(&problem.g.values).fold(1.0, |most, slope| (slope * slope).max(most));
+    let compliance: Vec<f64> = wavy(m, 0.4).iter().map(|wave| (2.0 + wave) * steepest / diagonal[0]).collect();
     let (mut dual, mut primal) = (wavy(n, 0.3), wavy(m, 1.3));
     let System { order, diagonal: own, rhs, .. } = &mut system;
     for (sides, of_variables, of_rows) in [(own, &diagonal, &compliance), (rhs, &dual, &primal)] {
