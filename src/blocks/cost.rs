@@ -22,3 +22,8 @@ pub fn cycles(own: usize, boundary: usize, width: usize) -> f64 {
     PER_BLOCK
         + w * (depth / 2.0 + PER_FACTOR_CHUNK * factor_tiles + PER_UPDATE_CHUNK * update_tiles + PER_PIVOT * strips)
 }
+
+/// A lower bound on what a column with this many entries under its diagonal adds to that, in whichever block.
+pub fn least_cycles(below: usize, width: usize) -> f64 {
+    (below as f64).powi(2) / (4 * width) as f64
+}

@@ -1,7 +1,7 @@
 //! Finds the stages: tries a few orders, merges columns into blocks where that is cheaper, and keeps the best.
 
 use super::NONE;
-use super::cost::cycles;
+use super::cost::{cycles, least_cycles};
 use super::etree::Etree;
 use super::graph::Graph;
 use super::order;
@@ -32,18 +32,31 @@ pub struct Detected {
 
 /// The blocks are for `width` lanes, or for `narrower` if the wider chunks would be too much padding.
 pub fn detect(graph: &Graph, width: usize, narrower: Option<usize>) -> Detected {
-    let mut best: Option<(Detected, Etree)> = None;
-    for hub in [order::hubs(graph), Some(vec![false; graph.variables()])].into_iter().flatten() {
-        for candidate in [order::backwards, order::natural, order::by_distance] {
-            let etree = Etree::new(graph, &candidate(graph, &hub));
-            let found = merge_columns(&etree, width);
-            if best.as_ref().is_none_or(|(best, _)| found.cycles < (1.0 - WORTH_SWITCHING) * best.cycles) {
-                best = Some((found, etree));
-            }
+    let plain = best_order(graph, &vec![false; graph.variables()], width, f64::INFINITY);
+    let with_hubs = order::hubs(graph).map(|hub| best_order(graph, &hub, width, plain.0.cycles));
+    let (wide, etree) = better(with_hubs, plain);
+    narrower.map(|width| merge_columns(&etree, width)).filter(|narrow| beats(graph, narrow, &wide)).unwrap_or(wide)
+}
+
+type Candidate = (Detected, Etree);
+
+fn better(earlier: Option<Candidate>, later: Candidate) -> Candidate {
+    earlier.filter(|earlier| later.0.cycles >= (1.0 - WORTH_SWITCHING) * earlier.0.cycles).unwrap_or(later)
+}
+
+/// The hubs' own columns are the same in every order, so the search ends if they alone take more than `to_beat` cycles.
+fn best_order(graph: &Graph, hub: &[bool], width: usize, to_beat: f64) -> Candidate {
+    let mut best = None;
+    for candidate in [order::backwards, order::natural, order::by_distance] {
+        let etree = Etree::new(graph, &candidate(graph, hub));
+        let of_hubs = etree.variable.iter().zip(&etree.below).filter(|&(&variable, _)| hub[variable as usize]);
+        let least: f64 = of_hubs.map(|(_, &below)| least_cycles(below as usize, width)).sum();
+        best = Some(better(best, (merge_columns(&etree, width), etree)));
+        if least > to_beat {
+            break;
         }
     }
-    let (wide, etree) = best.expect("there is always a candidate");
-    narrower.map(|width| merge_columns(&etree, width)).filter(|narrow| beats(graph, narrow, &wide)).unwrap_or(wide)
+    best.expect("there is always a candidate")
 }
 
 /// Whether the narrow blocks spare enough padding to be faster than the wide ones.

@@ -154,9 +154,11 @@ fn run<V: Vector, const DEPTH: usize>(
             Instruction::Div(to, a, b) => set!(to, a, b => a / b),
             Instruction::Call(Unary::Exp, to, a) => set!(to, a => elementary::exp(a)),
             Instruction::Call(Unary::Log, to, a) => set!(to, a => elementary::ln(a)),
-            Instruction::Call(Unary::Sin, to, a) => set!(to, a => elementary::sin(a)),
-            Instruction::Call(Unary::Cos, to, a) => set!(to, a => elementary::cos(a)),
-            Instruction::Call(Unary::Tan, to, a) => set!(to, a => elementary::sin(a) / elementary::cos(a)),
+            Instruction::SinCos { to, from } => set_each!(to, from => elementary::sin_cos(from)),
+            Instruction::Call(Unary::Tan, to, a) => set!(to, a => {
+                let [sine, cosine] = elementary::sin_cos(a);
+                sine / cosine
+            }),
             Instruction::Sqrt(to, a) => set!(to, a => a.sqrt()),
             Instruction::Constant(to, value) => registers[to as usize] = [V::splat(value); DEPTH],
             Instruction::Load(to, input) => load(&inputs, input, first, count, &mut registers[to as usize]),

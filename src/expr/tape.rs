@@ -20,6 +20,10 @@ pub enum Instruction {
     /// The commonest functions have kernels; the others go to the mathematical library, lane by lane.
     Call(Unary, Register, Register),
     CallWithTwo(Binary, Register, Register, Register),
+    SinCos {
+        to: [Register; 2],
+        from: Register,
+    },
     /// The cell and the offset on a table's axis.
     Locate {
         to: [Register; 2],
@@ -46,6 +50,7 @@ impl Instruction {
         match node {
             Node::Constant(bits) => Self::Constant(to[0], f64::from_bits(bits)),
             Node::Input(input) => Self::Load(to[0], input),
+            Node::Unary(Unary::Sin | Unary::Cos, _) => Self::SinCos { to: [to[0], to[1]], from: from[0] },
             Node::Unary(Unary::Sqrt, _) => Self::Sqrt(to[0], from[0]),
             Node::Unary(Unary::Cell { table, axis } | Unary::Offset { table, axis }, _) => {
                 Self::Locate { to: [to[0], to[1]], from: from[0], table, axis }
@@ -70,6 +75,9 @@ pub struct Tape {
 /// The nodes that one instruction gives together with `id`, in the order of its results.
 fn results(graph: &Graph, id: Id) -> Vec<Option<Id>> {
     match graph.node(id) {
+        Node::Unary(Unary::Sin | Unary::Cos, a) => {
+            [Unary::Sin, Unary::Cos].map(|operation| graph.find(Node::Unary(operation, a))).to_vec()
+        }
         Node::Unary(Unary::Cell { table, axis } | Unary::Offset { table, axis }, a) => {
             let operations = [Unary::Cell { table, axis }, Unary::Offset { table, axis }];
             operations.map(|operation| graph.find(Node::Unary(operation, a))).to_vec()

@@ -2,45 +2,76 @@
 
 use std::ops::{Deref, DerefMut};
 
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-struct Line([f64; 8]);
+/// The doubles of a cache line.
+const LINE: usize = 8;
+/// From this many doubles on, a buffer that may stay unused does not claim its pages in advance.
+const LEAST_RESERVED: usize = 1 << 18;
 
-/// A fixed number of doubles that start on a cache line.
-#[derive(Clone, Default)]
+/// A fixed number of doubles that start on a cache line, and share no line with anything else.
 pub struct Buffer {
-    lines: Vec<Line>,
+    storage: Vec<f64>,
+    start: usize,
     len: usize,
 }
 
+fn room_for(len: usize) -> usize {
+    if len == 0 { 0 } else { len.next_multiple_of(LINE) + LINE - 1 }
+}
+
 impl Buffer {
+    fn within(storage: Vec<f64>, len: usize) -> Self {
+        assert!(storage.len() >= room_for(len));
+        Self { start: (storage.as_ptr().addr() / size_of::<f64>()).wrapping_neg() % LINE, storage, len }
+    }
+
     /// Writes every page, so that the first solve meets no page fault.
     pub fn filled(len: usize, value: f64) -> Self {
-        let mut lines = Vec::with_capacity(len.div_ceil(8));
-        ask_for_huge_pages(&mut lines);
-        lines.resize(len.div_ceil(8), Line([value; 8]));
-        Self { lines, len }
+        let mut storage = Vec::with_capacity(room_for(len));
+        ask_for_huge_pages(&mut storage);
+        // The compiler would turn an allocation and its zeros into a request for pages that are not there yet.
+        std::hint::black_box(&mut storage).resize(room_for(len), value);
+        Self::within(storage, len)
     }
 
     pub fn zeros(len: usize) -> Self {
         Self::filled(len, 0.0)
     }
+
+    /// Zeros of which few or none may ever be used. If they are many, the system gives each page at its first write.
+    pub fn reserved(len: usize) -> Self {
+        if len < LEAST_RESERVED { Self::zeros(len) } else { Self::within(vec![0.0; room_for(len)], len) }
+    }
 }
 
 /// Huge pages spare a long horizon most of its page faults and TLB misses.
-fn ask_for_huge_pages(lines: &mut Vec<Line>) {
+fn ask_for_huge_pages(storage: &mut Vec<f64>) {
     #[cfg(target_os = "linux")]
     {
         const HUGE_PAGE: usize = 2 << 20;
-        let start = lines.as_mut_ptr().cast::<u8>();
+        let start = storage.as_mut_ptr().cast::<u8>();
         let skipped = start.align_offset(HUGE_PAGE);
-        let bytes = (lines.capacity() * size_of::<Line>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+        let bytes = (storage.capacity() * size_of::<f64>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
         if bytes > 0 {
             // SAFETY: the range lies inside the allocation, and this advice changes no content.
             unsafe { libc::madvise(start.add(skipped).cast(), bytes, libc::MADV_HUGEPAGE) };
         }
     }
-    let _ = lines;
+    let _ = storage;
+}
+
+impl Default for Buffer {
+    #[inline(always)]
+    fn default() -> Self {
+        Self::within(Vec::new(), 0)
+    }
+}
+
+impl Clone for Buffer {
+    fn clone(&self) -> Self {
+        let mut copy = Self::zeros(self.len);
+        copy.copy_from_slice(self);
+        copy
+    }
 }
 
 impl Deref for Buffer {
@@ -48,8 +79,8 @@ impl Deref for Buffer {
 
     #[inline(always)]
     fn deref(&self) -> &[f64] {
-        // SAFETY: the lines are initialised, have no padding, and hold at least `len` doubles.
-        unsafe { std::slice::from_raw_parts(self.lines.as_ptr().cast(), self.len) }
+        // SAFETY: `within` has left room for `len` doubles after any start. An empty slice needs only a non-null address.
+        unsafe { std::slice::from_raw_parts(self.storage.as_ptr().wrapping_add(self.start), self.len) }
     }
 }
 
@@ -57,6 +88,6 @@ impl DerefMut for Buffer {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [f64] {
         // SAFETY: as in `deref`; the borrow is exclusive.
-        unsafe { std::slice::from_raw_parts_mut(self.lines.as_mut_ptr().cast(), self.len) }
+        unsafe { std::slice::from_raw_parts_mut(self.storage.as_mut_ptr().wrapping_add(self.start), self.len) }
     }
 }

@@ -91,9 +91,9 @@ pub fn ln<V: Vector>(x: V) -> V {
     patched(exponent.mul_add(V::splat(LN_2[0]), f + correction), x, is_covered, f64::ln)
 }
 
-/// `sin(x + QUARTERS·π/2)`
+/// The sine and the cosine, which share the reduction and both series.
 #[inline(always)]
-fn turned_sine<V: Vector, const QUARTERS: u64>(x: V, function: fn(f64) -> f64) -> V {
+pub fn sin_cos<V: Vector>(x: V) -> [V; 2] {
     let rounded = x.mul_add(V::splat(FRAC_2_PI), V::splat(ROUNDER));
     let (quarters, mut rest) = (rounded - V::splat(ROUNDER), x);
     for part in HALF_PI {
@@ -102,19 +102,18 @@ fn turned_sine<V: Vector, const QUARTERS: u64>(x: V, function: fn(f64) -> f64) -
     let square = -(rest * rest);
     let sine = (rest * square).mul_add(polynomial(square, const { inverse_factorials::<8>(3, 2) }), rest);
     let cosine = square.mul_add(polynomial(square, const { inverse_factorials::<8>(2, 2) }), V::splat(1.0));
+    let is_covered = is_less(x.abs(), LARGEST_ANGLE);
+    [
+        patched(turned::<V, 0>(rounded, sine, cosine), x, is_covered, f64::sin),
+        patched(turned::<V, 1>(rounded, sine, cosine), x, is_covered, f64::cos),
+    ]
+}
+
+/// The sine of an angle, after it has turned by the quarters in the lowest bits of `rounded` and `QUARTERS` more.
+#[inline(always)]
+fn turned<V: Vector, const QUARTERS: u64>(rounded: V, sine: V, cosine: V) -> V {
     let sign_by = |bit: u32| move |bits: u64| (bits.wrapping_add(QUARTERS) >> bit) << 63 | 1f64.to_bits();
-    let value = with_bits(rounded, sign_by(0)).if_less(V::zero(), cosine, sine) * with_bits(rounded, sign_by(1));
-    patched(value, x, is_less(x.abs(), LARGEST_ANGLE), function)
-}
-
-#[inline(always)]
-pub fn sin<V: Vector>(x: V) -> V {
-    turned_sine::<V, 0>(x, f64::sin)
-}
-
-#[inline(always)]
-pub fn cos<V: Vector>(x: V) -> V {
-    turned_sine::<V, 1>(x, f64::cos)
+    with_bits(rounded, sign_by(0)).if_less(V::zero(), cosine, sine) * with_bits(rounded, sign_by(1))
 }
 
 /// Exact for magnitudes under 2⁵¹.
@@ -138,7 +137,7 @@ fn they_agree_with_the_mathematical_library() {
     #[inline(always)]
     fn all<V: Vector>(_: On<V>, x: f64) -> [f64; 4] {
         let x = V::splat(1.0).with_lane(1, V::splat(x));
-        [exp(x).lanes()[1], ln(x).lanes()[1], sin(x).lanes()[1], cos(x).lanes()[1]]
+        [exp(x).lanes()[1], ln(x).lanes()[1], sin_cos(x)[0].lanes()[1], sin_cos(x)[1].lanes()[1]]
     }
     let spread = (0..40_000).map(|k| f64::from(k).sin() * 10f64.powf(f64::from(k % 1201) / 100.0 - 6.0));
     let turns = (1..200).map(|k| f64::from(k) * std::f64::consts::FRAC_PI_2);

@@ -1,5 +1,6 @@
 //! A nonlinear program's data, its iterates, and how far from optimal one is.
 
+use super::NlpSolution;
 use super::functions::{Data, Failure, Functions, Values};
 use crate::host::memory;
 use crate::kernels::vector::max_or_nan;
@@ -29,6 +30,20 @@ impl Iterate {
         self.x.copy_from_slice(&other.x);
         self.multipliers.copy_from_slice(&other.multipliers);
         self.z_box.copy_from_slice(&other.z_box);
+    }
+
+    pub fn write_to(&self, NlpSolution { x, y, z, z_box, .. }: &mut NlpSolution) {
+        let (of_equalities, of_inequalities) = self.multipliers.split_at(y.len());
+        for (to, from) in [(x, &self.x[..]), (y, of_equalities), (z, of_inequalities), (z_box, &self.z_box)] {
+            to.copy_from_slice(from);
+        }
+    }
+
+    pub fn read_from(&mut self, NlpSolution { x, y, z, z_box, .. }: &NlpSolution) {
+        let (of_equalities, of_inequalities) = self.multipliers.split_at_mut(y.len());
+        for (to, from) in [(&mut self.x[..], x), (of_equalities, y), (of_inequalities, z), (&mut self.z_box, z_box)] {
+            to.copy_from_slice(from);
+        }
     }
 }
 
@@ -160,9 +175,10 @@ impl Program {
         let (size, constraints) = (functions.map.size, functions.constraints);
         let (n, parameters) = (functions.map.len(), (size.horizon + 1) * size.parameters);
         memory::ensure(BYTES_PER_INDEX * (n + constraints) as f64 + 8.0 * parameters as f64, "the nonlinear solver")?;
-        let mut rows = Bounds::free(constraints);
-        rows.lower[..functions.equalities].fill(0.0);
-        rows.upper.fill(0.0);
+        // The equalities' zeros are never written, and so take no memory.
+        let mut rows =
+            Bounds { lower: vec![0.0; constraints], upper: vec![0.0; constraints], ..Bounds::free(constraints) };
+        rows.lower[functions.equalities..].fill(f64::NEG_INFINITY);
         Ok(Self {
             functions,
             data: Data { parameters: vec![0.0; parameters], tables: Vec::new() },

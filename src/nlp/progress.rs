@@ -1,8 +1,8 @@
 //! Watches a nonlinear solve: gives the verdict, keeps the best point, and minds the limits, the log and the user.
 
-use super::Iteration;
 use super::functions::Failure;
 use super::program::{Iterate, Optimality};
+use super::{Iteration, NlpSolution};
 use crate::qp::{Listener, SECONDS_BETWEEN_POLLS, Settings, Status};
 use std::fmt::Arguments;
 use std::time::{Duration, Instant};
@@ -61,17 +61,18 @@ impl From<Failure> for End {
 pub struct Observers {
     pub listener: Listener,
     pub observer: Option<IterationCallback>,
-    pub best: Iterate,
 }
 
 pub struct Progress<'a> {
     pub settings: &'a Settings,
-    pub observers: &'a mut Observers,
+    observers: &'a mut Observers,
     pub started: Instant,
     pub iterations: usize,
     /// The violation that the method forgives.
     pub relaxation: f64,
-    /// Of `observers.best`, with how far it is from solved.
+    /// It holds the best point so far.
+    pub solution: &'a mut NlpSolution,
+    /// Of that point, with how far it is from solved.
     pub best: Option<(Optimality, f64)>,
     pub linear_algebra_time: Duration,
     /// When the last step began, and how long steps take, in seconds.
@@ -85,10 +86,11 @@ pub struct Progress<'a> {
 }
 
 impl<'a> Progress<'a> {
-    pub fn new(settings: &'a Settings, observers: &'a mut Observers) -> Self {
+    pub fn new(settings: &'a Settings, observers: &'a mut Observers, solution: &'a mut NlpSolution) -> Self {
         Self {
             settings,
             observers,
+            solution,
             started: Instant::now(),
             iterations: 0,
             relaxation: 0.0,
@@ -136,9 +138,19 @@ impl<'a> Progress<'a> {
         self.note(format_args!("iter      objective  prim res  dual res     compl {method_columns}"));
     }
 
+    pub fn note_end(&mut self) {
+        let NlpSolution { status, iterations, solve_time, message, .. } = &*self.solution;
+        if self.settings.verbose {
+            let (status, milliseconds) = (status.name(), 1e3 * solve_time);
+            self.observers
+                .listener
+                .write(format_args!("{status} after {iterations} iterations, {milliseconds:.3} ms {message}"));
+        }
+    }
+
     pub fn keep(&mut self, point: &Iterate, found: &Optimality, excess: f64) {
         self.best = Some((*found, excess));
-        self.observers.best.copy_from(point);
+        point.write_to(self.solution);
     }
 
     pub fn note_iteration(&mut self, found: &Optimality, method_figures: Arguments) {

@@ -9,6 +9,7 @@
 //! `D` is each bound's multiplier over its distance, and `C` each row's distance over its multiplier. At a solution
 //! both are all but zero or infinite, which holds the active limits and frees the others with no threshold to choose.
 
+use super::NlpSolution;
 use super::functions::{Functions, ParameterDerivatives, Values};
 use super::model::Description;
 use super::program::{Iterate, Program};
@@ -30,6 +31,7 @@ pub struct Sensitivity {
     functions: Functions,
     by_parameters: ParameterDerivatives,
     system: System,
+    point: Iterate,
     values: Values,
     /// The derivative that was last found.
     pub step: Vec<f64>,
@@ -50,12 +52,13 @@ fn compliance(bounds: &Bounds, i: usize, value: f64, multiplier: f64) -> f64 {
 }
 
 impl Sensitivity {
-    pub fn new(description: &Description, settings: &Settings) -> Result<Self> {
+    pub fn new(program: &Program, description: &Description, settings: &Settings) -> Result<Self> {
         let (isa, settings) = (settings.simd.unwrap_or_else(Isa::best), Settings { threads: 1, ..settings.clone() });
         let functions = Functions::new(description, true, isa, 1)?;
         let system = System::new(&functions, Order::new(&functions), 0, &settings, true)?;
         Ok(Self {
             by_parameters: ParameterDerivatives::new(description, &functions, isa)?,
+            point: program.blank_iterate(),
             values: functions.blank_values(),
             step: vec![0.0; functions.map.len()],
             is_factored: false,
@@ -64,7 +67,9 @@ impl Sensitivity {
         })
     }
 
-    fn factor(&mut self, program: &Program, point: &Iterate) -> Result<()> {
+    fn factor(&mut self, program: &Program, solution: &NlpSolution) -> Result<()> {
+        self.point.read_from(solution);
+        let point = &self.point;
         let (at, team) = (program.data.at(&point.x), &self.system.team);
         let evaluated = self.functions.values(team, at, |_| true, &mut self.values);
         if let Err(failure) =
@@ -92,15 +97,15 @@ impl Sensitivity {
     pub fn solve(
         &mut self,
         program: &Program,
-        point: &Iterate,
+        solution: &NlpSolution,
         parameters: Option<&[f64]>,
         states: usize,
         initial_change: impl Fn(usize) -> f64,
     ) -> Result<()> {
         if !self.is_factored {
-            self.factor(program, point)?;
+            self.factor(program, solution)?;
         }
-        let Self { functions, by_parameters, system, step, .. } = self;
+        let Self { functions, by_parameters, system, step, point, .. } = self;
         let System { team, order, products, rhs, scratch: [motion, _], .. } = system;
         rhs.each_mut().into_iter().chain([&mut motion.variables]).for_each(|vector| vector.fill(0.0));
         if let Some(change) = parameters {

@@ -44,8 +44,8 @@ type Flow<T = ()> = std::result::Result<T, End>;
 /// A step goes at least the first share of the way to a bound, and at most the second.
 const SHARE_TO_BOUNDARY: f64 = 0.99;
 const MOST_SHARE_TO_BOUNDARY: f64 = 1.0 - 1e-6;
-/// What a step may leave of the Newton system's right-hand side.
-const STEP_ACCURACY: f64 = 1e-6;
+/// What a step may leave of the Newton system's right-hand side. A smaller share costs solves, and saves no iteration.
+const STEP_ACCURACY: f64 = 1e-3;
 /// The least `μ`, as a share of the tolerance of the products.
 const LEAST_MU_SHARE: f64 = 0.1;
 /// Mehrotra's correction is tried where the affine step goes at least this far; else it predicts little.
@@ -132,14 +132,14 @@ impl Barrier {
             cost_unit: 1.0,
             parameter: Parameter::new(0.0, 0.0),
             newton: Newton::new(system),
-            search: Search::new(&variables.at, &rows.scales),
+            search: Search::new(variables.units.len(), rows.scales.len()),
             trial_w: variables.units.clone(),
             trial: now.clone(),
             now,
             affine_step: variables.units.clone(),
             is_corrected: false,
-            corrected_residuals: rows.scales.clone(),
-            plain_multiplier_step: rows.scales.clone(),
+            corrected_residuals: Buffer::reserved(rows.scales.len()),
+            plain_multiplier_step: Buffer::reserved(rows.scales.len()),
             last: Optimality::UNKNOWN,
             floors: [0.0; 2],
             variables,

@@ -174,13 +174,11 @@ impl Newton {
     /// Leaves in the rows' step the multipliers that make the Lagrangian's gradient least in the scaled problem, if they
     /// can be found. The Hessian must be flat.
     pub fn least_squares_multipliers(&mut self, at: Linearisation, progress: &mut Progress) -> bool {
-        let (System { natural_cost, diagonal, rhs, .. }, [of_lower, of_upper]) =
-            (&mut self.system, &at.variables.at.multipliers);
-        let unit = *natural_cost;
-        for (k, &size) in at.variables.units[..at.variables.len()].iter().enumerate() {
-            diagonal.variables[k] = unit / (size * size);
-            rhs.variables[k] = if size > 0.0 { self.gradient[k] + of_upper[k] - of_lower[k] } else { 0.0 };
-        }
+        let System { team, natural_cost, diagonal, rhs, .. } = &mut self.system;
+        let (unit, len) = (*natural_cost, at.variables.len());
+        vector::over_square(team.isa, &mut diagonal.variables[..len], &at.variables.units, unit);
+        at.variables.signed_multipliers(&self.gradient, &mut rhs.variables);
+        vector::add_scaled(team.isa, &mut rhs.variables[..len], &self.gradient, 1.0);
         rhs.rows.fill(0.0);
         self.eliminate_auxiliary(at, Goal::Objective { unit }, unit);
         self.reduce(at.rows);

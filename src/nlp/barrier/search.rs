@@ -69,8 +69,8 @@ pub struct Search {
 }
 
 impl Search {
-    pub fn new(position: &Position, multipliers: &Buffer) -> Self {
-        let (filter, saved, saved_multipliers) = (Filter::new(), position.clone(), multipliers.clone());
+    pub fn new(variables: usize, rows: usize) -> Self {
+        let (filter, saved, saved_multipliers) = (Filter::new(), Position::reserved(variables), Buffer::reserved(rows));
         Self {
             filter,
             failure: None,
@@ -179,7 +179,7 @@ impl Barrier {
         }
         if last != Outcome::WentBack && !self.search.is_watching() && self.search.shortened_steps >= WATCHDOG_TRIGGER {
             self.search.watchdog = Some((now, 0));
-            self.search.saved.copy_from(&self.variables.at);
+            self.variables.save(&mut self.search.saved);
             self.search.saved_multipliers.copy_from_slice(&self.multipliers);
         }
         if let Some((from, steps)) = self.search.watchdog {
@@ -250,7 +250,7 @@ impl Barrier {
     pub(super) fn go_back(&mut self, program: &mut Program, point: &mut Iterate) -> Flow<Outcome> {
         self.search.watchdog = None;
         self.newton.damp();
-        self.variables.at.copy_from(&self.search.saved);
+        self.variables.return_to(&self.search.saved);
         self.multipliers.copy_from_slice(&self.search.saved_multipliers);
         self.publish(point);
         let system = &self.newton.system;

@@ -6,7 +6,7 @@
 //! Δz = (t − z·Δs)/s − z,        t = μ, or with Mehrotra's correction μ − Δs_affine·Δz_affine
 //! ```
 
-use crate::kernels::vector::{self, Peak, elementwise};
+use crate::kernels::vector::{self, Peak};
 use crate::kernels::{Buffer, Isa, On, Vector, dispatch, elementary};
 use crate::qp::{Pair, StepLengths};
 
@@ -18,20 +18,28 @@ const DAMPING: f64 = 1e-5;
 const FACTORS_PER_LOGARITHM: usize = 7;
 
 /// What a step changes.
-#[derive(Clone)]
 pub struct Position {
     pub value: Buffer,
     /// Of the lower and the upper bounds; zero where there is none.
-    pub multipliers: [Buffer; 2],
+    multipliers: [Buffer; 2],
 }
 
 impl Position {
-    pub fn copy_from(&mut self, other: &Self) {
+    pub fn reserved(capacity: usize) -> Self {
+        Self { value: Buffer::reserved(capacity), multipliers: [(); 2].map(|()| Buffer::reserved(capacity)) }
+    }
+
+    fn copy_from(&mut self, other: &Self, chunks: &[Chunk], width: usize) {
         self.value.copy_from_slice(&other.value);
-        self.multipliers.iter_mut().zip(&other.multipliers).for_each(|(to, from)| to.copy_from_slice(from));
+        for (k, (to, from)) in self.multipliers.iter_mut().zip(&other.multipliers).enumerate() {
+            let bounded =
+                to.chunks_mut(width).zip(from.chunks(width)).zip(chunks).filter(|(_, chunk)| chunk.has_bound[k]);
+            bounded.for_each(|((to, from), _)| to.copy_from_slice(from));
+        }
     }
 }
 
+/// Bounds and their multipliers are kept only for the sides on which a chunk has a bound; the rest is never touched.
 pub struct Variables {
     isa: Isa,
     /// Whole chunks.
@@ -78,19 +86,38 @@ pub struct Conditions {
     pub mean_multiplier: f64,
 }
 
+/// Repeats the body for each side on which a chunk has a bound.
+macro_rules! for_side {
+    ($k:ident in $chunk:ident, $body:block) => {
+        for_side!(@each $k, $chunk, $body, 0 1)
+    };
+    (@each $k:ident, $chunk:ident, $body:block, $($side:literal)*) => {
+        $(if $chunk.has_bound[$side] {
+            let $k: usize = $side;
+            $body
+        })*
+    };
+}
+
 impl Variables {
     pub fn new(isa: Isa, capacity: usize) -> Self {
-        let zeros = || Buffer::zeros(capacity);
-        let at = Position { value: zeros(), multipliers: [zeros(), zeros()] };
         Self {
             isa,
             len: 0,
-            at,
-            bounds: [zeros(), zeros()],
-            units: zeros(),
+            at: Position { value: Buffer::zeros(capacity), ..Position::reserved(capacity) },
+            bounds: [(); 2].map(|()| Buffer::reserved(capacity)),
+            units: Buffer::zeros(capacity),
             finite_bounds: 0,
             chunks: vec![Chunk::default(); capacity / isa.width()],
         }
+    }
+
+    pub fn save(&self, to: &mut Position) {
+        to.copy_from(&self.at, &self.chunks, self.isa.width());
+    }
+
+    pub fn return_to(&mut self, saved: &Position) {
+        self.at.copy_from(saved, &self.chunks, self.isa.width());
     }
 
     pub fn len(&self) -> usize {
@@ -99,11 +126,8 @@ impl Variables {
 
     pub fn clear(&mut self) {
         (self.len, self.finite_bounds) = (0, 0);
-        let (Position { value, multipliers: [of_lower, of_upper] }, [lower, upper]) = (&mut self.at, &mut self.bounds);
-        [value, of_lower, of_upper, &mut self.units].into_iter().for_each(|vector| vector.fill(0.0));
+        [&mut self.at.value, &mut self.units].into_iter().for_each(|vector| vector.fill(0.0));
         self.chunks.fill(Chunk::default());
-        lower.fill(f64::NEG_INFINITY);
-        upper.fill(f64::INFINITY);
     }
 
     /// Adds this many variables, which are fixed at zero until they are set.
@@ -128,25 +152,32 @@ impl Variables {
         self.at.value[k] = value;
         // Bounds with no number between them fix the variable too.
         if lower < value && value < upper {
-            (self.bounds[0][k], self.bounds[1][k], self.units[k]) = (lower, upper, unit);
-            (self.at.multipliers[0][k], self.at.multipliers[1][k]) = ((-multiplier).max(0.0), multiplier.max(0.0));
-            self.finite_bounds += usize::from(lower.is_finite()) + usize::from(upper.is_finite());
-            let chunk = &mut self.chunks[k >> self.isa.width().ilog2()];
-            chunk.has_bound = [chunk.has_bound[0] | lower.is_finite(), chunk.has_bound[1] | upper.is_finite()];
-            chunk.has_one_bound |= lower.is_finite() != upper.is_finite();
+            let (width, index) = (self.isa.width(), k >> self.isa.width().ilog2());
+            let chunk = &mut self.chunks[index];
+            (self.units[k], chunk.has_one_bound) =
+                (unit, chunk.has_one_bound | (lower.is_finite() != upper.is_finite()));
+            for (side, bound, sign) in [(0, lower, -1.0), (1, upper, 1.0)].into_iter().filter(|side| side.1.is_finite())
+            {
+                let (bounds, multipliers) = (&mut self.bounds[side], &mut self.at.multipliers[side]);
+                if !std::mem::replace(&mut chunk.has_bound[side], true) {
+                    bounds[index * width..][..width].fill(sign * f64::INFINITY);
+                    multipliers[index * width..][..width].fill(0.0);
+                }
+                (bounds[k], multipliers[k]) = (bound, (sign * multiplier).max(0.0));
+                self.finite_bounds += 1;
+            }
         }
         value
     }
 
     /// Sets each bound's multiplier by a rule that is given its present one, its distance, and the variable's unit.
     pub fn set_multipliers(&mut self, rule: impl Fn(f64, f64, f64) -> f64) {
-        for (multipliers, bounds) in self.at.multipliers.iter_mut().zip(&self.bounds) {
-            for (k, z) in multipliers[..self.len].iter_mut().enumerate() {
-                *z = if bounds[k].is_finite() {
-                    rule(*z, (self.at.value[k] - bounds[k]).abs(), self.units[k])
-                } else {
-                    0.0
-                };
+        let width = self.isa.width();
+        for (side, (multipliers, bounds)) in self.at.multipliers.iter_mut().zip(&self.bounds).enumerate() {
+            for (index, _) in self.chunks.iter().enumerate().filter(|(_, chunk)| chunk.has_bound[side]) {
+                for k in (index * width..(index + 1) * width).filter(|&k| bounds[k].is_finite()) {
+                    multipliers[k] = rule(multipliers[k], (self.at.value[k] - bounds[k]).abs(), self.units[k]);
+                }
             }
         }
     }
@@ -158,8 +189,7 @@ impl Variables {
 
     /// The bounds' multipliers, signed as in a QP. A fixed variable's balances that gradient.
     pub fn signed_multipliers(&self, gradient: &[f64], out: &mut [f64]) {
-        let [of_lower, of_upper] = &self.at.multipliers;
-        signed_multipliers(self.isa, out, of_lower, of_upper, gradient, &self.units);
+        dispatch!(self.isa, signed_multipliers(self, gradient, out))
     }
 
     /// The curvature `Σ z/s + shift/unit²`, which is infinite for a fixed variable.
@@ -227,21 +257,13 @@ impl Variables {
             return V::zero();
         }
         let slope = V::splat(DAMPING) / V::view(&self.units)[i];
-        self.side::<V>(i, 0).if_present(slope, V::zero()) - self.side::<V>(i, 1).if_present(slope, V::zero())
+        let mut sum = V::zero();
+        for_side!(k in chunk, {
+            let side = self.side::<V>(i, k);
+            sum = sum + side.if_present(side.sign * slope, V::zero());
+        });
+        sum
     }
-}
-
-/// Repeats the body for each side on which a chunk has a bound.
-macro_rules! for_side {
-    ($k:ident in $chunk:ident, $body:block) => {
-        for_side!(@each $k, $chunk, $body, 0 1)
-    };
-    (@each $k:ident, $chunk:ident, $body:block, $($side:literal)*) => {
-        $(if $chunk.has_bound[$side] {
-            let $k: usize = $side;
-            $body
-        })*
-    };
 }
 
 /// The lower or the upper bounds of one chunk.
@@ -280,7 +302,16 @@ impl<V: Vector> Side<V> {
     }
 }
 
-elementwise!(signed_multipliers(out, of_lower, of_upper, gradient, unit;) = V::zero().if_less(unit, of_upper - of_lower, -gradient));
+#[inline(always)]
+fn signed_multipliers<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64], out: &mut [f64]) {
+    for ((i, chunk), out) in own.chunks::<V>().zip(V::view_mut(out)) {
+        *out = V::zero().if_less(V::view(&own.units)[i], V::zero(), -V::view(gradient)[i]);
+        for_side!(k in chunk, {
+            let side = own.side::<V>(i, k);
+            *out = side.sign.neg_mul_add(side.multiplier, *out);
+        });
+    }
+}
 
 #[inline(always)]
 fn conditions<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64]) -> Conditions {

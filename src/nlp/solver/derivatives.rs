@@ -25,7 +25,9 @@ impl NlpSolver {
                 "derivatives need a solve that ended as solved, or a feedback step, with no change to the problem since"
             );
         }
-        self.sensitivity.take().map_or_else(|| Sensitivity::new(&self.description, &self.settings).map(Box::new), Ok)
+        self.sensitivity
+            .take()
+            .map_or_else(|| Sensitivity::new(&self.program, &self.description, &self.settings).map(Box::new), Ok)
     }
 
     /// Writes to `x` how the solution moves, to first order, when every stage's parameters move by `parameters` and
@@ -43,7 +45,7 @@ impl NlpSolver {
             refuse!(Dimension, "the output x has {} values, but needs {}", x.len(), self.guess.len());
         }
         let mut sensitivity = self.take_sensitivity()?;
-        let outcome = sensitivity.solve(&self.program, &self.observers.best, parameters, state.len(), |j| state[j]);
+        let outcome = sensitivity.solve(&self.program, &self.solution, parameters, state.len(), |j| state[j]);
         let step = &self.sensitivity.insert(sensitivity).step;
         outcome.map(|()| x.copy_from_slice(step))
     }
@@ -58,7 +60,7 @@ impl NlpSolver {
         let mut sensitivity = self.take_sensitivity()?;
         self.gain.resize(gain.len(), 0.0);
         let outcome = (0..states).try_for_each(|column| {
-            sensitivity.solve(&self.program, &self.observers.best, None, states, |j| f64::from(j == column))?;
+            sensitivity.solve(&self.program, &self.solution, None, states, |j| f64::from(j == column))?;
             (0..rows).for_each(|row| self.gain[row * states + column] = sensitivity.step[states + row]);
             Ok(())
         });

@@ -162,10 +162,10 @@ impl Methods {
         // Without a best point, the functions have failed at the start itself.
         let Some(first_best) = progress.best.filter(|_| first_end.is_failure()) else { return first_end };
         progress.note(format_args!("going over to {}", if is_warm { "the barrier method" } else { "SQP" }));
-        point.x.copy_from_slice(if is_warm { &progress.observers.best.x } else { &aside.x });
+        point.x.copy_from_slice(if is_warm { &progress.solution.x } else { &aside.x });
         point.multipliers.fill(0.0);
         point.z_box.fill(0.0);
-        aside.copy_from(&progress.observers.best);
+        aside.read_from(progress.solution);
         progress.set_patience(if is_warm { Patience::Endless } else { BARRIER_PATIENCE });
         let second_end = self.run(second, program, point, false, progress);
         let is_worse = matches!(second_end, End::Stuck(_) | End::Evaluation(_) | End::Status(Status::IterationLimit));

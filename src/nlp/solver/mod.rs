@@ -40,7 +40,7 @@ pub struct NlpSolver {
     /// The optimality of the point that `prepare` linearised at, until something outdates it.
     prepared: Option<Optimality>,
     observers: Observers,
-    /// Whether `observers.best` solves the problem as it stands.
+    /// Whether `solution` solves the problem as it stands.
     holds_solution: bool,
     /// Set up by the first call that needs it, as is room for the feedback gain while it is being computed.
     sensitivity: Option<Box<Sensitivity>>,
@@ -76,7 +76,7 @@ impl NlpSolver {
             linear_algebra_time: 0.0,
             other_time: 0.0,
         };
-        let observers = Observers { listener: Listener::new(), observer: None, best: blank.clone() };
+        let observers = Observers { listener: Listener::new(), observer: None };
         Ok(Self {
             description,
             holds_solution: false,
@@ -175,12 +175,13 @@ impl NlpSolver {
         work: impl FnOnce(&mut Methods, &mut Program, &mut Iterate, &mut Progress) -> End,
     ) -> &NlpSolution {
         let Self { settings, program, methods, point, observers, solution, .. } = self;
-        let mut progress = Progress::new(settings, observers);
+        let mut progress = Progress::new(settings, observers, solution);
         program.functions.time = Duration::ZERO;
         let end = work(methods, program, point, &mut progress);
         if progress.best.is_none() {
             progress.keep(point, &Optimality::UNKNOWN, f64::INFINITY);
         }
+        let solution = &mut *progress.solution;
         solution.message.clear();
         (solution.status, solution.failure) = match end {
             End::Status(status) => (status, None),
@@ -194,16 +195,7 @@ impl NlpSolver {
                 (Status::NumericalFailure, None)
             }
         };
-        let (best, found) = (&progress.observers.best, progress.best.map_or(Optimality::UNKNOWN, |(found, _)| found));
-        let (y, z) = best.multipliers.split_at(solution.y.len());
-        for (to, from) in [
-            (&mut solution.x, &best.x[..]),
-            (&mut solution.y, y),
-            (&mut solution.z, z),
-            (&mut solution.z_box, &best.z_box),
-        ] {
-            to.copy_from_slice(from);
-        }
+        let found = progress.best.map_or(Optimality::UNKNOWN, |(found, _)| found);
         (solution.objective, solution.primal_residual) = (found.objective, found.primal);
         (solution.dual_residual, solution.complementarity) = (found.dual, found.complementarity);
         (solution.iterations, solution.backend) = (progress.iterations, methods.backend());
@@ -211,17 +203,11 @@ impl NlpSolver {
         solution.derivative_time = program.functions.time.as_secs_f64();
         solution.linear_algebra_time = progress.linear_algebra_time.as_secs_f64();
         solution.other_time = solution.solve_time - solution.derivative_time - solution.linear_algebra_time;
-        progress.note(format_args!(
-            "{} after {} iterations, {:.3} ms {}",
-            solution.status.name(),
-            solution.iterations,
-            1e3 * solution.solve_time,
-            solution.message
-        ));
-        self.holds_solution = matches!(solution.status, Status::Solved | Status::StepTaken);
+        progress.note_end();
+        self.holds_solution = matches!(self.solution.status, Status::Solved | Status::StepTaken);
         self.sensitivity.iter_mut().for_each(|sensitivity| sensitivity.is_factored = false);
         (self.start, self.prepared) = (if end.is_failure() { Start::Guess } else { Start::LastSolve }, None);
-        solution
+        &self.solution
     }
 
     /// Solves the problem. After a limit the next solve goes on from the last iterate, and after a failure it starts
