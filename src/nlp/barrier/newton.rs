@@ -8,13 +8,14 @@ use crate::nlp::functions::Functions;
 use crate::nlp::progress::{End, Progress};
 use crate::nlp::system::{Accuracy, Product, System};
 
-/// The schedule for the shift of the Hessian, in the scaled problem (Wächter and Biegler, algorithm IC).
+/// The schedule for the shift of the Hessian, in the scaled problem (Wächter and Biegler, algorithm IC). Theirs
+/// decays by 3 and first grows by 100, which spares factorisations and costs 5% more iterations.
 const FIRST_SHIFT: f64 = 1e-4;
 const LEAST_SHIFT: f64 = 1e-20;
 const MOST_SHIFT: f64 = 1e30;
-const SHIFT_DECAY: f64 = 3.0;
+const SHIFT_DECAY: f64 = 6.0;
 const SHIFT_GROWTH: f64 = 8.0;
-const FIRST_SHIFT_GROWTH: f64 = 100.0;
+const FIRST_SHIFT_GROWTH: f64 = 10.0;
 /// A shift that the inertia does not call for is dropped under this size.
 const LEAST_DAMPING: f64 = 1e-8;
 /// The slack of a row with no finite limit has no curvature of its own, and gets this.

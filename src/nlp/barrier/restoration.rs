@@ -10,8 +10,10 @@ use crate::nlp::progress::{End, Progress};
 use crate::nlp::system::Accuracy;
 use crate::qp::Status;
 
-/// The main iteration resumes once the violation has fallen to this share.
+/// The main iteration may resume once the violation has fallen to the first share. While each step cuts it to that
+/// share, restoration goes on to the second, or the iterates would often jam again at the same bounds.
 const REQUIRED_REDUCTION: f64 = 0.9;
+const AMPLE_REDUCTION: f64 = 0.1;
 /// The barrier's duality gap stays under this share of the squares, and falls by the second factor when it is all that
 /// a step can gain.
 const GAP_SHARE: f64 = 0.1;
@@ -44,7 +46,7 @@ impl Barrier {
         let (mut mu, mut damping) = (GAP_SHARE * self.squares(&self.now.residuals) / pairs, FIRST_DAMPING);
         self.variables.set_multipliers(|_, distance, _| mu / distance);
         loop {
-            let squares = self.squares(&self.now.residuals);
+            let (squares, before) = (self.squares(&self.now.residuals), self.now.violation);
             mu = mu.min(GAP_SHARE * squares / pairs).max(f64::MIN_POSITIVE.sqrt());
             let goal = Goal::Violation { damping: damping * (2.0 * squares).sqrt().min(1.0) };
             let (length, promised) = self.restoration_step(program, point, mu, goal, progress)?;
@@ -57,11 +59,12 @@ impl Barrier {
                 format_args!("{mu:8.1e} {:8.1e} {length:7.1e} restoring", self.newton.shift + damping),
             );
 
-            let merit = self.merit(&self.now);
-            if merit.violation <= REQUIRED_REDUCTION * from.violation && self.search.filter.admits(merit) {
+            let (merit, is_stationary) = (self.merit(&self.now), promised <= mu * pairs + STATIONARY * squares);
+            let is_gaining = merit.violation <= REQUIRED_REDUCTION * before && !is_stationary;
+            let wanted = if is_gaining { AMPLE_REDUCTION } else { REQUIRED_REDUCTION };
+            if merit.violation <= wanted * from.violation && self.search.filter.admits(merit) {
                 break;
             }
-            let is_stationary = promised <= mu * pairs + STATIONARY * squares;
             if is_stationary && found.primal <= self.floors[1] {
                 self.search.filter.clear();
                 break;

@@ -10,7 +10,7 @@ use crate::nlp::progress::Progress;
 use crate::nlp::system::{Product, System};
 
 /// A start lies this share of a bound's size inside it, and has this barrier parameter in the scaled problem.
-const COLD_PUSH: f64 = 1e-2;
+const COLD_PUSH: f64 = 0.05;
 const COLD_MU: f64 = 0.1;
 const WARM_PUSH: f64 = 1e-5;
 const WARM_MU: f64 = 1e-5;
