@@ -187,7 +187,7 @@ impl Barrier {
                 Outcome::Accepted(length) | Outcome::OnTrust(length) => {
                     let System { team, step, .. } = &self.newton.system;
                     vector::add_scaled(team.isa, &mut self.multipliers, &step.rows, length);
-                    self.take(self.parameter.mu, length, self.share_to_boundary());
+                    self.take(self.parameter.mu, self.share_to_boundary());
                     progress.iterations += 1;
                 }
                 Outcome::Failed => self.restore(program, point, progress)?,

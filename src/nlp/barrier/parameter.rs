@@ -28,6 +28,9 @@ const MOST_RISE: f64 = 10.0;
 const MOST_TOTAL_RISE: f64 = 1e4;
 /// A free `μ` does not fall under this times the other errors: iterates that reach the bounds too early stick there.
 const LEAST_MU_PER_ERROR: f64 = 0.003;
+/// Once those errors are under the first number, that floor never keeps `μ` above the second share of its last value.
+const SMALL_ERROR: f64 = 1e-2;
+const FREE_FALL: f64 = 1e-2;
 
 /// How far a point is from the optimality conditions.
 #[derive(Clone, Copy, Default)]
@@ -94,7 +97,9 @@ impl Parameter {
     pub fn probed(&self, errors: &Errors, least: f64, length: f64, mean_after: f64) -> f64 {
         let mean = errors.conditions.mean_product;
         let sigma = if length < BLOCKED { MOST_RISE } else { (mean_after / mean).powi(3) };
-        let floor = (LEAST_MU_PER_ERROR * errors.without_products() * errors.cost_unit).min(self.mu);
+        let error = errors.without_products();
+        let floor = (LEAST_MU_PER_ERROR * error * errors.cost_unit)
+            .min(self.mu * if error < SMALL_ERROR { FREE_FALL } else { 1.0 });
         (sigma * mean).max(floor).min(MOST_RISE * self.mu).min(self.most).max(least)
     }
 }

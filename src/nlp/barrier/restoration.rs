@@ -129,7 +129,7 @@ impl Barrier {
             if self.try_step(program, point, length)
                 && value(self, &self.trial) <= now + ARMIJO * length * slope + ROUNDING * now.abs()
             {
-                self.take(mu, length, SHARE_TO_BOUNDARY);
+                self.take(mu, SHARE_TO_BOUNDARY);
                 return Ok((share, -slope));
             }
         }

@@ -56,6 +56,10 @@ impl Rows {
         self.bands.iter().filter(|band| !band.rows.is_empty()).cloned()
     }
 
+    pub fn slacks(&self) -> Band {
+        self.bands[0].clone()
+    }
+
     fn violations(&self) -> Range<usize> {
         self.bands[0].variables.end..self.bands[2].variables.end
     }

@@ -1,6 +1,7 @@
 //! The filter line search, with second-order corrections and the watchdog (Wächter and Biegler 2006, sections 2.3,
 //! 2.4 and 3.2).
 
+use super::rows::Band;
 use super::variables::{Position, Target};
 use super::{Barrier, Evaluation, Flow, linearisation};
 use crate::kernels::{Buffer, vector};
@@ -8,7 +9,6 @@ use crate::nlp::filter::{Filter, Merit};
 use crate::nlp::functions::Failure;
 use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::{End, Progress};
-use crate::qp::StepLengths;
 
 /// No point's violation may pass this times the first one's. The paper's 1e4 lets a step that lowers the objective
 /// leap to where the model means nothing.
@@ -135,10 +135,19 @@ impl Barrier {
     }
 
     /// Moves to the trial point.
-    pub(super) fn take(&mut self, mu: f64, length: f64, share: f64) {
-        let target = Target { mu, affine: self.is_corrected.then_some(&self.affine_step) };
-        let dual = self.variables.lengths(self.newton.step(), target, share).dual;
-        self.variables.advance(self.newton.step(), target, StepLengths { primal: length, dual });
+    ///
+    /// A curved row leaves its slack behind even where it is far from its limits, and that residual would hold `μ` up. So
+    /// such slacks then follow their rows (Byrd, Hribar and Nocedal 1999).
+    pub(super) fn take(&mut self, mu: f64, share: f64) {
+        let (target, trial) = (Target { mu, affine: self.is_corrected.then_some(&self.affine_step) }, &mut self.trial);
+        let Band { variables: slacks, rows, .. } = self.rows.slacks();
+        if !slacks.is_empty() {
+            self.variables.reset_slacks(slacks, &mut self.trial_w, &mut trial.residuals[rows]);
+            (trial.violation, trial.barrier) =
+                (self.rows.violation(&trial.residuals), self.variables.barrier(&self.trial_w));
+        }
+        let length = self.variables.lengths(self.newton.step(), target, share).dual;
+        self.variables.advance(&self.trial_w, self.newton.step(), target, length);
         std::mem::swap(&mut self.now, &mut self.trial);
     }
 

@@ -9,11 +9,14 @@
 use crate::kernels::vector::{self, Peak};
 use crate::kernels::{Buffer, Isa, On, Vector, dispatch, elementary};
 use crate::qp::{Pair, StepLengths};
+use std::ops::Range;
 
 /// How far a multiplier may stray from `μ/s`, as a factor (κ_Σ of Wächter and Biegler).
 const CENTRALITY: f64 = 1e10;
 /// A variable with one bound costs this times `μ` for each unit, or the barrier would push it to infinity (κ_d).
 const DAMPING: f64 = 1e-5;
+/// A slack is reset only if that leaves it this share of its distance from each bound.
+const LEAST_KEPT_DISTANCE: f64 = 0.2;
 /// The distances of this many chunks' sides, or one more, are multiplied before a logarithm is taken.
 const FACTORS_PER_LOGARITHM: usize = 7;
 
@@ -131,7 +134,7 @@ impl Variables {
     }
 
     /// Adds this many variables, which are fixed at zero until they are set.
-    pub fn extend(&mut self, count: usize) -> std::ops::Range<usize> {
+    pub fn extend(&mut self, count: usize) -> Range<usize> {
         self.len += count;
         self.len - count..self.len
     }
@@ -228,13 +231,20 @@ impl Variables {
         dispatch!(self.isa, barrier_slope(self, step))
     }
 
-    /// The values `length` along a step, exactly as `advance` would leave them.
+    /// The values `length` along a step.
     pub fn moved(&self, step: &[f64], length: f64, out: &mut [f64]) {
         vector::combination(self.isa, &mut out[..self.len], &self.at.value, step, length);
     }
 
-    pub fn advance(&mut self, step: &[f64], target: Target, lengths: StepLengths) {
-        dispatch!(self.isa, advance(self, step, target, lengths))
+    /// Moves each of these slacks in `values` to where its row's residual is zero, unless that is too near a bound.
+    /// The residuals begin at the first slack's.
+    pub fn reset_slacks(&self, slacks: Range<usize>, values: &mut [f64], residuals: &mut [f64]) {
+        dispatch!(self.isa, reset_slacks(self, slacks, values, residuals))
+    }
+
+    /// Moves to `values`, and the multipliers along the step that led there.
+    pub fn advance(&mut self, values: &[f64], step: &[f64], target: Target, length: f64) {
+        dispatch!(self.isa, advance(self, values, step, target, length))
     }
 
     #[inline(always)]
@@ -435,10 +445,25 @@ fn barrier_slope<V: Vector>(_: On<V>, own: &Variables, step: &[f64]) -> (f64, f6
 }
 
 #[inline(always)]
-fn advance<V: Vector>(_: On<V>, own: &mut Variables, step: &[f64], target: Target, lengths: StepLengths) {
+fn reset_slacks<V: Vector>(_: On<V>, own: &Variables, slacks: Range<usize>, values: &mut [f64], residuals: &mut [f64]) {
+    let kept = V::splat(LEAST_KEPT_DISTANCE);
+    for (i, residual) in (slacks.start / V::W..slacks.end / V::W).zip(V::view_mut(residuals)) {
+        let (chunk, value) = (own.chunks[i], &mut V::view_mut(values)[i]);
+        let mut change = V::zero().if_less(V::view(&own.units)[i], *residual, V::zero());
+        for_side!(k in chunk, {
+            let (sign, bound) = (own.side::<V>(i, k).sign, V::view(&own.bounds[k])[i]);
+            change = (sign * (*value + *residual - bound)).if_less(kept * sign * (*value - bound), V::zero(), change);
+        });
+        (*value, *residual) = (*value + change, *residual - change);
+    }
+}
+
+#[inline(always)]
+fn advance<V: Vector>(_: On<V>, own: &mut Variables, values: &[f64], step: &[f64], target: Target, length: f64) {
+    let lengths = StepLengths { primal: 0.0, dual: length };
     for i in 0..own.len / V::W {
         let (chunk, step) = (own.chunks[i], V::view(step)[i]);
-        let value = step.mul_add(V::splat(lengths.primal), V::view(&own.at.value)[i]);
+        let value = V::view(values)[i];
         for_side!(k in chunk, {
             let side = own.side::<V>(i, k);
             let (_, moved) = side.pair(step, side.target(target, i)).after(lengths);
