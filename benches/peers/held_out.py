@@ -1,311 +1,257 @@
-"""Problems of the same kinds that were held out from tuning. Only the alp rider has shaped a rule, the damping."""
+"""Problems that were written after the methods were tuned, and have shaped no rule."""
 
-from control_problem import ANY, INF, OPEN, Free, Problem, Vector, elapsed, squares, up_to
+from control_problem import ANY, INF, OPEN, Free, Problem, Scalar, Vector, elapsed, squares, up_to
 from numpy import cos, exp, log, pi, sin, sqrt
-from robots import car_rates, outside
 
 
-def alp_rider() -> Problem:
-    """Betts' terrain following, with time as the last state."""
-
-    def rates(x: Vector, u: Vector) -> Vector:
-        modes = [-10 * x[0] + u[0] + u[1], -2 * x[1] + u[0] + 2 * u[1], -3 * x[2] + 5 * x[3] + u[0] - u[1]]
-        return [*modes, 5 * x[2] - 3 * x[3] + u[0] + 3 * u[1], 1.0]
-
-    def under_peaks(x: Vector, u: Vector) -> Vector:
-        peaks = sum(
-            height * exp(-sharp * squares(x[4] - at))
-            for height, sharp, at in ((3, 12, 3), (3, 10, 6), (3, 6, 10), (8, 4, 15))
-        )
-        return [peaks + 0.01 - squares(*x[:4])]
-
-    return Problem(
-        "alp rider",
-        250,
-        20,
-        rates,
-        [2, 1, 2, 1, 0],
-        [2, 3, 1, -2, OPEN],
-        [ANY] * 2,
-        at_most_zero=under_peaks,
-        running=lambda x, u: 100 * squares(*x[:4]) + 0.01 * squares(*u),
-        guess=lambda s: [2, 1 + 2 * s, 2 - s, 1 - 3 * s, 20 * s, 0, 0],
-    )
-
-
-def dielectrophoresis() -> Problem:
-    return Problem(
-        "dielectrophoresis",
-        100,
-        Free(1, 5),
-        lambda x, u: [u[0] * (x[1] - 0.75 * u[0]), u[0] - x[1]],
-        [1, 0],
-        [2, OPEN],
-        up_to(1),
-        final=elapsed,
-        guess=lambda s: [1 + s, 0.5, 0.5],
-    )
-
-
-def tumour() -> Problem:
-    """Anti-angiogenesis (Ledzewicz and Schättler 2008), in cubic millimetres."""
+def ship_turn() -> Problem:
+    """Nomoto's ship turns about in the least time, losing speed as it yaws."""
 
     def rates(x: Vector, u: Vector) -> Vector:
-        return [-0.084 * x[0] * log(x[0] / x[1]), x[1] * (5.83 - 0.00873 * x[0] ** (2 / 3) - 0.15 * u[0]), u[0]]
+        heading, yaw_rate, speed, rudder = x[2:]
+        yawing = (0.08 * rudder - yaw_rate - 150 * yaw_rate**3) / 25
+        surge = (49 - speed * speed) / 900 - 12 * yaw_rate * yaw_rate
+        return [speed * cos(heading), speed * sin(heading), yaw_rate, yawing, surge, u[0]]
 
     return Problem(
-        "tumour",
-        100,
-        Free(0.1, 1, 5),
-        rates,
-        [8628.8, 4314.4, 0],
-        None,
-        [(0, 75)],
-        {0: (0.1, 17258), 1: (0.1, 17258), 2: (0, 15)},
-        final=lambda x, _: x[0],
-    )
-
-
-def two_link_arm() -> Problem:
-    def rates(x: Vector, u: Vector) -> Vector:
-        sine, cosine, net = sin(x[2]), cos(x[2]), u[0] - u[1]
-        inertia = 31 / 36 + 9 / 4 * sine * sine
-        first = sine * (9 / 4 * cosine * x[0] * x[0] + 2 * x[1] * x[1]) + 4 / 3 * net - 1.5 * cosine * u[1]
-        second = sine * (3.5 * x[0] * x[0] + 9 / 4 * cosine * x[1] * x[1]) - 7 / 3 * u[1] + 1.5 * cosine * net
-        return [first / inertia, -second / inertia, x[1] - x[0], x[0]]
-
-    return Problem(
-        "two-link arm", 100, Free(0.5, 3), rates, [0, 0, 0.5, 0], [0, 0, 0.5, 0.522], up_to(1, 1), final=elapsed
-    )
-
-
-def underwater_vehicle() -> Problem:
-    def rates(x: Vector, u: Vector) -> Vector:
-        current = -exp(-squares((x[0] - 0.5) / 0.1)) * (x[0] - 0.5) * squares((x[2] - 0.1) / 0.1)
-        level, turning = x[6] * cos(x[4]), x[8] * sin(x[3]) + x[9] * cos(x[3])
-        moving = [level * cos(x[5]) + 0.1 * current, level * sin(x[5]), -x[6] * sin(x[4])]
-        return [
-            *moving,
-            x[7] + turning * sin(x[4]) / cos(x[4]),
-            x[8] * cos(x[3]) - x[9] * sin(x[3]),
-            turning / cos(x[4]),
-            *u,
-        ]
-
-    return Problem(
-        "underwater vehicle",
+        "ship's turn",
         80,
+        Free(20, 150),
+        rates,
+        [0, 0, 0, 0, 7, 0],
+        [OPEN, 600, pi, 0, OPEN, 0],
+        up_to(0.06),
+        {5: (-0.6, 0.6)},
+        final=elapsed,
+    )
+
+
+def ball_on_beam() -> Problem:
+    def rates(x: Vector, u: Vector) -> Vector:
+        place, speed, angle, turning = x
+        torque = u[0] - 0.05 * place * (2 * speed * turning + 9.81 * cos(angle))
+        return [speed, (place * turning * turning - 9.81 * sin(angle)) / 1.4, turning, torque / (0.02 + 0.05 * place**2)]
+
+    return Problem(
+        "ball on a beam",
+        80,
+        2.5,
+        rates,
+        [0.8, 0, 0, 0],
+        [-0.5, 0, 0, 0],
+        up_to(0.6),
+        {0: (-0.85, 0.85), 2: (-0.25, 0.25)},
+        running=lambda x, u: squares(x[0] + 0.5, 0.3 * u[0]),
+    )
+
+
+def furuta_pendulum() -> Problem:
+    """The swing-up of a pendulum on a turning arm."""
+
+    def rates(x: Vector, u: Vector) -> Vector:
+        (arm_rate, rate), s, c = x[2:], sin(x[1]), cos(x[1])
+        arm, coupling, own = 0.0035 + 0.0011 * s * s, 0.0012 * c, 0.0011
+        on_arm = u[0] - 0.0022 * s * c * arm_rate * rate + 0.0012 * s * rate * rate - 0.001 * arm_rate
+        on_own = 0.0011 * s * c * arm_rate * arm_rate - 0.06 * s
+        both = arm * own - coupling * coupling
+        return [arm_rate, rate, (own * on_arm - coupling * on_own) / both, (arm * on_own - coupling * on_arm) / both]
+
+    return Problem(
+        "Furuta pendulum",
+        100,
+        1.5,
+        rates,
+        [0] * 4,
+        [0, pi, 0, 0],
+        up_to(0.15),
+        {0: (-2, 2)},
+        running=lambda x, u: squares(10 * u[0], 0.02 * x[2]),
+    )
+
+
+def rendezvous() -> Problem:
+    """The equations of Clohessy and Wiltshire, in metres, past a sphere that must be kept out of."""
+    orbit = 0.00113
+
+    def rates(x: Vector, u: Vector) -> Vector:
+        radial, along = 3 * orbit**2 * x[0] + 2 * orbit * x[4], -2 * orbit * x[3]
+        return [*x[3:], radial + u[0], along + u[1], u[2] - orbit**2 * x[2]]
+
+    return Problem(
+        "rendezvous",
+        70,
+        1400,
+        rates,
+        [20, -400, 30, 0, 0, 0],
+        [0, 90, 0, 0, 0, 0],
+        [ANY] * 3,
+        running=lambda x, u: sqrt(squares(*u) + 1e-8),
+        at_most_zero=lambda x, u: [1 - squares(*x[:3]) / 80**2, squares(*u) / 0.003**2 - 1],
+    )
+
+
+def insulin() -> Problem:
+    """Bergman's minimal model through a meal, in mg/dl and minutes, with time as the last state."""
+
+    def rates(x: Vector, u: Vector) -> Vector:
+        meal = 4 * exp(-squares((x[3] - 70) / 30))
+        action = 1.3e-5 * (x[2] - 15) - 0.025 * x[1]
+        return [meal - x[1] * x[0] - 0.002 * (x[0] - 90), action, u[0] / 12 - 0.093 * x[2], 1.0]
+
+    return Problem(
+        "insulin",
+        120,
+        360,
+        rates,
+        [140, 0, 15, 0],
+        None,
+        [(0, 90)],
+        {0: (80, INF)},
+        running=lambda x, u: squares(x[0] - 90, 0.3 * (u[0] - 16.7)),
+        guess=lambda s: [140, 0, 15, 360 * s, 16.7],
+    )
+
+
+def fast_charge() -> Problem:
+    """A cell's charge, polarisation and temperature, under limits on voltage and heat."""
+
+    def overpotential(x: Vector, u: Vector) -> Scalar:
+        return x[1] + 0.02 * exp(2500 * (1 / x[2] - 1 / 298)) * u[0]
+
+    return Problem(
+        "fast charge",
+        100,
+        Free(200, 2000),
+        lambda x, u: [u[0] / 9000, (0.015 * u[0] - x[1]) / 40, (u[0] * overpotential(x, u) - 0.12 * (x[2] - 293)) / 60],
+        [0.1, 0, 293],
+        [0.85, OPEN, OPEN],
+        [(0, 12)],
+        {2: (-INF, 313)},
+        final=elapsed,
+        at_most_zero=lambda x, u: [3.45 + 0.55 * x[0] + 0.2 * x[0] ** 4 + overpotential(x, u) - 4.2],
+    )
+
+
+def train() -> Problem:
+    """The least traction energy, in joules a kilogram, over a hill and through a slow stretch."""
+
+    def rates(x: Vector, u: Vector) -> Vector:
+        slope = 0.08 * sin(2 * pi * x[0] / 5000)
+        return [x[1], u[0] - u[1] - 0.01 - 5e-5 * x[1] * x[1] - slope]
+
+    return Problem(
+        "train",
+        130,
+        260,
+        rates,
+        [0, 0],
+        [5000, 0],
+        [(0, 0.9), (0, 0.8)],
+        {1: (0, 35)},
+        running=lambda x, u: u[0] * x[1] + 2 * squares(*u),
+        at_most_zero=lambda x, u: [u[0] * x[1] - 12, x[1] - 35 + 20 * exp(-squares((x[0] - 3000) / 400))],
+        guess=lambda s: [5000 * s, 19, 0.1, 0],
+    )
+
+
+def jacobson_lele() -> Problem:
+    """A state limit that moves (Jacobson and Lele 1969), with time as the last state."""
+    return Problem(
+        "Jacobson and Lele",
+        150,
         1,
-        rates,
-        [0, 0, 0.2, pi / 2, 0.1, -pi / 4, 1, 0, 0.5, 0.1],
-        [1, 0.5, 0, pi / 2] + [0] * 6,
-        up_to(15, 15, 15, 15),
-        {3: (pi / 2 - 0.02, pi / 2 + 0.02)},
-        running=lambda x, u: squares(*u),
-    )
-
-
-def dubins_slalom() -> Problem:
-    return Problem(
-        "Dubins slalom",
-        100,
-        Free(1, 12),
-        lambda x, u: [cos(x[2]), sin(x[2]), u[0]],
-        [0, 0, 0],
-        [12, 0, 0],
-        up_to(1.2),
-        running=lambda x, u: 1 + 0.02 * squares(*u),
-        at_most_zero=lambda x, u: outside(x, (3, 0.4, 1), (6, -0.5, 1.1), (9, 0.3, 0.9)),
-    )
-
-
-def flip() -> Problem:
-    def rates(x: Vector, u: Vector) -> Vector:
-        return [*x[3:], -(u[0] + u[1]) * sin(x[2]), (u[0] + u[1]) * cos(x[2]) - 9.81, 12 * (u[1] - u[0])]
-
-    return Problem(
-        "quadrotor flip",
-        80,
-        Free(0.3, 2, 6),
-        rates,
-        [0] * 6,
-        [2, 0, 2 * pi, 0, 0, 0],
-        [(0.5, 11)] * 2,
-        {1: (-0.2, INF)},
-        running=lambda x, u: 1 + 1e-3 * squares(*u),
-    )
-
-
-def ducted_fan() -> Problem:
-    def rates(x: Vector, u: Vector) -> Vector:
-        forces = [u[0] * cos(x[2]) - u[1] * sin(x[2]), u[0] * sin(x[2]) + u[1] * cos(x[2]) - 4]
-        return [*x[3:], forces[0] / 2.2, forces[1] / 2.2, 4 * u[0]]
-
-    return Problem(
-        "ducted fan",
-        100,
-        Free(0.1, 1.5),
-        rates,
-        [0] * 6,
-        [1, 0, 0, 0, 0, 0],
-        [(-5, 5), (0, 17)],
-        {2: (-pi / 6, pi / 6)},
-        running=lambda x, u: 1000 + 2 * squares(u[0]) + squares(u[1]),
-    )
-
-
-def robbins() -> Problem:
-    """A state constraint of the third order, which is touched infinitely often."""
-    return Problem(
-        "Robbins",
-        150,
-        10,
-        lambda x, u: [x[1], x[2], u[0]],
-        [1, -2, 0],
-        [0, 0, 0],
-        [ANY],
-        {0: (0, INF)},
-        running=lambda x, u: 3 * x[0] + squares(*u) / 2,
-    )
-
-
-def electric_car() -> Problem:
-    """The least energy, in joules, to drive 100 m in ten seconds (Sager, Claeys and Messine 2015)."""
-
-    def rates(x: Vector, u: Vector) -> Vector:
-        load = 0.033 * (73.6 + 0.517 * squares(0.033 * x[1]))
-        return [(150 * u[0] - 0.03 * x[0] - 0.27 * x[1]) / 0.05, (0.27 * x[0] - load) / 0.27225, 0.033 * x[1]]
-
-    return Problem(
-        "electric car",
-        200,
-        10,
-        rates,
-        [0, 0, 0],
-        [OPEN, OPEN, 100],
-        up_to(1),
-        {0: (-150, 150)},
-        running=lambda x, u: 150 * u[0] * x[0] + 0.05 * squares(x[0]) + 2e3 * squares(*u),
-    )
-
-
-def stall_recovery() -> Problem:
-    """The F-8 of Garrard and Jordan (1977)."""
-
-    def rates(x: Vector, u: Vector) -> Vector:
-        attack, tail = x[0], u[0]
-        lift = attack * (-0.877 - 0.088 * x[2] + attack * (0.47 - x[2] + 3.846 * attack)) + x[2] - 0.019 * x[1] * x[1]
-        moment = attack * (-4.208 - attack * (0.47 + 3.564 * attack)) - 0.396 * x[2]
-        lift = lift + tail * (-0.215 + 0.28 * attack * attack + tail * (0.47 * attack + 0.63 * tail))
-        return [lift, x[2], moment + tail * (-20.967 + 6.265 * attack * attack + tail * (46 * attack + 61.4 * tail))]
-
-    return Problem(
-        "stall recovery", 100, Free(1, 5, 15), rates, [0.4655, 0, 0], [0, 0, 0], up_to(0.05236), final=elapsed
-    )
-
-
-def immunology() -> Problem:
-    """Two drugs against HIV (Joshi 2002)."""
-
-    def rates(x: Vector, u: Vector) -> Vector:
-        cells = 2 - 1.5 * x[1] / (14 + x[1]) + x[0] * (u[0] - 0.002 - 2.5e-4 * x[1])
-        return [cells, x[1] * (30 * (1 - u[1]) / (1 + x[1]) - 0.007 * x[0])]
-
-    return Problem(
-        "immunology",
-        150,
-        50,
-        rates,
-        [400, 3],
+        lambda x, u: [x[1], u[0] - x[1], 1.0],
+        [0, -1, 0],
         None,
-        [(0, 0.02), (0, 0.9)],
-        {0: (0, 1200), 1: (0.05, 5)},
-        running=lambda x, u: 2.5e5 * squares(u[0]) + 75 * squares(u[1]) - x[0],
-        substeps=3,
+        [ANY],
+        running=lambda x, u: squares(*x[:2]) + 0.005 * squares(*u),
+        at_most_zero=lambda x, u: [x[1] + 0.5 - 8 * squares(x[2] - 0.5)],
     )
 
 
-def satellite_slew() -> Problem:
-    """A rigid body turns by 150 degrees in the least time. Its attitude is a quaternion."""
+def denbigh() -> Problem:
+    """Denbigh's four reactions, whose input is the temperature."""
 
     def rates(x: Vector, u: Vector) -> Vector:
-        (a, b, c, w, p, q, r), inertia = x, (5621, 4547, 2364)
-        turning = [w * p - c * q + b * r, c * p + w * q - a * r, a * q - b * p + w * r, -(a * p + b * q + c * r)]
-        gyroscopic = [(inertia[i - 2] - inertia[i - 1]) * pair for i, pair in enumerate((q * r, p * r, p * q))]
-        return [rate / 2 for rate in turning] + [(u[i] + gyroscopic[i]) / inertia[i] for i in range(3)]
+        k = [factor * exp(-energy / u[0]) for factor, energy in ((1e3, 3e3), (1e7, 6e3), (10, 3e3), (1e-3, 0))]
+        return [-(k[0] + k[1]) * x[0], k[0] * x[0] - (k[2] + k[3]) * x[1], k[2] * x[1]]
 
-    half = 75 * pi / 180
     return Problem(
-        "satellite slew",
-        80,
-        Free(5, 30, 100),
+        "Denbigh's reactions",
+        200,
+        1000,
         rates,
-        [0, 0, 0, 1, 0, 0, 0],
-        [sin(half), 0, 0, OPEN, 0, 0, 0],
-        up_to(50, 50, 50),
-        running=lambda x, u: 1 + 1e-6 * squares(*u),
-        guess=lambda s: [sin(half * s), 0, 0, cos(half * s), 0.08, 0, 0, 0, 0, 0],
+        [1, 0, 0],
+        None,
+        [(273, 345)],
+        final=lambda x, _: -x[2],
+        guess=lambda s: [1 - s, 0.4 * s, 0.3 * s, 300],
+        substeps=2,
     )
 
 
-def ascent() -> Problem:
-    """To orbit over a flat Earth with an atmosphere, in SI units (Longuski, Guzmán and Prussing 2014)."""
+def four_tanks() -> Problem:
+    """Johansson's process in its non-minimum-phase setting, in centimetres."""
 
     def rates(x: Vector, u: Vector) -> Vector:
-        drag = 2.44 * exp(x[0] / -8440) * sqrt(1 + squares(x[1], x[2]))
-        return [x[2], (2.1e6 * cos(u[0]) - drag * x[1]) / x[3], (2.1e6 * sin(u[0]) - drag * x[2]) / x[3] - 9.81, -713.8]
+        flows = [outlet * sqrt(1962 * level) for outlet, level in zip((0.071, 0.057, 0.071, 0.057), x, strict=True)]
+        fills = [flows[2] + 1.35 * u[0], flows[3] + 1.12 * u[1], 2.17 * u[1], 1.79 * u[0]]
+        return [(fill - flow) / area for fill, flow, area in zip(fills, flows, (28, 32, 28, 32), strict=True)]
 
     return Problem(
-        "ascent",
+        "four tanks",
         100,
-        Free(50, 140, 162),
+        600,
         rates,
-        [0, 0, 0, 117000],
-        [185000, 7796, 0, OPEN],
-        up_to(pi / 2),
-        {0: (0, INF)},
-        final=elapsed,
-        guess=lambda s: [185000 * s, 7796 * s, 1000, 117000 - 1e5 * s, 1 - s],
+        [12.6, 13, 4.8, 4.9],
+        None,
+        [(0, 6)] * 2,
+        dict.fromkeys(range(4), (0.5, 20)),
+        running=lambda x, u: squares(x[0] - 16, x[1] - 11) + 0.01 * squares(*u),
     )
 
 
-def parallel_parking() -> Problem:
-    def beside_cars(x: Vector, u: Vector) -> Vector:
-        return [
-            row
-            for at in (0, 1.3)
-            for row in outside([x[0] + at * cos(x[2]), x[1] + at * sin(x[2])], (-1.9, 0, 1.1), (3.4, 0, 1.1))
-        ]
+def moose_test() -> Problem:
+    """A single-track car with saturating tyres swerves round an obstacle at 22 m/s."""
+
+    def rates(x: Vector, u: Vector) -> Vector:
+        heading, sideways, yaw_rate, steering = x[2:]
+        slips = steering - (sideways + 1.2 * yaw_rate) / 22, (1.5 * yaw_rate - sideways) / 22
+        front, rear = (grip * slip / sqrt(slip * slip + 0.01) for grip, slip in zip((5.2, 4.6), slips, strict=True))
+        motion = [22 * cos(heading) - sideways * sin(heading), 22 * sin(heading) + sideways * cos(heading), yaw_rate]
+        return [*motion, front + rear - 22 * yaw_rate, (1.2 * front - 1.5 * rear) / 1.7, u[0]]
 
     return Problem(
-        "parallel parking",
+        "moose test",
         80,
-        Free(2, 10, 40),
-        car_rates,
-        [4, 1.6, 0, 0, 0],
-        [0] * 5,
-        up_to(1, 0.7),
-        {1: (-0.3, 3), 3: (-1, 1), 4: (-0.65, 0.65)},
-        running=lambda x, u: 1 + 0.1 * squares(*u),
-        at_most_zero=beside_cars,
+        4,
+        rates,
+        [0] * 6,
+        [OPEN, 0, 0, OPEN, OPEN, OPEN],
+        up_to(0.8),
+        {1: (-1, 4.5)},
+        running=lambda x, u: squares(0.2 * x[1], u[0]),
+        at_most_zero=lambda x, u: [1 - squares((x[0] - 38) / 12, (x[1] + 0.5) / 3.2)],
+        guess=lambda s: [88 * s, 0, 0, 0, 0, 0, 0],
     )
 
 
-def hairpin() -> Problem:
-    """A point mass rounds a pylon within its friction circle."""
+def ramsey() -> Problem:
+    """Growth with a discounted logarithmic utility, with time as the last state."""
     return Problem(
-        "hairpin",
-        100,
-        Free(2, 10),
-        lambda x, u: [x[2], x[3], u[0] - 0.002 * x[2] * x[2], u[1]],
-        [-40, -12, 25, 0],
-        [-40, 12, OPEN, 0],
-        [ANY] * 2,
-        final=elapsed,
-        at_most_zero=lambda x, u: [squares(*u) - 81, 1 - ((x[0] + 30) / 38) ** 4 - (x[1] / 8) ** 4],
-        guess=lambda s: [55 * sin(pi * s) - 40, -12 * cos(pi * s), 15 * cos(pi * s), 3, 0, 0],
+        "Ramsey's growth",
+        150,
+        75,
+        lambda x, u: [x[0] ** 0.33 - u[0] - 0.06 * x[0], 1.0],
+        [0.3, 0],
+        [3, OPEN],
+        [(1e-3, INF)],
+        {0: (0.05, INF)},
+        running=lambda x, u: -exp(-0.03 * x[1]) * log(u[0]),
+        at_most_zero=lambda x, u: [u[0] - 0.9 * x[0] ** 0.33],
+        guess=lambda s: [0.3 + 2.7 * s, 75 * s, 0.5],
     )
 
 
-PROBLEMS = [alp_rider, dielectrophoresis, tumour, two_link_arm, underwater_vehicle, dubins_slalom, flip, ducted_fan]
-PROBLEMS += [robbins, electric_car, stall_recovery, immunology, satellite_slew, ascent, parallel_parking, hairpin]
+PROBLEMS = [ship_turn, ball_on_beam, furuta_pendulum, rendezvous, insulin, fast_charge, train, jacobson_lele]
+PROBLEMS += [denbigh, four_tanks, moose_test, ramsey]

@@ -12,6 +12,7 @@ from time import perf_counter
 from typing import NamedTuple
 
 import aerospace
+import assorted
 import held_out
 import matplotlib.pyplot as plt
 import numpy as np
@@ -24,7 +25,7 @@ from nonlinear_solvers import Peer, StageQp
 from report import OWN_STYLES, PEER_STYLES, Table, save
 
 STARTS, ALLOWED_VIOLATION, ALLOWED_EXCESS, PATIENCE_SECONDS = 3, 1e-6, 0.01, 60
-TUNED = aerospace.PROBLEMS + robots.PROBLEMS + processes.PROBLEMS
+TUNED = aerospace.PROBLEMS + robots.PROBLEMS + processes.PROBLEMS + assorted.PROBLEMS
 Maker = Callable[[Problem], StageQp | Peer]
 OURS: dict[str, Maker] = {"StageQP": StageQp}
 OURS |= {f"StageQP {method}": partial(StageQp, nlp_method=method) for method in ("hykkt", "lifted")}
