@@ -22,14 +22,23 @@ pub struct Inputs<'a> {
     pub parameters: (&'a [f64], usize),
     pub weights: (&'a [f64], usize),
     pub tables: &'a [Table],
+    /// In groups, with this many entries for each stage.
+    pub kept: (&'a [f64], usize),
 }
 
-/// Where a tape writes.
-pub enum Outputs<'a> {
-    /// One stage after the other.
-    ByStage(&'a mut [f64]),
-    /// In the groups of `kernels::stencil`, with this many entries for each stage. Lanes without a stage get zero.
-    ByGroup(&'a mut [f64], usize),
+/// Where a tape writes, each array with the number of entries that it has for a stage.
+#[derive(Default)]
+pub struct Outputs<'a> {
+    /// The first outputs, one stage after the other.
+    pub by_stage: (&'a mut [f64], usize),
+    /// The others, in the groups of `kernels::stencil`. Lanes without a stage get zero.
+    pub by_group: (&'a mut [f64], usize),
+}
+
+/// The vector that holds an entry from some stage on, in groups with so many entries.
+#[inline(always)]
+fn in_groups<V: Vector>(stage: usize, entry: usize, entries: usize) -> usize {
+    (stage / GROUP * entries + entry) * (GROUP / V::W) + stage % GROUP / V::W
 }
 
 impl Tape {
@@ -73,6 +82,14 @@ fn load<V: Vector, const DEPTH: usize>(
             *register = [V::splat(values[starts[0] as usize]); DEPTH];
             return starts.iter().enumerate().for_each(|(k, &start)| V::flat(register)[k] = values[start as usize]);
         }
+        Input::Kept(index) => {
+            let (kept, entries) = inputs.kept;
+            for (k, value) in register.iter_mut().enumerate() {
+                let stage = first + if k * V::W < count { k * V::W } else { 0 };
+                *value = V::view(kept)[in_groups::<V>(stage, index as usize, entries)];
+            }
+            return;
+        }
         Input::Global(index) => ((inputs.globals, 0), index),
         Input::Inner(index) => (inputs.inner, index),
         Input::Parameter(index) => (inputs.parameters, index),
@@ -86,21 +103,17 @@ fn load<V: Vector, const DEPTH: usize>(
 }
 
 #[inline(always)]
-fn store<V: Vector>(out: &mut Outputs, (output, outputs): (usize, usize), stages: Range<usize>, register: &mut [V]) {
-    match out {
-        Outputs::ByStage(out) => {
-            let rows = out[stages.start * outputs..].chunks_exact_mut(outputs);
-            rows.zip(&V::flat(register)[..stages.len()]).for_each(|(row, &value)| row[output] = value);
-        }
-        Outputs::ByGroup(out, entries) => {
-            let out = V::view_mut(out);
-            for (k, &value) in register.iter().enumerate() {
-                let stage = stages.start + k * V::W;
-                if stage < stages.end {
-                    let place = (stage / GROUP * *entries + output) * (GROUP / V::W) + stage % GROUP / V::W;
-                    out[place] = if stage + V::W <= stages.end { value } else { value.before(stages.end - stage) };
-                }
-            }
+fn store<V: Vector>(out: &mut Outputs, output: usize, stages: Range<usize>, register: &mut [V]) {
+    let Outputs { by_stage: (by_stage, each), by_group: (by_group, entries) } = out;
+    let Some(entry) = output.checked_sub(*each) else {
+        let rows = by_stage[stages.start * *each..].chunks_exact_mut(*each);
+        return rows.zip(&V::flat(register)[..stages.len()]).for_each(|(row, &value)| row[output] = value);
+    };
+    for (k, &value) in register.iter().enumerate() {
+        let stage = stages.start + k * V::W;
+        if stage < stages.end {
+            V::view_mut(by_group)[in_groups::<V>(stage, entry, *entries)] =
+                if stage + V::W <= stages.end { value } else { value.before(stages.end - stage) };
         }
     }
 }
@@ -183,7 +196,7 @@ fn run<V: Vector, const DEPTH: usize>(
                 by_lane!(to, a, b => operation.apply(a, b).unwrap_or(f64::NAN))
             }
             Instruction::Store { output, from } => {
-                store(out, (output as usize, tape.outputs), written..written + count, &mut registers[from as usize])
+                store(out, output as usize, written..written + count, &mut registers[from as usize])
             }
         }
     }

@@ -27,6 +27,8 @@ pub enum Input {
     Rate(u32),
     /// The weight of an output in the Hessian.
     Weight(u32),
+    /// A result that another tape has found at the same point.
+    Kept(u32),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -108,6 +110,11 @@ impl Graph {
 
     pub fn input(&mut self, input: Input) -> Id {
         self.intern(Node::Input(input))
+    }
+
+    /// Makes an expression that input, in all that use it.
+    pub fn replace(&mut self, id: Id, input: Input) {
+        self.known.remove(&std::mem::replace(&mut self.nodes[id as usize], Node::Input(input)));
     }
 
     pub fn value(&self, id: Id) -> Option<f64> {

@@ -69,11 +69,11 @@ pub struct Tape {
     pub(super) code: Vec<Instruction>,
     pub(super) sums: Sums,
     pub(super) registers: usize,
-    pub(super) outputs: usize,
+    pub outputs: usize,
 }
 
 /// The nodes that one instruction gives together with `id`, in the order of its results.
-fn results(graph: &Graph, id: Id) -> Vec<Option<Id>> {
+pub fn results(graph: &Graph, id: Id) -> Vec<Option<Id>> {
     match graph.node(id) {
         Node::Unary(Unary::Sin | Unary::Cos, a) => {
             [Unary::Sin, Unary::Cos].map(|operation| graph.find(Node::Unary(operation, a))).to_vec()

@@ -17,7 +17,7 @@ use super::{Kind, Part};
 use crate::error::{Result, refuse};
 use crate::expr::Table;
 use crate::host::memory;
-use crate::kernels::Isa;
+use crate::kernels::{Buffer, Isa};
 use crate::threads::Team;
 pub use assembly::Assembly;
 pub use pairs::find_pairs;
@@ -78,6 +78,8 @@ impl Data {
 #[derive(Clone)]
 pub struct Values {
     pub all: Vec<f64>,
+    /// The sines, table look-ups and the like, which the derivatives at this point need again.
+    kept: Buffer,
     /// Without the penalties of soft inequalities.
     pub cost: f64,
 }
@@ -121,10 +123,12 @@ impl Functions {
             terms.iter().filter(|term| kinds.contains(&term.kind)).map(|term| term.outputs * term.stages.len()).sum()
         };
         let order = [Kind::Equality, Kind::Inequality, Kind::Cost, Kind::Residual];
+        let mut kept = 0;
         let compile = |(index, term): (usize, &Term)| {
             let rank = order.iter().take_while(|&&kind| kind != term.kind).count();
             let first_row = rows(&order[..rank], terms) + rows(&[term.kind], &terms[..index]);
-            Compiled::new(term, map.size.globals, first_row, exact || term.kind == Kind::Cost, threads)
+            Compiled::new(term, map.size.globals, [first_row, kept], exact || term.kind == Kind::Cost, threads)
+                .inspect(|compiled| kept = compiled.kept.end)
         };
         let compiled = terms.iter().enumerate().map(compile).collect::<Result<Vec<_>>>()?;
         let (equalities, constraints) = (rows(&order[..1], terms), rows(&order[..2], terms));
@@ -148,7 +152,8 @@ impl Functions {
     }
 
     pub fn blank_values(&self) -> Values {
-        Values { all: vec![0.0; self.weights.len()], cost: 0.0 }
+        let kept = Buffer::zeros(self.terms.last().map_or(0, |term| term.kept.end));
+        Values { all: vec![0.0; self.weights.len()], kept, cost: 0.0 }
     }
 
     /// Evaluates the terms of the parts that `wanted` accepts, and totals the cost.
@@ -163,7 +168,7 @@ impl Functions {
         let outcome =
             self.terms.iter_mut().enumerate().filter(|(_, term)| wanted(term.part)).try_for_each(|(index, term)| {
                 let (inputs, values) = (term.inputs(&self.map, at, &self.weights), &mut out.all[term.rows.clone()]);
-                term.evaluate(team, &mut self.registers, inputs, values)
+                term.evaluate(team, &mut self.registers, inputs, values, &mut out.kept[term.kept.clone()])
                     .map_err(|stage| Failure::new(index, term, stage, false))
             });
         let cost = |term: &Compiled| match term.kind {
@@ -193,7 +198,8 @@ impl Functions {
                 Kind::Residual => term.rows.clone().for_each(|row| self.weights[row] = objective * values.all[row]),
                 Kind::Equality | Kind::Inequality => {}
             }
-            let inputs = term.inputs(&self.map, at, &self.weights);
+            let mut inputs = term.inputs(&self.map, at, &self.weights);
+            inputs.kept.0 = &values.kept[term.kept.clone()];
             term.differentiate(team, &mut self.registers, inputs, objective)
                 .map_err(|stage| Failure::new(index, term, stage, true))
         });

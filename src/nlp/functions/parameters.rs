@@ -108,7 +108,7 @@ impl ParameterDerivatives {
                     term.inputs(map, at, weights),
                     0..stages,
                     &mut self.registers,
-                    Outputs::ByStage(&mut self.entries[..each * stages]),
+                    Outputs { by_stage: (&mut self.entries[..each * stages], each), ..Outputs::default() },
                 );
                 for (row, stage) in term.stages.clone().enumerate() {
                     let ((direct, curved), change) = (
@@ -133,7 +133,7 @@ impl ParameterDerivatives {
                         .for_each(|((moved, p), change)| *moved = p + side * step * change);
                     let inputs = term.inputs(map, Arguments { parameters: &self.moved_parameters, ..at }, weights);
                     if term
-                        .evaluate(team, registers, inputs, values)
+                        .evaluate(team, registers, inputs, values, &mut [])
                         .and(term.differentiate(team, registers, inputs, 1.0))
                         .is_err()
                     {

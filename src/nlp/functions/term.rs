@@ -4,7 +4,7 @@ use super::external::External;
 use super::pairs::find_pairs;
 use super::{Arguments, Pattern};
 use crate::error::Result;
-use crate::expr::{Graph, Input, Inputs, Outputs, Tape, differentiate};
+use crate::expr::{Graph, Input, Inputs, Outputs, Tape, differentiate, tapes};
 use crate::host::memory;
 use crate::kernels::pairs::Pairs;
 use crate::kernels::stencil::GROUP;
@@ -19,12 +19,20 @@ use std::ops::Range;
 const LEAST_SHARE: usize = 32;
 /// The memory to check for.
 const BYTES_PER_ENTRY: f64 = 64.0;
+const KEPT_COPIES: usize = 4;
 
 type Evaluated = std::result::Result<(), usize>;
 
 pub enum Source {
     Tapes { values: Tape, derivatives: Tape },
     External(Box<External>),
+}
+
+impl Source {
+    /// The results that the values' tape hands on at each stage, beside these outputs.
+    fn kept(&self, outputs: usize) -> usize {
+        if let Source::Tapes { values, .. } = self { values.outputs - outputs } else { 0 }
+    }
 }
 
 pub struct Compiled {
@@ -45,8 +53,10 @@ pub struct Compiled {
     gauss_newton: Pairs,
     /// The Jacobian's entries and then the Hessian's, in the groups of `kernels::stencil`.
     pub derivatives: Buffer,
-    /// How the stages, the values and the derivatives divide among threads.
-    shares: [Partition; 3],
+    /// Where the results that its tapes hand on lie among those of all terms.
+    pub kept: Range<usize>,
+    /// How the stages, the values, the derivatives and those results divide among threads.
+    shares: [Partition; 4],
 }
 
 /// The tapes' registers, for each thread.
@@ -87,7 +97,13 @@ pub fn column_of(term: &Term, globals: usize, input: Input) -> Option<u32> {
 }
 
 impl Compiled {
-    pub fn new(term: &Term, globals: usize, first_row: usize, with_hessian: bool, threads: usize) -> Result<Self> {
+    pub fn new(
+        term: &Term,
+        globals: usize,
+        [first_row, first_kept]: [usize; 2],
+        with_hessian: bool,
+        threads: usize,
+    ) -> Result<Self> {
         let (stages, stage_inputs) = (term.stages.clone(), term.widths.iter().sum::<usize>());
         let (source, jacobian, mut hessian): (_, Pattern, Pattern) = match &term.definition {
             Definition::Expressions(excerpt) => {
@@ -97,11 +113,8 @@ impl Compiled {
                 let entries: Vec<_> = found.jacobian.iter().chain(&found.hessian).map(|entry| entry.2).collect();
                 let [jacobian, hessian] = [found.jacobian, found.hessian]
                     .map(|entries| entries.iter().map(|entry| (entry.0, entry.1)).collect());
-                (
-                    Source::Tapes { values: Tape::new(&graph, &outputs), derivatives: Tape::new(&graph, &entries) },
-                    jacobian,
-                    hessian,
-                )
+                let [values, derivatives] = tapes(graph, &outputs, &entries);
+                (Source::Tapes { values, derivatives }, jacobian, hessian)
             }
             Definition::Callback(callback, signature) => {
                 let inputs = (stage_inputs + globals) as f64;
@@ -126,17 +139,20 @@ impl Compiled {
             if term.kind == Kind::Residual { find_pairs(&jacobian, &[], 0)? } else { Default::default() };
         hessian.extend(products);
         let (entries, groups) = (jacobian.len() + hessian.len(), stages.len().div_ceil(GROUP));
-        memory::ensure(8.0 * entries as f64 * (GROUP * groups) as f64, "the derivatives")?;
+        let kept = source.kept(term.outputs);
+        memory::ensure(8.0 * (entries + KEPT_COPIES * kept) as f64 * (GROUP * groups) as f64, "the derivatives")?;
         let threads = threads.min(stages.len() / LEAST_SHARE).max(1);
         let group_ends = (1..=threads).map(|thread| thread * groups / threads * GROUP);
         let by_stage = Partition::from_ends(group_ends.clone().map(|end| end.min(stages.len())));
+        let by_group = Partition::from_ends(group_ends);
         Ok(Self {
+            kept: first_kept..first_kept + kept * GROUP * groups,
             kind: term.kind,
             part: term.part,
             outputs: term.outputs,
             rows: first_row..first_row + term.outputs * stages.len(),
             derivatives: Buffer::zeros(entries * GROUP * groups),
-            shares: [by_stage.clone(), by_stage.scaled(term.outputs), Partition::from_ends(group_ends).scaled(entries)],
+            shares: [by_stage.clone(), by_stage.scaled(term.outputs), by_group.scaled(entries), by_group.scaled(kept)],
             gauss_newton,
             widths: term.widths,
             inner: term.inner.clone(),
@@ -206,6 +222,7 @@ impl Compiled {
             parameters: (&parameters[self.stages.start * map.size.parameters..], map.size.parameters),
             weights: (&weights[self.rows.clone()], self.outputs),
             tables,
+            kept: (&[], self.source.kept(self.outputs)),
         }
     }
 
@@ -219,17 +236,26 @@ impl Compiled {
         }
     }
 
-    /// Evaluates the outputs. An error is the first stage that failed.
-    pub fn evaluate(&mut self, team: &Team, registers: &mut Registers, inputs: Inputs, out: &mut [f64]) -> Evaluated {
+    /// Evaluates the outputs, and what the derivatives will need of that. An error is the first stage that failed.
+    pub fn evaluate(
+        &mut self,
+        team: &Team,
+        registers: &mut Registers,
+        inputs: Inputs,
+        out: &mut [f64],
+        kept: &mut [f64],
+    ) -> Evaluated {
         if out.is_empty() {
             return Ok(());
         }
-        let [by_stage, shares, _] = &self.shares;
+        let ([by_stage, shares, _, kept_shares], each) = (&self.shares, self.outputs);
         match &mut self.source {
             Source::Tapes { values: tape, .. } => {
-                let (isa, shares) = (team.isa, (registers.parts.cut(&mut registers.buffer), shares.cut(out)));
-                team.run(by_stage.parts(), shares, |part, (scratch, out)| {
-                    tape.run(isa, inputs, by_stage.range(part), scratch, Outputs::ByStage(out))
+                let (isa, shares) =
+                    (team.isa, (registers.parts.cut(&mut registers.buffer), shares.cut(out), kept_shares.cut(kept)));
+                team.run(by_stage.parts(), shares, |part, (scratch, out, kept)| {
+                    let out = Outputs { by_stage: (out, each), by_group: (kept, inputs.kept.1) };
+                    tape.run(isa, inputs, by_stage.range(part), scratch, out)
                 });
             }
             Source::External(external) => {
@@ -255,13 +281,19 @@ impl Compiled {
         if self.derivatives.is_empty() {
             return Ok(());
         }
-        let (isa, entries, [by_stage, _, shares]) = (team.isa, self.entries(), &self.shares);
+        let (isa, entries, [by_stage, _, shares, _]) = (team.isa, self.entries(), &self.shares);
         let evaluated = entries - self.gauss_newton.len();
         match &mut self.source {
             Source::Tapes { derivatives: tape, .. } => {
                 let shares = (registers.parts.cut(&mut registers.buffer), shares.cut(&mut self.derivatives));
                 team.run(by_stage.parts(), shares, |part, (scratch, out)| {
-                    tape.run(isa, inputs, by_stage.range(part), scratch, Outputs::ByGroup(out, entries))
+                    tape.run(
+                        isa,
+                        inputs,
+                        by_stage.range(part),
+                        scratch,
+                        Outputs { by_group: (out, entries), ..Outputs::default() },
+                    )
                 });
             }
             Source::External(external) => {

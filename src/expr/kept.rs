@@ -1,0 +1,33 @@
+//! Lets the derivatives' tape read the costly functions that the values' tape has already evaluated at the same point.
+
+use super::tape::{Tape, results};
+use super::{Binary, Graph, Id, Input, Node, Unary};
+
+/// Whether it takes much longer than to store its result and load it again.
+fn is_costly(node: Node) -> bool {
+    use Unary::*;
+    match node {
+        Node::Unary(operation, _) => !matches!(operation, Neg | Sqrt | Abs | Floor | Junction),
+        Node::Binary(operation, ..) => matches!(operation, Binary::Pow | Binary::Atan2 | Binary::Piece { .. }),
+        Node::Constant(_) | Node::Input(_) => false,
+    }
+}
+
+/// The tapes of the values and of the derivatives. The first has further outputs after the values, which the second
+/// reads as `Input::Kept`.
+pub fn tapes(mut graph: Graph, values: &[Id], derivatives: &[Id]) -> [Tape; 2] {
+    let (mut is_at_hand, mut is_needed) = (vec![false; graph.len()], vec![false; graph.len()]);
+    for id in graph.reachable(values).into_iter().filter(|&id| is_costly(graph.node(id))) {
+        results(&graph, id).into_iter().flatten().for_each(|result| is_at_hand[result as usize] = true);
+    }
+    derivatives.iter().for_each(|&id| is_needed[id as usize] = true);
+    for id in (0..graph.len()).rev().filter(|&id| !is_at_hand[id]) {
+        if is_needed[id] {
+            graph.node(id as Id).operands().for_each(|operand| is_needed[operand as usize] = true);
+        }
+    }
+    let kept: Vec<Id> = (0..graph.len()).filter(|&id| is_at_hand[id] && is_needed[id]).map(|id| id as Id).collect();
+    let of_values = Tape::new(&graph, &[values, &kept].concat());
+    (0..).zip(kept).for_each(|(index, id)| graph.replace(id, Input::Kept(index)));
+    [of_values, Tape::new(&graph, derivatives)]
+}
