@@ -77,6 +77,8 @@ impl Sensitivity {
         {
             refuse!(InvalidState, "the solution has no derivative: {failure}");
         }
+        program.choose_units(&point.x, &mut self.step);
+        self.system.order.variables.scatter(&self.step, &mut self.system.units);
         self.system.start();
         self.system.load(&self.functions, false);
         let System { order, diagonal, .. } = &mut self.system;

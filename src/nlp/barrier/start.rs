@@ -36,8 +36,10 @@ impl Barrier {
         [&mut self.multipliers, &mut self.now.residuals, &mut self.trial.residuals]
             .into_iter()
             .for_each(|vector| vector.fill(0.0));
-        let (order, units) = (&self.newton.system.order, &mut self.trial_w[..point.x.len()]);
+        let (System { order, units: in_series, .. }, units) =
+            (&mut self.newton.system, &mut self.trial_w[..point.x.len()]);
         program.choose_units(&point.x, units);
+        order.variables.scatter(units, in_series);
         self.variables.extend(order.variables.len());
         let mut unused = program.functions.unused_variables().peekable();
         for (j, x) in point.x.iter_mut().enumerate() {
@@ -95,16 +97,13 @@ impl Barrier {
         Ok(())
     }
 
-    /// Ipopt's gradient-based scaling, but the variables' units make no gradient steeper than it was. The trial point
-    /// holds those units, in the user's order.
+    /// Ipopt's gradient-based scaling, but the variables' units make no gradient steeper than it was.
     fn choose_scales(&mut self, program: &Program) {
-        let System { team, order, products, cost_gradient, scratch: [plain, in_units], .. } = &mut self.newton.system;
+        let System { team, units, products, cost_gradient, scratch: [plain, in_units], .. } = &mut self.newton.system;
         let scale = |plain: f64, in_units: f64| (plain.clamp(1.0, LARGEST_GRADIENT) / in_units).clamp(LEAST_SCALE, 1.0);
-        [&mut plain.variables, &mut in_units.variables].into_iter().for_each(|units| units.fill(1.0));
-        order.variables.scatter(&self.trial_w, &mut in_units.variables);
-        for sides in [&mut *plain, in_units] {
-            products.largest_terms(&program.functions, Product::Jacobian, &sides.variables, &mut sides.rows);
-        }
+        plain.variables.fill(1.0);
+        products.largest_terms(&program.functions, Product::Jacobian, &plain.variables, &mut plain.rows);
+        products.largest_terms(&program.functions, Product::Jacobian, units, &mut in_units.rows);
         let largest = plain.rows.iter().zip(&*in_units.rows);
         self.rows.scales.iter_mut().zip(largest).for_each(|(own, (&plain, &in_units))| *own = scale(plain, in_units));
         products.cost_gradient(&program.functions, cost_gradient);

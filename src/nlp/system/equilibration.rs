@@ -1,5 +1,8 @@
 //! Ruiz equilibration of the derivatives, which says what "size one" means for each variable and row, as `kkt::scaling`
 //! does for a QP.
+//!
+//! Many scalings are balanced, and Ruiz's passes end at the nearest. So they start from the variables' units: from ones,
+//! a model in kilometres and seconds gets weights whose rounding drowns its curvature, and is shifted for ever.
 
 use super::series::{Product, Products};
 use super::vectors::Sides;
@@ -8,6 +11,7 @@ use crate::kernels::vector::{self, elementwise};
 use crate::kkt::scaling::{MOST_PASSES, cost_factor, rebalance, round_to_powers_of_two};
 use crate::nlp::functions::Functions;
 
+elementwise!(reciprocal_or_one(out, a;) = V::splat(1.0) / V::splat(f64::MIN_POSITIVE).if_less(a, a, V::splat(1.0)));
 elementwise!(inverse_square(out,; scale) = scale / (*out * *out));
 elementwise!(square(out,; scale) = scale * *out * *out);
 
@@ -15,12 +19,14 @@ elementwise!(square(out,; scale) = scale * *out * *out);
 pub fn equilibrate(
     isa: Isa,
     (functions, products): (&Functions, &Products),
-    cost_gradient: &[f64],
+    [units, cost_gradient]: [&[f64]; 2],
     [norms, other]: &mut [Sides; 2],
     weights: &mut Sides,
 ) -> f64 {
     let (factors, of_hessian) = (weights, &mut other.variables);
-    factors.each_mut().into_iter().for_each(|factors| factors.fill(1.0));
+    factors.variables.copy_from_slice(units);
+    products.largest_terms(functions, Product::Jacobian, units, &mut norms.rows);
+    reciprocal_or_one(isa, &mut factors.rows, &norms.rows);
     for _ in 0..MOST_PASSES {
         products.largest_terms(functions, Product::Hessian, &factors.variables, of_hessian);
         products.largest_terms(functions, Product::Transposed, &factors.rows, &mut norms.variables);

@@ -40,9 +40,11 @@ const LEAST_GAMMA: f64 = 1e9;
 const MOST_GAMMA: f64 = 4e12;
 /// An inequality near a cusp needs more than an equality can bear.
 const INEQUALITY_GAMMA: f64 = 1e13;
-/// The weight that holds a fixed variable, and the least curvature.
+/// The weight that holds a fixed variable.
 const FIXED: f64 = 1e20;
+/// The curvature that each variable is given for the factorisation. The sparse one may take it for a pivot.
 const LEAST_CURVATURE: f64 = 1e-13;
+const LEAST_SPARSE_CURVATURE: f64 = 1e-10;
 
 /// Equilibration follows the matrices in the first iterations, and then only now and then.
 const FIRST_EQUILIBRATIONS: usize = 3;
@@ -52,6 +54,8 @@ const EQUILIBRATION_PERIOD: usize = 8;
 pub struct System {
     pub order: Order,
     pub products: Products,
+    /// The size of a scaled unit of each variable, whether it is fixed or not.
+    pub units: Buffer,
     pub cost_gradient: Buffer,
     /// `D`, which is infinite for a fixed variable, and `C`.
     pub diagonal: Sides,
@@ -115,6 +119,7 @@ impl System {
         let stages = (functions.map.size.horizon + 1) as f64;
         Ok(Self {
             products: Products::new(team.isa, functions, &order),
+            units: Buffer::filled(order.variables.len(), 1.0),
             cost_gradient: order.variables.zeros(),
             weights: order.rows.zeros(),
             gamma: (GAMMA_PER_SQUARED_STAGE * stages * stages).clamp(LEAST_GAMMA, MOST_GAMMA),
@@ -151,7 +156,7 @@ impl System {
             self.natural_cost = equilibration::equilibrate(
                 self.team.isa,
                 (functions, &self.products),
-                &self.cost_gradient,
+                [&self.units, &self.cost_gradient],
                 &mut self.scratch,
                 &mut self.unit_weights,
             );
@@ -173,7 +178,8 @@ impl System {
         let (isa, Sides { variables: units, rows: row_units }) = (self.team.isa, &self.unit_weights);
         let (diagonal, compliance) = (&mut self.diagonal.variables[..units.len()], &self.diagonal.rows);
         hold_fixed(isa, diagonal, units);
-        vector::combination(isa, &mut self.scratch[0].variables, diagonal, units, LEAST_CURVATURE);
+        let least = if self.backend == Backend::Sparse { LEAST_SPARSE_CURVATURE } else { LEAST_CURVATURE };
+        vector::combination(isa, &mut self.scratch[0].variables, diagonal, units, least);
         let split = self.order.equalities.end;
         for (rows, gamma) in [(0..split, self.gamma), (split..compliance.len(), INEQUALITY_GAMMA)] {
             weigh(isa, &mut self.weights[rows.clone()], &compliance[rows.clone()], &row_units[rows], gamma);
