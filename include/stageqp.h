@@ -936,7 +936,7 @@ typedef struct stageqp_iteration {
 } stageqp_iteration;
 
 // Replaces all options; NULL means the defaults. A change of "nlp_method", "hessian", "threads", "kkt" or "simd"
-// repeats the setup.
+// repeats the setup, as does the first "relaxation".
 stageqp_error stageqp_nlp_update_settings(struct stageqp_nlp *nlp, const struct stageqp_settings *settings);
 
 // Changes one real option.

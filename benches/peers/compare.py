@@ -26,17 +26,23 @@ SECTIONS: dict[str, Callable[[], Table]] = {
     "racing": racing.cold_solves,
     "distillation": nonlinear_races.distillation,
 }
+LARGE = "large"
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/compare", description=__doc__)
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"any of {', '.join([*SECTIONS, LARGE])}; by default all"
+    )
     parser.add_argument("--plots", type=Path, default=ROOT / "target/plots", metavar="FOLDER", help="where plots go")
     arguments = parser.parse_args()
-    for name in set(arguments.sections) - set(SECTIONS):
+    for name in set(arguments.sections) - {*SECTIONS, LARGE}:
         parser.error(f"there is no section {name}")
     arguments.plots.mkdir(parents=True, exist_ok=True)
-    for name in arguments.sections or SECTIONS:
+    for name in arguments.sections or [*SECTIONS, LARGE]:
+        if name == LARGE:
+            print(nonlinear_races.largest_column(), flush=True)
+            continue
         table = SECTIONS[name]()
         print(table.markdown(), flush=True)
         if name == "nonlinear":

@@ -1,4 +1,4 @@
-"""Problems that were written after the methods were tuned, and have shaped no rule."""
+"""Problems that are kept out of all tuning, and have shaped no rule."""
 
 from control_problem import ANY, INF, OPEN, Free, Problem, Scalar, Vector, elapsed, squares, up_to
 from numpy import cos, exp, log, pi, sin, sqrt
@@ -30,7 +30,12 @@ def ball_on_beam() -> Problem:
     def rates(x: Vector, u: Vector) -> Vector:
         place, speed, angle, turning = x
         torque = u[0] - 0.05 * place * (2 * speed * turning + 9.81 * cos(angle))
-        return [speed, (place * turning * turning - 9.81 * sin(angle)) / 1.4, turning, torque / (0.02 + 0.05 * place**2)]
+        return [
+            speed,
+            (place * turning * turning - 9.81 * sin(angle)) / 1.4,
+            turning,
+            torque / (0.02 + 0.05 * place**2),
+        ]
 
     return Problem(
         "ball on a beam",

@@ -1,6 +1,7 @@
 """The comparisons of nonlinear solvers. Run by itself, it only checks a few optima against Ipopt's."""
 
 import multiprocessing
+import os
 import re
 import subprocess
 import sys
@@ -25,6 +26,7 @@ from nonlinear_solvers import Peer, StageQp
 from report import OWN_STYLES, PEER_STYLES, Table, save
 
 STARTS, ALLOWED_VIOLATION, ALLOWED_EXCESS, PATIENCE_SECONDS = 3, 1e-6, 0.01, 60
+LONGEST_COLUMN = 50_000
 TUNED = aerospace.PROBLEMS + robots.PROBLEMS + processes.PROBLEMS + assorted.PROBLEMS
 Maker = Callable[[Problem], StageQp | Peer]
 OURS: dict[str, Maker] = {"StageQP": StageQp}
@@ -126,6 +128,21 @@ def distillation() -> Table:
             row[f"StageQP {method}"] = min(perf_counter() - started, row.get(f"StageQP {method}", np.inf))
             expect_optimum(f"N={steps} by {method}", float(re.findall(r"objective (\S+)", printed)[0]), optimum)
     return table
+
+
+def largest_column() -> str:
+    """The example's own split of its seconds, and the largest resident set of its process."""
+    subprocess.run([ROOT / "c_examples/run", "distillation", "1"], check=True, capture_output=True)
+    lines = [f"The distillation column with N={LONGEST_COLUMN}"]
+    for method in ("auto", "lifted", "sqp"):
+        command = [str(ROOT / "target/release/distillation"), str(LONGEST_COLUMN), method]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
+            _, status, usage = os.wait4(child.pid, 0)
+            printed = child.communicate()[0].splitlines()
+        if status:
+            sys.exit(f"{method} has failed: {printed}")
+        lines.append(f"{method}: {printed[0].strip()}; {printed[-1]}; {1024e-9 * usage.ru_maxrss:.2f} GB")
+    return "\n".join(lines)
 
 
 if __name__ == "__main__":

@@ -126,6 +126,6 @@ def cold_solves() -> Table:
             times = {name: made.milliseconds for name, made in attempts.items() if made.cost <= best + 1e-4 * abs(best)}
             result = NlpResult.from_address(lib.stageqp_nlp_get_result(ours.nlp))
             times[SOLVER_ALONE] = times.get("StageQP", np.inf) * (1 - result.derivative_time / result.solve_time)
-            row = {name: min(times.get(name, np.inf), row.get(name, np.inf)) for name in [SOLVER_ALONE, *solvers]}
+            row = {name: min(times.get(name, np.inf), row.get(name, np.inf)) for name in [*solvers, SOLVER_ALONE]}
         table.rows[problem.name] = row
     return table

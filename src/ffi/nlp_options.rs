@@ -21,7 +21,7 @@ unsafe fn set(
 }
 
 /// Replaces all options; NULL means the defaults. A change of "nlp_method", "hessian", "threads", "kkt" or "simd"
-/// repeats the setup.
+/// repeats the setup, as does the first "relaxation".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_nlp_update_settings(
     nlp: *mut stageqp_nlp,

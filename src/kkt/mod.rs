@@ -1,4 +1,4 @@
-//! The Newton system that the QP methods solve, and its back ends:
+//! The Newton system that the QP methods solve, and its back ends, which the barrier method shares:
 //!
 //! ```text
 //! (P + D)·dx + A'·dy + G'·(W·dv + r_z) = -r_x

@@ -137,6 +137,29 @@ fn the_shuttle_is_scaled_by_its_guess_or_by_the_user() {
     assert_near(&[aided.objective], &[unaided.objective], 1e-6);
 }
 
+/// With weights that ignore the variables' sizes, rounding fails every factorisation that is not shifted.
+#[test]
+fn a_transfer_in_kilometres_and_seconds_is_solved_on_a_fine_grid() {
+    let transfer = Classic {
+        horizon: 600,
+        duration: [5e6, 1.7e7, 4e7],
+        functions: |z| {
+            let &[radius, outward, along, mass, angle] = z else { unreachable!() };
+            let (push, falling, zero) = (3.78e-3 / mass, (along * along - 1.32712e11 / radius) / radius, 0.0 * mass);
+            let turning = push * angle.cos() - outward * along / radius;
+            (vec![outward, falling + push * angle.sin(), turning, zero - 6.77e-5], zero + 1.0 / 86400.0, zero)
+        },
+        bounds: vec![FREE, FREE, FREE, (500.0, INF), (-1.0, 4.0 * FRAC_PI_2)],
+        ends: [vec![1.496e8, 0.0, 29.78, 4536.0], vec![2.279e8, 0.0, 24.13, OPEN]],
+        guess: |s| vec![1.496e8 + 7.83e7 * s, 0.0, 29.78 - 5.65 * s, 4536.0 - 1100.0 * s, 0.5 + 4.5 * s],
+        // On 100 intervals. The finer grid has several local minima near it.
+        optimum: 192.71,
+    };
+    for options in ["nlp_method=hykkt max_iter=200", "nlp_method=lifted max_iter=200"] {
+        assert_near(&[solved(&mut transfer.solver(options)).objective], &[transfer.optimum], 2e-3);
+    }
+}
+
 #[test]
 fn a_bounded_input_that_no_term_uses_stays_where_it_is() {
     let reactor = Classic {
