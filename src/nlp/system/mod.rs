@@ -172,13 +172,17 @@ impl System {
         !was_flat
     }
 
+    fn least_curvature(&self) -> f64 {
+        if self.backend == Backend::Sparse { LEAST_SPARSE_CURVATURE } else { LEAST_CURVATURE }
+    }
+
     /// Factors, and then does as `solve`. Returns false if the matrix is not positive definite: the Hessian then curves
     /// downwards somewhere along the constraints.
     pub fn factor_and_solve(&mut self, functions: &Functions) -> bool {
+        let least = self.least_curvature();
         let (isa, Sides { variables: units, rows: row_units }) = (self.team.isa, &self.unit_weights);
         let (diagonal, compliance) = (&mut self.diagonal.variables[..units.len()], &self.diagonal.rows);
         hold_fixed(isa, diagonal, units);
-        let least = if self.backend == Backend::Sparse { LEAST_SPARSE_CURVATURE } else { LEAST_CURVATURE };
         vector::combination(isa, &mut self.scratch[0].variables, diagonal, units, least);
         let split = self.order.equalities.end;
         for (rows, gamma) in [(0..split, self.gamma), (split..compliance.len(), INEQUALITY_GAMMA)] {

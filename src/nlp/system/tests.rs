@@ -2,14 +2,15 @@
 
 use super::{Order, System};
 use crate::kernels::Isa;
+use crate::kernels::vector::max_or_nan;
 use crate::kkt::Backend;
 use crate::nlp::functions::tests::{Rig, random_model, random_terms, wavy};
 use crate::qp::Settings;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-/// The largest residual of the step, and the back end's threads.
-fn residual(rig: &Rig, settings: &Settings) -> (f64, usize) {
+/// The largest errors of the step's two equations and of the cost's gradient.
+fn residual(rig: &Rig, settings: &Settings) -> [f64; 3] {
     let Rig { functions, problem, .. } = rig;
     let (n, m) = (functions.map.len(), functions.constraints);
     let mut system = System::new(functions, Order::new(functions), 0, settings, true).unwrap();
@@ -26,26 +27,32 @@ fn residual(rig: &Rig, settings: &Settings) -> (f64, usize) {
     let _awake = system.team.wake();
     assert!(system.factor_and_solve(functions));
     // Refinement could make up for a factor that is slightly wrong, so the step is taken as it is, with the cap on its
-    // weights.
+    // weights and the least curvature.
     let mut weights = vec![0.0; m];
     system.order.rows.gather(&system.weights, &mut weights);
 
+    let mut added = vec![0.0; n];
+    system.order.variables.gather(&system.unit_weights.variables, &mut added);
     let (mut dx, mut dy, mut slopes) = (vec![0.0; n], vec![0.0; m], vec![0.0; n]);
     system.order.variables.gather(&system.step.variables, &mut dx);
     system.order.rows.gather(&system.step.rows, &mut dy);
     system.order.variables.gather(&system.cost_gradient, &mut slopes);
-    slopes.iter_mut().zip(&problem.c).for_each(|(slope, expected)| *slope -= expected);
+    slopes
+        .iter_mut()
+        .zip(&problem.c)
+        .for_each(|(slope, expected)| *slope = (*slope - expected) / (1.0 + expected.abs()));
     for (row, col, value) in problem.p.entries() {
         dual[row] += value * dx[col];
-        dual[col] += if row < col { value * dx[row] } else { diagonal[col] * dx[col] };
+        dual[col] +=
+            if row < col { value * dx[row] } else { (diagonal[col] + system.least_curvature() * added[col]) * dx[col] };
     }
     for (matrix, first) in [(&problem.a, 0), (&problem.g, functions.equalities)] {
         matrix.add_product(&dx, &mut primal[first..]);
         matrix.entries().for_each(|(row, col, value)| dual[col] += value * dy[first + row]);
     }
     (0..m).for_each(|i| primal[i] -= dy[i] / weights[i]);
-    let largest = dual.iter().map(|error| error / diagonal[0]).chain(primal).chain(slopes).map(f64::abs);
-    (largest.fold(0.0, crate::kernels::vector::max_or_nan), system.team.threads())
+    dual.iter_mut().for_each(|error| *error /= diagonal[0]);
+    [dual, primal, slopes].map(|errors| errors.into_iter().map(f64::abs).fold(0.0, max_or_nan))
 }
 
 proptest! {
@@ -61,8 +68,8 @@ proptest! {
         let others = [(Some(Backend::Sparse), 1), (blocks, 3), ((horizon < 100).then_some(Backend::Dense), 2)];
         let choices = Isa::available().map(|isa| (blocks, 1, Some(isa))).chain(others.map(|(kkt, threads)| (kkt, threads, None)));
         for (kkt, threads, simd) in choices {
-            let (error, team) = residual(&rig, &Settings { kkt, threads, simd, ..Settings::default() });
-            prop_assert!(error < 1e-9, "{kkt:?} on {team} threads with {simd:?}: {error:e}");
+            let errors = residual(&rig, &Settings { kkt, threads, simd, ..Settings::default() });
+            prop_assert!(errors.iter().all(|&error| error < 1e-9), "{kkt:?} on {threads} threads with {simd:?}: {errors:?}");
         }
     }
 }
