@@ -161,6 +161,23 @@ fn a_transfer_in_kilometres_and_seconds_is_solved_on_a_fine_grid() {
 }
 
 #[test]
+fn a_priced_input_that_barely_acts_leaves_the_others_scaled() {
+    Classic {
+        horizon: 100,
+        duration: [10.0; 3],
+        functions: |z| {
+            let rates = vec![(1.0 - z[1] * z[1]) * z[0] - z[1] + z[2] + 1e-15 * z[3], z[0]];
+            (rates, z[0] * z[0] + z[1] * z[1] + z[2] * z[2] + z[3], 0.0 * z[0])
+        },
+        bounds: vec![FREE, FREE, (-1.0, 1.0), (0.0, 1.0)],
+        ends: [vec![0.0, 1.0], vec![]],
+        guess: |_| vec![0.0, 1.0, 0.0, 0.0],
+        optimum: 2.926037,
+    }
+    .assert_solved_within(15);
+}
+
+#[test]
 fn a_bounded_input_that_no_term_uses_stays_where_it_is() {
     let reactor = Classic {
         horizon: 100,

@@ -11,6 +11,11 @@ use crate::kernels::vector::{self, elementwise};
 use crate::kkt::scaling::{MOST_PASSES, cost_factor, rebalance, round_to_powers_of_two};
 use crate::nlp::functions::Functions;
 
+/// A variable that barely enters any function grows to at most this many of its units. Its slope in the objective would
+/// otherwise set the size of all weights.
+const MOST_GROWTH: f64 = 1e3;
+
+elementwise!(limit_growth(out, unit;) = out.min(unit * V::splat(MOST_GROWTH)));
 elementwise!(reciprocal_or_one(out, a;) = V::splat(1.0) / V::splat(f64::MIN_POSITIVE).if_less(a, a, V::splat(1.0)));
 elementwise!(inverse_square(out,; scale) = scale / (*out * *out));
 elementwise!(square(out,; scale) = scale * *out * *out);
@@ -37,6 +42,7 @@ pub fn equilibrate(
             break;
         }
     }
+    limit_growth(isa, &mut factors.variables, units);
     // The norms are one pass old, which is close enough for a mean.
     let curvature = vector::dot(isa, of_hessian, &factors.variables) / functions.map.len() as f64;
     factors.each_mut().into_iter().for_each(|factors| round_to_powers_of_two(factors));
