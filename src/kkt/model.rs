@@ -65,7 +65,7 @@ impl Model {
                 != problem.equality_compliance,
         );
         if changes.matrices() {
-            self.scaling.equilibrate(team, layout, matrices, scratch);
+            self.scaling.equilibrate(team, layout, matrices, &problem.variables, scratch);
             self.revision += 1;
         }
         if changes.matrices() && self.origin.is_moved {

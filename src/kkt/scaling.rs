@@ -8,6 +8,7 @@ use super::vectors::{KktVector, Products};
 use crate::blocks::{Layout, Matrices};
 use crate::kernels::vector::{self, Norm, Peak};
 use crate::kernels::{Isa, On, Vector, dispatch};
+use crate::problem::Bounds;
 use crate::threads::Team;
 
 pub const MOST_PASSES: usize = 10;
@@ -16,6 +17,10 @@ const SETTLED: f64 = 0.4;
 /// The scaled objective has curvature near one, unless its gradient would then be larger than this.
 const LARGEST_SLOPE: f64 = 1e3;
 const LARGEST_FACTOR: f64 = 1e12;
+/// A variable that barely enters any row gets a huge unit, and its slope in the objective would set the size of all
+/// weights. So a unit past the first number may be at most the second times the distance between its bounds.
+const LARGE_UNIT: f64 = 1e6;
+const MOST_RANGES_PER_UNIT: f64 = 1e3;
 /// The objective's factor is this base to a whole power, of at most this size.
 const COST_BASE: f64 = 16.0;
 const MOST_COST_POWER: f64 = 20.0;
@@ -50,7 +55,14 @@ impl Scaling {
         }
     }
 
-    pub fn equilibrate(&mut self, team: &Team, layout: &Layout, matrices: &Matrices, norms: &mut Products) {
+    pub fn equilibrate(
+        &mut self,
+        team: &Team,
+        layout: &Layout,
+        matrices: &Matrices,
+        bounds: &Bounds,
+        norms: &mut Products,
+    ) {
         let isa = team.isa;
         self.factors.each_mut().into_iter().for_each(|factors| factors.fill(1.0));
         for _ in 0..MOST_PASSES {
@@ -73,6 +85,12 @@ impl Scaling {
         // The bits of a positive double are close to a linear function of its logarithm.
         let (sum, count) = curved.fold((0u64, 0), |(sum, count), bits| (sum + (bits >> DROPPED_BITS), count + 1));
         self.typical_curvature = f64::from_bits((sum / count.max(1)) << DROPPED_BITS);
+        if vector::norm(isa, &self.factors.x).0 > LARGE_UNIT {
+            for (j, &position) in layout.variables.position.iter().enumerate() {
+                let ((lower, upper), factor) = (bounds.hard_limits(j), &mut self.factors.x[position as usize]);
+                *factor = factor.min(LARGE_UNIT.max(MOST_RANGES_PER_UNIT * (upper - lower)));
+            }
+        }
         self.factors.each_mut().into_iter().for_each(|factors| round_to_powers_of_two(factors));
         self.units.x.copy_from_slice(&self.factors.x);
         vector::reciprocal(isa, &mut self.units.y, &self.factors.y);

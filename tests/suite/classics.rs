@@ -162,7 +162,7 @@ fn a_transfer_in_kilometres_and_seconds_is_solved_on_a_fine_grid() {
 
 #[test]
 fn a_priced_input_that_barely_acts_leaves_the_others_scaled() {
-    Classic {
+    let oscillator = Classic {
         horizon: 100,
         duration: [10.0; 3],
         functions: |z| {
@@ -173,8 +173,9 @@ fn a_priced_input_that_barely_acts_leaves_the_others_scaled() {
         ends: [vec![0.0, 1.0], vec![]],
         guess: |_| vec![0.0, 1.0, 0.0, 0.0],
         optimum: 2.926037,
-    }
-    .assert_solved_within(15);
+    };
+    oscillator.assert_solved_within(15);
+    assert_near(&[solved(&mut oscillator.solver("nlp_method=sqp")).objective], &[oscillator.optimum], 2e-5);
 }
 
 #[test]

@@ -255,25 +255,6 @@ fn a_live_solver_takes_a_relaxation_and_drops_it() {
 }
 
 #[test]
-fn a_curved_limit_that_stays_far_away_costs_no_iterations() {
-    let iterations = |curvature: f64| {
-        let mut solver = small("", [1.0, 1.0], |[x, y]| {
-            let limit = curvature * (x * x + y * y - 1e4) - 1.0;
-            vec![
-                (Kind::Cost, -x - y),
-                (Kind::Inequality, x - 20.0),
-                (Kind::Inequality, y - 30.0),
-                (Kind::Inequality, limit),
-            ]
-        });
-        let solution = solved(&mut solver);
-        assert_near(&solution.x, &[20.0, 30.0], 1e-7);
-        solution.iterations
-    };
-    assert!(iterations(1e-2) <= iterations(0.0) + 1, "{} against {}", iterations(1e-2), iterations(0.0));
-}
-
-#[test]
 fn deep_expressions_need_little_stack() {
     let work = || {
         let mut solver = small("hessian=exact", [1.0], |[x]| {

@@ -350,3 +350,30 @@ fn advance<V: Vector>(_: On<V>, own: &mut Variables, values: &[f64], step: &[f64
         V::view_mut(&mut own.at.value)[i] = value;
     }
 }
+
+#[test]
+fn a_slack_follows_its_row_unless_that_is_near_a_bound() {
+    use crate::kernels::{Buffer, Isa, MAX_LANES};
+    let (inside, fixed, open) = ([0.0, 10.0], [5.0; 2], [f64::NEG_INFINITY, f64::INFINITY]);
+    let cases = [
+        (inside, 3.0, 8.0),
+        (inside, -3.0, 2.0),
+        (inside, 4.5, 5.0),
+        (inside, -6.0, 5.0),
+        (fixed, 1.0, 5.0),
+        (open, -99.0, -94.0),
+    ];
+    for isa in Isa::available() {
+        let (mut variables, mut residuals) = (Variables::new(isa, MAX_LANES), Buffer::zeros(MAX_LANES));
+        let slacks = variables.extend(MAX_LANES);
+        for (k, &(bounds, residual, _)) in cases.iter().enumerate() {
+            variables.set(k, 5.0, bounds, 1.0, 0.01, 0.0);
+            residuals[k] = residual;
+        }
+        let mut values = variables.at.value.clone();
+        variables.reset_slacks(slacks, &mut values, &mut residuals);
+        for (k, &(_, residual, expected)) in cases.iter().enumerate() {
+            assert_eq!((values[k], residuals[k]), (expected, 5.0 + residual - expected), "case {k}");
+        }
+    }
+}
