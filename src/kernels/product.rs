@@ -61,7 +61,7 @@ pub fn largest_terms(isa: Isa, rows: Rows, x: &[f64], mx: &mut [f64], y: &[f64],
 }
 
 #[inline(always)]
-fn accumulate<V: Vector, const MAX: bool>(entry: V, factor: V, total: V) -> V {
+pub(super) fn accumulate<V: Vector, const MAX: bool>(entry: V, factor: V, total: V) -> V {
     if MAX { total.max((entry * factor).abs()) } else { entry.mul_add(factor, total) }
 }
 

@@ -5,6 +5,7 @@
 //! stored, and the pattern is kept once.
 
 use super::lanes::prefetch;
+use super::product::accumulate;
 use super::{Isa, MAX_LANES, On, Vector, dispatch};
 
 /// The stages in a group. Each entry then fills a cache line, whatever the instruction set.
@@ -28,7 +29,7 @@ pub enum Place {
 }
 
 impl Place {
-    pub fn at(self, stage: usize) -> usize {
+    fn at(self, stage: usize) -> usize {
         match self {
             Place::Series(start) => start as usize + stage,
             Place::Shared(index) => index as usize,
@@ -36,16 +37,16 @@ impl Place {
     }
 
     /// The length of a vector in which whole groups can be read or written here.
-    pub(super) fn reach(self, stages: usize) -> usize {
+    fn reach(self, stages: usize) -> usize {
         self.at(stages.next_multiple_of(GROUP).max(1) - 1) + 1
     }
 }
 
 /// One product of a sum.
 #[derive(Clone, Copy)]
-pub(super) struct Tap {
-    pub entry: u32,
-    pub from: u32,
+struct Tap {
+    entry: u32,
+    from: u32,
 }
 
 /// One sum, with how many of its taps read a series, and how many after them a shared value.
@@ -89,11 +90,6 @@ impl Stencil {
             _ => dispatch!(isa, apply::<LARGEST, true>(self, matrix, x, out)),
         }
     }
-}
-
-#[inline(always)]
-fn accumulate<V: Vector, const LARGEST: bool>(entry: V, factor: V, total: V) -> V {
-    if LARGEST { total.max((entry * factor).abs()) } else { entry.mul_add(factor, total) }
 }
 
 #[inline(always)]

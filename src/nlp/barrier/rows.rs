@@ -118,7 +118,7 @@ impl Rows {
         self.bands().for_each(|band| vector::add_scaled(self.isa, &mut out[band.rows], &w[band.variables], band.sign));
     }
 
-    /// The cost of the violations, and its slope along a step.
+    /// The cost of the violations.
     pub fn cost(&self, w: &[f64]) -> f64 {
         let penalties = self.l1.iter().zip(&*self.l2);
         w[self.violations()].iter().zip(penalties).map(|(v, (l1, l2))| v * (l1 + 0.5 * l2 * v)).sum()
