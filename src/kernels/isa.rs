@@ -78,6 +78,52 @@ impl<V> On<V> {
     }
 }
 
+/// The SIMD instruction set with four lanes, for kernels that are compiled for it alone.
+#[derive(Clone, Copy)]
+pub struct FourLanes(FourLaneToken);
+
+#[cfg(target_arch = "x86_64")]
+type FourLaneToken = pulp::x86::V3;
+#[cfg(target_arch = "x86_64")]
+type FourLaneVector = Native<FourLaneToken>;
+#[cfg(target_arch = "aarch64")]
+type FourLaneToken = pulp::aarch64::Neon;
+#[cfg(target_arch = "aarch64")]
+type FourLaneVector = Pair<Native<FourLaneToken>>;
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+type FourLaneToken = std::convert::Infallible;
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+type FourLaneVector = Pair<Pair<Native<pulp::Scalar>>>;
+
+impl FourLanes {
+    pub const LANES: usize = 4;
+
+    pub fn of(isa: Isa) -> Option<Self> {
+        match isa {
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2(simd) => Some(Self(simd)),
+            #[cfg(target_arch = "aarch64")]
+            Isa::Neon(simd) => Some(Self(simd)),
+            _ => None,
+        }
+    }
+
+    /// As `dispatch`, whose rule about inlining holds for `kernel` too.
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    #[inline(always)]
+    pub fn run<R>(self, kernel: impl FnOnce(On<FourLaneVector>) -> R) -> R {
+        self.0.vectorize(once(
+            #[inline(always)]
+            || kernel(On(PhantomData)),
+        ))
+    }
+
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+    pub fn run<R>(self, _: impl FnOnce(On<FourLaneVector>) -> R) -> R {
+        match self.0 {}
+    }
+}
+
 /// Makes a closure `FnOnce` alone. Any other is called through a shim that the compiler does not inline if the kernel is
 /// large, which leaves the kernel outside its instruction set and many times slower.
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]

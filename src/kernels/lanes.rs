@@ -72,6 +72,18 @@ pub unsafe trait Vector:
         unsafe { std::slice::from_raw_parts_mut(vectors.as_mut_ptr().cast(), vectors.len() * Self::W) }
     }
 
+    #[inline(always)]
+    fn entries(vectors: &[Self]) -> &[f64] {
+        // SAFETY: the trait guarantees the layout of `[f64; W]`.
+        unsafe { std::slice::from_raw_parts(vectors.as_ptr().cast(), vectors.len() * Self::W) }
+    }
+
+    /// Whether any lane has a bit set.
+    #[inline(always)]
+    fn any(self) -> bool {
+        self.lanes().iter().fold(0, |bits, lane| bits | lane.to_bits()) != 0
+    }
+
     /// For each lane, the four values from its place on; a lane that is NaN gets any four. Whole records are loaded and
     /// then shuffled, which is several times quicker than the processors' gather instructions.
     #[inline(always)]

@@ -38,5 +38,5 @@ pub use buffer::Buffer;
 pub(crate) use isa::dispatch;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 pub use isa::once;
-pub use isa::{Isa, On};
+pub use isa::{FourLanes, Isa, On};
 pub use lanes::{MAX_LANES, Vector};

@@ -9,6 +9,35 @@ pub struct Panel<'a, V> {
     pub stride: usize,
 }
 
+impl<V> Panel<'_, V> {
+    #[inline(always)]
+    pub fn skip_columns(self, count: usize) -> Self {
+        Self { chunks: &self.chunks[count * self.stride..], ..self }
+    }
+}
+
+/// Runs of chunks that follow each other, one for each stage. Their bounds are checked once, and not at every stage.
+#[derive(Clone, Copy)]
+pub struct Runs<'a, V> {
+    chunks: &'a [V],
+    len: usize,
+    count: usize,
+}
+
+impl<'a, V: Vector> Runs<'a, V> {
+    #[inline(always)]
+    pub fn new(values: &'a [f64], len: usize, count: usize) -> Self {
+        Self { chunks: &V::view(values)[..len.saturating_mul(count)], len, count }
+    }
+
+    #[inline(always)]
+    pub fn at(self, index: usize) -> &'a [V] {
+        assert!(index < self.count);
+        // SAFETY: `new` has checked that there are `count` runs.
+        unsafe { std::slice::from_raw_parts(self.chunks.as_ptr().add(index * self.len), self.len) }
+    }
+}
+
 /// A matrix that is read one entry at a time: entry `(i, j)` is `values[i·down + j·across]`.
 #[derive(Clone, Copy)]
 pub struct Entries<'a> {
@@ -17,47 +46,72 @@ pub struct Entries<'a> {
     pub across: usize,
 }
 
+/// A panel and the vector that it multiplies.
+pub type Term<'a, V> = (Panel<'a, V>, &'a [f64]);
+
 /// `out[c] = start(c, out[c]) + (a·x)[c]`
 #[inline(always)]
 pub fn add_product<V: Vector>(out: &mut [V], a: Panel<V>, x: &[f64], start: impl Fn(usize, V) -> V + Copy) {
-    assert!(x.len() * a.stride + out.len() <= a.chunks.len() + a.stride);
-    let mut first = 0;
-    // SAFETY: the assertion covers every chunk of `a` that a block of rows within `out` reads.
+    add_products(out, (a, &[]), (a, x), start);
+}
+
+/// The same for the sum of two products. The sums wait least if the vector that was computed last is in `second`.
+#[inline(always)]
+pub fn add_products<V: Vector>(out: &mut [V], first: Term<V>, second: Term<V>, start: impl Fn(usize, V) -> V + Copy) {
+    let covers = |(a, x): Term<V>| x.is_empty() || (x.len() - 1) * a.stride + out.len() <= a.chunks.len();
+    assert!(covers(first) && covers(second));
+    let mut top = 0;
+    // SAFETY: the assertion covers every chunk of the panels that a block of rows within `out` reads.
     unsafe {
-        while out.len() - first > 4 {
-            column_block::<V, 4>(out, first, a, x, start);
-            first += 4;
+        while out.len() - top > 4 {
+            top += row_block::<V, 3>(out, top, first, second, start);
         }
-        match out.len() - first {
-            1 => column_block::<V, 1>(out, first, a, x, start),
-            2 => column_block::<V, 2>(out, first, a, x, start),
-            3 => column_block::<V, 3>(out, first, a, x, start),
-            4 => column_block::<V, 4>(out, first, a, x, start),
-            _ => {}
-        }
+        match out.len() - top {
+            1 => row_block::<V, 1>(out, top, first, second, start),
+            2 => row_block::<V, 2>(out, top, first, second, start),
+            3 => row_block::<V, 3>(out, top, first, second, start),
+            4 => row_block::<V, 4>(out, top, first, second, start),
+            _ => 0,
+        };
     }
 }
 
-/// Even and odd columns have sums of their own, which halves the chain of dependent operations.
+/// Even and odd columns have sums of their own, which halves the chain of dependent operations. Returns `C`.
 ///
 /// # Safety
-/// `out`, and each of the first `x.len()` columns of `a`, has `first + C` chunks.
+/// `out`, and each column that a term's vector has an entry for, has `top + C` chunks.
 #[inline(always)]
-unsafe fn column_block<V: Vector, const C: usize>(
+unsafe fn row_block<V: Vector, const C: usize>(
     out: &mut [V],
-    first: usize,
-    a: Panel<V>,
-    x: &[f64],
+    top: usize,
+    first: Term<V>,
+    second: Term<V>,
     start: impl Fn(usize, V) -> V,
-) {
+) -> usize {
+    // Adding a negative zero changes nothing, so the compiler drops a sum that stays unused.
+    let mut sums = [[V::splat(-0.0); C]; 2];
     // SAFETY: by the caller's promise.
     unsafe {
-        let (out, mut column) = (out.as_mut_ptr().add(first), a.chunks.as_ptr().wrapping_add(first));
-        let (mut even, mut odd) = ([V::zero(); C], [V::zero(); C]);
+        let out = out.as_mut_ptr().add(top);
         for c in 0..C {
-            odd[c] = start(first + c, *out.add(c));
+            sums[0][c] = start(top + c, *out.add(c));
         }
-        let (pairs, last) = x.as_chunks::<2>();
+        add_columns(&mut sums, top, first);
+        add_columns(&mut sums, top, second);
+        for c in 0..C {
+            *out.add(c) = sums[0][c] + sums[1][c];
+        }
+    }
+    C
+}
+
+/// # Safety
+/// As for `row_block`.
+#[inline(always)]
+unsafe fn add_columns<V: Vector, const C: usize>([even, odd]: &mut [[V; C]; 2], top: usize, (a, x): Term<V>) {
+    let (mut column, (pairs, last)) = (a.chunks.as_ptr().wrapping_add(top), x.as_chunks::<2>());
+    // SAFETY: by the caller's promise.
+    unsafe {
         for &[one, other] in pairs {
             for c in 0..C {
                 even[c] = (*column.add(c)).mul_add(V::splat(one), even[c]);
@@ -69,9 +123,6 @@ unsafe fn column_block<V: Vector, const C: usize>(
             for c in 0..C {
                 even[c] = (*column.add(c)).mul_add(V::splat(last), even[c]);
             }
-        }
-        for c in 0..C {
-            *out.add(c) = even[c] + odd[c];
         }
     }
 }

@@ -151,6 +151,22 @@ pub fn norm(isa: Isa, values: &[f64]) -> Norm {
     dispatch!(isa, pass(values))
 }
 
+/// Visits the entries that are not zero, with their indices. It is quick where most are.
+#[inline(always)]
+pub fn each_nonzero(values: &[f64], mut visit: impl FnMut(usize, f64)) {
+    const GROUP: usize = 8;
+    let (groups, rest) = values.as_chunks::<GROUP>();
+    let mut look_into = |group: usize, values: &[f64]| {
+        (group * GROUP..).zip(values).filter(|(_, value)| **value != 0.0).for_each(|(i, &value)| visit(i, value));
+    };
+    for (index, group) in groups.iter().enumerate() {
+        if group.iter().fold(0, |bits, value| bits | value.to_bits()) != 0 {
+            look_into(index, group);
+        }
+    }
+    look_into(groups.len(), rest);
+}
+
 /// Whether two vectors have the same bits.
 pub fn identical(a: &[f64], b: &[f64]) -> bool {
     // SAFETY: any doubles may be read as bytes.

@@ -150,6 +150,29 @@ impl Bounds {
         }
     }
 
+    /// As `crossing` and `assign_range`, for a few entries. Returns false, and changes nothing, if any would cross or
+    /// is NaN.
+    #[inline(always)]
+    pub fn assign_unless_crossed(&mut self, range: Range<usize>, lower: Option<&[f64]>, upper: Option<&[f64]>) -> bool {
+        let (own_lower, own_upper) = (&mut self.lower[range.clone()], &mut self.upper[range]);
+        let len = own_lower.len();
+        let (lower, upper) = (lower.map(|lower| &lower[..len]), upper.map(|upper| &upper[..len]));
+        for i in 0..len {
+            if !admits_a_value(lower.unwrap_or(own_lower)[i], upper.unwrap_or(own_upper)[i]) {
+                return false;
+            }
+        }
+        for i in 0..len {
+            if let Some(lower) = lower {
+                own_lower[i] = if lower[i] > -INFINITE_BOUND { lower[i] } else { f64::NEG_INFINITY };
+            }
+            if let Some(upper) = upper {
+                own_upper[i] = if upper[i] < INFINITE_BOUND { upper[i] } else { f64::INFINITY };
+            }
+        }
+        true
+    }
+
     pub fn free(len: usize) -> Self {
         Self {
             lower: vec![f64::NEG_INFINITY; len],

@@ -202,6 +202,15 @@ pub enum Admits {
     Infinite,
 }
 
+/// Zero times anything that is not finite is NaN.
+#[inline(always)]
+pub fn are_finite(values: &[f64]) -> bool {
+    let (pairs, last) = values.as_chunks::<2>();
+    let first = [last.first().map_or(0.0, |last| 0.0 * last), 0.0];
+    let [one, other] = pairs.iter().fold(first, |sums, pair| [sums[0] + 0.0 * pair[0], sums[1] + 0.0 * pair[1]]);
+    one + other == 0.0
+}
+
 pub fn check_vector(name: impl Display, values: Option<&[f64]>, len: usize, admits: Admits) -> Result<()> {
     let Some(values) = values else { return Ok(()) };
     if values.len() != len {

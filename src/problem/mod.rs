@@ -15,8 +15,8 @@ use crate::error::{Result, refuse};
 use crate::host::memory;
 pub use bounds::{Bounds, Side, check_penalties};
 pub use input::{
-    Admits, Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, check_entries,
-    check_vector,
+    Admits, Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, are_finite,
+    check_entries, check_vector,
 };
 pub use origin::{ExactSum, Origin, scatter_shifted};
 pub use sparse::Sparse;

@@ -44,10 +44,12 @@ impl Sparse {
         self.col_ptr.len() - 1
     }
 
+    #[inline(always)]
     pub fn span(&self, col: usize) -> Range<usize> {
         self.col_ptr[col] as usize..self.col_ptr[col + 1] as usize
     }
 
+    #[inline(always)]
     pub fn rows_of(&self, col: usize) -> &[u32] {
         &self.row_idx[self.span(col)]
     }

@@ -1,9 +1,9 @@
 //! The Riccati factorisation.
 
-use super::Grid;
 use super::matrices::Matrices;
-use crate::kernels::panel::{self, Entries, Extent, Panel};
-use crate::kernels::{Buffer, On, Vector, dispatch};
+use super::{Grid, Shape, dispatch_shaped};
+use crate::kernels::panel::{self, Entries, Extent, Panel, Runs};
+use crate::kernels::{Buffer, On, Vector};
 use crate::problem::{Changes, Problem, StateSpace};
 
 /// An input whose pivot keeps less than this share of its curvature is as good as free, and the recursion fails.
@@ -13,7 +13,7 @@ pub struct Riccati {
     pub grid: Grid,
     pub matrices: Matrices,
     /// For each stage the backward sweep's `[K'; L⁻¹]`, and then the forward sweep's `[K, −L⁻ᵀ]` from the first chunk
-    /// that holds an input.
+    /// that holds an input. The last stage's are zero.
     gains: Buffer,
     /// `P` of each stage.
     costs_to_go: Buffer,
@@ -28,7 +28,7 @@ impl Riccati {
         state_mask[..grid.states].fill(1.0);
         Self {
             matrices: Matrices::new(problem, roles, &grid),
-            gains: Buffer::zeros(grid.horizon * gain_sizes(&grid).iter().sum::<usize>()),
+            gains: Buffer::zeros((grid.horizon + 1) * gain_size(&grid)),
             costs_to_go: Buffer::zeros((grid.horizon + 1) * grid.padded_states * grid.states),
             state_mask,
             scratch: Buffer::zeros(2 * grid.padded_variables * grid.variables() + grid.padded_variables),
@@ -42,52 +42,81 @@ impl Riccati {
 
     /// Returns false unless the cost is strictly convex in the inputs.
     pub fn factor(&mut self) -> bool {
-        self.matrices.has_pivots && dispatch!(self.grid.isa, factor(self))
+        self.matrices.has_pivots && dispatch_shaped!(self.grid, factor(self))
     }
 
-    /// The gains of the backward and the forward sweep, by columns.
     #[inline(always)]
-    pub fn gains(&self, stage: usize) -> (&[f64], &[f64]) {
-        let [backward, forward] = gain_sizes(&self.grid);
-        self.gains[stage * (backward + forward)..].split_at(backward)
+    pub fn gains<V: Vector>(&self, shape: Shape) -> Gains<'_, V> {
+        let [backward, forward] = gain_chunks(shape);
+        Gains { runs: Runs::new(&self.gains, backward + forward, self.grid.stages()), shape }
     }
 
     /// How an input follows each state: a row of `K`.
     pub fn feedback(&self, stage: usize, input: usize) -> &[f64] {
-        &self.gains(stage).0[input * self.grid.padded_variables..][..self.grid.states]
+        &self.gains[stage * gain_size(&self.grid) + input * self.grid.padded_variables..][..self.grid.states]
     }
 
+    /// `P` of each stage, by columns of `state_chunks`.
     #[inline(always)]
-    pub fn cost_to_go<V: Vector>(&self, stage: usize) -> Panel<'_, V> {
-        let Grid { padded_states, states, .. } = self.grid;
-        Panel { chunks: V::view(&self.costs_to_go[stage * padded_states * states..]), stride: padded_states / V::W }
+    pub fn costs_to_go<V: Vector>(&self, shape: Shape) -> Runs<'_, V> {
+        Runs::new(&self.costs_to_go, shape.states * shape.state_chunks, self.grid.stages())
     }
 }
 
-#[inline(always)]
-fn gain_sizes(grid: &Grid) -> [usize; 2] {
-    [grid.padded_variables * grid.inputs, (grid.padded_variables - grid.input_chunks_start) * grid.variables()]
+#[derive(Clone, Copy)]
+pub struct Gains<'a, V> {
+    runs: Runs<'a, V>,
+    shape: Shape,
+}
+
+impl<'a, V: Vector> Gains<'a, V> {
+    /// `[K'; L⁻¹]`
+    #[inline(always)]
+    pub fn backward(self, stage: usize) -> Panel<'a, V> {
+        Panel { chunks: self.runs.at(stage), stride: self.shape.chunks }
+    }
+
+    /// `[K, −L⁻ᵀ]`, from the first chunk that holds an input.
+    #[inline(always)]
+    pub fn forward(self, stage: usize) -> Panel<'a, V> {
+        let Shape { chunks, inputs, first_input_chunk, .. } = self.shape;
+        Panel { chunks: &self.runs.at(stage)[chunks * inputs..], stride: chunks - first_input_chunk }
+    }
+}
+
+/// The doubles of a stage's gains.
+fn gain_size(grid: &Grid) -> usize {
+    grid.padded_variables * grid.inputs + (grid.padded_variables - grid.input_chunks_start) * grid.variables()
 }
 
 #[inline(always)]
-fn factor<V: Vector>(_: On<V>, own: &mut Riccati) -> bool {
+fn gain_chunks(shape: Shape) -> [usize; 2] {
+    [shape.chunks * shape.inputs, (shape.chunks - shape.first_input_chunk) * shape.variables]
+}
+
+#[inline(always)]
+fn factor<V: Vector>(_: On<V>, shape: Shape, own: &mut Riccati) -> bool {
     let Riccati { grid, matrices, gains, costs_to_go, state_mask, scratch } = own;
-    let (nx, nu, nz, height) = (grid.states, grid.inputs, grid.variables(), grid.padded_variables);
-    let (chunks, cost_size, [backward_size, forward_size]) = (height / V::W, grid.padded_states * nx, gain_sizes(grid));
+    let Shape { states: nx, inputs: nu, variables: nz, chunks, state_chunks, first_input_chunk } = shape;
+    let [height, padded_states, input_chunks_start] = [chunks * V::W, state_chunks * V::W, first_input_chunk * V::W];
+    let (cost_size, [backward_size, forward_size]) = (padded_states * nx, gain_chunks(shape));
+    let (backward_size, forward_size) = (backward_size * V::W, forward_size * V::W);
+    let (hessians, dynamics) =
+        (matrices.hessian.view::<V>(chunks, grid.stages()), matrices.dynamics.view::<V>(state_chunks, grid.stages()));
+    let transposes = matrices.dynamics.transposes::<V>(chunks, grid.stages());
+    let (gains, costs_to_go, mask) = (&mut **gains, &mut **costs_to_go, &V::view(state_mask)[..chunks]);
     let (stage_matrix, rest) = scratch.split_at_mut(height * nz);
-    let (product, weights) = rest.split_at_mut(height * nz);
-    keep_symmetric(grid, matrices.hessian.entries(grid.horizon), &mut costs_to_go[grid.horizon * cost_size..]);
+    let (product, weights) = rest[..height * nz + height].split_at_mut(height * nz);
+    keep_symmetric::<V>(shape, hessians.entries(grid.horizon), &mut costs_to_go[grid.horizon * cost_size..]);
     for stage in (0..grid.horizon).rev() {
-        let (cost, next_cost) = costs_to_go[stage * cost_size..].split_at_mut(cost_size);
-        let (next_cost, size) = (
-            Entries { values: next_cost, down: 1, across: grid.padded_states },
-            Extent { chunks, depth: nx, columns: nx },
-        );
-        panel::multiply::<V, false>(V::view_mut(product), chunks, matrices.dynamics.transposed(stage), next_cost, size);
-        for (to, from) in V::view_mut(stage_matrix).iter_mut().zip(matrices.hessian.panel::<V>(stage).chunks) {
+        let (cost, next_cost) = costs_to_go[stage * cost_size..][..2 * cost_size].split_at_mut(cost_size);
+        let (next_cost, size) =
+            (Entries { values: next_cost, down: 1, across: padded_states }, Extent { chunks, depth: nx, columns: nx });
+        panel::multiply::<V, false>(V::view_mut(product), chunks, transposes.at(stage), next_cost, size);
+        for (to, from) in V::view_mut(stage_matrix).iter_mut().zip(&hessians.at(stage).chunks[..chunks * nz]) {
             *to = *from;
         }
-        let dynamics = Entries { values: matrices.dynamics.entries(stage), down: 1, across: grid.padded_states };
+        let dynamics = Entries { values: dynamics.entries(stage), down: 1, across: padded_states };
         let weighted = Panel { chunks: V::view(product), stride: chunks };
         panel::multiply::<V, true>(
             V::view_mut(stage_matrix),
@@ -124,12 +153,13 @@ fn factor<V: Vector>(_: On<V>, own: &mut Riccati) -> bool {
         }
 
         // `[K'; L⁻¹]·L = [−Y'; I]`, solved from the last column.
-        let (backward, forward) = gains[stage * (backward_size + forward_size)..].split_at_mut(backward_size);
+        let size = backward_size + forward_size;
+        let (backward, forward) = gains[stage * size..][..size].split_at_mut(backward_size);
         for j in (0..nu).rev() {
             let ((column, later), factored) =
                 (backward[j * height..].split_at_mut(height), &of_inputs[j * height..][..height]);
             let (column, later) = (V::view_mut(column), Panel { chunks: V::view(later), stride: chunks });
-            let (factored_chunks, mask, own_row) = (V::view(factored), V::view(state_mask), V::splat((nx + j) as f64));
+            let (factored_chunks, own_row) = (V::view(factored), V::splat((nx + j) as f64));
             panel::add_product(
                 column,
                 later,
@@ -144,8 +174,8 @@ fn factor<V: Vector>(_: On<V>, own: &mut Riccati) -> bool {
                 *chunk = *chunk * V::splat(-product[j]);
             }
         }
-        let first_input = nx - grid.input_chunks_start;
-        for (i, column) in forward[..forward_size].chunks_exact_mut(height - grid.input_chunks_start).enumerate() {
+        let first_input = nx - input_chunks_start;
+        for (i, column) in forward.chunks_exact_mut(height - input_chunks_start).enumerate() {
             let sign = if i < nx { 1.0 } else { -1.0 };
             for (entry, gains) in column[first_input..].iter_mut().zip(backward.chunks_exact(height)) {
                 *entry = sign * gains[i];
@@ -159,19 +189,22 @@ fn factor<V: Vector>(_: On<V>, own: &mut Riccati) -> bool {
             Panel { chunks: V::view(product), stride: chunks },
             Entries { values: of_inputs, down: height, across: 1 },
         );
-        let size = Extent { chunks: grid.padded_states / V::W, depth: nu, columns: nx };
+        let size = Extent { chunks: state_chunks, depth: nu, columns: nx };
         panel::multiply::<V, true>(V::view_mut(of_states), chunks, negated, roots, size);
-        keep_symmetric(grid, of_states, cost);
+        keep_symmetric::<V>(shape, of_states, cost);
     }
     true
 }
 
 /// Copies the states' block from its lower triangle. Any asymmetry would grow with the open loop.
 #[inline(always)]
-fn keep_symmetric(grid: &Grid, stage_matrix: &[f64], cost: &mut [f64]) {
-    for j in 0..grid.states {
-        for (i, &entry) in (j..).zip(&stage_matrix[j * grid.padded_variables..][j..grid.states]) {
-            (cost[j * grid.padded_states + i], cost[i * grid.padded_states + j]) = (entry, entry);
+fn keep_symmetric<V: Vector>(shape: Shape, stage_matrix: &[f64], cost: &mut [f64]) {
+    let (states, height, padded_states) = (shape.states, shape.chunks * V::W, shape.state_chunks * V::W);
+    let (stage_matrix, cost) = (&stage_matrix[..states * height], &mut cost[..states * padded_states]);
+    for j in 0..states {
+        for i in j..states {
+            let entry = stage_matrix[j * height + i];
+            (cost[j * padded_states + i], cost[i * padded_states + j]) = (entry, entry);
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Where each variable and row lies in the stage-wise vectors, and what the sweeps over them cost.
 
+use super::Shape;
 use crate::kernels::{Buffer, Isa};
 use crate::problem::{Role, StateSpace};
 
@@ -23,6 +24,7 @@ const STORE_CYCLES: f64 = 3.0;
 #[derive(Clone, Copy)]
 pub struct Grid {
     pub isa: Isa,
+    pub shape: Shape,
     pub horizon: usize,
     pub states: usize,
     pub inputs: usize,
@@ -44,6 +46,7 @@ impl Grid {
             let (input_chunks_start, stride) = (states - states % isa.width(), padded_variables + padded_rows);
             Self {
                 isa,
+                shape: Shape::new(states, inputs, isa.width()),
                 horizon,
                 states,
                 inputs,
@@ -58,11 +61,17 @@ impl Grid {
         let (wide, size) =
             (with(simd.unwrap_or_else(Isa::best)), |grid: &Self| (grid.stride + grid.padded_states) as f64);
         let narrow = wide.isa.narrower().filter(|_| simd.is_none()).map(with);
-        narrow.filter(|narrow| size(&wide) > (1.0 + MOST_PADDING) * size(narrow)).unwrap_or(wide)
+        let is_better =
+            |narrow: &Self| Shape::is_small(states, inputs) || size(&wide) > (1.0 + MOST_PADDING) * size(narrow);
+        narrow.filter(is_better).unwrap_or(wide)
     }
 
     pub fn variables(&self) -> usize {
         self.states + self.inputs
+    }
+
+    pub fn stages(&self) -> usize {
+        self.horizon + 1
     }
 
     pub fn positions(&self) -> usize {

@@ -1,7 +1,7 @@
 //! The problem's matrices as dense panels, stage by stage.
 
 use super::Grid;
-use crate::kernels::panel::Panel;
+use crate::kernels::panel::{Panel, Term};
 use crate::kernels::{Buffer, Vector, vector};
 use crate::problem::{Changes, Problem, Role, Sparse, StateSpace};
 
@@ -12,7 +12,7 @@ pub struct Panels {
     heights: [usize; 2],
     transpose_start: usize,
     size: usize,
-    /// Where each stage's values begin. Equal stages are read from one place, which stays in the cache.
+    /// The double at which each stage's values begin. Equal stages are read from one place, which stays in the cache.
     starts: Vec<u32>,
     /// The two places of each of the problem's entries.
     slots: Vec<[u32; 2]>,
@@ -58,25 +58,51 @@ impl Panels {
         }
     }
 
-    /// The matrix by columns, padded to `height`.
+    /// The matrices of all `stages`, for a kernel that knows how many chunks their columns have.
     #[inline(always)]
-    pub fn entries(&self, stage: usize) -> &[f64] {
-        &self.values[self.starts[stage] as usize..]
+    pub fn view<V: Vector>(&self, chunks: usize, stages: usize) -> StagePanels<'_, V> {
+        debug_assert_eq!(chunks * V::W, self.heights[0]);
+        StagePanels { values: V::view(&self.values), starts: &self.starts[..stages], chunks }
     }
 
     #[inline(always)]
-    pub fn transposed_entries(&self, stage: usize) -> &[f64] {
-        &self.values[self.starts[stage] as usize + self.transpose_start..]
+    pub fn transposes<V: Vector>(&self, chunks: usize, stages: usize) -> StagePanels<'_, V> {
+        debug_assert_eq!(chunks * V::W, self.heights[1]);
+        StagePanels { values: V::view(&self.values[self.transpose_start..]), starts: &self.starts[..stages], chunks }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct StagePanels<'a, V> {
+    values: &'a [V],
+    starts: &'a [u32],
+    chunks: usize,
+}
+
+impl<'a, V: Vector> StagePanels<'a, V> {
+    #[inline(always)]
+    pub fn at(self, stage: usize) -> Panel<'a, V> {
+        Panel { chunks: &self.values[self.starts[stage] as usize / V::W..], stride: self.chunks }
     }
 
+    /// The product with the first `len` entries of `x`. It is empty if all are zero, as most rows' multipliers are.
     #[inline(always)]
-    pub fn panel<V: Vector>(&self, stage: usize) -> Panel<'_, V> {
-        Panel { chunks: V::view(self.entries(stage)), stride: self.heights[0] / V::W }
+    pub fn times_unless_zero<'b>(self, stage: usize, x: &'b [V], len: usize) -> Term<'b, V>
+    where
+        'a: 'b,
+    {
+        for chunk in x {
+            if chunk.any() {
+                return (self.at(stage), &V::entries(x)[..len]);
+            }
+        }
+        (Panel { chunks: &[], stride: self.chunks }, &[])
     }
 
+    /// The matrix by columns, with their padding.
     #[inline(always)]
-    pub fn transposed<V: Vector>(&self, stage: usize) -> Panel<'_, V> {
-        Panel { chunks: V::view(self.transposed_entries(stage)), stride: self.heights[1] / V::W }
+    pub fn entries(self, stage: usize) -> &'a [f64] {
+        V::entries(self.at(stage).chunks)
     }
 }
 
@@ -88,6 +114,8 @@ pub struct Matrices {
     /// The entries of `A` that make the equalities explicit, with the values that they must keep.
     pivots: Vec<(u32, f64)>,
     pub has_pivots: bool,
+    /// What turns each entry of `A` into one of `F`.
+    signs: Vec<f64>,
 }
 
 impl Matrices {
@@ -111,7 +139,8 @@ impl Matrices {
         let pivots = (0..).zip(problem.a.entries()).filter(|&(_, (row, col, _))| is_pivot(row, col));
         let wanted = |row: usize, col: usize| if col < roles.first_change { roles.signs[row] } else { -1.0 };
         let pivots = pivots.map(|(entry, (row, col, _))| (entry, wanted(row, col))).collect();
-        Self { hessian, dynamics, rows, pivots, has_pivots: true }
+        let signs = problem.a.row_idx.iter().map(|&row| -roles.signs[row as usize]).collect();
+        Self { hessian, dynamics, rows, pivots, has_pivots: true, signs }
     }
 
     pub fn load(&mut self, problem: &Problem, roles: &StateSpace, grid: &Grid, changes: Changes) {
@@ -119,8 +148,7 @@ impl Matrices {
             self.load_hessian(&problem.p, roles, grid);
         }
         if changes.a {
-            let entries = problem.a.values.iter().zip(&problem.a.row_idx);
-            self.dynamics.load(entries.map(|(value, &row)| -value * roles.signs[row as usize]));
+            self.dynamics.load(problem.a.values.iter().zip(&self.signs).map(|(value, sign)| value * sign));
             self.dynamics.share_equal_stages();
             self.has_pivots = self.pivots.iter().all(|&(entry, wanted)| problem.a.values[entry as usize] == wanted);
         }

@@ -15,9 +15,12 @@ mod factor;
 mod grid;
 mod matrices;
 mod responses;
+mod shape;
 mod sweep;
 
 pub use factor::Riccati;
 pub use grid::Grid;
 pub use responses::Responses;
-pub use sweep::Trajectory;
+pub use shape::Shape;
+pub(crate) use shape::dispatch_shaped;
+pub use sweep::{Trajectory, states_of};

@@ -3,9 +3,9 @@
 //! Column `j` is how far each value falls for a unit multiplier on position `j`. Columns are found a vector's worth
 //! at a time, one in each lane, and kept until the matrices change.
 
-use super::{Grid, Riccati};
+use super::{Grid, Riccati, Shape, dispatch_shaped};
 use crate::kernels::panel::{self, Entries, Extent, Panel};
-use crate::kernels::{Buffer, MAX_LANES, On, Vector, dispatch};
+use crate::kernels::{Buffer, MAX_LANES, On, Vector};
 
 const ABSENT: u32 = u32::MAX;
 
@@ -69,7 +69,11 @@ impl Responses {
                 break;
             }
         }
-        dispatch!(riccati.grid.isa, sweep_batch(riccati, &batch[..count], &mut self.scratch, &mut self.columns));
+        self.sweep(riccati, &batch[..count]);
+    }
+
+    fn sweep(&mut self, riccati: &Riccati, batch: &[(usize, usize)]) {
+        dispatch_shaped!(riccati.grid, sweep_batch(riccati, batch, self));
     }
 }
 
@@ -83,16 +87,15 @@ fn apply<V: Vector, const ADD: bool>(out: &mut [V], matrix: &[f64], height: usiz
 
 /// `batch` holds each lane's position, and where its column begins.
 #[inline(always)]
-fn sweep_batch<V: Vector>(
-    _: On<V>,
-    riccati: &Riccati,
-    batch: &[(usize, usize)],
-    scratch: &mut [f64],
-    columns: &mut [f64],
-) {
-    let (grid @ Grid { horizon, states: nx, inputs: nu, stride, padded_variables: height, .. }, matrices) =
-        (riccati.grid, &riccati.matrices);
-    let (nz, mut stages, mut last) = (grid.variables(), [0; MAX_LANES], 0);
+fn sweep_batch<V: Vector>(_: On<V>, shape: Shape, riccati: &Riccati, batch: &[(usize, usize)], own: &mut Responses) {
+    let (grid @ Grid { horizon, stride, .. }, matrices) = (riccati.grid, &riccati.matrices);
+    let Shape { states: nx, inputs: nu, variables: nz, chunks, state_chunks, first_input_chunk } = shape;
+    let (dynamics, transposes) = (
+        matrices.dynamics.view::<V>(state_chunks, grid.stages()),
+        matrices.dynamics.transposes::<V>(chunks, grid.stages()),
+    );
+    let (gains, scratch, columns) = (riccati.gains::<V>(shape), &mut *own.scratch, V::view_mut(&mut own.columns));
+    let (height, mut stages, mut last) = (chunks * V::W, [0; MAX_LANES], 0);
     for (stage, &(position, _)) in stages.iter_mut().zip(batch) {
         *stage = position / stride;
         last = last.max(*stage);
@@ -100,9 +103,9 @@ fn sweep_batch<V: Vector>(
     let (feedforward, rest) = V::view_mut(scratch).split_at_mut(horizon * nu);
     let (values, rest) = rest.split_at_mut(stride);
     let (mut sum, mut slopes) = rest.split_at_mut(stride);
-    for stage in (0..=last).rev() {
+    for stage in (0..last + 1).rev() {
         if stage < last {
-            apply::<V, false>(&mut sum[..nz], matrices.dynamics.transposed_entries(stage), height, &slopes[..nx]);
+            apply::<V, false>(&mut sum[..nz], transposes.entries(stage), height, &slopes[..nx]);
         } else {
             sum[..nz].fill(V::zero());
         }
@@ -111,23 +114,25 @@ fn sweep_batch<V: Vector>(
             if index < height {
                 sum[index] = sum[index] + force;
             } else {
-                let row = &matrices.rows.transposed_entries(stage)[(index - height) * height..][..nz];
+                let row = &matrices.rows.transposes::<V>(chunks, grid.stages()).entries(stage)
+                    [(index - height) * height..][..nz];
                 for (sum, &entry) in sum.iter_mut().zip(row) {
                     *sum = force.mul_add(V::splat(entry), *sum);
                 }
             }
         }
         if stage < horizon {
-            let ((of_states, of_inputs), gains) = (sum[..nz].split_at_mut(nx), riccati.gains(stage).0);
+            let ((of_states, of_inputs), gains) =
+                (sum[..nz].split_at_mut(nx), V::entries(gains.backward(stage).chunks));
             apply::<V, true>(of_states, gains, height, of_inputs);
             apply::<V, false>(&mut feedforward[stage * nu..][..nu], &gains[nx..], height, of_inputs);
         }
         std::mem::swap(&mut sum, &mut slopes);
     }
 
-    let (state, gain_height) = (sum, height - grid.input_chunks_start);
+    let (state, gain_height) = (sum, height - first_input_chunk * V::W);
     state[..nx].fill(V::zero());
-    for stage in 0..=horizon {
+    for stage in 0..grid.stages() {
         for (value, state) in values.iter_mut().zip(&state[..nx]) {
             *value = *state;
         }
@@ -136,21 +141,22 @@ fn sweep_batch<V: Vector>(
             for (to, from) in state[nx..depth].iter_mut().zip(&feedforward[stage * nu..]) {
                 *to = *from;
             }
-            let gains = &riccati.gains(stage).1[nx - grid.input_chunks_start..];
+            let gains = &V::entries(gains.forward(stage).chunks)[nx - first_input_chunk * V::W..];
             apply::<V, false>(&mut values[nx..nz], gains, gain_height, &state[..depth]);
-            apply::<V, false>(&mut state[..nx], matrices.dynamics.entries(stage), grid.padded_states, &values[..nz]);
+            apply::<V, false>(&mut state[..nx], dynamics.entries(stage), state_chunks * V::W, &values[..nz]);
         } else {
             values[nx..nz].fill(V::zero());
         }
         if grid.rows > 0 {
             let (variables, rows) = values.split_at_mut(height);
-            apply::<V, false>(&mut rows[..grid.rows], matrices.rows.entries(stage), grid.padded_rows, &variables[..nz]);
+            let entries = matrices.rows.view::<V>(grid.padded_rows / V::W, grid.stages()).entries(stage);
+            apply::<V, false>(&mut rows[..grid.rows], entries, grid.padded_rows, &variables[..nz]);
         }
         for (c, lanes) in values.chunks_exact(V::W).enumerate() {
             let mut tile = [V::zero(); MAX_LANES];
             tile[..V::W].copy_from_slice(lanes);
             for (chunk, &(_, start)) in V::transpose(tile).iter().zip(batch) {
-                V::view_mut(columns)[(start + stage * stride) / V::W + c] = *chunk;
+                columns[(start + stage * stride) / V::W + c] = *chunk;
             }
         }
     }

@@ -1,8 +1,8 @@
 //! The backward and forward sweeps for one set of multipliers.
 
-use super::{Grid, Riccati};
-use crate::kernels::panel::{Panel, add_product};
-use crate::kernels::{Buffer, On, Vector, dispatch};
+use super::{Grid, Riccati, Shape, dispatch_shaped};
+use crate::kernels::panel::{Panel, Runs, add_product, add_products};
+use crate::kernels::{Buffer, On, Vector};
 
 /// The vectors of a problem and of its best trajectory, all by positions.
 pub struct Trajectory {
@@ -14,188 +14,155 @@ pub struct Trajectory {
     pub values: Buffer,
     /// `g + F'P⁺b`, with the rows' share of `g`.
     constant_part: Buffer,
-    /// `[p; w]`, which is up to date from the stage `swept_from` on if no multiplier acts there.
-    slopes: Buffer,
+    /// `[p; w]`, which is up to date from the stage `swept_from` on if no multiplier acts there. A stage of zeros
+    /// follows the last.
+    pub slopes: Buffer,
     swept_from: usize,
     scratch: Buffer,
 }
 
 impl Trajectory {
     pub fn new(grid: &Grid) -> Self {
-        let [gradient, offsets, values, constant_part, slopes] = [(); 5].map(|()| grid.zeros());
-        let scratch = Buffer::zeros(grid.padded_variables);
+        let [gradient, offsets, values, constant_part] = [(); 4].map(|()| grid.zeros());
+        let [slopes, scratch] = [grid.positions() + grid.stride, grid.padded_variables].map(Buffer::zeros);
         Self { gradient, offsets, values, constant_part, slopes, swept_from: grid.horizon + 1, scratch }
     }
 
     /// Follows a change of the factor, the gradient, or any offset but `x_0`.
     pub fn prepare(&mut self, riccati: &Riccati, has_offsets: bool, rows_have_costs: bool) {
-        dispatch!(riccati.grid.isa, prepare(riccati, self, has_offsets, rows_have_costs));
+        self.constant_part.copy_from_slice(&self.gradient);
+        if has_offsets || rows_have_costs {
+            dispatch_shaped!(riccati.grid, add_offsets_and_rows(riccati, self));
+        }
         self.swept_from = riccati.grid.horizon + 1;
     }
 
     /// Finds `values`. The multipliers are zero from the stage `unloaded_from` on, which spares the backward sweep.
     pub fn solve(&mut self, riccati: &Riccati, multipliers: &[f64], unloaded_from: usize) {
         let stages = std::mem::replace(&mut self.swept_from, unloaded_from).max(unloaded_from);
-        dispatch!(riccati.grid.isa, sweeps(riccati, self, multipliers, stages));
+        dispatch_shaped!(riccati.grid, by_chunks, backward(riccati, self, multipliers, stages));
+        dispatch_shaped!(riccati.grid, by_chunks, forward(riccati, self));
     }
+}
 
-    /// The slope of the cost-to-go at a stage's state: `Px + p`. Lanes past the states are zero.
-    #[inline(always)]
-    pub fn costate<V: Vector>(&self, riccati: &Riccati, stage: usize, out: &mut [V]) {
-        let (grid, start) = (&riccati.grid, stage * riccati.grid.stride);
-        let (slopes, mask) = (V::view(&self.slopes[start..]), V::view(&riccati.state_mask));
-        let (out, state) = (&mut out[..grid.padded_states / V::W], &self.values[start..][..grid.states]);
+/// A chunk with zeros in place of its inputs.
+#[inline(always)]
+pub fn states_of<V: Vector>(shape: Shape, mask: &[V], c: usize, chunk: V) -> V {
+    if c < shape.first_input_chunk {
+        chunk
+    } else if c < shape.state_chunks {
+        chunk * mask[c]
+    } else {
+        V::splat(-0.0)
+    }
+}
+
+#[inline(always)]
+fn add_offsets_and_rows<V: Vector>(_: On<V>, shape: Shape, riccati: &Riccati, own: &mut Trajectory) {
+    let (Riccati { grid, matrices, .. }, Shape { states, chunks, state_chunks, .. }) = (riccati, shape);
+    let (stages, stride) = (grid.stages(), grid.stride / V::W);
+    let (dynamics, rows) = (matrices.dynamics.transposes(chunks, stages), matrices.rows.transposes(chunks, stages));
+    let (gradients, offsets) = (Runs::new(&own.gradient, stride, stages), Runs::<V>::new(&own.offsets, stride, stages));
+    let (costs_to_go, weighted) = (riccati.costs_to_go(shape), &mut V::view_mut(&mut own.scratch)[..state_chunks]);
+    for (stage, out) in (0..stages).zip(V::view_mut(&mut own.constant_part).chunks_exact_mut(stride)) {
+        // The last stage's dynamics are zero, so any offset serves there.
+        let next = grid.horizon.min(stage + 1);
         add_product(
-            out,
-            riccati.cost_to_go(stage),
-            state,
+            weighted,
+            Panel { chunks: costs_to_go.at(next), stride: state_chunks },
+            &V::entries(offsets.at(next))[..states],
             #[inline(always)]
-            |c, _| slopes[c] * mask[c],
+            |_, _| V::splat(-0.0),
         );
-    }
-}
-
-#[inline(always)]
-fn prepare<V: Vector>(_: On<V>, riccati: &Riccati, own: &mut Trajectory, has_offsets: bool, rows_have_costs: bool) {
-    let (grid, matrices) = (&riccati.grid, &riccati.matrices);
-    own.constant_part.copy_from_slice(&own.gradient);
-    for stage in (0..=grid.horizon).filter(|_| has_offsets || rows_have_costs) {
-        let start = stage * grid.stride;
-        let out = V::view_mut(&mut own.constant_part[start..][..grid.padded_variables]);
-        if rows_have_costs {
-            let costs = &own.gradient[start + grid.padded_variables..][..grid.rows];
-            add_product(
-                out,
-                matrices.rows.transposed(stage),
-                costs,
-                #[inline(always)]
-                |_, old| old,
-            );
-        }
-        if has_offsets && stage < grid.horizon {
-            let (offset, weighted) =
-                (&own.offsets[start + grid.stride..][..grid.states], &mut own.scratch[..grid.padded_states]);
-            add_product(
-                V::view_mut(weighted),
-                riccati.cost_to_go(stage + 1),
-                offset,
-                #[inline(always)]
-                |_, _| V::zero(),
-            );
-            add_product(
-                out,
-                matrices.dynamics.transposed(stage),
-                &weighted[..grid.states],
-                #[inline(always)]
-                |_, old| old,
-            );
-        }
-    }
-}
-
-/// Small stages get sweeps of their own, in which the numbers of chunks are constants.
-#[inline(always)]
-fn sweeps<V: Vector>(_: On<V>, riccati: &Riccati, own: &mut Trajectory, multipliers: &[f64], stages: usize) {
-    let grid = &riccati.grid;
-    match [grid.padded_variables, grid.padded_states, grid.input_chunks_start].map(|len| len / V::W) {
-        [1, ..] => sweeps_of_size::<V>(riccati, own, multipliers, stages, [1, 1, 0]),
-        [2, 1, 1] => sweeps_of_size::<V>(riccati, own, multipliers, stages, [2, 1, 1]),
-        [2, 2, 1] => sweeps_of_size::<V>(riccati, own, multipliers, stages, [2, 2, 1]),
-        sizes => sweeps_of_size::<V>(riccati, own, multipliers, stages, sizes),
-    }
-}
-
-#[inline(always)]
-fn sweeps_of_size<V: Vector>(
-    riccati: &Riccati,
-    own: &mut Trajectory,
-    multipliers: &[f64],
-    stages: usize,
-    [chunks, state_chunks, first_input_chunk]: [usize; 3],
-) {
-    let (Grid { horizon, states: nx, rows, stride, .. }, matrices) = (riccati.grid, &riccati.matrices);
-    let (nz, height) = (riccati.grid.variables(), chunks * V::W);
-    let (mask, work) = (&V::view(&riccati.state_mask)[..chunks], &mut own.scratch[..height]);
-    for stage in (0..stages).rev() {
-        let (constant, forces) =
-            (V::view(&own.constant_part[stage * stride..][..height]), &multipliers[stage * stride..][..stride]);
-        let (slopes, next_slopes) = own.slopes[stage * stride..].split_at_mut(stride);
-        let (slopes, sum, on_variables) =
-            (V::view_mut(&mut slopes[..height]), V::view_mut(work), V::view(&forces[..height]));
-        for c in 0..chunks {
-            sum[c] = constant[c] + on_variables[c];
-        }
-        if rows > 0 {
-            add_product(
-                sum,
-                matrices.rows.transposed(stage),
-                &forces[height..][..rows],
-                #[inline(always)]
-                |_, old| old,
-            );
-        }
-        if stage == horizon {
-            slopes.copy_from_slice(sum);
-            continue;
-        }
-        add_product(
-            sum,
-            matrices.dynamics.transposed(stage),
-            &next_slopes[..nx],
+        add_products(
+            &mut out[..chunks],
+            rows.times_unless_zero(stage, &gradients.at(stage)[chunks..], grid.rows),
+            (dynamics.at(stage), &V::entries(weighted)[..states]),
             #[inline(always)]
             |_, old| old,
         );
-        let (gains, sum) = (Panel { chunks: V::view(riccati.gains(stage).0), stride: chunks }, V::view(work));
-        add_product(
-            slopes,
-            gains,
-            &work[nx..nz],
-            #[inline(always)]
-            |c, _| sum[c] * mask[c],
-        );
     }
+}
 
-    // `work` holds `[x; w]`.
-    for stage in 0..=horizon {
-        let (before, values) = own.values[..(stage + 1) * stride].split_at_mut(stage * stride);
-        let (offsets, slopes) =
-            (V::view(&own.offsets[stage * stride..][..height]), V::view(&own.slopes[stage * stride..][..height]));
-        let state = V::view_mut(work);
-        for c in 0..chunks {
-            state[c] = V::zero().if_less(mask[c], offsets[c], slopes[c]);
+/// Renews the slopes of the stages before `end`.
+#[inline(always)]
+fn backward<V: Vector>(
+    _: On<V>,
+    shape: Shape,
+    riccati: &Riccati,
+    own: &mut Trajectory,
+    multipliers: &[f64],
+    end: usize,
+) {
+    let (Riccati { grid, matrices, state_mask, .. }, Shape { states, variables, chunks, .. }) = (riccati, shape);
+    let (stages, stride) = (grid.stages(), grid.stride / V::W);
+    assert!(chunks <= stride && end <= stages);
+    let (dynamics, rows) = (matrices.dynamics.transposes(chunks, stages), matrices.rows.transposes(chunks, stages));
+    let (constants, multipliers) =
+        (Runs::<V>::new(&own.constant_part, stride, stages), Runs::new(multipliers, stride, stages));
+    let (gains, mask, row_count) = (riccati.gains(shape), &V::view(state_mask)[..chunks], grid.rows);
+    let (slopes, later) = V::view_mut(&mut own.slopes).split_at_mut(end * stride);
+    let (sum, mut next_slopes) = (&mut V::view_mut(&mut own.scratch)[..chunks], &V::entries(later)[..states]);
+    for (stage, slopes) in (0..end).rev().zip(slopes.rchunks_exact_mut(stride)) {
+        let (constant, forces) = (constants.at(stage), multipliers.at(stage));
+        add_products(
+            sum,
+            rows.times_unless_zero(stage, &forces[chunks..], row_count),
+            (dynamics.at(stage), next_slopes),
+            #[inline(always)]
+            |c, _| constant[c] + forces[c],
+        );
+        add_product(
+            &mut slopes[..chunks],
+            gains.backward(stage),
+            &V::entries(sum)[states..variables],
+            #[inline(always)]
+            |c, _| states_of(shape, mask, c, sum[c]),
+        );
+        next_slopes = &V::entries(slopes)[..states];
+    }
+}
+
+#[inline(always)]
+fn forward<V: Vector>(_: On<V>, shape: Shape, riccati: &Riccati, own: &mut Trajectory) {
+    let Shape { states, variables, chunks, state_chunks, first_input_chunk, .. } = shape;
+    let (Riccati { grid, matrices, .. }, gains) = (riccati, riccati.gains::<V>(shape));
+    let (stages, stride) = (grid.stages(), grid.stride / V::W);
+    assert!(chunks <= stride);
+    let (dynamics, rows) = (matrices.dynamics.view(state_chunks, stages), matrices.rows.view(stride - chunks, stages));
+    let (offsets, slopes) = (Runs::<V>::new(&own.offsets, stride, stages), Runs::<V>::new(&own.slopes, stride, stages));
+    let state = &mut V::view_mut(&mut own.scratch)[..state_chunks];
+    for c in 0..state_chunks {
+        state[c] = offsets.at(0)[c];
+    }
+    for (stage, values) in (0..stages).zip(V::view_mut(&mut own.values).chunks_exact_mut(stride)) {
+        let ((own_values, row_values), gains) = (values.split_at_mut(chunks), gains.forward(stage));
+        for c in 0..first_input_chunk {
+            own_values[c] = state[c];
         }
-        if stage > 0 {
-            let (dynamics, variables) = (matrices.dynamics.panel(stage - 1), &before[(stage - 1) * stride..][..nz]);
-            add_product(
-                &mut state[..state_chunks],
-                dynamics,
-                variables,
+        add_products(
+            &mut own_values[first_input_chunk..],
+            (gains.skip_columns(states), &V::entries(slopes.at(stage))[states..variables]),
+            (gains, &V::entries(state)[..states]),
+            #[inline(always)]
+            |c, _| if first_input_chunk + c < state_chunks { state[first_input_chunk + c] } else { V::splat(-0.0) },
+        );
+        let own_values = &V::entries(own_values)[..variables];
+        if stage + 1 < stages {
+            let (dynamics, offset) = (dynamics.at(stage), offsets.at(stage + 1));
+            add_products(
+                state,
+                (dynamics, &own_values[..states]),
+                (dynamics.skip_columns(states), &own_values[states..]),
                 #[inline(always)]
-                |_, old| old,
+                |c, _| offset[c],
             );
         }
-        let ((variables, row_values), state) = (values.split_at_mut(height), V::view(work));
-        let (states_only, with_inputs) =
-            V::view_mut(variables).split_at_mut(if stage < horizon { first_input_chunk } else { chunks });
-        for (c, chunk) in states_only.iter_mut().enumerate() {
-            *chunk = state[c];
-        }
-        if stage < horizon {
-            let (state, mask) = (&state[first_input_chunk..], &mask[first_input_chunk..]);
-            let gains = Panel { chunks: V::view(riccati.gains(stage).1), stride: chunks - first_input_chunk };
+        if !row_values.is_empty() {
             add_product(
-                with_inputs,
-                gains,
-                &work[..nz],
-                #[inline(always)]
-                |c, _| state[c] * mask[c],
-            );
-        }
-        if rows > 0 {
-            add_product(
-                V::view_mut(row_values),
-                matrices.rows.panel(stage),
-                &variables[..nz],
+                row_values,
+                rows.at(stage),
+                own_values,
                 #[inline(always)]
                 |_, _| V::zero(),
             );

@@ -5,7 +5,7 @@ use super::names::{Block, Field, Part, Which};
 use crate::error::{Result, refuse};
 use crate::problem::bounds::check_penalties;
 use crate::problem::stored::{Stored, is_mirror_image};
-use crate::problem::{Admits, Dense, Order, Problem, Side, Sparse, check_vector};
+use crate::problem::{Admits, Dense, Order, Problem, Side, Sparse, are_finite, check_vector};
 use std::convert::Infallible;
 
 /// The memory to check for.
@@ -75,7 +75,7 @@ impl Problem {
 
 /// The stored entries of one column that lie in the patch.
 #[inline(always)]
-fn span(matrix: &Stored, patch: &Patch, col: usize) -> std::ops::Range<usize> {
+fn span(matrix: &Sparse, patch: &Patch, col: usize) -> std::ops::Range<usize> {
     let (rows, start) = (matrix.rows_of(col), matrix.span(col).start);
     // The dynamics and the rows of the optimal-control form fill the end of their columns.
     if let Some(first) = rows.len().checked_sub(patch.rows.len())
@@ -85,6 +85,12 @@ fn span(matrix: &Stored, patch: &Patch, col: usize) -> std::ops::Range<usize> {
     }
     let before = |end: usize| start + rows.partition_point(|&row| (row as usize) < end);
     before(patch.rows.start)..before(patch.rows.end)
+}
+
+/// A patch is zero, diagonal or full, and its last column tells which.
+#[inline(always)]
+fn is_full(problem: &Problem, patch: &Patch) -> bool {
+    span(problem.matrix(patch.matrix), patch, patch.cols.end - 1).len() == patch.rows.len()
 }
 
 /// A problem's stages, and the terms that its linear cost is made of.
@@ -132,24 +138,52 @@ impl Staged {
         Ok(())
     }
 
-    /// Checks a block. For a matrix it returns the places that the values need.
+    /// Writes what a control loop sets hundreds of times a step: one stage's vector, limits, dynamics or rows. Returns
+    /// false, and changes nothing, for any other block and for values that `check` and `fits` have to look into.
     #[inline(always)]
+    pub fn write_plain(&mut self, problem: &mut Problem, selection: Selection, values: &[f64]) -> bool {
+        if !selection.is_one_stage() || values.len() != selection.shape.0 * selection.shape.1 {
+            return false;
+        }
+        let Selection { corner: (top, left), shape: (height, width), .. } = selection;
+        match selection.block {
+            Block::Limit(part, field @ (Field::Lower | Field::Upper | Field::Both)) => {
+                let bounds = if part == Part::Rows { &mut problem.rows } else { &mut problem.variables };
+                let is_assigned = match sides(field, values) {
+                    (Some(lower), Some(upper)) => {
+                        bounds.assign_unless_crossed(top..top + height / 2, Some(lower), Some(upper))
+                    }
+                    (lower, upper) => bounds.assign_unless_crossed(top..top + height, lower, upper),
+                };
+                problem.changes.bounds |= is_assigned;
+                return is_assigned;
+            }
+            Block::RightSide(_) if are_finite(values) => {
+                problem.b[top..top + height].copy_from_slice(values);
+                problem.changes.b = true;
+            }
+            Block::Cost(_) if !self.has_references && are_finite(values) => {
+                write_cost(problem, &mut self.linear, top..top + height, values);
+                problem.changes.c = true;
+            }
+            Block::Matrix(matrix @ (Which::A | Which::G), _, _, sign) if are_finite(values) => {
+                let patch =
+                    Patch { matrix, rows: top..top + height, cols: left..left + width, transposed: false, sign };
+                if !is_full(problem, &patch) {
+                    return false;
+                }
+                write_patch::<true>(problem, &patch, self.map.order, values);
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// Checks a block. For a matrix it returns the places that the values need.
     pub fn check(&self, problem: &Problem, selection: Selection, values: &[f64]) -> Result<Option<Fill>> {
         let Selection { name, first: stage, shape: (rows, cols), .. } = selection;
         let is_bound = matches!(selection.block, Block::Limit(_, Field::Lower | Field::Upper | Field::Both));
         let label = format_args!("stage {stage}, block {name}");
-        // Limits that leave a value between them hold no NaN, so the commonest call needs one pass.
-        let fit = |_, target| match target {
-            Target::Limit { of_rows, field, range } => {
-                let (bounds, (lower, upper)) =
-                    (if of_rows { &problem.rows } else { &problem.variables }, sides(field, values));
-                bounds.crossing(range, lower, upper).map_or(Ok(()), Err)
-            }
-            _ => Ok(()),
-        };
-        if is_bound && values.len() == rows * cols && self.map.each_target(&selection, fit).is_ok() {
-            return Ok(None);
-        }
         check_vector(label, Some(values), rows * cols, if is_bound { Admits::Infinite } else { Admits::Finite })?;
         match selection.block {
             Block::Output(..) => refuse!(InvalidValue, "{label}: it is a result, and cannot be set"),
@@ -184,15 +218,12 @@ impl Staged {
     }
 
     /// Whether the problem has places for a block of this fill at each stage.
-    #[inline(always)]
     pub fn fits(&self, problem: &Problem, selection: Selection, fill: Fill) -> bool {
         let places = |patch: &Patch| -> usize {
-            let matrix = problem.matrix(patch.matrix);
-            // A patch is zero, diagonal or full, and its last column tells which.
-            match span(matrix, patch, patch.cols.end - 1).len() {
-                len if len == patch.rows.len() && len > 1 => Fill::Full.entries(patch),
-                _ => patch.cols.clone().map(|col| span(matrix, patch, col).len()).sum(),
+            if is_full(problem, patch) {
+                return Fill::Full.entries(patch);
             }
+            patch.cols.clone().map(|col| span(problem.matrix(patch.matrix), patch, col).len()).sum()
         };
         let check = |_, target| match target {
             Target::Matrix(patch) if places(&patch) < fill.entries(&patch) => Err(()),
@@ -202,7 +233,6 @@ impl Staged {
     }
 
     /// Writes a block that has been checked and that fits.
-    #[inline(always)]
     pub fn write(&mut self, problem: &mut Problem, selection: Selection, values: &[f64]) {
         let Self { map, linear, reference, has_references } = self;
         *has_references |= matches!(selection.block, Block::Reference(_));
@@ -212,11 +242,8 @@ impl Staged {
             #[inline(always)]
             |stage, target| {
                 match target {
-                    Target::Matrix(patch) => write_patch(problem, &patch, map.order, values),
-                    Target::Cost(range) => {
-                        linear.get_mut(range.clone()).into_iter().for_each(|linear| linear.copy_from_slice(values));
-                        problem.c[range].copy_from_slice(values);
-                    }
+                    Target::Matrix(patch) => write_patch::<false>(problem, &patch, map.order, values),
+                    Target::Cost(range) => write_cost(problem, linear, range, values),
                     Target::Reference(range) => reference[range].copy_from_slice(values),
                     Target::RightSide(range) => {
                         problem.b[range].copy_from_slice(values);
@@ -270,6 +297,7 @@ impl Staged {
     }
 }
 
+#[inline(always)]
 fn sides(field: Field, values: &[f64]) -> (Option<&[f64]>, Option<&[f64]>) {
     let (first, second) = values.split_at(values.len() / 2);
     match field {
@@ -287,15 +315,31 @@ fn check_limits(problem: &Problem, name: &str, stage: usize, target: Target, val
     bounds.check_range(format_args!("stage {stage}, block {name}"), range, lower, upper)
 }
 
-fn write_patch(problem: &mut Problem, patch: &Patch, order: Order, block: &[f64]) {
-    let (matrix, mut changed) = (problem.matrix_mut(patch.matrix), false);
+fn write_cost(problem: &mut Problem, linear: &mut [f64], range: std::ops::Range<usize>, values: &[f64]) {
+    linear.get_mut(range.clone()).into_iter().for_each(|linear| linear.copy_from_slice(values));
+    problem.c[range].copy_from_slice(values);
+}
+
+/// With `IS_FULL` the patch is known to have a place for each entry.
+fn write_patch<const IS_FULL: bool>(problem: &mut Problem, patch: &Patch, order: Order, block: &[f64]) {
+    let (matrix, height, mut changed_bits) = (&mut **problem.matrix_mut(patch.matrix), patch.rows.len(), 0);
     let by_rows = (order == Order::RowMajor) != patch.transposed;
-    let (down, across) = if by_rows { (patch.cols.len(), 1) } else { (1, patch.rows.len()) };
+    let (down, across) = if by_rows { (patch.cols.len(), 1) } else { (1, height) };
     for (j, col) in patch.cols.clone().enumerate() {
-        let (span, Sparse { row_idx, values, .. }) = (span(matrix, patch, col), &mut **matrix);
-        for (stored, &row) in values[span.clone()].iter_mut().zip(&row_idx[span]) {
-            let value = patch.sign * block[(row as usize - patch.rows.start) * down + j * across];
-            changed |= std::mem::replace(stored, value) != value;
+        // The places of a column follow each other, whatever the fill.
+        let end = matrix.col_ptr[col + 1] as usize;
+        let (span, top) = if IS_FULL && matrix.row_idx[end - height] as usize == patch.rows.start {
+            (end - height..end, 0)
+        } else {
+            let span = span(matrix, patch, col);
+            let Some(&top) = matrix.row_idx[span.clone()].first() else { continue };
+            (span, top as usize - patch.rows.start)
+        };
+        let mut index = top * down + j * across;
+        for stored in &mut matrix.values[span] {
+            let value = patch.sign * block[index];
+            changed_bits |= std::mem::replace(stored, value).to_bits() ^ value.to_bits();
+            index += down;
         }
     }
     let changes = &mut problem.changes;
@@ -303,7 +347,7 @@ fn write_patch(problem: &mut Problem, patch: &Patch, order: Order, block: &[f64]
         Which::P => &mut changes.p,
         Which::A => &mut changes.a,
         Which::G => &mut changes.g,
-    } |= changed;
+    } |= changed_bits != 0;
 }
 
 /// Multiplies out one stage's `½(v − reference)'P(v − reference) + linear'v`.

@@ -59,26 +59,14 @@ pub enum Target {
     Output(Output, Range<usize>),
 }
 
-impl Target {
-    /// Rows and columns as the user gives them.
-    #[inline(always)]
-    pub fn shape(&self) -> (usize, usize) {
-        match self {
-            Target::Matrix(patch) if patch.transposed => (patch.cols.len(), patch.rows.len()),
-            Target::Matrix(patch) => (patch.rows.len(), patch.cols.len()),
-            Target::Limit { field: Field::Both, range, .. } => (2 * range.len(), 1),
-            Target::Cost(range) | Target::Reference(range) | Target::RightSide(range) => (range.len(), 1),
-            Target::Limit { range, .. } | Target::Output(_, range) => (range.len(), 1),
-        }
-    }
-}
-
 #[derive(Clone, Debug)]
 pub struct StageMap {
     pub ocp: Option<OcpSize>,
     pub order: Order,
     /// The first variable, equality and inequality of each stage, and the ends. The globals follow the stages.
     starts: Vec<[usize; 3]>,
+    /// For each of the three, the runs of entries that `shift` moves, and where to.
+    shifts: [Vec<(Range<usize>, usize)>; 3],
     globals: usize,
     /// Whether the changes of input are variables. They follow the stages, as do the equalities that define them.
     pub has_changes_of_input: bool,
@@ -93,6 +81,14 @@ pub struct Selection<'a> {
     pub first: usize,
     end: usize,
     pub shape: (usize, usize),
+    /// Where the block's rows and columns begin at the first stage.
+    pub corner: (usize, usize),
+}
+
+impl Selection<'_> {
+    pub fn is_one_stage(&self) -> bool {
+        self.end == self.first + 1
+    }
 }
 
 impl StageMap {
@@ -112,7 +108,8 @@ impl StageMap {
             let sizes = [size.variables, size.equalities, size.inequalities];
             starts.push(std::array::from_fn(|k| starts[stage][k].saturating_add(sizes[k])));
         }
-        let map = Self { ocp, order, starts, globals, has_changes_of_input: false };
+        let shifts = [0, 1, 2].map(|k| shifted_runs(&starts, k));
+        let map = Self { ocp, order, starts, shifts, globals, has_changes_of_input: false };
         map.size().check().map(|()| map)
     }
 
@@ -137,23 +134,23 @@ impl StageMap {
     #[inline(always)]
     pub fn range(&self, part: Part, stage: usize) -> Range<usize> {
         let last = self.stages() - 1;
-        let of = |k: usize, stage: usize| self.starts[stage][k]..self.starts[(stage + 1).min(last + 1)][k];
-        let (ends, OcpSize { states, inputs, .. }) = (&self.starts[last + 1], self.ocp.unwrap_or_default());
-        let first_input = self.starts[stage][0] + states;
+        let (own, next) = (&self.starts[stage], &self.starts[stage + 1]);
+        let (after, ends) = (self.starts.get(stage + 2).unwrap_or(next), &self.starts[last + 1]);
+        let (states, inputs) = self.ocp.as_ref().map_or((0, 0), |size| (size.states, size.inputs));
         match part {
             Part::GlobalsOnce | Part::FirstEqualities | Part::PreviousInput if stage > 0 => 0..0,
             Part::LaterState if stage == 0 => 0..0,
             Part::ChangeOfInput if stage == last => 0..0,
-            Part::Variables => of(0, stage),
-            Part::NextVariables => of(0, stage + 1),
+            Part::Variables => own[0]..next[0],
+            Part::NextVariables => next[0]..after[0],
             Part::Globals | Part::GlobalsOnce => ends[0]..ends[0] + self.globals,
-            Part::State | Part::LaterState => self.starts[stage][0]..first_input,
-            Part::Input => first_input..self.starts[stage + 1][0],
+            Part::State | Part::LaterState => own[0]..own[0] + states,
+            Part::Input => own[0] + states..next[0],
             Part::ChangeOfInput => ends[0] + stage * inputs..ends[0] + (stage + 1) * inputs,
-            Part::Equalities | Part::FirstEqualities => of(1, stage),
-            Part::NextEqualities => of(1, stage + 1),
+            Part::Equalities | Part::FirstEqualities => own[1]..next[1],
+            Part::NextEqualities => next[1]..after[1],
             Part::PreviousInput => ends[1]..ends[1] + inputs,
-            Part::Rows => of(2, stage),
+            Part::Rows => own[2]..next[2],
         }
     }
 
@@ -198,15 +195,31 @@ impl StageMap {
         let block = self.block(name)?;
         if let At::Stage(stage) = at
             && stage < self.stages()
-            && let shape @ (1.., 1..) = self.locate(block, stage).shape()
+            && let (corner, shape @ (1.., 1..)) = self.extent(block, stage)
         {
-            return Ok(Selection { name, block, first: stage, end: stage + 1, shape });
+            return Ok(Selection { name, block, first: stage, end: stage + 1, shape, corner });
         }
         let (first, shape) = self.common_shape(name, block, at)?;
-        Ok(Selection { name, block, first, end: self.stages_at(block, at).end, shape })
+        let (end, corner) = (self.stages_at(block, at).end, self.extent(block, first).0);
+        Ok(Selection { name, block, first, end, shape, corner })
+    }
+
+    /// A block's first row and column, and its rows and columns as the user gives them.
+    #[inline(always)]
+    fn extent(&self, block: Block, stage: usize) -> ((usize, usize), (usize, usize)) {
+        let rows = self.range(block.part(), stage);
+        match block {
+            Block::Matrix(_, _, cols, _) => {
+                let cols = self.range(cols, stage);
+                ((rows.start, cols.start), (rows.len(), cols.len()))
+            }
+            Block::Limit(_, Field::Both) => ((rows.start, 0), (2 * rows.len(), 1)),
+            _ => ((rows.start, 0), (rows.len(), 1)),
+        }
     }
 
     /// The first stage that has the block, and the shape that it has at all of them.
+    #[inline(never)]
     fn common_shape(&self, name: &str, block: Block, at: At) -> Result<(usize, (usize, usize))> {
         match at {
             At::Stage(stage) if stage < self.stages() => refuse!(InvalidIndex, "stage {stage} has no block {name}"),
@@ -215,7 +228,7 @@ impl StageMap {
             }
             At::All => {}
         }
-        let shapes = self.stages_at(block, at).map(|stage| (stage, self.locate(block, stage).shape()));
+        let shapes = self.stages_at(block, at).map(|stage| (stage, self.extent(block, stage).1));
         let mut shapes = shapes.filter(|(_, shape)| shape.0 * shape.1 > 0);
         let Some((first, shape)) = shapes.next() else { refuse!(InvalidIndex, "no stage has a block {name}") };
         // The data of the optimal-control form have one shape.
@@ -242,9 +255,8 @@ impl StageMap {
         mut visit: impl FnMut(usize, Target) -> std::result::Result<(), E>,
     ) -> std::result::Result<(), E> {
         for stage in selection.first..selection.end {
-            let target = self.locate(selection.block, stage);
-            if let (1.., 1..) = target.shape() {
-                visit(stage, target)?;
+            if let (1.., 1..) = self.extent(selection.block, stage).1 {
+                visit(stage, self.locate(selection.block, stage))?;
             }
         }
         Ok(())
@@ -261,21 +273,26 @@ impl StageMap {
     /// Moves each stage's part of `x`, `y`, `z` and `z_box` to the stage before, where that has the same size.
     pub fn shift(&self, vectors: &mut [Vec<f64>; 4]) {
         for (vector, k) in vectors.iter_mut().zip([0, 1, 2, 0]) {
-            let length = |stage: usize| self.starts[stage + 1][k] - self.starts[stage][k];
-            // The last stage may be the first part of a whole one: a state without an input.
-            let moves = |stage: usize| {
-                length(stage) == length(stage - 1)
-                    || (k == 0 && stage + 1 == self.stages() && length(stage) < length(stage - 1))
-            };
-            let mut first = 1;
-            while first < self.stages() {
-                let end = (first..self.stages()).find(|&stage| !moves(stage)).unwrap_or(self.stages());
-                vector.copy_within(self.starts[first][k]..self.starts[end][k], self.starts[first - 1][k]);
-                first = end + 1;
-            }
+            self.shifts[k].iter().for_each(|(run, to)| vector.copy_within(run.clone(), *to));
             if let Some(size) = self.ocp.filter(|_| self.has_changes_of_input && k < 2) {
                 vector[self.starts[self.stages()][k]..].copy_within(size.inputs.., 0);
             }
         }
     }
+}
+
+/// The runs of stages whose variables, equalities or inequalities (by `k`) fit into the stage before.
+fn shifted_runs(starts: &[[usize; 3]], k: usize) -> Vec<(Range<usize>, usize)> {
+    let (stages, length) = (starts.len() - 1, |stage: usize| starts[stage + 1][k] - starts[stage][k]);
+    // The last stage may be the first part of a whole one: a state without an input.
+    let moves = |stage: usize| {
+        length(stage) == length(stage - 1) || (k == 0 && stage + 1 == stages && length(stage) < length(stage - 1))
+    };
+    let (mut runs, mut first) = (Vec::new(), 1);
+    while first < stages {
+        let end = (first..stages).find(|&stage| !moves(stage)).unwrap_or(stages);
+        runs.extend((end > first).then_some((starts[first][k]..starts[end][k], starts[first - 1][k])));
+        first = end + 1;
+    }
+    runs
 }

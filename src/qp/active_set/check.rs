@@ -5,14 +5,14 @@
 
 use super::piece::Limit;
 use super::staged::StagedProblem;
-use crate::kernels::panel::add_product;
+use crate::kernels::panel::{Panel, Runs, add_product, add_products};
 use crate::kernels::vector::{Norm, Peak, max_or_nan};
 use crate::kernels::{Buffer, On, Vector, dispatch};
 use crate::problem::Problem;
 use crate::qp::componentwise::{ROUNDING, RowErrors};
 use crate::qp::measure::Measure;
 use crate::qp::{Settings, Solution};
-use crate::riccati::Grid;
+use crate::riccati::{Grid, Shape, dispatch_shaped, states_of};
 
 /// A quantity that stays at zero has no size of its own, so no unit is less than this share of the largest.
 pub const LEAST_UNIT_SHARE: f64 = 1e-3;
@@ -45,9 +45,9 @@ impl Check {
         problem: &Problem,
         settings: &Settings,
     ) -> Measure {
-        let grid = staged.grid();
+        let (grid, eps_rel) = (staged.grid(), settings.eps_rel.max(ROUNDING));
         self.channels.iter_mut().for_each(|channel| channel.fill(0.0));
-        let mut measure = dispatch!(grid.isa, stationarity(self, staged, multipliers, settings.eps_rel.max(ROUNDING)));
+        let mut measure = dispatch_shaped!(grid, by_chunks, stationarity(self, staged, multipliers, eps_rel));
         measure.primal = dispatch!(grid.isa, unloaded_limits(self, staged, multipliers));
         let [dual_errors, dual_sizes, primal_errors, primal_sizes] = &mut self.channels;
         for (position, passed) in &mut self.loaded {
@@ -59,7 +59,7 @@ impl Check {
                 if is_admissible { (least - value).max(value - most) - ROUNDING * value.abs() } else { f64::NAN };
             let worst = &mut primal_errors[(*position % grid.stride as u32) as usize];
             *worst = max_or_nan(*worst, error);
-            let outside = ((value - bound) * multiplier.signum()).max(0.0);
+            let outside = ((value - bound) * 1f64.copysign(multiplier)).max(0.0);
             measure.support += multiplier * bound;
             if l1.is_finite() {
                 *passed = outside.copysign(multiplier);
@@ -86,25 +86,22 @@ impl Check {
 
     /// Writes out the point that was last measured, in the user's order.
     pub fn export(&self, staged: &StagedProblem, multipliers: &[f64], problem: &Problem, solution: &mut Solution) {
-        let gather = |positions: &[u32], own: &[f64], user: &mut [f64]| {
-            positions.iter().zip(user).for_each(|(&position, value)| *value = own[position as usize]);
-        };
-        let [variables, equalities, rows] = &staged.positions;
-        gather(variables, &staged.trajectory.values, &mut solution.x);
-        gather(variables, multipliers, &mut solution.z_box);
-        gather(rows, multipliers, &mut solution.z);
-        for ((y, &position), sign) in solution.y.iter_mut().zip(equalities).zip(&staged.roles.signs) {
-            *y = -sign * self.costates[position as usize];
-        }
+        let [variables, equalities, _] = &staged.placements;
+        variables.gather(&staged.trajectory.values, &mut solution.x);
+        equalities.gather(&self.costates, &mut solution.y);
+        solution.y.iter_mut().zip(&staged.roles.signs).for_each(|(y, sign)| *y *= -sign);
         if staged.origin.is_moved {
             solution.x.iter_mut().zip(&staged.origin.x).for_each(|(x, origin)| *x += origin);
         }
-        solution.x_violation.fill(0.0);
-        solution.h_violation.fill(0.0);
-        for &(position, passed) in self.loaded.iter().filter(|loaded| loaded.1 != 0.0) {
+        let Solution { z, z_box, x_violation, h_violation, .. } = solution;
+        [&mut *z, z_box, x_violation, h_violation].into_iter().for_each(|vector| vector.fill(0.0));
+        for &(position, passed) in &self.loaded {
             let (bounds, index) = staged.bounds(problem, position);
             let is_row = std::ptr::eq(bounds, &problem.rows);
-            (if is_row { &mut solution.h_violation } else { &mut solution.x_violation })[index] = passed;
+            let (own, violations) =
+                if is_row { (&mut *z, &mut *h_violation) } else { (&mut *z_box, &mut *x_violation) };
+            (own[index], violations[index]) =
+                (multipliers[position as usize], if passed == 0.0 { 0.0 } else { passed });
         }
     }
 }
@@ -112,57 +109,60 @@ impl Check {
 #[inline(always)]
 fn stationarity<V: Vector>(
     _: On<V>,
+    shape: Shape,
     check: &mut Check,
     staged: &StagedProblem,
     multipliers: &[f64],
     eps_rel: f64,
 ) -> Measure {
     let (grid, riccati, trajectory) = (staged.grid(), &staged.riccati, &staged.trajectory);
-    let (height, stride, matrices) = (grid.padded_variables, grid.stride, &riccati.matrices);
-    let ([errors, sizes, ..], (curved, rest)) = (&mut check.channels, check.scratch.split_at_mut(height));
-    let ((aty, row_forces), chunks) = (rest.split_at_mut(height), height / V::W);
+    let (Shape { states, variables, chunks, state_chunks, .. }, matrices) = (shape, &riccati.matrices);
+    let (stages, stride, mask) = (grid.stages(), grid.stride / V::W, &V::view(&riccati.state_mask)[..chunks]);
+    assert!(chunks <= stride);
+    let (hessians, costs_to_go) = (matrices.hessian.view(chunks, stages), riccati.costs_to_go(shape));
+    let (dynamics, rows) = (matrices.dynamics.transposes(chunks, stages), matrices.rows.transposes(chunks, stages));
+    let [errors, sizes, ..] = &mut check.channels;
     let (errors, sizes) = (&mut V::view_mut(errors)[..chunks], &mut V::view_mut(sizes)[..chunks]);
-    let (curved, aty) = (V::view_mut(curved), V::view_mut(aty));
+    let (curved, rest) = V::view_mut(&mut check.scratch)[..chunks + stride].split_at_mut(chunks);
+    let (aty, row_forces) = rest.split_at_mut(chunks);
+    let [values, gradient, forces, offsets, slopes] = [
+        Runs::<V>::new(&trajectory.values, stride, stages),
+        Runs::new(&trajectory.gradient, stride, stages),
+        Runs::new(multipliers, stride, stages),
+        Runs::new(&trajectory.offsets, stride, stages),
+        Runs::new(&trajectory.slopes, stride, stages),
+    ];
+    let (costates, zeros) = V::view_mut(&mut check.costates).split_at_mut(stages * stride);
+    let mut next_costate = &V::entries(zeros)[..states];
     let (mut dual, mut quadratic, mut linear, mut support) = (Peak::new(), V::zero(), V::zero(), V::zero());
-    for stage in (0..=grid.horizon).rev() {
-        let start = stage * stride;
-        let [values, gradient, forces, offsets] = [
-            &trajectory.values[start..][..stride],
-            &trajectory.gradient[start..][..stride],
-            &multipliers[start..][..stride],
-            &trajectory.offsets[start..][..stride],
-        ];
-        let (costate, next_costate) = check.costates[start..].split_at_mut(stride);
-        let costate = &mut V::view_mut(costate)[..chunks];
-        trajectory.costate(riccati, stage, costate);
+    for (stage, costate) in (0..stages).rev().zip(costates.rchunks_exact_mut(stride)) {
+        let (values, gradient, forces) = (values.at(stage), gradient.at(stage), forces.at(stage));
+        let (offsets, slopes, costate) = (offsets.at(stage), slopes.at(stage), &mut costate[..chunks]);
+        add_product(
+            &mut costate[..state_chunks],
+            Panel { chunks: costs_to_go.at(stage), stride: state_chunks },
+            &V::entries(values)[..states],
+            #[inline(always)]
+            |c, _| states_of(shape, mask, c, slopes[c]),
+        );
         add_product(
             curved,
-            matrices.hessian.panel(stage),
-            &values[..grid.variables()],
+            hessians.at(stage),
+            &V::entries(values)[..variables],
             #[inline(always)]
-            |_, _| V::zero(),
+            |_, _| V::splat(-0.0),
         );
-        add_product(
-            aty,
-            matrices.dynamics.transposed(stage),
-            &next_costate[..grid.states],
-            #[inline(always)]
-            |_, _| V::zero(),
-        );
-        let (values, gradient, forces, offsets) =
-            (V::view(values), V::view(gradient), V::view(forces), V::view(offsets));
-        if grid.rows > 0 {
-            for (force, c) in V::view_mut(row_forces).iter_mut().zip(chunks..) {
-                (*force, linear) = (forces[c] + gradient[c], values[c].mul_add(gradient[c], linear));
-            }
-            add_product(
-                aty,
-                matrices.rows.transposed(stage),
-                &row_forces[..grid.rows],
-                #[inline(always)]
-                |_, old| old,
-            );
+        for c in chunks..stride {
+            (row_forces[c - chunks], linear) = (forces[c] + gradient[c], values[c].mul_add(gradient[c], linear));
         }
+        add_products(
+            aty,
+            rows.times_unless_zero(stage, row_forces, grid.rows),
+            (dynamics.at(stage), next_costate),
+            #[inline(always)]
+            |_, _| V::splat(-0.0),
+        );
+        next_costate = &V::entries(costate)[..states];
         for c in 0..chunks {
             let slope = curved[c] + gradient[c];
             let residual = slope + (aty[c] - costate[c]) + forces[c];
@@ -200,7 +200,7 @@ fn unloaded_limits<V: Vector>(_: On<V>, check: &mut Check, staged: &StagedProble
         errors[channel] = errors[channel].max(values[i].abs().neg_mul_add(V::splat(ROUNDING), violation));
         sizes[channel] = sizes[channel].max(values[i].abs());
         channel = if channel + 1 == errors.len() { 0 } else { channel + 1 };
-        if multipliers[i].lanes().iter().fold(false, |any, &multiplier| any | (multiplier != 0.0)) {
+        if multipliers[i].any() {
             for (position, _) in (i * V::W..).zip(multipliers[i].lanes()).filter(|(_, multiplier)| **multiplier != 0.0)
             {
                 check.loaded.push((position as u32, 0.0));

@@ -17,6 +17,7 @@
 mod check;
 mod meter;
 mod piece;
+mod placement;
 mod pricing;
 mod staged;
 mod tuning;
@@ -173,16 +174,19 @@ impl ActiveSet {
         self.set.multipliers.fill(0.0);
         self.loaded.clear();
         let Some(guess) = guess else { return };
-        let ([.., z, z_box], [variables, _, rows]) = (&guess.vectors, &self.staged.positions);
+        let ([.., z, z_box], [variables, _, rows]) = (&guess.vectors, &self.staged.placements);
         let mut negligible = 0.0;
         if !guess.is_vertex {
             negligible = NEGLIGIBLE_MULTIPLIER * z.iter().chain(z_box).fold(0.0, |most, z| z.abs().max(most));
         }
-        for (multipliers, positions) in [(z_box, variables), (z, rows)] {
-            for (&multiplier, &position) in multipliers.iter().zip(positions).filter(|(z, _)| z.abs() > negligible) {
-                self.set.multipliers[position as usize] = multiplier;
-                self.loaded.push(position);
-            }
+        let own = &mut *self.set.multipliers;
+        for (multipliers, placement) in [(z_box, variables), (z, rows)] {
+            vector::each_nonzero(multipliers, |index, multiplier| {
+                if multiplier.abs() > negligible {
+                    own[placement.positions[index] as usize] = multiplier;
+                    self.loaded.push(placement.positions[index]);
+                }
+            });
         }
     }
 }

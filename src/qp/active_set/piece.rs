@@ -47,6 +47,7 @@ impl Limit {
     }
 
     /// The limit that a multiplier of this sign presses on, and its penalties, with `l1 = ∞` if it is hard.
+    #[inline(always)]
     pub fn side(&self, signed: f64) -> (f64, f64, f64) {
         let side = Side::of(signed) as usize;
         let (l1, l2) = self.penalties[side];
@@ -54,17 +55,19 @@ impl Limit {
     }
 
     /// The nearest multiplier that is possible at all.
+    #[inline(always)]
     pub fn admissible(&self, multiplier: f64) -> f64 {
         match self.side(multiplier) {
             (limit, ..) if limit.is_infinite() => 0.0,
-            (_, l1, 0.0) => multiplier.clamp(-l1, l1),
+            (_, l1, 0.0) if multiplier.abs() > l1 => l1.copysign(multiplier),
             _ => multiplier,
         }
     }
 
     /// The piece that the multiplier moves on in the `direction` of this sign, if it can move that way.
+    #[inline(always)]
     pub fn piece(&self, multiplier: f64, direction: f64) -> Option<Piece> {
-        let sign = if multiplier == 0.0 { direction } else { multiplier }.signum();
+        let sign = 1f64.copysign(if multiplier == 0.0 { direction } else { multiplier });
         let ((limit, l1, l2), size) = (self.side(sign), multiplier.abs());
         let (inner, outer, intercept, compliance) = if size < l1 || (size == l1 && direction * sign < 0.0) {
             let is_equality = self.limits[0] == self.limits[1] && self.penalties == [(0.0, 0.0); 2];
@@ -79,6 +82,7 @@ impl Limit {
     }
 
     /// The least and the largest value that go with a multiplier.
+    #[inline(always)]
     pub fn values_at(&self, multiplier: f64) -> (f64, f64) {
         match (multiplier, self.piece(multiplier, multiplier)) {
             (0.0, _) => (self.limits[0], self.limits[1]),

@@ -1,6 +1,7 @@
 //! The problem by stage-wise positions, with its Riccati factor and the response columns.
 
-use crate::kernels::{Buffer, Isa};
+use super::placement::Placement;
+use crate::kernels::{Buffer, Isa, vector};
 use crate::problem::{Bounds, Changes, Origin, Problem, Role, StateSpace, scatter_shifted};
 use crate::riccati::{Grid, Responses, Riccati, Trajectory};
 
@@ -19,7 +20,7 @@ const OTHER_VECTORS: usize = 40;
 pub struct StagedProblem {
     pub roles: StateSpace,
     /// The positions of the variables, the equalities and the inequalities.
-    pub positions: [Vec<u32>; 3],
+    pub placements: [Placement; 3],
     /// The variable at each position, or `n` more than its row.
     owners: Vec<u32>,
     pub riccati: Riccati,
@@ -33,6 +34,10 @@ pub struct StagedProblem {
     pub pending: Changes,
     /// `b` as the trajectory was last prepared for, past the initial state.
     offsets: Vec<f64>,
+    /// False only if all of those are zero.
+    has_offsets: bool,
+    /// Whether any equality defines the negative of its state.
+    has_negative_signs: bool,
 }
 
 impl StagedProblem {
@@ -63,8 +68,10 @@ impl StagedProblem {
             origin: Origin::new(problem.size),
             pending: Changes::ALL,
             offsets: vec![0.0; problem.size.equalities],
+            has_offsets: false,
+            has_negative_signs: roles.signs.contains(&-1.0),
             roles,
-            positions,
+            placements: positions.map(Placement::new),
             owners,
             lower,
             upper,
@@ -76,6 +83,7 @@ impl StagedProblem {
     }
 
     /// The user's limits and penalties at a position, and its index in them.
+    #[inline(always)]
     pub fn bounds<'a>(&self, problem: &'a Problem, position: u32) -> (&'a Bounds, usize) {
         let owner = self.owners[position as usize] as usize;
         owner.checked_sub(problem.size.variables).map_or((&problem.variables, owner), |row| (&problem.rows, row))
@@ -110,43 +118,47 @@ impl StagedProblem {
             self.is_factored = self.riccati.factor();
         }
         let has_moved = changes.b && self.follow_initial_state(problem);
-        if has_moved || (changes.matrices() && self.origin.is_moved) {
+        let is_shifted_anew = has_moved || (changes.matrices() && self.origin.is_moved);
+        if is_shifted_anew {
             self.origin.multiply(problem);
             (changes.c, changes.b, changes.bounds) = (true, true, true);
         }
         let ([of_c, of_b, of_rows, of_variables], [variables, equalities, rows]) =
-            (self.origin.shifts(), &self.positions);
+            (self.origin.shifts(), &self.placements);
         if changes.bounds {
-            for (positions, bounds, shifts) in
+            for (placement, bounds, shifts) in
                 [(variables, &problem.variables, of_variables), (rows, &problem.rows, of_rows)]
             {
-                scatter_shifted(positions, &bounds.lower, shifts, &mut self.lower);
-                scatter_shifted(positions, &bounds.upper, shifts, &mut self.upper);
+                placement.scatter(&bounds.lower, shifts, &mut self.lower);
+                placement.scatter(&bounds.upper, shifts, &mut self.upper);
             }
         }
         if changes.c {
-            scatter_shifted(variables, &problem.c, of_c, &mut self.trajectory.gradient);
+            variables.scatter(&problem.c, of_c, &mut self.trajectory.gradient);
         }
         let mut is_outdated = changes.c || changes.matrices();
         if changes.b {
             // Most steps change the initial state alone, which the backward sweep does not depend on.
             let first_offset = self.roles.equalities.iter().take_while(|role| role.stage == 0).count();
-            let is_new = self.offsets[first_offset..] != problem.b[first_offset..];
-            is_outdated |= is_new;
-            let count = if is_outdated { equalities.len() } else { first_offset };
+            let is_new = !vector::identical(&self.offsets[first_offset..], &problem.b[first_offset..]);
+            let count = if is_new || is_shifted_anew { problem.b.len() } else { first_offset };
             self.offsets[..count].copy_from_slice(&problem.b[..count]);
-            let offsets = &mut *self.trajectory.offsets;
-            scatter_shifted(&equalities[..count], &problem.b, of_b, offsets);
-            equalities[..count]
-                .iter()
-                .zip(&self.roles.signs)
-                .for_each(|(&position, sign)| offsets[position as usize] *= sign);
+            let (offsets, positions) = (&mut *self.trajectory.offsets, &equalities.positions[..count]);
+            if count == first_offset {
+                scatter_shifted(positions, &problem.b, of_b, offsets);
+            } else {
+                equalities.scatter(&problem.b, of_b, offsets);
+                self.has_offsets =
+                    self.origin.is_moved || problem.b[first_offset..].iter().any(|&offset| offset != 0.0);
+                is_outdated = true;
+            }
+            if self.has_negative_signs {
+                positions.iter().zip(&self.roles.signs).for_each(|(&at, sign)| offsets[at as usize] *= sign);
+            }
         }
         if is_outdated && self.is_factored {
-            let has_offsets =
-                self.trajectory.offsets[self.grid().stride..].iter().fold(false, |any, &offset| any | (offset != 0.0));
             let rows_have_costs = problem.c[self.roles.first_change..].iter().any(|&cost| cost != 0.0);
-            self.trajectory.prepare(&self.riccati, has_offsets, rows_have_costs);
+            self.trajectory.prepare(&self.riccati, self.has_offsets, rows_have_costs);
         }
         changes
     }

@@ -49,6 +49,13 @@ impl Solver {
 
     #[inline(always)]
     pub(crate) fn set_selected(&mut self, selection: Selection, at: At, values: &[f64]) -> Result<()> {
+        let is_written =
+            self.staged.as_mut().is_some_and(|staged| staged.write_plain(&mut self.problem, selection, values));
+        if is_written { Ok(()) } else { self.check_and_set(selection, at, values) }
+    }
+
+    #[inline(never)]
+    fn check_and_set(&mut self, selection: Selection, at: At, values: &[f64]) -> Result<()> {
         let staged = self.staged()?;
         match (staged.check(&self.problem, selection, values)?, selection.block) {
             (Some(fill), block) if !staged.fits(&self.problem, selection, fill) => self.make_room(block, at, fill)?,

@@ -61,6 +61,7 @@ pub struct Context<'a, 'b, 'c> {
 }
 
 impl Context<'_, '_, '_> {
+    #[inline(always)]
     pub fn limit(&self, position: u32) -> Limit {
         Limit::at(self.staged, self.meter.monitor.problem, position)
     }
@@ -128,15 +129,19 @@ impl WorkingSet {
             match limit.piece(row.multiplier, row.multiplier) {
                 Some(piece) if row.multiplier != 0.0 && piece.compliance == row.piece.compliance => {
                     (row.piece, self.floor[at], self.ceiling[at]) = (piece, f64::NEG_INFINITY, f64::INFINITY);
+                    self.multipliers[at] = row.multiplier;
                 }
                 _ => (row.standing, self.is_member[at], self.members) = (Standing::Leaving, false, self.members - 1),
             }
         }
         for &position in loaded {
+            if self.is_member[position as usize] {
+                continue;
+            }
             let limit = context.limit(position);
             let multiplier = limit.admissible(self.multipliers[position as usize]);
             self.multipliers[position as usize] = multiplier;
-            if multiplier == 0.0 || self.is_member[position as usize] {
+            if multiplier == 0.0 {
                 continue;
             }
             match limit.piece(multiplier, multiplier) {
@@ -216,6 +221,9 @@ impl WorkingSet {
     /// comes to rest instead.
     pub fn refresh_factor(&mut self, context: &mut Context) -> Result<(), Interruption> {
         let [updating, anew] = self.refresh_cycles(0);
+        if updating == 0.0 {
+            return Ok(());
+        }
         context.meter.spend(updating.min(anew))?;
         if anew < updating {
             return self.factor_anew(context);
