@@ -218,15 +218,16 @@ fn iterate(
         // After a change in bulk, or from a guess, the other values say nothing until the members have settled.
         let needs_settling = residual > wanted && (is_unsettled || residual < STAGNATION * refined_from);
         let tolerance = wanted.max(NOISE_MARGIN * residual);
+        let mut passed = 0;
         if !(needs_settling && is_unsettled) {
             pricing.scan(&grid, &staged.trajectory.values, set, tolerance);
             if pricing.is_empty() && !needs_settling {
                 return Ok(());
             }
+            passed = pricing.peaks.len() + pricing.slopes.len() + pricing.inputs.len();
         }
         let monitor = &mut *context.meter.monitor;
-        let (iteration, passed) =
-            (monitor.iterations, pricing.peaks.len() + pricing.slopes.len() + pricing.inputs.len());
+        let iteration = monitor.iterations;
         monitor
             .note(format_args!("{iteration:4}  {:4} active, off by {residual:8.2e}; {passed:4} passed", set.members()));
         monitor.begin_round().map_err(Interruption::Limit)?;

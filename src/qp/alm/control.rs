@@ -20,6 +20,8 @@ pub struct Control {
     /// What happens to the multiplier estimates and penalties before the next step.
     pub renewal: Renewal,
     is_finish: bool,
+    /// Whether the interior-point method follows if this run gives up.
+    may_hand_over: bool,
     budget: f64,
     is_settling: bool,
     last_length: f64,
@@ -31,7 +33,8 @@ pub struct Control {
 }
 
 impl Control {
-    pub fn new(stepping: Stepping) -> Self {
+    /// `is_chosen` if the user has asked for this method.
+    pub fn new(stepping: Stepping, is_chosen: bool) -> Self {
         let (penalty, budget, is_settling) = match stepping {
             Stepping::FullSteps { budget } | Stepping::Finish { budget } => (HIGH_PENALTY, budget, true),
             Stepping::LineSearch => (LOW_PENALTY, f64::INFINITY, false),
@@ -40,6 +43,7 @@ impl Control {
             steps: 0,
             renewal: Renewal::Start { penalty, of_fixed: 1.0 / DELTA },
             is_finish: matches!(stepping, Stepping::Finish { .. }),
+            may_hand_over: budget.is_finite() && !is_chosen,
             budget,
             is_settling,
             last_length: 0.0,
@@ -73,6 +77,9 @@ impl Control {
     /// Notes how many of all the `sides` a full step would switch.
     pub fn count_switches(&mut self, switches: f64, sides: usize) -> Result<(), Stall> {
         let [earlier, last] = self.switches;
+        if self.may_hand_over && switches > MOST_SWITCH_GROWTH * last.max(FEW_SWITCHES) {
+            return Err(Stall::UnsettledActiveSet);
+        }
         if self.is_finish && switches > last.min(FINISH_SWITCH_SHARE * sides as f64).max(FINISH_SWITCHES) {
             return Err(Stall::UnsettledActiveSet);
         }
@@ -92,11 +99,11 @@ impl Control {
         self.is_settling && self.steps < FULL_STEPS
     }
 
-    /// Chooses the next renewal. `may_hand_over` unless the user has asked for this method.
-    pub fn end_step(&mut self, length: f64, may_hand_over: bool) -> Result<(), Stall> {
+    /// Chooses the next renewal.
+    pub fn end_step(&mut self, length: f64) -> Result<(), Stall> {
         (self.steps, self.last_length) = (self.steps + 1, length);
         self.blocked_steps = if length < BLOCKED_STEP { self.blocked_steps + 1 } else { 0 };
-        if self.blocked_steps == MOST_BLOCKED_STEPS && self.budget.is_finite() && may_hand_over {
+        if self.blocked_steps == MOST_BLOCKED_STEPS && self.may_hand_over {
             return Err(Stall::ShortSteps);
         }
         // A full step that switches nothing has solved the inner problem.

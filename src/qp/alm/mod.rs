@@ -64,7 +64,8 @@ impl Alm {
         }
         self.rho = RHO;
         monitor.note_header("  step switches");
-        Outcome::of(self.iterate(engine, monitor, start, &mut Control::new(stepping)))
+        let mut control = Control::new(stepping, monitor.settings.algorithm == Some(Algorithm::Alm));
+        Outcome::of(self.iterate(engine, monitor, start, &mut control))
     }
 
     fn iterate(
@@ -90,7 +91,7 @@ impl Alm {
             let length = if control.takes_full_step() { 1.0 } else { self.line_search(engine, full_step) };
             self.take_step(engine, length);
             monitor.iterations += 1;
-            control.end_step(length, settings.algorithm != Some(Algorithm::Alm))?;
+            control.end_step(length)?;
         }
     }
 

@@ -40,6 +40,9 @@ pub const PATIENCE: usize = 40;
 pub const PROGRESS: f64 = 0.5;
 /// The share of its budget that a run keeps once the active set stops settling.
 pub const UNSETTLED_BUDGET_SHARE: f64 = 0.5;
+/// A step that switches this many times the limits that the last did has overshot, as it does from a vertex of a problem
+/// that is nearly linear. Short steps would follow.
+pub const MOST_SWITCH_GROWTH: f64 = 4.0;
 /// Steps this short find one limit at a time. After so many in a row the interior-point method is quicker.
 pub const BLOCKED_STEP: f64 = 1e-3;
 pub const MOST_BLOCKED_STEPS: usize = 4;
