@@ -141,7 +141,7 @@ impl LowRank {
             let rest = block.parent.map_or(Path::default(), |parent| paths[parent]);
             paths[index] = Path { blocks: rest.blocks + 1.0, cycles: rest.cycles + front_cycles(layout, index) };
         }
-        Self { paths, decay_length: None, vectors: std::array::from_fn(|_| layout.variables.zeros()) }
+        Self { paths, decay_length: None, vectors: std::array::from_fn(|_| Buffer::reserved(layout.variables.len())) }
     }
 
     /// Drops what earlier terms have told.

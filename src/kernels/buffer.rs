@@ -7,6 +7,9 @@ const LINE: usize = 8;
 /// From this many doubles on, a buffer that may stay unused does not claim its pages in advance.
 const LEAST_RESERVED: usize = 1 << 18;
 
+/// `Buffer::zeros` or `Buffer::reserved`.
+pub type Allocate = fn(usize) -> Buffer;
+
 /// A fixed number of doubles that start on a cache line, and share no line with anything else.
 pub struct Buffer {
     storage: Vec<f64>,

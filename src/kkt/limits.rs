@@ -19,32 +19,40 @@ pub struct Limits {
     /// Finite sides with an L1 penalty.
     pub l1_sides: usize,
     pub any_soft: bool,
+    /// False only while `l1` and `l2` are all zero.
+    has_penalties: bool,
 }
 
 impl Limits {
     pub(super) fn new(space: &Space) -> Self {
         let [lower, upper] = [f64::NEG_INFINITY, f64::INFINITY].map(|free| Buffer::filled(space.len(), free));
-        let [l1, l2] = [(); 2].map(|()| [space.zeros(), space.zeros()]);
-        Self { lower, upper, l1, l2, sides: 0, fixed: 0, l1_sides: 0, any_soft: false }
+        let [l1, l2] = [(); 2].map(|()| [(); 2].map(|()| Buffer::reserved(space.len())));
+        Self { lower, upper, l1, l2, sides: 0, fixed: 0, l1_sides: 0, any_soft: false, has_penalties: false }
     }
 
     pub(super) fn load(&mut self, space: &Space, bounds: &Bounds, shifts: &[ExactSum]) {
         scatter_shifted(&space.position, &bounds.lower, shifts, &mut self.lower);
         scatter_shifted(&space.position, &bounds.upper, shifts, &mut self.upper);
-        for (given, own) in bounds.l1.iter().chain(&bounds.l2).zip(self.l1.iter_mut().chain(&mut self.l2)) {
-            space.scatter(given, own);
+        let given = || bounds.l1.iter().chain(&bounds.l2);
+        let has_penalties =
+            given().any(|penalties| penalties.iter().fold(false, |any, &penalty| any | (penalty != 0.0)));
+        if std::mem::replace(&mut self.has_penalties, has_penalties) || has_penalties {
+            given().zip(self.l1.iter_mut().chain(&mut self.l2)).for_each(|(given, own)| space.scatter(given, own));
         }
         (self.sides, self.fixed, self.l1_sides, self.any_soft) = (0, 0, 0, false);
         for (index, &position) in space.position.iter().enumerate() {
             let (lower, upper) = (self.lower[position as usize], self.upper[position as usize]);
             let sides = usize::from(lower.is_finite()) + usize::from(upper.is_finite());
-            if lower == upper && !bounds.is_soft(index) {
+            let is_soft = has_penalties && bounds.is_soft(index);
+            if lower == upper && !is_soft {
                 self.fixed += 1;
             } else {
                 self.sides += sides;
+            }
+            if is_soft {
                 self.l1_sides += usize::from(lower.is_finite() && bounds.l1[0][index] > 0.0);
                 self.l1_sides += usize::from(upper.is_finite() && bounds.l1[1][index] > 0.0);
-                self.any_soft |= bounds.is_soft(index);
+                self.any_soft = true;
             }
         }
     }

@@ -40,7 +40,7 @@ impl Model {
             variables: Limits::new(&layout.variables),
             rows: Limits::new(&layout.inequalities),
             origin: Origin::new(layout.size()),
-            rounding: shifted_spaces(&layout).map(Space::zeros),
+            rounding: shifted_spaces(&layout).map(|space| Buffer::reserved(space.len())),
             largest_rounding: [0.0; 4],
             scaling: Scaling::new(&layout),
             equality_compliance: 0.0,

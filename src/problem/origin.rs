@@ -43,25 +43,29 @@ pub struct Origin {
     pub x: Vec<f64>,
     /// Whether any entry of `x̄` is not zero.
     pub is_moved: bool,
-    /// `−Px̄`, `Ax̄`, `Gx̄` and `x̄`, in the user's order.
+    /// `−Px̄`, `Ax̄`, `Gx̄` and `x̄`, in the user's order. They are empty while `x̄` is zero, and their room is untouched.
     sums: [Vec<ExactSum>; 4],
 }
 
 impl Origin {
     pub fn new(Dimensions { variables, equalities, inequalities }: Dimensions) -> Self {
-        let sums = [variables, equalities, inequalities, variables].map(|len| vec![ExactSum::default(); len]);
+        let sums = [variables, equalities, inequalities, variables].map(Vec::with_capacity);
         Self { x: vec![0.0; variables], is_moved: false, sums }
     }
 
     /// What is taken from `c`, `b`, the rows' limits and the variables' limits; nothing while `x̄` is zero.
     pub fn shifts(&self) -> [&[ExactSum]; 4] {
-        self.sums.each_ref().map(|sums| if self.is_moved { &sums[..] } else { &[] })
+        self.sums.each_ref().map(Vec::as_slice)
     }
 
     /// Follows a change of `x̄` or of the matrices.
     pub fn multiply(&mut self, problem: &Problem) {
         self.is_moved = self.x.iter().any(|&x| x != 0.0);
-        self.sums.iter_mut().for_each(|sums| sums.fill(ExactSum::default()));
+        let Dimensions { variables, equalities, inequalities } = problem.size;
+        for (sums, len) in self.sums.iter_mut().zip([variables, equalities, inequalities, variables]) {
+            sums.clear();
+            sums.resize(if self.is_moved { len } else { 0 }, ExactSum::default());
+        }
         let ([px, ax, gx, own], x) = (&mut self.sums, &self.x);
         for col in (0..x.len()).filter(|_| self.is_moved) {
             for (row, value) in problem.p.column(col) {

@@ -209,7 +209,7 @@ impl Engine {
 
     pub fn note_changes(&mut self, changes: Changes) {
         self.pending.add(changes);
-        self.is_convexity_known &= !changes.p;
+        self.is_convexity_known &= !(changes.p && self.system.is_known_convex());
     }
 
     /// Estimated cycles of `catch_up`.

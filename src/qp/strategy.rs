@@ -14,7 +14,7 @@ use super::outcome::{Outcome, Stall};
 use super::recentre;
 use super::search::{self, Nested};
 use super::{Algorithm, Settings, Status};
-use crate::kernels::vector;
+use crate::kernels::{Buffer, vector};
 use crate::kkt::{Backend, Model};
 use crate::problem::Problem;
 
@@ -126,7 +126,7 @@ impl Methods {
     pub fn new(model: &Model) -> Self {
         let mut ipm = Ipm::new(&model.layout);
         if model.variables.any_soft || model.rows.any_soft {
-            ipm.make_room_for_soft_limits();
+            ipm.make_room_for_soft_limits(Buffer::zeros);
         }
         Self { ipm, alm: Alm::new(&model.layout), cold_work: USUAL_COLD_WORK }
     }

@@ -51,7 +51,8 @@ macro_rules! dispatch_shaped {
             (2 1) (2 2) (3 1) (3 2) (3 3) (4 1) (4 2) (4 3) (5 1) (5 2) (5 3) (6 1) (6 2) (6 3))
     };
     (@match $grid:expr, $kernel:ident $arguments:tt, [$([$($chunks:literal)*])*], $(($nx:literal $nu:literal))*) => {{
-        use $crate::{kernels::FourLanes, riccati::Shape};
+        use $crate::kernels::FourLanes;
+        use $crate::riccati::Shape;
         let (isa, shape) = ($grid.isa, $grid.shape);
         let class = [shape.chunks, shape.state_chunks, shape.first_input_chunk];
         match (FourLanes::of(isa), shape.states, shape.inputs, class) {

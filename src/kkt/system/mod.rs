@@ -108,9 +108,12 @@ impl System {
         curvature: Curvature,
     ) -> Result<Self> {
         let general = pattern.map(|pattern| General::new(problem, pattern, curvature).map(Box::new)).transpose()?;
-        let condensed = general.is_none().then(|| Box::new(Condensed::new(team.isa, &model.layout)));
+        let condensed = general.is_none().then(|| Box::new(Condensed::new(team.isa, &model.layout, curvature)));
         let zeros = || KktVector::zeros(&model.layout);
-        let convexity = Convexity::new(&problem.p, general.is_some() && curvature == Curvature::Convex)?;
+        let convexity = match curvature {
+            Curvature::Convex => Convexity::new(&problem.p, general.is_some())?,
+            Curvature::Indefinite => Convexity::default(),
+        };
         Ok(Self {
             convexity,
             curvature,

@@ -58,7 +58,7 @@ pub enum Outcome {
 }
 
 pub struct ActiveSet {
-    staged: StagedProblem,
+    staged: Box<StagedProblem>,
     set: WorkingSet,
     pricing: Pricing,
     check: Check,

@@ -41,8 +41,8 @@ pub struct StagedProblem {
 }
 
 impl StagedProblem {
-    /// `None` if the problem is too large.
-    pub fn new(problem: &Problem, roles: StateSpace, simd: Option<Isa>) -> Option<Self> {
+    /// `None` if the problem is too large. The box keeps the setup's stack small.
+    pub fn new(problem: &Problem, roles: StateSpace, simd: Option<Isa>) -> Option<Box<Self>> {
         let grid = Grid::new(&roles, simd);
         if grid.doubles() > MOST_MATRIX_DOUBLES {
             return None;
@@ -60,7 +60,7 @@ impl StagedProblem {
             .zip(positions[0].iter().chain(&positions[2]))
             .for_each(|(owner, &position)| owners[position as usize] = owner);
         let [lower, upper] = [f64::NEG_INFINITY, f64::INFINITY].map(|free| Buffer::filled(grid.positions(), free));
-        Some(Self {
+        Some(Box::new(Self {
             riccati: Riccati::new(problem, &roles, grid),
             is_factored: false,
             responses: Responses::new(&grid, capacity),
@@ -75,7 +75,7 @@ impl StagedProblem {
             owners,
             lower,
             upper,
-        })
+        }))
     }
 
     pub fn grid(&self) -> &Grid {

@@ -19,6 +19,7 @@ use super::sensitivity::Sensitivity;
 use super::strategy::Methods;
 use super::{Settings, Solution};
 use crate::error::{Result, refuse};
+use crate::kernels::Buffer;
 use crate::kkt::{Backend, Curvature, Structure};
 use crate::problem::stages::Staged;
 use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Side, StateSpace, qps};
@@ -71,8 +72,10 @@ impl Workspace {
     }
 
     fn make_room_for_soft_limits(&mut self) -> Result<()> {
+        // SQP makes room in case it needs an elastic step, which most solves do not.
+        let allocate = if self.engine.system().is_known_convex() { Buffer::zeros } else { Buffer::reserved };
         crate::host::memory::ensure(self.methods.ipm.soft_bytes() as f64, "making limits soft")?;
-        self.methods.ipm.make_room_for_soft_limits();
+        self.methods.ipm.make_room_for_soft_limits(allocate);
         Ok(())
     }
 }
