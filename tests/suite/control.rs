@@ -52,6 +52,53 @@ fn soft_limits_with_penalties_by_side_match_slack_variables() {
 }
 
 #[test]
+fn the_kernels_of_every_shape_of_stage_solve() {
+    for (states, inputs) in (1..=17).flat_map(|states| (1..=5).map(move |inputs| (states, inputs))) {
+        let mut rng = Rng((8 * states + inputs) as u64);
+        let mut ocp = Ocp::draw_of_size(&mut rng, (states, inputs, (states + inputs) % 2 * inputs));
+        ocp.size.horizon = 1 + rng.below(6);
+        assert_eq!(follow(ocp, &mut rng, "algorithm=active_set"), 5, "{states} states, {inputs} inputs");
+    }
+}
+
+#[test]
+fn blocks_set_stage_by_stage_give_the_bits_of_those_set_at_once() {
+    for seed in 0..40 {
+        let mut rng = Rng(seed);
+        let ocp = Ocp::draw(&mut rng);
+        let [mut at_once, mut by_stages] = [(); 2].map(|()| ocp.solver("warm_start=0"));
+        for name in ["A", "B", "C", "D", "offset", "r", "u_bounds", "x_l", "h_u", "offset"] {
+            let Ok((rows, cols)) = at_once.block_shape(name, At::All) else { continue };
+            let mut values = rng.vector(rows * cols);
+            for (i, value) in values.iter_mut().enumerate() {
+                let is_lower = name == "x_l" || (name == "u_bounds" && 2 * i < rows);
+                let reach = if rng.chance(0.3) { 1e20 } else { 2.0 + *value };
+                *value = match name {
+                    "u_bounds" | "x_l" | "h_u" if is_lower => -reach,
+                    "u_bounds" | "h_u" => reach,
+                    _ => 0.3 * *value,
+                };
+            }
+            at_once.set_block(name, At::All, &values).unwrap();
+            let mut spoilt = values.clone();
+            spoilt[rng.below(values.len())] = f64::NAN;
+            for stage in (0..ocp.size.horizon).map(|stage| stage + usize::from(name == "x_l")) {
+                by_stages.set_block(name, At::Stage(stage), &values).unwrap();
+                assert_eq!(
+                    by_stages.set_block(name, At::Stage(stage), &spoilt).unwrap_err().kind(),
+                    ErrorKind::InvalidValue
+                );
+            }
+            assert_same_bits(by_stages.solve(), at_once.solve());
+            let mut text = Vec::new();
+            by_stages.write_qps(&mut text).unwrap();
+            let fresh = Solver::from_qps(&text, &settings("kkt=sparse")).unwrap().solve().objective;
+            assert_near(&[at_once.solution().objective], &[fresh], 1e-5);
+        }
+    }
+}
+
+#[test]
 fn changes_of_input_match_coupled_inputs() {
     for seed in 100..190 {
         let mut rng = Rng(seed);

@@ -73,7 +73,11 @@ pub struct Ocp {
 impl Ocp {
     /// Often unstable. Its inputs' limits are hard and the others soft, so it has a solution from any state.
     pub fn draw(rng: &mut Rng) -> Self {
-        let (nx, nu, m) = (1 + rng.below(9), 1 + rng.below(4), rng.below(3));
+        let sizes = (1 + rng.below(9), 1 + rng.below(4), rng.below(3));
+        Self::draw_of_size(rng, sizes)
+    }
+
+    pub fn draw_of_size(rng: &mut Rng, (nx, nu, m): (usize, usize, usize)) -> Self {
         let spread = 0.25 / (nx as f64).sqrt();
         let row = |i| {
             (0..nx + nu)
