@@ -140,36 +140,27 @@ impl Bounds {
         }
     }
 
+    /// The limits must leave a value between them.
     #[inline(always)]
     pub fn assign_range(&mut self, range: Range<usize>, lower: Option<&[f64]>, upper: Option<&[f64]>) {
-        for (side, given) in [(&mut self.lower, lower), (&mut self.upper, upper)] {
-            side[range.clone()]
-                .iter_mut()
-                .zip(given.unwrap_or_default())
-                .for_each(|(bound, &given)| *bound = widened(given));
+        for (own, &given) in self.lower[range.clone()].iter_mut().zip(lower.unwrap_or_default()) {
+            *own = if given > -INFINITE_BOUND { given } else { f64::NEG_INFINITY };
+        }
+        for (own, &given) in self.upper[range].iter_mut().zip(upper.unwrap_or_default()) {
+            *own = if given < INFINITE_BOUND { given } else { f64::INFINITY };
         }
     }
 
-    /// As `crossing` and `assign_range`, for a few entries. Returns false, and changes nothing, if any would cross or
-    /// is NaN.
+    /// Takes a few limits. Returns false, and changes nothing, if any would cross or is NaN.
     #[inline(always)]
     pub fn assign_unless_crossed(&mut self, range: Range<usize>, lower: Option<&[f64]>, upper: Option<&[f64]>) -> bool {
-        let (own_lower, own_upper) = (&mut self.lower[range.clone()], &mut self.upper[range]);
-        let len = own_lower.len();
-        let (lower, upper) = (lower.map(|lower| &lower[..len]), upper.map(|upper| &upper[..len]));
-        for i in 0..len {
-            if !admits_a_value(lower.unwrap_or(own_lower)[i], upper.unwrap_or(own_upper)[i]) {
+        let (least, most) = (lower.unwrap_or(&self.lower[range.clone()]), upper.unwrap_or(&self.upper[range.clone()]));
+        for i in 0..range.len() {
+            if !admits_a_value(least[i], most[i]) {
                 return false;
             }
         }
-        for i in 0..len {
-            if let Some(lower) = lower {
-                own_lower[i] = if lower[i] > -INFINITE_BOUND { lower[i] } else { f64::NEG_INFINITY };
-            }
-            if let Some(upper) = upper {
-                own_upper[i] = if upper[i] < INFINITE_BOUND { upper[i] } else { f64::INFINITY };
-            }
-        }
+        self.assign_range(range, lower, upper);
         true
     }
 

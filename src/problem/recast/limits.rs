@@ -12,6 +12,7 @@
 
 use super::rows::{self, NO_ENTRY, Point, PointMut, limits_of, value_of};
 use super::sources::{Source, Sources};
+use crate::kernels::vector;
 use crate::problem::{Bounds, Problem, Side};
 
 /// What a slack and its multipliers leave unmet. A penalty's error is of the second order where these are of the first,
@@ -218,9 +219,9 @@ impl Limits {
         };
         self.fixers.iter().zip(y).for_each(|(&source, &y)| credit(source, y));
         for (multipliers, first) in [(z_box, 0), (z, variables)] {
-            for (slot, &multiplier) in (first..).zip(multipliers).filter(|(_, multiplier)| **multiplier != 0.0) {
-                credit(self.owners[slot][Side::of(multiplier) as usize], multiplier);
-            }
+            vector::each_nonzero(multipliers, |index, multiplier| {
+                credit(self.owners[first + index][Side::of(multiplier) as usize], multiplier);
+            });
         }
         let at = |[of_variables, of_rows]: [&[f64]; 2], slot: u32| {
             of_variables.get(slot as usize).copied().unwrap_or_else(|| of_rows[slot as usize - variables])

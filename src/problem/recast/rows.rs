@@ -100,22 +100,37 @@ impl Watch {
     }
 
     pub fn look(&mut self, user: &Problem) {
-        /// Limits that are compared at once, in SIMD lanes.
-        const RUN: usize = 16;
         let (mut first, Problem { b, rows, variables, .. }) = (0, user);
         self.moved.clear();
         for (lower, upper) in [(b, b), (&rows.lower, &rows.upper), (&variables.lower, &variables.upper)] {
-            for (lower, upper) in lower.chunks(RUN).zip(upper.chunks(RUN)) {
-                let [seen_lower, seen_upper] = self.seen.each_mut().map(|seen| &mut seen[first..][..lower.len()]);
-                let (upper, run) = (&upper[..lower.len()], 0..lower.len());
-                let has_moved = |k: &usize| (lower[*k] != seen_lower[*k]) | (upper[*k] != seen_upper[*k]);
-                if run.clone().fold(false, |any, k| any | has_moved(&k)) {
-                    self.moved.extend(run.filter(has_moved).map(|k| (first + k) as u32));
-                    seen_lower.copy_from_slice(lower);
-                    seen_upper.copy_from_slice(upper);
-                }
-                first += lower.len();
+            let [seen_lower, seen_upper] = self.seen.each_mut().map(|seen| &mut seen[first..][..lower.len()]);
+            let mut start = 0;
+            while let Some(k) = first_difference([lower, upper], [seen_lower, seen_upper], start) {
+                (seen_lower[k], seen_upper[k], start) = (lower[k], upper[k], k + 1);
+                self.moved.push((first + k) as u32);
             }
+            first += lower.len();
         }
     }
+}
+
+/// The first index from `start` on at which either pair of vectors differs in a bit.
+#[inline(always)]
+fn first_difference([lower, upper]: [&[f64]; 2], [seen_lower, seen_upper]: [&[f64]; 2], start: usize) -> Option<usize> {
+    /// Limits that are compared at once, in SIMD lanes.
+    const RUN: usize = 16;
+    let (len, bits) = (lower.len(), |a: f64, b: f64| a.to_bits() ^ b.to_bits());
+    let (upper, seen_lower, seen_upper) = (&upper[..len], &seen_lower[..len], &seen_upper[..len]);
+    let differs = |&k: &usize| bits(lower[k], seen_lower[k]) | bits(upper[k], seen_upper[k]) != 0;
+    let mut top = start.next_multiple_of(RUN).min(len);
+    if let Some(k) = (start..top).find(differs) {
+        return Some(k);
+    }
+    while let [Some(a), Some(b), Some(c), Some(d)] =
+        [lower, seen_lower, upper, seen_upper].map(|limits| limits[top..].first_chunk::<RUN>())
+        && (0..RUN).fold(0, |any, k| any | bits(a[k], b[k]) | bits(c[k], d[k])) == 0
+    {
+        top += RUN;
+    }
+    (top..len).find(differs)
 }
