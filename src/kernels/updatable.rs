@@ -31,7 +31,7 @@ impl Updatable {
 
     /// A vector to solve with.
     pub fn vector(&self) -> Buffer {
-        Buffer::zeros(self.stride)
+        Buffer::zeros(self.stride + MAX_LANES)
     }
 
     /// The rows, holes included.
@@ -39,8 +39,16 @@ impl Updatable {
         self.len
     }
 
-    fn padded(&self) -> usize {
-        self.len.next_multiple_of(self.isa.width())
+    /// The same in whole chunks.
+    #[inline(always)]
+    pub fn padded(&self) -> usize {
+        (self.len + self.isa.width() - 1) & !(self.isa.width() - 1)
+    }
+
+    /// Zeroes a vector from `len` to the end of its chunk.
+    #[inline(always)]
+    pub fn clear_padding(&self, x: &mut [f64]) {
+        x[self.len..][..MAX_LANES].fill(0.0);
     }
 
     /// Starts anew with `len` rows, whose columns are then set with `column` and factored in order.
@@ -71,7 +79,7 @@ impl Updatable {
 
     /// Replaces `x` by `D⁻¹L⁻¹x`, and returns `x'S⁻¹x`.
     pub fn forward(&self, x: &mut [f64]) -> f64 {
-        x[self.len..self.padded()].fill(0.0);
+        self.clear_padding(x);
         dispatch!(self.isa, forward(self, x))
     }
 
@@ -173,45 +181,70 @@ fn factor_block<V: Vector>(_: On<V>, own: &mut Updatable, first: usize, least_sh
     }
 }
 
+/// The chunks of `I − L` that a solve reads, with their bounds checked once.
+#[derive(Clone, Copy)]
+struct Lower<'a, V> {
+    chunks: &'a [V],
+    stride: usize,
+}
+
+impl<'a, V: Vector> Lower<'a, V> {
+    #[inline(always)]
+    fn new(own: &'a Updatable, end: usize) -> Self {
+        let stride = own.stride / V::W;
+        assert!(end <= stride);
+        Self { chunks: &V::view(&own.lower)[..end * V::W * stride], stride }
+    }
+
+    /// A chunk of the column `top·W + lane`.
+    ///
+    /// # Safety
+    /// `top` and `chunk` are under the `end` that `new` was given, and `lane` is under `W`.
+    #[inline(always)]
+    unsafe fn at(self, top: usize, lane: usize, chunk: usize) -> V {
+        // SAFETY: by the caller's promise the index is within what `new` has cut out.
+        unsafe { *self.chunks.get_unchecked((top * V::W + lane) * self.stride + chunk) }
+    }
+}
+
 #[inline(always)]
 fn forward<V: Vector>(_: On<V>, own: &Updatable, x: &mut [f64]) -> f64 {
-    let (stride, end, lower) = (own.stride / V::W, own.len.div_ceil(V::W), V::view(&own.lower));
-    let (x, inverse_pivots, mut squares) = (&mut V::view_mut(x)[..end], V::view(&own.inverse_pivots), V::zero());
+    let end = own.len.div_ceil(V::W);
+    let (x, inverse_pivots) = (&mut V::view_mut(x)[..end], &V::view(&own.inverse_pivots)[..end]);
+    let (lower, mut squares) = (Lower::<V>::new(own, end), V::zero());
     for top in 0..end {
-        let (columns, mut solved) = (&lower[top * V::W * stride + top..], x[top]);
+        let (mut solved, mut weights) = (x[top], [V::zero(); MAX_LANES]);
         for_lane!(c in V, {
+            weights[c] = solved.broadcast(c);
             if c + 1 < V::W {
-                solved = columns[c * stride].mul_add(solved.broadcast(c), solved);
+                // SAFETY: `top` is under `end`.
+                solved = unsafe { lower.at(top, c, top) }.mul_add(weights[c], solved);
             }
         });
         x[top] = solved * inverse_pivots[top];
         squares = x[top].mul_add(solved, squares);
-        let under = Panel { chunks: &columns[1..], stride };
-        panel::add_product(
-            &mut x[top + 1..],
-            under,
-            solved.lanes(),
-            #[inline(always)]
-            |_, old| old,
-        );
+        for chunk in top + 1..end {
+            let mut sum = x[chunk];
+            // SAFETY: `top` and `chunk` are under `end`.
+            for_lane!(c in V, { sum = unsafe { lower.at(top, c, chunk) }.mul_add(weights[c], sum) });
+            x[chunk] = sum;
+        }
     }
     squares.sum()
 }
 
 #[inline(always)]
 fn backward<V: Vector>(_: On<V>, own: &Updatable, x: &mut [f64]) {
-    let (stride, end, lower) = (own.stride / V::W, own.len.div_ceil(V::W), V::view(&own.lower));
-    let x = &mut V::view_mut(x)[..end];
+    let end = own.len.div_ceil(V::W);
+    let (lower, x) = (Lower::<V>::new(own, end), &mut V::view_mut(x)[..end]);
     for top in (0..end).rev() {
-        let (mut sums, mut triangle, mut columns) =
-            ([V::zero(); MAX_LANES], [V::zero(); MAX_LANES], [&lower[..0]; MAX_LANES]);
-        for_lane!(c in V, {
-            columns[c] = &lower[(top * V::W + c) * stride..][..end];
-            triangle[c] = columns[c][top];
-        });
+        let (mut sums, mut triangle) = ([V::zero(); MAX_LANES], [V::zero(); MAX_LANES]);
+        // SAFETY: `top` is under `end`.
+        for_lane!(c in V, { triangle[c] = unsafe { lower.at(top, c, top) } });
         // The chunk that was solved last comes last, so that the others need not wait for it.
-        for chunk in (top + 1..end).rev() {
-            for_lane!(c in V, { sums[c] = columns[c][chunk].mul_add(x[chunk], sums[c]) });
+        for (later, &solved) in x[top + 1..].iter().enumerate().rev() {
+            // SAFETY: `x` has `end` chunks.
+            for_lane!(c in V, { sums[c] = unsafe { lower.at(top, c, top + 1 + later) }.mul_add(solved, sums[c]) });
         }
         let (rows, mut solved) = (V::transpose(triangle), x[top] + V::fold_each::<false>(sums));
         for_lane!(c in V, {
@@ -228,25 +261,24 @@ fn backward<V: Vector>(_: On<V>, own: &Updatable, x: &mut [f64]) {
 fn absorb<V: Vector>(_: On<V>, own: &mut Updatable, row: usize) {
     let (stride, end) = (own.stride / V::W, own.len.div_ceil(V::W));
     let (term, later) = V::view_mut(&mut own.lower)[row * stride..].split_at_mut(stride);
-    let mut inverse_weight = own.inverse_pivots[row];
-    for j in row + 1..own.len {
-        let (top, lane) = (j / V::W, j % V::W);
-        let (entry, inverse) = (term[top].lanes()[lane], own.inverse_pivots[j]);
+    let (term, mut inverse_weight) = (&mut term[..end], own.inverse_pivots[row]);
+    let later = own.inverse_pivots[row + 1..own.len].iter_mut().zip(later.chunks_exact_mut(stride));
+    for (j, (inverse, column)) in (row + 1..).zip(later) {
+        let (top, entry) = (j / V::W, V::entries(term)[j]);
         if entry == 0.0 {
             continue;
         }
-        let grown = inverse_weight + entry * entry * inverse;
-        let share = inverse / grown;
-        (own.inverse_pivots[j], inverse_weight) = (share * inverse_weight, grown);
-        let (column, entry, gain) =
-            (&mut later[(j - row - 1) * stride..][top..end], V::splat(entry), V::splat(share * entry));
-        term[top] = term[top].after(lane);
-        for (term, column) in term[top..end].iter_mut().zip(column) {
-            *term = column.mul_add(entry, *term);
-            *column = term.neg_mul_add(gain, *column);
+        let grown = inverse_weight + entry * entry * *inverse;
+        let share = *inverse / grown;
+        (*inverse, inverse_weight) = (share * inverse_weight, grown);
+        let (column, entry, gain) = (&mut column[..end], V::splat(entry), V::splat(share * entry));
+        term[top] = term[top].after(j % V::W);
+        for chunk in top..end {
+            term[chunk] = column[chunk].mul_add(entry, term[chunk]);
+            column[chunk] = term[chunk].neg_mul_add(gain, column[chunk]);
         }
     }
-    term[row / V::W..end].fill(V::zero());
+    term[row / V::W..].fill(V::zero());
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The limits whose multipliers move on a piece, and the factor of their block `S = M_WW + compliances`.
 
+mod multipliers;
 mod steps;
 
 use super::meter::{Interruption, Meter};
@@ -9,6 +10,7 @@ use super::tuning::*;
 use crate::kernels::Buffer;
 use crate::kernels::updatable::{BLOCK, Updatable};
 use crate::riccati::Grid;
+use multipliers::Multipliers;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Standing {
@@ -24,22 +26,18 @@ struct Row {
     standing: Standing,
     position: u32,
     piece: Piece,
-    multiplier: f64,
-    /// The multiplier as of the last sweep.
-    swept: f64,
-    /// The root of its diagonal entry.
-    root: f64,
 }
 
 pub struct WorkingSet {
     /// In the factor's order. Those past its end are waiting to join.
     rows: Vec<Row>,
     factor: Updatable,
+    of_factor: Multipliers,
     capacity: usize,
     members: usize,
     updates: usize,
     is_member: Vec<bool>,
-    /// Every position's multiplier; a member's is as of the last sweep.
+    /// Every position's multiplier; for a row of the factor, as of the last sweep.
     pub multipliers: Buffer,
     /// The changes since the last sweep of the multipliers that have come to rest.
     rested: Vec<(u32, f64)>,
@@ -94,6 +92,7 @@ impl WorkingSet {
             entering: factor.vector(),
             step: factor.vector(),
             kept: Vec::with_capacity(capacity),
+            of_factor: Multipliers::new(grid.isa, &factor.vector()),
             factor,
         }
     }
@@ -109,6 +108,7 @@ impl WorkingSet {
     /// Drops the factor, whose matrix has changed.
     pub fn clear(&mut self) {
         self.rows.drain(..).for_each(|row| self.is_member[row.position as usize] = false);
+        self.of_factor.clear(0..self.factor.len());
         self.factor.restart(0);
         (self.members, self.updates) = (0, 0);
     }
@@ -123,13 +123,14 @@ impl WorkingSet {
         self.ceiling.copy_from_slice(&context.staged.upper);
         self.saturated.clear();
         self.rested.clear();
-        for row in self.rows.iter_mut().filter(|row| row.standing == Standing::Member) {
+        for (slot, row) in self.rows.iter_mut().enumerate().filter(|(_, row)| row.standing == Standing::Member) {
             let (at, limit) = (row.position as usize, context.limit(row.position));
-            row.multiplier = limit.admissible(self.multipliers[at]);
-            match limit.piece(row.multiplier, row.multiplier) {
-                Some(piece) if row.multiplier != 0.0 && piece.compliance == row.piece.compliance => {
+            let multiplier = limit.admissible(self.multipliers[at]);
+            match limit.piece(multiplier, multiplier) {
+                Some(piece) if multiplier != 0.0 && piece.compliance == row.piece.compliance => {
                     (row.piece, self.floor[at], self.ceiling[at]) = (piece, f64::NEG_INFINITY, f64::INFINITY);
-                    self.multipliers[at] = row.multiplier;
+                    self.multipliers[at] = multiplier;
+                    self.of_factor.set(slot, piece, multiplier, multiplier);
                 }
                 _ => (row.standing, self.is_member[at], self.members) = (Standing::Leaving, false, self.members - 1),
             }
@@ -155,8 +156,8 @@ impl WorkingSet {
 
     /// Makes a position a member that waits for `refresh_factor`.
     pub fn enlist(&mut self, position: u32, piece: Piece) {
-        let (at, multiplier) = (position as usize, self.multipliers[position as usize]);
-        self.rows.push(Row { standing: Standing::Member, position, piece, multiplier, swept: multiplier, root: 0.0 });
+        let at = position as usize;
+        self.rows.push(Row { standing: Standing::Member, position, piece });
         (self.is_member[at], self.floor[at], self.ceiling[at]) = (true, f64::NEG_INFINITY, f64::INFINITY);
         self.members += 1;
     }
@@ -187,6 +188,7 @@ impl WorkingSet {
 
     fn remove_from_factor(&mut self, slot: usize) {
         self.rows[slot] = Row { position: self.rows[slot].position, ..Row::default() };
+        self.of_factor.clear(slot..slot + 1);
         let before = self.factor.len();
         self.factor.remove(slot);
         self.rows.drain(self.factor.len()..before);
@@ -201,6 +203,7 @@ impl WorkingSet {
             self.kept.clear();
             self.kept.extend((0..len as u32).filter(|&slot| self.rows[slot as usize].standing != Standing::Hole));
             self.factor.compact(&self.kept);
+            self.of_factor.compact(&self.kept, len);
             self.rows.retain(|row| row.standing != Standing::Hole);
         }
     }
@@ -244,7 +247,9 @@ impl WorkingSet {
             let pivot = diagonal - self.factor.forward(&mut self.entering);
             if pivot > LEAST_PIVOT_SHARE * diagonal {
                 self.factor.append(&self.entering, pivot);
-                (self.rows[slot].root, self.updates) = (diagonal.sqrt(), self.updates + 1);
+                let multiplier = self.multipliers[position as usize];
+                self.of_factor.set(slot, piece, multiplier, multiplier);
+                (self.of_factor.roots[slot], self.updates) = (diagonal.sqrt(), self.updates + 1);
             } else {
                 self.dismiss(context, slot, piece.inner_kink());
                 self.rows.remove(slot);
@@ -254,21 +259,27 @@ impl WorkingSet {
     }
 
     fn factor_anew(&mut self, context: &mut Context) -> Result<(), Interruption> {
+        self.publish();
+        self.of_factor.clear(0..self.factor.len());
         self.rows.retain(|row| row.standing == Standing::Member);
         self.rows.sort_unstable_by_key(|row| row.position);
         self.kept.clear();
         self.kept.extend(self.rows.iter().map(|row| row.position));
         self.factor.restart(self.rows.len());
+        for (slot, row) in self.rows.iter().enumerate() {
+            let multiplier = self.multipliers[row.position as usize];
+            self.of_factor.set(slot, row.piece, multiplier, multiplier);
+        }
         // Until it is whole, the factor must not be taken up by the next solve.
         self.updates = usize::MAX;
         for first in (0..self.rows.len()).step_by(BLOCK) {
             for slot in first..self.rows.len().min(first + BLOCK) {
-                let (row, under) = (&mut self.rows[slot], &self.kept[slot..]);
+                let (row, under) = (&self.rows[slot], &self.kept[slot..]);
                 context.fetch(row.position, under.iter().copied())?;
                 let (column, entries) = (context.staged.responses.column(row.position), self.factor.column(slot));
                 entries.iter_mut().zip(under).for_each(|(entry, &position)| *entry = column[position as usize]);
                 entries[0] += row.piece.compliance;
-                row.root = entries[0].max(0.0).sqrt();
+                self.of_factor.roots[slot] = entries[0].max(0.0).sqrt();
             }
             self.factor.factor(first, LEAST_PIVOT_SHARE);
         }
@@ -276,6 +287,7 @@ impl WorkingSet {
             if self.factor.is_hole(slot) {
                 self.dismiss(context, slot, self.rows[slot].piece.inner_kink());
                 self.rows[slot] = Row { position: self.rows[slot].position, ..Row::default() };
+                self.of_factor.clear(slot..slot + 1);
             }
         }
         self.updates = 0;
@@ -286,15 +298,19 @@ impl WorkingSet {
     fn gather(&mut self, column: &[f64]) {
         let rows = &self.rows[..self.factor.len()];
         self.entering.iter_mut().zip(rows).for_each(|(entry, row)| *entry = column[row.position as usize]);
+        self.factor.clear_padding(&mut self.entering);
     }
 
     /// Writes the members' multipliers out for a sweep. Returns one past the last position that may have one.
     pub fn publish(&mut self) -> usize {
         let mut end = self.saturated.iter().max().map_or(0, |&position| position + 1);
-        for row in self.rows.iter_mut().filter(|row| row.standing == Standing::Member) {
-            (self.multipliers[row.position as usize], row.swept) = (row.multiplier, row.multiplier);
+        for (slot, row) in self.rows.iter().enumerate().filter(|(_, row)| row.standing == Standing::Member) {
+            if slot < self.factor.len() {
+                self.multipliers[row.position as usize] = self.of_factor.values[slot];
+            }
             end = end.max(row.position + 1);
         }
+        self.of_factor.note_sweep(self.factor.len());
         self.rested.clear();
         end as usize
     }
@@ -302,10 +318,9 @@ impl WorkingSet {
     /// Notes how far the members' values are from their pieces, and returns the largest distance.
     pub fn measure(&mut self, values: &[f64]) -> f64 {
         let mut largest = 0.0;
-        for (residual, row) in self.residuals.iter_mut().zip(&self.rows) {
+        for ((residual, row), &multiplier) in self.residuals.iter_mut().zip(&self.rows).zip(&*self.of_factor.values) {
             let is_member = row.standing == Standing::Member;
-            *residual =
-                if is_member { values[row.position as usize] - row.piece.value_at(row.multiplier) } else { 0.0 };
+            *residual = if is_member { values[row.position as usize] - row.piece.value_at(multiplier) } else { 0.0 };
             largest = if residual.abs() > largest { residual.abs() } else { largest };
         }
         largest

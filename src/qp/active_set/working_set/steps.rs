@@ -1,35 +1,29 @@
 //! The steps of the multipliers: settling the members, and bringing a passed limit in.
 
+use super::multipliers::Ratio;
 use super::{Context, Row, Standing, WorkingSet};
 use crate::qp::active_set::meter::Interruption;
+use crate::qp::active_set::piece::Piece;
 use crate::qp::active_set::tuning::*;
 
 impl WorkingSet {
     /// The longest step up to `longest` along `direction·step` that keeps each multiplier on its piece; and the member
     /// that stops it, with the kink where it does.
-    fn ratio_test(&self, direction: f64, mut longest: f64) -> (f64, Option<(usize, f64)>) {
-        let mut blocking = None;
-        for (slot, (row, &step)) in self.rows.iter().zip(&*self.step).enumerate() {
-            let step = direction * step;
-            let kink = if step > 0.0 { row.piece.most } else { row.piece.least };
-            if (kink - row.multiplier).abs() < longest * step.abs() {
-                (longest, blocking) = (((kink - row.multiplier) / step).max(0.0), Some((slot, kink)));
-            }
+    fn blocked_step(&self, ratio: Ratio, direction: f64, longest: f64) -> (f64, Option<(usize, f64)>) {
+        if ratio.length < longest {
+            let Piece { least, most, .. } = self.rows[ratio.slot].piece;
+            (ratio.length, Some((ratio.slot, if direction * self.step[ratio.slot] > 0.0 { most } else { least })))
+        } else {
+            (longest, None)
         }
-        (longest, blocking)
+    }
+
+    fn ratio_test(&self, direction: f64) -> Ratio {
+        self.of_factor.ratio(&self.step[..self.factor.padded()], direction)
     }
 
     fn advance(&mut self, length: f64) {
-        for (row, step) in self.rows.iter_mut().zip(&*self.step) {
-            let moved = row.multiplier + length * step;
-            row.multiplier = if moved < row.piece.least {
-                row.piece.least
-            } else if moved > row.piece.most {
-                row.piece.most
-            } else {
-                moved
-            };
-        }
+        self.of_factor.advance(&self.step[..self.factor.padded()], length);
     }
 
     /// Moves the multipliers until the measured residuals vanish, dismissing members that reach a kink on the way.
@@ -43,11 +37,11 @@ impl WorkingSet {
             self.step[..len].copy_from_slice(&self.residuals[..len]);
             self.factor.forward(&mut self.step);
             self.factor.backward(&mut self.step);
-            let (length, blocking) = self.ratio_test(1.0, 1.0);
-            let passes =
-                |(row, step): (&Row, &f64)| !(row.piece.least..=row.piece.most).contains(&(row.multiplier + step));
+            let (length, blocking) = self.blocked_step(self.ratio_test(1.0), 1.0, 1.0);
             if allows_bulk && blocking.is_some() {
-                let blocked = self.rows.iter().zip(&*self.step).filter(|&pair| passes(pair)).count();
+                let moved = self.of_factor.values.iter().zip(&*self.step).map(|(multiplier, step)| multiplier + step);
+                let passes = |(row, moved): &(&Row, f64)| !(row.piece.least..=row.piece.most).contains(moved);
+                let blocked = self.rows.iter().zip(moved).filter(passes).count();
                 if blocked as f64 * solve_cycles(len)
                     > ROUNDS_TO_LEAVE_IN_BULK * (context.staged.grid().sweep_cycles() + solve_cycles(len))
                 {
@@ -67,7 +61,7 @@ impl WorkingSet {
     fn leave_in_bulk(&mut self, context: &Context) {
         self.advance(1.0);
         for slot in 0..self.rows.len() {
-            let Row { standing, piece, multiplier, .. } = self.rows[slot];
+            let (Row { standing, piece, .. }, multiplier) = (self.rows[slot], self.of_factor.values[slot]);
             if standing == Standing::Member && (multiplier == piece.least || multiplier == piece.most) {
                 self.dismiss(context, slot, multiplier);
             }
@@ -79,10 +73,12 @@ impl WorkingSet {
     pub fn enter(&mut self, context: &mut Context, position: u32, tolerance: f64) -> Result<bool, Interruption> {
         let at = position as usize;
         context.meter.spend(PRICING_CYCLES[0] + PRICING_CYCLES[1] * (self.rows.len() + self.rested.len()) as f64)?;
+        self.close_holes();
         let column = context.staged.responses.column(position);
-        let of_members = self.rows.iter().map(|row| column[row.position as usize] * (row.multiplier - row.swept));
-        let of_others = self.rested.iter().map(|&(position, change)| column[position as usize] * change);
-        let mut value = context.staged.trajectory.values[at] - of_members.chain(of_others).sum::<f64>();
+        self.gather(column);
+        let of_members = self.of_factor.response(&self.entering[..self.factor.padded()]);
+        let of_others: f64 = self.rested.iter().map(|&(position, change)| column[position as usize] * change).sum();
+        let mut value = context.staged.trajectory.values[at] - (of_members + of_others);
         let excess = value - value.max(self.floor[at]).min(self.ceiling[at]);
         if excess.abs() <= tolerance || self.is_member[at] {
             return Ok(false);
@@ -92,24 +88,20 @@ impl WorkingSet {
         }
         let (limit, direction, mut multiplier) = (context.limit(position), excess.signum(), self.multipliers[at]);
         let mut piece = limit.piece(multiplier, direction).ok_or(Interruption::Inconsistent)?;
-        self.close_holes();
+        let diagonal = column[at];
         loop {
-            let len = self.factor.len();
+            let (len, padded) = (self.factor.len(), self.factor.padded());
             context.meter.spend(solve_cycles(len))?;
-            let column = context.staged.responses.column(position);
-            self.gather(column);
-            let diagonal = column[at];
             let stiffness = diagonal - self.factor.forward(&mut self.entering);
-            let padded = len.next_multiple_of(context.staged.grid().isa.width());
             self.step[..padded].copy_from_slice(&self.entering[..padded]);
             self.factor.backward(&mut self.step);
-            let roots = diagonal.abs().sqrt()
-                + self.rows.iter().zip(&*self.step).map(|(row, step)| row.root * step.abs()).sum::<f64>();
+            let ratio = self.ratio_test(-direction);
+            let roots = diagonal.abs().sqrt() + ratio.roots;
             let stiffness = if stiffness > PIVOT_ROUNDING * roots * roots { stiffness } else { 0.0 };
             let (pivot, end) = (stiffness + piece.compliance, if direction > 0.0 { piece.most } else { piece.least });
             let (to_limit, to_kink) =
                 ((direction * (value - piece.value_at(multiplier))).max(0.0) / pivot, (end - multiplier).abs());
-            let (length, blocking) = self.ratio_test(-direction, to_limit.min(to_kink));
+            let (length, blocking) = self.blocked_step(ratio, -direction, to_limit.min(to_kink));
             if !length.is_finite() {
                 return Err(Interruption::Inconsistent);
             }
@@ -122,9 +114,8 @@ impl WorkingSet {
             } else if to_limit <= to_kink {
                 self.factor.append(&self.entering, pivot);
                 self.enlist(position, piece);
-                let row = self.rows.last_mut().expect("it has just joined");
-                (row.multiplier, row.root) =
-                    (multiplier.max(piece.least).min(piece.most), (diagonal + piece.compliance).sqrt());
+                self.of_factor.set(len, piece, multiplier.max(piece.least).min(piece.most), self.multipliers[at]);
+                self.of_factor.roots[len] = (diagonal + piece.compliance).sqrt();
                 self.updates += 1;
                 return Ok(true);
             } else if let Some(next) = limit.piece(end, direction).filter(|_| end != 0.0) {
@@ -133,6 +124,7 @@ impl WorkingSet {
                 self.rest(&limit, position, end);
                 return Ok(true);
             }
+            self.gather(context.staged.responses.column(position));
         }
     }
 }
