@@ -53,7 +53,7 @@ pub enum Outcome {
     Inexact,
     /// It holds the last iterate.
     Interrupted(Interruption),
-    /// The method has no iterate: the inputs' cost is not strictly convex, or it was stopped at once.
+    /// The method has no iterate: the inputs' cost is not strictly convex, or it has stopped early.
     NotStarted(Interruption),
 }
 
@@ -118,6 +118,10 @@ impl ActiveSet {
         self.set.publish();
         match ending {
             Err(interruption) if sweeps == 0 => Outcome::NotStarted(interruption),
+            // A trajectory that has barely met the limits is a worse start than none.
+            Err(Interruption::OverBudget) if guess.is_none() && sweeps <= UNINFORMED_SWEEPS => {
+                Outcome::NotStarted(Interruption::OverBudget)
+            }
             _ => {
                 let measure = self.check.measure(&self.staged, &self.set.multipliers, problem, settings);
                 self.check.export(&self.staged, &self.set.multipliers, problem, out);
@@ -224,14 +228,15 @@ fn iterate(
             if pricing.is_empty() && !needs_settling {
                 return Ok(());
             }
-            passed = pricing.peaks.len() + pricing.slopes.len() + pricing.inputs.len();
+            passed = pricing.passed();
         }
         let monitor = &mut *context.meter.monitor;
         let iteration = monitor.iterations;
         monitor
             .note(format_args!("{iteration:4}  {:4} active, off by {residual:8.2e}; {passed:4} passed", set.members()));
         monitor.begin_round().map_err(Interruption::Limit)?;
-        if ENTERING_SHARE * passed as f64 * solve_cycles(set.members()) > context.meter.budget {
+        let entering = ENTERING_SHARE * passed as f64;
+        if entering * solve_cycles(set.members() + (0.5 * entering) as usize) > context.meter.budget {
             return Err(Interruption::OverBudget);
         }
         let allows_bulk = *sweeps <= BULK_ROUNDS;
@@ -262,26 +267,28 @@ fn iterate(
 fn enter_one_by_one(
     context: &mut Context,
     set: &mut WorkingSet,
-    pricing: &Pricing,
+    pricing: &mut Pricing,
     tolerance: f64,
 ) -> Result<bool, Interruption> {
-    let candidates = pricing.peaks.iter().chain(&pricing.inputs).copied();
-    let mut remaining = candidates.clone().chain(pricing.slopes.iter().copied());
+    let grid = *context.staged.grid();
+    pricing.rank(context)?;
+    let mut remaining = pricing.queue().chain(pricing.slopes.iter().copied());
     let mut has_changed = false;
-    for position in candidates {
+    for position in pricing.queue() {
         context.fetch(position, remaining.clone())?;
         remaining.next();
-        has_changed |= set.enter(context, position, tolerance)?;
+        let left = if has_changed { LEAST_EXCESS_LEFT * pricing.excess(&grid, position) } else { 0.0 };
+        has_changed |= set.enter(context, position, tolerance.max(left))?;
     }
     Ok(has_changed)
 }
 
-/// Enlists all the inputs that are past a bound, if there are enough to make that cheaper than one by one.
+/// Enlists all the inputs that are past a bound, if there are enough to make that far cheaper than one by one.
 fn join_in_bulk(context: &Context, set: &mut WorkingSet, inputs: &[u32]) -> bool {
     let one_by_one = inputs.len() as f64 * solve_cycles(set.members() + inputs.len() / 2);
     let [updating, anew] = set.refresh_cycles(inputs.len());
     let in_bulk = updating.min(anew) + context.staged.grid().sweep_cycles();
-    if inputs.len() < LEAST_BULK || !set.has_room_for(inputs.len()) || in_bulk > one_by_one {
+    if inputs.len() < LEAST_BULK || !set.has_room_for(inputs.len()) || BULK_ADVANTAGE * in_bulk > one_by_one {
         return false;
     }
     for &position in inputs {

@@ -1,6 +1,7 @@
 //! Picks the limits that are to enter the working set, from the values of one sweep.
 
-use super::working_set::WorkingSet;
+use super::meter::Interruption;
+use super::working_set::{Context, WorkingSet};
 use crate::kernels::{Buffer, On, Vector, dispatch};
 use crate::qp::componentwise::ROUNDING;
 use crate::riccati::Grid;
@@ -12,11 +13,13 @@ pub struct Pricing {
     stages: Vec<u32>,
     /// Passed limits on states and rows, where they are passed further than in the stages before and after. Their
     /// neighbours are nearly dependent on them, and most hold once they do.
-    pub peaks: Vec<u32>,
+    peaks: Vec<u32>,
     /// Those neighbours.
     pub slopes: Vec<u32>,
     /// Passed bounds of inputs. They are independent of each other.
     pub inputs: Vec<u32>,
+    /// The peaks and the inputs, each as its rank and then its position.
+    queue: Vec<u64>,
 }
 
 impl Pricing {
@@ -24,15 +27,50 @@ impl Pricing {
         let [peaks, slopes, inputs] = [(); 3].map(|()| Vec::with_capacity(grid.positions()));
         let (excesses, stages) =
             (Buffer::zeros(grid.positions() + 2 * grid.stride), Vec::with_capacity(grid.horizon + 1));
-        Self { excesses, stages, peaks, slopes, inputs }
+        Self { excesses, stages, peaks, slopes, inputs, queue: Vec::with_capacity(grid.positions()) }
     }
 
     pub fn is_empty(&self) -> bool {
         self.peaks.is_empty() && self.inputs.is_empty()
     }
 
+    pub fn passed(&self) -> usize {
+        self.peaks.len() + self.slopes.len() + self.inputs.len()
+    }
+
+    /// How far a limit was passed at the scan.
+    pub fn excess(&self, grid: &Grid, position: u32) -> f64 {
+        self.excesses[grid.stride + position as usize]
+    }
+
+    /// Queues the peaks and the inputs by `excess²/M_jj`, which is twice what each alone would add to the dual cost.
+    /// Fewer then leave again. If their columns cannot all be at hand, they keep the order of their stages.
+    pub fn rank(&mut self, context: &mut Context) -> Result<(), Interruption> {
+        let Self { excesses, peaks, slopes, inputs, queue, .. } = self;
+        let (candidates, stride) = (peaks.iter().chain(&*inputs).copied(), context.staged.grid().stride);
+        queue.clear();
+        if peaks.len() + inputs.len() > context.staged.responses.capacity() {
+            queue.extend(candidates.map(u64::from));
+            return Ok(());
+        }
+        let mut remaining = candidates.clone().chain(slopes.iter().copied());
+        for position in candidates {
+            context.fetch(position, remaining.clone())?;
+            remaining.next();
+            let diagonal = context.staged.responses.column(position)[position as usize];
+            let gain = excesses[stride + position as usize] / diagonal.sqrt();
+            queue.push(u64::from(!(gain as f32).to_bits()) << u32::BITS | u64::from(position));
+        }
+        queue.sort_unstable();
+        Ok(())
+    }
+
+    pub fn queue(&self) -> impl Iterator<Item = u32> + Clone {
+        self.queue.iter().map(|&entry| entry as u32)
+    }
+
     pub fn scan(&mut self, grid: &Grid, values: &[f64], set: &WorkingSet, tolerance: f64) {
-        let Self { excesses, stages, peaks, slopes, inputs } = self;
+        let Self { excesses, stages, peaks, slopes, inputs, .. } = self;
         [&mut *stages, peaks, slopes, inputs].into_iter().for_each(Vec::clear);
         let (stride, vectors) = (grid.stride, [values, &set.floor, &set.ceiling]);
         dispatch!(grid.isa, find_excesses(vectors, tolerance, stride, &mut excesses[stride..], stages));

@@ -10,6 +10,11 @@ pub const MOST_MEMBERS: usize = 500;
 pub const BULK_ROUNDS: usize = 6;
 /// Inputs join in bulk when at least this many are past their bounds.
 pub const LEAST_BULK: usize = 8;
+/// And when that is this many times cheaper than one by one, for many that join in bulk have to leave again.
+pub const BULK_ADVANTAGE: f64 = 3.5;
+/// A limit waits for the next round if those before it have left less than this share of its excess. More saves
+/// updates, and takes more sweeps.
+pub const LEAST_EXCESS_LEFT: f64 = 0.5;
 /// In an interior point no multiplier is zero. Those under this share of the largest are taken for inactive.
 pub const NEGLIGIBLE_MULTIPLIER: f64 = 1e-6;
 /// A limit has to be passed by this many times the members' residuals, or it might be passed by rounding alone.
@@ -20,6 +25,8 @@ pub const ENTERING_SHARE: f64 = 0.7;
 pub const LEAST_SWEEPS: f64 = 3.0;
 /// The first sweeps set the tolerance from the trajectory's size.
 pub const SIZING_SWEEPS: usize = 2;
+/// A cold solve that gives up within this many sweeps leaves the engine to start cold.
+pub const UNINFORMED_SWEEPS: usize = 2;
 /// Rounds refine the members' residuals until one keeps this share of them.
 pub const STAGNATION: f64 = 0.5;
 
@@ -38,14 +45,14 @@ pub const FEW_HOLES: usize = 4;
 // Estimated cycles, which choose between updates and a new factor, and between this method and the engine.
 
 /// Of a solve with the factor and the passes that go with it, and of a new factor, by rising powers of its rows.
-const SOLVE_CYCLES: [f64; 3] = [120.0, 28.0, 0.17];
+const SOLVE_CYCLES: [f64; 3] = [120.0, 22.0, 0.15];
 const FACTOR_CYCLES: [f64; 2] = [90.0, 1.6];
 const CUBES_PER_CYCLE: f64 = 40.0;
 /// An update and a removal, in such solves.
 pub const UPDATE_SOLVES: f64 = 0.6;
 pub const REMOVAL_SOLVES: f64 = 0.5;
 /// Members leave in bulk if one by one would cost this many rounds.
-pub const ROUNDS_TO_LEAVE_IN_BULK: f64 = 2.0;
+pub const ROUNDS_TO_LEAVE_IN_BULK: f64 = 3.0;
 /// Of finding a limit's present value: at all, and for each multiplier that has moved.
 pub const PRICING_CYCLES: [f64; 2] = [40.0, 3.0];
 /// The final check takes this share of a pair of sweeps, and these cycles for each position.

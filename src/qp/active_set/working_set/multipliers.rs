@@ -3,6 +3,9 @@
 use crate::kernels::{Buffer, Isa, On, Vector, dispatch};
 use crate::qp::active_set::piece::Piece;
 
+/// Multipliers at a kink count as this far from it, so that the one with the longest step is the first to leave.
+const LEAST_ROOM: f64 = 1e-200;
+
 /// All is zero in a hole, and past the factor's end.
 pub struct Multipliers {
     isa: Isa,
@@ -95,8 +98,7 @@ fn ratio<V: Vector>(_: On<V>, own: &Multipliers, step: &[f64], direction: f64) -
     let (mut lengths, mut slots, mut own_slots, mut sum) = (V::splat(f64::INFINITY), zero, V::lane_numbers(), zero);
     for c in 0..step.len() {
         let room = zero.if_less(step[c] * V::splat(direction), most[c] - values[c], values[c] - least[c]);
-        // Without a step this is infinite or NaN, and so never the less.
-        let length = room.abs() / step[c].abs();
+        let length = room.max(V::splat(LEAST_ROOM)) / step[c].abs();
         (slots, lengths) = (length.if_less(lengths, own_slots, slots), length.if_less(lengths, length, lengths));
         (own_slots, sum) = (own_slots + V::splat(V::W as f64), roots[c].mul_add(step[c].abs(), sum));
     }
