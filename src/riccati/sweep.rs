@@ -132,13 +132,11 @@ fn forward<V: Vector>(_: On<V>, shape: Shape, riccati: &Riccati, own: &mut Traje
     let (dynamics, rows) = (matrices.dynamics.view(state_chunks, stages), matrices.rows.view(stride - chunks, stages));
     let (offsets, slopes) = (Runs::<V>::new(&own.offsets, stride, stages), Runs::<V>::new(&own.slopes, stride, stages));
     let state = &mut V::view_mut(&mut own.scratch)[..state_chunks];
-    for c in 0..state_chunks {
-        state[c] = offsets.at(0)[c];
-    }
+    state.copy_from_slice(&offsets.at(0)[..state_chunks]);
     for (stage, values) in (0..stages).zip(V::view_mut(&mut own.values).chunks_exact_mut(stride)) {
         let ((own_values, row_values), gains) = (values.split_at_mut(chunks), gains.forward(stage));
-        for c in 0..first_input_chunk {
-            own_values[c] = state[c];
+        for (value, &chunk) in own_values.iter_mut().zip(&state[..first_input_chunk]) {
+            *value = chunk;
         }
         add_products(
             &mut own_values[first_input_chunk..],

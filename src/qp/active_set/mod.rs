@@ -10,9 +10,9 @@
 //! lets `S·Δλ_W = (the members' residuals)` settle the working set, and brings passed limits into it one by one, until
 //! none is passed. `S` is the block of `M` on `W`; its small dense factor is updated for each limit that comes or goes.
 //!
-//! Unlike the paper, many limits enter on the values of one sweep, the first rounds may add or drop them in bulk, and
-//! soft limits are further pieces of the same multiplier. As the residuals come from sweeps, each round also refines
-//! away the rounding of the last.
+//! Unlike the paper, many limits enter on the values of one sweep, the steepest first; the first rounds may add or drop
+//! them in bulk; and soft limits are further pieces of the same multiplier. As the residuals come from sweeps, each
+//! round also refines away the rounding of the last.
 
 mod check;
 mod meter;
@@ -236,7 +236,7 @@ fn iterate(
             .note(format_args!("{iteration:4}  {:4} active, off by {residual:8.2e}; {passed:4} passed", set.members()));
         monitor.begin_round().map_err(Interruption::Limit)?;
         let entering = ENTERING_SHARE * passed as f64;
-        if entering * solve_cycles(set.members() + (0.5 * entering) as usize) > context.meter.budget {
+        if entering * solve_cycles(set.members() + entering as usize / 2) > context.meter.budget {
             return Err(Interruption::OverBudget);
         }
         let allows_bulk = *sweeps <= BULK_ROUNDS;
