@@ -84,6 +84,14 @@ pub unsafe trait Vector:
         self.lanes().iter().fold(0, |bits, lane| bits | lane.to_bits()) != 0
     }
 
+    /// The values at `W` places.
+    #[inline(always)]
+    fn gather(values: &[f64], places: &[u32]) -> Self {
+        let mut gathered = Self::zero();
+        for_lane!(c in Self, { gathered.lanes_mut()[c] = values[places[c] as usize] });
+        gathered
+    }
+
     /// For each lane, the four values from its place on; a lane that is NaN gets any four. Whole records are loaded and
     /// then shuffled, which is several times quicker than the processors' gather instructions.
     #[inline(always)]

@@ -1,37 +1,34 @@
-//! A dense factor `S = L·D·L'` to which a row and column can be added, or from which one can be taken, in `O(n²)`
-//! (Gill, Golub, Murray and Saunders 1974, method C1).
+//! A dense factor `S⁻¹ = W'·Ω·W`, to which a row and column of `S` can be added, or from which one can be taken, in
+//! `O(n²)`. With `S = L·D·L'` it is `W = L⁻¹` and `Ω = D⁻¹`, the inverse factor of Goldfarb and Idnani (1983, section 4)
+//! without its square roots. A solve is then two products, in which no entry waits for the one before.
 //!
 //! A row that is taken out leaves a hole, which every operation treats as absent, so that no entry has to move.
 
 use super::lanes::MAX_LANES;
-use super::panel::{self, Entries, Extent, Panel};
 use super::{Buffer, Isa, On, Vector, dispatch};
-
-/// `factor` does this many columns at a time; every chunk is a multiple of it.
-pub const BLOCK: usize = 4;
 
 pub struct Updatable {
     isa: Isa,
-    /// `I − L` by columns. It is zero on and above the diagonal, in holes, and past `len` in the last chunk.
-    lower: Buffer,
+    /// `W` by rows. A row is zero in the holes' columns, and from past its diagonal to the end of that chunk.
+    rows: Buffer,
     stride: usize,
-    /// `1/D`, which is zero in holes and past `len`.
-    inverse_pivots: Buffer,
+    /// `Ω`, which is zero in holes and past `len`.
+    weights: Buffer,
     len: usize,
     scratch: Buffer,
 }
 
 impl Updatable {
     pub fn new(isa: Isa, capacity: usize) -> Self {
-        // An odd number of cache lines spreads a row over the cache's sets.
+        // An odd number of cache lines spreads a column over the cache's sets.
         let stride = (capacity.div_ceil(MAX_LANES) | 1) * MAX_LANES;
-        let [lower, inverse_pivots, scratch] = [stride, 1, BLOCK].map(|columns| Buffer::zeros(columns * stride));
-        Self { isa, lower, stride, inverse_pivots, len: 0, scratch }
+        let [rows, weights, scratch] = [capacity, 1, 1].map(|count| Buffer::zeros(count * stride));
+        Self { isa, rows, stride, weights, len: 0, scratch }
     }
 
     /// A vector to solve with.
     pub fn vector(&self) -> Buffer {
-        Buffer::zeros(self.stride + MAX_LANES)
+        Buffer::zeros(self.stride)
     }
 
     /// The rows, holes included.
@@ -45,270 +42,144 @@ impl Updatable {
         (self.len + self.isa.width() - 1) & !(self.isa.width() - 1)
     }
 
-    /// Zeroes a vector from `len` to the end of its chunk.
+    pub fn clear(&mut self) {
+        self.weights[..self.len].fill(0.0);
+        self.len = 0;
+    }
+
+    /// Sets `out` to `S⁻¹x`, with zeros in the holes and the padding, and returns `x'S⁻¹x`. There `x` has to be finite.
     #[inline(always)]
-    pub fn clear_padding(&self, x: &mut [f64]) {
-        x[self.len..][..MAX_LANES].fill(0.0);
+    pub fn solve(&self, x: &[f64], out: &mut [f64]) -> f64 {
+        dispatch!(self.isa, solve(self, x, out))
     }
 
-    /// Starts anew with `len` rows, whose columns are then set with `column` and factored in order.
-    pub fn restart(&mut self, len: usize) {
-        self.inverse_pivots[..self.len].fill(0.0);
-        self.len = len;
-        let padded = self.padded();
-        (len..padded).for_each(|j| self.lower[j * self.stride..][..padded].fill(0.0));
-    }
-
-    /// The entries of column `j` of `S` from the diagonal on, to be filled in before it is factored.
-    pub fn column(&mut self, j: usize) -> &mut [f64] {
-        let (padded, column) = (self.padded(), &mut self.lower[j * self.stride..]);
-        column[j - j % self.isa.width()..j].fill(0.0);
-        column[self.len..padded].fill(0.0);
-        &mut column[j..self.len]
-    }
-
-    /// Factors the next `BLOCK` columns. One whose pivot has kept less than `least_share` of its diagonal entry
-    /// depends on those before it, and becomes a hole.
-    pub fn factor(&mut self, first: usize, least_share: f64) {
-        dispatch!(self.isa, factor_block(self, first, least_share))
-    }
-
-    pub fn is_hole(&self, row: usize) -> bool {
-        self.inverse_pivots[row] == 0.0
-    }
-
-    /// Replaces `x` by `D⁻¹L⁻¹x`, and returns `x'S⁻¹x`.
-    pub fn forward(&self, x: &mut [f64]) -> f64 {
-        self.clear_padding(x);
-        dispatch!(self.isa, forward(self, x))
-    }
-
-    /// Replaces the result of `forward` by `S⁻¹x`.
-    pub fn backward(&self, x: &mut [f64]) {
-        dispatch!(self.isa, backward(self, x))
-    }
-
-    /// Adds a row. `row` is `forward` of its entries of `S`, and `pivot` its diagonal entry less what that returned.
-    pub fn append(&mut self, row: &[f64], pivot: f64) {
-        let (new, width) = (self.len, self.isa.width());
-        if new % width == 0 {
-            self.lower
-                .chunks_exact_mut(self.stride)
-                .take(new + width)
-                .for_each(|column| column[new..][..width].fill(0.0));
-        }
-        self.lower.chunks_exact_mut(self.stride).zip(&row[..new]).for_each(|(column, entry)| column[new] = -entry);
-        self.inverse_pivots[new] = 1.0 / pivot;
-        self.len += 1;
+    /// Adds a row. `solved` is `solve` of its entries of `S`, and `pivot` its diagonal entry less what that returned.
+    #[inline(always)]
+    pub fn append(&mut self, solved: &[f64], pivot: f64) {
+        dispatch!(self.isa, append(self, solved, pivot));
     }
 
     /// Turns a row into a hole. Holes at the end do not count towards `len`.
     pub fn remove(&mut self, row: usize) {
-        dispatch!(self.isa, absorb(self, row));
-        self.clear_row(row);
-        while self.len > 0 && self.is_hole(self.len - 1) {
+        dispatch!(self.isa, eliminate(self, row));
+        while self.len > 0 && self.weights[self.len - 1] == 0.0 {
             self.len -= 1;
         }
     }
 
-    fn clear_row(&mut self, row: usize) {
-        self.lower.chunks_exact_mut(self.stride).take(row).for_each(|column| column[row] = 0.0);
-        self.inverse_pivots[row] = 0.0;
-    }
-
     /// Closes the holes; the other rows keep their order.
     pub fn compact(&mut self, kept: &[u32]) {
-        let (stride, width, before) = (self.stride, self.isa.width(), self.len);
-        let padded = kept.len().next_multiple_of(width);
-        for (j, &from) in kept.iter().enumerate() {
-            let (source, target) = (from as usize * stride, j * stride);
-            (j + 1..kept.len()).for_each(|i| self.lower[target + i] = self.lower[source + kept[i] as usize]);
-            self.lower[target..][j - j % width..=j].fill(0.0);
-            self.lower[target..][kept.len()..padded].fill(0.0);
-            self.inverse_pivots[j] = self.inverse_pivots[from as usize];
+        let unmoved = kept.iter().zip(0..).take_while(|&(&from, to)| from == to).count();
+        for (j, &from) in kept.iter().enumerate().skip(unmoved) {
+            let (before, source) = self.rows.split_at_mut(from as usize * self.stride);
+            let target = &mut before[j * self.stride..][..self.stride];
+            target[j & !(MAX_LANES - 1)..][..MAX_LANES].fill(0.0);
+            target.iter_mut().zip(&kept[..=j]).for_each(|(entry, &column)| *entry = source[column as usize]);
+            self.weights[j] = self.weights[from as usize];
         }
-        (kept.len()..padded).for_each(|j| self.lower[j * stride..][..padded].fill(0.0));
-        self.inverse_pivots[kept.len()..before].fill(0.0);
+        self.weights[kept.len()..self.len].fill(0.0);
         self.len = kept.len();
     }
-}
 
-#[inline(always)]
-fn factor_block<V: Vector>(_: On<V>, own: &mut Updatable, first: usize, least_share: f64) {
-    let (stride, top, end) = (own.stride / V::W, first / V::W, own.len.div_ceil(V::W));
-    let count = BLOCK.min(own.len - first);
-    let mut diagonal = [0.0; BLOCK];
-    for c in 0..count {
-        diagonal[c] = own.lower[(first + c) * (own.stride + 1)];
-    }
-    // Row `first + c` of `L·D`, with the sign that turns `I − L` into a subtraction.
-    for (j, (weights, &inverse)) in
-        own.scratch.as_chunks_mut::<BLOCK>().0[..first].iter_mut().zip(&*own.inverse_pivots).enumerate()
-    {
-        let (row, pivot) =
-            (&own.lower[j * own.stride + first..][..BLOCK], if inverse == 0.0 { 0.0 } else { -1.0 / inverse });
-        for c in 0..BLOCK {
-            weights[c] = pivot * row[c];
-        }
-    }
-    let (done, rest) = V::view_mut(&mut own.lower).split_at_mut(first * stride);
-    let (size, weights) = (Extent { chunks: end - top, depth: first, columns: count }, &own.scratch[..]);
-    if first > 0 {
-        let weights = Entries { values: weights, down: BLOCK, across: 1 };
-        panel::multiply::<V, true>(&mut rest[top..], stride, Panel { chunks: &done[top..], stride }, weights, size);
-    }
-    for c in 0..count {
-        let (j, (column, later)) =
-            (first + c, V::view_mut(&mut own.lower)[(first + c) * stride..].split_at_mut(stride));
-        let (column, lane) = (&mut column[top..end], j % V::W);
-        let pivot = column[0].lanes()[lane];
-        let inverse = if pivot > least_share * diagonal[c] { 1.0 / pivot } else { 0.0 };
-        column[0] = column[0].after(lane);
-        let entries = column[0];
-        for chunk in column.iter_mut() {
-            *chunk = *chunk * V::splat(-inverse);
-        }
-        for offset in 1..count - c {
-            let weight = entries.broadcast(lane + offset);
-            for (target, &chunk) in later[(offset - 1) * stride + top..].iter_mut().zip(&*column) {
-                *target = chunk.mul_add(weight, *target);
-            }
-        }
-        own.inverse_pivots[j] = inverse;
-        if inverse == 0.0 {
-            own.clear_row(j);
-        }
-    }
-}
-
-/// The chunks of `I − L` that a solve reads, with their bounds checked once.
-#[derive(Clone, Copy)]
-struct Lower<'a, V> {
-    chunks: &'a [V],
-    stride: usize,
-}
-
-impl<'a, V: Vector> Lower<'a, V> {
+    /// Where each row of a chunk of rows starts, in chunks. The last row stands in for those past it, whose weights
+    /// are zero. The `top + 1` chunks from each start lie within `rows`.
     #[inline(always)]
-    fn new(own: &'a Updatable, end: usize) -> Self {
-        let stride = own.stride / V::W;
-        assert!(end <= stride);
-        Self { chunks: &V::view(&own.lower)[..end * V::W * stride], stride }
-    }
-
-    /// A chunk of the column `top·W + lane`.
-    ///
-    /// # Safety
-    /// `top` and `chunk` are under the `end` that `new` was given, and `lane` is under `W`.
-    #[inline(always)]
-    unsafe fn at(self, top: usize, lane: usize, chunk: usize) -> V {
-        // SAFETY: by the caller's promise the index is within what `new` has cut out.
-        unsafe { *self.chunks.get_unchecked((top * V::W + lane) * self.stride + chunk) }
+    fn starts<V: Vector>(&self, top: usize) -> [usize; MAX_LANES] {
+        let (stride, mut starts) = (self.stride / V::W, [0; MAX_LANES]);
+        for_lane!(c in V, { starts[c] = (top * V::W + c).min(self.len - 1) * stride });
+        assert!(starts[V::W - 1] + top < self.rows.len() / V::W);
+        starts
     }
 }
 
 #[inline(always)]
-fn forward<V: Vector>(_: On<V>, own: &Updatable, x: &mut [f64]) -> f64 {
+fn solve<V: Vector>(_: On<V>, own: &Updatable, x: &[f64], out: &mut [f64]) -> f64 {
     let end = own.len.div_ceil(V::W);
-    let (x, inverse_pivots) = (&mut V::view_mut(x)[..end], &V::view(&own.inverse_pivots)[..end]);
-    let (lower, mut squares) = (Lower::<V>::new(own, end), V::zero());
+    let (x, out, weights) = (&V::view(x)[..end], &mut V::view_mut(out)[..end], &V::view(&own.weights)[..end]);
+    let (rows, mut squares) = (V::view(&own.rows), V::zero());
     for top in 0..end {
-        let (mut solved, mut weights) = (x[top], [V::zero(); MAX_LANES]);
-        for_lane!(c in V, {
-            weights[c] = solved.broadcast(c);
-            if c + 1 < V::W {
-                // SAFETY: `top` is under `end`.
-                solved = unsafe { lower.at(top, c, top) }.mul_add(weights[c], solved);
-            }
-        });
-        x[top] = solved * inverse_pivots[top];
-        squares = x[top].mul_add(solved, squares);
-        for chunk in top + 1..end {
-            let mut sum = x[chunk];
-            // SAFETY: `top` and `chunk` are under `end`.
-            for_lane!(c in V, { sum = unsafe { lower.at(top, c, chunk) }.mul_add(weights[c], sum) });
-            x[chunk] = sum;
+        let (starts, mut sums) = (own.starts::<V>(top), [V::zero(); MAX_LANES]);
+        for chunk in 0..top + 1 {
+            // SAFETY: `starts` has checked the chunks up to `top` of each row.
+            for_lane!(c in V, { sums[c] = unsafe { rows.get_unchecked(starts[c] + chunk) }.mul_add(x[chunk], sums[c]) });
+        }
+        let products = V::fold_each::<false>(sums);
+        let weighted = products * weights[top];
+        (squares, out[top]) = (weighted.mul_add(products, squares), V::zero());
+        for_lane!(c in V, { sums[c] = weighted.broadcast(c) });
+        for chunk in 0..top + 1 {
+            let mut sum = out[chunk];
+            // SAFETY: as above.
+            for_lane!(c in V, { sum = unsafe { rows.get_unchecked(starts[c] + chunk) }.mul_add(sums[c], sum) });
+            out[chunk] = sum;
         }
     }
     squares.sum()
 }
 
 #[inline(always)]
-fn backward<V: Vector>(_: On<V>, own: &Updatable, x: &mut [f64]) {
-    let end = own.len.div_ceil(V::W);
-    let (lower, x) = (Lower::<V>::new(own, end), &mut V::view_mut(x)[..end]);
-    for top in (0..end).rev() {
-        let (mut sums, mut triangle) = ([V::zero(); MAX_LANES], [V::zero(); MAX_LANES]);
-        // SAFETY: `top` is under `end`.
-        for_lane!(c in V, { triangle[c] = unsafe { lower.at(top, c, top) } });
-        // The chunk that was solved last comes last, so that the others need not wait for it.
-        for (later, &solved) in x[top + 1..].iter().enumerate().rev() {
-            // SAFETY: `x` has `end` chunks.
-            for_lane!(c in V, { sums[c] = unsafe { lower.at(top, c, top + 1 + later) }.mul_add(solved, sums[c]) });
-        }
-        let (rows, mut solved) = (V::transpose(triangle), x[top] + V::fold_each::<false>(sums));
-        for_lane!(c in V, {
-            if c + 1 < V::W {
-                solved = rows[V::W - 1 - c].mul_add(solved.broadcast(V::W - 1 - c), solved);
-            }
-        });
-        x[top] = solved;
+fn append<V: Vector>(_: On<V>, own: &mut Updatable, solved: &[f64], pivot: f64) {
+    let (top, lane) = (own.len / V::W, own.len % V::W);
+    let (row, solved) = (&mut V::view_mut(&mut own.rows[own.len * own.stride..])[..=top], &V::view(solved)[..=top]);
+    for chunk in 0..top {
+        row[chunk] = -solved[chunk];
     }
+    row[top] = (-solved[top]).before(lane).with_lane(lane, V::splat(1.0));
+    let weights = &mut V::view_mut(&mut own.weights)[top];
+    *weights = weights.with_lane(lane, V::splat(1.0 / pivot));
+    own.len += 1;
 }
 
-/// Adds the outer product of column `row` to the factor of the rows after it, and clears that column.
+/// Clears a column of `W` by rotations without square roots (Gentleman 1973). With `c_j` the column's entry in row
+/// `w_j`, and the running sums `t = Σ ω_i·c_i·w_i` and `σ = Σ ω_i·c_i²` over the rows before `j`,
+///
+/// ```text
+/// w_j ← w_j − (c_j/σ)·t,        ω_j ← ω_j·σ/(σ + ω_j·c_j²).
+/// ```
 #[inline(always)]
-fn absorb<V: Vector>(_: On<V>, own: &mut Updatable, row: usize) {
-    let (stride, end) = (own.stride / V::W, own.len.div_ceil(V::W));
-    let (term, later) = V::view_mut(&mut own.lower)[row * stride..].split_at_mut(stride);
-    let (term, mut inverse_weight) = (&mut term[..end], own.inverse_pivots[row]);
-    let later = own.inverse_pivots[row + 1..own.len].iter_mut().zip(later.chunks_exact_mut(stride));
-    for (j, (inverse, column)) in (row + 1..).zip(later) {
-        let (top, entry) = (j / V::W, V::entries(term)[j]);
-        if entry == 0.0 {
-            continue;
+fn eliminate<V: Vector>(_: On<V>, own: &mut Updatable, column: usize) {
+    let (first, end, mut sigma) = (column / V::W, own.len.div_ceil(V::W), 0.0);
+    V::view_mut(&mut own.scratch)[..end].fill(V::zero());
+    for top in first..end {
+        let (starts, zero) = (own.starts::<V>(top), V::zero());
+        let (rows, sums) = (V::view_mut(&mut own.rows), &mut V::view_mut(&mut own.scratch)[..=top]);
+        let (weights, mut entries, mut before) = (&mut V::view_mut(&mut own.weights)[top], zero, zero);
+        for_lane!(c in V, { entries.lanes_mut()[c] = rows[starts[c] + first].lanes()[column % V::W] });
+        let gains = *weights * entries;
+        let growth = gains * entries;
+        for_lane!(c in V, {
+            before.lanes_mut()[c] = sigma;
+            sigma += growth.lanes()[c];
+        });
+        let shares = zero.if_less(before.min(growth), entries / before, zero);
+        *weights = zero.if_less(growth, *weights * (before / (before + growth)), *weights);
+        for (chunk, sum) in sums.iter_mut().enumerate() {
+            let mut running = *sum;
+            for_lane!(c in V, {
+                // SAFETY: `starts` has checked the chunks up to `top` of each row.
+                let row = unsafe { rows.get_unchecked_mut(starts[c] + chunk) };
+                (*row, running) =
+                    (running.neg_mul_add(shares.broadcast(c), *row), row.mul_add(gains.broadcast(c), running));
+            });
+            *sum = running;
         }
-        let grown = inverse_weight + entry * entry * *inverse;
-        let share = *inverse / grown;
-        (*inverse, inverse_weight) = (share * inverse_weight, grown);
-        let (column, entry, gain) = (&mut column[..end], V::splat(entry), V::splat(share * entry));
-        term[top] = term[top].after(j % V::W);
-        for chunk in top..end {
-            term[chunk] = column[chunk].mul_add(entry, term[chunk]);
-            column[chunk] = term[chunk].neg_mul_add(gain, column[chunk]);
-        }
+        for_lane!(c in V, { rows[starts[c] + first].lanes_mut()[column % V::W] = 0.0 });
     }
-    term[row / V::W..].fill(V::zero());
 }
 
 #[test]
 fn solves_stay_right_through_additions_removals_and_compaction() {
     let entry = |i: u32, j: u32| f64::from(i == j) + 1.0 / f64::from(1 + i.abs_diff(j));
     for isa in Isa::available() {
-        let (mut factor, mut rows) = (Updatable::new(isa, 64), (0..19).map(Some).collect::<Vec<_>>());
-        // A repeated row depends on its twin.
-        rows[9] = Some(4);
-        factor.restart(rows.len());
-        for first in (0..rows.len()).step_by(BLOCK) {
-            for j in first..rows.len().min(first + BLOCK) {
-                factor
-                    .column(j)
-                    .iter_mut()
-                    .zip(&rows[j..])
-                    .for_each(|(out, i)| *out = entry(i.unwrap(), rows[j].unwrap()));
-            }
-            factor.factor(first, 1e-12);
-        }
-        assert!((0..rows.len()).all(|j| factor.is_hole(j) == (j == 9)));
-        rows[9] = None;
-        for new in 19..90 {
-            let mut x = factor.vector();
+        let (mut factor, mut rows) = (Updatable::new(isa, 64), Vec::<Option<u32>>::new());
+        let (mut x, mut solved) = (factor.vector(), factor.vector());
+        for new in 0..90 {
             x.iter_mut().zip(&rows).for_each(|(x, row)| *x = row.map_or(7.0, |row| entry(row, new)));
-            let pivot = entry(new, new) - factor.forward(&mut x);
-            factor.append(&x, pivot);
+            let pivot = entry(new, new) - factor.solve(&x, &mut solved);
+            factor.append(&solved, pivot);
             rows.push(Some(new));
-            let leaving = 7 * new as usize % rows.len();
-            if rows[leaving].take().is_some() {
+            let leaving = 7 * new as usize / 3 % rows.len();
+            if new > 18 && rows[leaving].take().is_some() {
                 factor.remove(leaving);
                 rows.truncate(factor.len());
             }
@@ -319,9 +190,10 @@ fn solves_stay_right_through_additions_removals_and_compaction() {
             x.iter_mut()
                 .zip(&rows)
                 .for_each(|(x, i)| *x = rows.iter().flatten().map(|&j| entry(i.unwrap_or(0), j)).sum());
-            factor.forward(&mut x);
-            factor.backward(&mut x);
-            assert!(x.iter().zip(&rows).all(|(x, row)| (x - f64::from(row.is_some())).abs() < 1e-12), "{isa:?} {new}");
+            factor.solve(&x, &mut solved);
+            let is_right = |(x, row): (&f64, &Option<u32>)| (x - f64::from(row.is_some())).abs() < 1e-12;
+            assert!(solved.iter().zip(&rows).all(is_right), "{isa:?} {new}");
+            assert!(solved[rows.len()..factor.padded()].iter().all(|&x| x == 0.0));
         }
     }
 }

@@ -36,8 +36,10 @@ pub const STAGNATION: f64 = 0.5;
 pub const LEAST_PIVOT_SHARE: f64 = 1e-12;
 /// The error of a computed pivot, as a share of the squared sum of the roots that cancel in it.
 pub const PIVOT_ROUNDING: f64 = 4.0 * f64::EPSILON;
-/// Rounding builds up, so a factor that has had this many updates is computed anew when a solve begins.
-pub const MOST_UPDATES: usize = 400;
+/// Multipliers at a kink count as this far from it, so that the one with the longest step is the first to leave.
+pub const LEAST_ROOM: f64 = 1e-200;
+/// Rounding builds up, so a factor that has lost this many rows is computed anew when a solve begins.
+pub const MOST_REMOVALS: usize = 200;
 /// Holes are closed when they make up this share of the factor, and there are at least a few.
 pub const MOST_HOLES: f64 = 0.3;
 pub const FEW_HOLES: usize = 4;

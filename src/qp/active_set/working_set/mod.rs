@@ -8,7 +8,7 @@ use super::piece::{Limit, Piece};
 use super::staged::StagedProblem;
 use super::tuning::*;
 use crate::kernels::Buffer;
-use crate::kernels::updatable::{BLOCK, Updatable};
+use crate::kernels::updatable::Updatable;
 use crate::riccati::Grid;
 use multipliers::Multipliers;
 
@@ -35,7 +35,7 @@ pub struct WorkingSet {
     of_factor: Multipliers,
     capacity: usize,
     members: usize,
-    updates: usize,
+    removals: usize,
     is_member: Vec<bool>,
     /// Every position's multiplier; for a row of the factor, as of the last sweep.
     pub multipliers: Buffer,
@@ -81,7 +81,7 @@ impl WorkingSet {
             rows: Vec::with_capacity(2 * capacity),
             capacity,
             members: 0,
-            updates: 0,
+            removals: 0,
             is_member: vec![false; grid.positions()],
             multipliers: grid.zeros(),
             rested: Vec::with_capacity(grid.positions()),
@@ -109,14 +109,14 @@ impl WorkingSet {
     pub fn clear(&mut self) {
         self.rows.drain(..).for_each(|row| self.is_member[row.position as usize] = false);
         self.of_factor.clear(0..self.factor.len());
-        self.factor.restart(0);
-        (self.members, self.updates) = (0, 0);
+        self.factor.clear();
+        (self.members, self.removals) = (0, 0);
     }
 
     /// Takes `multipliers` as the start of a solve; `loaded` lists those that are not zero. Members that are still on
     /// the same kind of piece keep their place in the factor.
     pub fn begin(&mut self, context: &Context, loaded: &[u32]) -> Result<(), Interruption> {
-        if self.updates > MOST_UPDATES || self.rows.len() != self.factor.len() {
+        if self.removals > MOST_REMOVALS || self.rows.len() != self.factor.len() {
             self.clear();
         }
         self.floor.copy_from_slice(&context.staged.lower);
@@ -187,12 +187,12 @@ impl WorkingSet {
     }
 
     fn remove_from_factor(&mut self, slot: usize) {
-        self.rows[slot] = Row { position: self.rows[slot].position, ..Row::default() };
+        self.rows[slot] = Row::default();
         self.of_factor.clear(slot..slot + 1);
         let before = self.factor.len();
         self.factor.remove(slot);
         self.rows.drain(self.factor.len()..before);
-        self.updates += 1;
+        self.removals += 1;
     }
 
     /// Makes room for one more row of the factor, and keeps the holes few.
@@ -229,7 +229,7 @@ impl WorkingSet {
         }
         context.meter.spend(updating.min(anew))?;
         if anew < updating {
-            return self.factor_anew(context);
+            self.empty_factor();
         }
         for slot in (0..self.factor.len()).rev() {
             if slot < self.factor.len() && self.rows[slot].standing == Standing::Leaving {
@@ -242,14 +242,12 @@ impl WorkingSet {
             let Row { position, piece, .. } = self.rows[slot];
             context.fetch(position, self.rows[slot..].iter().map(|row| row.position))?;
             let column = context.staged.responses.column(position);
-            self.gather(column);
+            self.of_factor.gather(column, &mut self.entering[..self.factor.padded()]);
             let diagonal = column[position as usize] + piece.compliance;
-            let pivot = diagonal - self.factor.forward(&mut self.entering);
+            let pivot = diagonal - self.factor.solve(&self.entering, &mut self.step);
             if pivot > LEAST_PIVOT_SHARE * diagonal {
-                self.factor.append(&self.entering, pivot);
                 let multiplier = self.multipliers[position as usize];
-                self.of_factor.set(slot, piece, multiplier, multiplier);
-                (self.of_factor.roots[slot], self.updates) = (diagonal.sqrt(), self.updates + 1);
+                self.append(pivot, diagonal, [multiplier; 2]);
             } else {
                 self.dismiss(context, slot, piece.inner_kink());
                 self.rows.remove(slot);
@@ -258,47 +256,25 @@ impl WorkingSet {
         Ok(())
     }
 
-    fn factor_anew(&mut self, context: &mut Context) -> Result<(), Interruption> {
+    /// Makes all members wait, in the order of their stages.
+    fn empty_factor(&mut self) {
         self.publish();
         self.of_factor.clear(0..self.factor.len());
+        self.factor.clear();
         self.rows.retain(|row| row.standing == Standing::Member);
         self.rows.sort_unstable_by_key(|row| row.position);
-        self.kept.clear();
-        self.kept.extend(self.rows.iter().map(|row| row.position));
-        self.factor.restart(self.rows.len());
-        for (slot, row) in self.rows.iter().enumerate() {
-            let multiplier = self.multipliers[row.position as usize];
-            self.of_factor.set(slot, row.piece, multiplier, multiplier);
-        }
-        // Until it is whole, the factor must not be taken up by the next solve.
-        self.updates = usize::MAX;
-        for first in (0..self.rows.len()).step_by(BLOCK) {
-            for slot in first..self.rows.len().min(first + BLOCK) {
-                let (row, under) = (&self.rows[slot], &self.kept[slot..]);
-                context.fetch(row.position, under.iter().copied())?;
-                let (column, entries) = (context.staged.responses.column(row.position), self.factor.column(slot));
-                entries.iter_mut().zip(under).for_each(|(entry, &position)| *entry = column[position as usize]);
-                entries[0] += row.piece.compliance;
-                self.of_factor.roots[slot] = entries[0].max(0.0).sqrt();
-            }
-            self.factor.factor(first, LEAST_PIVOT_SHARE);
-        }
-        for slot in 0..self.rows.len() {
-            if self.factor.is_hole(slot) {
-                self.dismiss(context, slot, self.rows[slot].piece.inner_kink());
-                self.rows[slot] = Row { position: self.rows[slot].position, ..Row::default() };
-                self.of_factor.clear(slot..slot + 1);
-            }
-        }
-        self.updates = 0;
-        Ok(())
+        self.removals = 0;
     }
 
-    /// Puts a response column's entries at the factor's rows into `entering`.
-    fn gather(&mut self, column: &[f64]) {
-        let rows = &self.rows[..self.factor.len()];
-        self.entering.iter_mut().zip(rows).for_each(|(entry, row)| *entry = column[row.position as usize]);
-        self.factor.clear_padding(&mut self.entering);
+    /// Takes the first member that waits into the factor. `step` is the solve with its column; its multiplier is given
+    /// as it is now and as it was at the last sweep.
+    #[inline(always)]
+    fn append(&mut self, pivot: f64, diagonal: f64, [multiplier, swept]: [f64; 2]) {
+        let slot = self.factor.len();
+        let Row { position, piece, .. } = self.rows[slot];
+        self.factor.append(&self.step, pivot);
+        self.of_factor.set(slot, piece, multiplier, swept);
+        (self.of_factor.positions[slot], self.of_factor.roots[slot]) = (position, diagonal.sqrt());
     }
 
     /// Writes the members' multipliers out for a sweep. Returns one past the last position that may have one.
@@ -323,6 +299,7 @@ impl WorkingSet {
             *residual = if is_member { values[row.position as usize] - row.piece.value_at(multiplier) } else { 0.0 };
             largest = if residual.abs() > largest { residual.abs() } else { largest };
         }
+        self.residuals[self.factor.len()..self.factor.padded()].fill(0.0);
         largest
     }
 }

@@ -2,13 +2,12 @@
 
 use crate::kernels::{Buffer, Isa, On, Vector, dispatch};
 use crate::qp::active_set::piece::Piece;
-
-/// Multipliers at a kink count as this far from it, so that the one with the longest step is the first to leave.
-const LEAST_ROOM: f64 = 1e-200;
+use crate::qp::active_set::tuning::LEAST_ROOM;
 
 /// All is zero in a hole, and past the factor's end.
 pub struct Multipliers {
     isa: Isa,
+    pub positions: Vec<u32>,
     pub values: Buffer,
     /// The values as of the last sweep.
     swept: Buffer,
@@ -31,11 +30,7 @@ pub struct Ratio {
 impl Multipliers {
     pub fn new(isa: Isa, blank: &Buffer) -> Self {
         let [values, swept, least, most, roots] = [(); 5].map(|()| blank.clone());
-        Self { isa, values, swept, least, most, roots }
-    }
-
-    fn vectors(&mut self) -> [&mut Buffer; 5] {
-        [&mut self.values, &mut self.swept, &mut self.least, &mut self.most, &mut self.roots]
+        Self { isa, positions: vec![0; blank.len()], values, swept, least, most, roots }
     }
 
     #[inline(always)]
@@ -47,13 +42,17 @@ impl Multipliers {
     pub fn clear(&mut self, slots: std::ops::Range<usize>) {
         for slot in slots {
             self.set(slot, Piece::default(), 0.0, 0.0);
-            self.roots[slot] = 0.0;
+            (self.positions[slot], self.roots[slot]) = (0, 0.0);
         }
     }
 
     /// Closes the holes among `len` rows.
     pub fn compact(&mut self, kept: &[u32], len: usize) {
-        for vector in self.vectors() {
+        for (slot, &from) in kept.iter().enumerate() {
+            self.positions[slot] = self.positions[from as usize];
+        }
+        for vector in [&mut self.values, &mut self.swept, &mut self.least, &mut self.most, &mut self.roots] {
+            let vector = &mut vector[..len];
             kept.iter().enumerate().for_each(|(slot, &from)| vector[slot] = vector[from as usize]);
         }
         self.clear(kept.len()..len);
@@ -63,10 +62,11 @@ impl Multipliers {
         self.swept[..len].copy_from_slice(&self.values[..len]);
     }
 
-    /// The sum of each entry of `column` times its multiplier's change since the last sweep. Here and below, a vector
-    /// is whole chunks, with zeros past the factor's end.
-    pub fn response(&self, column: &[f64]) -> f64 {
-        dispatch!(self.isa, response(self, column))
+    /// Sets `entries` to a response column's at the rows' positions. Returns the sum of each times its multiplier's
+    /// change since the last sweep. Here and below, a vector is whole chunks.
+    #[inline(always)]
+    pub fn gather(&self, column: &[f64], entries: &mut [f64]) -> f64 {
+        dispatch!(self.isa, gather(self, column, entries))
     }
 
     /// The ratio test along `direction·step`.
@@ -81,11 +81,12 @@ impl Multipliers {
 }
 
 #[inline(always)]
-fn response<V: Vector>(_: On<V>, own: &Multipliers, column: &[f64]) -> f64 {
-    let (column, mut sum) = (V::view(column), V::zero());
-    let (values, swept) = (&V::view(&own.values)[..column.len()], &V::view(&own.swept)[..column.len()]);
-    for c in 0..column.len() {
-        sum = column[c].mul_add(values[c] - swept[c], sum);
+fn gather<V: Vector>(_: On<V>, own: &Multipliers, column: &[f64], entries: &mut [f64]) -> f64 {
+    let (entries, mut sum) = (V::view_mut(entries), V::zero());
+    let (values, swept) = (&V::view(&own.values)[..entries.len()], &V::view(&own.swept)[..entries.len()]);
+    for (c, positions) in (0..entries.len()).zip(own.positions.chunks_exact(V::W)) {
+        entries[c] = V::gather(column, positions);
+        sum = entries[c].mul_add(values[c] - swept[c], sum);
     }
     sum.sum()
 }

@@ -34,9 +34,7 @@ impl WorkingSet {
         while self.members > 0 {
             let len = self.factor.len();
             context.meter.spend(solve_cycles(len))?;
-            self.step[..len].copy_from_slice(&self.residuals[..len]);
-            self.factor.forward(&mut self.step);
-            self.factor.backward(&mut self.step);
+            self.factor.solve(&self.residuals, &mut self.step);
             let (length, blocking) = self.blocked_step(self.ratio_test(1.0), 1.0, 1.0);
             if allows_bulk && blocking.is_some() {
                 let moved = self.of_factor.values.iter().zip(&*self.step).map(|(multiplier, step)| multiplier + step);
@@ -75,8 +73,7 @@ impl WorkingSet {
         context.meter.spend(PRICING_CYCLES[0] + PRICING_CYCLES[1] * (self.rows.len() + self.rested.len()) as f64)?;
         self.close_holes();
         let column = context.staged.responses.column(position);
-        self.gather(column);
-        let of_members = self.of_factor.response(&self.entering[..self.factor.padded()]);
+        let of_members = self.of_factor.gather(column, &mut self.entering[..self.factor.padded()]);
         let of_others: f64 = self.rested.iter().map(|&(position, change)| column[position as usize] * change).sum();
         let mut value = context.staged.trajectory.values[at] - (of_members + of_others);
         let excess = value - value.max(self.floor[at]).min(self.ceiling[at]);
@@ -90,11 +87,9 @@ impl WorkingSet {
         let mut piece = limit.piece(multiplier, direction).ok_or(Interruption::Inconsistent)?;
         let diagonal = column[at];
         loop {
-            let (len, padded) = (self.factor.len(), self.factor.padded());
+            let len = self.factor.len();
             context.meter.spend(solve_cycles(len))?;
-            let stiffness = diagonal - self.factor.forward(&mut self.entering);
-            self.step[..padded].copy_from_slice(&self.entering[..padded]);
-            self.factor.backward(&mut self.step);
+            let stiffness = diagonal - self.factor.solve(&self.entering, &mut self.step);
             let ratio = self.ratio_test(-direction);
             let roots = diagonal.abs().sqrt() + ratio.roots;
             let stiffness = if stiffness > PIVOT_ROUNDING * roots * roots { stiffness } else { 0.0 };
@@ -112,11 +107,9 @@ impl WorkingSet {
                 self.remove_from_factor(slot);
                 context.meter.spend(REMOVAL_SOLVES * solve_cycles(len))?;
             } else if to_limit <= to_kink {
-                self.factor.append(&self.entering, pivot);
                 self.enlist(position, piece);
-                self.of_factor.set(len, piece, multiplier.max(piece.least).min(piece.most), self.multipliers[at]);
-                self.of_factor.roots[len] = (diagonal + piece.compliance).sqrt();
-                self.updates += 1;
+                let multipliers = [multiplier.max(piece.least).min(piece.most), self.multipliers[at]];
+                self.append(pivot, diagonal + piece.compliance, multipliers);
                 return Ok(true);
             } else if let Some(next) = limit.piece(end, direction).filter(|_| end != 0.0) {
                 (multiplier, piece) = (end, next);
@@ -124,7 +117,6 @@ impl WorkingSet {
                 self.rest(&limit, position, end);
                 return Ok(true);
             }
-            self.gather(context.staged.responses.column(position));
         }
     }
 }
