@@ -46,6 +46,14 @@ impl Buffer {
     }
 }
 
+/// A list with room for `capacity` items. Like a buffer's, its pages are there before the first solve.
+pub fn empty_list<T: Clone + Default>(capacity: usize) -> Vec<T> {
+    let mut list = Vec::with_capacity(capacity);
+    std::hint::black_box(&mut list).resize(capacity, T::default());
+    std::hint::black_box(&mut list).clear();
+    list
+}
+
 /// Huge pages spare a long horizon most of its page faults and TLB misses.
 fn ask_for_huge_pages(storage: &mut Vec<f64>) {
     #[cfg(target_os = "linux")]

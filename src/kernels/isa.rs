@@ -132,29 +132,29 @@ pub fn once<R, F: FnOnce() -> R>(closure: F) -> F {
     closure
 }
 
-/// `dispatch!(isa, kernel(a, b))` runs `kernel(on, a, b)` compiled for `isa`. The kernel, and all that it calls on
-/// vectors, must be `#[inline(always)]`.
+/// `dispatch!(isa, kernel(a, b))` runs `kernel(on, a, b)` compiled for `isa`; the kernel may be a method, as in
+/// `self.kernel(a, b)`. It, and all that it calls on vectors, must be `#[inline(always)]`.
 macro_rules! dispatch {
-    ($isa:expr, $kernel:ident $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {
+    ($isa:expr, $($kernel:ident).+ $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {
         match $isa {
             $crate::kernels::Isa::Scalar(simd) => {
                 let on = $crate::kernels::On::native(simd).doubled().doubled();
-                $crate::kernels::vector::outlined(|| $kernel $(::<_, $($generic),*>)? (on, $($argument),*))
+                $crate::kernels::vector::outlined(|| $($kernel).+ $(::<_, $($generic),*>)? (on, $($argument),*))
             }
             #[cfg(target_arch = "x86_64")]
             $crate::kernels::Isa::Avx2(simd) => simd.vectorize($crate::kernels::once(
                 #[inline(always)]
-                || $kernel $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd), $($argument),*),
+                || $($kernel).+ $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd), $($argument),*),
             )),
             #[cfg(target_arch = "x86_64")]
             $crate::kernels::Isa::Avx512(simd) => simd.vectorize($crate::kernels::once(
                 #[inline(always)]
-                || $kernel $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd), $($argument),*),
+                || $($kernel).+ $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd), $($argument),*),
             )),
             #[cfg(target_arch = "aarch64")]
             $crate::kernels::Isa::Neon(simd) => simd.vectorize($crate::kernels::once(
                 #[inline(always)]
-                || $kernel $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd).doubled(), $($argument),*),
+                || $($kernel).+ $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd).doubled(), $($argument),*),
             )),
         }
     };

@@ -4,42 +4,50 @@
 //!
 //! A row that is taken out leaves a hole, which every operation treats as absent, so that no entry has to move.
 
+use super::front::triangle;
 use super::lanes::MAX_LANES;
 use super::{Buffer, Isa, On, Vector, dispatch};
+use std::ops::Range;
 
 pub struct Updatable {
     isa: Isa,
-    /// `W` by rows. A row is zero in the holes' columns, and from past its diagonal to the end of that chunk.
-    rows: Buffer,
-    stride: usize,
+    /// `W` in *bands* of a vector's worth of rows, each a run of square tiles up to the diagonal. It is zero above the
+    /// diagonal and in the holes' columns.
+    bands: Buffer,
     /// `Ω`, which is zero in holes and past `len`.
     weights: Buffer,
     len: usize,
     scratch: Buffer,
 }
 
+/// The chunks of a band, within all of `W`.
+#[inline(always)]
+fn band(top: usize, width: usize) -> Range<usize> {
+    triangle(top) * width..triangle(top + 1) * width
+}
+
 impl Updatable {
     pub fn new(isa: Isa, capacity: usize) -> Self {
-        // An odd number of cache lines spreads a column over the cache's sets.
-        let stride = (capacity.div_ceil(MAX_LANES) | 1) * MAX_LANES;
-        let [rows, weights, scratch] = [capacity, 1, 1].map(|count| Buffer::zeros(count * stride));
-        Self { isa, rows, stride, weights, len: 0, scratch }
+        let (width, bands) = (isa.width(), capacity.div_ceil(isa.width()));
+        let [bands, weights, scratch] = [triangle(bands) * width, bands, bands].map(|len| Buffer::zeros(len * width));
+        Self { isa, bands, weights, len: 0, scratch }
     }
 
     /// A vector to solve with.
     pub fn vector(&self) -> Buffer {
-        Buffer::zeros(self.stride)
+        Buffer::zeros(self.weights.len())
     }
 
     /// The rows, holes included.
+    #[inline(always)]
     pub fn len(&self) -> usize {
         self.len
     }
 
-    /// The same in whole chunks.
+    /// The whole chunks of a vector that hold the rows.
     #[inline(always)]
-    pub fn padded(&self) -> usize {
-        (self.len + self.isa.width() - 1) & !(self.isa.width() - 1)
+    pub fn chunks<'a, V: Vector>(&self, _: On<V>, vector: &'a mut [f64]) -> &'a mut [V] {
+        &mut V::view_mut(vector)[..self.len.div_ceil(V::W)]
     }
 
     pub fn clear(&mut self) {
@@ -47,16 +55,42 @@ impl Updatable {
         self.len = 0;
     }
 
-    /// Sets `out` to `S⁻¹x`, with zeros in the holes and the padding, and returns `x'S⁻¹x`. There `x` has to be finite.
+    /// Sets `out` to `S⁻¹x`, with zeros in the holes and past `len`, and returns `x'S⁻¹x`. There `x` has to be finite.
     #[inline(always)]
-    pub fn solve(&self, x: &[f64], out: &mut [f64]) -> f64 {
-        dispatch!(self.isa, solve(self, x, out))
+    pub fn solve<V: Vector>(&self, x: &[V], out: &mut [V]) -> f64 {
+        let (x, weights) = (&x[..out.len()], &V::view(&self.weights)[..out.len()]);
+        let (mut later, mut squares) = (V::view(&self.bands), V::zero());
+        for top in 0..out.len() {
+            let (band, mut sums);
+            ((band, later), sums) = (later.split_at((top + 1) * V::W), [V::zero(); MAX_LANES]);
+            for (tile, &x) in band.chunks_exact(V::W).zip(x) {
+                for_lane!(c in V, { sums[c] = tile[c].mul_add(x, sums[c]) });
+            }
+            let products = V::fold_each::<false>(sums);
+            let weighted = products * weights[top];
+            (squares, out[top]) = (weighted.mul_add(products, squares), V::zero());
+            for (tile, out) in band.chunks_exact(V::W).zip(&mut *out) {
+                for_lane!(c in V, { *out = tile[c].mul_add(weighted.broadcast(c), *out) });
+            }
+        }
+        squares.sum()
     }
 
     /// Adds a row. `solved` is `solve` of its entries of `S`, and `pivot` its diagonal entry less what that returned.
     #[inline(always)]
-    pub fn append(&mut self, solved: &[f64], pivot: f64) {
-        dispatch!(self.isa, append(self, solved, pivot));
+    pub fn append<V: Vector>(&mut self, solved: &[V], pivot: f64) {
+        let (top, lane) = (self.len / V::W, self.len % V::W);
+        let band = &mut V::view_mut(&mut self.bands)[band(top, V::W)];
+        if lane == 0 {
+            band.fill(V::zero());
+        }
+        for (tile, &solved) in band.chunks_exact_mut(V::W).zip(solved) {
+            tile[lane] = -solved;
+        }
+        let (diagonal, weights) = (&mut band[top * V::W + lane], &mut V::view_mut(&mut self.weights)[top]);
+        *diagonal = diagonal.with_lane(lane, V::splat(1.0));
+        *weights = weights.with_lane(lane, V::splat(1.0 / pivot));
+        self.len += 1;
     }
 
     /// Turns a row into a hole. Holes at the end do not count towards `len`.
@@ -69,65 +103,28 @@ impl Updatable {
 
     /// Closes the holes; the other rows keep their order.
     pub fn compact(&mut self, kept: &[u32]) {
-        let unmoved = kept.iter().zip(0..).take_while(|&(&from, to)| from == to).count();
-        for (j, &from) in kept.iter().enumerate().skip(unmoved) {
-            let (before, source) = self.rows.split_at_mut(from as usize * self.stride);
-            let target = &mut before[j * self.stride..][..self.stride];
-            target[j & !(MAX_LANES - 1)..][..MAX_LANES].fill(0.0);
-            target.iter_mut().zip(&kept[..=j]).for_each(|(entry, &column)| *entry = source[column as usize]);
-            self.weights[j] = self.weights[from as usize];
-        }
+        dispatch!(self.isa, compact(self, kept));
         self.weights[kept.len()..self.len].fill(0.0);
         self.len = kept.len();
     }
-
-    /// Where each row of a chunk of rows starts, in chunks. The last row stands in for those past it, whose weights
-    /// are zero. The `top + 1` chunks from each start lie within `rows`.
-    #[inline(always)]
-    fn starts<V: Vector>(&self, top: usize) -> [usize; MAX_LANES] {
-        let (stride, mut starts) = (self.stride / V::W, [0; MAX_LANES]);
-        for_lane!(c in V, { starts[c] = (top * V::W + c).min(self.len - 1) * stride });
-        assert!(starts[V::W - 1] + top < self.rows.len() / V::W);
-        starts
-    }
 }
 
 #[inline(always)]
-fn solve<V: Vector>(_: On<V>, own: &Updatable, x: &[f64], out: &mut [f64]) -> f64 {
-    let end = own.len.div_ceil(V::W);
-    let (x, out, weights) = (&V::view(x)[..end], &mut V::view_mut(out)[..end], &V::view(&own.weights)[..end]);
-    let (rows, mut squares) = (V::view(&own.rows), V::zero());
-    for top in 0..end {
-        let (starts, mut sums) = (own.starts::<V>(top), [V::zero(); MAX_LANES]);
-        for chunk in 0..top + 1 {
-            // SAFETY: `starts` has checked the chunks up to `top` of each row.
-            for_lane!(c in V, { sums[c] = unsafe { rows.get_unchecked(starts[c] + chunk) }.mul_add(x[chunk], sums[c]) });
+fn compact<V: Vector>(_: On<V>, own: &mut Updatable, kept: &[u32]) {
+    let (bands, unmoved) = (V::view_mut(&mut own.bands), kept.iter().zip(0..).take_while(|&(&a, b)| a == b).count());
+    for (to, &from) in kept.iter().enumerate().skip(unmoved) {
+        let (from, row) = (from as usize, V::view_mut(&mut own.scratch));
+        for (chunk, tile) in row.iter_mut().zip(bands[band(from / V::W, V::W)].chunks_exact(V::W)) {
+            *chunk = tile[from % V::W];
         }
-        let products = V::fold_each::<false>(sums);
-        let weighted = products * weights[top];
-        (squares, out[top]) = (weighted.mul_add(products, squares), V::zero());
-        for_lane!(c in V, { sums[c] = weighted.broadcast(c) });
-        for chunk in 0..top + 1 {
-            let mut sum = out[chunk];
-            // SAFETY: as above.
-            for_lane!(c in V, { sum = unsafe { rows.get_unchecked(starts[c] + chunk) }.mul_add(sums[c], sum) });
-            out[chunk] = sum;
+        let (row, target) = (V::entries(row), &mut bands[band(to / V::W, V::W)]);
+        let (columns, mut last) = (kept[..to].chunks_exact(V::W), V::zero().with_lane(to % V::W, V::splat(1.0)));
+        last.lanes_mut().iter_mut().zip(columns.remainder()).for_each(|(lane, &column)| *lane = row[column as usize]);
+        for (tile, columns) in target.chunks_exact_mut(V::W).zip(columns) {
+            tile[to % V::W] = V::gather(row, columns);
         }
+        (target[to], own.weights[to]) = (last, own.weights[from]);
     }
-    squares.sum()
-}
-
-#[inline(always)]
-fn append<V: Vector>(_: On<V>, own: &mut Updatable, solved: &[f64], pivot: f64) {
-    let (top, lane) = (own.len / V::W, own.len % V::W);
-    let (row, solved) = (&mut V::view_mut(&mut own.rows[own.len * own.stride..])[..=top], &V::view(solved)[..=top]);
-    for chunk in 0..top {
-        row[chunk] = -solved[chunk];
-    }
-    row[top] = (-solved[top]).before(lane).with_lane(lane, V::splat(1.0));
-    let weights = &mut V::view_mut(&mut own.weights)[top];
-    *weights = weights.with_lane(lane, V::splat(1.0 / pivot));
-    own.len += 1;
 }
 
 /// Clears a column of `W` by rotations without square roots (Gentleman 1973). With `c_j` the column's entry in row
@@ -138,13 +135,14 @@ fn append<V: Vector>(_: On<V>, own: &mut Updatable, solved: &[f64], pivot: f64) 
 /// ```
 #[inline(always)]
 fn eliminate<V: Vector>(_: On<V>, own: &mut Updatable, column: usize) {
-    let (first, end, mut sigma) = (column / V::W, own.len.div_ceil(V::W), 0.0);
-    V::view_mut(&mut own.scratch)[..end].fill(V::zero());
-    for top in first..end {
-        let (starts, zero) = (own.starts::<V>(top), V::zero());
-        let (rows, sums) = (V::view_mut(&mut own.rows), &mut V::view_mut(&mut own.scratch)[..=top]);
+    let (first, lane, zero) = (column / V::W, column % V::W, V::zero());
+    let (sums, mut sigma) = (&mut V::view_mut(&mut own.scratch)[..own.len.div_ceil(V::W)], 0.0);
+    sums.fill(zero);
+    for top in first..sums.len() {
+        let band = &mut V::view_mut(&mut own.bands)[band(top, V::W)];
         let (weights, mut entries, mut before) = (&mut V::view_mut(&mut own.weights)[top], zero, zero);
-        for_lane!(c in V, { entries.lanes_mut()[c] = rows[starts[c] + first].lanes()[column % V::W] });
+        let crossed = &band[first * V::W..][..V::W];
+        for_lane!(c in V, { entries.lanes_mut()[c] = crossed[c].lanes()[lane] });
         let gains = *weights * entries;
         let growth = gains * entries;
         for_lane!(c in V, {
@@ -153,30 +151,29 @@ fn eliminate<V: Vector>(_: On<V>, own: &mut Updatable, column: usize) {
         });
         let shares = zero.if_less(before.min(growth), entries / before, zero);
         *weights = zero.if_less(growth, *weights * (before / (before + growth)), *weights);
-        for (chunk, sum) in sums.iter_mut().enumerate() {
-            let mut running = *sum;
+        for (tile, sum) in band.chunks_exact_mut(V::W).zip(&mut *sums) {
             for_lane!(c in V, {
-                // SAFETY: `starts` has checked the chunks up to `top` of each row.
-                let row = unsafe { rows.get_unchecked_mut(starts[c] + chunk) };
-                (*row, running) =
-                    (running.neg_mul_add(shares.broadcast(c), *row), row.mul_add(gains.broadcast(c), running));
+                (tile[c], *sum) = (sum.neg_mul_add(shares.broadcast(c), tile[c]), tile[c].mul_add(gains.broadcast(c), *sum));
             });
-            *sum = running;
         }
-        for_lane!(c in V, { rows[starts[c] + first].lanes_mut()[column % V::W] = 0.0 });
+        let crossed = &mut band[first * V::W..][..V::W];
+        for_lane!(c in V, { crossed[c] = crossed[c].with_lane(lane, zero) });
     }
 }
 
 #[test]
 fn solves_stay_right_through_additions_removals_and_compaction() {
-    let entry = |i: u32, j: u32| f64::from(i == j) + 1.0 / f64::from(1 + i.abs_diff(j));
-    for isa in Isa::available() {
+    Isa::available().for_each(|isa| dispatch!(isa, add_and_remove(isa)));
+
+    #[inline(always)]
+    fn add_and_remove<V: Vector>(on: On<V>, isa: Isa) {
+        let entry = |i: u32, j: u32| f64::from(i == j) + 1.0 / f64::from(1 + i.abs_diff(j));
         let (mut factor, mut rows) = (Updatable::new(isa, 64), Vec::<Option<u32>>::new());
         let (mut x, mut solved) = (factor.vector(), factor.vector());
         for new in 0..90 {
             x.iter_mut().zip(&rows).for_each(|(x, row)| *x = row.map_or(7.0, |row| entry(row, new)));
-            let pivot = entry(new, new) - factor.solve(&x, &mut solved);
-            factor.append(&solved, pivot);
+            let pivot = entry(new, new) - factor.solve(V::view(&x), factor.chunks(on, &mut solved));
+            factor.append(factor.chunks(on, &mut solved), pivot);
             rows.push(Some(new));
             let leaving = 7 * new as usize / 3 % rows.len();
             if new > 18 && rows[leaving].take().is_some() {
@@ -190,10 +187,10 @@ fn solves_stay_right_through_additions_removals_and_compaction() {
             x.iter_mut()
                 .zip(&rows)
                 .for_each(|(x, i)| *x = rows.iter().flatten().map(|&j| entry(i.unwrap_or(0), j)).sum());
-            factor.solve(&x, &mut solved);
+            factor.solve(V::view(&x), factor.chunks(on, &mut solved));
             let is_right = |(x, row): (&f64, &Option<u32>)| (x - f64::from(row.is_some())).abs() < 1e-12;
             assert!(solved.iter().zip(&rows).all(is_right), "{isa:?} {new}");
-            assert!(solved[rows.len()..factor.padded()].iter().all(|&x| x == 0.0));
+            assert!(solved[rows.len()..rows.len().next_multiple_of(V::W)].iter().all(|&x| x == 0.0));
         }
     }
 }

@@ -154,14 +154,11 @@ impl Bounds {
     /// Takes a few limits. Returns false, and changes nothing, if any would cross or is NaN.
     #[inline(always)]
     pub fn assign_unless_crossed(&mut self, range: Range<usize>, lower: Option<&[f64]>, upper: Option<&[f64]>) -> bool {
-        let (least, most) = (lower.unwrap_or(&self.lower[range.clone()]), upper.unwrap_or(&self.upper[range.clone()]));
-        for i in 0..range.len() {
-            if !admits_a_value(least[i], most[i]) {
-                return false;
-            }
+        let is_admissible = self.crossing(range.clone(), lower, upper).is_none();
+        if is_admissible {
+            self.assign_range(range, lower, upper);
         }
-        self.assign_range(range, lower, upper);
-        true
+        is_admissible
     }
 
     pub fn free(len: usize) -> Self {

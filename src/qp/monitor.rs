@@ -226,13 +226,20 @@ impl<'a> Monitor<'a> {
     }
 
     /// Asks leave for work outside the engine, and counts it.
+    #[inline(always)]
     pub fn spend(&mut self, cycles: f64) -> Result<(), Status> {
         self.afford_work(cycles)?;
-        if self.settings.time_limit.is_finite() && self.work() + cycles > self.timed_work + CYCLES_BETWEEN_CLOCKS {
-            self.afford((cycles + CYCLES_BETWEEN_CLOCKS) / CYCLES_PER_SECOND)?;
-            self.timed_work = self.work() + cycles;
+        if self.settings.time_limit < f64::INFINITY && self.work() + cycles > self.timed_work + CYCLES_BETWEEN_CLOCKS {
+            self.read_clock(cycles)?;
         }
         self.count(cycles);
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn read_clock(&mut self, cycles: f64) -> Result<(), Status> {
+        self.afford((cycles + CYCLES_BETWEEN_CLOCKS) / CYCLES_PER_SECOND)?;
+        self.timed_work = self.work() + cycles;
         Ok(())
     }
 

@@ -24,14 +24,14 @@ pub struct Riccati {
 
 impl Riccati {
     pub fn new(problem: &Problem, roles: &StateSpace, grid: Grid) -> Self {
-        let mut state_mask = Buffer::zeros(grid.padded_variables);
-        state_mask[..grid.states].fill(1.0);
+        let mut state_mask = Buffer::zeros(grid.padded_variables());
+        state_mask[..grid.shape.states].fill(1.0);
         Self {
             matrices: Matrices::new(problem, roles, &grid),
-            gains: Buffer::zeros((grid.horizon + 1) * gain_size(&grid)),
-            costs_to_go: Buffer::zeros((grid.horizon + 1) * grid.padded_states * grid.states),
+            gains: Buffer::zeros(grid.stages() * gain_chunks(grid.shape).iter().sum::<usize>() * grid.isa.width()),
+            costs_to_go: Buffer::zeros(grid.stages() * grid.padded_states() * grid.shape.states),
             state_mask,
-            scratch: Buffer::zeros(2 * grid.padded_variables * grid.variables() + grid.padded_variables),
+            scratch: Buffer::zeros(2 * grid.padded_variables() * grid.shape.variables + grid.padded_variables()),
             grid,
         }
     }
@@ -53,7 +53,8 @@ impl Riccati {
 
     /// How an input follows each state: a row of `K`.
     pub fn feedback(&self, stage: usize, input: usize) -> &[f64] {
-        &self.gains[stage * gain_size(&self.grid) + input * self.grid.padded_variables..][..self.grid.states]
+        let stage_len = self.gains.len() / self.grid.stages();
+        &self.gains[stage * stage_len + input * self.grid.padded_variables()..][..self.grid.shape.states]
     }
 
     /// `P` of each stage, by columns of `state_chunks`.
@@ -82,11 +83,6 @@ impl<'a, V: Vector> Gains<'a, V> {
         let Shape { chunks, inputs, first_input_chunk, .. } = self.shape;
         Panel { chunks: &self.runs.at(stage)[chunks * inputs..], stride: chunks - first_input_chunk }
     }
-}
-
-/// The doubles of a stage's gains.
-fn gain_size(grid: &Grid) -> usize {
-    grid.padded_variables * grid.inputs + (grid.padded_variables - grid.input_chunks_start) * grid.variables()
 }
 
 #[inline(always)]

@@ -26,48 +26,35 @@ pub struct Grid {
     pub isa: Isa,
     pub shape: Shape,
     pub horizon: usize,
-    pub states: usize,
-    pub inputs: usize,
     pub rows: usize,
-    /// The states, the states and inputs, and the rows, each rounded up to whole chunks.
-    pub padded_states: usize,
-    pub padded_variables: usize,
-    pub padded_rows: usize,
-    /// Where the first chunk that holds an input begins.
-    pub input_chunks_start: usize,
     pub stride: usize,
 }
 
 impl Grid {
     pub fn new(&StateSpace { horizon, states, inputs, rows, .. }: &StateSpace, simd: Option<Isa>) -> Self {
         let with = |isa: Isa| {
-            let [padded_states, padded_variables, padded_rows] =
-                [states, states + inputs, rows].map(|len| len.next_multiple_of(isa.width()));
-            let (input_chunks_start, stride) = (states - states % isa.width(), padded_variables + padded_rows);
-            Self {
-                isa,
-                shape: Shape::new(states, inputs, isa.width()),
-                horizon,
-                states,
-                inputs,
-                rows,
-                padded_states,
-                padded_variables,
-                padded_rows,
-                input_chunks_start,
-                stride,
-            }
+            let shape = Shape::new(states, inputs, isa.width());
+            Self { isa, shape, horizon, rows, stride: (shape.chunks + rows.div_ceil(isa.width())) * isa.width() }
         };
         let (wide, size) =
-            (with(simd.unwrap_or_else(Isa::best)), |grid: &Self| (grid.stride + grid.padded_states) as f64);
+            (with(simd.unwrap_or_else(Isa::best)), |grid: &Self| (grid.stride + grid.padded_states()) as f64);
         let narrow = wide.isa.narrower().filter(|_| simd.is_none()).map(with);
         let is_better =
             |narrow: &Self| Shape::is_small(states, inputs) || size(&wide) > (1.0 + MOST_PADDING) * size(narrow);
         narrow.filter(is_better).unwrap_or(wide)
     }
 
-    pub fn variables(&self) -> usize {
-        self.states + self.inputs
+    /// The states, rounded up to whole chunks.
+    pub fn padded_states(&self) -> usize {
+        self.shape.state_chunks * self.isa.width()
+    }
+
+    pub fn padded_variables(&self) -> usize {
+        self.shape.chunks * self.isa.width()
+    }
+
+    pub fn padded_rows(&self) -> usize {
+        self.stride - self.padded_variables()
     }
 
     pub fn stages(&self) -> usize {
@@ -83,21 +70,23 @@ impl Grid {
     }
 
     pub fn position(&self, Role { stage, index }: Role) -> u32 {
-        let padding = if index as usize >= self.variables() { self.padded_variables - self.variables() } else { 0 };
+        let padding =
+            if index as usize >= self.shape.variables { self.padded_variables() - self.shape.variables } else { 0 };
         stage * self.stride as u32 + index + padding as u32
     }
 
     /// The doubles that the matrices and their factors take.
     pub fn doubles(&self) -> f64 {
-        let columns = (2 * self.stride + 2 * self.padded_variables + self.padded_states) as f64;
-        (self.horizon + 1) as f64 * columns * self.padded_variables as f64
+        let columns = (2 * self.stride + 2 * self.padded_variables() + self.padded_states()) as f64;
+        (self.horizon + 1) as f64 * columns * self.padded_variables() as f64
     }
 
     /// The entries that a backward and a forward sweep multiply by, at one stage.
     fn entries_swept(&self) -> f64 {
-        let variables = self.variables();
-        (self.padded_variables * (variables + self.rows)
-            + (self.stride + self.padded_states - self.input_chunks_start) * variables) as f64
+        let variables = self.shape.variables;
+        (self.padded_variables() * (variables + self.rows)
+            + (self.stride + self.padded_states() - self.shape.first_input_chunk * self.isa.width()) * variables)
+            as f64
     }
 
     /// Estimated cycles of a backward and a forward sweep.
@@ -112,8 +101,8 @@ impl Grid {
     }
 
     pub fn factor_cycles(&self) -> f64 {
-        let (states, inputs) = (self.states as f64, self.inputs as f64);
-        let products = self.padded_variables as f64 * (states + inputs) * (2.0 * states + inputs);
+        let (states, inputs) = (self.shape.states as f64, self.shape.inputs as f64);
+        let products = self.padded_variables() as f64 * (states + inputs) * (2.0 * states + inputs);
         self.horizon as f64
             * ((FACTOR_PRODUCTS + PRODUCTS_PER_PIVOT * inputs) * PRODUCT_LATENCY
                 + products / FACTOR_RATE

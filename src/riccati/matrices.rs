@@ -20,8 +20,8 @@ pub struct Panels {
 
 impl Panels {
     fn new(grid: &Grid, rows: usize, symmetric: bool) -> Self {
-        let heights = [rows.next_multiple_of(grid.isa.width()), grid.padded_variables];
-        let own = heights[0] * grid.variables();
+        let heights = [rows.next_multiple_of(grid.isa.width()), grid.padded_variables()];
+        let own = heights[0] * grid.shape.variables;
         let (transpose_start, size) = if symmetric { (0, own) } else { (own, own + heights[1] * rows) };
         // One more entry takes those that belong to no panel.
         let values = Buffer::zeros((grid.horizon + 1) * size + 1);
@@ -120,9 +120,10 @@ pub struct Matrices {
 
 impl Matrices {
     pub fn new(problem: &Problem, roles: &StateSpace, grid: &Grid) -> Self {
-        let mut hessian = Panels::new(grid, grid.variables(), true);
-        let (mut dynamics, mut rows) = (Panels::new(grid, grid.states, false), Panels::new(grid, grid.rows, false));
-        let (variables, first_row) = (&roles.variables, grid.variables() as u32);
+        let mut hessian = Panels::new(grid, grid.shape.variables, true);
+        let (mut dynamics, mut rows) =
+            (Panels::new(grid, grid.shape.states, false), Panels::new(grid, grid.rows, false));
+        let (variables, first_row) = (&roles.variables, grid.shape.variables as u32);
         let is_pivot = |row: usize, col: usize| roles.equalities[row].stage == variables[col].stage;
         hessian
             .place(&problem.p, |row, col| (col < roles.first_change).then(|| (variables[col], variables[row].index)));
@@ -166,7 +167,7 @@ impl Matrices {
         hessian.load(p.values.iter().copied());
         for col in roles.first_change..p.cols() {
             for (row, weight) in p.column(col) {
-                let terms = |j: usize| terms_of_change(grid, roles.variables[j].index as usize - grid.variables());
+                let terms = |j: usize| terms_of_change(grid, roles.variables[j].index as usize - grid.shape.variables);
                 for ((i, one), (j, other)) in
                     terms(row).into_iter().flat_map(|one| terms(col).map(|other| (one, other)))
                 {
@@ -182,5 +183,5 @@ impl Matrices {
 
 /// The change of an input is that input less the state that holds the previous one.
 fn terms_of_change(grid: &Grid, input: usize) -> [(usize, f64); 2] {
-    [(grid.states + input, 1.0), (grid.states - grid.inputs + input, -1.0)]
+    [(grid.shape.states + input, 1.0), (grid.shape.states - grid.shape.inputs + input, -1.0)]
 }

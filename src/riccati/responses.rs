@@ -28,7 +28,7 @@ impl Responses {
             slots: vec![ABSENT; grid.positions()],
             owners: vec![ABSENT; capacity],
             next_slot: 0,
-            scratch: Buffer::zeros((grid.horizon * grid.inputs + 3 * grid.stride) * grid.isa.width()),
+            scratch: Buffer::zeros((grid.horizon * grid.shape.inputs + 3 * grid.stride) * grid.isa.width()),
         }
     }
 
@@ -149,8 +149,8 @@ fn sweep_batch<V: Vector>(_: On<V>, shape: Shape, riccati: &Riccati, batch: &[(u
         }
         if grid.rows > 0 {
             let (variables, rows) = values.split_at_mut(height);
-            let entries = matrices.rows.view::<V>(grid.padded_rows / V::W, grid.stages()).entries(stage);
-            apply::<V, false>(&mut rows[..grid.rows], entries, grid.padded_rows, &variables[..nz]);
+            let entries = matrices.rows.view::<V>(grid.padded_rows() / V::W, grid.stages()).entries(stage);
+            apply::<V, false>(&mut rows[..grid.rows], entries, grid.padded_rows(), &variables[..nz]);
         }
         for (c, lanes) in values.chunks_exact(V::W).enumerate() {
             let mut tile = [V::zero(); MAX_LANES];

@@ -24,7 +24,7 @@ pub struct Trajectory {
 impl Trajectory {
     pub fn new(grid: &Grid) -> Self {
         let [gradient, offsets, values, constant_part] = [(); 4].map(|()| grid.zeros());
-        let [slopes, scratch] = [grid.positions() + grid.stride, grid.padded_variables].map(Buffer::zeros);
+        let [slopes, scratch] = [grid.positions() + grid.stride, grid.padded_variables()].map(Buffer::zeros);
         Self { gradient, offsets, values, constant_part, slopes, swept_from: grid.horizon + 1, scratch }
     }
 

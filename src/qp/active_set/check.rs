@@ -7,7 +7,7 @@ use super::piece::Limit;
 use super::staged::StagedProblem;
 use crate::kernels::panel::{Panel, Runs, add_product, add_products};
 use crate::kernels::vector::{Norm, Peak, max_or_nan};
-use crate::kernels::{Buffer, On, Vector, dispatch};
+use crate::kernels::{Buffer, On, Vector, dispatch, empty_list};
 use crate::problem::Problem;
 use crate::qp::componentwise::{ROUNDING, RowErrors};
 use crate::qp::measure::Measure;
@@ -33,8 +33,8 @@ impl Check {
         Self {
             costates: Buffer::zeros(grid.positions() + grid.stride),
             channels: [(); 4].map(|()| Buffer::zeros(grid.stride)),
-            scratch: Buffer::zeros(2 * grid.padded_variables + grid.padded_rows),
-            loaded: Vec::with_capacity(grid.positions()),
+            scratch: Buffer::zeros(2 * grid.padded_variables() + grid.padded_rows()),
+            loaded: empty_list(grid.positions()),
         }
     }
 

@@ -22,6 +22,7 @@ pub struct Meter<'a, 'b> {
 }
 
 impl Meter<'_, '_> {
+    #[inline(always)]
     pub fn spend(&mut self, cycles: f64) -> Result<(), Interruption> {
         if cycles > self.budget {
             return Err(Interruption::OverBudget);

@@ -27,7 +27,7 @@ use super::guess::Guess;
 use super::measure::Measure;
 use super::monitor::Monitor;
 use super::{Algorithm, Solution};
-use crate::kernels::{Isa, vector};
+use crate::kernels::{Isa, On, Vector, dispatch, empty_list, vector};
 use crate::problem::{Changes, Origin, Problem, StateSpace};
 use crate::riccati::Riccati;
 use check::{Check, LEAST_UNIT_SHARE};
@@ -75,14 +75,15 @@ impl ActiveSet {
         let mut staged = StagedProblem::new(problem, roles, simd)?;
         let grid = *staged.grid();
         staged.load(problem);
-        let mut loaded = Vec::with_capacity(grid.positions());
+        let mut loaded = empty_list(grid.positions());
         loaded.extend(staged.limited().filter(|_| staged.is_factored));
         if loaded.len() <= staged.responses.capacity() {
             loaded
                 .chunks(grid.isa.width())
                 .for_each(|batch| staged.responses.find(&staged.riccati, batch.iter().copied()));
         }
-        let set = WorkingSet::new(&grid, (count_limits(problem).max(grid.horizon * grid.inputs) + 1).min(MOST_MEMBERS));
+        let set =
+            WorkingSet::new(&grid, (count_limits(problem).max(grid.horizon * grid.shape.inputs) + 1).min(MOST_MEMBERS));
         let (pricing, check) = (Pricing::new(&grid), Check::new(&grid));
         Some(Self { staged, set, pricing, check, loaded, factorisations: 0, factor_time: Duration::ZERO })
     }
@@ -255,7 +256,8 @@ fn iterate(
         if needs_settling {
             set.settle(context, false)?;
         }
-        if enter_one_by_one(context, set, pricing, tolerance)? {
+        pricing.rank(context)?;
+        if dispatch!(grid.isa, enter_one_by_one(context, set, pricing, tolerance))? {
             refined_from = f64::INFINITY;
         } else if !needs_settling {
             return Err(Interruption::Inconsistent);
@@ -264,21 +266,19 @@ fn iterate(
 }
 
 /// Returns whether any of the passed limits has changed the working set.
-fn enter_one_by_one(
+#[inline(always)]
+fn enter_one_by_one<V: Vector>(
+    on: On<V>,
     context: &mut Context,
     set: &mut WorkingSet,
-    pricing: &mut Pricing,
+    pricing: &Pricing,
     tolerance: f64,
 ) -> Result<bool, Interruption> {
-    let grid = *context.staged.grid();
-    pricing.rank(context)?;
-    let mut remaining = pricing.queue().chain(pricing.slopes.iter().copied());
     let mut has_changed = false;
-    for position in pricing.queue() {
-        context.fetch(position, remaining.clone())?;
-        remaining.next();
-        let left = if has_changed { LEAST_EXCESS_LEFT * pricing.excess(&grid, position) } else { 0.0 };
-        has_changed |= set.enter(context, position, tolerance.max(left))?;
+    for turn in 0..pricing.queued() {
+        let position = pricing.fetch(context, turn)?;
+        let left = if has_changed { LEAST_EXCESS_LEFT * pricing.excess(context.staged.grid(), position) } else { 0.0 };
+        has_changed |= set.enter(on, context, position, tolerance.max(left))?;
     }
     Ok(has_changed)
 }

@@ -2,20 +2,18 @@
 
 use super::meter::Interruption;
 use super::working_set::{Context, WorkingSet};
-use crate::kernels::{Buffer, On, Vector, dispatch};
+use crate::kernels::{Buffer, On, Vector, dispatch, empty_list};
 use crate::qp::componentwise::ROUNDING;
 use crate::riccati::Grid;
 
 pub struct Pricing {
     /// How far each value lies outside its range, past the tolerance. A stage of zeros stands at each end.
     excesses: Buffer,
-    /// The stages where any does.
-    stages: Vec<u32>,
     /// Passed limits on states and rows, where they are passed further than in the stages before and after. Their
     /// neighbours are nearly dependent on them, and most hold once they do.
     peaks: Vec<u32>,
     /// Those neighbours.
-    pub slopes: Vec<u32>,
+    slopes: Vec<u32>,
     /// Passed bounds of inputs. They are independent of each other.
     pub inputs: Vec<u32>,
     /// The peaks and the inputs, each as its rank and then its position.
@@ -24,10 +22,9 @@ pub struct Pricing {
 
 impl Pricing {
     pub fn new(grid: &Grid) -> Self {
-        let [peaks, slopes, inputs] = [(); 3].map(|()| Vec::with_capacity(grid.positions()));
-        let (excesses, stages) =
-            (Buffer::zeros(grid.positions() + 2 * grid.stride), Vec::with_capacity(grid.horizon + 1));
-        Self { excesses, stages, peaks, slopes, inputs, queue: Vec::with_capacity(grid.positions()) }
+        let [peaks, slopes, inputs] = [(); 3].map(|()| empty_list(grid.positions()));
+        let excesses = Buffer::zeros(grid.positions() + 2 * grid.stride);
+        Self { excesses, peaks, slopes, inputs, queue: empty_list(grid.positions()) }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -46,62 +43,74 @@ impl Pricing {
     /// Queues the peaks and the inputs by `excess²/M_jj`, which is twice what each alone would add to the dual cost.
     /// Fewer then leave again. If their columns cannot all be at hand, they keep the order of their stages.
     pub fn rank(&mut self, context: &mut Context) -> Result<(), Interruption> {
-        let Self { excesses, peaks, slopes, inputs, queue, .. } = self;
-        let (candidates, stride) = (peaks.iter().chain(&*inputs).copied(), context.staged.grid().stride);
-        queue.clear();
-        if peaks.len() + inputs.len() > context.staged.responses.capacity() {
-            queue.extend(candidates.map(u64::from));
+        self.queue.clear();
+        for list in [&self.peaks, &self.inputs] {
+            self.queue.extend(list.iter().map(|&position| u64::from(position)));
+        }
+        if self.queue.len() > context.staged.responses.capacity() {
             return Ok(());
         }
-        let mut remaining = candidates.clone().chain(slopes.iter().copied());
-        for position in candidates {
-            context.fetch(position, remaining.clone())?;
-            remaining.next();
+        for turn in 0..self.queue.len() {
+            let position = self.fetch(context, turn)?;
             let diagonal = context.staged.responses.column(position)[position as usize];
-            let gain = excesses[stride + position as usize] / diagonal.sqrt();
-            queue.push(u64::from(!(gain as f32).to_bits()) << u32::BITS | u64::from(position));
+            let gain = self.excess(context.staged.grid(), position) / diagonal.sqrt();
+            self.queue[turn] |= u64::from(!(gain as f32).to_bits()) << u32::BITS;
         }
-        queue.sort_unstable();
+        self.queue.sort_unstable();
         Ok(())
     }
 
-    pub fn queue(&self) -> impl Iterator<Item = u32> + Clone {
-        self.queue.iter().map(|&entry| entry as u32)
+    pub fn queued(&self) -> usize {
+        self.queue.len()
     }
 
+    /// The position at this turn in the queue, whose response column is then at hand.
+    #[inline(always)]
+    pub fn fetch(&self, context: &mut Context, turn: usize) -> Result<u32, Interruption> {
+        let (position, later) = (self.queue[turn] as u32, self.queue[turn..].iter().map(|&entry| entry as u32));
+        context.fetch(position, later.chain(self.slopes.iter().copied())).map(|()| position)
+    }
+
+    /// Lists the limits that are passed by more than `tolerance`.
     pub fn scan(&mut self, grid: &Grid, values: &[f64], set: &WorkingSet, tolerance: f64) {
-        let Self { excesses, stages, peaks, slopes, inputs, .. } = self;
-        [&mut *stages, peaks, slopes, inputs].into_iter().for_each(Vec::clear);
-        let (stride, vectors) = (grid.stride, [values, &set.floor, &set.ceiling]);
-        dispatch!(grid.isa, find_excesses(vectors, tolerance, stride, &mut excesses[stride..], stages));
-        for &stage in stages.iter() {
-            let start = stage as usize * stride;
-            let [before, own, after] = [0, 1, 2].map(|offset| &excesses[start + offset * stride..][..stride]);
-            for (index, &excess) in own.iter().enumerate().filter(|(_, excess)| **excess > 0.0) {
-                let is_input = (grid.states..grid.variables()).contains(&index);
-                let is_peak = excess >= before[index] && excess > after[index];
-                if is_input {
-                    &mut *inputs
-                } else if is_peak {
-                    &mut *peaks
+        dispatch!(grid.isa, self.scan_on(grid, [values, &set.floor, &set.ceiling], tolerance));
+    }
+
+    #[inline(always)]
+    fn scan_on<V: Vector>(&mut self, on: On<V>, grid: &Grid, vectors: [&[f64]; 3], tolerance: f64) {
+        let Self { excesses, peaks, slopes, inputs, .. } = self;
+        peaks.clear();
+        slopes.clear();
+        inputs.clear();
+        if !find_excesses(on, vectors, tolerance, &mut excesses[grid.stride..]) {
+            return;
+        }
+        let (excesses, stride) = (V::view(excesses), grid.stride / V::W);
+        for (i, own) in excesses[stride..].iter().enumerate().filter(|(_, own)| own.any()) {
+            let (before, after, first) =
+                (&excesses[i], &excesses[i + 2 * stride], (i as u32 % stride as u32) as usize * V::W);
+            for (lane, &excess) in own.lanes().iter().enumerate().filter(|(_, excess)| **excess > 0.0) {
+                let position = (i * V::W + lane) as u32;
+                if (grid.shape.states..grid.shape.variables).contains(&(first + lane)) {
+                    inputs.push(position);
+                } else if excess >= before.lanes()[lane] && excess > after.lanes()[lane] {
+                    peaks.push(position);
                 } else {
-                    &mut *slopes
+                    slopes.push(position);
                 }
-                .push((start + index) as u32);
             }
         }
     }
 }
 
+/// Returns whether there is any.
 #[inline(always)]
 fn find_excesses<V: Vector>(
     _: On<V>,
     [values, floor, ceiling]: [&[f64]; 3],
     tolerance: f64,
-    stride: usize,
     excesses: &mut [f64],
-    stages: &mut Vec<u32>,
-) {
+) -> bool {
     let (values, mut any) = (V::view(values), V::zero());
     let (floor, ceiling) = (&V::view(floor)[..values.len()], &V::view(ceiling)[..values.len()]);
     let excesses = &mut V::view_mut(excesses)[..values.len()];
@@ -110,15 +119,5 @@ fn find_excesses<V: Vector>(
         excesses[i] = ((floor[i] - values[i]).max(values[i] - ceiling[i]) - allowed).max(V::zero());
         any = any.max(excesses[i]);
     }
-    if any.largest() > 0.0 {
-        for (stage, chunks) in (0..).zip(excesses.chunks_exact(stride / V::W)) {
-            let mut most = V::zero();
-            for &chunk in chunks {
-                most = most.max(chunk);
-            }
-            if most.lanes().iter().fold(false, |any, &excess| any | (excess > 0.0)) {
-                stages.push(stage);
-            }
-        }
-    }
+    any.largest() > 0.0
 }

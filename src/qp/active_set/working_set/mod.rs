@@ -7,8 +7,8 @@ use super::meter::{Interruption, Meter};
 use super::piece::{Limit, Piece};
 use super::staged::StagedProblem;
 use super::tuning::*;
-use crate::kernels::Buffer;
 use crate::kernels::updatable::Updatable;
+use crate::kernels::{Buffer, MAX_LANES, On, Vector, dispatch, empty_list};
 use crate::riccati::Grid;
 use multipliers::Multipliers;
 
@@ -65,11 +65,19 @@ impl Context<'_, '_, '_> {
     }
 
     /// Has the first of these response columns at hand; the others fill the lanes if it has to be found.
+    #[inline(always)]
     pub fn fetch(&mut self, position: u32, others: impl Iterator<Item = u32>) -> Result<(), Interruption> {
-        if !self.staged.responses.has(position) {
-            self.meter.spend_on_columns(self.staged.grid().batch_cycles())?;
-            self.staged.responses.find(&self.staged.riccati, std::iter::once(position).chain(others));
+        if self.staged.responses.has(position) {
+            Ok(())
+        } else {
+            self.find(&mut std::iter::once(position).chain(others))
         }
+    }
+
+    #[inline(never)]
+    fn find(&mut self, wanted: &mut dyn Iterator<Item = u32>) -> Result<(), Interruption> {
+        self.meter.spend_on_columns(self.staged.grid().batch_cycles())?;
+        self.staged.responses.find(&self.staged.riccati, wanted);
         Ok(())
     }
 }
@@ -78,21 +86,21 @@ impl WorkingSet {
     pub fn new(grid: &Grid, capacity: usize) -> Self {
         let factor = Updatable::new(grid.isa, capacity);
         Self {
-            rows: Vec::with_capacity(2 * capacity),
+            rows: empty_list(2 * capacity),
             capacity,
             members: 0,
             removals: 0,
             is_member: vec![false; grid.positions()],
             multipliers: grid.zeros(),
-            rested: Vec::with_capacity(grid.positions()),
-            saturated: Vec::with_capacity(grid.positions()),
+            rested: empty_list(grid.positions()),
+            saturated: empty_list(grid.positions()),
             floor: grid.zeros(),
             ceiling: grid.zeros(),
-            residuals: factor.vector(),
+            residuals: Buffer::zeros(capacity + MAX_LANES),
             entering: factor.vector(),
             step: factor.vector(),
-            kept: Vec::with_capacity(capacity),
-            of_factor: Multipliers::new(grid.isa, &factor.vector()),
+            kept: empty_list(capacity),
+            of_factor: Multipliers::new(&factor.vector()),
             factor,
         }
     }
@@ -155,6 +163,7 @@ impl WorkingSet {
     }
 
     /// Makes a position a member that waits for `refresh_factor`.
+    #[inline(always)]
     pub fn enlist(&mut self, position: u32, piece: Piece) {
         let at = position as usize;
         self.rows.push(Row { standing: Standing::Member, position, piece });
@@ -196,16 +205,21 @@ impl WorkingSet {
     }
 
     /// Makes room for one more row of the factor, and keeps the holes few.
+    #[inline(always)]
+    fn limit_holes(&mut self) {
+        let (len, holes) = (self.factor.len(), self.rows.len() - self.members);
+        if holes > 0 && (len == self.capacity || (holes >= FEW_HOLES && holes as f64 > MOST_HOLES * len as f64)) {
+            self.close_holes();
+        }
+    }
+
     fn close_holes(&mut self) {
         let len = self.factor.len();
-        let holes = self.rows.len() - self.members;
-        if holes > 0 && (len == self.capacity || (holes >= FEW_HOLES && holes as f64 > MOST_HOLES * len as f64)) {
-            self.kept.clear();
-            self.kept.extend((0..len as u32).filter(|&slot| self.rows[slot as usize].standing != Standing::Hole));
-            self.factor.compact(&self.kept);
-            self.of_factor.compact(&self.kept, len);
-            self.rows.retain(|row| row.standing != Standing::Hole);
-        }
+        self.kept.clear();
+        self.kept.extend((0..len as u32).filter(|&slot| self.rows[slot as usize].standing != Standing::Hole));
+        self.factor.compact(&self.kept);
+        self.of_factor.compact(&self.kept, len);
+        self.rows.retain(|row| row.standing != Standing::Hole);
     }
 
     /// Estimated cycles of `refresh_factor` by updates, and by factoring anew, if `more` were enlisted.
@@ -236,18 +250,24 @@ impl WorkingSet {
                 self.remove_from_factor(slot);
             }
         }
+        dispatch!(context.staged.grid().isa, self.admit_waiting(context))
+    }
+
+    #[inline(always)]
+    fn admit_waiting<V: Vector>(&mut self, on: On<V>, context: &mut Context) -> Result<(), Interruption> {
         while self.factor.len() < self.rows.len() {
-            self.close_holes();
+            self.limit_holes();
             let slot = self.factor.len();
             let Row { position, piece, .. } = self.rows[slot];
             context.fetch(position, self.rows[slot..].iter().map(|row| row.position))?;
             let column = context.staged.responses.column(position);
-            self.of_factor.gather(column, &mut self.entering[..self.factor.padded()]);
+            let (entering, step) = (self.factor.chunks(on, &mut self.entering), self.factor.chunks(on, &mut self.step));
+            self.of_factor.gather(column, entering);
             let diagonal = column[position as usize] + piece.compliance;
-            let pivot = diagonal - self.factor.solve(&self.entering, &mut self.step);
+            let pivot = diagonal - self.factor.solve(entering, step);
             if pivot > LEAST_PIVOT_SHARE * diagonal {
                 let multiplier = self.multipliers[position as usize];
-                self.append(pivot, diagonal, [multiplier; 2]);
+                self.append(on, pivot, diagonal, [multiplier; 2]);
             } else {
                 self.dismiss(context, slot, piece.inner_kink());
                 self.rows.remove(slot);
@@ -269,10 +289,10 @@ impl WorkingSet {
     /// Takes the first member that waits into the factor. `step` is the solve with its column; its multiplier is given
     /// as it is now and as it was at the last sweep.
     #[inline(always)]
-    fn append(&mut self, pivot: f64, diagonal: f64, [multiplier, swept]: [f64; 2]) {
+    fn append<V: Vector>(&mut self, on: On<V>, pivot: f64, diagonal: f64, [multiplier, swept]: [f64; 2]) {
         let slot = self.factor.len();
         let Row { position, piece, .. } = self.rows[slot];
-        self.factor.append(&self.step, pivot);
+        self.factor.append(self.factor.chunks(on, &mut self.step), pivot);
         self.of_factor.set(slot, piece, multiplier, swept);
         (self.of_factor.positions[slot], self.of_factor.roots[slot]) = (position, diagonal.sqrt());
     }
@@ -280,12 +300,13 @@ impl WorkingSet {
     /// Writes the members' multipliers out for a sweep. Returns one past the last position that may have one.
     pub fn publish(&mut self) -> usize {
         let mut end = self.saturated.iter().max().map_or(0, |&position| position + 1);
-        for (slot, row) in self.rows.iter().enumerate().filter(|(_, row)| row.standing == Standing::Member) {
-            if slot < self.factor.len() {
-                self.multipliers[row.position as usize] = self.of_factor.values[slot];
+        let ((in_factor, waiting), multipliers) = (self.rows.split_at(self.factor.len()), &mut *self.multipliers);
+        for (row, &value) in in_factor.iter().zip(&*self.of_factor.values) {
+            if row.standing == Standing::Member {
+                (multipliers[row.position as usize], end) = (value, end.max(row.position + 1));
             }
-            end = end.max(row.position + 1);
         }
+        end = waiting.iter().fold(end, |end, row| end.max(row.position + 1));
         self.of_factor.note_sweep(self.factor.len());
         self.rested.clear();
         end as usize
@@ -299,7 +320,7 @@ impl WorkingSet {
             *residual = if is_member { values[row.position as usize] - row.piece.value_at(multiplier) } else { 0.0 };
             largest = if residual.abs() > largest { residual.abs() } else { largest };
         }
-        self.residuals[self.factor.len()..self.factor.padded()].fill(0.0);
+        self.residuals[self.factor.len()..][..MAX_LANES].fill(0.0);
         largest
     }
 }
