@@ -4,7 +4,7 @@ use crate::riccati::Grid;
 
 // Rounds.
 
-/// The largest working set. Its factor then takes 2 MB, and an update as long as an interior-point iteration.
+/// The largest working set. Its factor then takes 1 MB, and an update as long as an interior-point iteration.
 pub const MOST_MEMBERS: usize = 500;
 /// Limits are added and dropped in bulk in this many rounds. Single steps follow, which cannot cycle.
 pub const BULK_ROUNDS: usize = 6;
@@ -32,7 +32,7 @@ pub const STAGNATION: f64 = 0.5;
 
 // The working set's factor.
 
-/// A limit whose pivot keeps less than this share of its diagonal entry is left out when the set is factored anew.
+/// A limit whose pivot keeps less than this share of its diagonal entry is left out of those that join in bulk.
 pub const LEAST_PIVOT_SHARE: f64 = 1e-12;
 /// The error of a computed pivot, as a share of the squared sum of the roots that cancel in it.
 pub const PIVOT_ROUNDING: f64 = 4.0 * f64::EPSILON;
@@ -46,10 +46,8 @@ pub const FEW_HOLES: usize = 4;
 
 // Estimated cycles, which choose between updates and a new factor, and between this method and the engine.
 
-/// Of a solve with the factor and the passes that go with it, and of a new factor, by rising powers of its rows.
-const SOLVE_CYCLES: [f64; 3] = [120.0, 22.0, 0.15];
-const FACTOR_CYCLES: [f64; 2] = [90.0, 1.6];
-const CUBES_PER_CYCLE: f64 = 40.0;
+/// Of a solve with the factor and the passes that go with it, by rising powers of its rows.
+const SOLVE_CYCLES: [f64; 3] = [120.0, 16.0, 0.1];
 /// An update and a removal, in such solves.
 pub const UPDATE_SOLVES: f64 = 0.6;
 pub const REMOVAL_SOLVES: f64 = 0.5;
@@ -66,9 +64,9 @@ pub fn solve_cycles(rows: usize) -> f64 {
     SOLVE_CYCLES[0] + SOLVE_CYCLES[1] * rows + SOLVE_CYCLES[2] * rows * rows
 }
 
+/// A new factor grows row by row.
 pub fn factor_cycles(rows: usize) -> f64 {
-    let rows = rows as f64;
-    rows * (FACTOR_CYCLES[0] + FACTOR_CYCLES[1] * rows + rows * rows / CUBES_PER_CYCLE)
+    UPDATE_SOLVES * rows as f64 * solve_cycles(rows / 2)
 }
 
 pub fn check_cycles(grid: &Grid) -> f64 {
