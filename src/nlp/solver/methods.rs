@@ -5,6 +5,8 @@
 //! | `auto`       | cold  | barrier | SQP, from the same start            |
 //! | `auto`       | warm  | SQP     | barrier, cold from SQP's best point |
 //! | any other    | any   | that    | nothing                             |
+//!
+//! A large problem has no plan for SQP until it needs one. Until then a warm start goes the way of a cold one.
 
 use crate::error::Result;
 use crate::kernels::Isa;
@@ -18,7 +20,7 @@ use crate::nlp::progress::{End, Patience, Progress};
 use crate::nlp::sqp::Sqp;
 use crate::qp::{Hessian, NlpMethod, Settings, Status};
 
-/// Past this many variables `auto` plans for the barrier method alone: SQP would more than double the memory.
+/// Past this many variables `auto` plans for SQP only when it is needed, as it would more than double the memory.
 const MOST_VARIABLES_FOR_BOTH: usize = 100_000;
 /// Warm SQP halves its error every step or two. The barrier method may wander for long, and only a standstill counts.
 const SQP_PATIENCE: Patience = Patience::ToHalveTheError(12);
@@ -36,7 +38,7 @@ pub struct Methods {
     /// The method whose functions the program holds, and the other's if its Hessian is another.
     current: Method,
     other_functions: Option<Box<Functions>>,
-    /// With both methods: the start, and then the first method's result.
+    /// With `auto`: the start, and then the first method's result.
     aside: Option<Iterate>,
 }
 
@@ -65,6 +67,7 @@ impl Methods {
             Method::Sqp => methods.sqp = Some(Box::new(Sqp::new(&program, &program.functions, settings)?)),
             Method::Barrier => methods.barrier = Some(Box::new(Barrier::new(&program, settings)?)),
         }
+        methods.aside = settings.nlp_method.is_none().then(|| program.blank_iterate());
         if settings.nlp_method.is_none() && model.variables.len() <= MOST_VARIABLES_FOR_BOTH {
             methods.plan_for_sqp(&program, model, settings)?;
         }
@@ -79,7 +82,7 @@ impl Methods {
         let differs = is_exact(Method::Sqp, model, settings) != is_exact(Method::Barrier, model, settings);
         let functions = differs.then(|| compile_for(Method::Sqp, model, settings).map(Box::new)).transpose()?;
         self.sqp = Some(Box::new(Sqp::new(program, functions.as_deref().unwrap_or(&program.functions), settings)?));
-        (self.other_functions, self.aside) = (functions, Some(program.blank_iterate()));
+        self.other_functions = functions;
         Ok(())
     }
 
@@ -131,25 +134,32 @@ impl Methods {
         outcome.err().unwrap_or(End::Status(Status::Solved))
     }
 
-    pub fn solve(&mut self, program: &mut Program, point: &mut Iterate, is_warm: bool, progress: &mut Progress) -> End {
+    pub fn solve(
+        &mut self,
+        (model, program): (&Description, &mut Program),
+        point: &mut Iterate,
+        is_warm: bool,
+        progress: &mut Progress,
+    ) -> End {
         let Some(mut aside) = self.aside.take() else {
             return self.run(self.current, program, point, is_warm, progress);
         };
-        aside.copy_from(point);
-        let end = self.run_in_turn(program, point, &mut aside, is_warm, progress);
+        aside.x.copy_from_slice(&point.x);
+        let end = self.run_in_turn((model, program), point, &mut aside, is_warm, progress);
         self.aside = Some(aside);
         end
     }
 
     fn run_in_turn(
         &mut self,
-        program: &mut Program,
+        (model, program): (&Description, &mut Program),
         point: &mut Iterate,
         aside: &mut Iterate,
         is_warm: bool,
         progress: &mut Progress,
     ) -> End {
-        let (first, second, patience) = if is_warm {
+        let is_sqp_first = is_warm && self.sqp.is_some();
+        let (first, second, patience) = if is_sqp_first {
             (Method::Sqp, Method::Barrier, SQP_PATIENCE)
         } else {
             (Method::Barrier, Method::Sqp, BARRIER_PATIENCE)
@@ -161,15 +171,18 @@ impl Methods {
         let first_end = self.run(first, program, point, is_warm, progress);
         // Without a best point, the functions have failed at the start itself.
         let Some(first_best) = progress.best.filter(|_| first_end.is_failure()) else { return first_end };
-        progress.note(format_args!("going over to {}", if is_warm { "the barrier method" } else { "SQP" }));
-        point.x.copy_from_slice(if is_warm { &progress.solution.x } else { &aside.x });
+        if self.plan_for_sqp(program, model, progress.settings).is_err() {
+            return first_end;
+        }
+        progress.note(format_args!("going over to {}", if is_sqp_first { "the barrier method" } else { "SQP" }));
+        point.x.copy_from_slice(if is_sqp_first { &progress.solution.x } else { &aside.x });
         point.multipliers.fill(0.0);
         point.z_box.fill(0.0);
         aside.read_from(progress.solution);
-        progress.set_patience(if is_warm { Patience::Endless } else { BARRIER_PATIENCE });
+        progress.set_patience(if is_sqp_first { Patience::Endless } else { BARRIER_PATIENCE });
         let second_end = self.run(second, program, point, false, progress);
         let is_worse = matches!(second_end, End::Stuck(_) | End::Evaluation(_) | End::Status(Status::IterationLimit));
-        if !is_warm
+        if !is_sqp_first
             && is_worse
             && (second_end.is_failure() || matches!(first_end, End::Status(Status::LocallyInfeasible)))
         {
