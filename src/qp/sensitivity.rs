@@ -4,7 +4,7 @@
 //! matrix has the weights of a warm augmented Lagrangian step: after such a solve the final factor serves as it is,
 //! and otherwise the factor made here serves the next warm solve.
 
-use super::alm::{DELTA, HIGH_PENALTY, RHO};
+use super::alm::{DELTA, HIGH_PENALTY, RHO, equality_weight};
 use super::engine::{Assembly, Engine, Point, Update};
 use crate::blocks::{Layout, Space};
 use crate::error::{Result, refuse};
@@ -100,7 +100,7 @@ impl Sensitivity {
                 weights[i] = unit_weights[i] * floor + stiffness(limits, unit_weights, i, roles[i]).0;
             }
         }
-        engine.set_equality_weights(1.0 / DELTA);
+        engine.set_equality_weights(equality_weight(engine));
         engine.system_mut().refine_to(None);
     }
 

@@ -4,7 +4,7 @@ use crate::allocation::heap_calls;
 use crate::support::control::Ocp;
 use crate::support::families::masses;
 use crate::support::{Rng, assert_near, assert_same_bits, settings};
-use stageqp::{Algorithm, At, ErrorKind, Solver, Status};
+use stageqp::{Algorithm, At, ErrorKind, OcpSize, Order, Solution, Solver, Stages, Status};
 
 const EVERY_WAY: [&str; 6] =
     ["", "algorithm=active_set", "algorithm=active_set simd=scalar", "algorithm=ipm", "algorithm=alm", "kkt=sparse"];
@@ -171,5 +171,21 @@ fn new_matrices_give_a_fresh_solvers_bits_without_allocating() {
         });
         assert_eq!(calls, 0, "seed {seed}");
         assert_same_bits(solver.solution(), ocp.solver(options).solve());
+    }
+}
+
+/// The least `∫x² + u²` with `x' = u` and `x(0) = 1` over one second is `tanh 1`.
+#[test]
+fn the_augmented_lagrangian_method_needs_few_steps_on_a_finely_cut_horizon() {
+    for (horizon, most) in [(4_000, 8), (100_000, 30)] {
+        let (dt, size) = (1.0 / horizon as f64, OcpSize { horizon, states: 1, inputs: 1, ..OcpSize::default() });
+        let mut stages = Stages::ocp(size, Order::RowMajor).unwrap();
+        for (name, value) in [("A", 1.0), ("B", dt), ("Q", 2.0), ("R", 2.0), ("x0", 1.0)] {
+            stages.set_block(name, At::All, &[value]).unwrap();
+        }
+        let mut solver = Solver::from_stages(&stages, &settings("algorithm=alm")).unwrap();
+        let Solution { status, iterations, objective, .. } = *solver.solve();
+        assert!(status == Status::Solved && iterations <= most, "{horizon} stages: {status:?} after {iterations}");
+        assert_near(&[dt * objective], &[1f64.tanh()], 1e-3);
     }
 }

@@ -37,7 +37,14 @@ use crate::kkt::Backend;
 use crate::threads::Merge;
 use control::Control;
 use penalty::{Context, Penalties, Probe, Renewal};
-use tuning::{LENGTH_ACCURACY, LONGEST_STEP, MOST_TRIALS, RHO_INCREASE};
+use tuning::{LEAST_DELTA, LENGTH_ACCURACY, LONGEST_STEP, MOST_TRIALS, RHO_INCREASE, WEIGHT_PER_SQUARED_STAGE};
+
+/// `1/δ` in the scaled problem.
+pub fn equality_weight(engine: &Engine) -> f64 {
+    let (blocks, chains) = (engine.model().layout.blocks.len(), engine.structure().chains.max(1));
+    let stages = if engine.system().backend() == Backend::Sparse { 0 } else { blocks / chains };
+    (WEIGHT_PER_SQUARED_STAGE * (stages as f64).powi(2)).clamp(1.0 / DELTA, 1.0 / LEAST_DELTA)
+}
 
 pub struct Alm {
     variables: Penalties,
@@ -107,7 +114,7 @@ impl Alm {
         loop {
             self.linearise(engine, control.renewal);
             engine.system_mut().refine_to(is_sparse.then(|| measure.step_accuracy(measure.tolerances(settings))));
-            engine.set_equality_weights(1.0 / DELTA);
+            engine.set_equality_weights(equality_weight(engine));
             if engine.update_and_solve(settings.low_rank) {
                 engine.complete_step();
                 return Ok(());

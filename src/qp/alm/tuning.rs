@@ -5,6 +5,10 @@
 /// The proximal weights of the variables and of the equalities' multipliers.
 pub const RHO: f64 = 1e-9;
 pub const DELTA: f64 = 1e-9;
+/// A chain of `N` short steps has a Schur complement with eigenvalues down to `1/N²`. Past 5,000 stages `1/δ` grows with
+/// that, or each step would remove less and less of the equalities' error. Under the least `δ`, rounding wins.
+pub const WEIGHT_PER_SQUARED_STAGE: f64 = 40.0;
+pub const LEAST_DELTA: f64 = 1e-11;
 /// A failed factorisation multiplies `ρ` by the first, up to the second.
 pub const RHO_INCREASE: f64 = 100.0;
 pub const MOST_RHO: f64 = 1e-2;

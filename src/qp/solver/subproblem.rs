@@ -4,7 +4,7 @@ use super::Solver;
 use crate::error::Result;
 use crate::kkt::Curvature;
 use crate::problem::Problem;
-use crate::qp::alm::{DELTA, RHO};
+use crate::qp::alm::{DELTA, RHO, equality_weight};
 use crate::qp::engine::Assembly;
 use crate::qp::{Settings, Solution};
 use crate::threads::Team;
@@ -54,7 +54,7 @@ impl Subproblem {
         self.0.note_changes();
         let engine = &mut self.0.workspace.engine;
         engine.begin(&self.0.problem, true);
-        engine.set_equality_weights(1.0 / DELTA);
+        engine.set_equality_weights(equality_weight(engine));
         let Assembly { model, weights, rhs, .. } = engine.assembly();
         model.layout.variables.scatter(metric, &mut weights.x);
         for (i, weight) in weights.x.iter_mut().enumerate() {
