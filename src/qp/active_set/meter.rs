@@ -17,6 +17,8 @@ pub struct Meter<'a, 'b> {
     pub monitor: &'a mut Monitor<'b>,
     /// The cycles that the method may still spend.
     pub budget: f64,
+    /// Those that it gets on top once it is nearly done.
+    pub reserve: f64,
     /// Whether finding response columns counts against that.
     pub budgets_columns: bool,
 }
@@ -29,6 +31,10 @@ impl Meter<'_, '_> {
         }
         self.budget -= cycles;
         self.monitor.spend(cycles).map_err(Interruption::Limit)
+    }
+
+    pub fn release_reserve(&mut self) {
+        self.budget += std::mem::take(&mut self.reserve);
     }
 
     pub fn spend_on_columns(&mut self, cycles: f64) -> Result<(), Interruption> {

@@ -110,7 +110,7 @@ impl ActiveSet {
     ) -> Outcome {
         (self.factorisations, self.factor_time, monitor.algorithm) = (0, Duration::ZERO, Algorithm::ActiveSet);
         let (problem, settings) = (monitor.problem, monitor.settings);
-        let mut meter = Meter { monitor, budget: engine.cold, budgets_columns: true };
+        let mut meter = Meter { monitor, budget: engine.cold, reserve: RESERVE * engine.cold, budgets_columns: true };
         if let Err(interruption) = self.prepare(&mut meter, guess, engine) {
             return Outcome::NotStarted(interruption);
         }
@@ -204,7 +204,7 @@ fn iterate(
     sweeps: &mut usize,
 ) -> Result<(), Interruption> {
     let (grid, settings) = (*context.staged.grid(), context.meter.monitor.settings);
-    let (mut wanted, mut refined_from, mut is_unsettled) = (0.0, f64::INFINITY, true);
+    let (mut wanted, mut refined_from, mut is_unsettled, mut most_passed) = (0.0, f64::INFINITY, true, 0);
     loop {
         set.refresh_factor(context)?;
         context.meter.spend(grid.sweep_cycles() + grid.positions() as f64)?;
@@ -236,6 +236,10 @@ fn iterate(
         monitor
             .note(format_args!("{iteration:4}  {:4} active, off by {residual:8.2e}; {passed:4} passed", set.members()));
         monitor.begin_round().map_err(Interruption::Limit)?;
+        most_passed = most_passed.max(passed);
+        if passed > 0 && passed as f64 <= NEARLY_DONE * most_passed as f64 {
+            context.meter.release_reserve();
+        }
         let entering = ENTERING_SHARE * passed as f64;
         if entering * solve_cycles(set.members() + entering as usize / 2) > context.meter.budget {
             return Err(Interruption::OverBudget);

@@ -21,6 +21,10 @@ pub const NEGLIGIBLE_MULTIPLIER: f64 = 1e-6;
 pub const NOISE_MARGIN: f64 = 4.0;
 /// The share of the passed limits that are expected to enter, in judging whether the budget will last.
 pub const ENTERING_SHARE: f64 = 0.7;
+/// The budget is the engine's expected time. It grows by the second share once the passed limits are down to the first
+/// share of the most that there were: the last rounds cost less than the engine, which would start nearly anew.
+pub const NEARLY_DONE: f64 = 0.4;
+pub const RESERVE: f64 = 0.5;
 /// Sweeps that a solve takes at least, counting the check as one.
 pub const LEAST_SWEEPS: f64 = 3.0;
 /// The first sweeps set the tolerance from the trajectory's size.
