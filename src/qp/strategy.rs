@@ -30,9 +30,9 @@ const FINISH_WORK: f64 = 4.0;
 /// The work of a cold solve until one has been counted, and of a warm one whose active set changes a little.
 const USUAL_COLD_WORK: f64 = 8.0;
 const USUAL_WARM_WORK: f64 = 3.0;
-/// The work after which the active-set method hands over. It is about one and a half cold solves: most runs that pass
-/// one cold solve's work end soon after.
-const ACTIVE_SET_PATIENCE: f64 = 16.0;
+/// The work after which the active-set method hands over, unless it is nearly done: about that of a cold solve. More
+/// lets a few more runs finish, and lengthens the slowest step of those that do not.
+const ACTIVE_SET_PATIENCE: f64 = 10.0;
 /// Where the user has asked for the active-set method, it may cost this many times what the engine would.
 const FORCED_PATIENCE: f64 = 100.0;
 

@@ -240,8 +240,7 @@ fn iterate(
         if passed > 0 && passed as f64 <= NEARLY_DONE * most_passed as f64 {
             context.meter.release_reserve();
         }
-        let entering = ENTERING_SHARE * passed as f64;
-        if entering * solve_cycles(set.members() + entering as usize / 2) > context.meter.budget {
+        if passed as f64 * solve_cycles(set.members() + passed / 2) > context.meter.budget {
             return Err(Interruption::OverBudget);
         }
         let allows_bulk = *sweeps <= BULK_ROUNDS;

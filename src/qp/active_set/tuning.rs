@@ -19,12 +19,10 @@ pub const LEAST_EXCESS_LEFT: f64 = 0.5;
 pub const NEGLIGIBLE_MULTIPLIER: f64 = 1e-6;
 /// A limit has to be passed by this many times the members' residuals, or it might be passed by rounding alone.
 pub const NOISE_MARGIN: f64 = 4.0;
-/// The share of the passed limits that are expected to enter, in judging whether the budget will last.
-pub const ENTERING_SHARE: f64 = 0.7;
 /// The budget is the engine's expected time. It grows by the second share once the passed limits are down to the first
 /// share of the most that there were: the last rounds cost less than the engine, which would start nearly anew.
-pub const NEARLY_DONE: f64 = 0.4;
-pub const RESERVE: f64 = 0.5;
+pub const NEARLY_DONE: f64 = 0.25;
+pub const RESERVE: f64 = 1.0;
 /// Sweeps that a solve takes at least, counting the check as one.
 pub const LEAST_SWEEPS: f64 = 3.0;
 /// The first sweeps set the tolerance from the trajectory's size.
@@ -56,7 +54,7 @@ const SOLVE_CYCLES: [f64; 3] = [120.0, 16.0, 0.1];
 pub const UPDATE_SOLVES: f64 = 0.6;
 pub const REMOVAL_SOLVES: f64 = 0.5;
 /// Members leave in bulk if one by one would cost this many rounds.
-pub const ROUNDS_TO_LEAVE_IN_BULK: f64 = 3.0;
+pub const ROUNDS_TO_LEAVE_IN_BULK: f64 = 5.0;
 /// Of finding a limit's present value: at all, and for each multiplier that has moved.
 pub const PRICING_CYCLES: [f64; 2] = [40.0, 3.0];
 /// The final check takes this share of a pair of sweeps, and these cycles for each position.
