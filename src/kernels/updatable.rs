@@ -1,5 +1,5 @@
 //! A dense factor `S⁻¹ = W'·Ω·W`, to which a row and column of `S` can be added, or from which one can be taken, in
-//! `O(n²)`. With `S = L·D·L'` it is `W = L⁻¹` and `Ω = D⁻¹`, the inverse factor of Goldfarb and Idnani (1983, section 4)
+//! `O(n²)`. With `S = L·D·L'` it is `W = L⁻¹` and `Ω = D⁻¹`, the inverse factor of Goldfarb and Idnani (1983)
 //! without its square roots. A solve is then two products, in which no entry waits for the one before.
 //!
 //! A row that is taken out leaves a hole, which every operation treats as absent, so that no entry has to move.
