@@ -1,5 +1,4 @@
-//! The fronts of a QP's `P + A'VA + G'WG`. The *base* `P + A'VA` changes rarely, so it is kept for each front
-//! unless memory matters more.
+//! The fronts of a QP's `P + A'VA + G'WG`. The *base* `P + A'VA` changes rarely, so it is kept for each front.
 
 use super::assembly::Assembler;
 use super::cholesky::{Cholesky, Fronts, Site};
@@ -11,8 +10,6 @@ use crate::threads::Team;
 
 /// One part's.
 pub struct Base {
-    /// If it is not, each factorisation assembles it anew.
-    is_kept: bool,
     values: Buffer,
     /// Where each block's base starts. A block whose base equals its predecessor's shares it.
     starts: Vec<usize>,
@@ -20,11 +17,10 @@ pub struct Base {
     assembler: Assembler,
 }
 
-/// The matrices, and the diagonals `V` and `W` unless they are zero.
+/// The matrices, and the diagonal `W` unless it is zero.
 #[derive(Clone, Copy)]
 pub struct RowWeights<'a> {
     pub matrices: &'a Matrices,
-    pub equalities: Option<&'a [f64]>,
     pub rows: Option<&'a [f64]>,
 }
 
@@ -35,12 +31,11 @@ impl Base {
         tiles * (8 * layout.width * layout.width) as f64
     }
 
-    fn new(isa: Isa, layout: &Layout, part: usize, is_kept: bool) -> Self {
+    fn new(isa: Isa, layout: &Layout, part: usize) -> Self {
         let panels = layout.blocks[layout.parts.range(part)].iter().map(|block| block.shape.panels);
         let chunks = layout.variables.parts.range(part).len() / layout.width;
-        let tiles = if is_kept { panels.clone().map(triangle).sum() } else { 0 };
+        let tiles = panels.clone().map(triangle).sum::<usize>();
         Self {
-            is_kept,
             values: Buffer::zeros(tiles * layout.width * layout.width),
             starts: vec![0; panels.len()],
             first_block: layout.parts.range(part).start,
@@ -57,21 +52,17 @@ impl Fronts for Base {
     type Data<'a> = RowWeights<'a>;
 
     fn is_always_stored(&self, site: Site) -> bool {
-        self.is_kept && site.layout.blocks[site.block].inequalities.is_empty()
+        site.layout.blocks[site.block].inequalities.is_empty()
     }
 
     fn stored(&self, weights: RowWeights, site: Site) -> Option<&[f64]> {
-        ((self.is_kept && weights.rows.is_none()) || self.is_always_stored(site)).then(|| self.of(site))
+        (weights.rows.is_none() || self.is_always_stored(site)).then(|| self.of(site))
     }
 
-    fn assemble(&mut self, RowWeights { matrices, equalities, rows }: RowWeights, site: Site, front: &mut [f64]) {
+    fn assemble(&mut self, RowWeights { matrices, rows }: RowWeights, site: Site, front: &mut [f64]) {
         let block = &site.layout.blocks[site.block];
         self.assembler.begin(site.chunks);
-        if self.is_kept {
-            front.copy_from_slice(self.of(site));
-        } else {
-            self.assembler.set_base(site.layout, matrices, (site.part, block), equalities, front);
-        }
+        front.copy_from_slice(self.of(site));
         if let Some(weights) = rows {
             let start = site.layout.inequalities.parts.range(site.part).start;
             self.assembler.add_rows(&matrices.g, block.inequalities.clone(), start, weights, front);
@@ -80,15 +71,15 @@ impl Fronts for Base {
 }
 
 impl Cholesky<Base> {
-    pub fn with_base(isa: Isa, layout: &Layout, is_kept: bool) -> Self {
-        Self::new(layout, (0..=layout.top()).map(|part| Base::new(isa, layout, part, is_kept)))
+    pub fn with_base(isa: Isa, layout: &Layout) -> Self {
+        Self::new(layout, (0..=layout.top()).map(|part| Base::new(isa, layout, part)))
     }
 
-    /// Stores `P + A'VA` if it is kept, or `P` alone without weights.
+    /// Stores `P + A'VA`, or `P` alone without weights.
     pub fn set_base(&mut self, team: &Team, layout: &Layout, matrices: &Matrices, weights: Option<&[f64]>) {
-        self.with_each_part(team, layout, |Base { is_kept, values, starts, assembler, .. }, sites| {
+        self.with_each_part(team, layout, |Base { values, starts, assembler, .. }, sites| {
             let mut previous = 0..0;
-            for (site, start) in sites.zip(starts).take_while(|_| *is_kept) {
+            for (site, start) in sites.zip(starts) {
                 let (done, rest) = values.split_at_mut(previous.end);
                 let front = &mut rest[..site.front_len()];
                 assembler.begin(site.chunks);

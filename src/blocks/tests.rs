@@ -66,14 +66,10 @@ struct Planned {
 
 impl Planned {
     fn new(problem: &Problem, graph: &Graph, plan: &Plan, equality_weight: f64) -> Self {
-        Self::with_base(problem, graph, plan, equality_weight, true)
-    }
-
-    fn with_base(problem: &Problem, graph: &Graph, plan: &Plan, equality_weight: f64, is_kept: bool) -> Self {
         let team = Team::new(Isa::best(), plan.threads()).unwrap();
         let layout = Layout::new(graph, plan, problem.size, team.isa.width());
         let (mut matrices, mut cholesky) =
-            (Matrices::new(problem, &layout), Cholesky::with_base(team.isa, &layout, is_kept));
+            (Matrices::new(problem, &layout), Cholesky::with_base(team.isa, &layout));
         matrices.p.load(&problem.p);
         matrices.a.load(&problem.a);
         matrices.g.load(&problem.g);
@@ -95,7 +91,7 @@ impl Planned {
         self.in_users_order(
             rhs,
             |Self { team, layout, matrices, cholesky, weights: [diagonal, of_a, of_g], .. }, x| {
-                let weights = RowWeights { matrices, equalities: Some(of_a), rows: Some(of_g) };
+                let weights = RowWeights { matrices, rows: Some(of_g) };
                 assert!(cholesky.factor_and_solve(team, layout, weights, diagonal, x));
             },
         )
@@ -141,7 +137,6 @@ fn every_plan_solves_the_same_system() {
             let mut system = Planned::new(&problem, &graph, &plan, 1.0);
             let solution = system.factor_and_solve(&rhs);
             assert_eq!(solution, system.solve(&rhs));
-            assert_eq!(solution, Planned::with_base(&problem, &graph, &plan, 1.0, false).factor_and_solve(&rhs));
             let error = distance(&solution, &wanted);
             assert!(error < 1e-10, "{count} x {stages} stages on {} threads: {error:e}", plan.threads());
         }

@@ -13,12 +13,12 @@ fn is_costly(node: Node) -> bool {
     }
 }
 
-/// The tapes of the values and of the derivatives. The first has further outputs after the values, which the second
-/// reads as `Input::Kept`.
-pub fn tapes(mut graph: Graph, values: &[Id], derivatives: &[Id]) -> [Tape; 2] {
+/// The tape of the values. It has further outputs after them, which become `Input::Kept` in the graph: so do the tapes of
+/// any of the derivatives read them, if they are made afterwards.
+pub fn tape_that_keeps(graph: &mut Graph, values: &[Id], derivatives: &[Id]) -> Tape {
     let (mut is_at_hand, mut is_needed) = (vec![false; graph.len()], vec![false; graph.len()]);
     for id in graph.reachable(values).into_iter().filter(|&id| is_costly(graph.node(id))) {
-        results(&graph, id).into_iter().flatten().for_each(|result| is_at_hand[result as usize] = true);
+        results(graph, id).into_iter().flatten().for_each(|result| is_at_hand[result as usize] = true);
     }
     derivatives.iter().for_each(|&id| is_needed[id as usize] = true);
     for id in (0..graph.len()).rev().filter(|&id| !is_at_hand[id]) {
@@ -27,7 +27,7 @@ pub fn tapes(mut graph: Graph, values: &[Id], derivatives: &[Id]) -> [Tape; 2] {
         }
     }
     let kept: Vec<Id> = (0..graph.len()).filter(|&id| is_at_hand[id] && is_needed[id]).map(|id| id as Id).collect();
-    let of_values = Tape::new(&graph, &[values, &kept].concat());
+    let of_values = Tape::new(graph, &[values, &kept].concat());
     (0..).zip(kept).for_each(|(index, id)| graph.replace(id, Input::Kept(index)));
-    [of_values, Tape::new(&graph, derivatives)]
+    of_values
 }

@@ -17,7 +17,7 @@ mod tape;
 pub use derive::differentiate;
 pub use evaluate::{Inputs, Outputs};
 pub use graph::{Excerpt, Graph, Id, Input, Node};
-pub use kept::tapes;
+pub use kept::tape_that_keeps;
 pub use operation::{Binary, Unary};
 pub use table::{Axis, Interpolation, Table};
 pub use tape::Tape;

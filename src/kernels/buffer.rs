@@ -1,14 +1,12 @@
 //! Cache-line-aligned storage.
 
+use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
 
 /// The doubles of a cache line.
 const LINE: usize = 8;
 /// From this many doubles on, a buffer that may stay unused does not claim its pages in advance.
 const LEAST_RESERVED: usize = 1 << 18;
-
-/// `Buffer::zeros` or `Buffer::reserved`.
-pub type Allocate = fn(usize) -> Buffer;
 
 /// A fixed number of doubles that start on a cache line, and share no line with anything else.
 pub struct Buffer {
@@ -29,11 +27,7 @@ impl Buffer {
 
     /// Writes every page, so that the first solve meets no page fault.
     pub fn filled(len: usize, value: f64) -> Self {
-        let mut storage = Vec::with_capacity(room_for(len));
-        ask_for_huge_pages(&mut storage);
-        // The compiler would turn an allocation and its zeros into a request for pages that are not there yet.
-        std::hint::black_box(&mut storage).resize(room_for(len), value);
-        Self::within(storage, len)
+        Self::within(paged_in(room_for(len), |storage| storage.resize(room_for(len), value)), len)
     }
 
     pub fn zeros(len: usize) -> Self {
@@ -46,22 +40,33 @@ impl Buffer {
     }
 }
 
+/// Allocates, and lets `write` touch the pages.
+fn paged_in<T>(capacity: usize, write: impl FnOnce(&mut Vec<T>)) -> Vec<T> {
+    let mut storage = Vec::with_capacity(capacity);
+    ask_for_huge_pages(&mut storage);
+    // The compiler would turn an allocation and its zeros into a request for pages that are not there yet.
+    write(std::hint::black_box(&mut storage));
+    std::hint::black_box(storage)
+}
+
 /// A list with room for `capacity` items. Like a buffer's, its pages are there before the first solve.
-pub fn empty_list<T: Clone + Default>(capacity: usize) -> Vec<T> {
-    let mut list = Vec::with_capacity(capacity);
-    std::hint::black_box(&mut list).resize(capacity, T::default());
-    std::hint::black_box(&mut list).clear();
-    list
+pub fn empty_list<T>(capacity: usize) -> Vec<T> {
+    paged_in(capacity, |list| list.spare_capacity_mut().fill_with(MaybeUninit::zeroed))
+}
+
+/// The same for a list that may stay short, as `Buffer::reserved` is for a vector.
+pub fn reserved_list<T>(capacity: usize) -> Vec<T> {
+    if capacity * size_of::<T>() < LEAST_RESERVED * size_of::<f64>() { empty_list(capacity) } else { Vec::with_capacity(capacity) }
 }
 
 /// Huge pages spare a long horizon most of its page faults and TLB misses.
-fn ask_for_huge_pages(storage: &mut Vec<f64>) {
+fn ask_for_huge_pages<T>(storage: &mut Vec<T>) {
     #[cfg(target_os = "linux")]
     {
         const HUGE_PAGE: usize = 2 << 20;
         let start = storage.as_mut_ptr().cast::<u8>();
         let skipped = start.align_offset(HUGE_PAGE);
-        let bytes = (storage.capacity() * size_of::<f64>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+        let bytes = (storage.capacity() * size_of::<T>()).saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
         if bytes > 0 {
             // SAFETY: the range lies inside the allocation, and this advice changes no content.
             unsafe { libc::madvise(start.add(skipped).cast(), bytes, libc::MADV_HUGEPAGE) };

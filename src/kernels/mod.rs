@@ -34,7 +34,7 @@ mod tests;
 pub mod updatable;
 pub mod vector;
 
-pub use buffer::{Allocate, Buffer, empty_list};
+pub use buffer::{Buffer, empty_list, reserved_list};
 pub(crate) use isa::dispatch;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 pub use isa::once;

@@ -1,12 +1,9 @@
 //! The multistage and dense back ends: `dy` and `dv` are eliminated, and the block engine factors what is left.
 
-use super::{Curvature, Equalities, Factorisation, KktVector, Model};
+use super::{Equalities, Factorisation, KktVector, Model};
 use crate::blocks::{Base, Change, Cholesky, Layout, LowRank, Modified, RowWeights};
 use crate::kernels::{Buffer, Isa, product, vector};
 use crate::threads::Team;
-
-/// SQP's stages share no base, and each serves few factorisations. Past this size it is not worth its memory.
-const MOST_SUBPROBLEM_BASE_BYTES: f64 = 16e6;
 
 pub struct Condensed {
     cholesky: Cholesky<Base>,
@@ -19,13 +16,9 @@ pub struct Condensed {
 }
 
 impl Condensed {
-    pub fn keeps_base(layout: &Layout, curvature: Curvature) -> bool {
-        curvature == Curvature::Convex || Base::bytes(layout) <= MOST_SUBPROBLEM_BASE_BYTES
-    }
-
-    pub fn new(isa: Isa, layout: &Layout, curvature: Curvature) -> Self {
+    pub fn new(isa: Isa, layout: &Layout) -> Self {
         Self {
-            cholesky: Cholesky::with_base(isa, layout, Self::keeps_base(layout, curvature)),
+            cholesky: Cholesky::with_base(isa, layout),
             low_rank: LowRank::new(layout),
             base_revision: None,
             base_weight: None,
@@ -42,7 +35,7 @@ impl Condensed {
         self.base_revision = None;
         self.cholesky.set_base(team, &model.layout, &model.matrices, None);
         self.equality_pull.fill(0.0);
-        let weights = RowWeights { matrices: &model.matrices, equalities: None, rows: None };
+        let weights = RowWeights { matrices: &model.matrices, rows: None };
         self.cholesky.factor_and_solve(team, &model.layout, weights, shift, &mut self.equality_pull)
     }
 
@@ -110,7 +103,7 @@ impl Factorisation for Condensed {
         let factored = self.cholesky.factor_and_solve(
             team,
             &model.layout,
-            RowWeights { matrices: &model.matrices, equalities: Some(&weights.y), rows },
+            RowWeights { matrices: &model.matrices, rows },
             &weights.x,
             &mut step.x,
         );

@@ -31,7 +31,6 @@ struct Row {
 }
 
 /// `P` counts as convex if `P + diag(shift)` is positive definite.
-#[derive(Default)]
 pub struct Convexity {
     pub shift: Vec<f64>,
     rows: Vec<Row>,

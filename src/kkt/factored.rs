@@ -3,7 +3,7 @@
 use super::condensed::Condensed;
 use super::{KktVector, Model};
 use crate::blocks::{Change, Layout, Modified};
-use crate::kernels::{Buffer, vector};
+use crate::kernels::{Buffer, empty_list, vector};
 use crate::threads::{Merge, Team};
 use std::ops::Range;
 
@@ -56,7 +56,7 @@ pub struct FactoredWeights {
 impl FactoredWeights {
     pub fn new(layout: &Layout) -> Self {
         let (of_variables, of_rows) = (layout.variables.zeros(), layout.inequalities.zeros());
-        Self { key: None, of_variables, of_rows, terms: 0, changes: Vec::with_capacity(MOST_TERMS) }
+        Self { key: None, of_variables, of_rows, terms: 0, changes: empty_list(MOST_TERMS) }
     }
 
     /// Notes a fresh factor.

@@ -2,7 +2,7 @@
 //! `[P + D, A', G'; A, -1/V, 0; G, 0, -1/W]`.
 
 use super::ldlt::{Ldlt, Pattern};
-use super::{Curvature, Equalities, Factorisation, KktVector, Model};
+use super::{Equalities, Factorisation, KktVector, Model};
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::threads::Team;
@@ -14,6 +14,15 @@ const FREE_ROW: f64 = 1e40;
 /// place drops the row from the step, where a small one would blow the rounding up.
 const SMALLEST_PIVOT: f64 = 1e-16;
 const DROPPED_PIVOT: f64 = 1e10;
+
+/// What may be assumed of `P`.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Curvature {
+    /// It is checked to be positive semidefinite.
+    Convex,
+    /// Nothing. A factorisation then fails unless the condensed matrix is positive definite.
+    Indefinite,
+}
 
 pub struct General {
     pub ldlt: Ldlt,

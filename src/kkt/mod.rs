@@ -24,11 +24,11 @@ mod vectors;
 
 use crate::threads::Team;
 pub use analysis::{Analysis, Backend, Structure};
-pub use general::General;
+pub use general::{Curvature, General};
 pub use limits::{Limit, Limits};
 pub use model::Model;
 pub use setup::Setup;
-pub use system::{Accuracy, Curvature, Equalities, Inputs, Statistics, System};
+pub use system::{Accuracy, Equalities, Inputs, Statistics, System};
 pub use vectors::{KktVector, Products};
 
 /// A way to factor and solve the system.

@@ -15,7 +15,6 @@ pub struct Model {
     pub b: Buffer,
     pub variables: Limits,
     pub rows: Limits,
-    pub equality_compliance: f64,
     pub origin: Origin,
     /// What one rounding of the products at the origin can put into the gradient, the equalities, the rows and the
     /// bounds; and the largest of each.
@@ -43,7 +42,6 @@ impl Model {
             rounding: shifted_spaces(&layout).map(|space| Buffer::reserved(space.len())),
             largest_rounding: [0.0; 4],
             scaling: Scaling::new(&layout),
-            equality_compliance: 0.0,
             revision: 0,
             layout,
         }
@@ -60,10 +58,6 @@ impl Model {
                 tiled.load(matrix);
             }
         }
-        self.revision += u64::from(
-            std::mem::replace(&mut self.equality_compliance, problem.equality_compliance)
-                != problem.equality_compliance,
-        );
         if changes.matrices() {
             self.scaling.equilibrate(team, layout, matrices, &problem.variables, scratch);
             self.revision += 1;

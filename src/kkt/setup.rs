@@ -1,7 +1,6 @@
 //! Builds a problem's Newton system, with the threads that solve it.
 
-use super::condensed::Condensed;
-use super::{Analysis, Backend, Curvature, Model, Structure, System};
+use super::{Analysis, Backend, Model, Structure, System};
 use crate::blocks::Base;
 use crate::error::Result;
 use crate::host::memory;
@@ -26,17 +25,15 @@ impl Setup {
     pub fn new(
         problem: &Problem,
         (backend, threads, simd): (Option<Backend>, usize, Option<Isa>),
-        curvature: Curvature,
     ) -> Result<Self> {
         let analysis = Analysis::new(problem, backend, threads, simd)?;
         let (layout, entries) = (&analysis.layout, problem.entries() as f64);
         let vectors = VECTORS * layout.spaces().iter().map(|space| space.len() as f64).sum::<f64>();
-        let base = if Condensed::keeps_base(layout, curvature) { Base::bytes(layout) } else { 0.0 };
-        let bytes = layout.factor_bytes() + base + 8.0 * vectors + BYTES_PER_ENTRY * entries;
+        let bytes = layout.factor_bytes() + Base::bytes(layout) + 8.0 * vectors + BYTES_PER_ENTRY * entries;
         memory::ensure(bytes, "the solver")?;
         let (team, Analysis { structure, layout, pattern, cycles, .. }) = (analysis.team()?, analysis);
         let model = Box::new(Model::new(problem, layout));
-        let system = Box::new(System::new(&team, problem, &model, (structure.backend, pattern, cycles), curvature)?);
+        let system = Box::new(System::new(&team, problem, &model, (structure.backend, pattern, cycles))?);
         Ok(Self { team, model, system, structure })
     }
 }

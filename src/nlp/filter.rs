@@ -1,5 +1,7 @@
 //! The filter of Wächter and Biegler's line search, with their constants.
 
+use crate::kernels::empty_list;
+
 /// A trial point has to gain these shares of the violation, in violation or in objective (γ_θ and γ_φ).
 const VIOLATION_MARGIN: f64 = 1e-5;
 const OBJECTIVE_MARGIN: f64 = 1e-8;
@@ -34,7 +36,7 @@ pub struct Filter {
 
 impl Filter {
     pub fn new() -> Self {
-        Self { entries: Vec::with_capacity(ENTRIES), most_violation: f64::INFINITY, little_violation: 0.0 }
+        Self { entries: empty_list(ENTRIES), most_violation: f64::INFINITY, little_violation: 0.0 }
     }
 
     pub fn start(&mut self, violation: f64, most: f64) {

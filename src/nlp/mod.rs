@@ -14,9 +14,11 @@ mod sensitivity;
 mod solution;
 mod solver;
 mod sqp;
+mod subproblem;
 mod switches;
 mod system;
 mod variables;
+mod workspace;
 
 pub use callback::{Callback, Evaluation, Signature};
 pub use dynamics::Integrator;

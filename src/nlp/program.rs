@@ -26,12 +26,6 @@ pub struct Iterate {
 }
 
 impl Iterate {
-    pub fn copy_from(&mut self, other: &Self) {
-        self.x.copy_from_slice(&other.x);
-        self.multipliers.copy_from_slice(&other.multipliers);
-        self.z_box.copy_from_slice(&other.z_box);
-    }
-
     pub fn write_to(&self, NlpSolution { x, y, z, z_box, .. }: &mut NlpSolution) {
         let (of_equalities, of_inequalities) = self.multipliers.split_at(y.len());
         for (to, from) in [(x, &self.x[..]), (y, of_equalities), (z, of_inequalities), (z_box, &self.z_box)] {
@@ -219,7 +213,7 @@ impl Program {
         soft.map(|i| self.rows.penalty(i, rows[i])).sum()
     }
 
-    fn is_hard(&self, row: usize) -> bool {
+    pub fn is_hard(&self, row: usize) -> bool {
         !(self.has_soft_rows && self.rows.is_soft(row))
     }
 

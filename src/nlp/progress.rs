@@ -211,11 +211,12 @@ impl<'a> Progress<'a> {
     }
 
     pub fn check_clock(&self) -> Result<(), End> {
-        if self.time_left() > 0.0 { Ok(()) } else { Err(Status::TimeLimit.into()) }
+        if self.started.elapsed().as_secs_f64() < self.settings.time_limit { Ok(()) } else { Err(Status::TimeLimit.into()) }
     }
 
-    pub fn time_left(&self) -> f64 {
-        (self.settings.time_limit - self.started.elapsed().as_secs_f64()).max(0.0)
+    /// `None` if the time limit is out of the clock's range.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.started.checked_add(Duration::try_from_secs_f64(self.settings.time_limit).ok()?)
     }
 
     /// Runs linear algebra on the clock.

@@ -10,7 +10,7 @@
 //! both are all but zero or infinite, which holds the active limits and frees the others with no threshold to choose.
 
 use super::NlpSolution;
-use super::functions::{Functions, ParameterDerivatives, Values};
+use super::functions::{Functions, Hessians, ParameterDerivatives, Values};
 use super::model::Description;
 use super::program::{Iterate, Program};
 use super::system::{Accuracy, Order, Product, System};
@@ -54,7 +54,7 @@ fn compliance(bounds: &Bounds, i: usize, value: f64, multiplier: f64) -> f64 {
 impl Sensitivity {
     pub fn new(program: &Program, description: &Description, settings: &Settings) -> Result<Self> {
         let (isa, settings) = (settings.simd.unwrap_or_else(Isa::best), Settings { threads: 1, ..settings.clone() });
-        let functions = Functions::new(description, true, isa, 1)?;
+        let functions = Functions::new(description, Hessians::Exact, isa, 1)?;
         let system = System::new(&functions, Order::new(&functions), 0, &settings, true)?;
         Ok(Self {
             by_parameters: ParameterDerivatives::new(description, &functions, isa)?,
@@ -77,9 +77,7 @@ impl Sensitivity {
         {
             refuse!(InvalidState, "the solution has no derivative: {failure}");
         }
-        program.choose_units(&point.x, &mut self.step);
-        self.system.order.variables.scatter(&self.step, &mut self.system.units);
-        self.system.start();
+        self.system.start_at(program, &point.x);
         self.system.load(&self.functions, false);
         let System { order, diagonal, .. } = &mut self.system;
         let mut set = |j: usize, weight: f64| diagonal.variables[order.variables.position[j] as usize] = weight;

@@ -216,12 +216,13 @@ pub fn check_vector(name: impl Display, values: Option<&[f64]>, len: usize, admi
     if values.len() != len {
         refuse!(Dimension, "{name} has {} values, but needs {len}", values.len());
     }
-    let allowed = |value: &f64| value.is_finite() || (admits != Admits::Finite && !value.is_nan());
     // A fold has no early exit, so it is vectorised; the search runs only for a refusal.
-    let has_nan = || values.iter().fold(false, |any, value| any | value.is_nan());
-    let is_refused = if admits == Admits::Finite { !are_finite(values) } else { has_nan() };
-    if is_refused {
-        let i = values.iter().take_while(|value| allowed(value)).count();
+    let is_allowed = |values: &[f64]| match admits {
+        Admits::Finite => are_finite(values),
+        Admits::Infinite => !values.iter().fold(false, |any, value| any | value.is_nan()),
+    };
+    if !is_allowed(values) {
+        let i = values.chunks(1).take_while(|value| is_allowed(value)).count();
         refuse!(InvalidValue, "{name}[{i}] is {}", values[i]);
     }
     Ok(())

@@ -74,8 +74,6 @@ pub struct Problem {
     pub constants: Vec<f64>,
     /// The objective was negated on input and is reported with its own sign.
     pub maximise: bool,
-    /// Makes the equalities elastic: `Ax − b = compliance·y`, which is a cost of half the squared violation over `compliance`.
-    pub equality_compliance: f64,
     pub changes: Changes,
 }
 
@@ -117,7 +115,6 @@ impl Problem {
             variables: Bounds::free(p.rows),
             constants: Vec::new(),
             maximise: false,
-            equality_compliance: 0.0,
             changes: Changes::ALL,
             p,
             a,

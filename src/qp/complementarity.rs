@@ -4,7 +4,7 @@
 use crate::kernels::Vector;
 
 /// Slacks and their multipliers, with the steps of both.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Pair<V> {
     pub s: V,
     pub z: V,
@@ -17,6 +17,12 @@ impl<V: Vector> Pair<V> {
     #[inline(always)]
     pub fn after(self, step: StepLengths) -> (V, V) {
         (self.ds.mul_add(V::splat(step.primal), self.s), self.dz.mul_add(V::splat(step.dual), self.z))
+    }
+}
+
+impl Pair<f64> {
+    pub fn after(self, step: StepLengths) -> (f64, f64) {
+        (self.s + step.primal * self.ds, self.z + step.dual * self.dz)
     }
 }
 

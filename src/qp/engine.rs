@@ -4,7 +4,7 @@ use super::Settings;
 use crate::blocks::Layout;
 use crate::error::Result;
 use crate::kernels::Buffer;
-use crate::kkt::{Curvature, Equalities, Inputs, KktVector, Model, Products, Setup, Structure, System};
+use crate::kkt::{Equalities, Inputs, KktVector, Model, Products, Setup, Structure, System};
 use crate::problem::{Changes, Problem};
 use crate::threads::Team;
 
@@ -111,9 +111,9 @@ pub struct Update<'a> {
 }
 
 impl Engine {
-    pub fn new(problem: &Problem, settings: &Settings, curvature: Curvature) -> Result<Self> {
+    pub fn new(problem: &Problem, settings: &Settings) -> Result<Self> {
         let Setup { team, model, system, structure } =
-            Setup::new(problem, (settings.kkt, settings.threads, settings.simd), curvature)?;
+            Setup::new(problem, (settings.kkt, settings.threads, settings.simd))?;
         let (point, products) = (Point::zeros(&model.layout), Products::zeros(&model.layout));
         let mut engine = Self {
             team,
@@ -202,14 +202,14 @@ impl Engine {
 
     fn load(&mut self, problem: &Problem, changes: Changes) {
         self.model.load(&self.team, problem, changes, &mut self.products);
-        if changes.p && self.system.is_known_convex() {
+        if changes.p {
             self.convex = self.system.is_convex(&self.team, problem, &self.model);
         }
     }
 
     pub fn note_changes(&mut self, changes: Changes) {
         self.pending.add(changes);
-        self.is_convexity_known &= !(changes.p && self.system.is_known_convex());
+        self.is_convexity_known &= !changes.p;
     }
 
     /// Estimated cycles of `catch_up`.

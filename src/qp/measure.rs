@@ -134,7 +134,7 @@ impl Engine {
                 [&point.x, &products.px, &model.c, &products.aty, &point.z_box].map(|vector| &vector[own.clone()]);
             let mut measure = dispatch!(isa, stationarity(terms, gradient));
             let terms = [&products.ax, &model.b, &point.y].map(|vector| &vector[a_rows.clone()]);
-            measure = measure.merge(dispatch!(isa, equality_terms(terms, model.equality_compliance, mismatch)));
+            measure = measure.merge(dispatch!(isa, equality_terms(terms, mismatch)));
             for (limits, range, values, multipliers) in
                 [(&model.variables, own, &point.x, &point.z_box), (&model.rows, g_rows, &products.gx, &point.z)]
             {
@@ -179,16 +179,15 @@ fn stationarity<V: Vector>(_: On<V>, [x, px, c, aty, z_box]: [&[f64]; 5], gradie
 }
 
 #[inline(always)]
-fn equality_terms<V: Vector>(_: On<V>, [ax, b, y]: [&[f64]; 3], compliance: f64, mismatch: &mut [f64]) -> Measure {
+fn equality_terms<V: Vector>(_: On<V>, [ax, b, y]: [&[f64]; 3], mismatch: &mut [f64]) -> Measure {
     let (mut primal, mut scale, mut support) = (Peak::new(), V::zero(), V::zero());
     let mut multiplier_sum = V::zero();
     for (((mismatch, &ax), &b), &y) in V::view_mut(mismatch).iter_mut().zip(V::view(ax)).zip(V::view(b)).zip(V::view(y))
     {
-        let elastic_part = y * V::splat(compliance);
-        *mismatch = ax - b - elastic_part;
+        *mismatch = ax - b;
         primal.see(*mismatch);
         scale = scale.max(ax.abs().max(b.abs()));
-        support = (b + elastic_part).mul_add(y, support);
+        support = b.mul_add(y, support);
         multiplier_sum = multiplier_sum + y.abs();
     }
     Measure {

@@ -29,4 +29,4 @@ pub use listener::{LONGEST_LINE, Listener, LogCallback, SECONDS_BETWEEN_POLLS, S
 pub use sensitivity::Parameters;
 pub use settings::{Algorithm, Hessian, NlpMethod, Settings};
 pub use solution::{Solution, Status};
-pub use solver::{Solver, Subproblem};
+pub use solver::Solver;

@@ -15,7 +15,6 @@ use std::time::Instant;
 
 /// A point is worth a try as a certificate when the sum that has to be negative outweighs the others this much.
 const SUSPICIOUS: f64 = 4.0;
-const CONVINCING: f64 = 30.0;
 /// A cautious clock rate, for guessing the time of work that has not been timed yet.
 pub const CYCLES_PER_SECOND: f64 = 2e9;
 
@@ -142,8 +141,7 @@ impl<'a> Monitor<'a> {
 
     fn proves_infeasibility(&mut self, engine: &mut Engine, measure: &Measure) -> Result<bool, Status> {
         let State { model, point, .. } = engine.state();
-        let is_suspect = model.equality_compliance == 0.0
-            && measure.primal.0 > measure.tolerances(self.settings).primal
+        let is_suspect = measure.primal.0 > measure.tolerances(self.settings).primal
             && -measure.support > SUSPICIOUS * measure.coupling;
         if !is_suspect {
             return Ok(false);
@@ -151,10 +149,6 @@ impl<'a> Monitor<'a> {
         self.suspects_infeasibility = true;
         if self.records.certificate.prove_infeasible(self.problem, model, &point.y, &point.z) {
             return Ok(true);
-        }
-        if !engine.system().is_known_convex() {
-            // SQP needs no proof about a subproblem: being wrong only costs it an elastic step.
-            return Ok(-measure.support > CONVINCING * measure.coupling);
         }
         if -measure.support > self.next_projection {
             self.next_projection = -SUSPICIOUS * measure.support;

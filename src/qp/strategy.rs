@@ -14,16 +14,15 @@ use super::outcome::{Outcome, Stall};
 use super::recentre;
 use super::search::{self, Nested};
 use super::{Algorithm, Settings, Status};
-use crate::kernels::{Buffer, vector};
+use crate::kernels::vector;
 use crate::kkt::{Backend, Model};
 use crate::problem::Problem;
 
 /// A guess whose residuals are this many times the origin's is dropped.
 const HOPELESS: f64 = 100.0;
-/// What full steps may spend, as shares of a cold solve's work: from a guess, near a subproblem's active set, and where
-/// the user has asked for the method. More finishes more warm solves, and lengthens the slowest step.
+/// What full steps may spend, as shares of a cold solve's work: from a guess, and where the user has asked for the
+/// method. More finishes more warm solves, and lengthens the slowest step.
 const WARM_SHARE: f64 = 0.75;
-const NEARBY_SHARE: f64 = 0.5;
 const CHOSEN_SHARE: f64 = 4.0;
 /// The work that an active-set finish may spend.
 const FINISH_WORK: f64 = 4.0;
@@ -65,7 +64,6 @@ enum Attempt {
 #[derive(Clone, Copy)]
 enum When {
     Always,
-    Convex,
     OnBlockEngine,
     /// On the block engine, after short steps or where the option `fallback` allows nothing else.
     WorthAnotherStart,
@@ -80,7 +78,7 @@ type Table = [(When, Attempt)];
 
 const WARM: &Table = &[
     (When::Always, Attempt::FullSteps(WARM_SHARE)),
-    (When::Convex, Attempt::IpmBackAtGuess),
+    (When::Always, Attempt::IpmBackAtGuess),
     (When::Always, Attempt::Restart),
 ];
 /// With `algorithm = alm`.
@@ -126,7 +124,7 @@ impl Methods {
     pub fn new(model: &Model) -> Self {
         let mut ipm = Ipm::new(&model.layout);
         if model.variables.any_soft || model.rows.any_soft {
-            ipm.make_room_for_soft_limits(Buffer::zeros);
+            ipm.make_room_for_soft_limits();
         }
         Self { ipm, alm: Alm::new(&model.layout), cold_work: USUAL_COLD_WORK }
     }
@@ -180,17 +178,6 @@ impl Methods {
         self.cold_work = engine.system().work() - before;
         status
     }
-
-    /// Follows the active set of the guess for a few steps, and gives up as `Unsolved`.
-    pub fn solve_nearby(&mut self, engine: &mut Engine, monitor: &mut Monitor, guess: &Guess) -> Status {
-        guess.place(engine);
-        monitor.algorithm = Algorithm::Alm;
-        let (start, budget) = (engine.evaluate(), NEARBY_SHARE * self.cold_work);
-        self.alm
-            .solve(engine, monitor, Some(start), Stepping::FullSteps { budget })
-            .status()
-            .unwrap_or(Status::Unsolved)
-    }
 }
 
 /// One solve on its way through the tables.
@@ -215,20 +202,17 @@ impl Run<'_, '_> {
     fn holds(&self, when: When) -> bool {
         let (system, Monitor { settings, suspects_infeasibility, best, .. }) = (self.engine.system(), &*self.monitor);
         let on_block_engine = system.backend() != Backend::Sparse;
-        // A subproblem of SQP needs no certificate.
-        let may_search = settings.fallback && system.is_known_convex();
         match when {
             When::Always => true,
-            When::Convex => system.is_known_convex(),
             When::OnBlockEngine => on_block_engine,
             When::WorthAnotherStart => {
                 on_block_engine && (self.last_stall == Some(Stall::ShortSteps) || !settings.fallback)
             }
             When::MayAllocate => settings.fallback,
-            When::SuspectedInfeasible => may_search && *suspects_infeasibility,
-            When::NotYetSearched => may_search && !self.has_searched,
+            When::SuspectedInfeasible => settings.fallback && *suspects_infeasibility,
+            When::NotYetSearched => settings.fallback && !self.has_searched,
             When::HasBestPoint => best.is_some(),
-            When::SeemsFeasible => best.is_some() && !suspects_infeasibility && system.is_known_convex(),
+            When::SeemsFeasible => best.is_some() && !suspects_infeasibility,
         }
     }
 
@@ -291,7 +275,6 @@ impl Run<'_, '_> {
         let may_finish = start == StartingPoint::NearConstraints
             && matches!(monitor.settings.algorithm, None | Some(Algorithm::ActiveSet))
             && monitor.settings.low_rank
-            && engine.system().is_known_convex()
             && engine.model().scaling.curvature > 0.0;
         let mut finish = |engine: &mut Engine, monitor: &mut Monitor| {
             monitor.note(format_args!("trying to finish on the active set"));

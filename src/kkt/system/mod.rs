@@ -5,7 +5,7 @@ mod refinement;
 use super::condensed::Condensed;
 use super::convexity::Convexity;
 use super::factored::FactoredWeights;
-use super::general::General;
+use super::general::{Curvature, General};
 use super::ldlt::Pattern;
 use super::{Backend, Factorisation, KktVector, Model, Products};
 use crate::error::Result;
@@ -23,15 +23,6 @@ const SOLVE_SHARE: f64 = 0.2;
 pub enum Equalities {
     New,
     Same,
-}
-
-/// What may be assumed of `P`.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Curvature {
-    /// It is checked to be positive semidefinite.
-    Convex,
-    /// Nothing. A factorisation then fails unless the condensed matrix is positive definite.
-    Indefinite,
 }
 
 /// How well a step has to satisfy the system's first row, and its other two.
@@ -76,7 +67,6 @@ pub struct Inputs<'a> {
 pub struct System {
     backends: Backends,
     convexity: Convexity,
-    curvature: Curvature,
     weights: KktVector,
     rhs: KktVector,
     step: KktVector,
@@ -105,18 +95,13 @@ impl System {
         problem: &Problem,
         model: &Model,
         (chosen, pattern, iteration_cycles): (Backend, Option<Pattern>, f64),
-        curvature: Curvature,
     ) -> Result<Self> {
-        let general = pattern.map(|pattern| General::new(problem, pattern, curvature).map(Box::new)).transpose()?;
-        let condensed = general.is_none().then(|| Box::new(Condensed::new(team.isa, &model.layout, curvature)));
+        let general = pattern.map(|pattern| General::new(problem, pattern, Curvature::Convex).map(Box::new)).transpose()?;
+        let condensed = general.is_none().then(|| Box::new(Condensed::new(team.isa, &model.layout)));
         let zeros = || KktVector::zeros(&model.layout);
-        let convexity = match curvature {
-            Curvature::Convex => Convexity::new(&problem.p, general.is_some())?,
-            Curvature::Indefinite => Convexity::default(),
-        };
+        let convexity = Convexity::new(&problem.p, general.is_some())?;
         Ok(Self {
             convexity,
-            curvature,
             backends: Backends { chosen, condensed, general, fallen_back: false },
             weights: zeros(),
             rhs: zeros(),
@@ -165,11 +150,6 @@ impl System {
 
     pub fn statistics(&self) -> Statistics {
         self.statistics
-    }
-
-    /// Whether `P` has to pass the check of convexity before a solve.
-    pub fn is_known_convex(&self) -> bool {
-        self.curvature == Curvature::Convex
     }
 
     pub fn convexity_by_diagonal(&mut self, problem: &Problem) -> Option<bool> {
@@ -229,7 +209,7 @@ impl System {
         if self.backends.general.is_none() {
             let pattern = Pattern::new(&problem.p, &[&problem.a, &problem.g]);
             self.backends.general =
-                pattern.and_then(|pattern| General::new(problem, pattern, self.curvature)).ok().map(Box::new);
+                pattern.and_then(|pattern| General::new(problem, pattern, Curvature::Convex)).ok().map(Box::new);
         }
         self.backends.fallen_back =
             self.backends.general.as_mut().map(|general| general.load(problem, model)).is_some();
@@ -252,9 +232,6 @@ impl System {
     pub fn set_equality_weights(&mut self, team: &Team, model: &Model, weight: f64) {
         if self.equality_weight.replace((model.revision, weight)) != Some((model.revision, weight)) {
             vector::scaled(team.isa, &mut self.weights.y, &model.scaling.unit_weights.y, weight);
-            if model.equality_compliance > 0.0 {
-                self.weights.y.iter_mut().for_each(|weight| *weight /= 1.0 + *weight * model.equality_compliance);
-            }
         }
     }
 

@@ -3,16 +3,17 @@
 use super::parameter::Errors;
 use super::{Barrier, LEAST_MU_SHARE, linearisation};
 use crate::kernels::vector;
-use crate::nlp::program::{Iterate, Optimality, Program, Slope};
+use crate::nlp::program::{Iterate, Optimality, Program};
 use crate::nlp::progress::Progress;
-use crate::nlp::system::{Product, System};
+use crate::nlp::system::System;
+use crate::nlp::workspace::check_rows;
 
 /// The check row by row costs a tenth of an iteration, so it waits until the scaled error is under this many
 /// tolerances, or under the second number.
 const CHECK_WITHIN_TOLERANCES: f64 = 1e3;
 const CHECK_WITHIN: f64 = 1e-5;
 
-impl Barrier {
+impl Barrier<'_> {
     /// Takes over the derivatives, gives the point its bounds' multipliers, and sets `last` and `floors`.
     pub(super) fn measure(&mut self, program: &Program, point: &mut Iterate, progress: &mut Progress) -> Errors {
         let (at, goal) = (linearisation!(self, program, &self.now.residuals), self.goal());
@@ -31,7 +32,8 @@ impl Barrier {
         let is_near = errors.of_barrier_problem(0.0)
             <= CHECK_WITHIN.max(CHECK_WITHIN_TOLERANCES * (settings.eps_abs + settings.eps_rel));
         self.last = if is_near || self.parameter.mu <= LEAST_MU_SHARE * self.floors[0] {
-            self.check_rows(program, point, progress)
+            let vectors = [&*self.variables.at.value, self.multipliers, self.newton.gradient];
+            check_rows(self.newton.system, (program, point, self.now.values), vectors, progress)
         } else {
             let norms = [
                 program.largest_violation(&self.now.values),
@@ -43,20 +45,5 @@ impl Barrier {
         let [primal, dual, product] = self.last.tolerances();
         self.floors = [dual.min(product), primal];
         errors
-    }
-
-    fn check_rows(&mut self, program: &Program, point: &Iterate, progress: &Progress) -> Optimality {
-        let System { order, products, cost_gradient, scratch: [linear, curved], .. } = &mut self.newton.system;
-        let (functions, x) = (&program.functions, &self.variables.at.value);
-        products.largest_terms(functions, Product::Transposed, &self.multipliers, &mut linear.variables);
-        products.largest_terms(functions, Product::Jacobian, x, &mut linear.rows);
-        products.largest_terms(functions, Product::Hessian, x, &mut curved.variables);
-        let slope = |j: usize| {
-            let k = order.variables.position[j] as usize;
-            let largest_term = linear.variables[k].max(cost_gradient[k].abs());
-            Slope { value: self.newton.gradient[k], largest_term, largest_curved_term: curved.variables[k] }
-        };
-        let largest_in_row = |i: usize| linear.rows[order.rows.position[i] as usize];
-        program.optimality(point, &self.now.values, (slope, largest_in_row), progress.settings, progress.relaxation)
     }
 }

@@ -28,10 +28,10 @@ use super::functions::Values;
 use super::program::{Iterate, Optimality, Program};
 use super::progress::{End, Progress};
 use super::system::{Accuracy, Order, System};
+use super::workspace::Workspace;
 use crate::error::Result;
 use crate::kernels::{Buffer, vector};
-use crate::kkt::Backend;
-use crate::qp::{NlpMethod, Settings};
+use crate::qp::Settings;
 use crate::threads::Team;
 use newton::{Goal, Newton};
 use parameter::{Errors, Parameter};
@@ -60,8 +60,8 @@ macro_rules! linearisation {
     ($own:ident, $program:ident, $residuals:expr) => {
         $crate::nlp::barrier::newton::Linearisation {
             functions: &$program.functions,
-            variables: &$own.variables,
-            rows: &$own.rows,
+            variables: $own.variables,
+            rows: $own.rows,
             residuals: $residuals,
         }
     };
@@ -69,11 +69,10 @@ macro_rules! linearisation {
 use linearisation;
 
 /// What is known of a point once the functions are evaluated there.
-#[derive(Clone)]
-struct Evaluation {
-    values: Values,
+struct Evaluation<'a> {
+    values: &'a mut Values,
     /// `r(w)`, and its scaled sum of magnitudes.
-    residuals: Buffer,
+    residuals: &'a mut [f64],
     violation: f64,
     /// With the penalties of the auxiliary variables.
     cost: f64,
@@ -81,7 +80,11 @@ struct Evaluation {
     barrier: f64,
 }
 
-impl Evaluation {
+impl<'a> Evaluation<'a> {
+    fn within(values: &'a mut Values, residuals: &'a mut [f64]) -> Self {
+        Self { values, residuals, violation: 0.0, cost: 0.0, barrier: 0.0 }
+    }
+
     /// Completes the functions' values at `w`.
     fn complete(&mut self, order: &Order, variables: &Variables, rows: &Rows, w: &[f64]) {
         rows.residuals(order, &self.values.all, w, &mut self.residuals);
@@ -90,69 +93,88 @@ impl Evaluation {
     }
 }
 
-/// Its vectors are in the order of the Newton system, except the functions' values.
-pub struct Barrier {
+/// What the method needs beside the workspace.
+pub struct Memory {
     pub may_relax: bool,
     variables: Variables,
     rows: Rows,
-    multipliers: Buffer,
-    now: Evaluation,
+    search: Search,
+    /// For second-order corrections.
+    spare_rows: [Buffer; 2],
+}
+
+impl Memory {
+    /// The auxiliary variables that the workspace needs room for.
+    pub fn auxiliary(order: &Order, settings: &Settings) -> Result<usize> {
+        let auxiliary = Rows::most_auxiliary(order, settings.relaxes());
+        crate::host::memory::ensure(BYTES_PER_AUXILIARY * auxiliary as f64, "the barrier method")?;
+        Ok(auxiliary)
+    }
+
+    pub fn new(System { team, order, step, .. }: &System, settings: &Settings) -> Self {
+        Self {
+            may_relax: settings.relaxes(),
+            variables: Variables::new(team.isa, step.variables.len()),
+            rows: Rows::new(team.isa, order),
+            search: Search::new(step.variables.len(), step.rows.len()),
+            spare_rows: [(); 2].map(|()| Buffer::reserved(step.rows.len())),
+        }
+    }
+}
+
+/// One run. Its vectors are in the order of the Newton system, except the functions' values.
+pub struct Barrier<'a> {
+    may_relax: bool,
+    variables: &'a mut Variables,
+    rows: &'a mut Rows,
+    multipliers: &'a mut [f64],
+    now: Evaluation<'a>,
     /// The size of a scaled unit of the objective.
     cost_unit: f64,
     parameter: Parameter,
-    newton: Newton,
-    search: Search,
+    newton: Newton<'a>,
+    search: &'a mut Search,
     /// A point along the step.
-    trial_w: Buffer,
-    trial: Evaluation,
+    trial_w: &'a mut [f64],
+    trial: Evaluation<'a>,
     /// The step for `μ = 0`, and whether the present step makes up for its second-order term.
-    affine_step: Buffer,
+    affine_step: &'a mut Buffer,
     is_corrected: bool,
-    corrected_residuals: Buffer,
-    plain_multiplier_step: Buffer,
+    corrected_residuals: &'a mut [f64],
+    plain_multiplier_step: &'a mut [f64],
     /// The last point's optimality, and the dual and primal tolerances there.
     last: Optimality,
     floors: [f64; 2],
 }
 
-impl Barrier {
-    pub fn new(program: &Program, settings: &Settings) -> Result<Self> {
-        let (functions, order, may_relax) = (&program.functions, Order::new(&program.functions), settings.relaxes());
-        let auxiliary = Rows::most_auxiliary(&order, may_relax);
-        crate::host::memory::ensure(BYTES_PER_AUXILIARY * auxiliary as f64, "the barrier method")?;
-        let system =
-            System::new(functions, order, auxiliary, settings, settings.nlp_method != Some(NlpMethod::Lifted))?;
-        let (variables, rows) =
-            (Variables::new(system.team.isa, system.step.variables.len()), Rows::new(system.team.isa, &system.order));
-        let (values, residuals) = (functions.blank_values(), rows.scales.clone());
-        let now = Evaluation { values, residuals, violation: 0.0, cost: 0.0, barrier: 0.0 };
-        Ok(Self {
-            may_relax,
-            multipliers: rows.scales.clone(),
-            cost_unit: 1.0,
-            parameter: Parameter::new(0.0, 0.0),
-            newton: Newton::new(system),
-            search: Search::new(variables.units.len(), rows.scales.len()),
-            trial_w: variables.units.clone(),
-            trial: now.clone(),
-            now,
-            affine_step: variables.units.clone(),
-            is_corrected: false,
-            corrected_residuals: Buffer::reserved(rows.scales.len()),
-            plain_multiplier_step: Buffer::reserved(rows.scales.len()),
-            last: Optimality::UNKNOWN,
-            floors: [0.0; 2],
+impl<'a> Barrier<'a> {
+    pub fn new(memory: &'a mut Memory, workspace: &'a mut Workspace) -> Self {
+        let Memory { may_relax, variables, rows, search, spare_rows: [corrected_residuals, plain_multiplier_step] } = memory;
+        let Workspace { system, values: [values, trial_values], of_variables, of_rows } = workspace;
+        let ([gradient, trial_w, affine_step], [multipliers, residuals, trial_residuals]) = (of_variables, of_rows);
+        Self {
+            may_relax: *may_relax,
             variables,
             rows,
-        })
+            multipliers,
+            now: Evaluation::within(values, residuals),
+            cost_unit: 1.0,
+            parameter: Parameter::new(0.0, 0.0),
+            newton: Newton::new(system, gradient),
+            search,
+            trial_w,
+            trial: Evaluation::within(trial_values, trial_residuals),
+            affine_step,
+            is_corrected: false,
+            corrected_residuals,
+            plain_multiplier_step,
+            last: Optimality::UNKNOWN,
+            floors: [0.0; 2],
+        }
     }
 
-    pub fn team(&self) -> &Team {
+    fn team(&self) -> &Team {
         &self.newton.system.team
-    }
-
-    pub fn backend(&self) -> Backend {
-        self.newton.system.backend
     }
 
     /// Returns at a solution; an error says why there is none.
@@ -258,7 +280,7 @@ impl Barrier {
             )?;
             if probes {
                 self.newton.finish(at, None, progress);
-                std::mem::swap(&mut self.affine_step, &mut self.newton.system.step.variables);
+                std::mem::swap(self.affine_step, &mut self.newton.system.step.variables);
                 let (lengths, is_convex) =
                     (self.variables.lengths(&self.affine_step, Target::central(0.0), 1.0), self.newton.shift == 0.0);
                 let mean_after = self.variables.mean_product_after(&self.affine_step, lengths);

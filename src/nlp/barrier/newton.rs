@@ -2,7 +2,6 @@
 
 use super::rows::Rows;
 use super::variables::{Target, Variables};
-use crate::kernels::Buffer;
 use crate::kernels::vector::{self, elementwise};
 use crate::nlp::functions::Functions;
 use crate::nlp::progress::{End, Progress};
@@ -39,12 +38,12 @@ pub struct Linearisation<'a> {
     pub residuals: &'a [f64],
 }
 
-pub struct Newton {
+pub struct Newton<'a> {
     /// Its vectors over the variables go on with the auxiliary ones. Its gradient includes the barrier's, and its
     /// diagonal is the curvature that the barrier and the shift add.
-    pub system: System,
+    pub system: &'a mut System,
     /// The gradient of the Lagrangian without the bounds.
-    pub gradient: Buffer,
+    pub gradient: &'a mut [f64],
     pub shift: f64,
     last_shift: f64,
     /// What the shift starts from, whatever the inertia.
@@ -57,9 +56,9 @@ elementwise!(add_reciprocal(out, a;) = *out + V::splat(1.0) / a);
 elementwise!(less_quotient(out, gradient, diagonal; sign) = sign.neg_mul_add(gradient / diagonal, *out));
 elementwise!(auxiliary_step(out, gradient, of_row, diagonal; sign) = -sign.mul_add(of_row, gradient) / diagonal);
 
-impl Newton {
-    pub fn new(system: System) -> Self {
-        Self { gradient: system.step.variables.clone(), system, shift: 0.0, last_shift: 0.0, least_shift: 0.0 }
+impl<'a> Newton<'a> {
+    pub fn new(system: &'a mut System, gradient: &'a mut [f64]) -> Self {
+        Self { system, gradient, shift: 0.0, last_shift: 0.0, least_shift: 0.0 }
     }
 
     /// Of all variables.
@@ -123,6 +122,7 @@ impl Newton {
                 return Err(End::Stuck("the Newton system could not be factorised"));
             }
             at.variables.curvature((self.shift + damping) * unit, &mut self.system.diagonal.variables);
+            crate::nlp::subproblem::tuning::spend(4.0);
             self.eliminate_auxiliary(at, goal, unit);
             self.set_right_side(at, target);
             if progress.timed(|| self.system.factor_and_solve(at.functions)) {

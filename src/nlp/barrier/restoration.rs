@@ -32,7 +32,7 @@ const ROUNDING: f64 = 1e-14;
 const MOST_HALVINGS: i32 = 20;
 const ACCURACY: Accuracy = Accuracy { share: 1e-6, floors: [1e-12; 2] };
 
-impl Barrier {
+impl Barrier<'_> {
     fn squares(&self, residuals: &[f64]) -> f64 {
         residuals.iter().zip(&*self.rows.scales).map(|(residual, scale)| 0.5 * (residual * scale).powi(2)).sum()
     }

@@ -111,7 +111,7 @@ impl Search {
     }
 }
 
-impl Barrier {
+impl Barrier<'_> {
     fn note_step(&mut self, is_shortened: bool, by_filter: bool) {
         self.search.note_step(is_shortened, by_filter);
         if !is_shortened {

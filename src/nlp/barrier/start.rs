@@ -22,7 +22,7 @@ const LARGEST_FIRST_MULTIPLIER: f64 = 1e3;
 /// The inequalities' limits are widened by this share of `eps_abs`.
 const LEEWAY: f64 = 0.1;
 
-impl Barrier {
+impl Barrier<'_> {
     pub(super) fn start(
         &mut self,
         program: &mut Program,
@@ -33,20 +33,19 @@ impl Barrier {
         let (push, settings) = (if is_warm { WARM_PUSH } else { COLD_PUSH }, progress.settings);
         self.newton.start();
         self.variables.clear();
-        [&mut self.multipliers, &mut self.now.residuals, &mut self.trial.residuals]
+        [&mut *self.multipliers, self.now.residuals, self.trial.residuals]
             .into_iter()
             .for_each(|vector| vector.fill(0.0));
-        let (System { order, units: in_series, .. }, units) =
-            (&mut self.newton.system, &mut self.trial_w[..point.x.len()]);
-        program.choose_units(&point.x, units);
-        order.variables.scatter(units, in_series);
+        self.newton.system.start_at(program, &point.x);
+        let System { order, units, .. } = &*self.newton.system;
         self.variables.extend(order.variables.len());
         let mut unused = program.functions.unused_variables().peekable();
         for (j, x) in point.x.iter_mut().enumerate() {
             let (lower, upper) = (program.variables.lower[j], program.variables.upper[j]);
             // The barrier alone would move a variable that no term uses.
             let bounds = if unused.next_if_eq(&j).is_some() { [x.clamp(lower, upper); 2] } else { [lower, upper] };
-            *x = self.variables.set(order.variables.position[j] as usize, *x, bounds, units[j], push, point.z_box[j]);
+            let k = order.variables.position[j] as usize;
+            *x = self.variables.set(k, *x, bounds, units[k], push, point.z_box[j]);
         }
         drop(unused);
         order.rows.scatter(&point.multipliers, &mut self.multipliers);

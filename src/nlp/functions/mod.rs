@@ -24,7 +24,7 @@ pub use pairs::find_pairs;
 pub use parameters::ParameterDerivatives;
 use std::fmt;
 use std::time::{Duration, Instant};
-pub use term::Compiled;
+pub use term::{Compiled, Hessians};
 use term::{Registers, Source};
 
 /// Rows and columns.
@@ -90,8 +90,6 @@ pub struct Functions {
     pub equalities: usize,
     /// Equalities and inequalities.
     pub constraints: usize,
-    /// Whether the Hessian may have negative eigenvalues.
-    pub may_be_indefinite: bool,
     /// Variables that no term uses, such as the last stage's inputs.
     unused: Vec<u32>,
     registers: Registers,
@@ -112,10 +110,10 @@ fn find_unused(terms: &[Compiled], map: &VariableMap) -> Vec<u32> {
 }
 
 impl Functions {
-    /// Without `exact`, only scalar costs bring second derivatives.
+    /// With both Hessians, the exact one is chosen.
     pub fn new(
         Description { variables: map, terms }: &Description,
-        exact: bool,
+        hessians: Hessians,
         isa: Isa,
         threads: usize,
     ) -> Result<Self> {
@@ -127,14 +125,13 @@ impl Functions {
         let compile = |(index, term): (usize, &Term)| {
             let rank = order.iter().take_while(|&&kind| kind != term.kind).count();
             let first_row = rows(&order[..rank], terms) + rows(&[term.kind], &terms[..index]);
-            Compiled::new(term, map.size.globals, [first_row, kept], exact || term.kind == Kind::Cost, threads)
+            Compiled::new(term, map.size.globals, [first_row, kept], hessians, threads)
                 .inspect(|compiled| kept = compiled.kept.end)
         };
         let compiled = terms.iter().enumerate().map(compile).collect::<Result<Vec<_>>>()?;
         let (equalities, constraints) = (rows(&order[..1], terms), rows(&order[..2], terms));
         memory::ensure(8.0 * rows(&order, terms) as f64 + map.len() as f64, "the functions")?;
         Ok(Self {
-            may_be_indefinite: compiled.iter().any(Compiled::has_second_derivatives),
             unused: find_unused(&compiled, map),
             registers: Registers::new(isa, &compiled, threads)?,
             weights: vec![0.0; rows(&order, terms)],
@@ -144,6 +141,16 @@ impl Functions {
             equalities,
             constraints,
         })
+    }
+
+    /// Chooses among the Hessians that were compiled.
+    pub fn choose_hessian(&mut self, is_exact: bool) {
+        self.terms.iter_mut().filter(|term| term.kind != Kind::Cost).for_each(|term| term.set_first_order(!is_exact));
+    }
+
+    /// Whether the Hessian may have negative eigenvalues.
+    pub fn may_be_indefinite(&self) -> bool {
+        self.terms.iter().any(Compiled::has_second_derivatives)
     }
 
     /// In ascending order.

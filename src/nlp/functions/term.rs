@@ -4,7 +4,7 @@ use super::external::External;
 use super::pairs::find_pairs;
 use super::{Arguments, Pattern};
 use crate::error::Result;
-use crate::expr::{Graph, Input, Inputs, Outputs, Tape, differentiate, tapes};
+use crate::expr::{Graph, Input, Inputs, Outputs, Tape, differentiate, tape_that_keeps};
 use crate::host::memory;
 use crate::kernels::pairs::Pairs;
 use crate::kernels::stencil::GROUP;
@@ -23,8 +23,17 @@ const KEPT_COPIES: usize = 4;
 
 type Evaluated = std::result::Result<(), usize>;
 
+/// The Hessians that the functions can give. Gauss and Newton's has the second derivatives of scalar costs alone.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Hessians {
+    Exact,
+    GaussNewton,
+    Both,
+}
+
 pub enum Source {
-    Tapes { values: Tape, derivatives: Tape },
+    /// With both Hessians there is also a tape of the Jacobian alone.
+    Tapes { values: Tape, derivatives: Tape, jacobian: Option<Box<Tape>> },
     External(Box<External>),
 }
 
@@ -51,6 +60,8 @@ pub struct Compiled {
     pub hessian: Pattern,
     /// The sums that make up that `J'J`.
     gauss_newton: Pairs,
+    /// Whether the second derivatives are left out for now, and so are zero.
+    is_first_order: bool,
     /// The Jacobian's entries and then the Hessian's, in the groups of `kernels::stencil`.
     pub derivatives: Buffer,
     /// Where the results that its tapes hand on lie among those of all terms.
@@ -68,7 +79,9 @@ pub struct Registers {
 impl Registers {
     pub fn new(isa: Isa, terms: &[Compiled], threads: usize) -> Result<Self> {
         let needed = |term: &Compiled| match &term.source {
-            Source::Tapes { values, derivatives } => values.scratch(isa).max(derivatives.scratch(isa)),
+            Source::Tapes { values, derivatives, jacobian } => {
+                [values, derivatives].into_iter().chain(jacobian.as_deref()).fold(0, |most, tape| tape.scratch(isa).max(most))
+            }
             Source::External(_) => term.entries(),
         };
         let each = terms
@@ -101,9 +114,11 @@ impl Compiled {
         term: &Term,
         globals: usize,
         [first_row, first_kept]: [usize; 2],
-        with_hessian: bool,
+        hessians: Hessians,
         threads: usize,
     ) -> Result<Self> {
+        let hessians = if term.kind == Kind::Cost { Hessians::Exact } else { hessians };
+        let with_hessian = hessians != Hessians::GaussNewton;
         let (stages, stage_inputs) = (term.stages.clone(), term.widths.iter().sum::<usize>());
         let (source, jacobian, mut hessian): (_, Pattern, Pattern) = match &term.definition {
             Definition::Expressions(excerpt) => {
@@ -111,10 +126,13 @@ impl Compiled {
                 let outputs = graph.insert(excerpt, |_| None);
                 let found = differentiate(&mut graph, &outputs, |input| column_of(term, globals, input), with_hessian)?;
                 let entries: Vec<_> = found.jacobian.iter().chain(&found.hessian).map(|entry| entry.2).collect();
+                let values = tape_that_keeps(&mut graph, &outputs, &entries);
+                let of_jacobian = (hessians == Hessians::Both && !found.hessian.is_empty())
+                    .then(|| Box::new(Tape::new(&graph, &entries[..found.jacobian.len()])));
                 let [jacobian, hessian] = [found.jacobian, found.hessian]
                     .map(|entries| entries.iter().map(|entry| (entry.0, entry.1)).collect());
-                let [values, derivatives] = tapes(graph, &outputs, &entries);
-                (Source::Tapes { values, derivatives }, jacobian, hessian)
+                let derivatives = Tape::new(&graph, &entries);
+                (Source::Tapes { values, derivatives, jacobian: of_jacobian }, jacobian, hessian)
             }
             Definition::Callback(callback, signature) => {
                 let inputs = (stage_inputs + globals) as f64;
@@ -154,6 +172,7 @@ impl Compiled {
             derivatives: Buffer::zeros(entries * GROUP * groups),
             shares: [by_stage.clone(), by_stage.scaled(term.outputs), by_group.scaled(entries), by_group.scaled(kept)],
             gauss_newton,
+            is_first_order: false,
             widths: term.widths,
             inner: term.inner.clone(),
             stages,
@@ -179,7 +198,23 @@ impl Compiled {
 
     /// Whether the Hessian is more than `J'J`.
     pub fn has_second_derivatives(&self) -> bool {
-        self.hessian.len() > self.gauss_newton.len()
+        self.hessian.len() > self.gauss_newton.len() && !self.is_first_order
+    }
+
+    /// Whether the Hessian can be other than zero.
+    pub fn is_curved(&self) -> bool {
+        self.has_second_derivatives() || self.kind == Kind::Residual
+    }
+
+    /// Leaves out the second derivatives from now on, or takes them in again.
+    pub fn set_first_order(&mut self, is_first_order: bool) {
+        if is_first_order && self.has_second_derivatives() {
+            let (entries, products) = (self.entries(), self.gauss_newton.len());
+            for group in self.derivatives.chunks_exact_mut(GROUP * entries) {
+                group[GROUP * self.jacobian.len()..GROUP * (entries - products)].fill(0.0);
+            }
+        }
+        self.is_first_order = is_first_order;
     }
 
     pub fn group(&self, group: usize) -> &[f64] {
@@ -284,7 +319,8 @@ impl Compiled {
         let (isa, entries, [by_stage, _, shares, _]) = (team.isa, self.entries(), &self.shares);
         let evaluated = entries - self.gauss_newton.len();
         match &mut self.source {
-            Source::Tapes { derivatives: tape, .. } => {
+            Source::Tapes { derivatives, jacobian, .. } => {
+                let tape = jacobian.as_deref().filter(|_| self.is_first_order).unwrap_or(derivatives);
                 let shares = (registers.parts.cut(&mut registers.buffer), shares.cut(&mut self.derivatives));
                 team.run(by_stage.parts(), shares, |part, (scratch, out)| {
                     tape.run(
@@ -297,8 +333,9 @@ impl Compiled {
                 });
             }
             Source::External(external) => {
+                let wanted = if self.is_first_order { self.jacobian.len() } else { evaluated };
                 let (written, groups) =
-                    (&mut registers.buffer[..evaluated], self.derivatives.as_chunks_mut::<GROUP>().0);
+                    (&mut registers.buffer[..wanted], self.derivatives.as_chunks_mut::<GROUP>().0);
                 for (row, stage) in self.stages.clone().enumerate() {
                     external.derivatives(inputs, row, stage, written).then_some(()).ok_or(stage)?;
                     let own = groups[row / GROUP * entries..].iter_mut().zip(&*written);

@@ -96,7 +96,7 @@ pub fn wavy(len: usize, rate: f64) -> Vec<f64> {
 
 impl Rig {
     pub fn new(model: &Model, isa: Isa, threads: usize) -> Self {
-        let functions = Functions::new(&model.description.borrow(), true, isa, threads).unwrap();
+        let functions = Functions::new(&model.description.borrow(), super::Hessians::Exact, isa, threads).unwrap();
         let problem = functions.blank_problem().unwrap();
         Self { functions, problem, team: Team::new(isa, threads).unwrap(), tables: model.tables.borrow().clone() }
     }

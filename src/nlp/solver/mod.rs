@@ -172,12 +172,12 @@ impl NlpSolver {
     /// Runs some work on the point, and reports how it ended.
     fn run(
         &mut self,
-        work: impl FnOnce(&mut Methods, (&Description, &mut Program), &mut Iterate, &mut Progress) -> End,
+        work: impl FnOnce(&mut Methods, &mut Program, &mut Iterate, &mut Progress) -> End,
     ) -> &NlpSolution {
-        let Self { description, settings, program, methods, point, observers, solution, .. } = self;
+        let Self { settings, program, methods, point, observers, solution, .. } = self;
         let mut progress = Progress::new(settings, observers, solution);
         program.functions.time = Duration::ZERO;
-        let end = work(methods, (description, program), point, &mut progress);
+        let end = work(methods, program, point, &mut progress);
         if progress.best.is_none() {
             progress.keep(point, &Optimality::UNKNOWN, f64::INFINITY);
         }
@@ -214,7 +214,7 @@ impl NlpSolver {
     /// from the guess again.
     pub fn solve(&mut self) -> &NlpSolution {
         let warm = self.settle_start();
-        self.run(|methods, problem, point, progress| methods.solve(problem, point, warm, progress))
+        self.run(|methods, program, point, progress| methods.solve(program, point, warm, progress))
     }
 
     /// The first half of a real-time iteration: all the work that does not need the next measurement. If a function
@@ -223,10 +223,9 @@ impl NlpSolver {
         if !matches!(self.settings.nlp_method, None | Some(NlpMethod::Sqp)) {
             refuse!(InvalidState, "real-time iteration needs the option nlp_method to be auto or sqp");
         }
-        self.methods.plan_for_sqp(&self.program, &self.description, &self.settings)?;
         let (warm, mut prepared) = (self.settle_start(), None);
-        self.run(|methods, (_, program), point, progress| {
-            let outcome = methods.with_sqp(program, |sqp, program| sqp.prepare(program, point, warm, progress));
+        self.run(|methods, program, point, progress| {
+            let outcome = methods.with_sqp(program, progress, |sqp, program, progress| sqp.prepare(program, point, warm, progress));
             prepared = outcome.ok().inspect(|found| progress.keep(point, found, f64::INFINITY));
             outcome.err().unwrap_or(Status::Unsolved.into())
         });
@@ -249,8 +248,8 @@ impl NlpSolver {
         let Some(found) = self.prepared else {
             refuse!(InvalidState, "feedback needs a successful prepare, with no solve, shift or new guess since");
         };
-        self.run(|methods, (_, program), point, progress| {
-            let outcome = methods.with_sqp(program, |sqp, program| sqp.feedback(program, point, progress));
+        self.run(|methods, program, point, progress| {
+            let outcome = methods.with_sqp(program, progress, |sqp, program, progress| sqp.feedback(program, point, progress));
             progress.iterations = usize::from(outcome.is_ok());
             progress.keep(point, &found, f64::INFINITY);
             outcome.err().unwrap_or(Status::StepTaken.into())

@@ -5,14 +5,13 @@
 //! minimise ½d'(H + shift·M)d + ∇f'd    subject to    the limits on x + d and on g + J·d,
 //! ```
 //!
-//! where `H` is the Lagrangian's Hessian or its Gauss-Newton part, and `M` is diagonal. One QP solver serves all steps,
-//! each from the last one's active set.
+//! where `H` is the Lagrangian's Hessian or its Gauss-Newton part, and `M` is diagonal. Each `subproblem` starts from
+//! the last one's active set.
 //!
 //! Unlike the textbook, an indefinite `H` is first tried as it is on that active set; the shift also damps the steps
 //! after a shortened one; and the elastic mode penalises the squared violation, not its 1-norm.
 
 mod elastic;
-mod linearised;
 mod real_time;
 mod step;
 mod tuning;
@@ -21,26 +20,55 @@ use super::filter::{Filter, Merit};
 use super::functions::{Failure, Functions, Values};
 use super::program::{Iterate, Optimality, Program};
 use super::progress::{End, Progress};
+use super::subproblem::{self, Accuracy, Attempt, Setback, Subproblem, tuning::k};
+use super::system::{Product, System};
+use super::workspace::{Workspace, check_rows};
 use crate::error::Result;
-use crate::kkt::Backend;
-use crate::qp::{Settings, Status};
+use crate::kernels::vector;
+use crate::qp::{Algorithm, Settings, Status};
 use crate::threads::Team;
-use linearised::Linearised;
-use step::Stepper;
 use tuning::*;
 
 type Flow<T = ()> = std::result::Result<T, End>;
 
-pub struct Sqp {
-    linearised: Linearised,
-    stepper: Stepper,
+/// What the method needs beside the workspace.
+pub struct Memory {
+    subproblem: subproblem::Memory,
+    own: Lasting,
+}
+
+/// What one run leaves to the next.
+struct Lasting {
     filter: Filter,
-    values: Values,
-    trial: Vec<f64>,
-    trial_values: Values,
-    /// The step, while its second-order correction is tried.
-    plain_step: Iterate,
-    corrected_rows: Vec<f64>,
+    /// The shift that convexity last needed.
+    last_needed_shift: f64,
+    /// Whether `prepare` has solved its subproblem.
+    is_prepared: bool,
+}
+
+impl Memory {
+    pub fn new(functions: &Functions, system: &System) -> Result<Self> {
+        let own = Lasting { filter: Filter::new(), last_needed_shift: 0.0, is_prepared: false };
+        Ok(Self { subproblem: subproblem::Memory::new(functions, system)?, own })
+    }
+
+    /// Drops what earlier solves have left behind.
+    pub fn forget(&mut self) {
+        self.own.last_needed_shift = 0.0;
+    }
+}
+
+/// One run. Its vectors are in the user's order.
+pub struct Sqp<'a> {
+    subproblem: Subproblem<'a>,
+    own: &'a mut Lasting,
+    values: &'a mut Values,
+    trial: &'a mut [f64],
+    /// Until a trial point is evaluated, its rows are those of the linear model.
+    trial_values: &'a mut Values,
+    may_follow_active_set: bool,
+    /// Whether the subproblem's metric is that of its Hessian.
+    has_metric: bool,
     /// Shortens the steps after the line search had to.
     damping: f64,
     elastic: f64,
@@ -57,19 +85,21 @@ pub struct Sqp {
     steepest: f64,
 }
 
-impl Sqp {
-    /// `functions` are those that the program will hold while SQP runs.
-    pub fn new(program: &Program, functions: &Functions, settings: &Settings) -> Result<Self> {
-        let ((linearised, problem), blank) = (Linearised::new(functions)?, &program.blank_iterate());
-        Ok(Self {
-            linearised,
-            stepper: Stepper::new(problem, settings, blank)?,
-            filter: Filter::new(),
-            values: functions.blank_values(),
-            trial: blank.x.clone(),
-            trial_values: functions.blank_values(),
-            plain_step: blank.clone(),
-            corrected_rows: blank.multipliers.clone(),
+impl<'a> Sqp<'a> {
+    pub fn new(memory: &'a mut Memory, workspace: &'a mut Workspace, progress: &Progress) -> Self {
+        let Workspace { system, values: [values, trial_values], of_variables: [step, metric, trial], of_rows } = workspace;
+        let (trial, Settings { eps_abs, eps_rel, algorithm, .. }) = (&mut trial[..system.order.variables.position.len()], progress.settings);
+        let mut subproblem = Subproblem::new(&mut memory.subproblem, system, [step, metric], of_rows);
+        subproblem.accuracy = Accuracy { share: LEAST_FORCING, floor: TOLERANCE_SHARE * (eps_abs + eps_rel) };
+        subproblem.deadline = progress.deadline();
+        Self {
+            subproblem,
+            own: &mut memory.own,
+            values,
+            trial,
+            trial_values,
+            may_follow_active_set: *algorithm != Some(Algorithm::Ipm),
+            has_metric: false,
             damping: 0.0,
             elastic: FIRST_ELASTIC,
             failure: None,
@@ -78,40 +108,33 @@ impl Sqp {
             least_squares: f64::INFINITY,
             idle_steps: 0,
             steepest: 0.0,
-        })
-    }
-
-    pub fn team(&self) -> &Team {
-        self.stepper.team()
-    }
-
-    pub fn backend(&self) -> Backend {
-        self.stepper.qp.solution().backend
-    }
-
-    /// Drops what earlier solves have left behind.
-    pub fn forget(&mut self) {
-        self.stepper.forget();
-    }
-
-    fn begin(&mut self, program: &mut Program, point: &mut Iterate, warm: bool, settings: &Settings) -> Flow {
-        if !warm {
-            self.stepper.forget();
         }
-        (self.damping, self.elastic, self.informed, self.has_moved) = (0.0, FIRST_ELASTIC, warm, false);
-        (self.least_squares, self.idle_steps, self.steepest) = (f64::INFINITY, 0, 0.0);
-        let inner = self.stepper.qp.settings_mut();
-        (inner.eps_abs, inner.eps_rel) = (TOLERANCE_SHARE * settings.eps_abs, TOLERANCE_SHARE * settings.eps_rel);
-        (inner.algorithm, inner.fallback, inner.low_rank) = (settings.algorithm, settings.fallback, settings.low_rank);
-        program.variables.clamp(&mut point.x);
-        Ok(program.values(self.stepper.team(), &point.x, &mut self.values)?)
     }
 
-    fn linearise(&mut self, program: &mut Program, point: &Iterate, settings: &Settings) -> Flow<Optimality> {
-        program.differentiate(self.stepper.team(), &point.x, &self.values, 1.0, &point.multipliers)?;
-        self.linearised.fill(&mut program.functions, self.stepper.qp.problem_mut());
-        self.stepper.take_derivatives();
-        Ok(self.linearised.optimality(program, self.stepper.linear(), point, &self.values, settings))
+    fn team(&self) -> &Team {
+        &self.subproblem.system.team
+    }
+
+    fn begin(&mut self, program: &mut Program, point: &mut Iterate, is_warm: bool) -> Flow {
+        self.own.last_needed_shift *= f64::from(is_warm);
+        self.informed = is_warm;
+        program.variables.clamp(&mut point.x);
+        self.subproblem.system.start_at(program, &point.x);
+        Ok(program.values(&self.subproblem.system.team, &point.x, self.values)?)
+    }
+
+    fn linearise(&mut self, program: &mut Program, point: &Iterate, progress: &mut Progress) -> Flow<Optimality> {
+        program.differentiate(self.team(), &point.x, self.values, 1.0, &point.multipliers)?;
+        progress.timed(|| self.subproblem.load(&program.functions));
+        self.has_metric = false;
+        // The subproblem's vectors are free until it is solved.
+        let Subproblem { system, step: x, multipliers, metric: gradient, .. } = &mut self.subproblem;
+        [&mut **x, multipliers].into_iter().for_each(|vector| vector.fill(0.0));
+        system.order.variables.scatter(&point.x, x);
+        system.order.rows.scatter(&point.multipliers, multipliers);
+        gradient.copy_from_slice(&system.cost_gradient);
+        system.products.add(&program.functions, Product::Transposed, multipliers, gradient);
+        Ok(check_rows(system, (program, point, self.values), [x, multipliers, gradient], progress))
     }
 
     fn merit(program: &Program, values: &Values) -> Merit {
@@ -119,34 +142,34 @@ impl Sqp {
     }
 
     /// Returns at a solution; an error says why there is none.
-    pub fn solve(&mut self, program: &mut Program, point: &mut Iterate, warm: bool, progress: &mut Progress) -> Flow {
-        self.begin(program, point, warm, progress.settings)?;
-        self.filter.start(Self::merit(program, &self.values).violation, MOST_VIOLATION);
+    pub fn solve(&mut self, program: &mut Program, point: &mut Iterate, is_warm: bool, progress: &mut Progress) -> Flow {
+        self.begin(program, point, is_warm)?;
+        self.own.filter.start(Self::merit(program, self.values).violation, MOST_VIOLATION);
         progress.note_header("   shift    step");
         let (mut length, mut restoring_from) = (0.0, None::<f64>);
         loop {
-            let shift = self.stepper.shift;
-            let found = self.linearise_or_back_off(program, point, progress.settings)?;
+            let shift = self.subproblem.shift();
+            let found = self.linearise_or_back_off(program, point, progress)?;
             let mark = if restoring_from.is_some() { " elastic" } else { "" };
             if progress.check_termination(point, &found, format_args!("{shift:8.1e} {length:7.1e}{mark}"))? {
                 return Ok(());
             }
-            let now = Self::merit(program, &self.values);
-            self.set_tolerance(&found, length == 0.0 && progress.iterations > 0, progress.settings);
+            let now = Self::merit(program, self.values);
+            self.set_tolerance(&found, length == 0.0 && progress.iterations > 0);
             let feasible = found.is_feasible();
-            if progress.iterations == 0 {
+            if self.steepest == 0.0 && !feasible {
                 self.slope_of_violation(program, point);
             }
-            restoring_from.take_if(|from| feasible || (now.violation <= RESTORED * *from && self.filter.admits(now)));
+            restoring_from.take_if(|from| feasible || (now.violation <= RESTORED * *from && self.own.filter.admits(now)));
             self.failure = None;
             let mut taken =
                 if restoring_from.is_none() { self.newton_step(program, point, now, progress)? } else { None };
             if taken.is_none() && !feasible {
                 if restoring_from.is_none() {
-                    self.filter.add(now);
+                    self.own.filter.add(now);
                     restoring_from = Some(now.violation);
                 }
-                taken = self.elastic_step(program, point, progress)?;
+                taken = self.elastic_step(program, point, &found, progress)?;
             }
             length = taken.unwrap_or(0.0);
             self.adapt_damping(length)?;
@@ -163,33 +186,33 @@ impl Sqp {
         &mut self,
         program: &mut Program,
         point: &mut Iterate,
-        settings: &Settings,
+        progress: &mut Progress,
     ) -> Flow<Optimality> {
-        let mut outcome = self.linearise(program, point, settings);
+        let mut outcome = self.linearise(program, point, progress);
         for _ in 0..if self.has_moved { MOST_RETREATS } else { 0 } {
             if outcome.is_ok() {
                 break;
             }
-            point.x.iter_mut().zip(&self.trial).for_each(|(x, before)| *x = 0.5 * (*x + before));
-            let evaluated = program.values(self.stepper.team(), &point.x, &mut self.values);
-            outcome = evaluated.map_err(End::from).and_then(|()| self.linearise(program, point, settings));
+            point.x.iter_mut().zip(&*self.trial).for_each(|(x, before)| *x = 0.5 * (*x + before));
+            let evaluated = program.values(&self.subproblem.system.team, &point.x, self.values);
+            outcome = evaluated.map_err(End::from).and_then(|()| self.linearise(program, point, progress));
         }
         outcome
     }
 
     /// Once the elastic weight has risen the verdict may be infeasibility, which must rest on accurate steps. And a
     /// step may have been rejected only because a loose solution of its subproblem did not descend.
-    fn set_tolerance(&mut self, found: &Optimality, was_rejected: bool, settings: &Settings) {
-        let error = found.primal.max(found.dual).max(found.complementarity).min(1.0);
-        let loose = if self.elastic > FIRST_ELASTIC || was_rejected { 0.0 } else { FORCING * error * error };
-        self.stepper.qp.settings_mut().eps_abs = loose.max(TOLERANCE_SHARE * settings.eps_abs);
+    fn set_tolerance(&mut self, found: &Optimality, was_rejected: bool) {
+        let error = found.primal.max(found.dual).max(found.complementarity);
+        let loose = if self.elastic > FIRST_ELASTIC || was_rejected { 0.0 } else { k(23, FORCING) * error };
+        self.subproblem.accuracy.share = loose.clamp(k(24, LEAST_FORCING), k(25, MOST_FORCING));
     }
 
     fn adapt_damping(&mut self, length: f64) -> Flow {
         self.damping = match length {
-            1.0 if self.damping > NEGLIGIBLE_DAMPING => DAMPING_DECREASE * self.damping,
+            1.0 if self.damping > NEGLIGIBLE_DAMPING => k(35, DAMPING_DECREASE) * self.damping,
             1.0 => 0.0,
-            _ => (DAMPING_INCREASE * self.stepper.shift).max(FIRST_DAMPING),
+            _ => (DAMPING_INCREASE * self.subproblem.shift()).max(k(34, FIRST_DAMPING)),
         };
         if self.damping > MOST_DAMPING {
             return Err(self.failure.map_or(End::Stuck("the line search finds no acceptable step"), End::from));
@@ -199,27 +222,25 @@ impl Sqp {
 
     /// Moves to the trial point, which is `length` along the step, and leaves the old point in its place.
     fn take(&mut self, point: &mut Iterate, length: f64) {
-        std::mem::swap(&mut point.x, &mut self.trial);
-        std::mem::swap(&mut self.values, &mut self.trial_values);
-        let step = &self.stepper.step;
-
-        for (old, new) in [(&mut point.multipliers, &step.multipliers), (&mut point.z_box, &step.z_box)] {
-            old.iter_mut()
-                .zip(new)
-                .for_each(|(old, &new)| *old = if length == 1.0 { new } else { *old + length * (new - *old) });
-        }
+        point.x.swap_with_slice(self.trial);
+        std::mem::swap(self.values, self.trial_values);
+        self.subproblem.move_multipliers(point, length);
         (self.informed, self.has_moved) = (true, true);
+    }
+
+    /// The entries of the step, in the user's order.
+    fn step(&self) -> impl Iterator<Item = f64> {
+        self.subproblem.system.order.variables.position.iter().map(|&place| self.subproblem.step[place as usize])
     }
 
     /// Evaluates the point `length` along the step; false if a function fails there.
     fn try_step(&mut self, program: &mut Program, x: &[f64], length: f64) -> bool {
-        self.trial
-            .iter_mut()
-            .zip(x)
-            .zip(&self.stepper.step.x)
-            .for_each(|((trial, x), step)| *trial = x + length * step);
-        program.variables.clamp(&mut self.trial);
-        let outcome = program.values(self.stepper.team(), &self.trial, &mut self.trial_values);
+        subproblem::tuning::spend(0.4);
+        let Subproblem { system, step, .. } = &self.subproblem;
+        system.order.variables.gather(step, self.trial);
+        self.trial.iter_mut().zip(x).for_each(|(trial, x)| *trial = x + length * *trial);
+        program.variables.clamp(self.trial);
+        let outcome = program.values(&system.team, self.trial, self.trial_values);
         self.failure = outcome.err().or(self.failure);
         outcome.is_ok()
     }
@@ -232,22 +253,23 @@ impl Sqp {
         elastic: Option<f64>,
         progress: &mut Progress,
     ) -> Flow<bool> {
-        self.stepper.set_limits(program, &point.x, &self.values.all, elastic);
-        match self.stepper.solve(
-            self.informed.then_some(point),
-            program.functions.may_be_indefinite,
-            self.damping,
-            progress,
-        ) {
-            Status::TimeLimit => Err(Status::TimeLimit.into()),
-            status => Ok(status == Status::Solved),
-        }
+        self.subproblem.set_limits(program, &point.x, &self.values.all, elastic);
+        is_solved(progress.timed(|| self.solve_subproblem(&program.functions, self.informed.then_some(point))))
+    }
+
+    /// Gives the trial values the rows that the linear model expects after the whole step.
+    fn predict_rows(&mut self, program: &Program) {
+        self.trial_values.all.copy_from_slice(&self.values.all);
+        self.subproblem.add_motion(&program.functions, 1.0, &mut self.trial_values.all);
     }
 
     /// The change of the objective by its linear model, over the whole step.
     fn slope(&mut self, program: &Program) -> f64 {
-        self.stepper.predict(&self.values.all) + program.penalties(&self.stepper.rows)
-            - program.penalties(&self.values.all)
+        if program.has_soft_rows {
+            self.predict_rows(program);
+        }
+        let of_cost = vector::dot(self.team().isa, &self.subproblem.system.cost_gradient, self.subproblem.step);
+        of_cost + program.penalties(&self.trial_values.all) - program.penalties(&self.values.all)
     }
 
     /// The length of an accepted step, whose end is the trial point.
@@ -264,8 +286,8 @@ impl Sqp {
         let (slope, mut length) = (self.slope(program), 1.0);
         while length >= SHORTEST_STEP {
             if self.try_step(program, &point.x, length) {
-                let trial = Self::merit(program, &self.trial_values);
-                if self.filter.accepts(now, slope, length, trial) || self.is_tiny(point) {
+                let trial = Self::merit(program, self.trial_values);
+                if self.own.filter.accepts(now, slope, length, trial) || self.is_tiny(point) {
                     return Ok(Some(length));
                 }
                 if length == 1.0
@@ -283,7 +305,7 @@ impl Sqp {
     /// So near a solution that the merit changes only by rounding, a step is taken on trust.
     fn is_tiny(&self, point: &Iterate) -> bool {
         self.damping <= FIRST_DAMPING
-            && self.stepper.step.x.iter().zip(&point.x).all(|(step, x)| step.abs() <= TINY_STEP * (1.0 + x.abs()))
+            && self.step().zip(&point.x).all(|(step, x)| step.abs() <= TINY_STEP * (1.0 + x.abs()))
     }
 
     /// The second-order correction: the same subproblem, with the error of the linearised rows taken into account.
@@ -295,17 +317,20 @@ impl Sqp {
         slope: f64,
         progress: &mut Progress,
     ) -> bool {
-        self.plain_step.copy_from(&self.stepper.step);
-        for (i, corrected) in self.corrected_rows.iter_mut().enumerate() {
-            *corrected = self.values.all[i] + self.trial_values.all[i] - self.stepper.rows[i];
-        }
-        self.stepper.set_limits(program, &point.x, &self.corrected_rows, None);
-        let accepted = self.stepper.solve_again(&self.plain_step, true, progress) == Status::Solved
+        self.subproblem.save();
+        self.subproblem.add_motion(&program.functions, -1.0, &mut self.trial_values.all);
+        self.subproblem.set_limits(program, &point.x, &self.trial_values.all, None);
+        let accepted = progress.timed(|| self.subproblem.solve_again(&program.functions)).is_ok()
             && self.try_step(program, &point.x, 1.0)
-            && self.filter.accepts(now, slope, 1.0, Self::merit(program, &self.trial_values));
+            && self.own.filter.accepts(now, slope, 1.0, Self::merit(program, self.trial_values));
         if !accepted {
-            self.stepper.step.copy_from(&self.plain_step);
+            self.subproblem.restore();
         }
         accepted
     }
+}
+
+/// A subproblem's setback ends the solve only if the time has run out.
+fn is_solved(attempt: Attempt) -> Flow<bool> {
+    if attempt == Err(Setback::OutOfTime) { Err(Status::TimeLimit.into()) } else { Ok(attempt.is_ok()) }
 }

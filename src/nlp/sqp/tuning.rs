@@ -2,12 +2,13 @@
 
 // Subproblems. Loose tolerances save their iterations, and cost SQP's.
 
-/// A subproblem is solved to this times the square of the present error, which keeps the convergence quadratic,
+/// The share of its first error that a subproblem may leave is this times the present error, which keeps the convergence
+/// quadratic. It has a least and a most.
 pub const FORCING: f64 = 1e-2;
-/// and in the end to this share of the user's tolerances.
+pub const LEAST_FORCING: f64 = 1e-8;
+pub const MOST_FORCING: f64 = 1e-4;
+/// It may always leave this share of the user's tolerances.
 pub const TOLERANCE_SHARE: f64 = 0.1;
-/// One that stalls with residuals under this still gives a step.
-pub const USABLE_RESIDUAL: f64 = 1e-6;
 
 // The Hessian's shift. A large one gives safe steps, and slow convergence.
 
@@ -19,9 +20,8 @@ pub const MOST_SHIFT: f64 = 1e20;
 pub const UNBOUNDED_SHIFT_GROWTH: f64 = 100.0;
 /// A Hessian that is barely convex would give a huge step, so it gets this times the shift that it needs.
 pub const SHIFT_MARGIN: f64 = 1.5;
-/// The share of the metric's mean that each variable gets, curved or not, and the share of a positive diagonal entry.
+/// The share of the metric's mean that each variable gets, curved or not.
 pub const METRIC_FLOOR: f64 = 0.01;
-pub const CONVEX_DIAGONAL_SHARE: f64 = 0.25;
 /// *Damping* is the shift that follows a shortened step: its range, and its factors after such a step and a full one.
 pub const FIRST_DAMPING: f64 = 1e-2;
 pub const NEGLIGIBLE_DAMPING: f64 = 1e-5;

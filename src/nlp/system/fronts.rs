@@ -107,7 +107,7 @@ impl Fronts for Assembler {
                 let term = &terms[index];
                 let roots = Roots { values: &roots[*first_row..], stages: term.stages.len(), first: group * GROUP };
                 pairs.multiply(self.isa, term.group(group), Some(roots), &mut self.scaled, entries);
-                if !is_flat {
+                if !is_flat && term.is_curved() {
                     pairs.add_curvature(self.isa, term.group(group), entries);
                 }
             }

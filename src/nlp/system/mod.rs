@@ -1,4 +1,4 @@
-//! The Newton system of the barrier method and of the sensitivities, solved through a Cholesky factorisation:
+//! The Newton system of the barrier method, of SQP and of the sensitivities, solved through a Cholesky factorisation:
 //!
 //! ```text
 //! (H + D)·dx + J'·dy = -gradient
@@ -22,6 +22,7 @@ mod tests;
 mod vectors;
 
 use super::functions::Functions;
+use super::program::Program;
 use crate::error::Result;
 use crate::kernels::Buffer;
 use crate::kernels::vector::{self, elementwise};
@@ -31,6 +32,7 @@ use crate::threads::Team;
 use factor::{Factor, Matrix};
 pub use refinement::Accuracy;
 pub use series::{Order, Product, Products};
+use std::ops::Range;
 pub use vectors::Sides;
 
 /// The equalities' `γ` in the scaled problem. A chain of `N` short steps is a difference operator, whose Schur
@@ -59,6 +61,9 @@ pub struct System {
     pub cost_gradient: Buffer,
     /// `D`, which is infinite for a fixed variable, and `C`.
     pub diagonal: Sides,
+    /// The weights that are one in the scaled problem, and `W`.
+    pub unit_weights: Sides,
+    pub weights: Buffer,
     /// The gradient and the residual.
     pub rhs: Sides,
     pub step: Sides,
@@ -73,10 +78,8 @@ pub struct System {
     factor: Factor,
     /// The derivatives that this solve has taken over.
     loads: usize,
-    /// The weights that are one in the scaled problem.
-    unit_weights: Sides,
-    weights: Buffer,
-    gamma: f64,
+    /// The equalities' `γ`.
+    pub gamma: f64,
     /// Whether the equalities get conjugate gradients, and whether they have no compliance, as they have in restoration.
     is_conjugate: bool,
     is_rigid: bool,
@@ -143,6 +146,14 @@ impl System {
         })
     }
 
+    /// Chooses the units for a solve that starts at `x`, which is in the user's order.
+    pub fn start_at(&mut self, program: &Program, x: &[f64]) {
+        let units = &mut self.scratch[0].variables[..x.len()];
+        program.choose_units(x, units);
+        self.order.variables.scatter(units, &mut self.units);
+        self.start();
+    }
+
     /// The next derivatives are the first of a solve.
     pub fn start(&mut self) {
         self.loads = 0;
@@ -179,16 +190,23 @@ impl System {
     /// Factors, and then does as `solve`. Returns false if the matrix is not positive definite: the Hessian then curves
     /// downwards somewhere along the constraints.
     pub fn factor_and_solve(&mut self, functions: &Functions) -> bool {
-        let least = self.least_curvature();
-        let (isa, Sides { variables: units, rows: row_units }) = (self.team.isa, &self.unit_weights);
-        let (diagonal, compliance) = (&mut self.diagonal.variables[..units.len()], &self.diagonal.rows);
+        self.weigh(self.order.equalities.end..self.weights.len(), INEQUALITY_GAMMA);
+        self.factor_with_own_weights(functions)
+    }
+
+    fn weigh(&mut self, rows: Range<usize>, gamma: f64) {
+        let [compliance, units] = [&self.diagonal, &self.unit_weights].map(|sides| &sides.rows[rows.clone()]);
+        weigh(self.team.isa, &mut self.weights[rows], compliance, units, gamma);
+    }
+
+    /// The same, where the caller has set the inequalities' `weights` rather than their compliance.
+    pub fn factor_with_own_weights(&mut self, functions: &Functions) -> bool {
+        self.weigh(self.order.equalities.clone(), self.gamma);
+        let (isa, least, units) = (self.team.isa, self.least_curvature(), &self.unit_weights.variables);
+        let diagonal = &mut self.diagonal.variables[..units.len()];
         hold_fixed(isa, diagonal, units);
         vector::combination(isa, &mut self.scratch[0].variables, diagonal, units, least);
-        let split = self.order.equalities.end;
-        for (rows, gamma) in [(0..split, self.gamma), (split..compliance.len(), INEQUALITY_GAMMA)] {
-            weigh(isa, &mut self.weights[rows.clone()], &compliance[rows.clone()], &row_units[rows], gamma);
-        }
-        self.is_rigid = vector::norm(isa, &compliance[..split]).0 == 0.0;
+        self.is_rigid = vector::norm(isa, &self.diagonal.rows[self.order.equalities.clone()]).0 == 0.0;
         let rhs = (Some(&*self.rhs.variables), &*self.rhs.rows);
         self.factor.factor_and_solve(matrix!(self, functions), &mut self.scratch[0], rhs, &mut self.step)
     }

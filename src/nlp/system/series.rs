@@ -77,11 +77,13 @@ pub enum Product {
     Transposed,
     /// `H·x`
     Hessian,
+    /// The inequalities' rows of `J·x`
+    Inequalities,
 }
 
 pub struct Products {
     isa: Isa,
-    /// Those of each term, by `Product`, and then the transposed Jacobian of a cost.
+    /// Those of each term: the first three of `Product`, and then the transposed Jacobian of a cost.
     stencils: Vec<[Stencil; 4]>,
     /// The weights of the costs' outputs, in series.
     cost_weights: Buffer,
@@ -124,9 +126,14 @@ impl Products {
     }
 
     fn apply<const LARGEST: bool>(&self, functions: &Functions, product: Product, x: &[f64], out: &mut [f64]) {
-        if !(self.is_flat && matches!(product, Product::Hessian)) {
-            for (term, stencils) in functions.terms.iter().zip(&self.stencils) {
-                stencils[product as usize].apply::<LARGEST>(self.isa, &term.derivatives, x, out);
+        for (term, stencils) in functions.terms.iter().zip(&self.stencils) {
+            let (stencil, is_wanted) = match product {
+                Product::Inequalities => (Product::Jacobian, term.kind == Kind::Inequality),
+                Product::Hessian => (product, term.is_curved() && !self.is_flat),
+                Product::Jacobian | Product::Transposed => (product, true),
+            };
+            if is_wanted {
+                stencils[stencil as usize].apply::<LARGEST>(self.isa, &term.derivatives, x, out);
             }
         }
     }

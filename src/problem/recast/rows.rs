@@ -1,6 +1,7 @@
 //! The user's limits under one numbering: the rows of `A`, those of `G`, and then the variables' bounds. The entries of
 //! `A` and `G` are numbered together too.
 
+use crate::kernels::empty_list;
 use crate::problem::Problem;
 
 pub const NO_ENTRY: u32 = u32::MAX;
@@ -96,7 +97,7 @@ pub struct Watch {
 
 impl Watch {
     pub fn new(limits: usize) -> Self {
-        Self { seen: [(); 2].map(|()| vec![f64::NAN; limits]), moved: Vec::with_capacity(limits) }
+        Self { seen: [(); 2].map(|()| vec![f64::NAN; limits]), moved: empty_list(limits) }
     }
 
     pub fn look(&mut self, user: &Problem) {

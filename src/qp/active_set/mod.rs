@@ -240,6 +240,7 @@ fn iterate(
         if passed > 0 && passed as f64 <= NEARLY_DONE * most_passed as f64 {
             context.meter.release_reserve();
         }
+        // Each passed limit is expected to enter, at the cost of one solve with the growing factor.
         if passed as f64 * solve_cycles(set.members() + passed / 2) > context.meter.budget {
             return Err(Interruption::OverBudget);
         }

@@ -120,8 +120,7 @@ impl Alm {
                 return Ok(());
             }
             self.rho *= RHO_INCREASE;
-            // With an indefinite P a larger ρ would hide that the active set leaves a direction of descent.
-            if !engine.system().is_known_convex() || !control.may_factor_again(self.rho, engine.system().work()) {
+            if !control.may_factor_again(self.rho, engine.system().work()) {
                 return Err(Stall::InaccurateSteps);
             }
             engine.system_mut().clear_vectors();

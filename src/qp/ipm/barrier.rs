@@ -7,7 +7,7 @@ use super::passes::{
 use super::ratio_test::{Corrector, RatioTest};
 use crate::blocks::Space;
 use crate::kernels::vector::{self, Norm};
-use crate::kernels::{Allocate, Buffer, dispatch};
+use crate::kernels::{Buffer, dispatch};
 use crate::kkt::Limits;
 use crate::qp::complementarity::StepLengths;
 use crate::threads::{Merge, Partition, Shares, Team};
@@ -19,8 +19,8 @@ struct Store {
 }
 
 impl Store {
-    fn new(space: &Partition, vectors: usize, allocate: Allocate) -> Self {
-        Self { values: allocate(vectors * space.total()), parts: space.scaled(vectors) }
+    fn new(space: &Partition, vectors: usize) -> Self {
+        Self { values: Buffer::zeros(vectors * space.total()), parts: space.scaled(vectors) }
     }
 }
 
@@ -43,10 +43,10 @@ macro_rules! by_softness {
 
 impl Barrier {
     pub fn new(space: &Space) -> Self {
-        let (parts, targets) = (space.parts.clone(), Store::new(&space.parts, targets_per_chunk(false), Buffer::zeros));
+        let (parts, targets) = (space.parts.clone(), Store::new(&space.parts, targets_per_chunk(false)));
         Self {
-            sides: Store::new(&parts, VECTORS_PER_CHUNK, Buffer::zeros),
-            slacks: Store::new(&parts, 0, Buffer::zeros),
+            sides: Store::new(&parts, VECTORS_PER_CHUNK),
+            slacks: Store::new(&parts, 0),
             earlier_targets: targets.values.clone(),
             targets,
             parts,
@@ -59,11 +59,11 @@ impl Barrier {
         vectors * self.parts.total() * size_of::<f64>()
     }
 
-    pub fn make_room_for_soft_limits(&mut self, allocate: Allocate) {
+    pub fn make_room_for_soft_limits(&mut self) {
         if self.soft_bytes() > 0 {
-            self.slacks = Store::new(&self.parts, VECTORS_PER_CHUNK, allocate);
-            self.targets = Store::new(&self.parts, targets_per_chunk(true), allocate);
-            self.earlier_targets = allocate(self.targets.values.len());
+            self.slacks = Store::new(&self.parts, VECTORS_PER_CHUNK);
+            self.targets = Store::new(&self.parts, targets_per_chunk(true));
+            self.earlier_targets = Buffer::zeros(self.targets.values.len());
         }
     }
 

@@ -35,7 +35,7 @@ use super::monitor::Monitor;
 use super::outcome::{Interruption, Outcome, Stall};
 use crate::blocks::Layout;
 use crate::kernels::vector::Norm;
-use crate::kernels::{Allocate, On, Vector, dispatch};
+use crate::kernels::{On, Vector, dispatch};
 use crate::kkt::{Equalities, Model};
 use crate::threads::Merge;
 use barrier::Barrier;
@@ -81,9 +81,9 @@ impl Ipm {
         self.variables.soft_bytes() + self.rows.soft_bytes()
     }
 
-    pub fn make_room_for_soft_limits(&mut self, allocate: Allocate) {
-        self.variables.make_room_for_soft_limits(allocate);
-        self.rows.make_room_for_soft_limits(allocate);
+    pub fn make_room_for_soft_limits(&mut self) {
+        self.variables.make_room_for_soft_limits();
+        self.rows.make_room_for_soft_limits();
     }
 
     pub fn solve(

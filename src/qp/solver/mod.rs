@@ -4,7 +4,6 @@ mod derivatives;
 mod report;
 mod run;
 mod stages;
-mod subproblem;
 mod translated;
 
 use super::active_set::ActiveSet;
@@ -19,14 +18,12 @@ use super::sensitivity::Sensitivity;
 use super::strategy::Methods;
 use super::{Settings, Solution};
 use crate::error::{Result, refuse};
-use crate::kernels::Buffer;
-use crate::kkt::{Backend, Curvature, Structure};
+use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
 use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Side, StateSpace, qps};
 use report::Remeasure;
 use std::io::Write;
 use std::time::Instant;
-pub use subproblem::Subproblem;
 use translated::Translated;
 
 /// Everything that depends on the problem's pattern.
@@ -43,8 +40,8 @@ struct Workspace {
 }
 
 impl Workspace {
-    fn new(problem: &Problem, staged: Option<&Staged>, settings: &Settings, curvature: Curvature) -> Result<Self> {
-        let engine = Engine::new(problem, settings, curvature)?;
+    fn new(problem: &Problem, staged: Option<&Staged>, settings: &Settings) -> Result<Self> {
+        let engine = Engine::new(problem, settings)?;
         let layout = &engine.model().layout;
         let records = Box::new(Records {
             best: Point::zeros(layout),
@@ -54,12 +51,11 @@ impl Workspace {
             pace: Pace::new(engine.system().iteration_cycles() / CYCLES_PER_SECOND),
         });
         let (methods, sensitivity) = (Box::new(Methods::new(engine.model())), Sensitivity::new(layout));
-        let roles = (curvature == Curvature::Convex)
-            .then(|| staged.map_or_else(|| StateSpace::detect(problem), |staged| staged.state_space(problem)));
+        let roles = staged.map_or_else(|| StateSpace::detect(problem), |staged| staged.state_space(problem));
         let may_translate =
-            matches!((&roles, staged, settings.kkt), (Some(None), None, None | Some(Backend::Multistage)));
+            matches!((&roles, staged, settings.kkt), (None, None, None | Some(Backend::Multistage)));
         let translated = may_translate.then(|| Translated::new(problem, settings)).flatten();
-        let active_set = roles.flatten().and_then(|roles| ActiveSet::new(problem, roles, settings.simd)).map(Box::new);
+        let active_set = roles.and_then(|roles| ActiveSet::new(problem, roles, settings.simd)).map(Box::new);
         Ok(Self {
             methods,
             sensitivity,
@@ -72,10 +68,8 @@ impl Workspace {
     }
 
     fn make_room_for_soft_limits(&mut self) -> Result<()> {
-        // SQP makes room in case it needs an elastic step, which most solves do not.
-        let allocate = if self.engine.system().is_known_convex() { Buffer::zeros } else { Buffer::reserved };
         crate::host::memory::ensure(self.methods.ipm.soft_bytes() as f64, "making limits soft")?;
-        self.methods.ipm.make_room_for_soft_limits(allocate);
+        self.methods.ipm.make_room_for_soft_limits();
         Ok(())
     }
 }
@@ -121,18 +115,8 @@ impl Solver {
         &self.warnings
     }
 
-    fn with_problem(problem: Problem, staged: Option<Staged>, settings: &Settings, started: Instant) -> Result<Self> {
-        Self::with_curvature(problem, staged, settings, Curvature::Convex, started)
-    }
-
-    fn with_curvature(
-        mut problem: Problem,
-        staged: Option<Staged>,
-        settings: &Settings,
-        curvature: Curvature,
-        started: Instant,
-    ) -> Result<Self> {
-        let workspace = Workspace::new(&problem, staged.as_ref(), settings, curvature)?;
+    fn with_problem(mut problem: Problem, staged: Option<Staged>, settings: &Settings, started: Instant) -> Result<Self> {
+        let workspace = Workspace::new(&problem, staged.as_ref(), settings)?;
         problem.changes = Changes::default();
         let mut solution = Solution::unsolved(problem.size, workspace.engine.structure().backend);
         solution.setup_time = started.elapsed().as_secs_f64();
@@ -219,7 +203,7 @@ impl Solver {
     pub fn update_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings) {
             (self.workspace, self.holds_solution) =
-                (Workspace::new(&self.problem, self.staged.as_ref(), settings, Curvature::Convex)?, false);
+                (Workspace::new(&self.problem, self.staged.as_ref(), settings)?, false);
             self.has_soft_limits = self.problem.has_soft_limits();
         }
         self.settings = settings.clone();

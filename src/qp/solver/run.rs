@@ -46,15 +46,10 @@ fn allows_active_set(settings: &Settings) -> bool {
 impl Solver {
     /// Solves the problem.
     pub fn solve(&mut self) -> &Solution {
-        self.run(false)
-    }
-
-    /// With `nearby` it only follows the guess's active set for a few steps.
-    pub(super) fn run(&mut self, nearby: bool) -> &Solution {
         let started = Instant::now();
         self.note_changes();
         match self.solve_translation() {
-            Some(outset) => self.solve_as_given(outset, nearby, started),
+            Some(outset) => self.solve_as_given(outset, started),
             None => stop_clock(&mut self.solution, started),
         }
         &self.solution
@@ -81,7 +76,7 @@ impl Solver {
         Some(outset)
     }
 
-    fn solve_as_given(&mut self, Outset { is_warm, iterations, work }: Outset, nearby: bool, started: Instant) {
+    fn solve_as_given(&mut self, Outset { is_warm, iterations, work }: Outset, started: Instant) {
         let Self { problem, settings, workspace, staged, guess, listener, solution, warnings, .. } = self;
         let Workspace { engine, methods, records, active_set, remeasure, .. } = workspace;
         let monitor = &mut Monitor::new(problem, settings, records, listener, started);
@@ -108,10 +103,10 @@ impl Solver {
             Progress::HandedOver(start) => {
                 run.monitor.note(format_args!("going over to the engine"));
                 run.guess.remember(run.solution, true);
-                run.with_engine(engine, methods, start, nearby);
+                run.with_engine(engine, methods, start);
             }
             Progress::NotStarted => {
-                run.with_engine(engine, methods, if is_warm { Start::Guess } else { Start::Cold }, nearby);
+                run.with_engine(engine, methods, if is_warm { Start::Guess } else { Start::Cold });
             }
         }
         // A controller that a limit has stopped gets a plan that it can apply, and goes on from there.
@@ -166,15 +161,11 @@ impl Run<'_, '_> {
         }
     }
 
-    fn with_engine(&mut self, engine: &mut Engine, methods: &mut Methods, start: Start, nearby: bool) {
+    fn with_engine(&mut self, engine: &mut Engine, methods: &mut Methods, start: Start) {
         let Self { monitor, guess, solution, .. } = self;
         let _awake = engine.team().wake();
         engine.begin(monitor.problem, self.is_warm);
-        let status = match start {
-            _ if !engine.is_convex(monitor.problem) => Status::NonConvex,
-            Start::Guess if nearby => methods.solve_nearby(engine, monitor, guess),
-            _ => methods.solve(engine, monitor, guess, start, solve_nested),
-        };
+        let status = if engine.is_convex(monitor.problem) { methods.solve(engine, monitor, guess, start, solve_nested) } else { Status::NonConvex };
         report::from_engine(status, engine, monitor, self.staged, solution);
         if status != Status::Solved {
             methods.forget(engine);

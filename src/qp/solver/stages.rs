@@ -72,7 +72,7 @@ impl Solver {
         let (which, grown) = self.staged()?.make_room(&self.problem, block, at, fill)?;
         let before = self.problem.matrix_mut(which).replace(grown);
         let workspace =
-            Workspace::new(&self.problem, self.staged.as_ref(), &self.settings, crate::kkt::Curvature::Convex);
+            Workspace::new(&self.problem, self.staged.as_ref(), &self.settings);
         if workspace.is_err() {
             self.problem.matrix_mut(which).replace(before);
         }

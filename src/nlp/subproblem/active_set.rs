@@ -1,0 +1,148 @@
+//! The primal-dual active-set method (Hintermüller, Ito and Kunisch 2002), which is a semismooth Newton method with
+//! full steps. Each *round* solves with the limits on their present pieces, and then moves every limit whose piece that
+//! solution contradicts. From a good guess it takes one or two; from a poor one it may cycle, and gives up.
+//!
+//! Unlike the paper, a limit is held by a large weight, as in an augmented Lagrangian. So limits that cannot all hold
+//! still give a step, whose multipliers tell which to let go.
+
+use super::errors::{Error, Errors, Tolerance};
+use super::limit::{Limit, Piece, Response};
+use super::tuning::*;
+use super::{Attempt, Setback, Subproblem};
+use crate::nlp::functions::Functions;
+use crate::nlp::program::Iterate;
+use crate::qp::StepLengths;
+
+fn response(limit: &Limit, gamma: f64) -> Response {
+    limit.if_fixed(gamma).unwrap_or_else(|| match limit.piece {
+        Piece::Inside => Response::default(),
+        Piece::On(side) => {
+            let estimate = if f64::from(side) * limit.multiplier > 0.0 { limit.multiplier } else { 0.0 };
+            limit.holding(limit.limit(side), estimate, k(1, LIMIT_WEIGHT_SHARE) * gamma)
+        }
+        Piece::Past(side) => limit.yielding(side, k(1, LIMIT_WEIGHT_SHARE) * gamma),
+    })
+}
+
+/// The piece that the Newton step speaks for. The penalty's whole force would fling a value far to the other side, so
+/// one that crosses a kink is first held on it.
+fn next_piece(limit: &Limit, tolerance: Tolerance) -> Piece {
+    let (value, multiplier, has_kink) = (limit.value + limit.change, limit.multiplier_after_step(), limit.l1 > 0.0);
+    let is_force = |force: f64| force > 0.0 && !tolerance.allows(Error::of_force(force, limit));
+    let is_distance = |distance: f64| distance > 0.0 && !tolerance.allows(Error::of_value(distance, limit));
+    match limit.piece {
+        _ if limit.is_fixed() => limit.piece,
+        Piece::Inside if is_distance(limit.violation(value).abs()) => {
+            let side = if value > limit.upper { 1 } else { -1 };
+            if has_kink { Piece::On(side) } else { Piece::Past(side) }
+        }
+        Piece::On(side) if is_force(-f64::from(side) * multiplier) => Piece::Inside,
+        Piece::On(side) if is_force(f64::from(side) * multiplier - limit.l1) => Piece::Past(side),
+        Piece::Past(side) if !has_kink && is_force(-f64::from(side) * multiplier) => Piece::Inside,
+        Piece::Past(side) if has_kink && is_distance(f64::from(side) * (limit.limit(side) - value)) => Piece::On(side),
+        piece => piece,
+    }
+}
+
+impl Subproblem<'_> {
+    /// Solves from the active set of a guess. The Hessian has to be convex only along the sets that it meets.
+    pub fn solve_near(&mut self, functions: &Functions, guess: &Iterate) -> Attempt {
+        self.start_at(functions, Some(guess));
+        self.follow_active_set(functions, k(2, MOST_ROUNDS as f64) as usize)
+    }
+
+    /// The same from the last solution, and with its factor, after the limits have moved.
+    pub fn solve_again(&mut self, functions: &Functions) -> Attempt {
+        for limit in &mut self.own.limits {
+            limit.piece = match limit.piece {
+                Piece::On(side) | Piece::Past(side) if !limit.limit(side).is_finite() => Piece::Inside,
+                Piece::On(side) if limit.l1 == 0.0 => Piece::Past(side),
+                Piece::Past(side) if limit.is_hard() => Piece::On(side),
+                piece => piece,
+            };
+        }
+        self.first_error = self.evaluate::<false>(functions).with_limits(&self.own.limits).scaled_size();
+        self.follow_active_set(functions, k(2, MOST_ROUNDS as f64) as usize)
+    }
+
+    /// Starts from the limits' pieces, at a point that has been evaluated. It stays there until they settle.
+    pub(super) fn follow_active_set(&mut self, functions: &Functions, most_rounds: usize) -> Attempt {
+        let (tolerance, gamma) = (Tolerance::new(self.accuracy, self.first_error), self.system.gamma);
+        let (mut rounds, mut fewest_switches, mut last_error) = (0, usize::MAX, f64::INFINITY);
+        let mut idle = 0;
+        for _ in 0..most_rounds + MOST_REFINEMENTS {
+            self.respond(|_, limit| response(limit, gamma));
+            self.find_newton_step(functions)?;
+            let switches = self.switch_pieces(tolerance, rounds);
+            trace!("  round {rounds} switches {switches}");
+            if switches > 0 {
+                rounds += 1;
+                idle = if (switches as f64) < k(30, 1.0) * fewest_switches as f64 { 0 } else { idle + 1 };
+                if rounds >= most_rounds || idle >= k(31, 100.0) as usize || switches as f64 > k(3, MOST_SWITCH_GROWTH) * fewest_switches.max(FEW_SWITCHES) as f64 {
+                    return Err(Setback::Stalled);
+                }
+                (fewest_switches, last_error) = (fewest_switches.min(switches), f64::INFINITY);
+                continue;
+            }
+            self.own.limits.iter_mut().for_each(|limit| limit.multiplier = limit.multiplier_after_step());
+            let errors = self.advance(functions, StepLengths::FULL).with_limits(&self.own.limits);
+            trace!("  refine {:.1e} {:.1e}", (errors.primal.scaled / self.first_error).sqrt(), (errors.dual.scaled / self.first_error).sqrt());
+            let is_gaining = errors.scaled_size() < STAGNATION.powi(2) * last_error;
+            if tolerance.allows_both(errors) || !is_gaining && self.is_usable(errors) {
+                self.settle();
+                return Ok(());
+            }
+            if !is_gaining {
+                break;
+            }
+            last_error = errors.scaled_size();
+        }
+        Err(Setback::Stalled)
+    }
+
+    pub(super) fn is_usable(&self, errors: Errors) -> bool {
+        Tolerance::usable(self.first_error, self.system.natural_cost).allows_both(errors)
+    }
+
+    /// Returns how many have changed.
+    fn switch_pieces(&mut self, tolerance: Tolerance, round: usize) -> usize {
+        let thin = [k(28, 100.0), k(29, 100.0)].map(|from| round as f64 >= from);
+        let marks = &mut self.system.scratch[0];
+        if thin != [false; 2] {
+            marks.each_mut().into_iter().for_each(|marks| marks.fill(0.0));
+            for limit in self.own.limits.iter().filter(|limit| limit.piece == Piece::Inside) {
+                marks.each_mut()[usize::from(limit.is_row())][limit.place()] = limit.violation(limit.value + limit.change);
+            }
+        }
+        let switch = |limit: &mut Limit| {
+            let next = next_piece(limit, tolerance);
+            if thin[usize::from(limit.is_row())] && limit.piece == Piece::Inside && matches!(next, Piece::On(_)) {
+                let (marks, at) = (limit.of([&marks.variables, &marks.rows]), limit.place());
+                let own = marks[at];
+                if [at.wrapping_sub(1), at + 1].into_iter().filter_map(|k| marks.get(k)).any(|other| other * own > own * own) {
+                    return 1;
+                }
+            }
+            usize::from(std::mem::replace(&mut limit.piece, next) != next)
+        };
+        self.own.limits.iter_mut().map(switch).sum()
+    }
+
+    /// Removes what the tolerance has left: a multiplier's wrong sign, and an active bound's distance.
+    fn settle(&mut self) {
+        for limit in &mut self.own.limits {
+            let side = match limit.piece {
+                _ if limit.is_fixed() => 1,
+                Piece::On(side) | Piece::Past(side) => {
+                    limit.multiplier *= f64::from(f64::from(side) * limit.multiplier > 0.0);
+                    side
+                }
+                Piece::Inside => continue,
+            };
+            if !limit.is_row() {
+                self.step[limit.place()] = limit.limit(side);
+            }
+        }
+        self.publish_multipliers();
+    }
+}

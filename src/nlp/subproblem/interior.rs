@@ -1,0 +1,193 @@
+//! Mehrotra's predictor-corrector method (Nocedal and Wright, section 16.6), for a subproblem whose active set is far
+//! from the guess. Once `μ` is small it tries to finish by the active-set method, which leaves exact zeros and a factor
+//! that the next solve can use.
+
+use super::errors::{Error, Errors, Tolerance};
+use super::limit::{Piece, Response};
+use super::side::Side;
+use super::tuning::*;
+use super::{Attempt, Memory, Setback, Subproblem};
+use crate::nlp::functions::Functions;
+use crate::nlp::program::Iterate;
+use crate::qp::StepLengths;
+
+fn mean_product_after(sides: &[Side], lengths: StepLengths) -> f64 {
+    let products = sides.iter().flat_map(Side::pairs).map(|pair| pair.after(lengths)).map(|(s, z)| s * z);
+    let (sum, count) = products.fold((0.0, 0.0), |(sum, count), product| (sum + product, count + 1.0));
+    sum / f64::max(count, 1.0)
+}
+
+fn longest_step(sides: &[Side], share: f64) -> StepLengths {
+    let mut falls = [0.0; 2];
+    for pair in sides.iter().flat_map(Side::pairs) {
+        for (most, value, change) in [(0, pair.s, pair.ds), (1, pair.z, pair.dz)] {
+            if -change > falls[most] * value {
+                falls[most] = -change / value;
+            }
+        }
+    }
+    let lengths = StepLengths::to_boundary(falls, share);
+    if k(4, 0.0) > 0.0 { StepLengths { primal: lengths.shorter(), dual: lengths.shorter() } } else { lengths }
+}
+
+impl Subproblem<'_> {
+    /// The Hessian must be convex where the equalities hold. Of the guess it uses only the error.
+    pub fn solve_from_inside(&mut self, functions: &Functions, guess: Option<&Iterate>) -> Attempt {
+        self.start_at(functions, guess);
+        let gamma = self.system.gamma;
+        let outcome = self.move_inside(functions).and_then(|()| self.follow_central_path(functions));
+        self.own.is_factored &= std::mem::replace(&mut self.proximal, PROXIMAL_WEIGHT) == PROXIMAL_WEIGHT;
+        self.own.is_factored &= std::mem::replace(&mut self.system.gamma, gamma) == gamma;
+        outcome
+    }
+
+    /// A factorisation of a convex problem fails only by rounding, which a larger proximal weight covers.
+    fn find_regularised_step(&mut self, functions: &Functions) -> Attempt {
+        loop {
+            match self.find_newton_step(functions) {
+                Err(Setback::NotConvex) if self.proximal < MOST_PROXIMAL_WEIGHT => self.proximal *= PROXIMAL_GROWTH,
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// Meets the equalities with a weak spring on each limited value. How far that moves them says how large the first
+    /// slacks and multipliers have to be.
+    fn move_inside(&mut self, functions: &Functions) -> Attempt {
+        let gamma = self.system.gamma;
+        self.respond(|_, limit| {
+            let spring = if limit.lower.is_finite() || limit.upper.is_finite() { k(5, SPRING) } else { 0.0 };
+            limit.if_fixed(gamma).unwrap_or(limit.holding(-limit.violation(0.0), k(6, 1.0) * limit.multiplier, spring))
+        });
+        self.find_regularised_step(functions)?;
+        self.own.limits.iter_mut().for_each(|limit| limit.multiplier = limit.multiplier_after_step());
+        self.advance(functions, StepLengths::FULL);
+        let Memory { limits, sides, .. } = self.own;
+        let (mut distance, mut force) = (Error::default(), Error::default());
+        for limit in limits.iter().filter(|limit| !limit.is_fixed()) {
+            distance.see(Error::of_value(limit.violation(limit.value), limit));
+            force.see(Error::of_force(limit.multiplier, limit));
+        }
+        let force = force.scaled.max(self.first_error).max(f64::MIN_POSITIVE.sqrt()).sqrt();
+        let margin = k(7, SLACK_SHARE) * distance.scaled.sqrt().max(k(8, LEAST_DISTANCE_PER_FORCE) * force);
+        let mu = margin * k(9, MULTIPLIER_FACTOR) * force;
+        sides.clear();
+        for (index, limit) in limits.iter().enumerate().filter(|(_, limit)| !limit.is_fixed()) {
+            let finite = [-1, 1].into_iter().filter(|&sign| limit.limit(sign).is_finite());
+            sides.extend(finite.map(|sign| Side::new(index, limit, sign, margin / limit.unit_weight.sqrt(), mu)));
+        }
+        Ok(())
+    }
+
+    fn follow_central_path(&mut self, functions: &Functions) -> Attempt {
+        let (tolerance, mut mu) = (Tolerance::new(self.accuracy, self.first_error), mean_product_after(&self.own.sides, StepLengths::default()));
+        let wanted_mu = (self.accuracy.share.powi(2) * self.first_error).max(LEAST_MU_SHARE * self.accuracy.floor);
+        let (mut finish_at, mut least, mut idle_steps) = (k(10, FINISH_AT_MU_SHARE) * mu, [f64::INFINITY; 3], 0);
+        let (mut last_primal, mut weak_steps) = (f64::INFINITY, 0);
+        for iteration in 1.. {
+            let lengths = self.predict_and_correct(functions, mu, wanted_mu)?;
+            let errors = self.take_interior_step(functions, lengths);
+            mu = mean_product_after(&self.own.sides, StepLengths::default());
+            trace!("  ipm {iteration} len {:.2} {:.2} mu {:.1e} {:.1e} {:.1e}", lengths.primal, lengths.dual, mu / self.first_error, (errors.primal.scaled / self.first_error).sqrt(), (errors.dual.scaled / self.first_error).sqrt());
+            let now = [errors.primal.scaled.sqrt(), errors.dual.scaled.sqrt(), mu];
+            let is_met = [tolerance.allows(errors.primal), tolerance.allows(errors.dual), mu <= wanted_mu];
+            let is_weak = !is_met[0] && lengths.primal >= k(17, 0.5) && now[0] > k(18, 0.8) * last_primal;
+            (last_primal, weak_steps) = (now[0], weak_steps + usize::from(is_weak));
+            if is_weak {
+                self.system.gamma = (k(19, 100.0) * self.system.gamma).min(k(26, 1e13).max(self.system.gamma));
+                self.own.is_factored = false;
+            }
+            idle_steps += 1;
+            for k in (0..3).filter(|&k| !is_met[k]) {
+                if now[k] < PROGRESS * least[k] {
+                    (least[k], idle_steps) = (now[k], 0);
+                }
+            }
+            let has_stalled = weak_steps >= k(27, 4.0) as usize || idle_steps >= k(11, PATIENCE as f64) as usize || iteration >= MOST_ITERATIONS || !now.iter().sum::<f64>().is_finite();
+            if is_met == [true; 3] || has_stalled && self.is_usable(errors) {
+                self.take_pieces_from_sides();
+                break;
+            }
+            if has_stalled {
+                return Err(if self.has_run_away() { Setback::Unbounded } else { Setback::Stalled });
+            }
+            if mu <= finish_at && lengths.shorter() >= k(12, FINISH_AFTER_LENGTH) {
+                self.take_pieces_from_sides();
+                match self.follow_active_set(functions, k(13, FINISH_ROUNDS as f64) as usize) {
+                    Err(Setback::NotConvex | Setback::Stalled) => finish_at = k(14, FINISH_AT_MU_SHARE) * mu,
+                    outcome => return outcome,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn has_run_away(&self) -> bool {
+        let size = Error::of_values(self.system.team.isa, self.step, &self.system.unit_weights.variables);
+        size.scaled > UNBOUNDED_STEP.powi(2) * self.first_error
+    }
+
+    fn take_pieces_from_sides(&mut self) {
+        let Memory { limits, sides, .. } = self.own;
+        limits.iter_mut().for_each(|limit| limit.piece = Piece::Inside);
+        for side in sides {
+            let limit = &mut limits[side.limit as usize];
+            let presses = side.multiplier() * limit.multiplier > 0.0;
+            limit.piece = side.piece(limit).filter(|_| presses).unwrap_or(limit.piece);
+        }
+    }
+
+    /// Finds the step that aims at `mu`, less this share of the last step's second-order term.
+    fn find_interior_step(&mut self, functions: &Functions, mu: f64, correction: f64) -> Attempt {
+        let (gamma, mut sides) = (self.system.gamma, std::mem::take(&mut self.own.sides));
+        let mut rest = sides.iter_mut().peekable();
+        self.respond(|index, limit| {
+            let mut total = limit.if_fixed(gamma).unwrap_or_default();
+            while let Some(side) = rest.next_if(|side| side.limit as usize == index) {
+                let Response { force, stiffness } = side.respond(limit, mu, correction, gamma);
+                total = Response { force: total.force + force, stiffness: total.stiffness + stiffness };
+            }
+            total
+        });
+        self.own.sides = sides;
+        self.find_regularised_step(functions)?;
+        let Memory { limits, sides, .. } = self.own;
+        sides.iter_mut().for_each(|side| side.follow(&limits[side.limit as usize]));
+        Ok(())
+    }
+
+    fn predict_and_correct(&mut self, functions: &Functions, mu: f64, wanted_mu: f64) -> Result<StepLengths, Setback> {
+        self.find_interior_step(functions, 0.0, 0.0)?;
+        if self.own.sides.is_empty() {
+            return Ok(StepLengths::FULL);
+        }
+        let affine = longest_step(&self.own.sides, 1.0);
+        let centring = (mean_product_after(&self.own.sides, affine) / mu).min(1.0).powi(3);
+        let correction = if affine.shorter() < k(15, BLOCKED_AFFINE_STEP) { affine.shorter() } else { 1.0 };
+        self.find_interior_step(functions, (centring * mu).max(LEAST_MU_SHARE * wanted_mu), correction)?;
+        Ok(longest_step(&self.own.sides, k(16, SHARE_TO_BOUNDARY)))
+    }
+
+    fn take_interior_step(&mut self, functions: &Functions, lengths: StepLengths) -> Errors {
+        let Memory { limits, sides, .. } = self.own;
+        for limit in limits.iter_mut() {
+            let moved = limit.multiplier + lengths.dual * (limit.multiplier_after_step() - limit.multiplier);
+            limit.multiplier = if limit.is_fixed() { moved } else { 0.0 };
+        }
+        for side in sides {
+            side.advance(lengths);
+            limits[side.limit as usize].multiplier += side.multiplier();
+        }
+        let mut errors = self.advance(functions, lengths);
+        let Memory { limits, sides, .. } = &*self.own;
+        limits.iter().filter(|limit| limit.is_fixed()).for_each(|limit| errors.see_fixed(limit));
+        for (side, limit) in sides.iter().map(|side| (side, &limits[side.limit as usize])) {
+            let [of_value, of_force] = side.residuals(limit);
+            errors.primal.see(Error::of_value(of_value, limit));
+            if of_force != 0.0 {
+                errors.dual.see(Error::of_force(of_force, limit));
+            }
+        }
+        errors
+    }
+}
