@@ -3,10 +3,8 @@
 //! In a stable system a term dies away from stage to stage. It has *faded*, and goes no further, once what is left of
 //! it is smaller than the rounding of the factor that it would change.
 
-use super::base::Base;
-use super::cholesky::{Cholesky, PartFactor};
+use super::cholesky::{Cholesky, Fronts, PartFactor};
 use super::layout::Layout;
-use super::tiled::Tiled;
 use crate::kernels::modify::{self, Term};
 use crate::kernels::{Buffer, Isa};
 use crate::threads::{Merge, Team};
@@ -156,12 +154,13 @@ impl LowRank {
     }
 
     /// Applies the changes in their order. It gives up when those that are left look like costing more than `limit`.
+    /// `copy_row` writes the entries of the row at a position into a vector of zeros.
     pub fn apply(
         &mut self,
         team: &Team,
         layout: &Layout,
-        g: &Tiled,
-        cholesky: &mut Cholesky<Base>,
+        copy_row: &dyn Fn(usize, &mut [f64]),
+        cholesky: &mut Cholesky<impl Fronts>,
         mut changes: &[Change],
         limit: f64,
     ) -> Modified {
@@ -171,7 +170,7 @@ impl LowRank {
         while !changes.is_empty() {
             // A single term finds out cheaply whether the assumption holds.
             let count = if rests_on_assumption && self.decay_length.is_none() { 1 } else { BATCH.min(changes.len()) };
-            let batch = self.send(team, layout, g, cholesky, &changes[..count], limit);
+            let batch = self.send(team, layout, copy_row, cholesky, &changes[..count], limit);
             changes = &changes[count..];
             cycles += batch.cycles;
             let reach_changed = self.learn(&batch.walks[..count]);
@@ -191,8 +190,8 @@ impl LowRank {
         &mut self,
         team: &Team,
         layout: &Layout,
-        g: &Tiled,
-        cholesky: &mut Cholesky<Base>,
+        copy_row: &dyn Fn(usize, &mut [f64]),
+        cholesky: &mut Cholesky<impl Fronts>,
         changes: &[Change],
         limit: f64,
     ) -> Batch {
@@ -202,7 +201,7 @@ impl LowRank {
             let block = change.block(layout);
             match change {
                 Change::Variable(position, _) => vector[position] = 1.0,
-                Change::Row(position, _) => g.copy_row(position, vector),
+                Change::Row(position, _) => copy_row(position, vector),
             }
             (walk.term.weight, walk.next) = (change.amount(), Some(block));
             let part = cholesky.part_of(block);

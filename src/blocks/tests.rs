@@ -112,7 +112,7 @@ impl Planned {
             }
         }
         let _awake = self.team.wake();
-        self.low_rank.apply(&self.team, &self.layout, &self.matrices.g, &mut self.cholesky, &changes, limit)
+        self.low_rank.apply(&self.team, &self.layout, &|row, out| self.matrices.g.copy_row(row, out), &mut self.cholesky, &changes, limit)
     }
 
     /// The user's first variable in the block that is eliminated first, which lies furthest from the root.

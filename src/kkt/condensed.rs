@@ -27,7 +27,8 @@ impl Condensed {
     }
 
     pub fn modify(&mut self, team: &Team, model: &Model, changes: &[Change], limit: f64) -> Modified {
-        self.low_rank.apply(team, &model.layout, &model.matrices.g, &mut self.cholesky, changes, limit)
+        let copy_row = |position: usize, out: &mut [f64]| model.matrices.g.copy_row(position, out);
+        self.low_rank.apply(team, &model.layout, &copy_row, &mut self.cholesky, changes, limit)
     }
 
     /// Whether `P + diag(shift)` is positive definite.

@@ -13,7 +13,7 @@ use super::NlpSolution;
 use super::functions::{Functions, Hessians, ParameterDerivatives, Values};
 use super::model::Description;
 use super::program::{Iterate, Program};
-use super::system::{Accuracy, Order, Product, System};
+use super::system::{Accuracy, Features, Order, Product, System};
 use crate::error::{Result, refuse};
 use crate::kernels::{Isa, vector};
 use crate::problem::{Bounds, Side};
@@ -55,7 +55,7 @@ impl Sensitivity {
     pub fn new(program: &Program, description: &Description, settings: &Settings) -> Result<Self> {
         let (isa, settings) = (settings.simd.unwrap_or_else(Isa::best), Settings { threads: 1, ..settings.clone() });
         let functions = Functions::new(description, Hessians::Exact, isa, 1)?;
-        let system = System::new(&functions, Order::new(&functions), 0, &settings, true)?;
+        let system = System::new(&functions, Order::new(&functions), 0, &settings, Features { is_conjugate: true, may_update: false })?;
         Ok(Self {
             by_parameters: ParameterDerivatives::new(description, &functions, isa)?,
             point: program.blank_iterate(),
@@ -77,7 +77,7 @@ impl Sensitivity {
         {
             refuse!(InvalidState, "the solution has no derivative: {failure}");
         }
-        self.system.start_at(program, &point.x);
+        self.system.start_at(program, &point.x, true);
         self.system.load(&self.functions, false);
         let System { order, diagonal, .. } = &mut self.system;
         let mut set = |j: usize, weight: f64| diagonal.variables[order.variables.position[j] as usize] = weight;

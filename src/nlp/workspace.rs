@@ -3,7 +3,7 @@
 use super::functions::{Functions, Values};
 use super::program::{Iterate, Optimality, Program, Slope};
 use super::progress::Progress;
-use super::system::{Order, Product, System};
+use super::system::{Features, Order, Product, System};
 use crate::error::Result;
 use crate::kernels::Buffer;
 use crate::qp::{NlpMethod, Settings};
@@ -21,8 +21,9 @@ pub struct Workspace {
 impl Workspace {
     /// With room for this many auxiliary variables.
     pub fn new(functions: &Functions, order: Order, auxiliary: usize, settings: &Settings) -> Result<Self> {
-        let is_conjugate = matches!(settings.nlp_method, None | Some(NlpMethod::Hykkt));
-        let system = System::new(functions, order, auxiliary, settings, is_conjugate)?;
+        let may_run = |method: NlpMethod| settings.nlp_method.is_none_or(|chosen| chosen == method);
+        let features = Features { is_conjugate: may_run(NlpMethod::Hykkt), may_update: may_run(NlpMethod::Sqp) };
+        let system = System::new(functions, order, auxiliary, settings, features)?;
         Ok(Self {
             values: [(); 2].map(|()| functions.blank_values()),
             of_variables: [(); 3].map(|()| Buffer::zeros(system.step.variables.len())),

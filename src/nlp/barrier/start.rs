@@ -36,7 +36,7 @@ impl Barrier<'_> {
         [&mut *self.multipliers, self.now.residuals, self.trial.residuals]
             .into_iter()
             .for_each(|vector| vector.fill(0.0));
-        self.newton.system.start_at(program, &point.x);
+        self.newton.system.start_at(program, &point.x, is_warm);
         let System { order, units, .. } = &*self.newton.system;
         self.variables.extend(order.variables.len());
         let mut unused = program.functions.unused_variables().peekable();

@@ -88,10 +88,10 @@ pub struct Sqp<'a> {
 impl<'a> Sqp<'a> {
     pub fn new(memory: &'a mut Memory, workspace: &'a mut Workspace, progress: &Progress) -> Self {
         let Workspace { system, values: [values, trial_values], of_variables: [step, metric, trial], of_rows } = workspace;
-        let (trial, Settings { eps_abs, eps_rel, algorithm, .. }) = (&mut trial[..system.order.variables.position.len()], progress.settings);
+        let (trial, Settings { eps_abs, eps_rel, algorithm, low_rank, .. }) = (&mut trial[..system.order.variables.position.len()], progress.settings);
         let mut subproblem = Subproblem::new(&mut memory.subproblem, system, [step, metric], of_rows);
         subproblem.accuracy = Accuracy { share: LEAST_FORCING, floor: TOLERANCE_SHARE * (eps_abs + eps_rel) };
-        subproblem.deadline = progress.deadline();
+        (subproblem.deadline, subproblem.may_update) = (progress.deadline(), *low_rank);
         Self {
             subproblem,
             own: &mut memory.own,
@@ -119,7 +119,7 @@ impl<'a> Sqp<'a> {
         self.own.last_needed_shift *= f64::from(is_warm);
         self.informed = is_warm;
         program.variables.clamp(&mut point.x);
-        self.subproblem.system.start_at(program, &point.x);
+        self.subproblem.system.start_at(program, &point.x, is_warm);
         Ok(program.values(&self.subproblem.system.team, &point.x, self.values)?)
     }
 

@@ -30,7 +30,7 @@ impl Sqp<'_> {
         products.largest_terms(functions, Product::Hessian, u, metric);
         let mean = vector::dot(isa, metric, u) / functions.map.len() as f64;
         let floor = if mean > 0.0 { k(21, METRIC_FLOOR) * mean } else { 1.0 };
-        metric.iter_mut().zip(&**u).for_each(|(metric, u)| *metric = k(22, 1.0) * (*metric + floor / u) / u);
+        metric.iter_mut().zip(&**u).for_each(|(metric, u)| *metric = k(22, 0.3) * (*metric + floor / u) / u);
     }
 
     /// Solves the subproblem, with a shift of at least the damping.

@@ -69,16 +69,14 @@ impl Subproblem<'_> {
     pub(super) fn follow_active_set(&mut self, functions: &Functions, most_rounds: usize) -> Attempt {
         let (tolerance, gamma) = (Tolerance::new(self.accuracy, self.first_error), self.system.gamma);
         let (mut rounds, mut fewest_switches, mut last_error) = (0, usize::MAX, f64::INFINITY);
-        let mut idle = 0;
         for _ in 0..most_rounds + MOST_REFINEMENTS {
             self.respond(|_, limit| response(limit, gamma));
             self.find_newton_step(functions)?;
-            let switches = self.switch_pieces(tolerance, rounds);
+            let switches = self.switch_pieces(tolerance);
             trace!("  round {rounds} switches {switches}");
             if switches > 0 {
                 rounds += 1;
-                idle = if (switches as f64) < k(30, 1.0) * fewest_switches as f64 { 0 } else { idle + 1 };
-                if rounds >= most_rounds || idle >= k(31, 100.0) as usize || switches as f64 > k(3, MOST_SWITCH_GROWTH) * fewest_switches.max(FEW_SWITCHES) as f64 {
+                if rounds >= most_rounds || switches as f64 > k(3, MOST_SWITCH_GROWTH) * fewest_switches.max(FEW_SWITCHES) as f64 {
                     return Err(Setback::Stalled);
                 }
                 (fewest_switches, last_error) = (fewest_switches.min(switches), f64::INFINITY);
@@ -88,14 +86,16 @@ impl Subproblem<'_> {
             let errors = self.advance(functions, StepLengths::FULL).with_limits(&self.own.limits);
             trace!("  refine {:.1e} {:.1e}", (errors.primal.scaled / self.first_error).sqrt(), (errors.dual.scaled / self.first_error).sqrt());
             let is_gaining = errors.scaled_size() < STAGNATION.powi(2) * last_error;
-            if tolerance.allows_both(errors) || !is_gaining && self.is_usable(errors) {
+            if !(tolerance.allows_both(errors) || is_gaining) && self.own.is_updated {
+                (self.own.is_factored, last_error) = (false, f64::INFINITY);
+            } else if tolerance.allows_both(errors) || !is_gaining && self.is_usable(errors) {
                 self.settle();
                 return Ok(());
-            }
-            if !is_gaining {
+            } else if is_gaining {
+                last_error = errors.scaled_size();
+            } else {
                 break;
             }
-            last_error = errors.scaled_size();
         }
         Err(Setback::Stalled)
     }
@@ -105,24 +105,9 @@ impl Subproblem<'_> {
     }
 
     /// Returns how many have changed.
-    fn switch_pieces(&mut self, tolerance: Tolerance, round: usize) -> usize {
-        let thin = [k(28, 100.0), k(29, 100.0)].map(|from| round as f64 >= from);
-        let marks = &mut self.system.scratch[0];
-        if thin != [false; 2] {
-            marks.each_mut().into_iter().for_each(|marks| marks.fill(0.0));
-            for limit in self.own.limits.iter().filter(|limit| limit.piece == Piece::Inside) {
-                marks.each_mut()[usize::from(limit.is_row())][limit.place()] = limit.violation(limit.value + limit.change);
-            }
-        }
+    fn switch_pieces(&mut self, tolerance: Tolerance) -> usize {
         let switch = |limit: &mut Limit| {
             let next = next_piece(limit, tolerance);
-            if thin[usize::from(limit.is_row())] && limit.piece == Piece::Inside && matches!(next, Piece::On(_)) {
-                let (marks, at) = (limit.of([&marks.variables, &marks.rows]), limit.place());
-                let own = marks[at];
-                if [at.wrapping_sub(1), at + 1].into_iter().filter_map(|k| marks.get(k)).any(|other| other * own > own * own) {
-                    return 1;
-                }
-            }
             usize::from(std::mem::replace(&mut limit.piece, next) != next)
         };
         self.own.limits.iter_mut().map(switch).sum()

@@ -34,10 +34,8 @@ impl Subproblem<'_> {
     /// The Hessian must be convex where the equalities hold. Of the guess it uses only the error.
     pub fn solve_from_inside(&mut self, functions: &Functions, guess: Option<&Iterate>) -> Attempt {
         self.start_at(functions, guess);
-        let gamma = self.system.gamma;
         let outcome = self.move_inside(functions).and_then(|()| self.follow_central_path(functions));
         self.own.is_factored &= std::mem::replace(&mut self.proximal, PROXIMAL_WEIGHT) == PROXIMAL_WEIGHT;
-        self.own.is_factored &= std::mem::replace(&mut self.system.gamma, gamma) == gamma;
         outcome
     }
 
@@ -57,7 +55,7 @@ impl Subproblem<'_> {
         let gamma = self.system.gamma;
         self.respond(|_, limit| {
             let spring = if limit.lower.is_finite() || limit.upper.is_finite() { k(5, SPRING) } else { 0.0 };
-            limit.if_fixed(gamma).unwrap_or(limit.holding(-limit.violation(0.0), k(6, 1.0) * limit.multiplier, spring))
+            limit.if_fixed(gamma).unwrap_or(limit.holding(-limit.violation(0.0), 0.0, spring))
         });
         self.find_regularised_step(functions)?;
         self.own.limits.iter_mut().for_each(|limit| limit.multiplier = limit.multiplier_after_step());
@@ -93,17 +91,13 @@ impl Subproblem<'_> {
             let is_met = [tolerance.allows(errors.primal), tolerance.allows(errors.dual), mu <= wanted_mu];
             let is_weak = !is_met[0] && lengths.primal >= k(17, 0.5) && now[0] > k(18, 0.8) * last_primal;
             (last_primal, weak_steps) = (now[0], weak_steps + usize::from(is_weak));
-            if is_weak {
-                self.system.gamma = (k(19, 100.0) * self.system.gamma).min(k(26, 1e13).max(self.system.gamma));
-                self.own.is_factored = false;
-            }
             idle_steps += 1;
             for k in (0..3).filter(|&k| !is_met[k]) {
                 if now[k] < PROGRESS * least[k] {
                     (least[k], idle_steps) = (now[k], 0);
                 }
             }
-            let has_stalled = weak_steps >= k(27, 4.0) as usize || idle_steps >= k(11, PATIENCE as f64) as usize || iteration >= MOST_ITERATIONS || !now.iter().sum::<f64>().is_finite();
+            let has_stalled = weak_steps >= k(27, 3.0) as usize || idle_steps >= k(11, PATIENCE as f64) as usize || iteration >= MOST_ITERATIONS || !now.iter().sum::<f64>().is_finite();
             if is_met == [true; 3] || has_stalled && self.is_usable(errors) {
                 self.take_pieces_from_sides();
                 break;
@@ -157,6 +151,7 @@ impl Subproblem<'_> {
     }
 
     fn predict_and_correct(&mut self, functions: &Functions, mu: f64, wanted_mu: f64) -> Result<StepLengths, Setback> {
+        self.own.is_factored &= self.own.sides.is_empty();
         self.find_interior_step(functions, 0.0, 0.0)?;
         if self.own.sides.is_empty() {
             return Ok(StepLengths::FULL);

@@ -23,9 +23,9 @@ pub mod tuning;
 
 use super::functions::Functions;
 use super::program::{Iterate, Program};
-use super::system::{Product, System};
+use super::system::{MOST_TERMS, Product, System, WeightChange};
 use crate::host::memory;
-use crate::kernels::{Buffer, reserved_list, vector};
+use crate::kernels::{Buffer, empty_list, reserved_list, vector};
 use crate::qp::StepLengths;
 pub use errors::Accuracy;
 use errors::Errors;
@@ -59,8 +59,11 @@ pub struct Memory {
     shift: f64,
     /// Of the equalities: their violation for a unit of multiplier.
     compliance: f64,
-    /// Whether the factor is that of the present derivatives, shift and compliance, and of the limits' stiffness.
+    /// Whether the factor is that of the present derivatives, shift and compliance, and of the limits' stiffness but for
+    /// `changes`; and whether it has been updated.
     is_factored: bool,
+    changes: Vec<WeightChange>,
+    is_updated: bool,
 }
 
 impl Memory {
@@ -75,6 +78,8 @@ impl Memory {
             shift: 0.0,
             compliance: 0.0,
             is_factored: false,
+            changes: empty_list(MOST_TERMS),
+            is_updated: false,
         })
     }
 }
@@ -93,6 +98,7 @@ pub struct Subproblem<'a> {
     saved_multipliers: &'a mut [f64],
     pub accuracy: Accuracy,
     pub deadline: Option<Instant>,
+    pub may_update: bool,
     /// The squared size of the errors at the start, in the scaled problem.
     first_error: f64,
     /// The variables' proximal weight in the scaled problem.
@@ -117,6 +123,7 @@ impl<'a> Subproblem<'a> {
             saved_multipliers,
             accuracy: Accuracy { share: 0.0, floor: 0.0 },
             deadline: None,
+            may_update: false,
             first_error: 0.0,
             proximal: PROXIMAL_WEIGHT,
         }
@@ -220,17 +227,32 @@ impl<'a> Subproblem<'a> {
 
     /// Gives each limit its response.
     fn respond(&mut self, mut response: impl FnMut(usize, &Limit) -> Response) {
-        let (System { rhs, .. }, Memory { limits, is_factored, .. }) = (&mut *self.system, &mut *self.own);
+        let (System { rhs, weights, .. }, Memory { limits, is_factored, changes, .. }) = (&mut *self.system, &mut *self.own);
         for (k, limit) in limits.iter_mut().enumerate() {
-            let Response { force, stiffness } = response(k, limit);
-            *is_factored &= stiffness == limit.response.stiffness;
-            limit.response = Response { force, stiffness };
+            let new = response(k, limit);
+            let change = new.stiffness - std::mem::replace(&mut limit.response, new).stiffness;
+            if change != 0.0 && *is_factored {
+                *is_factored = self.may_update && changes.len() < MOST_TERMS;
+                let kind = if limit.is_row() { WeightChange::Row } else { WeightChange::Variable };
+                changes.extend(is_factored.then(|| kind(limit.index(), change)));
+            }
             if limit.is_row() {
-                rhs.rows[limit.place()] = (limit.unbalanced + force) / limit.weight();
+                weights[limit.place()] = limit.weight();
+                rhs.rows[limit.place()] = (limit.unbalanced + new.force) / limit.weight();
             } else {
-                rhs.variables[limit.place()] = limit.unbalanced + force;
+                rhs.variables[limit.place()] = limit.unbalanced + new.force;
             }
         }
+    }
+
+    /// Whether the factor fits the responses, after any update that is cheaper than a new one.
+    fn has_factor(&mut self, functions: &Functions) -> bool {
+        let Memory { is_factored, changes, is_updated, .. } = self.own;
+        if *is_factored && !changes.is_empty() {
+            (*is_factored, *is_updated) = (self.system.update(functions, changes), true);
+        }
+        changes.clear();
+        *is_factored
     }
 
     /// Solves for the responses, with the last factor if that fits, and sets each limit's `change`.
@@ -238,7 +260,7 @@ impl<'a> Subproblem<'a> {
         if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
             return Err(Setback::OutOfTime);
         }
-        if self.own.is_factored {
+        if self.has_factor(functions) {
             spend(0.35);
             self.system.solve(functions);
         } else if !self.factor_and_solve(functions) {
@@ -255,16 +277,16 @@ impl<'a> Subproblem<'a> {
 
     fn factor_and_solve(&mut self, functions: &Functions) -> bool {
         spend(1.0);
-        let System { team, order, diagonal, unit_weights, weights, .. } = self.system;
+        let System { team, order, diagonal, unit_weights, .. } = self.system;
         let curvature = &mut diagonal.variables[..self.step.len()];
         vector::scaled(team.isa, curvature, &unit_weights.variables, self.proximal);
         if self.own.shift > 0.0 {
             vector::add_scaled(team.isa, curvature, self.metric, self.own.shift);
         }
         diagonal.rows[order.equalities.clone()].fill(self.own.compliance);
-        let (of_variables, of_rows) = self.own.limits.split_at(self.own.bounded);
+        let of_variables = &self.own.limits[..self.own.bounded];
         of_variables.iter().for_each(|limit| curvature[limit.place()] += limit.response.stiffness);
-        of_rows.iter().for_each(|limit| weights[limit.place()] = limit.weight());
+        self.own.is_updated = false;
         self.own.is_factored = self.system.factor_with_own_weights(functions);
         self.own.is_factored
     }
@@ -291,7 +313,7 @@ impl<'a> Subproblem<'a> {
         }
         let gamma = *gamma;
         self.respond(|_, limit| limit.if_fixed(gamma).unwrap_or_default());
-        self.own.is_factored || self.factor_and_solve(functions)
+        self.has_factor(functions) || self.factor_and_solve(functions)
     }
 
     /// Puts the solution aside.

@@ -13,7 +13,7 @@ pub const LEAST_ROW_WEIGHT: f64 = 1e-20;
 
 // The active-set method. A round costs about half an interior-point iteration. A *switch* is a change of a limit's piece.
 
-pub const MOST_ROUNDS: usize = 8;
+pub const MOST_ROUNDS: usize = 12;
 /// It gives up when a round has this many times the fewest switches so far, which count as at least the second number.
 pub const MOST_SWITCH_GROWTH: f64 = 4.0;
 pub const FEW_SWITCHES: usize = 5;

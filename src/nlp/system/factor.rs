@@ -2,7 +2,8 @@
 //! `[H + D, J'; J, -1/W]`.
 
 use super::fronts::{Assembler, Ingredients, Recipe};
-use super::series::{Order, Product, Products};
+use super::series::{Matrix, Order, Product};
+use super::updates::{Updates, WeightChange};
 use super::vectors::Sides;
 use crate::blocks::{Cholesky, Layout};
 use crate::error::Result;
@@ -21,16 +22,6 @@ const VECTORS: f64 = 24.0;
 const BYTES_PER_BLOCK: f64 = 400.0;
 const SPARSE_BYTES_PER_ENTRY: f64 = 8.0;
 
-/// What a factorisation and its solves read.
-#[derive(Clone, Copy)]
-pub struct Matrix<'a> {
-    pub team: &'a Team,
-    pub functions: &'a Functions,
-    pub order: &'a Order,
-    pub products: &'a Products,
-    pub weights: &'a [f64],
-}
-
 /// The gradient, which is zero if absent, and the residual.
 pub type RightSide<'a> = (Option<&'a [f64]>, &'a [f64]);
 
@@ -41,6 +32,7 @@ pub struct Blocks {
     cholesky: Cholesky<Assembler>,
     diagonal: Buffer,
     x: Buffer,
+    updates: Option<Updates>,
 }
 
 pub struct Sparse {
@@ -57,7 +49,7 @@ pub enum Factor {
 elementwise!(roots(out, a;) = a.sqrt());
 
 impl Blocks {
-    fn new(team: &Team, functions: &Functions, order: &Order, mut layout: Layout) -> Result<Self> {
+    fn new(team: &Team, functions: &Functions, order: &Order, mut layout: Layout, updates: Option<Updates>) -> Result<Self> {
         let recipe = Recipe::new(functions, order, &layout)?;
         let mut position = layout.variables.position.clone();
         let places = order.variables.position.iter().zip(&layout.variables.position);
@@ -65,7 +57,7 @@ impl Blocks {
         layout.variables.position = position;
         let assemblers = (0..=layout.top()).map(|part| Assembler::new(team.isa, &recipe, &layout, part));
         let cholesky = Cholesky::new(&layout, assemblers.collect::<Result<Vec<_>>>()?);
-        Ok(Self { diagonal: layout.variables.zeros(), x: layout.variables.zeros(), layout, recipe, cholesky })
+        Ok(Self { diagonal: layout.variables.zeros(), x: layout.variables.zeros(), layout, recipe, cholesky, updates })
     }
 
     /// Sets `x` to `gradient + J'W·residual`, and uses `out` up.
@@ -106,12 +98,12 @@ impl Sparse {
 
 impl Factor {
     /// Also returns the threads that it needs, and which back end it is.
-    pub fn new(functions: &Functions, order: &Order, settings: &Settings) -> Result<(Self, Team, Backend)> {
+    pub fn new(functions: &Functions, order: &Order, settings: &Settings, may_update: bool) -> Result<(Self, Team, Backend)> {
         let problem = functions.blank_problem()?;
         let analysis = Analysis::new(&problem, settings.kkt, settings.threads, settings.simd)?;
         let (team, backend) = (analysis.team()?, analysis.structure.backend);
         let vectors = 8.0 * VECTORS * (order.variables.len() + order.rows.len()) as f64;
-        let Analysis { mut layout, pattern, structure, .. } = analysis;
+        let Analysis { mut layout, pattern, structure, cycles, .. } = analysis;
         drop(structure);
         let factor = if let Some(pattern) = pattern {
             memory::ensure(vectors + SPARSE_BYTES_PER_ENTRY * problem.entries() as f64, "the solver")?;
@@ -119,12 +111,13 @@ impl Factor {
             Self::Sparse(Box::new(Sparse { assembly: Assembly::new(functions, &problem), problem, general }))
         } else {
             drop(problem);
-            (layout.equalities.position, layout.inequalities.position) = Default::default();
+            layout.equalities.position = Vec::new();
             memory::ensure(
                 vectors + layout.factor_bytes() + BYTES_PER_BLOCK * layout.blocks.len() as f64,
                 "the solver",
             )?;
-            Self::Blocks(Box::new(Blocks::new(&team, functions, order, layout)?))
+            let updates = may_update.then(|| Updates::new(&layout, functions.equalities, cycles)).flatten();
+            Self::Blocks(Box::new(Blocks::new(&team, functions, order, layout, updates)?))
         };
         Ok((factor, team, backend))
     }
@@ -147,7 +140,8 @@ impl Factor {
         match self {
             Self::Blocks(own) => {
                 own.condense(matrix, rhs, out);
-                let Blocks { layout, recipe, cholesky, diagonal, x } = &mut **own;
+                let Blocks { layout, recipe, cholesky, diagonal, x, updates } = &mut **own;
+                updates.iter_mut().for_each(|updates| updates.terms = 0);
                 layout.variables.scatter(&scratch.variables, diagonal);
                 roots(matrix.team.isa, &mut scratch.rows, matrix.weights);
                 let (terms, is_flat) = (&matrix.functions.terms, matrix.products.is_flat);
@@ -159,6 +153,18 @@ impl Factor {
                 own.gather(matrix.order, Some(&scratch.variables), matrix.weights);
                 own.general.factor_weights().then(|| self.solve(matrix, rhs, out)).is_some()
             }
+        }
+    }
+
+    /// Returns false if the matrix has to be factored.
+    pub fn update(&mut self, matrix: Matrix, changes: &[WeightChange]) -> bool {
+        let Self::Blocks(own) = self else { return false };
+        own.updates.as_mut().is_some_and(|updates| updates.apply(matrix, (&own.layout, &mut own.cholesky), changes))
+    }
+
+    pub fn forget(&mut self) {
+        if let Self::Blocks(own) = self {
+            own.updates.iter_mut().for_each(Updates::forget);
         }
     }
 

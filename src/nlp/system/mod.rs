@@ -19,6 +19,7 @@ mod refinement;
 mod series;
 #[cfg(test)]
 mod tests;
+mod updates;
 mod vectors;
 
 use super::functions::Functions;
@@ -29,7 +30,9 @@ use crate::kernels::vector::{self, elementwise};
 use crate::kkt::Backend;
 use crate::qp::Settings;
 use crate::threads::Team;
-use factor::{Factor, Matrix};
+use factor::Factor;
+use series::Matrix;
+pub use updates::{MOST_TERMS, WeightChange};
 pub use refinement::Accuracy;
 pub use series::{Order, Product, Products};
 use std::ops::Range;
@@ -48,9 +51,18 @@ const FIXED: f64 = 1e20;
 const LEAST_CURVATURE: f64 = 1e-13;
 const LEAST_SPARSE_CURVATURE: f64 = 1e-10;
 
-/// Equilibration follows the matrices in the first iterations, and then only now and then.
-const FIRST_EQUILIBRATIONS: usize = 3;
+/// Equilibration follows the matrices in the first iterations of a cold solve, and then only now and then.
+const COLD_EQUILIBRATIONS: usize = 3;
 const EQUILIBRATION_PERIOD: usize = 8;
+
+/// What a system has memory for.
+#[derive(Clone, Copy)]
+pub struct Features {
+    /// Conjugate gradients on the equalities.
+    pub is_conjugate: bool,
+    /// Low-rank updates.
+    pub may_update: bool,
+}
 
 /// The caller sets the matrix and the right-hand side, and may keep auxiliary variables after the others in the vectors.
 pub struct System {
@@ -76,8 +88,9 @@ pub struct System {
     pub backend: Backend,
     pub team: Team,
     factor: Factor,
-    /// The derivatives that this solve has taken over.
+    /// The derivatives that this solve has taken over, and how many of the first are equilibrated.
     loads: usize,
+    first_equilibrations: usize,
     /// The equalities' `γ`.
     pub gamma: f64,
     /// Whether the equalities get conjugate gradients, and whether they have no compliance, as they have in restoration.
@@ -112,9 +125,9 @@ impl System {
         order: Order,
         auxiliary: usize,
         settings: &Settings,
-        is_conjugate: bool,
+        Features { is_conjugate, may_update }: Features,
     ) -> Result<Self> {
-        let (factor, team, backend) = Factor::new(functions, &order, settings)?;
+        let (factor, team, backend) = Factor::new(functions, &order, settings, may_update)?;
         let [diagonal, rhs, step] = [(); 3].map(|()| Sides::zeros(&order, auxiliary));
         let [unit_weights, scratch @ ..] = [(); 3].map(|()| Sides::zeros(&order, 0));
         let [mismatch, direction, moved] = [order.equalities.len(), order.equalities.len(), order.rows.len()]
@@ -129,6 +142,7 @@ impl System {
             primal_error: 0.0,
             natural_cost: 1.0,
             loads: 0,
+            first_equilibrations: COLD_EQUILIBRATIONS,
             is_rigid: true,
             order,
             diagonal,
@@ -147,10 +161,12 @@ impl System {
     }
 
     /// Chooses the units for a solve that starts at `x`, which is in the user's order.
-    pub fn start_at(&mut self, program: &Program, x: &[f64]) {
+    pub fn start_at(&mut self, program: &Program, x: &[f64], is_warm: bool) {
         let units = &mut self.scratch[0].variables[..x.len()];
         program.choose_units(x, units);
         self.order.variables.scatter(units, &mut self.units);
+        self.first_equilibrations = if is_warm { 1 } else { COLD_EQUILIBRATIONS };
+        self.factor.forget();
         self.start();
     }
 
@@ -163,7 +179,7 @@ impl System {
     pub fn load(&mut self, functions: &Functions, is_flat: bool) {
         self.products.is_flat = is_flat;
         self.products.cost_gradient(functions, &mut self.cost_gradient);
-        if self.loads < FIRST_EQUILIBRATIONS || self.loads.is_multiple_of(EQUILIBRATION_PERIOD) {
+        if self.loads < self.first_equilibrations || self.loads.is_multiple_of(EQUILIBRATION_PERIOD) {
             self.natural_cost = equilibration::equilibrate(
                 self.team.isa,
                 (functions, &self.products),
@@ -209,6 +225,12 @@ impl System {
         self.is_rigid = vector::norm(isa, &self.diagonal.rows[self.order.equalities.clone()]).0 == 0.0;
         let rhs = (Some(&*self.rhs.variables), &*self.rhs.rows);
         self.factor.factor_and_solve(matrix!(self, functions), &mut self.scratch[0], rhs, &mut self.step)
+    }
+
+    /// Makes the factor follow changes that the caller has made to `D` and to the inequalities' weights. Returns false if
+    /// the matrix has to be factored.
+    pub fn update(&mut self, functions: &Functions, changes: &[WeightChange]) -> bool {
+        self.factor.update(matrix!(self, functions), changes)
     }
 
     /// Sets `step`, which still has the error of `γ` until it is refined.

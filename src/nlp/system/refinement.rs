@@ -1,7 +1,6 @@
 //! Removes from a step the error of the capped weights, and of rounding.
 
-use super::factor::Matrix;
-use super::series::Product;
+use super::series::{Matrix, Product};
 use super::vectors::Sides;
 use super::{System, matrix};
 use crate::kernels::Isa;

@@ -9,7 +9,7 @@ use crate::kernels::{Buffer, Isa};
 use crate::nlp::Kind;
 use crate::nlp::functions::{Compiled, Functions};
 use crate::nlp::variables::VariableMap;
-use crate::threads::Partition;
+use crate::threads::{Partition, Team};
 use std::ops::Range;
 
 /// The length of a vector whose last series may be read a whole group at a time.
@@ -89,6 +89,16 @@ pub struct Products {
     cost_weights: Buffer,
     /// Whether `H` counts as zero.
     pub is_flat: bool,
+}
+
+/// What a factorisation and its solves read.
+#[derive(Clone, Copy)]
+pub struct Matrix<'a> {
+    pub team: &'a Team,
+    pub functions: &'a Functions,
+    pub order: &'a Order,
+    pub products: &'a Products,
+    pub weights: &'a [f64],
 }
 
 impl Products {
