@@ -68,8 +68,7 @@ impl Planned {
     fn new(problem: &Problem, graph: &Graph, plan: &Plan, equality_weight: f64) -> Self {
         let team = Team::new(Isa::best(), plan.threads()).unwrap();
         let layout = Layout::new(graph, plan, problem.size, team.isa.width());
-        let (mut matrices, mut cholesky) =
-            (Matrices::new(problem, &layout), Cholesky::with_base(team.isa, &layout));
+        let (mut matrices, mut cholesky) = (Matrices::new(problem, &layout), Cholesky::with_base(team.isa, &layout));
         matrices.p.load(&problem.p);
         matrices.a.load(&problem.a);
         matrices.g.load(&problem.g);
@@ -88,13 +87,10 @@ impl Planned {
     }
 
     fn factor_and_solve(&mut self, rhs: &[f64]) -> Vec<f64> {
-        self.in_users_order(
-            rhs,
-            |Self { team, layout, matrices, cholesky, weights: [diagonal, of_a, of_g], .. }, x| {
-                let weights = RowWeights { matrices, rows: Some(of_g) };
-                assert!(cholesky.factor_and_solve(team, layout, weights, diagonal, x));
-            },
-        )
+        self.in_users_order(rhs, |Self { team, layout, matrices, cholesky, weights: [diagonal, _, of_g], .. }, x| {
+            let weights = RowWeights { matrices, rows: Some(of_g) };
+            assert!(cholesky.factor_and_solve(team, layout, weights, diagonal, x));
+        })
     }
 
     fn solve(&mut self, rhs: &[f64]) -> Vec<f64> {
@@ -112,7 +108,14 @@ impl Planned {
             }
         }
         let _awake = self.team.wake();
-        self.low_rank.apply(&self.team, &self.layout, &|row, out| self.matrices.g.copy_row(row, out), &mut self.cholesky, &changes, limit)
+        self.low_rank.apply(
+            &self.team,
+            &self.layout,
+            &|row, out| self.matrices.g.copy_row(row, out),
+            &mut self.cholesky,
+            &changes,
+            limit,
+        )
     }
 
     /// The user's first variable in the block that is eliminated first, which lies furthest from the root.

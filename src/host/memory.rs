@@ -9,13 +9,24 @@ const WORTH_ASKING: f64 = 64e6;
 /// Checks that `bytes` more can be allocated and used.
 pub fn ensure(bytes: f64, purpose: &str) -> Result<()> {
     // The allocator knows about address-space limits; only the system knows whether the pages exist.
-    let exists = bytes < WORTH_ASKING || available().is_none_or(|available| bytes <= available);
+    if bytes >= WORTH_ASKING && available().is_some_and(|available| bytes > available) {
+        return refusal(bytes, purpose);
+    }
+    ensure_addresses(bytes, purpose)
+}
+
+/// Checks only that they can be allocated, where most will never be used.
+pub fn ensure_addresses(bytes: f64, purpose: &str) -> Result<()> {
     let mut probe = Vec::<u8>::new();
-    if !exists || std::hint::black_box(&mut probe).try_reserve_exact(bytes as usize).is_err() {
-        refuse!(OutOfMemory, "{purpose} needs about {:.0} MB, which is more memory than is available", bytes / 1e6);
+    if std::hint::black_box(&mut probe).try_reserve_exact(bytes as usize).is_err() {
+        return refusal(bytes, purpose);
     }
     std::hint::black_box(&probe);
     Ok(())
+}
+
+fn refusal(bytes: f64, purpose: &str) -> Result<()> {
+    refuse!(OutOfMemory, "{purpose} needs about {:.0} MB, which is more memory than is available", bytes / 1e6)
 }
 
 /// Free memory by Linux's account, for the machine and for the process's control groups.

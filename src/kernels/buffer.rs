@@ -56,7 +56,11 @@ pub fn empty_list<T>(capacity: usize) -> Vec<T> {
 
 /// The same for a list that may stay short, as `Buffer::reserved` is for a vector.
 pub fn reserved_list<T>(capacity: usize) -> Vec<T> {
-    if capacity * size_of::<T>() < LEAST_RESERVED * size_of::<f64>() { empty_list(capacity) } else { Vec::with_capacity(capacity) }
+    if capacity * size_of::<T>() < LEAST_RESERVED * size_of::<f64>() {
+        empty_list(capacity)
+    } else {
+        Vec::with_capacity(capacity)
+    }
 }
 
 /// Huge pages spare a long horizon most of its page faults and TLB misses.

@@ -22,10 +22,7 @@ pub struct Setup {
 
 impl Setup {
     /// The model has the problem's pattern, and is still to be loaded.
-    pub fn new(
-        problem: &Problem,
-        (backend, threads, simd): (Option<Backend>, usize, Option<Isa>),
-    ) -> Result<Self> {
+    pub fn new(problem: &Problem, (backend, threads, simd): (Option<Backend>, usize, Option<Isa>)) -> Result<Self> {
         let analysis = Analysis::new(problem, backend, threads, simd)?;
         let (layout, entries) = (&analysis.layout, problem.entries() as f64);
         let vectors = VECTORS * layout.spaces().iter().map(|space| space.len() as f64).sum::<f64>();

@@ -211,7 +211,11 @@ impl<'a> Progress<'a> {
     }
 
     pub fn check_clock(&self) -> Result<(), End> {
-        if self.started.elapsed().as_secs_f64() < self.settings.time_limit { Ok(()) } else { Err(Status::TimeLimit.into()) }
+        if self.started.elapsed().as_secs_f64() < self.settings.time_limit {
+            Ok(())
+        } else {
+            Err(Status::TimeLimit.into())
+        }
     }
 
     /// `None` if the time limit is out of the clock's range.

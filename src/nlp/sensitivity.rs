@@ -55,7 +55,13 @@ impl Sensitivity {
     pub fn new(program: &Program, description: &Description, settings: &Settings) -> Result<Self> {
         let (isa, settings) = (settings.simd.unwrap_or_else(Isa::best), Settings { threads: 1, ..settings.clone() });
         let functions = Functions::new(description, Hessians::Exact, isa, 1)?;
-        let system = System::new(&functions, Order::new(&functions), 0, &settings, Features { is_conjugate: true, may_update: false })?;
+        let system = System::new(
+            &functions,
+            Order::new(&functions),
+            0,
+            &settings,
+            Features { is_conjugate: true, may_update: false },
+        )?;
         Ok(Self {
             by_parameters: ParameterDerivatives::new(description, &functions, isa)?,
             point: program.blank_iterate(),

@@ -96,7 +96,8 @@ impl System {
         model: &Model,
         (chosen, pattern, iteration_cycles): (Backend, Option<Pattern>, f64),
     ) -> Result<Self> {
-        let general = pattern.map(|pattern| General::new(problem, pattern, Curvature::Convex).map(Box::new)).transpose()?;
+        let general =
+            pattern.map(|pattern| General::new(problem, pattern, Curvature::Convex).map(Box::new)).transpose()?;
         let condensed = general.is_none().then(|| Box::new(Condensed::new(team.isa, &model.layout)));
         let zeros = || KktVector::zeros(&model.layout);
         let convexity = Convexity::new(&problem.p, general.is_some())?;

@@ -17,14 +17,14 @@ impl Barrier<'_> {
     /// Takes over the derivatives, gives the point its bounds' multipliers, and sets `last` and `floors`.
     pub(super) fn measure(&mut self, program: &Program, point: &mut Iterate, progress: &mut Progress) -> Errors {
         let (at, goal) = (linearisation!(self, program, &self.now.residuals), self.goal());
-        progress.timed(|| self.newton.linearise(at, &self.multipliers, goal, false));
+        progress.timed(|| self.newton.linearise(at, self.multipliers, goal, false));
         let System { team, order, scratch: [pressures, _], .. } = &mut self.newton.system;
-        self.variables.signed_multipliers(&self.newton.gradient, &mut pressures.variables);
+        self.variables.signed_multipliers(self.newton.gradient, &mut pressures.variables);
         order.variables.gather(&pressures.variables, &mut point.z_box);
         let errors = Errors {
-            primal: vector::weighted_norm::<false>(team.isa, &self.now.residuals, &self.rows.scales).0,
-            conditions: self.variables.conditions(&self.newton.gradient),
-            mean_row_multiplier: self.rows.sum(&self.multipliers, |y, scale| y / scale)
+            primal: vector::weighted_norm::<false>(team.isa, self.now.residuals, &self.rows.scales).0,
+            conditions: self.variables.conditions(self.newton.gradient),
+            mean_row_multiplier: self.rows.sum(self.multipliers, |y, scale| y / scale)
                 / point.multipliers.len().max(1) as f64,
             cost_unit: self.cost_unit,
         };
@@ -35,12 +35,9 @@ impl Barrier<'_> {
             let vectors = [&*self.variables.at.value, self.multipliers, self.newton.gradient];
             check_rows(self.newton.system, (program, point, self.now.values), vectors, progress)
         } else {
-            let norms = [
-                program.largest_violation(&self.now.values),
-                errors.conditions.dual,
-                errors.conditions.largest_product,
-            ];
-            Optimality::unchecked(program.objective(&self.now.values), norms, settings, progress.relaxation)
+            let norms =
+                [program.largest_violation(self.now.values), errors.conditions.dual, errors.conditions.largest_product];
+            Optimality::unchecked(program.objective(self.now.values), norms, settings, progress.relaxation)
         };
         let [primal, dual, product] = self.last.tolerances();
         self.floors = [dual.min(product), primal];

@@ -87,8 +87,8 @@ impl<'a> Evaluation<'a> {
 
     /// Completes the functions' values at `w`.
     fn complete(&mut self, order: &Order, variables: &Variables, rows: &Rows, w: &[f64]) {
-        rows.residuals(order, &self.values.all, w, &mut self.residuals);
-        (self.violation, self.cost) = (rows.violation(&self.residuals), self.values.cost + rows.cost(w));
+        rows.residuals(order, &self.values.all, w, self.residuals);
+        (self.violation, self.cost) = (rows.violation(self.residuals), self.values.cost + rows.cost(w));
         self.barrier = variables.barrier(w);
     }
 }
@@ -149,7 +149,8 @@ pub struct Barrier<'a> {
 
 impl<'a> Barrier<'a> {
     pub fn new(memory: &'a mut Memory, workspace: &'a mut Workspace) -> Self {
-        let Memory { may_relax, variables, rows, search, spare_rows: [corrected_residuals, plain_multiplier_step] } = memory;
+        let Memory { may_relax, variables, rows, search, spare_rows: [corrected_residuals, plain_multiplier_step] } =
+            memory;
         let Workspace { system, values: [values, trial_values], of_variables, of_rows } = workspace;
         let ([gradient, trial_w, affine_step], [multipliers, residuals, trial_residuals]) = (of_variables, of_rows);
         Self {
@@ -208,7 +209,7 @@ impl<'a> Barrier<'a> {
             match outcome {
                 Outcome::Accepted(length) | Outcome::OnTrust(length) => {
                     let System { team, step, .. } = &self.newton.system;
-                    vector::add_scaled(team.isa, &mut self.multipliers, &step.rows, length);
+                    vector::add_scaled(team.isa, self.multipliers, &step.rows, length);
                     self.take(self.parameter.mu, self.share_to_boundary());
                     progress.iterations += 1;
                 }
@@ -227,12 +228,12 @@ impl<'a> Barrier<'a> {
     /// Writes the variables and the rows' multipliers to the point, in the user's order.
     fn publish(&self, point: &mut Iterate) {
         self.order().variables.gather(&self.variables.at.value, &mut point.x);
-        self.order().rows.gather(&self.multipliers, &mut point.multipliers);
+        self.order().rows.gather(self.multipliers, &mut point.multipliers);
     }
 
     fn differentiate(&mut self, program: &mut Program, point: &mut Iterate, objective: f64) -> Flow {
         self.publish(point);
-        Ok(program.differentiate(self.team(), &point.x, &self.now.values, objective, &point.multipliers)?)
+        Ok(program.differentiate(self.team(), &point.x, self.now.values, objective, &point.multipliers)?)
     }
 
     /// A row's multiplier must not press on a limit that is not there.
@@ -282,12 +283,12 @@ impl<'a> Barrier<'a> {
                 self.newton.finish(at, None, progress);
                 std::mem::swap(self.affine_step, &mut self.newton.system.step.variables);
                 let (lengths, is_convex) =
-                    (self.variables.lengths(&self.affine_step, Target::central(0.0), 1.0), self.newton.shift == 0.0);
-                let mean_after = self.variables.mean_product_after(&self.affine_step, lengths);
+                    (self.variables.lengths(self.affine_step, Target::central(0.0), 1.0), self.newton.shift == 0.0);
+                let mean_after = self.variables.mean_product_after(self.affine_step, lengths);
                 self.parameter.mu =
                     parameter.probed(errors, least, if is_convex { lengths.primal } else { 1.0 }, mean_after);
                 self.is_corrected = is_convex && lengths.primal.min(lengths.dual) >= LEAST_LENGTH_TO_CORRECT;
-                let target = Target { mu: self.parameter.mu, affine: self.is_corrected.then_some(&self.affine_step) };
+                let target = Target { mu: self.parameter.mu, affine: self.is_corrected.then_some(self.affine_step) };
                 self.newton.solve(at, target, progress);
             }
             if self.newton.finish(at, accuracy, progress) {

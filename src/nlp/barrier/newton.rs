@@ -122,7 +122,6 @@ impl<'a> Newton<'a> {
                 return Err(End::Stuck("the Newton system could not be factorised"));
             }
             at.variables.curvature((self.shift + damping) * unit, &mut self.system.diagonal.variables);
-            crate::nlp::subproblem::tuning::spend(4.0);
             self.eliminate_auxiliary(at, goal, unit);
             self.set_right_side(at, target);
             if progress.timed(|| self.system.factor_and_solve(at.functions)) {
@@ -178,8 +177,8 @@ impl<'a> Newton<'a> {
         let System { team, natural_cost, diagonal, rhs, .. } = &mut self.system;
         let (unit, len) = (*natural_cost, at.variables.len());
         vector::over_square(team.isa, &mut diagonal.variables[..len], &at.variables.units, unit);
-        at.variables.signed_multipliers(&self.gradient, &mut rhs.variables);
-        vector::add_scaled(team.isa, &mut rhs.variables[..len], &self.gradient, 1.0);
+        at.variables.signed_multipliers(self.gradient, &mut rhs.variables);
+        vector::add_scaled(team.isa, &mut rhs.variables[..len], self.gradient, 1.0);
         rhs.rows.fill(0.0);
         self.eliminate_auxiliary(at, Goal::Objective { unit }, unit);
         self.reduce(at.rows);
@@ -203,7 +202,7 @@ impl<'a> Newton<'a> {
     }
 
     fn set_right_side(&mut self, at: Linearisation, target: Target) {
-        at.variables.add_barrier_gradient(&self.gradient, target, &mut self.system.rhs.variables);
+        at.variables.add_barrier_gradient(self.gradient, target, &mut self.system.rhs.variables);
         self.system.rhs.rows.copy_from_slice(at.residuals);
         self.reduce(at.rows);
     }

@@ -43,17 +43,17 @@ impl Barrier<'_> {
         self.search.filter.add(from);
         self.newton.forget_shift();
         self.is_corrected = false;
-        let (mut mu, mut damping) = (GAP_SHARE * self.squares(&self.now.residuals) / pairs, FIRST_DAMPING);
+        let (mut mu, mut damping) = (GAP_SHARE * self.squares(self.now.residuals) / pairs, FIRST_DAMPING);
         self.variables.set_multipliers(|_, distance, _| mu / distance);
         loop {
-            let (squares, before) = (self.squares(&self.now.residuals), self.now.violation);
+            let (squares, before) = (self.squares(self.now.residuals), self.now.violation);
             mu = mu.min(GAP_SHARE * squares / pairs).max(f64::MIN_POSITIVE.sqrt());
             let goal = Goal::Violation { damping: damping * (2.0 * squares).sqrt().min(1.0) };
             let (length, promised) = self.restoration_step(program, point, mu, goal, progress)?;
             progress.iterations += 1;
             let mut found = self.last;
             (found.objective, found.primal) =
-                (program.objective(&self.now.values), program.largest_violation(&self.now.values));
+                (program.objective(self.now.values), program.largest_violation(self.now.values));
             progress.note_iteration(
                 &found,
                 format_args!("{mu:8.1e} {:8.1e} {length:7.1e} restoring", self.newton.shift + damping),
@@ -113,7 +113,7 @@ impl Barrier<'_> {
         // The multipliers are exactly the weighted residuals, so the rows' own equations hold already.
         self.corrected_residuals.fill(0.0);
         let at = linearisation!(self, program, &self.corrected_residuals);
-        self.newton.linearise(at, &self.multipliers, goal, false);
+        self.newton.linearise(at, self.multipliers, goal, false);
         for attempt in 0.. {
             self.newton.factor(at, goal, Target::central(mu), attempt > 0, progress)?;
             if self.newton.finish(at, Some(ACCURACY), progress) {
@@ -122,7 +122,7 @@ impl Barrier<'_> {
         }
         let (isa, step) = (self.team().isa, &self.newton.step()[..self.variables.len()]);
         let slope = vector::dot(isa, &self.newton.system.rhs.variables, step);
-        let value = |own: &Self, of: &Evaluation| own.squares(&of.residuals) + mu * of.barrier;
+        let value = |own: &Self, of: &Evaluation| own.squares(of.residuals) + mu * of.barrier;
         let (now, longest) = (value(self, &self.now), self.variables.primal_length(step, SHARE_TO_BOUNDARY));
         for share in (0..MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {
             let length = share * longest;

@@ -126,11 +126,11 @@ impl Barrier<'_> {
     /// Evaluates the point `length` along the step, which it leaves in `point.x`; false if a function fails there.
     pub(super) fn try_step(&mut self, program: &mut Program, point: &mut Iterate, length: f64) -> bool {
         let (trial, system) = (&mut self.trial, &self.newton.system);
-        self.variables.moved(self.newton.step(), length, &mut self.trial_w);
-        system.order.variables.gather(&self.trial_w, &mut point.x);
-        let outcome = program.values(&system.team, &point.x, &mut trial.values);
+        self.variables.moved(self.newton.step(), length, self.trial_w);
+        system.order.variables.gather(self.trial_w, &mut point.x);
+        let outcome = program.values(&system.team, &point.x, trial.values);
         self.search.failure = outcome.err().or(self.search.failure);
-        trial.complete(&system.order, &self.variables, &self.rows, &self.trial_w);
+        trial.complete(&system.order, self.variables, self.rows, self.trial_w);
         outcome.is_ok()
     }
 
@@ -139,15 +139,15 @@ impl Barrier<'_> {
     /// A curved row leaves its slack behind even where it is far from its limits, and that residual would hold `μ` up. So
     /// such slacks then follow their rows (Byrd, Hribar and Nocedal 1999).
     pub(super) fn take(&mut self, mu: f64, share: f64) {
-        let (target, trial) = (Target { mu, affine: self.is_corrected.then_some(&self.affine_step) }, &mut self.trial);
+        let (target, trial) = (Target { mu, affine: self.is_corrected.then_some(self.affine_step) }, &mut self.trial);
         let Band { variables: slacks, rows, .. } = self.rows.slacks();
         if !slacks.is_empty() {
-            self.variables.reset_slacks(slacks, &mut self.trial_w, &mut trial.residuals[rows]);
+            self.variables.reset_slacks(slacks, self.trial_w, &mut trial.residuals[rows]);
             (trial.violation, trial.barrier) =
-                (self.rows.violation(&trial.residuals), self.variables.barrier(&self.trial_w));
+                (self.rows.violation(trial.residuals), self.variables.barrier(self.trial_w));
         }
         let length = self.variables.lengths(self.newton.step(), target, share).dual;
-        self.variables.advance(&self.trial_w, self.newton.step(), target, length);
+        self.variables.advance(self.trial_w, self.newton.step(), target, length);
         std::mem::swap(&mut self.now, &mut self.trial);
     }
 
@@ -189,7 +189,7 @@ impl Barrier<'_> {
         if last != Outcome::WentBack && !self.search.is_watching() && self.search.shortened_steps >= WATCHDOG_TRIGGER {
             self.search.watchdog = Some((now, 0));
             self.variables.save(&mut self.search.saved);
-            self.search.saved_multipliers.copy_from_slice(&self.multipliers);
+            self.search.saved_multipliers.copy_from_slice(self.multipliers);
         }
         if let Some((from, steps)) = self.search.watchdog {
             return self.watch(program, point, (from, steps), now.longest);
@@ -263,8 +263,8 @@ impl Barrier<'_> {
         self.multipliers.copy_from_slice(&self.search.saved_multipliers);
         self.publish(point);
         let system = &self.newton.system;
-        program.values(&system.team, &point.x, &mut self.now.values)?;
-        self.now.complete(&system.order, &self.variables, &self.rows, &self.variables.at.value);
+        program.values(&system.team, &point.x, self.now.values)?;
+        self.now.complete(&system.order, self.variables, self.rows, &self.variables.at.value);
         Ok(Outcome::WentBack)
     }
 
@@ -287,12 +287,12 @@ impl Barrier<'_> {
         progress: &mut Progress,
     ) -> Option<f64> {
         let (mut length, isa) = (now.longest, self.team().isa);
-        self.corrected_residuals.copy_from_slice(&self.now.residuals);
+        self.corrected_residuals.copy_from_slice(self.now.residuals);
         // The affine step has served its purpose, so its place keeps the plain step.
         self.affine_step.copy_from_slice(self.newton.step());
         self.plain_multiplier_step.copy_from_slice(&self.newton.system.step.rows);
         for _ in 0..MOST_CORRECTIONS {
-            vector::scale_then_add(isa, &mut self.corrected_residuals, &self.trial.residuals, length);
+            vector::scale_then_add(isa, self.corrected_residuals, self.trial.residuals, length);
             let is_usable = self.solve_for(program, true, progress);
             length = self.longest_step();
             if !(is_usable && self.try_step(program, point, length)) {
@@ -306,8 +306,8 @@ impl Barrier<'_> {
                 break;
             }
         }
-        self.newton.system.step.variables.copy_from_slice(&self.affine_step);
-        self.newton.system.step.rows.copy_from_slice(&self.plain_multiplier_step);
+        self.newton.system.step.variables.copy_from_slice(self.affine_step);
+        self.newton.system.step.rows.copy_from_slice(self.plain_multiplier_step);
         None
     }
 }

@@ -48,22 +48,16 @@ impl Barrier<'_> {
             *x = self.variables.set(k, *x, bounds, units[k], push, point.z_box[j]);
         }
         drop(unused);
-        order.rows.scatter(&point.multipliers, &mut self.multipliers);
-        program.values(&self.newton.system.team, &point.x, &mut self.now.values)?;
+        order.rows.scatter(&point.multipliers, self.multipliers);
+        program.values(&self.newton.system.team, &point.x, self.now.values)?;
         self.drop_stray_multipliers(program);
         self.differentiate(program, point, 1.0)?;
         self.choose_scales(program);
         progress.relaxation = settings.relaxation.filter(|_| self.may_relax).unwrap_or(0.0);
         let widening = Widening { of_equalities: progress.relaxation, of_inequalities: LEEWAY * settings.eps_abs };
         let order = &self.newton.system.order;
-        self.rows.start(
-            &mut self.variables,
-            (program, order),
-            [&self.now.values.all, &point.multipliers],
-            push,
-            widening,
-        );
-        self.now.complete(order, &self.variables, &self.rows, &self.variables.at.value);
+        self.rows.start(self.variables, (program, order), [&self.now.values.all, &point.multipliers], push, widening);
+        self.now.complete(order, self.variables, self.rows, &self.variables.at.value);
 
         let cost_unit = self.cost_unit;
         self.parameter = Parameter::new(cost_unit * if is_warm { WARM_MU } else { COLD_MU }, cost_unit * COLD_MU);
@@ -83,7 +77,7 @@ impl Barrier<'_> {
             return Ok(());
         }
         let (at, goal) = (linearisation!(self, program, &self.now.residuals), self.goal());
-        self.newton.linearise(at, &self.multipliers, goal, true);
+        self.newton.linearise(at, self.multipliers, goal, true);
         let is_modest = |(y, scale): (&f64, &f64)| y.abs() <= LARGEST_FIRST_MULTIPLIER * self.cost_unit * scale;
         let is_found = self.newton.least_squares_multipliers(at, progress)
             && self.newton.system.step.rows.iter().zip(&*self.rows.scales).all(is_modest);

@@ -33,7 +33,11 @@ pub enum Hessians {
 
 pub enum Source {
     /// With both Hessians there is also a tape of the Jacobian alone.
-    Tapes { values: Tape, derivatives: Tape, jacobian: Option<Box<Tape>> },
+    Tapes {
+        values: Tape,
+        derivatives: Tape,
+        jacobian: Option<Box<Tape>>,
+    },
     External(Box<External>),
 }
 
@@ -79,9 +83,10 @@ pub struct Registers {
 impl Registers {
     pub fn new(isa: Isa, terms: &[Compiled], threads: usize) -> Result<Self> {
         let needed = |term: &Compiled| match &term.source {
-            Source::Tapes { values, derivatives, jacobian } => {
-                [values, derivatives].into_iter().chain(jacobian.as_deref()).fold(0, |most, tape| tape.scratch(isa).max(most))
-            }
+            Source::Tapes { values, derivatives, jacobian } => [values, derivatives]
+                .into_iter()
+                .chain(jacobian.as_deref())
+                .fold(0, |most, tape| tape.scratch(isa).max(most)),
             Source::External(_) => term.entries(),
         };
         let each = terms
@@ -334,8 +339,7 @@ impl Compiled {
             }
             Source::External(external) => {
                 let wanted = if self.is_first_order { self.jacobian.len() } else { evaluated };
-                let (written, groups) =
-                    (&mut registers.buffer[..wanted], self.derivatives.as_chunks_mut::<GROUP>().0);
+                let (written, groups) = (&mut registers.buffer[..wanted], self.derivatives.as_chunks_mut::<GROUP>().0);
                 for (row, stage) in self.stages.clone().enumerate() {
                     external.derivatives(inputs, row, stage, written).then_some(()).ok_or(stage)?;
                     let own = groups[row / GROUP * entries..].iter_mut().zip(&*written);

@@ -113,7 +113,9 @@ impl Methods {
                 let _awake = self.workspace.system.team.wake();
                 Barrier::new(memory, &mut self.workspace).solve(program, point, is_warm, progress)
             }
-            None => self.with_sqp(program, progress, |sqp, program, progress| sqp.solve(program, point, is_warm, progress)),
+            None => {
+                self.with_sqp(program, progress, |sqp, program, progress| sqp.solve(program, point, is_warm, progress))
+            }
         };
         outcome.err().unwrap_or(End::Status(Status::Solved))
     }

@@ -225,7 +225,8 @@ impl NlpSolver {
         }
         let (warm, mut prepared) = (self.settle_start(), None);
         self.run(|methods, program, point, progress| {
-            let outcome = methods.with_sqp(program, progress, |sqp, program, progress| sqp.prepare(program, point, warm, progress));
+            let outcome = methods
+                .with_sqp(program, progress, |sqp, program, progress| sqp.prepare(program, point, warm, progress));
             prepared = outcome.ok().inspect(|found| progress.keep(point, found, f64::INFINITY));
             outcome.err().unwrap_or(Status::Unsolved.into())
         });
@@ -249,7 +250,8 @@ impl NlpSolver {
             refuse!(InvalidState, "feedback needs a successful prepare, with no solve, shift or new guess since");
         };
         self.run(|methods, program, point, progress| {
-            let outcome = methods.with_sqp(program, progress, |sqp, program, progress| sqp.feedback(program, point, progress));
+            let outcome =
+                methods.with_sqp(program, progress, |sqp, program, progress| sqp.feedback(program, point, progress));
             progress.iterations = usize::from(outcome.is_ok());
             progress.keep(point, &found, f64::INFINITY);
             outcome.err().unwrap_or(Status::StepTaken.into())

@@ -2,10 +2,10 @@
 
 use super::tuning::*;
 use super::{Flow, Sqp};
+use crate::kernels::vector;
 use crate::nlp::program::{Iterate, Optimality, Program};
 use crate::nlp::progress::Progress;
 use crate::nlp::system::{Product, System};
-use crate::kernels::vector;
 use crate::qp::Status;
 
 impl Sqp<'_> {

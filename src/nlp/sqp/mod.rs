@@ -13,6 +13,7 @@
 
 mod elastic;
 mod real_time;
+mod search;
 mod step;
 mod tuning;
 
@@ -20,11 +21,10 @@ use super::filter::{Filter, Merit};
 use super::functions::{Failure, Functions, Values};
 use super::program::{Iterate, Optimality, Program};
 use super::progress::{End, Progress};
-use super::subproblem::{self, Accuracy, Attempt, Setback, Subproblem, tuning::k};
+use super::subproblem::{self, Accuracy, Attempt, Setback, Subproblem};
 use super::system::{Product, System};
 use super::workspace::{Workspace, check_rows};
 use crate::error::Result;
-use crate::kernels::vector;
 use crate::qp::{Algorithm, Settings, Status};
 use crate::threads::Team;
 use tuning::*;
@@ -87,8 +87,10 @@ pub struct Sqp<'a> {
 
 impl<'a> Sqp<'a> {
     pub fn new(memory: &'a mut Memory, workspace: &'a mut Workspace, progress: &Progress) -> Self {
-        let Workspace { system, values: [values, trial_values], of_variables: [step, metric, trial], of_rows } = workspace;
-        let (trial, Settings { eps_abs, eps_rel, algorithm, low_rank, .. }) = (&mut trial[..system.order.variables.position.len()], progress.settings);
+        let Workspace { system, values: [values, trial_values], of_variables: [step, metric, trial], of_rows } =
+            workspace;
+        let (trial, Settings { eps_abs, eps_rel, algorithm, low_rank, .. }) =
+            (&mut trial[..system.order.variables.position.len()], progress.settings);
         let mut subproblem = Subproblem::new(&mut memory.subproblem, system, [step, metric], of_rows);
         subproblem.accuracy = Accuracy { share: LEAST_FORCING, floor: TOLERANCE_SHARE * (eps_abs + eps_rel) };
         (subproblem.deadline, subproblem.may_update) = (progress.deadline(), *low_rank);
@@ -142,7 +144,13 @@ impl<'a> Sqp<'a> {
     }
 
     /// Returns at a solution; an error says why there is none.
-    pub fn solve(&mut self, program: &mut Program, point: &mut Iterate, is_warm: bool, progress: &mut Progress) -> Flow {
+    pub fn solve(
+        &mut self,
+        program: &mut Program,
+        point: &mut Iterate,
+        is_warm: bool,
+        progress: &mut Progress,
+    ) -> Flow {
         self.begin(program, point, is_warm)?;
         self.own.filter.start(Self::merit(program, self.values).violation, MOST_VIOLATION);
         progress.note_header("   shift    step");
@@ -160,7 +168,8 @@ impl<'a> Sqp<'a> {
             if self.steepest == 0.0 && !feasible {
                 self.slope_of_violation(program, point);
             }
-            restoring_from.take_if(|from| feasible || (now.violation <= RESTORED * *from && self.own.filter.admits(now)));
+            restoring_from
+                .take_if(|from| feasible || (now.violation <= RESTORED * *from && self.own.filter.admits(now)));
             self.failure = None;
             let mut taken =
                 if restoring_from.is_none() { self.newton_step(program, point, now, progress)? } else { None };
@@ -204,15 +213,15 @@ impl<'a> Sqp<'a> {
     /// step may have been rejected only because a loose solution of its subproblem did not descend.
     fn set_tolerance(&mut self, found: &Optimality, was_rejected: bool) {
         let error = found.primal.max(found.dual).max(found.complementarity);
-        let loose = if self.elastic > FIRST_ELASTIC || was_rejected { 0.0 } else { k(23, FORCING) * error };
-        self.subproblem.accuracy.share = loose.clamp(k(24, LEAST_FORCING), k(25, MOST_FORCING));
+        let loose = if self.elastic > FIRST_ELASTIC || was_rejected { 0.0 } else { FORCING * error };
+        self.subproblem.accuracy.share = loose.clamp(LEAST_FORCING, MOST_FORCING);
     }
 
     fn adapt_damping(&mut self, length: f64) -> Flow {
         self.damping = match length {
-            1.0 if self.damping > NEGLIGIBLE_DAMPING => k(35, DAMPING_DECREASE) * self.damping,
+            1.0 if self.damping > NEGLIGIBLE_DAMPING => DAMPING_DECREASE * self.damping,
             1.0 => 0.0,
-            _ => (DAMPING_INCREASE * self.subproblem.shift()).max(k(34, FIRST_DAMPING)),
+            _ => (DAMPING_INCREASE * self.subproblem.shift()).max(FIRST_DAMPING),
         };
         if self.damping > MOST_DAMPING {
             return Err(self.failure.map_or(End::Stuck("the line search finds no acceptable step"), End::from));
@@ -228,23 +237,6 @@ impl<'a> Sqp<'a> {
         (self.informed, self.has_moved) = (true, true);
     }
 
-    /// The entries of the step, in the user's order.
-    fn step(&self) -> impl Iterator<Item = f64> {
-        self.subproblem.system.order.variables.position.iter().map(|&place| self.subproblem.step[place as usize])
-    }
-
-    /// Evaluates the point `length` along the step; false if a function fails there.
-    fn try_step(&mut self, program: &mut Program, x: &[f64], length: f64) -> bool {
-        subproblem::tuning::spend(0.4);
-        let Subproblem { system, step, .. } = &self.subproblem;
-        system.order.variables.gather(step, self.trial);
-        self.trial.iter_mut().zip(x).for_each(|(trial, x)| *trial = x + length * *trial);
-        program.variables.clamp(self.trial);
-        let outcome = program.values(&system.team, self.trial, self.trial_values);
-        self.failure = outcome.err().or(self.failure);
-        outcome.is_ok()
-    }
-
     /// Whether the subproblem gave a step.
     fn find_step(
         &mut self,
@@ -255,78 +247,6 @@ impl<'a> Sqp<'a> {
     ) -> Flow<bool> {
         self.subproblem.set_limits(program, &point.x, &self.values.all, elastic);
         is_solved(progress.timed(|| self.solve_subproblem(&program.functions, self.informed.then_some(point))))
-    }
-
-    /// Gives the trial values the rows that the linear model expects after the whole step.
-    fn predict_rows(&mut self, program: &Program) {
-        self.trial_values.all.copy_from_slice(&self.values.all);
-        self.subproblem.add_motion(&program.functions, 1.0, &mut self.trial_values.all);
-    }
-
-    /// The change of the objective by its linear model, over the whole step.
-    fn slope(&mut self, program: &Program) -> f64 {
-        if program.has_soft_rows {
-            self.predict_rows(program);
-        }
-        let of_cost = vector::dot(self.team().isa, &self.subproblem.system.cost_gradient, self.subproblem.step);
-        of_cost + program.penalties(&self.trial_values.all) - program.penalties(&self.values.all)
-    }
-
-    /// The length of an accepted step, whose end is the trial point.
-    fn newton_step(
-        &mut self,
-        program: &mut Program,
-        point: &Iterate,
-        now: Merit,
-        progress: &mut Progress,
-    ) -> Flow<Option<f64>> {
-        if !self.find_step(program, point, None, progress)? {
-            return Ok(None);
-        }
-        let (slope, mut length) = (self.slope(program), 1.0);
-        while length >= SHORTEST_STEP {
-            if self.try_step(program, &point.x, length) {
-                let trial = Self::merit(program, self.trial_values);
-                if self.own.filter.accepts(now, slope, length, trial) || self.is_tiny(point) {
-                    return Ok(Some(length));
-                }
-                if length == 1.0
-                    && trial.violation > now.violation
-                    && self.correct(program, point, now, slope, progress)
-                {
-                    return Ok(Some(1.0));
-                }
-            }
-            length *= BACKTRACKING;
-        }
-        Ok(None)
-    }
-
-    /// So near a solution that the merit changes only by rounding, a step is taken on trust.
-    fn is_tiny(&self, point: &Iterate) -> bool {
-        self.damping <= FIRST_DAMPING
-            && self.step().zip(&point.x).all(|(step, x)| step.abs() <= TINY_STEP * (1.0 + x.abs()))
-    }
-
-    /// The second-order correction: the same subproblem, with the error of the linearised rows taken into account.
-    fn correct(
-        &mut self,
-        program: &mut Program,
-        point: &Iterate,
-        now: Merit,
-        slope: f64,
-        progress: &mut Progress,
-    ) -> bool {
-        self.subproblem.save();
-        self.subproblem.add_motion(&program.functions, -1.0, &mut self.trial_values.all);
-        self.subproblem.set_limits(program, &point.x, &self.trial_values.all, None);
-        let accepted = progress.timed(|| self.subproblem.solve_again(&program.functions)).is_ok()
-            && self.try_step(program, &point.x, 1.0)
-            && self.own.filter.accepts(now, slope, 1.0, Self::merit(program, self.trial_values));
-        if !accepted {
-            self.subproblem.restore();
-        }
-        accepted
     }
 }
 

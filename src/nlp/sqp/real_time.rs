@@ -27,7 +27,8 @@ impl Sqp<'_> {
     pub fn feedback(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
         let (team, at) = (&self.subproblem.system.team, program.data.at(&point.x));
         program.functions.values(team, at, |part| part == Part::Initial, self.values)?;
-        let has_solution = self.subproblem.set_limits(program, &point.x, &self.values.all, None) && self.own.is_prepared;
+        let has_solution =
+            self.subproblem.set_limits(program, &point.x, &self.values.all, None) && self.own.is_prepared;
         if !(has_solution && is_solved(progress.timed(|| self.subproblem.solve_again(&program.functions)))?
             || self.find_step(program, point, None, progress)?
             || self.find_step(program, point, Some(FEEDBACK_ELASTIC), progress)?)

@@ -2,35 +2,46 @@
 
 use super::Sqp;
 use super::tuning::*;
-use crate::kernels::vector;
+use crate::kernels::vector::{self, elementwise};
 use crate::nlp::functions::Functions;
 use crate::nlp::program::Iterate;
-use crate::nlp::subproblem::tuning::{k, trace};
-use crate::nlp::subproblem::{Attempt, Setback};
+use crate::nlp::subproblem::{Attempt, Setback, Subproblem};
 use crate::nlp::system::{Product, System};
 
+elementwise!(reciprocal_root(out, a;) = V::splat(1.0) / a.sqrt());
+elementwise!(unscale_with_floor(out, size; floor) = (*out + floor / size) / size);
+
 impl Sqp<'_> {
-    fn set_shift(&mut self, functions: &Functions, shift: f64) {
+    fn set_shift(&mut self, functions: &Functions, guess: Option<&Iterate>, shift: f64) {
         if shift > 0.0 && !std::mem::replace(&mut self.has_metric, true) {
             self.measure_curvature(functions);
+            guess.into_iter().for_each(|guess| self.stiffen_active_bounds(guess));
         }
         self.subproblem.set_shift(shift);
     }
 
-    /// Sets the metric to the largest entries of the Hessian's rows. The same shift for all variables would hold back
-    /// those that are not curved, and take several times the steps.
+    /// Sets the metric to the largest entry in each row of the scaled Hessian. The same shift for all variables would
+    /// hold back those that are not curved, and take several times the steps.
     fn measure_curvature(&mut self, functions: &Functions) {
-        let (System { team, products, units, unit_weights, scratch: [own, _], .. }, metric) = (&mut *self.subproblem.system, &mut *self.subproblem.metric);
-        let (isa, u) = (team.isa, &mut own.variables);
-        match k(20, 2.0) as usize {
-            0 => u.fill(1.0),
-            1 => u.copy_from_slice(units),
-            _ => u.iter_mut().zip(&*unit_weights.variables).for_each(|(u, w)| *u = 1.0 / w.sqrt()),
+        let Subproblem { system, metric, .. } = &mut self.subproblem;
+        let System { team, products, unit_weights, scratch: [own, _], .. } = system;
+        let (isa, sizes) = (team.isa, &mut own.variables);
+        reciprocal_root(isa, sizes, &unit_weights.variables);
+        products.largest_terms(functions, Product::Hessian, sizes, metric);
+        let mean = vector::dot(isa, metric, sizes) / functions.map.len() as f64;
+        unscale_with_floor(isa, metric, sizes, if mean > 0.0 { METRIC_FLOOR * mean } else { 1.0 });
+    }
+
+    /// Curvature on a variable that stays at its bound does not change the step. Near a solution it is all that
+    /// convexity needs, so the other variables then get next to none.
+    fn stiffen_active_bounds(&mut self, guess: &Iterate) {
+        let Subproblem { system, metric, .. } = &mut self.subproblem;
+        for (multiplier, &place) in guess.z_box.iter().zip(&system.order.variables.position) {
+            let unit = system.unit_weights.variables[place as usize] * system.natural_cost;
+            if multiplier * multiplier > LEAST_ACTIVE_MULTIPLIER.powi(2) * unit {
+                metric[place as usize] *= ACTIVE_BOUND_FACTOR;
+            }
         }
-        products.largest_terms(functions, Product::Hessian, u, metric);
-        let mean = vector::dot(isa, metric, u) / functions.map.len() as f64;
-        let floor = if mean > 0.0 { k(21, METRIC_FLOOR) * mean } else { 1.0 };
-        metric.iter_mut().zip(&**u).for_each(|(metric, u)| *metric = k(22, 0.3) * (*metric + floor / u) / u);
     }
 
     /// Solves the subproblem, with a shift of at least the damping.
@@ -38,7 +49,7 @@ impl Sqp<'_> {
     /// The Hessian is first tried as it is, near the active set of `guess`: at a solution it is convex on that set, so
     /// the last steps are Newton's. Otherwise it is shifted until it is convex where the equalities hold.
     pub(super) fn solve_subproblem(&mut self, functions: &Functions, guess: Option<&Iterate>) -> Attempt {
-        self.set_shift(functions, self.damping);
+        self.set_shift(functions, guess, self.damping);
         let near = guess.filter(|_| self.may_follow_active_set);
         if let Some(guess) = near
             && let outcome @ (Ok(()) | Err(Setback::OutOfTime)) = self.subproblem.solve_near(functions, guess)
@@ -46,7 +57,7 @@ impl Sqp<'_> {
             return outcome;
         }
         if functions.may_be_indefinite() {
-            self.convexify(functions)?;
+            self.convexify(functions, guess)?;
         }
         if let Some(guess) = near.filter(|_| self.subproblem.shift() > self.damping)
             && let outcome @ (Ok(()) | Err(Setback::OutOfTime)) = self.subproblem.solve_near(functions, guess)
@@ -55,23 +66,20 @@ impl Sqp<'_> {
         }
         loop {
             let shift = self.subproblem.shift();
-            let outcome = self.subproblem.solve_from_inside(functions, guess);
-            trace!("  -> {outcome:?}");
-            match outcome {
+            match self.subproblem.solve_from_inside(functions, guess) {
                 Err(Setback::Unbounded | Setback::NotConvex) if shift < MOST_SHIFT => {
-                    self.set_shift(functions, (UNBOUNDED_SHIFT_GROWTH * shift).max(1.0));
+                    self.set_shift(functions, guess, (UNBOUNDED_SHIFT_GROWTH * shift).max(1.0));
                 }
                 outcome => return outcome,
             }
         }
     }
 
-    fn convexify(&mut self, functions: &Functions) -> Attempt {
+    fn convexify(&mut self, functions: &Functions, guess: Option<&Iterate>) -> Attempt {
         let (last, mut extra) = (self.own.last_needed_shift, 0.0);
-        while !self.subproblem.is_convex(functions) {
-            trace!("  convexify");
+        while self.subproblem.check_convexity(functions) == Err(Setback::NotConvex) {
             extra = match (extra, last) {
-                (0.0, 0.0) => k(32, FIRST_SHIFT),
+                (0.0, 0.0) => FIRST_SHIFT,
                 (0.0, last) => last / SHIFT_GROWTH,
                 (extra, 0.0) => SHIFT_GROWTH.powi(2) * extra,
                 (extra, _) => SHIFT_GROWTH * extra,
@@ -79,11 +87,11 @@ impl Sqp<'_> {
             if extra > MOST_SHIFT {
                 return Err(Setback::NotConvex);
             }
-            self.set_shift(functions, self.damping + extra);
+            self.set_shift(functions, guess, self.damping + extra);
         }
         if extra > 0.0 {
             self.own.last_needed_shift = extra;
-            self.set_shift(functions, self.damping + k(33, SHIFT_MARGIN) * extra);
+            self.set_shift(functions, guess, self.damping + SHIFT_MARGIN * extra);
         }
         Ok(())
     }

@@ -13,15 +13,19 @@ pub const TOLERANCE_SHARE: f64 = 0.1;
 // The Hessian's shift. A large one gives safe steps, and slow convergence.
 
 /// The shifts that are tried for convexity: a first one, a factor between two, and a last one.
-pub const FIRST_SHIFT: f64 = 1e-2;
+pub const FIRST_SHIFT: f64 = 1e-3;
 pub const SHIFT_GROWTH: f64 = 4.0;
 pub const MOST_SHIFT: f64 = 1e20;
 /// The factor after an unbounded subproblem.
 pub const UNBOUNDED_SHIFT_GROWTH: f64 = 100.0;
 /// A Hessian that is barely convex would give a huge step, so it gets this times the shift that it needs.
-pub const SHIFT_MARGIN: f64 = 1.5;
+pub const SHIFT_MARGIN: f64 = 1.25;
 /// The share of the metric's mean that each variable gets, curved or not.
 pub const METRIC_FLOOR: f64 = 0.01;
+/// A variable's entry is this many times larger if its bound has the second multiplier in the scaled problem. More
+/// delays the step that leaves the bound.
+pub const ACTIVE_BOUND_FACTOR: f64 = 1e3;
+pub const LEAST_ACTIVE_MULTIPLIER: f64 = 1e-5;
 /// *Damping* is the shift that follows a shortened step: its range, and its factors after such a step and a full one.
 pub const FIRST_DAMPING: f64 = 1e-2;
 pub const NEGLIGIBLE_DAMPING: f64 = 1e-5;

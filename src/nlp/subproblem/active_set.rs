@@ -18,9 +18,9 @@ fn response(limit: &Limit, gamma: f64) -> Response {
         Piece::Inside => Response::default(),
         Piece::On(side) => {
             let estimate = if f64::from(side) * limit.multiplier > 0.0 { limit.multiplier } else { 0.0 };
-            limit.holding(limit.limit(side), estimate, k(1, LIMIT_WEIGHT_SHARE) * gamma)
+            limit.holding(limit.limit(side), estimate, LIMIT_WEIGHT_SHARE * gamma)
         }
-        Piece::Past(side) => limit.yielding(side, k(1, LIMIT_WEIGHT_SHARE) * gamma),
+        Piece::Past(side) => limit.yielding(side, LIMIT_WEIGHT_SHARE * gamma),
     })
 }
 
@@ -48,7 +48,7 @@ impl Subproblem<'_> {
     /// Solves from the active set of a guess. The Hessian has to be convex only along the sets that it meets.
     pub fn solve_near(&mut self, functions: &Functions, guess: &Iterate) -> Attempt {
         self.start_at(functions, Some(guess));
-        self.follow_active_set(functions, k(2, MOST_ROUNDS as f64) as usize)
+        self.follow_active_set(functions, MOST_ROUNDS)
     }
 
     /// The same from the last solution, and with its factor, after the limits have moved.
@@ -62,7 +62,7 @@ impl Subproblem<'_> {
             };
         }
         self.first_error = self.evaluate::<false>(functions).with_limits(&self.own.limits).scaled_size();
-        self.follow_active_set(functions, k(2, MOST_ROUNDS as f64) as usize)
+        self.follow_active_set(functions, MOST_ROUNDS)
     }
 
     /// Starts from the limits' pieces, at a point that has been evaluated. It stays there until they settle.
@@ -73,10 +73,11 @@ impl Subproblem<'_> {
             self.respond(|_, limit| response(limit, gamma));
             self.find_newton_step(functions)?;
             let switches = self.switch_pieces(tolerance);
-            trace!("  round {rounds} switches {switches}");
             if switches > 0 {
                 rounds += 1;
-                if rounds >= most_rounds || switches as f64 > k(3, MOST_SWITCH_GROWTH) * fewest_switches.max(FEW_SWITCHES) as f64 {
+                if rounds >= most_rounds
+                    || switches as f64 > MOST_SWITCH_GROWTH * fewest_switches.max(FEW_SWITCHES) as f64
+                {
                     return Err(Setback::Stalled);
                 }
                 (fewest_switches, last_error) = (fewest_switches.min(switches), f64::INFINITY);
@@ -84,7 +85,6 @@ impl Subproblem<'_> {
             }
             self.own.limits.iter_mut().for_each(|limit| limit.multiplier = limit.multiplier_after_step());
             let errors = self.advance(functions, StepLengths::FULL).with_limits(&self.own.limits);
-            trace!("  refine {:.1e} {:.1e}", (errors.primal.scaled / self.first_error).sqrt(), (errors.dual.scaled / self.first_error).sqrt());
             let is_gaining = errors.scaled_size() < STAGNATION.powi(2) * last_error;
             if !(tolerance.allows_both(errors) || is_gaining) && self.own.is_updated {
                 (self.own.is_factored, last_error) = (false, f64::INFINITY);

@@ -107,7 +107,11 @@ impl Errors {
     }
 
     pub fn see_fixed(&mut self, limit: &Limit) {
-        if limit.is_hard() { self.primal.see(Error::of_value(limit.value - limit.upper, limit)) } else { self.see_penalty(limit, 1) }
+        if limit.is_hard() {
+            self.primal.see(Error::of_value(limit.value - limit.upper, limit))
+        } else {
+            self.see_penalty(limit, 1)
+        }
     }
 
     /// A stiff penalty is judged by where it puts the value, as its slope magnifies the rounding.

@@ -26,8 +26,27 @@ fn longest_step(sides: &[Side], share: f64) -> StepLengths {
             }
         }
     }
-    let lengths = StepLengths::to_boundary(falls, share);
-    if k(4, 0.0) > 0.0 { StepLengths { primal: lengths.shorter(), dual: lengths.shorter() } } else { lengths }
+    StepLengths::to_boundary(falls, share)
+}
+
+/// Tells a run that makes no progress.
+struct Watch {
+    /// The primal error, the dual error and `μ` when each last made progress.
+    milestones: [f64; 3],
+    idle_steps: usize,
+}
+
+impl Watch {
+    /// An error that is small enough makes no progress by falling further.
+    fn has_stalled(&mut self, now: [f64; 3], is_met: [bool; 3]) -> bool {
+        self.idle_steps += 1;
+        for k in 0..3 {
+            if !is_met[k] && now[k] < PROGRESS * self.milestones[k] {
+                (self.milestones[k], self.idle_steps) = (now[k], 0);
+            }
+        }
+        self.idle_steps >= PATIENCE || !now.iter().sum::<f64>().is_finite()
+    }
 }
 
 impl Subproblem<'_> {
@@ -54,7 +73,7 @@ impl Subproblem<'_> {
     fn move_inside(&mut self, functions: &Functions) -> Attempt {
         let gamma = self.system.gamma;
         self.respond(|_, limit| {
-            let spring = if limit.lower.is_finite() || limit.upper.is_finite() { k(5, SPRING) } else { 0.0 };
+            let spring = if limit.lower.is_finite() || limit.upper.is_finite() { SPRING } else { 0.0 };
             limit.if_fixed(gamma).unwrap_or(limit.holding(-limit.violation(0.0), 0.0, spring))
         });
         self.find_regularised_step(functions)?;
@@ -67,8 +86,8 @@ impl Subproblem<'_> {
             force.see(Error::of_force(limit.multiplier, limit));
         }
         let force = force.scaled.max(self.first_error).max(f64::MIN_POSITIVE.sqrt()).sqrt();
-        let margin = k(7, SLACK_SHARE) * distance.scaled.sqrt().max(k(8, LEAST_DISTANCE_PER_FORCE) * force);
-        let mu = margin * k(9, MULTIPLIER_FACTOR) * force;
+        let margin = SLACK_SHARE * distance.scaled.sqrt().max(LEAST_DISTANCE_PER_FORCE * force);
+        let mu = margin * MULTIPLIER_FACTOR * force;
         sides.clear();
         for (index, limit) in limits.iter().enumerate().filter(|(_, limit)| !limit.is_fixed()) {
             let finite = [-1, 1].into_iter().filter(|&sign| limit.limit(sign).is_finite());
@@ -77,48 +96,40 @@ impl Subproblem<'_> {
         Ok(())
     }
 
+    fn mu(&self) -> f64 {
+        mean_product_after(&self.own.sides, StepLengths::default())
+    }
+
     fn follow_central_path(&mut self, functions: &Functions) -> Attempt {
-        let (tolerance, mut mu) = (Tolerance::new(self.accuracy, self.first_error), mean_product_after(&self.own.sides, StepLengths::default()));
+        let (tolerance, mut mu) = (Tolerance::new(self.accuracy, self.first_error), self.mu());
         let wanted_mu = (self.accuracy.share.powi(2) * self.first_error).max(LEAST_MU_SHARE * self.accuracy.floor);
-        let (mut finish_at, mut least, mut idle_steps) = (k(10, FINISH_AT_MU_SHARE) * mu, [f64::INFINITY; 3], 0);
-        let (mut last_primal, mut weak_steps) = (f64::INFINITY, 0);
-        for iteration in 1.. {
+        let (mut finish_at, mut watch) =
+            (FINISH_AT_MU_SHARE * mu, Watch { milestones: [f64::INFINITY; 3], idle_steps: 0 });
+        for _ in 0..MOST_ITERATIONS {
             let lengths = self.predict_and_correct(functions, mu, wanted_mu)?;
             let errors = self.take_interior_step(functions, lengths);
-            mu = mean_product_after(&self.own.sides, StepLengths::default());
-            trace!("  ipm {iteration} len {:.2} {:.2} mu {:.1e} {:.1e} {:.1e}", lengths.primal, lengths.dual, mu / self.first_error, (errors.primal.scaled / self.first_error).sqrt(), (errors.dual.scaled / self.first_error).sqrt());
-            let now = [errors.primal.scaled.sqrt(), errors.dual.scaled.sqrt(), mu];
+            mu = self.mu();
             let is_met = [tolerance.allows(errors.primal), tolerance.allows(errors.dual), mu <= wanted_mu];
-            let is_weak = !is_met[0] && lengths.primal >= k(17, 0.5) && now[0] > k(18, 0.8) * last_primal;
-            (last_primal, weak_steps) = (now[0], weak_steps + usize::from(is_weak));
-            idle_steps += 1;
-            for k in (0..3).filter(|&k| !is_met[k]) {
-                if now[k] < PROGRESS * least[k] {
-                    (least[k], idle_steps) = (now[k], 0);
-                }
-            }
-            let has_stalled = weak_steps >= k(27, 3.0) as usize || idle_steps >= k(11, PATIENCE as f64) as usize || iteration >= MOST_ITERATIONS || !now.iter().sum::<f64>().is_finite();
+            let has_stalled = watch.has_stalled([errors.primal.scaled.sqrt(), errors.dual.scaled.sqrt(), mu], is_met);
             if is_met == [true; 3] || has_stalled && self.is_usable(errors) {
                 self.take_pieces_from_sides();
-                break;
+                return Ok(());
+            }
+            if !is_met[0] && self.seems_infeasible(functions) {
+                return Err(Setback::Infeasible);
             }
             if has_stalled {
-                return Err(if self.has_run_away() { Setback::Unbounded } else { Setback::Stalled });
+                break;
             }
-            if mu <= finish_at && lengths.shorter() >= k(12, FINISH_AFTER_LENGTH) {
+            if mu <= finish_at && lengths.shorter() >= FINISH_AFTER_LENGTH {
                 self.take_pieces_from_sides();
-                match self.follow_active_set(functions, k(13, FINISH_ROUNDS as f64) as usize) {
-                    Err(Setback::NotConvex | Setback::Stalled) => finish_at = k(14, FINISH_AT_MU_SHARE) * mu,
+                match self.follow_active_set(functions, FINISH_ROUNDS) {
+                    Err(Setback::NotConvex | Setback::Stalled) => finish_at = FINISH_AT_MU_SHARE * mu,
                     outcome => return outcome,
                 }
             }
         }
-        Ok(())
-    }
-
-    fn has_run_away(&self) -> bool {
-        let size = Error::of_values(self.system.team.isa, self.step, &self.system.unit_weights.variables);
-        size.scaled > UNBOUNDED_STEP.powi(2) * self.first_error
+        Err(if self.seems_unbounded() { Setback::Unbounded } else { Setback::Stalled })
     }
 
     fn take_pieces_from_sides(&mut self) {
@@ -158,9 +169,9 @@ impl Subproblem<'_> {
         }
         let affine = longest_step(&self.own.sides, 1.0);
         let centring = (mean_product_after(&self.own.sides, affine) / mu).min(1.0).powi(3);
-        let correction = if affine.shorter() < k(15, BLOCKED_AFFINE_STEP) { affine.shorter() } else { 1.0 };
+        let correction = if affine.shorter() < BLOCKED_AFFINE_STEP { affine.shorter() } else { 1.0 };
         self.find_interior_step(functions, (centring * mu).max(LEAST_MU_SHARE * wanted_mu), correction)?;
-        Ok(longest_step(&self.own.sides, k(16, SHARE_TO_BOUNDARY)))
+        Ok(longest_step(&self.own.sides, SHARE_TO_BOUNDARY))
     }
 
     fn take_interior_step(&mut self, functions: &Functions, lengths: StepLengths) -> Errors {

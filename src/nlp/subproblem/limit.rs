@@ -1,6 +1,6 @@
 //! The limits of one variable or row.
 
-use super::tuning::LEAST_ROW_WEIGHT;
+use super::tuning::{HOLDING_SHARE, LEAST_ROW_WEIGHT};
 
 /// A linear model of a multiplier: `force + stiffness·Δv`.
 #[derive(Clone, Copy, Default)]
@@ -80,14 +80,15 @@ impl Limit {
         (self.lower, self.upper, self.l1, self.l2) = (other.lower, other.upper, other.l1, other.l2);
     }
 
-    /// Takes the limit for active if the multiplier outweighs the room to it, or if the value lies outside.
+    /// Moves to a value of zero, and takes a limit for active if the multiplier outweighs the room to it.
     pub fn start(&mut self, multiplier: f64, unit_weight: f64) {
         let side = if multiplier > 0.0 { 1 } else { -1 };
         let room = f64::from(side) * self.limit(side);
-        (self.value, self.multiplier, self.unit_weight) = (0.0, if room.is_finite() { multiplier } else { 0.0 }, unit_weight);
+        (self.value, self.multiplier, self.unit_weight) =
+            (0.0, if room.is_finite() { multiplier } else { 0.0 }, unit_weight);
         self.piece = match () {
             () if multiplier == 0.0 || room * unit_weight > multiplier.abs() => Piece::Inside,
-            () if self.l1 == 0.0 || room < 0.0 && multiplier.abs() >= super::tuning::HOLDING_SHARE * self.l1 => Piece::Past(side),
+            () if self.l1 == 0.0 || room < 0.0 && multiplier.abs() >= HOLDING_SHARE * self.l1 => Piece::Past(side),
             () => Piece::On(side),
         };
     }
@@ -98,7 +99,13 @@ impl Limit {
 
     /// How far a value lies above the upper limit (positive) or below the lower (negative).
     pub fn violation(&self, value: f64) -> f64 {
-        if value > self.upper { value - self.upper } else if value < self.lower { value - self.lower } else { 0.0 }
+        if value > self.upper {
+            value - self.upper
+        } else if value < self.lower {
+            value - self.lower
+        } else {
+            0.0
+        }
     }
 
     pub fn is_hard(&self) -> bool {
@@ -129,7 +136,9 @@ impl Limit {
 
     /// The response of a fixed value, which is an equality with the weight `gamma`.
     pub fn if_fixed(&self, gamma: f64) -> Option<Response> {
-        self.is_fixed().then(|| if self.is_hard() { self.holding(self.upper, self.multiplier, gamma) } else { self.yielding(1, gamma) })
+        self.is_fixed().then(|| {
+            if self.is_hard() { self.holding(self.upper, self.multiplier, gamma) } else { self.yielding(1, gamma) }
+        })
     }
 
     /// A row's weight in the system, which cannot be zero.

@@ -18,30 +18,33 @@ mod active_set;
 mod errors;
 mod interior;
 mod limit;
+mod newton;
 mod side;
-pub mod tuning;
+mod suspicion;
+mod tuning;
 
 use super::functions::Functions;
 use super::program::{Iterate, Program};
 use super::system::{MOST_TERMS, Product, System, WeightChange};
+use crate::error;
 use crate::host::memory;
-use crate::kernels::{Buffer, empty_list, reserved_list, vector};
-use crate::qp::StepLengths;
+use crate::kernels::{Buffer, empty_list, reserved_list};
+use crate::problem;
 pub use errors::Accuracy;
-use errors::Errors;
-use limit::{Limit, Response};
+use limit::Limit;
 use side::Side;
 use std::time::Instant;
-use tuning::*;
+use tuning::PROXIMAL_WEIGHT;
 
 /// Why there is no solution.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Setback {
     /// The Hessian curves downwards along the constraints that were taken for active.
     NotConvex,
-    /// The active set keeps changing, or the errors no longer fall, as they do not where the limits cannot all hold.
+    /// The active set keeps changing, or the errors no longer fall.
     Stalled,
-    /// The same after a huge step. SQP needs no proof.
+    /// These two are suspicions.
+    Infeasible,
     Unbounded,
     OutOfTime,
 }
@@ -67,9 +70,13 @@ pub struct Memory {
 }
 
 impl Memory {
-    pub fn new(functions: &Functions, system: &System) -> crate::error::Result<Self> {
+    pub fn new(functions: &Functions, system: &System) -> error::Result<Self> {
         let limits = functions.map.len() + functions.constraints - functions.equalities;
-        memory::ensure((size_of::<Limit>() + 2 * size_of::<Side>()) as f64 * limits as f64, "the subproblem")?;
+        // Any variable may get bounds later, but the lists take pages only as far as they are used.
+        memory::ensure_addresses(
+            (size_of::<Limit>() + 2 * size_of::<Side>()) as f64 * limits as f64,
+            "the subproblem",
+        )?;
         Ok(Self {
             limits: reserved_list(limits),
             bounded: 0,
@@ -98,6 +105,7 @@ pub struct Subproblem<'a> {
     saved_multipliers: &'a mut [f64],
     pub accuracy: Accuracy,
     pub deadline: Option<Instant>,
+    /// Whether the factor may take low-rank updates.
     pub may_update: bool,
     /// The squared size of the errors at the start, in the scaled problem.
     first_error: f64,
@@ -131,7 +139,6 @@ impl<'a> Subproblem<'a> {
 
     /// Takes over the derivatives that the functions have just found, with no shift.
     pub fn load(&mut self, functions: &Functions) {
-        spend(2.5);
         self.system.load(functions, false);
         (self.own.shift, self.own.is_factored) = (0.0, false);
     }
@@ -169,9 +176,14 @@ impl<'a> Subproblem<'a> {
             }
         }
         for i in functions.equalities..functions.constraints {
-            let is_soft = program.has_soft_rows && rows.is_soft(i);
-            let penalties = if is_soft { Some(rows.penalties(i, crate::problem::Side::Upper)) } else { elastic.map(|l2| (0.0, l2)) };
-            put(Limit::of_row(i, order.rows.position[i], [rows.lower[i] - values[i], rows.upper[i] - values[i]], penalties));
+            // The two sides of a nonlinear row have the same penalties.
+            let penalties = if program.is_hard(i) {
+                elastic.map(|l2| (0.0, l2))
+            } else {
+                Some(rows.penalties(i, problem::Side::Upper))
+            };
+            let room = [rows.lower[i] - values[i], rows.upper[i] - values[i]];
+            put(Limit::of_row(i, order.rows.position[i], room, penalties));
         }
         is_same &= limits.len() == count;
         limits.truncate(count);
@@ -180,140 +192,6 @@ impl<'a> Subproblem<'a> {
         let wanted = elastic.map_or(0.0, f64::recip);
         *is_factored &= std::mem::replace(compliance, wanted) == wanted && is_same;
         is_same
-    }
-
-    /// Moves to `d = 0`, with the multipliers of `guess` or with none.
-    fn start_at(&mut self, functions: &Functions, guess: Option<&Iterate>) {
-        let System { order, unit_weights, .. } = &*self.system;
-        self.step.fill(0.0);
-        self.multipliers.fill(0.0);
-        guess.into_iter().for_each(|guess| order.rows.scatter(&guess.multipliers, self.multipliers));
-        for limit in &mut self.own.limits {
-            let given = guess.map_or(0.0, |guess| limit.of([&guess.z_box, &guess.multipliers])[limit.index()]);
-            limit.start(given, limit.of([&unit_weights.variables, &unit_weights.rows])[limit.place()]);
-        }
-        self.first_error = self.evaluate::<true>(functions).with_limits(&self.own.limits).scaled_size();
-    }
-
-    /// Finds the residuals at the present point, and the limited values. The errors leave out those of the limits.
-    fn evaluate<const AT_ORIGIN: bool>(&mut self, functions: &Functions) -> Errors {
-        let System { team, order, products, cost_gradient, unit_weights, rhs, scratch: [shifted, _], .. } = self.system;
-        let (isa, gradient, equalities) = (team.isa, &mut rhs.variables[..self.step.len()], order.equalities.clone());
-        spend(0.15);
-        gradient.copy_from_slice(cost_gradient);
-        rhs.rows.copy_from_slice(self.constants);
-        products.add(functions, Product::Transposed, self.multipliers, gradient);
-        if !AT_ORIGIN {
-            products.add(functions, Product::Hessian, self.step, gradient);
-            products.add(functions, Product::Jacobian, self.step, &mut rhs.rows);
-            if self.own.shift > 0.0 {
-                vector::product(isa, &mut shifted.variables, self.metric, self.step);
-                vector::add_scaled(isa, gradient, &shifted.variables, self.own.shift);
-            }
-        }
-        if self.own.compliance > 0.0 {
-            vector::add_scaled(isa, &mut rhs.rows[equalities.clone()], self.multipliers, -self.own.compliance);
-        }
-        let (of_variables, of_rows) = self.own.limits.split_at_mut(self.own.bounded);
-        for limit in of_variables {
-            (limit.value, limit.unbalanced) = (self.step[limit.place()], gradient[limit.place()]);
-            gradient[limit.place()] += limit.multiplier;
-        }
-        for limit in of_rows {
-            (limit.value, limit.unbalanced) = (rhs.rows[limit.place()], -self.multipliers[limit.place()]);
-        }
-        Errors::of_residuals(isa, [gradient, &rhs.rows[equalities]], unit_weights)
-    }
-
-    /// Gives each limit its response.
-    fn respond(&mut self, mut response: impl FnMut(usize, &Limit) -> Response) {
-        let (System { rhs, weights, .. }, Memory { limits, is_factored, changes, .. }) = (&mut *self.system, &mut *self.own);
-        for (k, limit) in limits.iter_mut().enumerate() {
-            let new = response(k, limit);
-            let change = new.stiffness - std::mem::replace(&mut limit.response, new).stiffness;
-            if change != 0.0 && *is_factored {
-                *is_factored = self.may_update && changes.len() < MOST_TERMS;
-                let kind = if limit.is_row() { WeightChange::Row } else { WeightChange::Variable };
-                changes.extend(is_factored.then(|| kind(limit.index(), change)));
-            }
-            if limit.is_row() {
-                weights[limit.place()] = limit.weight();
-                rhs.rows[limit.place()] = (limit.unbalanced + new.force) / limit.weight();
-            } else {
-                rhs.variables[limit.place()] = limit.unbalanced + new.force;
-            }
-        }
-    }
-
-    /// Whether the factor fits the responses, after any update that is cheaper than a new one.
-    fn has_factor(&mut self, functions: &Functions) -> bool {
-        let Memory { is_factored, changes, is_updated, .. } = self.own;
-        if *is_factored && !changes.is_empty() {
-            (*is_factored, *is_updated) = (self.system.update(functions, changes), true);
-        }
-        changes.clear();
-        *is_factored
-    }
-
-    /// Solves for the responses, with the last factor if that fits, and sets each limit's `change`.
-    fn find_newton_step(&mut self, functions: &Functions) -> Attempt {
-        if self.deadline.is_some_and(|deadline| Instant::now() >= deadline) {
-            return Err(Setback::OutOfTime);
-        }
-        if self.has_factor(functions) {
-            spend(0.35);
-            self.system.solve(functions);
-        } else if !self.factor_and_solve(functions) {
-            return Err(Setback::NotConvex);
-        }
-        let System { order, products, step, scratch: [moved, _], .. } = self.system;
-        let (of_variables, of_rows) = self.own.limits.split_at_mut(self.own.bounded);
-        of_variables.iter_mut().for_each(|limit| limit.change = step.variables[limit.place()]);
-        moved.rows[order.inequalities.clone()].fill(0.0);
-        products.add(functions, Product::Inequalities, &step.variables, &mut moved.rows);
-        of_rows.iter_mut().for_each(|limit| limit.change = moved.rows[limit.place()]);
-        Ok(())
-    }
-
-    fn factor_and_solve(&mut self, functions: &Functions) -> bool {
-        spend(1.0);
-        let System { team, order, diagonal, unit_weights, .. } = self.system;
-        let curvature = &mut diagonal.variables[..self.step.len()];
-        vector::scaled(team.isa, curvature, &unit_weights.variables, self.proximal);
-        if self.own.shift > 0.0 {
-            vector::add_scaled(team.isa, curvature, self.metric, self.own.shift);
-        }
-        diagonal.rows[order.equalities.clone()].fill(self.own.compliance);
-        let of_variables = &self.own.limits[..self.own.bounded];
-        of_variables.iter().for_each(|limit| curvature[limit.place()] += limit.response.stiffness);
-        self.own.is_updated = false;
-        self.own.is_factored = self.system.factor_with_own_weights(functions);
-        self.own.is_factored
-    }
-
-    /// Moves along the Newton step, once the limits have their new multipliers.
-    fn advance(&mut self, functions: &Functions, lengths: StepLengths) -> Errors {
-        let System { team, order, step, .. } = &*self.system;
-        vector::add_scaled(team.isa, self.step, &step.variables, lengths.primal);
-        vector::add_scaled(team.isa, &mut self.multipliers[order.equalities.clone()], &step.rows, lengths.dual);
-        self.publish_multipliers();
-        self.evaluate::<false>(functions)
-    }
-
-    fn publish_multipliers(&mut self) {
-        let of_rows = &self.own.limits[self.own.bounded..];
-        of_rows.iter().for_each(|limit| self.multipliers[limit.place()] = limit.multiplier);
-    }
-
-    /// Whether the shifted Hessian is positive definite where the equalities and the fixed values allow.
-    pub fn is_convex(&mut self, functions: &Functions) -> bool {
-        let System { gamma, unit_weights, .. } = &*self.system;
-        for limit in &mut self.own.limits {
-            limit.start(0.0, limit.of([&unit_weights.variables, &unit_weights.rows])[limit.place()]);
-        }
-        let gamma = *gamma;
-        self.respond(|_, limit| limit.if_fixed(gamma).unwrap_or_default());
-        self.has_factor(functions) || self.factor_and_solve(functions)
     }
 
     /// Puts the solution aside.

@@ -52,26 +52,11 @@ pub const FINISH_AT_MU_SHARE: f64 = 1e-3;
 pub const PATIENCE: usize = 6;
 pub const PROGRESS: f64 = 0.8;
 pub const MOST_ITERATIONS: usize = 100;
+/// It seems infeasible if a feasible step would be this many times the present one.
+pub const INFEASIBLE_GAP: f64 = 30.0;
 /// It seems unbounded if the step is this many times the first error.
 pub const UNBOUNDED_STEP: f64 = 1e7;
 /// It still gives a step if its errors are under this share of the first, this in the scaled problem, or this as they are.
 pub const USABLE_SHARE: f64 = 1e-3;
 pub const USABLE_SCALED_RESIDUAL: f64 = 1e-10;
 pub const USABLE_RESIDUAL: f64 = 1e-6;
-
-// TEMP
-#[allow(unsafe_code)]
-#[unsafe(no_mangle)]
-/// cbindgen:ignore
-pub static mut KNOBS: [f64; 64] = [f64::NAN; 64];
-#[allow(unsafe_code)]
-pub fn k(i: usize, default: f64) -> f64 {
-    let v = unsafe { KNOBS[i] };
-    if v.is_nan() { default } else { v }
-}
-#[allow(unsafe_code)]
-pub fn spend(w: f64) {
-    unsafe { KNOBS[63] += w };
-}
-macro_rules! trace { ($($t:tt)*) => { if k(0, 0.0) > 0.0 { println!($($t)*) } } }
-pub(crate) use trace;

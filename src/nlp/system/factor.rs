@@ -49,7 +49,13 @@ pub enum Factor {
 elementwise!(roots(out, a;) = a.sqrt());
 
 impl Blocks {
-    fn new(team: &Team, functions: &Functions, order: &Order, mut layout: Layout, updates: Option<Updates>) -> Result<Self> {
+    fn new(
+        team: &Team,
+        functions: &Functions,
+        order: &Order,
+        mut layout: Layout,
+        updates: Option<Updates>,
+    ) -> Result<Self> {
         let recipe = Recipe::new(functions, order, &layout)?;
         let mut position = layout.variables.position.clone();
         let places = order.variables.position.iter().zip(&layout.variables.position);
@@ -98,7 +104,12 @@ impl Sparse {
 
 impl Factor {
     /// Also returns the threads that it needs, and which back end it is.
-    pub fn new(functions: &Functions, order: &Order, settings: &Settings, may_update: bool) -> Result<(Self, Team, Backend)> {
+    pub fn new(
+        functions: &Functions,
+        order: &Order,
+        settings: &Settings,
+        may_update: bool,
+    ) -> Result<(Self, Team, Backend)> {
         let problem = functions.blank_problem()?;
         let analysis = Analysis::new(&problem, settings.kkt, settings.threads, settings.simd)?;
         let (team, backend) = (analysis.team()?, analysis.structure.backend);

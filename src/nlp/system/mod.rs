@@ -31,11 +31,11 @@ use crate::kkt::Backend;
 use crate::qp::Settings;
 use crate::threads::Team;
 use factor::Factor;
-use series::Matrix;
-pub use updates::{MOST_TERMS, WeightChange};
 pub use refinement::Accuracy;
+use series::Matrix;
 pub use series::{Order, Product, Products};
 use std::ops::Range;
+pub use updates::{MOST_TERMS, WeightChange};
 pub use vectors::Sides;
 
 /// The equalities' `γ` in the scaled problem. A chain of `N` short steps is a difference operator, whose Schur

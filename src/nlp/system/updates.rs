@@ -57,13 +57,16 @@ impl Updates {
         self.changes.clear();
         self.changes.extend(changes.iter().map(|&change| match change {
             Change::Variable(j, amount) => Change::Variable(place(j), amount),
-            Change::Row(i, amount) => Change::Row(layout.inequalities.position[i - functions.equalities] as usize, amount),
+            Change::Row(i, amount) => {
+                Change::Row(layout.inequalities.position[i - functions.equalities] as usize, amount)
+            }
         }));
         // With the updates first, every matrix on the way is positive definite.
         self.changes.sort_unstable_by_key(|change| change.amount() < 0.0);
         let copy_row = |position: usize, out: &mut [f64]| {
             let row = self.rows[position] as usize;
-            for term in functions.terms.iter().filter(|term| term.kind == Kind::Inequality && term.rows.contains(&row)) {
+            for term in functions.terms.iter().filter(|term| term.kind == Kind::Inequality && term.rows.contains(&row))
+            {
                 let (k, output) = ((row - term.rows.start) / term.outputs, (row - term.rows.start) % term.outputs);
                 let entries = term.jacobian.iter().zip(term.derivatives_at(k, 0));
                 for (&(_, column), slope) in entries.filter(|(entry, _)| entry.0 as usize == output) {
@@ -71,7 +74,7 @@ impl Updates {
                 }
             }
         };
-        let most = crate::nlp::subproblem::tuning::k(40, COST_SHARE) * self.most_cycles;
+        let most = COST_SHARE * self.most_cycles;
         self.changes.iter().map(|&change| self.low_rank.cycles(layout, change)).sum::<f64>() <= most
             && self.low_rank.apply(team, layout, &copy_row, cholesky, &self.changes, most).done
     }

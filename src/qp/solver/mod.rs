@@ -52,8 +52,7 @@ impl Workspace {
         });
         let (methods, sensitivity) = (Box::new(Methods::new(engine.model())), Sensitivity::new(layout));
         let roles = staged.map_or_else(|| StateSpace::detect(problem), |staged| staged.state_space(problem));
-        let may_translate =
-            matches!((&roles, staged, settings.kkt), (None, None, None | Some(Backend::Multistage)));
+        let may_translate = matches!((&roles, staged, settings.kkt), (None, None, None | Some(Backend::Multistage)));
         let translated = may_translate.then(|| Translated::new(problem, settings)).flatten();
         let active_set = roles.and_then(|roles| ActiveSet::new(problem, roles, settings.simd)).map(Box::new);
         Ok(Self {
@@ -115,7 +114,12 @@ impl Solver {
         &self.warnings
     }
 
-    fn with_problem(mut problem: Problem, staged: Option<Staged>, settings: &Settings, started: Instant) -> Result<Self> {
+    fn with_problem(
+        mut problem: Problem,
+        staged: Option<Staged>,
+        settings: &Settings,
+        started: Instant,
+    ) -> Result<Self> {
         let workspace = Workspace::new(&problem, staged.as_ref(), settings)?;
         problem.changes = Changes::default();
         let mut solution = Solution::unsolved(problem.size, workspace.engine.structure().backend);

@@ -165,7 +165,11 @@ impl Run<'_, '_> {
         let Self { monitor, guess, solution, .. } = self;
         let _awake = engine.team().wake();
         engine.begin(monitor.problem, self.is_warm);
-        let status = if engine.is_convex(monitor.problem) { methods.solve(engine, monitor, guess, start, solve_nested) } else { Status::NonConvex };
+        let status = if engine.is_convex(monitor.problem) {
+            methods.solve(engine, monitor, guess, start, solve_nested)
+        } else {
+            Status::NonConvex
+        };
         report::from_engine(status, engine, monitor, self.staged, solution);
         if status != Status::Solved {
             methods.forget(engine);

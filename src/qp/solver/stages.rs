@@ -71,8 +71,7 @@ impl Solver {
     fn make_room(&mut self, block: Block, at: At, fill: Fill) -> Result<()> {
         let (which, grown) = self.staged()?.make_room(&self.problem, block, at, fill)?;
         let before = self.problem.matrix_mut(which).replace(grown);
-        let workspace =
-            Workspace::new(&self.problem, self.staged.as_ref(), &self.settings);
+        let workspace = Workspace::new(&self.problem, self.staged.as_ref(), &self.settings);
         if workspace.is_err() {
             self.problem.matrix_mut(which).replace(before);
         }
