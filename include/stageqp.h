@@ -915,7 +915,7 @@ stageqp_error stageqp_nlp_set_penalties(struct stageqp_nlp *nlp,
 stageqp_error stageqp_nlp_set_guess(struct stageqp_nlp *nlp, int32_t stage, const double *values);
 
 // Gives each variable's typical size; stage is STAGEQP_ALL_STAGES or STAGEQP_GLOBALS. A zero leaves the choice to the
-// solver, which goes by the guess. Only the barrier method uses them, and the tolerances stay in your units.
+// solver, which goes by the guess. The tolerances stay in your units.
 stageqp_error stageqp_nlp_set_scales(struct stageqp_nlp *nlp, int32_t stage, const double *scales);
 
 // Replaces a table's values, on the same grid. It does not allocate.

@@ -128,7 +128,7 @@ pub unsafe extern "C" fn stageqp_nlp_set_guess(nlp: *mut stageqp_nlp, stage: i32
 }
 
 /// Gives each variable's typical size; stage is STAGEQP_ALL_STAGES or STAGEQP_GLOBALS. A zero leaves the choice to the
-/// solver, which goes by the guess. Only the barrier method uses them, and the tolerances stay in your units.
+/// solver, which goes by the guess. The tolerances stay in your units.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_nlp_set_scales(
     nlp: *mut stageqp_nlp,

@@ -1,36 +1,20 @@
 /* A solver's helper threads: no heap call on any thread, no signal, and no harm from a forked child. */
 #define _GNU_SOURCE
+#include "heap.h"
 #include "problems.h"
 #include <dirent.h>
-#include <errno.h>
 #include <sched.h>
 #include <signal.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t);
-void *__libc_memalign(size_t, size_t);
-static int heap_calls;
-
-static void *counted(void *block) {
-    __atomic_add_fetch(&heap_calls, 1, __ATOMIC_RELAXED);
-    return block;
-}
-void *malloc(size_t size) { return counted(__libc_malloc(size)); }
-void *calloc(size_t count, size_t size) { return counted(__libc_calloc(count, size)); }
-void *realloc(void *block, size_t size) { return counted(__libc_realloc(block, size)); }
-int posix_memalign(void **block, size_t alignment, size_t size) {
-    *block = counted(__libc_memalign(alignment, size));
-    return *block ? 0 : ENOMEM;
-}
-
 static void solve_without_the_heap(stageqp_solver *solver) {
-    const int before = __atomic_load_n(&heap_calls, __ATOMIC_RELAXED);
+    const int before = heap_calls();
     for (int round = 0; round < 3; round++) {
         OK(stageqp_reset(solver));
         CHECK(stageqp_solve(solver) == STAGEQP_SOLVED);
     }
-    CHECK(__atomic_load_n(&heap_calls, __ATOMIC_RELAXED) == before);
+    CHECK(heap_calls() == before);
 }
 
 /* The one thread besides this one, or 0. */
@@ -50,7 +34,7 @@ int main(void) {
     OK(stageqp_settings_set_string(settings, "algorithm", "ipm"));
     stageqp_solver *solver = chain(60, 32, settings);
     const pid_t helper = other_thread();
-    CHECK(stageqp_get_structure(solver)->threads == 2 && helper != 0 && heap_calls > 0);
+    CHECK(stageqp_get_structure(solver)->threads == 2 && helper != 0 && heap_calls() > 0);
     solve_without_the_heap(solver);
     OK(stageqp_set_int(solver, "verbose", 1));
     solve_without_the_heap(solver);

@@ -253,16 +253,3 @@ fn auto_takes_the_barrier_method_cold_and_sqp_warm_and_the_other_after_a_failure
     assert!(status == Status::LocallyInfeasible && log.contains("going over to SQP"), "{log}");
     assert_near(&[solver.solution().primal_residual], &[1.0], 1e-6);
 }
-
-#[test]
-fn a_problem_too_large_to_plan_for_both_methods_still_goes_over_to_sqp() {
-    let model = Model::new(ModelSize { horizon: 12_500, variables: 8, ..ModelSize::default() }).unwrap();
-    let variables: Vec<_> = (0..8).map(|index| model.variable(index).unwrap()).collect();
-    model.add_term(Kind::Residual, Part::Every, &variables[1..]).unwrap();
-    model.add_term(Kind::Equality, Part::Initial, &[variables[0].cos() - 2.0]).unwrap();
-    let mut solver = NlpSolver::new(&model, &settings("verbose=1")).unwrap();
-    solver.set_guess(ALL, &[1.0; 8]).unwrap();
-    let (status, log) = logged(&mut solver);
-    assert!(status == Status::LocallyInfeasible && log.contains("going over to SQP"), "{log}");
-    assert_near(&[solver.solution().primal_residual], &[1.0], 1e-6);
-}

@@ -24,6 +24,12 @@ fn helpers_allocate_nothing_take_no_signal_and_are_left_alone_by_a_child() {
     assert!(run_alone("tests/c/helpers.c", &[]).contains("solved after"));
 }
 
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[test]
+fn both_nonlinear_methods_are_planned_at_setup() {
+    assert_eq!(run_alone("tests/c/both_methods.c", &[]), "");
+}
+
 /// The limits that `docs/real-time.md` states.
 #[test]
 fn the_stack_stays_within_what_the_manual_states() {

@@ -31,6 +31,7 @@ mod sequences;
 mod soft;
 mod stages;
 mod structure;
+mod subproblems;
 mod tracks;
 mod translation;
 mod verdicts;

@@ -3,7 +3,8 @@
 use crate::support::models::{ALL, EulerStep, METHODS, MOST_TORQUE, pendulum, solved, swing_up};
 use crate::support::{INF, Rng, assert_near, norm, settings};
 use stageqp::{
-    At, ErrorKind, Expr, Integrator, Kind, Model, ModelSize, NlpSolution, NlpSolver, Part, Status, Variables,
+    At, ErrorKind, Expr, Integrator, Kind, Model, ModelSize, NlpSolution, NlpSolver, Part, PrimalDual, Status,
+    Variables,
 };
 
 /// One stage, whose terms `build` gives.
@@ -50,6 +51,30 @@ fn every_way_meets_the_optimality_conditions() {
             assert_optimal(&solution);
             assert_near(&solution.x, &reference.x, 1e-5);
         }
+    }
+}
+
+#[test]
+fn auto_gives_each_method_its_own_hessian() {
+    let model = pendulum(30, Integrator::Rk4 { steps: 1 });
+    let solution = solved(&mut swing_up(&model, ""));
+    let after_two_steps = |solver: &mut NlpSolver, is_warm: bool| {
+        solver.reset();
+        if is_warm {
+            let start = PrimalDual { x: Some(&solution.x[..]), y: Some(&solution.y), ..Default::default() };
+            solver.warm_start(start).unwrap();
+        }
+        solver.set_initial_state(&[0.1, 0.0]).unwrap();
+        solver.solve().x.clone()
+    };
+    let [mut auto, mut exact, mut gauss_newton] =
+        ["auto", "exact", "gauss_newton"].map(|hessian| swing_up(&model, &format!("max_iter=2 hessian={hessian}")));
+    for is_warm in [false, true, false, true] {
+        let [ours, exact, gauss_newton] =
+            [&mut auto, &mut exact, &mut gauss_newton].map(|solver| after_two_steps(solver, is_warm));
+        let (same, other) = if is_warm { (gauss_newton, exact) } else { (exact, gauss_newton) };
+        assert_near(&ours, &same, 1e-9);
+        assert!(ours.iter().zip(&other).any(|(a, b)| (a - b).abs() > 1e-6));
     }
 }
 

@@ -49,7 +49,7 @@ impl Functions {
         let entries = check_entries("the model's derivatives", entries + n)?;
         memory::ensure(
             BYTES_PER_ENTRY * entries as f64 + BYTES_PER_INDEX * (n + self.constraints) as f64,
-            "the subproblem",
+            "the pattern of the derivatives",
         )?;
         let constraints = |kind: Kind, rows: usize| {
             Sparse::with_pattern(rows, n, |entry| {

@@ -184,7 +184,7 @@ impl NlpSolver {
     }
 
     /// Gives each variable's typical size, for all stages alike. Zero leaves the choice to the solver, which goes by
-    /// the guess. Only the barrier method uses them.
+    /// the guess.
     pub fn set_scales(&mut self, which: Variables, scales: &[f64]) -> Result<()> {
         if let Variables::Stages(At::Stage(stage)) = which {
             refuse!(InvalidIndex, "stage {stage}: scales are set for all stages at once");

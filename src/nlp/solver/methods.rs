@@ -125,7 +125,6 @@ impl Methods {
             let only = if self.barrier.is_some() { Method::Barrier } else { Method::Sqp };
             return self.run(only, program, point, is_warm, progress);
         };
-        aside.x.copy_from_slice(&point.x);
         let end = self.run_in_turn(program, point, &mut aside, is_warm, progress);
         self.aside = Some(aside);
         end
@@ -145,6 +144,7 @@ impl Methods {
             (Method::Barrier, Method::Sqp, BARRIER_PATIENCE)
         };
         if !is_warm {
+            aside.x.copy_from_slice(&point.x);
             self.sqp.iter_mut().for_each(|sqp| sqp.forget());
         }
         progress.set_patience(patience);

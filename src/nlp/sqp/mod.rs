@@ -120,6 +120,7 @@ impl<'a> Sqp<'a> {
     fn begin(&mut self, program: &mut Program, point: &mut Iterate, is_warm: bool) -> Flow {
         self.own.last_needed_shift *= f64::from(is_warm);
         self.informed = is_warm;
+        self.subproblem.set_shift(0.0);
         program.variables.clamp(&mut point.x);
         self.subproblem.system.start_at(program, &point.x, is_warm);
         Ok(program.values(&self.subproblem.system.team, &point.x, self.values)?)
@@ -163,7 +164,7 @@ impl<'a> Sqp<'a> {
                 return Ok(());
             }
             let now = Self::merit(program, self.values);
-            self.set_tolerance(&found, length == 0.0 && progress.iterations > 0);
+            self.set_tolerance(&found, length == 0.0 && progress.iterations > 0, progress.settings);
             let feasible = found.is_feasible();
             if self.steepest == 0.0 && !feasible {
                 self.slope_of_violation(program, point);
@@ -211,10 +212,11 @@ impl<'a> Sqp<'a> {
 
     /// Once the elastic weight has risen the verdict may be infeasibility, which must rest on accurate steps. And a
     /// step may have been rejected only because a loose solution of its subproblem did not descend.
-    fn set_tolerance(&mut self, found: &Optimality, was_rejected: bool) {
+    fn set_tolerance(&mut self, found: &Optimality, was_rejected: bool, settings: &Settings) {
         let error = found.primal.max(found.dual).max(found.complementarity);
         let loose = if self.elastic > FIRST_ELASTIC || was_rejected { 0.0 } else { FORCING * error };
-        self.subproblem.accuracy.share = loose.clamp(LEAST_FORCING, MOST_FORCING);
+        let floor = (TOLERANCE_SHARE * (settings.eps_abs + settings.eps_rel)).min(ERROR_SHARE * error);
+        self.subproblem.accuracy = Accuracy { share: loose.clamp(LEAST_FORCING, MOST_FORCING), floor };
     }
 
     fn adapt_damping(&mut self, length: f64) -> Flow {

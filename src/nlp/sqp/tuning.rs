@@ -7,8 +7,9 @@
 pub const FORCING: f64 = 1e-2;
 pub const LEAST_FORCING: f64 = 1e-8;
 pub const MOST_FORCING: f64 = 1e-4;
-/// It may always leave this share of the user's tolerances.
+/// It may always leave the first share of the user's tolerances, unless that is more than the second of the error.
 pub const TOLERANCE_SHARE: f64 = 0.1;
+pub const ERROR_SHARE: f64 = 1e-3;
 
 // The Hessian's shift. A large one gives safe steps, and slow convergence.
 

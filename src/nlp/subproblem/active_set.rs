@@ -28,8 +28,8 @@ fn response(limit: &Limit, gamma: f64) -> Response {
 /// one that crosses a kink is first held on it.
 fn next_piece(limit: &Limit, tolerance: Tolerance) -> Piece {
     let (value, multiplier, has_kink) = (limit.value + limit.change, limit.multiplier_after_step(), limit.l1 > 0.0);
-    let is_force = |force: f64| force > 0.0 && !tolerance.allows(Error::of_force(force, limit));
-    let is_distance = |distance: f64| distance > 0.0 && !tolerance.allows(Error::of_value(distance, limit));
+    let is_force = |force: f64| force > 0.0 && !Error::of_force(force, limit).is_within(tolerance.dual);
+    let is_distance = |distance: f64| distance > 0.0 && !Error::of_value(distance, limit).is_within(tolerance.primal);
     match limit.piece {
         _ if limit.is_fixed() => limit.piece,
         Piece::Inside if is_distance(limit.violation(value).abs()) => {
@@ -61,13 +61,13 @@ impl Subproblem<'_> {
                 piece => piece,
             };
         }
-        self.first_error = self.evaluate::<false>(functions).with_limits(&self.own.limits).scaled_size();
+        self.first = self.evaluate::<false>(functions).with_limits(&self.own.limits);
         self.follow_active_set(functions, MOST_ROUNDS)
     }
 
     /// Starts from the limits' pieces, at a point that has been evaluated. It stays there until they settle.
     pub(super) fn follow_active_set(&mut self, functions: &Functions, most_rounds: usize) -> Attempt {
-        let (tolerance, gamma) = (Tolerance::new(self.accuracy, self.first_error), self.system.gamma);
+        let (tolerance, gamma) = (Tolerance::new(self.accuracy, self.first), self.gamma());
         let (mut rounds, mut fewest_switches, mut last_error) = (0, usize::MAX, f64::INFINITY);
         for _ in 0..most_rounds + MOST_REFINEMENTS {
             self.respond(|_, limit| response(limit, gamma));
@@ -86,22 +86,36 @@ impl Subproblem<'_> {
             self.own.limits.iter_mut().for_each(|limit| limit.multiplier = limit.multiplier_after_step());
             let errors = self.advance(functions, StepLengths::FULL).with_limits(&self.own.limits);
             let is_gaining = errors.scaled_size() < STAGNATION.powi(2) * last_error;
-            if !(tolerance.allows_both(errors) || is_gaining) && self.own.is_updated {
-                (self.own.is_factored, last_error) = (false, f64::INFINITY);
-            } else if tolerance.allows_both(errors) || !is_gaining && self.is_usable(errors) {
+            last_error = errors.scaled_size();
+            if tolerance.allows(errors) {
                 self.settle();
                 return Ok(());
-            } else if is_gaining {
-                last_error = errors.scaled_size();
-            } else {
-                break;
             }
+            if is_gaining {
+                continue;
+            }
+            if !self.improve_factor(errors, tolerance) {
+                return self.is_usable(errors).then(|| self.settle()).ok_or(Setback::Stalled);
+            }
+            last_error = f64::INFINITY;
         }
         Err(Setback::Stalled)
     }
 
+    /// Asks for a factor that refines better, if there can be one: without the rounding of updates, or else with more
+    /// weight on constraints that are nearly dependent.
+    fn improve_factor(&mut self, errors: Errors, tolerance: Tolerance) -> bool {
+        let is_too_soft = !errors.primal.is_within(tolerance.primal)
+            && errors.primal.scaled > errors.dual.scaled
+            && self.gamma() < STIFF_GAMMA;
+        let can_improve = self.own.is_updated || is_too_soft;
+        self.own.is_stiff |= is_too_soft && !self.own.is_updated;
+        self.own.is_factored &= !can_improve;
+        can_improve
+    }
+
     pub(super) fn is_usable(&self, errors: Errors) -> bool {
-        Tolerance::usable(self.first_error, self.system.natural_cost).allows_both(errors)
+        Tolerance::usable(self.first, self.system.natural_cost).allows(errors)
     }
 
     /// Returns how many have changed.

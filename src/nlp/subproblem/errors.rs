@@ -1,7 +1,7 @@
 //! How far a point of the subproblem is from its solution, and how near it has to come.
 
 use super::limit::{Limit, Piece};
-use super::tuning::{USABLE_RESIDUAL, USABLE_SCALED_RESIDUAL, USABLE_SHARE};
+use super::tuning::*;
 use crate::kernels::vector::{Peak, max_or_nan};
 use crate::kernels::{Isa, On, Vector, dispatch};
 use crate::nlp::system::Sides;
@@ -35,36 +35,43 @@ impl Error {
         Self { plain: residual.abs(), scaled: residual * residual / limit.unit_weight }
     }
 
+    pub fn is_within(self, tolerance: Self) -> bool {
+        self.plain <= tolerance.plain || self.scaled <= tolerance.scaled
+    }
+
     pub fn see(&mut self, other: Self) {
         *self = Self { plain: max_or_nan(self.plain, other.plain), scaled: max_or_nan(self.scaled, other.scaled) };
     }
 }
 
-/// An error that does not matter.
+/// Errors that do not matter.
 #[derive(Clone, Copy)]
-pub struct Tolerance(Error);
+pub struct Tolerance {
+    pub primal: Error,
+    pub dual: Error,
+}
 
 impl Tolerance {
-    pub fn new(Accuracy { share, floor }: Accuracy, first_error: f64) -> Self {
-        Self(Error { plain: floor, scaled: share * share * first_error })
+    /// Where the first error is mostly dual, a share of it could be a larger violation than the first.
+    pub fn new(Accuracy { share, floor }: Accuracy, first: Errors) -> Self {
+        let scaled = share * share * first.scaled_size();
+        let of_violation = (MOST_PRIMAL_SHARE.powi(2) * first.primal.scaled).max(LEAST_PRIMAL_FACTOR.powi(2) * scaled);
+        Self { primal: Error { plain: floor, scaled: scaled.min(of_violation) }, dual: Error { plain: floor, scaled } }
     }
 
     /// For a solve that has stalled. Its step is still useful, and the line search judges it.
-    pub fn usable(first_error: f64, natural_cost: f64) -> Self {
-        let scaled = (USABLE_SHARE.powi(2) * first_error).max(USABLE_SCALED_RESIDUAL.powi(2) * natural_cost);
-        Self(Error { plain: USABLE_RESIDUAL, scaled })
+    pub fn usable(first: Errors, natural_cost: f64) -> Self {
+        let scaled = (USABLE_SHARE.powi(2) * first.scaled_size()).max(USABLE_SCALED_RESIDUAL.powi(2) * natural_cost);
+        let error = Error { plain: USABLE_RESIDUAL, scaled };
+        Self { primal: error, dual: error }
     }
 
-    pub fn allows(self, error: Error) -> bool {
-        error.plain <= self.0.plain || error.scaled <= self.0.scaled
-    }
-
-    pub fn allows_both(self, errors: Errors) -> bool {
-        self.allows(errors.primal) && self.allows(errors.dual)
+    pub fn allows(self, errors: Errors) -> bool {
+        errors.primal.is_within(self.primal) && errors.dual.is_within(self.dual)
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Errors {
     pub primal: Error,
     pub dual: Error,
@@ -114,14 +121,10 @@ impl Errors {
         }
     }
 
-    /// A stiff penalty is judged by where it puts the value, as its slope magnifies the rounding.
+    /// In the scaled problem a stiff penalty is judged by where it puts the value, as its slope magnifies the rounding.
     fn see_penalty(&mut self, limit: &Limit, side: i8) {
-        let missing = limit.slope(side) - limit.multiplier;
-        if limit.l2 > limit.unit_weight {
-            self.primal.see(Error::of_value(missing / limit.l2, limit));
-        } else {
-            self.dual.see(Error::of_force(missing, limit));
-        }
+        let Error { plain, scaled } = Error::of_force(limit.slope(side) - limit.multiplier, limit);
+        self.dual.see(Error { plain, scaled: scaled * (limit.unit_weight / limit.l2).min(1.0).powi(2) });
     }
 
     pub fn scaled_size(self) -> f64 {

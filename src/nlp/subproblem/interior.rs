@@ -71,7 +71,7 @@ impl Subproblem<'_> {
     /// Meets the equalities with a weak spring on each limited value. How far that moves them says how large the first
     /// slacks and multipliers have to be.
     fn move_inside(&mut self, functions: &Functions) -> Attempt {
-        let gamma = self.system.gamma;
+        let gamma = self.gamma();
         self.respond(|_, limit| {
             let spring = if limit.lower.is_finite() || limit.upper.is_finite() { SPRING } else { 0.0 };
             limit.if_fixed(gamma).unwrap_or(limit.holding(-limit.violation(0.0), 0.0, spring))
@@ -85,7 +85,7 @@ impl Subproblem<'_> {
             distance.see(Error::of_value(limit.violation(limit.value), limit));
             force.see(Error::of_force(limit.multiplier, limit));
         }
-        let force = force.scaled.max(self.first_error).max(f64::MIN_POSITIVE.sqrt()).sqrt();
+        let force = force.scaled.max(self.first.scaled_size()).max(f64::MIN_POSITIVE.sqrt()).sqrt();
         let margin = SLACK_SHARE * distance.scaled.sqrt().max(LEAST_DISTANCE_PER_FORCE * force);
         let mu = margin * MULTIPLIER_FACTOR * force;
         sides.clear();
@@ -101,15 +101,17 @@ impl Subproblem<'_> {
     }
 
     fn follow_central_path(&mut self, functions: &Functions) -> Attempt {
-        let (tolerance, mut mu) = (Tolerance::new(self.accuracy, self.first_error), self.mu());
-        let wanted_mu = (self.accuracy.share.powi(2) * self.first_error).max(LEAST_MU_SHARE * self.accuracy.floor);
+        let (tolerance, mut mu) = (Tolerance::new(self.accuracy, self.first), self.mu());
+        let wanted_mu =
+            (self.accuracy.share.powi(2) * self.first.scaled_size()).max(LEAST_MU_SHARE * self.accuracy.floor);
         let (mut finish_at, mut watch) =
             (FINISH_AT_MU_SHARE * mu, Watch { milestones: [f64::INFINITY; 3], idle_steps: 0 });
         for _ in 0..MOST_ITERATIONS {
             let lengths = self.predict_and_correct(functions, mu, wanted_mu)?;
             let errors = self.take_interior_step(functions, lengths);
             mu = self.mu();
-            let is_met = [tolerance.allows(errors.primal), tolerance.allows(errors.dual), mu <= wanted_mu];
+            let is_met =
+                [errors.primal.is_within(tolerance.primal), errors.dual.is_within(tolerance.dual), mu <= wanted_mu];
             let has_stalled = watch.has_stalled([errors.primal.scaled.sqrt(), errors.dual.scaled.sqrt(), mu], is_met);
             if is_met == [true; 3] || has_stalled && self.is_usable(errors) {
                 self.take_pieces_from_sides();
@@ -144,7 +146,7 @@ impl Subproblem<'_> {
 
     /// Finds the step that aims at `mu`, less this share of the last step's second-order term.
     fn find_interior_step(&mut self, functions: &Functions, mu: f64, correction: f64) -> Attempt {
-        let (gamma, mut sides) = (self.system.gamma, std::mem::take(&mut self.own.sides));
+        let (gamma, mut sides) = (self.gamma(), std::mem::take(&mut self.own.sides));
         let mut rest = sides.iter_mut().peekable();
         self.respond(|index, limit| {
             let mut total = limit.if_fixed(gamma).unwrap_or_default();

@@ -86,9 +86,11 @@ impl Limit {
         let room = f64::from(side) * self.limit(side);
         (self.value, self.multiplier, self.unit_weight) =
             (0.0, if room.is_finite() { multiplier } else { 0.0 }, unit_weight);
+        let (force, to_slope) = (multiplier.abs(), self.l1 - multiplier.abs());
         self.piece = match () {
-            () if multiplier == 0.0 || room * unit_weight > multiplier.abs() => Piece::Inside,
-            () if self.l1 == 0.0 || room < 0.0 && multiplier.abs() >= HOLDING_SHARE * self.l1 => Piece::Past(side),
+            () if force == 0.0 || room * unit_weight > force => Piece::Inside,
+            () if self.l1 == 0.0 => Piece::Past(side),
+            () if force >= HOLDING_SHARE * self.l1 && -room * unit_weight > to_slope.max(0.0) => Piece::Past(side),
             () => Piece::On(side),
         };
     }

@@ -31,6 +31,7 @@ use crate::host::memory;
 use crate::kernels::{Buffer, empty_list, reserved_list};
 use crate::problem;
 pub use errors::Accuracy;
+use errors::Errors;
 use limit::Limit;
 use side::Side;
 use std::time::Instant;
@@ -62,6 +63,8 @@ pub struct Memory {
     shift: f64,
     /// Of the equalities: their violation for a unit of multiplier.
     compliance: f64,
+    /// Whether their usual weight has proven too small.
+    is_stiff: bool,
     /// Whether the factor is that of the present derivatives, shift and compliance, and of the limits' stiffness but for
     /// `changes`; and whether it has been updated.
     is_factored: bool,
@@ -84,6 +87,7 @@ impl Memory {
             saved_step: Buffer::reserved(system.order.variables.len()),
             shift: 0.0,
             compliance: 0.0,
+            is_stiff: false,
             is_factored: false,
             changes: empty_list(MOST_TERMS),
             is_updated: false,
@@ -107,8 +111,8 @@ pub struct Subproblem<'a> {
     pub deadline: Option<Instant>,
     /// Whether the factor may take low-rank updates.
     pub may_update: bool,
-    /// The squared size of the errors at the start, in the scaled problem.
-    first_error: f64,
+    /// At the start of the present solve.
+    first: Errors,
     /// The variables' proximal weight in the scaled problem.
     proximal: f64,
 }
@@ -132,7 +136,7 @@ impl<'a> Subproblem<'a> {
             accuracy: Accuracy { share: 0.0, floor: 0.0 },
             deadline: None,
             may_update: false,
-            first_error: 0.0,
+            first: Errors::default(),
             proximal: PROXIMAL_WEIGHT,
         }
     }

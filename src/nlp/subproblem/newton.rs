@@ -2,6 +2,7 @@
 
 use super::errors::Errors;
 use super::limit::{Limit, Response};
+use super::tuning::STIFF_GAMMA;
 use super::{Attempt, Memory, Setback, Subproblem};
 use crate::kernels::vector;
 use crate::nlp::functions::Functions;
@@ -17,10 +18,11 @@ impl Subproblem<'_> {
         self.multipliers.fill(0.0);
         guess.into_iter().for_each(|guess| self.system.order.rows.scatter(&guess.multipliers, self.multipliers));
         self.start_limits(guess);
-        self.first_error = self.evaluate::<true>(functions).with_limits(&self.own.limits).scaled_size();
+        self.first = self.evaluate::<true>(functions).with_limits(&self.own.limits);
     }
 
     fn start_limits(&mut self, guess: Option<&Iterate>) {
+        self.own.is_factored &= !std::mem::take(&mut self.own.is_stiff);
         let unit_weights = &self.system.unit_weights;
         for limit in &mut self.own.limits {
             let given = guess.map_or(0.0, |guess| limit.of([&guess.z_box, &guess.multipliers])[limit.index()]);
@@ -55,6 +57,11 @@ impl Subproblem<'_> {
             (limit.value, limit.unbalanced) = (rhs.rows[limit.place()], -self.multipliers[limit.place()]);
         }
         Errors::of_residuals(isa, [gradient, &rhs.rows[equalities]], unit_weights)
+    }
+
+    /// The weight of an equality in the scaled problem. It has to outweigh any elastic weight.
+    pub(super) fn gamma(&self) -> f64 {
+        if self.own.compliance > 0.0 || self.own.is_stiff { STIFF_GAMMA } else { self.system.gamma }
     }
 
     /// Gives each limit its response.
@@ -118,7 +125,7 @@ impl Subproblem<'_> {
         let of_variables = &self.own.limits[..self.own.bounded];
         of_variables.iter().for_each(|limit| curvature[limit.place()] += limit.response.stiffness);
         self.own.is_updated = false;
-        self.own.is_factored = self.system.factor_with_own_weights(functions);
+        self.own.is_factored = self.system.factor_with_own_weights(functions, self.gamma());
         self.own.is_factored
     }
 
@@ -139,7 +146,7 @@ impl Subproblem<'_> {
     /// Whether the shifted Hessian is positive definite where the equalities and the fixed values allow.
     pub fn check_convexity(&mut self, functions: &Functions) -> Attempt {
         self.start_limits(None);
-        let gamma = self.system.gamma;
+        let gamma = self.gamma();
         self.respond(|_, limit| limit.if_fixed(gamma).unwrap_or_default());
         self.find_newton_step(functions)
     }

@@ -34,6 +34,6 @@ impl Subproblem<'_> {
     /// Whether only the proximal term seems to have held the step back.
     pub(super) fn seems_unbounded(&self) -> bool {
         let size = Error::of_values(self.system.team.isa, self.step, &self.system.unit_weights.variables);
-        size.scaled > UNBOUNDED_STEP.powi(2) * self.first_error
+        size.scaled > UNBOUNDED_STEP.powi(2) * self.first.scaled_size()
     }
 }

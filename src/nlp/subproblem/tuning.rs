@@ -6,10 +6,18 @@
 pub const PROXIMAL_WEIGHT: f64 = 1e-9;
 pub const PROXIMAL_GROWTH: f64 = 100.0;
 pub const MOST_PROXIMAL_WEIGHT: f64 = 1e-2;
+/// The equalities' weight in a subproblem that is elastic, or barely feasible. Past it, rounding wins.
+pub const STIFF_GAMMA: f64 = 1e13;
 /// An active limit has this share of an equality's weight, so that it yields first where they conflict.
 pub const LIMIT_WEIGHT_SHARE: f64 = 0.1;
 /// The weight of a row that is not active.
 pub const LEAST_ROW_WEIGHT: f64 = 1e-20;
+
+// Accuracy. A solution leaves at most the first share of the first violation, unless that is under the second share of
+// what it may leave of the whole error.
+
+pub const MOST_PRIMAL_SHARE: f64 = 1e-2;
+pub const LEAST_PRIMAL_FACTOR: f64 = 1e-3;
 
 // The active-set method. A round costs about half an interior-point iteration. A *switch* is a change of a limit's piece.
 

@@ -207,7 +207,7 @@ impl System {
     /// downwards somewhere along the constraints.
     pub fn factor_and_solve(&mut self, functions: &Functions) -> bool {
         self.weigh(self.order.equalities.end..self.weights.len(), INEQUALITY_GAMMA);
-        self.factor_with_own_weights(functions)
+        self.factor_with_own_weights(functions, self.gamma)
     }
 
     fn weigh(&mut self, rows: Range<usize>, gamma: f64) {
@@ -215,9 +215,10 @@ impl System {
         weigh(self.team.isa, &mut self.weights[rows], compliance, units, gamma);
     }
 
-    /// The same, where the caller has set the inequalities' `weights` rather than their compliance.
-    pub fn factor_with_own_weights(&mut self, functions: &Functions) -> bool {
-        self.weigh(self.order.equalities.clone(), self.gamma);
+    /// The same with this `γ` for the equalities, where the caller has set the inequalities' `weights` rather than their
+    /// compliance.
+    pub fn factor_with_own_weights(&mut self, functions: &Functions, gamma: f64) -> bool {
+        self.weigh(self.order.equalities.clone(), gamma);
         let (isa, least, units) = (self.team.isa, self.least_curvature(), &self.unit_weights.variables);
         let diagonal = &mut self.diagonal.variables[..units.len()];
         hold_fixed(isa, diagonal, units);

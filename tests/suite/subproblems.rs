@@ -1,0 +1,149 @@
+//! SQP's subproblem. A linear-quadratic model is its own, so one real-time iteration has to give what the QP solver does.
+
+use crate::allocation::heap_calls;
+use crate::support::models::ALL;
+use crate::support::{INF, Qp, Rng, assert_near, norm, settings};
+use stageqp::{At, Expr, Kind, Model, ModelSize, NlpSolver, Part, Penalties, Solution, Status, Variables};
+
+const EVERY_WAY: [&str; 6] =
+    ["", "low_rank=0", "algorithm=ipm", "kkt=sparse", "simd=scalar", "threads=3 kkt=multistage"];
+
+/// The same plant as a nonlinear model and as a QP.
+struct Twins {
+    states: usize,
+    width: usize,
+    nlp: NlpSolver,
+    qp: Qp,
+    penalties: [Vec<f64>; 2],
+}
+
+impl Twins {
+    fn new(rng: &mut Rng, options: &str) -> Self {
+        let (horizon, states, inputs) = (1 + rng.below(30), 1 + rng.below(9), 1 + rng.below(3));
+        let (width, stages) = (states + inputs, horizon + 1);
+        let model = Model::new(ModelSize { horizon, variables: width, ..ModelSize::default() }).unwrap();
+        let linear = |row: &[f64]| -> Expr {
+            row.iter()
+                .enumerate()
+                .fold(model.constant(0.0), |sum, (j, &entry)| sum + entry * model.variable(j).unwrap())
+        };
+        let at = |stage: usize, row: &[f64]| (stage * width..).zip(row.to_vec());
+        let mut qp = Qp::free(stages * width);
+        for j in 0..width {
+            let (weight, target) = (10f64.powf(rng.range(-1.0, 1.0)), rng.signed());
+            model.add_term(Kind::Residual, Part::Every, &[weight * (model.variable(j).unwrap() - target)]).unwrap();
+            for k in (j..stages * width).step_by(width) {
+                qp.p.push((k, k, weight * weight));
+                qp.c[k] = -weight * weight * target;
+            }
+        }
+        for i in 0..states {
+            let mut row: Vec<f64> = (0..width).map(|j| rng.signed() * if j < states { 0.1 } else { 0.5 }).collect();
+            row[i] += 0.9;
+            model.add_term(Kind::Equality, Part::Interstage, &[linear(&row) - model.next(i).unwrap()]).unwrap();
+            (0..horizon).for_each(|k| qp.equality(at(k, &row).chain([((k + 1) * width + i, -1.0)]), 0.0));
+        }
+        let (mut terms, mut penalties) = (Vec::new(), [Vec::new(), Vec::new()]);
+        for _ in 0..rng.below(4) {
+            let (row, room) = (rng.vector(width), rng.range(0.2, 1.5));
+            let price = [[0.0, 0.0], [rng.range(0.1, 30.0), 0.0], [0.0, rng.range(0.1, 1e3)], [0.5, 2.0]][rng.below(4)];
+            let limits = [[-room, room], [-INF, room], [-room, INF], [0.0, 0.0]]
+                [rng.below(if price == [0.0; 2] { 3 } else { 4 })];
+            terms.push((model.add_term(Kind::Inequality, Part::Every, &[linear(&row)]).unwrap(), limits, price));
+            (0..stages).for_each(|k| qp.inequality(at(k, &row), limits[0], limits[1]));
+            penalties.iter_mut().zip(price).for_each(|(all, price)| all.extend(vec![price; stages]));
+        }
+        let mut nlp = NlpSolver::new(&model, &settings(options)).unwrap();
+        for (term, [lower, upper], [l1, l2]) in terms {
+            nlp.set_limits(term, At::All, Some(&[lower]), Some(&[upper])).unwrap();
+            nlp.set_penalties(term, At::All, Some(&[l1]), Some(&[l2])).unwrap();
+        }
+        let mut twins = Self { states, width, nlp, qp, penalties };
+        let bounds = twins.random_bounds(rng);
+        (0..stages).for_each(|stage| twins.bound(stage, &bounds));
+        twins.nlp.set_guess(ALL, &rng.vector(width)).unwrap();
+        twins
+    }
+
+    fn random_bounds(&self, rng: &mut Rng) -> [Vec<f64>; 2] {
+        [-1.0, 1.0].map(|sign| {
+            let mut room =
+                |is_state| if rng.chance(if is_state { 0.7 } else { 0.2 }) { INF } else { rng.range(0.3, 2.0) };
+            (0..self.width).map(|j| sign * room(j < self.states)).collect()
+        })
+    }
+
+    fn bound(&mut self, stage: usize, [lower, upper]: &[Vec<f64>; 2]) {
+        self.nlp.set_bounds(Variables::Stages(At::Stage(stage)), Some(lower), Some(upper)).unwrap();
+        self.qp.x_l[stage * self.width..][..self.width].copy_from_slice(lower);
+        self.qp.x_u[stage * self.width..][..self.width].copy_from_slice(upper);
+    }
+
+    fn start_at(&mut self, state: &[f64]) {
+        self.nlp.set_initial_state(state).unwrap();
+        [&mut self.qp.x_l, &mut self.qp.x_u]
+            .into_iter()
+            .for_each(|bounds| bounds[..self.states].copy_from_slice(state));
+    }
+
+    fn reference(&self) -> Solution {
+        let (mut solver, [l1, l2]) = (self.qp.solver("eps_abs=1e-10 eps_rel=1e-11"), &self.penalties);
+        solver.set_penalties(&Penalties { h_l1: Some(l1), h_l2: Some(l2), ..Penalties::default() }).unwrap();
+        solver.solve().clone()
+    }
+}
+
+#[test]
+fn a_real_time_iteration_solves_a_linear_quadratic_model() {
+    let (mut solved, mut infeasible) = (0, 0);
+    for seed in 0..240 {
+        let (mut rng, options) = (Rng(seed), EVERY_WAY[seed as usize % EVERY_WAY.len()]);
+        let mut twins = Twins::new(&mut rng, options);
+        let mut state: Vec<f64> = rng.vector(twins.states).iter().map(|entry| 0.5 * entry).collect();
+        for step in 0..6 {
+            twins.start_at(&state);
+            assert_eq!(heap_calls(|| twins.nlp.prepare().unwrap()), 0);
+            // A kick, or other bounds, come between the two halves.
+            let noise = if rng.chance(0.3) { 0.4 } else { 0.01 };
+            state.iter_mut().for_each(|entry| *entry += noise * rng.signed());
+            twins.start_at(&state);
+            if rng.chance(0.2) {
+                twins.bound(1 + rng.below(twins.nlp.size().horizon), &twins.random_bounds(&mut rng));
+            }
+            assert_eq!(
+                heap_calls(|| assert_eq!(twins.nlp.feedback().unwrap().status, Status::StepTaken, "seed {seed}")),
+                0
+            );
+            let (reference, ours) = (twins.reference(), twins.nlp.solution());
+            assert!(norm(&ours.x).is_finite() && ours.x[..twins.states] == state, "seed {seed}, step {step}");
+            if reference.status == Status::Solved {
+                assert_near(&ours.x, &reference.x, 2e-5);
+                solved += 1;
+            } else {
+                infeasible += 1;
+            }
+            state.copy_from_slice(&ours.x[twins.width..][..twins.states]);
+            twins.nlp.shift();
+        }
+    }
+    assert!(solved > 1000 && infeasible > 20, "{solved} and {infeasible}");
+}
+
+#[test]
+fn sqp_gives_the_verdict_of_the_qp_solver_on_a_linear_quadratic_model() {
+    for seed in 0..120 {
+        let (mut rng, options) = (Rng(1000 + seed), EVERY_WAY[seed as usize % EVERY_WAY.len()]);
+        let mut twins = Twins::new(&mut rng, &format!("nlp_method=sqp {options}"));
+        for _ in 0..3 {
+            twins.start_at(&rng.vector(twins.states));
+            let (reference, ours) = (twins.reference(), twins.nlp.solve());
+            if reference.status == Status::Solved {
+                assert!(ours.status == Status::Solved && ours.iterations <= 3, "seed {seed}: {:?}", ours.status);
+                assert_near(&ours.x, &reference.x, 1e-4);
+            } else {
+                let verdicts = (ours.status, reference.status);
+                assert_eq!(verdicts, (Status::LocallyInfeasible, Status::PrimalInfeasible), "seed {seed}");
+            }
+        }
+    }
+}
