@@ -8,7 +8,7 @@
 //! where `H` is the Lagrangian's Hessian or its Gauss-Newton part, and `M` is diagonal. Each `subproblem` starts from
 //! the last one's active set.
 //!
-//! Unlike the textbook, an indefinite `H` is first tried as it is on that active set; the shift also damps the steps
+//! Unlike the textbook, an indefinite `H` is first shifted only as far as that active set needs; the shift also damps the steps
 //! after a shortened one; and the elastic mode penalises the squared violation, not its 1-norm.
 
 mod elastic;
@@ -69,8 +69,9 @@ pub struct Sqp<'a> {
     may_follow_active_set: bool,
     /// Whether the subproblem's metric is that of its Hessian.
     has_metric: bool,
-    /// Shortens the steps after the line search had to.
+    /// Shortens the steps after the line search had to, and the full steps since then.
     damping: f64,
+    full_steps: i32,
     elastic: f64,
     /// The last evaluation that failed in a line search.
     failure: Option<Failure>,
@@ -103,6 +104,7 @@ impl<'a> Sqp<'a> {
             may_follow_active_set: *algorithm != Some(Algorithm::Ipm),
             has_metric: false,
             damping: 0.0,
+            full_steps: 0,
             elastic: FIRST_ELASTIC,
             failure: None,
             informed: false,
@@ -220,8 +222,9 @@ impl<'a> Sqp<'a> {
     }
 
     fn adapt_damping(&mut self, length: f64) -> Flow {
+        self.full_steps = if length == 1.0 { self.full_steps + 1 } else { 0 };
         self.damping = match length {
-            1.0 if self.damping > NEGLIGIBLE_DAMPING => DAMPING_DECREASE * self.damping,
+            1.0 if self.damping > NEGLIGIBLE_DAMPING => DAMPING_DECREASE.powi(self.full_steps) * self.damping,
             1.0 => 0.0,
             _ => (DAMPING_INCREASE * self.subproblem.shift()).max(FIRST_DAMPING),
         };

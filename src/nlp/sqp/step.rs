@@ -46,22 +46,24 @@ impl Sqp<'_> {
 
     /// Solves the subproblem, with a shift of at least the damping.
     ///
-    /// The Hessian is first tried as it is, near the active set of `guess`: at a solution it is convex on that set, so
-    /// the last steps are Newton's. Otherwise it is shifted until it is convex where the equalities hold.
+    /// Near the active set of `guess`, the Hessian has to be convex only on that set. At a solution it is, so the last
+    /// steps are Newton's. The interior-point method needs it convex wherever the equalities hold.
     pub(super) fn solve_subproblem(&mut self, functions: &Functions, guess: Option<&Iterate>) -> Attempt {
-        self.set_shift(functions, guess, self.damping);
-        let near = guess.filter(|_| self.may_follow_active_set);
-        if let Some(guess) = near
-            && let outcome @ (Ok(()) | Err(Setback::OutOfTime)) = self.subproblem.solve_near(functions, guess)
-        {
-            return outcome;
+        let is_final = |outcome: &Attempt| matches!(outcome, Ok(()) | Err(Setback::OutOfTime));
+        let (near, mut extra) = (guess.filter(|_| self.may_follow_active_set), 0.0);
+        if let Some(near) = near {
+            let outcome = self.shift_until_convex(functions, guess, &mut extra, |own| own.solve_near(functions, near));
+            if is_final(&outcome) {
+                return outcome;
+            }
         }
-        if functions.may_be_indefinite() {
-            self.convexify(functions, guess)?;
-        }
-        if let Some(guess) = near.filter(|_| self.subproblem.shift() > self.damping)
-            && let outcome @ (Ok(()) | Err(Setback::OutOfTime)) = self.subproblem.solve_near(functions, guess)
-        {
+        let extra_near = extra;
+        self.shift_until_convex(functions, guess, &mut extra, |own| {
+            if functions.may_be_indefinite() { own.check_convexity(functions) } else { Ok(()) }
+        })?;
+        self.set_shift(functions, guess, self.damping + SHIFT_MARGIN * extra);
+        let retry = near.filter(|_| extra > extra_near).map(|near| self.subproblem.solve_near(functions, near));
+        if let Some(outcome) = retry.filter(is_final) {
             return outcome;
         }
         loop {
@@ -75,24 +77,29 @@ impl Sqp<'_> {
         }
     }
 
-    fn convexify(&mut self, functions: &Functions, guess: Option<&Iterate>) -> Attempt {
-        let (last, mut extra) = (self.own.last_needed_shift, 0.0);
-        while self.subproblem.check_convexity(functions) == Err(Setback::NotConvex) {
-            extra = match (extra, last) {
+    /// Repeats an attempt that meets negative curvature, with ever more `extra` shift on top of the damping.
+    fn shift_until_convex(
+        &mut self,
+        functions: &Functions,
+        guess: Option<&Iterate>,
+        extra: &mut f64,
+        attempt: impl Fn(&mut Subproblem) -> Attempt,
+    ) -> Attempt {
+        loop {
+            self.set_shift(functions, guess, self.damping + *extra);
+            let outcome = attempt(&mut self.subproblem);
+            if outcome != Err(Setback::NotConvex) || !functions.may_be_indefinite() || *extra > MOST_SHIFT {
+                if outcome.is_ok() && *extra > 0.0 {
+                    self.own.last_needed_shift = *extra;
+                }
+                return outcome;
+            }
+            *extra = match (*extra, self.own.last_needed_shift) {
                 (0.0, 0.0) => FIRST_SHIFT,
                 (0.0, last) => last / SHIFT_GROWTH,
                 (extra, 0.0) => SHIFT_GROWTH.powi(2) * extra,
                 (extra, _) => SHIFT_GROWTH * extra,
             };
-            if extra > MOST_SHIFT {
-                return Err(Setback::NotConvex);
-            }
-            self.set_shift(functions, guess, self.damping + extra);
         }
-        if extra > 0.0 {
-            self.own.last_needed_shift = extra;
-            self.set_shift(functions, guess, self.damping + SHIFT_MARGIN * extra);
-        }
-        Ok(())
     }
 }

@@ -28,11 +28,12 @@ pub const METRIC_FLOOR: f64 = 0.01;
 pub const ACTIVE_BOUND_FACTOR: f64 = 1e3;
 pub const LEAST_ACTIVE_MULTIPLIER: f64 = 1e-5;
 /// *Damping* is the shift that follows a shortened step: its range, and its factors after such a step and a full one.
+/// The second gains a power with each full step in a row: one large cut would make short and full steps alternate.
 pub const FIRST_DAMPING: f64 = 1e-2;
 pub const NEGLIGIBLE_DAMPING: f64 = 1e-5;
 pub const MOST_DAMPING: f64 = 1e12;
 pub const DAMPING_INCREASE: f64 = 5.0;
-pub const DAMPING_DECREASE: f64 = 0.1;
+pub const DAMPING_DECREASE: f64 = 0.4;
 
 // The line search. Trials are cheaper than subproblems, but a very short step is worth less than a damped one.
 

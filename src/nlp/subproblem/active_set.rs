@@ -3,7 +3,9 @@
 //! solution contradicts. From a good guess it takes one or two; from a poor one it may cycle, and gives up.
 //!
 //! Unlike the paper, a limit is held by a large weight, as in an augmented Lagrangian. So limits that cannot all hold
-//! still give a step, whose multipliers tell which to let go.
+//! still give a step, whose multipliers tell which to let go. One such limit too many gives wrong multipliers to all its
+//! neighbours, but its own leaves its range first. So where that happens early in the step, as in the ratio test of a dual
+//! method, only the earliest are released and nothing else switches.
 
 use super::errors::{Error, Errors, Tolerance};
 use super::limit::{Limit, Piece, Response};
@@ -42,6 +44,17 @@ fn next_piece(limit: &Limit, tolerance: Tolerance) -> Piece {
         Piece::Past(side) if has_kink && is_distance(f64::from(side) * (limit.limit(side) - value)) => Piece::On(side),
         piece => piece,
     }
+}
+
+/// The share of the Newton step at which a held limit's multiplier leaves its range. Of any other limit it is one.
+fn share_until_release(limit: &Limit, next: Piece) -> f64 {
+    let (side, end) = match (limit.piece, next) {
+        (Piece::On(side), Piece::Inside) => (side, 0.0),
+        (Piece::On(side), Piece::Past(_)) => (side, limit.l1),
+        _ => return 1.0,
+    };
+    let before = (f64::from(side) * limit.multiplier).clamp(0.0, limit.l1);
+    ((end - before) / (f64::from(side) * limit.multiplier_after_step() - before)).min(1.0)
 }
 
 impl Subproblem<'_> {
@@ -120,9 +133,16 @@ impl Subproblem<'_> {
 
     /// Returns how many have changed.
     fn switch_pieces(&mut self, tolerance: Tolerance) -> usize {
+        let share = |limit: &Limit| share_until_release(limit, next_piece(limit, tolerance));
+        let first = self.own.limits.iter().map(share).fold(1.0, f64::min);
+        let reach = if first < EARLY_RELEASE { RELEASE_SPREAD * first } else { 1.0 };
         let switch = |limit: &mut Limit| {
             let next = next_piece(limit, tolerance);
-            usize::from(std::mem::replace(&mut limit.piece, next) != next)
+            let switches = next != limit.piece && share_until_release(limit, next) <= reach;
+            if switches {
+                limit.piece = next;
+            }
+            usize::from(switches)
         };
         self.own.limits.iter_mut().map(switch).sum()
     }

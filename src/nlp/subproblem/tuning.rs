@@ -21,10 +21,13 @@ pub const LEAST_PRIMAL_FACTOR: f64 = 1e-3;
 
 // The active-set method. A round costs about half an interior-point iteration. A *switch* is a change of a limit's piece.
 
-pub const MOST_ROUNDS: usize = 12;
+pub const MOST_ROUNDS: usize = 20;
 /// It gives up when a round has this many times the fewest switches so far, which count as at least the second number.
 pub const MOST_SWITCH_GROWTH: f64 = 4.0;
-pub const FEW_SWITCHES: usize = 5;
+pub const FEW_SWITCHES: usize = 10;
+/// A release is early within the first share of the step. Those up to the second number times as late go with it.
+pub const EARLY_RELEASE: f64 = 0.1;
+pub const RELEASE_SPREAD: f64 = 4.0;
 /// A guess that violates a soft limit says that the limit will hold if its multiplier is under this share of `l1`.
 pub const HOLDING_SHARE: f64 = 0.9;
 /// The solves that may refine a solution. They end when the error keeps this share of itself.
@@ -50,7 +53,7 @@ pub const BLOCKED_AFFINE_STEP: f64 = 0.1;
 /// `μ` ends at this share of the tolerance, and aims at this share of that.
 pub const LEAST_MU_SHARE: f64 = 0.1;
 /// The active-set method gets this many rounds to finish, after a step this long, whenever `μ` has fallen to this share.
-pub const FINISH_ROUNDS: usize = 3;
+pub const FINISH_ROUNDS: usize = 5;
 pub const FINISH_AFTER_LENGTH: f64 = 0.7;
 pub const FINISH_AT_MU_SHARE: f64 = 1e-3;
 
