@@ -12,9 +12,11 @@ use crate::nlp::workspace::check_rows;
 /// tolerances, or under the second number.
 const CHECK_WITHIN_TOLERANCES: f64 = 1e3;
 const CHECK_WITHIN: f64 = 1e-5;
+/// The check's dual error is that of a soft row if it is this many times the barrier problem's.
+const UNEXPLAINED_DUAL_ERROR: f64 = 10.0;
 
 impl Barrier<'_> {
-    /// Takes over the derivatives, gives the point its bounds' multipliers, and sets `last` and `floors`.
+    /// Takes over the derivatives, gives the point its bounds' multipliers, and sets `last` and the floors.
     pub(super) fn measure(&mut self, program: &Program, point: &mut Iterate, progress: &mut Progress) -> Errors {
         let (at, goal) = (linearisation!(self, program, &self.now.residuals), self.goal());
         progress.timed(|| self.newton.linearise(at, self.multipliers, goal, false));
@@ -41,6 +43,10 @@ impl Barrier<'_> {
         };
         let [primal, dual, product] = self.last.tolerances();
         self.floors = [dual.min(product), primal];
+        // A soft row's multiplier misses the penalty's slope in proportion to the products, by a factor that may be large.
+        if program.has_soft_rows && self.last.dual > dual.max(UNEXPLAINED_DUAL_ERROR * errors.conditions.dual) {
+            self.soft_product = self.soft_product.min(errors.conditions.mean_product * dual / self.last.dual);
+        }
         errors
     }
 }

@@ -145,6 +145,8 @@ pub struct Barrier<'a> {
     /// The last point's optimality, and the dual and primal tolerances there.
     last: Optimality,
     floors: [f64; 2],
+    /// The size of the products at which the soft rows meet their tolerance.
+    soft_product: f64,
 }
 
 impl<'a> Barrier<'a> {
@@ -171,6 +173,7 @@ impl<'a> Barrier<'a> {
             plain_multiplier_step,
             last: Optimality::UNKNOWN,
             floors: [0.0; 2],
+            soft_product: f64::INFINITY,
         }
     }
 
@@ -261,7 +264,8 @@ impl<'a> Barrier<'a> {
 
     /// Chooses `μ`, and finds the Newton step for it.
     fn find_step(&mut self, program: &Program, errors: &Errors, last: Outcome, progress: &mut Progress) -> Flow {
-        let (before, least, goal) = (self.parameter.mu, LEAST_MU_SHARE * self.floors[0], self.goal());
+        let (before, least, goal) =
+            (self.parameter.mu, LEAST_MU_SHARE * self.floors[0].min(self.soft_product), self.goal());
         // The watchdog compares the merits of several points.
         let keeps_mu = last == Outcome::WentBack || self.search.is_watching();
         if !keeps_mu {

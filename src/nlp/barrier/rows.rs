@@ -1,7 +1,7 @@
 //! The rows as equalities `r(w) = 0`, through auxiliary variables that each enter one row.
 //!
 //! An inequality gets a slack, so that it reads `c(x) − s = 0`; so does an equality that Lifted-KKT relaxes. A soft row
-//! also gets a violation for each finite side. Each kind forms a *band* that lies beside its rows, so that all passes run
+//! also gets a violation for each finite side, or one for both if its penalty has no kink. Each kind forms a *band* that lies beside its rows, so that all passes run
 //! in SIMD lanes. Where a row does not need its place in a band, that variable is fixed.
 
 use super::variables::Variables;
@@ -106,8 +106,14 @@ impl Rows {
             for (side, band) in Side::BOTH.into_iter().zip(&self.bands[1..]).filter(|&(side, _)| is_soft(row, side)) {
                 let (k, (l1, l2)) = (place(band), limits.penalties(row, side));
                 let violation = band.sign * (limits.limit(row, side) - value);
-                variables.set(k, violation, [0.0, f64::INFINITY], unit, push, -l1 - band.sign * multiplier);
                 (self.l1[k - violations.start], self.l2[k - violations.start]) = (l1, l2);
+                if l1 == 0.0 {
+                    // A bound would be degenerate, and slow the last steps. One free violation serves both sides.
+                    let free = [f64::NEG_INFINITY, f64::INFINITY];
+                    variables.set(k, -band.sign * limits.violation(row, value), free, unit, push, 0.0);
+                    break;
+                }
+                variables.set(k, violation, [0.0, f64::INFINITY], unit, push, -l1 - band.sign * multiplier);
             }
         }
     }

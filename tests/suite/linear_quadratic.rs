@@ -1,17 +1,19 @@
-//! SQP's subproblem. A linear-quadratic model is its own, so one real-time iteration has to give what the QP solver does.
+//! Random linear-quadratic models, on which every nonlinear method has to give what the QP solver does. Such a model is
+//! its own subproblem, so one real-time iteration has to as well.
 
 use crate::allocation::heap_calls;
-use crate::support::models::ALL;
+use crate::support::models::{ALL, METHODS};
 use crate::support::{INF, Qp, Rng, assert_near, norm, settings};
 use stageqp::{At, Expr, Kind, Model, ModelSize, NlpSolver, Part, Penalties, Solution, Status, Variables};
 
 const EVERY_WAY: [&str; 6] =
     ["", "low_rank=0", "algorithm=ipm", "kkt=sparse", "simd=scalar", "threads=3 kkt=multistage"];
 
-/// The same plant as a nonlinear model and as a QP.
+/// The same plant as a QP, and as a nonlinear model whose variables are those times `units`.
 struct Twins {
     states: usize,
     width: usize,
+    units: Vec<f64>,
     nlp: NlpSolver,
     qp: Qp,
     penalties: [Vec<f64>; 2],
@@ -22,16 +24,17 @@ impl Twins {
         let (horizon, states, inputs) = (1 + rng.below(30), 1 + rng.below(9), 1 + rng.below(3));
         let (width, stages) = (states + inputs, horizon + 1);
         let model = Model::new(ModelSize { horizon, variables: width, ..ModelSize::default() }).unwrap();
+        let decades = if rng.chance(0.5) { 0.0 } else { 3.0 };
+        let units: Vec<f64> = (0..width).map(|_| 10f64.powf(decades * rng.signed())).collect();
+        let variable = |j: usize| model.variable(j).unwrap() / units[j];
         let linear = |row: &[f64]| -> Expr {
-            row.iter()
-                .enumerate()
-                .fold(model.constant(0.0), |sum, (j, &entry)| sum + entry * model.variable(j).unwrap())
+            row.iter().enumerate().fold(model.constant(0.0), |sum, (j, &entry)| sum + entry * variable(j))
         };
         let at = |stage: usize, row: &[f64]| (stage * width..).zip(row.to_vec());
         let mut qp = Qp::free(stages * width);
         for j in 0..width {
             let (weight, target) = (10f64.powf(rng.range(-1.0, 1.0)), rng.signed());
-            model.add_term(Kind::Residual, Part::Every, &[weight * (model.variable(j).unwrap() - target)]).unwrap();
+            model.add_term(Kind::Residual, Part::Every, &[weight * (variable(j) - target)]).unwrap();
             for k in (j..stages * width).step_by(width) {
                 qp.p.push((k, k, weight * weight));
                 qp.c[k] = -weight * weight * target;
@@ -40,7 +43,9 @@ impl Twins {
         for i in 0..states {
             let mut row: Vec<f64> = (0..width).map(|j| rng.signed() * if j < states { 0.1 } else { 0.5 }).collect();
             row[i] += 0.9;
-            model.add_term(Kind::Equality, Part::Interstage, &[linear(&row) - model.next(i).unwrap()]).unwrap();
+            model
+                .add_term(Kind::Equality, Part::Interstage, &[units[i] * linear(&row) - model.next(i).unwrap()])
+                .unwrap();
             (0..horizon).for_each(|k| qp.equality(at(k, &row).chain([((k + 1) * width + i, -1.0)]), 0.0));
         }
         let (mut terms, mut penalties) = (Vec::new(), [Vec::new(), Vec::new()]);
@@ -58,11 +63,20 @@ impl Twins {
             nlp.set_limits(term, At::All, Some(&[lower]), Some(&[upper])).unwrap();
             nlp.set_penalties(term, At::All, Some(&[l1]), Some(&[l2])).unwrap();
         }
-        let mut twins = Self { states, width, nlp, qp, penalties };
+        let mut twins = Self { states, width, units, nlp, qp, penalties };
         let bounds = twins.random_bounds(rng);
         (0..stages).for_each(|stage| twins.bound(stage, &bounds));
-        twins.nlp.set_guess(ALL, &rng.vector(width)).unwrap();
+        twins.nlp.set_guess(ALL, &twins.in_units(&rng.vector(width))).unwrap();
         twins
+    }
+
+    fn in_units(&self, stage: &[f64]) -> Vec<f64> {
+        stage.iter().zip(&self.units).map(|(value, unit)| value * unit).collect()
+    }
+
+    /// The model's solution, as one of the QP.
+    fn plan(&self) -> Vec<f64> {
+        self.nlp.solution().x.iter().zip(self.units.iter().cycle()).map(|(value, unit)| value / unit).collect()
     }
 
     fn random_bounds(&self, rng: &mut Rng) -> [Vec<f64>; 2] {
@@ -74,13 +88,14 @@ impl Twins {
     }
 
     fn bound(&mut self, stage: usize, [lower, upper]: &[Vec<f64>; 2]) {
-        self.nlp.set_bounds(Variables::Stages(At::Stage(stage)), Some(lower), Some(upper)).unwrap();
+        let [least, most] = [lower, upper].map(|bounds| self.in_units(bounds));
+        self.nlp.set_bounds(Variables::Stages(At::Stage(stage)), Some(&least), Some(&most)).unwrap();
         self.qp.x_l[stage * self.width..][..self.width].copy_from_slice(lower);
         self.qp.x_u[stage * self.width..][..self.width].copy_from_slice(upper);
     }
 
     fn start_at(&mut self, state: &[f64]) {
-        self.nlp.set_initial_state(state).unwrap();
+        self.nlp.set_initial_state(&self.in_units(state)).unwrap();
         [&mut self.qp.x_l, &mut self.qp.x_u]
             .into_iter()
             .for_each(|bounds| bounds[..self.states].copy_from_slice(state));
@@ -114,15 +129,16 @@ fn a_real_time_iteration_solves_a_linear_quadratic_model() {
                 heap_calls(|| assert_eq!(twins.nlp.feedback().unwrap().status, Status::StepTaken, "seed {seed}")),
                 0
             );
-            let (reference, ours) = (twins.reference(), twins.nlp.solution());
-            assert!(norm(&ours.x).is_finite() && ours.x[..twins.states] == state, "seed {seed}, step {step}");
+            let (reference, ours) = (twins.reference(), twins.plan());
+            assert!(norm(&ours).is_finite(), "seed {seed}, step {step}");
+            assert_near(&ours[..twins.states], &state, 1e-15);
             if reference.status == Status::Solved {
-                assert_near(&ours.x, &reference.x, 2e-5);
+                assert_near(&ours, &reference.x, 2e-5);
                 solved += 1;
             } else {
                 infeasible += 1;
             }
-            state.copy_from_slice(&ours.x[twins.width..][..twins.states]);
+            state.copy_from_slice(&ours[twins.width..][..twins.states]);
             twins.nlp.shift();
         }
     }
@@ -130,19 +146,30 @@ fn a_real_time_iteration_solves_a_linear_quadratic_model() {
 }
 
 #[test]
-fn sqp_gives_the_verdict_of_the_qp_solver_on_a_linear_quadratic_model() {
-    for seed in 0..120 {
-        let (mut rng, options) = (Rng(1000 + seed), EVERY_WAY[seed as usize % EVERY_WAY.len()]);
-        let mut twins = Twins::new(&mut rng, &format!("nlp_method=sqp {options}"));
-        for _ in 0..3 {
+fn every_method_gives_the_verdict_of_the_qp_solver() {
+    for (seed, method) in (0..240).zip(METHODS.into_iter().cycle()) {
+        let (mut rng, options) = (Rng(1000 + seed), EVERY_WAY[seed as usize / METHODS.len() % EVERY_WAY.len()]);
+        let mut twins = Twins::new(&mut rng, &format!("{method} {options}"));
+        let has_plain_units = twins.units.iter().all(|&unit| unit == 1.0);
+        for is_cold in [true, false, false] {
             twins.start_at(&rng.vector(twins.states));
             let (reference, ours) = (twins.reference(), twins.nlp.solve());
+            let verdict = (reference.status, ours.status);
             if reference.status == Status::Solved {
-                assert!(ours.status == Status::Solved && ours.iterations <= 3, "seed {seed}: {:?}", ours.status);
-                assert_near(&ours.x, &reference.x, 1e-4);
+                // Under `auto`, a barrier method that stalls would show only by its iterations.
+                let most_iterations = if method.ends_with("sqp") {
+                    3
+                } else if is_cold {
+                    35
+                } else {
+                    150
+                };
+                assert!(ours.status == Status::Solved && ours.iterations <= most_iterations, "seed {seed}: {ours:?}");
+                assert_near(&twins.plan(), &reference.x, 1e-4);
+            } else if has_plain_units {
+                assert_eq!(verdict, (Status::PrimalInfeasible, Status::LocallyInfeasible), "seed {seed}");
             } else {
-                let verdicts = (ours.status, reference.status);
-                assert_eq!(verdicts, (Status::LocallyInfeasible, Status::PrimalInfeasible), "seed {seed}");
+                assert!(verdict.0 == Status::PrimalInfeasible && verdict.1 != Status::Solved, "seed {seed}");
             }
         }
     }
