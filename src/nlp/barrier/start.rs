@@ -64,7 +64,8 @@ impl Barrier<'_> {
         if is_warm {
             self.variables.set_multipliers(|given, distance, _| given + self.parameter.mu / distance);
         } else {
-            self.variables.set_multipliers(|_, _, unit| cost_unit / unit);
+            // Only a soft row's violation is given one: the `l1` that it has where the limit holds.
+            self.variables.set_multipliers(|given, _, unit| given.max(cost_unit / unit));
             self.estimate_multipliers(program, point, progress)?;
         }
         self.search.start(self.now.violation);
