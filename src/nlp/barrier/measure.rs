@@ -43,10 +43,22 @@ impl Barrier<'_> {
         };
         let [primal, dual, product] = self.last.tolerances();
         self.floors = [dual.min(product), primal];
-        // A soft row's multiplier misses the penalty's slope in proportion to the products, by a factor that may be large.
-        if program.has_soft_rows && self.last.dual > dual.max(UNEXPLAINED_DUAL_ERROR * errors.conditions.dual) {
-            self.soft_product = self.soft_product.min(errors.conditions.mean_product * dual / self.last.dual);
+        if program.has_soft_rows {
+            self.lower_mu_for_soft_rows(&errors, dual);
         }
         errors
+    }
+
+    /// A soft row's multiplier misses its penalty's slope by a multiple of `μ`, which may pass the tolerance at the least `μ`.
+    fn lower_mu_for_soft_rows(&mut self, Errors { conditions, .. }: &Errors, tolerance: f64) {
+        if conditions.largest_product * LEAST_MU_SHARE <= self.least_mu()
+            && self.last.dual > tolerance.max(UNEXPLAINED_DUAL_ERROR * conditions.dual)
+        {
+            self.soft_product = self.soft_product.min(conditions.largest_product * tolerance / self.last.dual);
+        }
+    }
+
+    pub(super) fn least_mu(&self) -> f64 {
+        LEAST_MU_SHARE * self.floors[0].min(self.soft_product)
     }
 }

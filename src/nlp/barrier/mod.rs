@@ -264,8 +264,7 @@ impl<'a> Barrier<'a> {
 
     /// Chooses `μ`, and finds the Newton step for it.
     fn find_step(&mut self, program: &Program, errors: &Errors, last: Outcome, progress: &mut Progress) -> Flow {
-        let (before, least, goal) =
-            (self.parameter.mu, LEAST_MU_SHARE * self.floors[0].min(self.soft_product), self.goal());
+        let (before, least, goal) = (self.parameter.mu, self.least_mu(), self.goal());
         // The watchdog compares the merits of several points.
         let keeps_mu = last == Outcome::WentBack || self.search.is_watching();
         if !keeps_mu {

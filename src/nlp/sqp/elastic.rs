@@ -28,6 +28,13 @@ impl Sqp<'_> {
         slope
     }
 
+    /// The largest slope of the cost, or of a soft row's penalty.
+    fn slope_of_objective(&self, program: &Program, point: &Iterate) -> f64 {
+        let of_cost = vector::norm(self.team().isa, &self.subproblem.system.cost_gradient).0;
+        let soft = point.multipliers.iter().enumerate().filter(|&(i, _)| !program.is_hard(i));
+        soft.fold(of_cost, |most, (_, multiplier)| most.max(multiplier.abs()))
+    }
+
     /// A step on the objective plus a weight times half the squared violation. The weight rises until such steps
     /// lower the violation; if none does, the problem is locally infeasible.
     pub(super) fn elastic_step(
@@ -53,8 +60,8 @@ impl Sqp<'_> {
         // Where the Jacobian vanishes, its linear model keeps promising a gain that no step delivers.
         let is_flat = self.slope_of_violation(program, point) <= FLAT * self.steepest && self.idle_steps >= IDLE_STEPS;
         if gain < GOOD_GAIN * before || is_flat {
-            let gradient = vector::norm(self.team().isa, &self.subproblem.system.cost_gradient).0.max(1.0);
-            let most = OVERWHELMING * gradient / program.largest_violation(self.values);
+            let most = OVERWHELMING * self.slope_of_objective(program, point).max(1.0)
+                / program.largest_violation(self.values);
             if weight >= NEAR_MOST_ELASTIC * most
                 && (is_flat || gain.abs() <= NO_GAIN * before && self.damping <= MOST_DAMPING_AT_VERDICT)
             {
