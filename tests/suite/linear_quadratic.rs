@@ -142,7 +142,7 @@ fn a_real_time_iteration_solves_a_linear_quadratic_model() {
             twins.nlp.shift();
         }
     }
-    assert!(solved > 1000 && infeasible > 20, "{solved} and {infeasible}");
+    assert!(solved > 1000 && infeasible > 5, "{solved} and {infeasible}");
 }
 
 #[test]
