@@ -26,7 +26,7 @@ from nonlinear_solvers import Peer, StageQp
 from report import OWN_STYLES, PEER_STYLES, Table, save
 
 STARTS, ALLOWED_VIOLATION, ALLOWED_EXCESS, PATIENCE_SECONDS = 3, 1e-6, 0.01, 60
-LONGEST_COLUMN = 50_000
+LONGEST_COLUMN, COLUMN_TURNS = 50_000, 3
 TUNED = aerospace.PROBLEMS + robots.PROBLEMS + processes.PROBLEMS + assorted.PROBLEMS
 Maker = Callable[[Problem], StageQp | Peer]
 OURS: dict[str, Maker] = {"StageQP": StageQp}
@@ -122,7 +122,7 @@ def distillation() -> Table:
     for steps in (100, 1000, 5000):
         optimum, seconds = solve_by_ipopt(steps)
         row = table.rows[f"N={steps}"] = {"Ipopt": seconds}
-        for method in ("auto", "lifted", "sqp") * 2:
+        for method in ("auto", "lifted", "sqp") * COLUMN_TURNS:
             command, started = [str(ROOT / "target/release/distillation"), str(steps), method], perf_counter()
             printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
             row[f"StageQP {method}"] = min(perf_counter() - started, row.get(f"StageQP {method}", np.inf))

@@ -15,7 +15,8 @@ const MOST_SHIFT: f64 = 1e30;
 const SHIFT_DECAY: f64 = 6.0;
 const SHIFT_GROWTH: f64 = 8.0;
 const FIRST_SHIFT_GROWTH: f64 = 10.0;
-/// A shift that the inertia does not call for is dropped under this size.
+/// *Damping* is a shift that the inertia does not call for. It grows by the first factor, and is dropped under the second.
+const DAMPING_GROWTH: f64 = 4.0;
 const LEAST_DAMPING: f64 = 1e-8;
 /// The slack of a row with no finite limit has no curvature of its own, and gets this.
 const LEAST_AUXILIARY_CURVATURE: f64 = 1e-12;
@@ -80,7 +81,7 @@ impl<'a> Newton<'a> {
     /// Keeps the coming steps short, as Levenberg and Marquardt do. A Hessian that is barely positive along the
     /// constraints passes for convex, and gives steps so long that the line search takes next to nothing of them.
     pub fn damp(&mut self) {
-        self.least_shift = (SHIFT_GROWTH * self.least_shift).max(self.last_shift).max(FIRST_SHIFT);
+        self.least_shift = (DAMPING_GROWTH * self.shift).max(FIRST_SHIFT);
     }
 
     /// After a step that was taken whole.

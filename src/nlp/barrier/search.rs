@@ -16,6 +16,8 @@ const MOST_VIOLATION: f64 = 100.0;
 /// Corrections go on while each leaves at most this share of the violation.
 const MOST_CORRECTIONS: usize = 4;
 const CORRECTION_GAIN: f64 = 0.99;
+/// The model was poor if the merit accepts only this share of a step, and the next steps are damped.
+const POOR_STEP: f64 = 0.125;
 /// After so many shortened steps in a row, the watchdog takes this many whole ones on trust.
 const WATCHDOG_TRIGGER: usize = 10;
 const WATCHDOG_STEPS: usize = 3;
@@ -210,6 +212,9 @@ impl Barrier<'_> {
                 let trial = self.merit(&self.trial);
                 if self.search.filter.accepts(now.merit, now.slope, length, trial) {
                     self.note_step(length < now.longest, by_filter);
+                    if length <= POOR_STEP * now.longest && !by_filter {
+                        self.newton.damp();
+                    }
                     return Ok(Outcome::Accepted(length));
                 }
                 by_filter = Filter::improves(trial, now.merit) && !self.search.filter.admits(trial);
@@ -258,7 +263,6 @@ impl Barrier<'_> {
     /// Returns to the point where the watchdog began.
     pub(super) fn go_back(&mut self, program: &mut Program, point: &mut Iterate) -> Flow<Outcome> {
         self.search.watchdog = None;
-        self.newton.damp();
         self.variables.return_to(&self.search.saved);
         self.multipliers.copy_from_slice(&self.search.saved_multipliers);
         self.publish(point);
