@@ -8,6 +8,8 @@ use stageqp::{At, Expr, Kind, Model, ModelSize, NlpSolver, Part, Penalties, Solu
 
 const EVERY_WAY: [&str; 6] =
     ["", "low_rank=0", "algorithm=ipm", "kkt=sparse", "simd=scalar", "threads=3 kkt=multistage"];
+const STABLE: f64 = 0.9;
+const UNSTABLE: f64 = 1.1;
 
 /// The same plant as a QP, and as a nonlinear model whose variables are those times `units`.
 struct Twins {
@@ -20,7 +22,8 @@ struct Twins {
 }
 
 impl Twins {
-    fn new(rng: &mut Rng, options: &str) -> Self {
+    /// The plant's poles lie around `pole`.
+    fn new(rng: &mut Rng, options: &str, pole: f64) -> Self {
         let (horizon, states, inputs) = (1 + rng.below(30), 1 + rng.below(9), 1 + rng.below(3));
         let (width, stages) = (states + inputs, horizon + 1);
         let model = Model::new(ModelSize { horizon, variables: width, ..ModelSize::default() }).unwrap();
@@ -42,7 +45,7 @@ impl Twins {
         }
         for i in 0..states {
             let mut row: Vec<f64> = (0..width).map(|j| rng.signed() * if j < states { 0.1 } else { 0.5 }).collect();
-            row[i] += 0.9;
+            row[i] += pole;
             model
                 .add_term(Kind::Equality, Part::Interstage, &[units[i] * linear(&row) - model.next(i).unwrap()])
                 .unwrap();
@@ -108,12 +111,12 @@ impl Twins {
     }
 }
 
-#[test]
-fn a_real_time_iteration_solves_a_linear_quadratic_model() {
-    let (mut solved, mut infeasible) = (0, 0);
+/// The relative error of each step of some closed loops, or none where the QP has no solution.
+fn real_time_errors(pole: f64) -> Vec<Option<f64>> {
+    let mut errors = Vec::new();
     for seed in 0..240 {
         let (mut rng, options) = (Rng(seed), EVERY_WAY[seed as usize % EVERY_WAY.len()]);
-        let mut twins = Twins::new(&mut rng, options);
+        let mut twins = Twins::new(&mut rng, options, pole);
         let mut state: Vec<f64> = rng.vector(twins.states).iter().map(|entry| 0.5 * entry).collect();
         for step in 0..6 {
             twins.start_at(&state);
@@ -132,24 +135,35 @@ fn a_real_time_iteration_solves_a_linear_quadratic_model() {
             let (reference, ours) = (twins.reference(), twins.plan());
             assert!(norm(&ours).is_finite(), "seed {seed}, step {step}");
             assert_near(&ours[..twins.states], &state, 1e-15);
-            if reference.status == Status::Solved {
-                assert_near(&ours, &reference.x, 2e-5);
-                solved += 1;
-            } else {
-                infeasible += 1;
-            }
+            let misses: Vec<f64> = ours.iter().zip(&reference.x).map(|(a, b)| a - b).collect();
+            errors.push((reference.status == Status::Solved).then(|| norm(&misses) / (1.0 + norm(&reference.x))));
             state.copy_from_slice(&ours[twins.width..][..twins.states]);
             twins.nlp.shift();
         }
     }
-    assert!(solved > 1000 && infeasible > 5, "{solved} and {infeasible}");
+    errors
+}
+
+#[test]
+fn a_real_time_iteration_solves_a_linear_quadratic_model() {
+    let errors = real_time_errors(STABLE);
+    assert_eq!(errors.iter().position(|error| error.is_some_and(|error| error > 2e-5)), None);
+    assert!((5..100).contains(&errors.iter().filter(|error| error.is_none()).count()));
+}
+
+/// Where the inputs barely hold such a plant, the multipliers reach 1e9, and a step may be rough.
+#[test]
+fn it_solves_nearly_every_step_of_an_unstable_plant() {
+    let errors: Vec<f64> = real_time_errors(UNSTABLE).into_iter().flatten().collect();
+    let rough = errors.iter().filter(|&&error| error > 1e-3).count();
+    assert!(errors.len() > 1000 && rough <= 8, "{rough} of {}", errors.len());
 }
 
 #[test]
 fn every_method_gives_the_verdict_of_the_qp_solver() {
     for (seed, method) in (0..240).zip(METHODS.into_iter().cycle()) {
         let (mut rng, options) = (Rng(1000 + seed), EVERY_WAY[seed as usize / METHODS.len() % EVERY_WAY.len()]);
-        let mut twins = Twins::new(&mut rng, &format!("{method} {options}"));
+        let mut twins = Twins::new(&mut rng, &format!("{method} {options}"), STABLE);
         let has_plain_units = twins.units.iter().all(|&unit| unit == 1.0);
         for is_cold in [true, false, false] {
             twins.start_at(&rng.vector(twins.states));

@@ -106,13 +106,20 @@ impl Subproblem<'_> {
             (self.accuracy.share.powi(2) * self.first.scaled_size()).max(LEAST_MU_SHARE * self.accuracy.floor);
         let (mut finish_at, mut watch) =
             (FINISH_AT_MU_SHARE * mu, Watch { milestones: [f64::INFINITY; 3], idle_steps: 0 });
+        let mut last_violation = f64::INFINITY;
         for _ in 0..MOST_ITERATIONS {
             let lengths = self.predict_and_correct(functions, mu, wanted_mu)?;
             let errors = self.take_interior_step(functions, lengths);
             mu = self.mu();
             let is_met =
                 [errors.primal.is_within(tolerance.primal), errors.dual.is_within(tolerance.dual), mu <= wanted_mu];
-            let has_stalled = watch.has_stalled([errors.primal.scaled.sqrt(), errors.dual.scaled.sqrt(), mu], is_met);
+            // A step should leave `1 − length` of the violation. One that leaves much more has met too soft equalities.
+            let violation = errors.primal.scaled.sqrt();
+            if !is_met[0] && violation > (1.0 - LEAST_DELIVERY * lengths.primal) * last_violation {
+                self.stiffen();
+            }
+            last_violation = violation;
+            let has_stalled = watch.has_stalled([violation, errors.dual.scaled.sqrt(), mu], is_met);
             if is_met == [true; 3] || has_stalled && self.is_usable(errors) {
                 self.take_pieces_from_sides();
                 return Ok(());

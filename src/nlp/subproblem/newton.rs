@@ -64,6 +64,12 @@ impl Subproblem<'_> {
         if self.own.compliance > 0.0 || self.own.is_stiff { STIFF_GAMMA } else { self.system.gamma }
     }
 
+    /// Raises that weight for the rest of this solve.
+    pub(super) fn stiffen(&mut self) {
+        self.own.is_factored &= self.gamma() >= STIFF_GAMMA;
+        self.own.is_stiff = true;
+    }
+
     /// Gives each limit its response.
     pub(super) fn respond(&mut self, mut response: impl FnMut(usize, &Limit) -> Response) {
         let (System { rhs, weights, .. }, Memory { limits, is_factored, changes, .. }) =

@@ -48,6 +48,8 @@ pub const MULTIPLIER_FACTOR: f64 = 10.0;
 // Its steps.
 
 pub const SHARE_TO_BOUNDARY: f64 = 0.995;
+/// The equalities are stiffened when a step removes less than this share of the violation that it should.
+pub const LEAST_DELIVERY: f64 = 0.5;
 /// An affine step shorter than this says little about the second-order term, which is then scaled by its length.
 pub const BLOCKED_AFFINE_STEP: f64 = 0.1;
 /// `μ` ends at this share of the tolerance, and aims at this share of that.
