@@ -12,8 +12,8 @@
 //!
 //! Unlike the paper, the step comes from a Cholesky factor (`system`; Pacaud and Shin 2024, section IV), whose failure
 //! stands for a wrong inertia; `μ` follows Mehrotra's probe while the iterates make progress (`parameter`); the steps
-//! after one that was cut very short are damped (`newton`); and restoration minimises the squared violation by Gauss-Newton
-//! steps (`restoration`).
+//! after one that was cut very short are damped (`newton`); and restoration minimises the squared violation by
+//! Gauss-Newton steps (`restoration`).
 
 mod measure;
 mod newton;

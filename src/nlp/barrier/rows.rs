@@ -1,8 +1,9 @@
 //! The rows as equalities `r(w) = 0`, through auxiliary variables that each enter one row.
 //!
 //! An inequality gets a slack, so that it reads `c(x) − s = 0`; so does an equality that Lifted-KKT relaxes. A soft row
-//! also gets a violation for each finite side, or one for both if its penalty has no kink. Each kind forms a *band* that lies beside its rows, so that all passes run
-//! in SIMD lanes. Where a row does not need its place in a band, that variable is fixed.
+//! also gets a violation for each finite side, or one for both if its penalty has no kink. Each kind forms a *band* that
+//! lies beside its rows, so that all passes run in SIMD lanes. Where a row does not need its place in a band, that
+//! variable is fixed.
 
 use super::variables::Variables;
 use crate::kernels::vector::{self, elementwise};

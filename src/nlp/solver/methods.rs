@@ -107,13 +107,14 @@ impl Methods {
         is_warm: bool,
         progress: &mut Progress,
     ) -> End {
-        self.turn_to(method, program);
-        let outcome = match self.barrier.as_mut().filter(|_| method == Method::Barrier) {
-            Some(memory) => {
+        let outcome = match method {
+            Method::Barrier => {
+                self.turn_to(method, program);
                 let _awake = self.workspace.system.team.wake();
+                let memory = self.barrier.as_mut().expect("the barrier method is planned for");
                 Barrier::new(memory, &mut self.workspace).solve(program, point, is_warm, progress)
             }
-            None => {
+            Method::Sqp => {
                 self.with_sqp(program, progress, |sqp, program, progress| sqp.solve(program, point, is_warm, progress))
             }
         };

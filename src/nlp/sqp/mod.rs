@@ -8,8 +8,8 @@
 //! where `H` is the Lagrangian's Hessian or its Gauss-Newton part, and `M` is diagonal. Each `subproblem` starts from
 //! the last one's active set.
 //!
-//! Unlike the textbook, an indefinite `H` is first shifted only as far as that active set needs; the shift also damps the steps
-//! after a shortened one; and the elastic mode penalises the squared violation, not its 1-norm.
+//! Unlike the textbook, an indefinite `H` is first shifted only as far as that active set needs; the shift also damps
+//! the steps after a shortened one; and the elastic mode penalises the squared violation, not its 1-norm.
 
 mod elastic;
 mod real_time;

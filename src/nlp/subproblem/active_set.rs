@@ -116,15 +116,17 @@ impl Subproblem<'_> {
     }
 
     /// Asks for a factor that refines better, if there can be one: without the rounding of updates, or else with more
-    /// weight on constraints that are nearly dependent.
+    /// weight on the equalities.
     fn improve_factor(&mut self, errors: Errors, tolerance: Tolerance) -> bool {
         let is_too_soft = !errors.primal.is_within(tolerance.primal)
             && errors.primal.scaled > errors.dual.scaled
             && self.gamma() < STIFF_GAMMA;
-        let can_improve = self.own.is_updated || is_too_soft;
-        self.own.is_stiff |= is_too_soft && !self.own.is_updated;
-        self.own.is_factored &= !can_improve;
-        can_improve
+        if self.own.is_updated {
+            self.own.is_factored = false;
+        } else if is_too_soft {
+            self.stiffen();
+        }
+        self.own.is_updated || is_too_soft
     }
 
     pub(super) fn is_usable(&self, errors: Errors) -> bool {
