@@ -19,6 +19,7 @@ mod nlp;
 mod problem;
 mod qp;
 mod riccati;
+mod solve;
 mod threads;
 
 pub use error::{Error, ErrorKind};
@@ -30,7 +31,8 @@ pub use nlp::{
 };
 pub use problem::stages::{At, OcpSize, Stages};
 pub use problem::{Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, Side};
-pub use qp::{Algorithm, LogCallback, Parameters, PrimalDual, Settings, Solution, Solver, Status, StopCallback};
+pub use qp::{Parameters, PrimalDual, Solution, Solver};
+pub use solve::{Algorithm, LogCallback, Settings, Status, StopCallback};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/nonlinear-mpc.md")]

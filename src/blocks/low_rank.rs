@@ -124,8 +124,16 @@ fn front_cycles(layout: &Layout, block: usize) -> f64 {
     (BLOCK_CYCLES + STRIP_CYCLES * shape.strips + CHUNK_CYCLES * layout.width * shape.factor_tiles()) as f64
 }
 
+/// The cycles that an update may look like taking, and those that it must not pass.
+#[derive(Clone, Copy)]
+pub struct UpdateLimit {
+    pub expected: f64,
+    pub most: f64,
+}
+
 pub struct LowRank {
     paths: Vec<Path>,
+    dearest_front: f64,
     /// The blocks that a term goes through before it fades, by the latest terms that told.
     decay_length: Option<f64>,
     /// One vector for each term of the batch; zero between batches.
@@ -139,7 +147,13 @@ impl LowRank {
             let rest = block.parent.map_or(Path::default(), |parent| paths[parent]);
             paths[index] = Path { blocks: rest.blocks + 1.0, cycles: rest.cycles + front_cycles(layout, index) };
         }
-        Self { paths, decay_length: None, vectors: std::array::from_fn(|_| Buffer::reserved(layout.variables.len())) }
+        let dearest_front = (0..paths.len()).map(|block| front_cycles(layout, block)).fold(0.0, f64::max);
+        Self {
+            paths,
+            dearest_front,
+            decay_length: None,
+            vectors: std::array::from_fn(|_| Buffer::reserved(layout.variables.len())),
+        }
     }
 
     /// Drops what earlier terms have told.
@@ -153,7 +167,7 @@ impl LowRank {
         path.cycles * (self.decay_length.unwrap_or(ASSUMED_DECAY_LENGTH) / path.blocks).min(1.0)
     }
 
-    /// Applies the changes in their order. It gives up when those that are left look like costing more than `limit`.
+    /// Applies the changes in their order. It gives up when those that are left look like costing more than expected.
     /// `copy_row` writes the entries of the row at a position into a vector of zeros.
     pub fn apply(
         &mut self,
@@ -162,7 +176,7 @@ impl LowRank {
         copy_row: &dyn Fn(usize, &mut [f64]),
         cholesky: &mut Cholesky<impl Fronts>,
         mut changes: &[Change],
-        limit: f64,
+        UpdateLimit { expected: limit, most }: UpdateLimit,
     ) -> Modified {
         let unfaded = |&change: &Change| self.paths[change.block(layout)].cycles;
         let rests_on_assumption = self.decay_length.is_none() && changes.iter().map(unfaded).sum::<f64>() > limit;
@@ -170,7 +184,12 @@ impl LowRank {
         while !changes.is_empty() {
             // A single term finds out cheaply whether the assumption holds.
             let count = if rests_on_assumption && self.decay_length.is_none() { 1 } else { BATCH.min(changes.len()) };
-            let batch = self.send(team, layout, copy_row, cholesky, &changes[..count], limit);
+            // Each part may pass what it is given by one block.
+            let room = (most - cycles) / (layout.top() + 1) as f64 - count as f64 * self.dearest_front;
+            if room < 0.0 {
+                return Modified { done: false, cycles };
+            }
+            let batch = self.send(team, layout, copy_row, cholesky, &changes[..count], limit.min(room));
             changes = &changes[count..];
             cycles += batch.cycles;
             let reach_changed = self.learn(&batch.walks[..count]);

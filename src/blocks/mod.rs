@@ -23,7 +23,7 @@ pub use cholesky::{Cholesky, Fronts, Site};
 pub use detect::detect;
 pub use graph::Graph;
 pub use layout::{Layout, Space};
-pub use low_rank::{Change, LowRank, Modified};
+pub use low_rank::{Change, LowRank, Modified, UpdateLimit};
 pub use plan::Plan;
 pub use tiled::Matrices;
 pub use tree::Tree;

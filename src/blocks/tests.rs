@@ -114,7 +114,7 @@ impl Planned {
             &|row, out| self.matrices.g.copy_row(row, out),
             &mut self.cholesky,
             &changes,
-            limit,
+            UpdateLimit { expected: limit, most: f64::INFINITY },
         )
     }
 

@@ -6,7 +6,7 @@ use super::foreign;
 use super::settings::{edited, or_default, stageqp_settings};
 use super::solver::{change, stageqp_solver};
 use crate::error::Result;
-use crate::qp::LONGEST_LINE;
+use crate::solve::LONGEST_LINE;
 use crate::{LogCallback, Settings, StopCallback};
 use std::ffi::{c_char, c_void};
 

@@ -34,6 +34,14 @@ impl Buffer {
         Self::filled(len, 0.0)
     }
 
+    /// Zeros of which only the first `paged` are likely to be used. The system gives the other pages at their first write.
+    pub fn paged_up_to(len: usize, paged: usize) -> Self {
+        let mut buffer = Self::within(vec![0.0; room_for(len)], len);
+        ask_for_huge_pages(&mut buffer.storage);
+        std::hint::black_box(&mut buffer[..paged]).fill(0.0);
+        std::hint::black_box(buffer)
+    }
+
     /// Zeros of which few or none may ever be used. If they are many, the system gives each page at its first write.
     pub fn reserved(len: usize) -> Self {
         if len < LEAST_RESERVED { Self::zeros(len) } else { Self::within(vec![0.0; room_for(len)], len) }

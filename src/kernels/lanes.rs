@@ -59,6 +59,16 @@ pub unsafe trait Vector:
         unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), values.len() / Self::W) }
     }
 
+    /// Views that are all as long as the first, so that a loop over them checks no bounds.
+    #[inline(always)]
+    fn views<const N: usize>(vectors: [&[f64]; N]) -> [&[Self]; N] {
+        let (mut views, len) = ([&[][..]; N], vectors[0].len() / Self::W);
+        for k in 0..N {
+            views[k] = &Self::view(vectors[k])[..len];
+        }
+        views
+    }
+
     #[inline(always)]
     fn view_mut(values: &mut [f64]) -> &mut [Self] {
         assert!(values.as_ptr().cast::<Self>().is_aligned());
@@ -82,6 +92,36 @@ pub unsafe trait Vector:
     #[inline(always)]
     fn any(self) -> bool {
         self.lanes().iter().fold(0, |bits, lane| bits | lane.to_bits()) != 0
+    }
+
+    /// The values from `at` on, which need no alignment. Lanes past their end are zero.
+    #[inline(always)]
+    fn load(values: &[f64], at: usize) -> Self {
+        Self::load_or(values, at, 0.0)
+    }
+
+    #[inline(always)]
+    fn load_or(values: &[f64], at: usize, padding: f64) -> Self {
+        #[cold]
+        fn copy_rest(rest: &[f64], padding: f64) -> [f64; MAX_LANES] {
+            std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(padding))
+        }
+        let mut loaded = Self::zero();
+        match values.get(at..at + Self::W) {
+            Some(whole) => loaded.lanes_mut().copy_from_slice(whole),
+            None => loaded.lanes_mut().copy_from_slice(&copy_rest(&values[at..], padding)[..Self::W]),
+        }
+        loaded
+    }
+
+    /// As `gather`, with zeros if there are fewer places.
+    #[inline(always)]
+    fn gather_some(values: &[f64], places: &[u32]) -> Self {
+        #[cold]
+        fn gather_rest(values: &[f64], places: &[u32]) -> [f64; MAX_LANES] {
+            std::array::from_fn(|lane| places.get(lane).map_or(0.0, |&place| values[place as usize]))
+        }
+        if places.len() >= Self::W { Self::gather(values, places) } else { Self::load(&gather_rest(values, places), 0) }
     }
 
     /// The values at `W` places.

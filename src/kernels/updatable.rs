@@ -27,9 +27,12 @@ fn band(top: usize, width: usize) -> Range<usize> {
 }
 
 impl Updatable {
-    pub fn new(isa: Isa, capacity: usize) -> Self {
-        let (width, bands) = (isa.width(), capacity.div_ceil(isa.width()));
-        let [bands, weights, scratch] = [triangle(bands) * width, bands, bands].map(|len| Buffer::zeros(len * width));
+    /// With room for `capacity` rows, of which no more than `expected` are likely.
+    pub fn new(isa: Isa, capacity: usize, expected: usize) -> Self {
+        let width = isa.width();
+        let [all, paged] = [capacity, expected].map(|rows| triangle(rows.div_ceil(width)) * width * width);
+        let bands = Buffer::paged_up_to(all, paged);
+        let [weights, scratch] = [(); 2].map(|()| Buffer::zeros(capacity.next_multiple_of(width)));
         Self { isa, bands, weights, len: 0, scratch }
     }
 

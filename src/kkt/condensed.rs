@@ -1,7 +1,7 @@
 //! The multistage and dense back ends: `dy` and `dv` are eliminated, and the block engine factors what is left.
 
 use super::{Equalities, Factorisation, KktVector, Model};
-use crate::blocks::{Base, Change, Cholesky, Layout, LowRank, Modified, RowWeights};
+use crate::blocks::{Base, Change, Cholesky, Layout, LowRank, Modified, RowWeights, UpdateLimit};
 use crate::kernels::{Buffer, Isa, product, vector};
 use crate::threads::Team;
 
@@ -26,7 +26,7 @@ impl Condensed {
         }
     }
 
-    pub fn modify(&mut self, team: &Team, model: &Model, changes: &[Change], limit: f64) -> Modified {
+    pub fn modify(&mut self, team: &Team, model: &Model, changes: &[Change], limit: UpdateLimit) -> Modified {
         let copy_row = |position: usize, out: &mut [f64]| model.matrices.g.copy_row(position, out);
         self.low_rank.apply(team, &model.layout, &copy_row, &mut self.cholesky, changes, limit)
     }

@@ -2,7 +2,7 @@
 
 use super::condensed::Condensed;
 use super::{KktVector, Model};
-use crate::blocks::{Change, Layout, Modified};
+use crate::blocks::{Change, Layout, Modified, UpdateLimit};
 use crate::kernels::{Buffer, empty_list, vector};
 use crate::threads::{Merge, Team};
 use std::ops::Range;
@@ -70,14 +70,14 @@ impl FactoredWeights {
         });
     }
 
-    /// Makes the factor match these weights, if that looks like taking at most `limit` cycles.
+    /// Makes the factor match these weights, if that looks like staying within `limit`.
     pub fn catch_up(
         &mut self,
         team: &Team,
         model: &Model,
         (key, weights): (Key, &KktVector),
         condensed: Option<&mut Condensed>,
-        limit: f64,
+        limit: UpdateLimit,
     ) -> Modified {
         if self.key.is_none() || self.key != key {
             return NOT_UPDATED;
@@ -105,7 +105,7 @@ impl FactoredWeights {
             {
                 let change = kind(position, wanted - present);
                 expected += condensed.low_rank.cycles(layout, change);
-                if expected > limit || self.terms + self.changes.len() == MOST_TERMS {
+                if expected > limit.expected || self.terms + self.changes.len() == MOST_TERMS {
                     return NOT_UPDATED;
                 }
                 self.changes.push(change);

@@ -34,8 +34,7 @@ impl Limits {
         scatter_shifted(&space.position, &bounds.lower, shifts, &mut self.lower);
         scatter_shifted(&space.position, &bounds.upper, shifts, &mut self.upper);
         let given = || bounds.l1.iter().chain(&bounds.l2);
-        let has_penalties =
-            given().any(|penalties| penalties.iter().fold(false, |any, &penalty| any | (penalty != 0.0)));
+        let has_penalties = bounds.has_penalties();
         if std::mem::replace(&mut self.has_penalties, has_penalties) || has_penalties {
             given().zip(self.l1.iter_mut().chain(&mut self.l2)).for_each(|(given, own)| space.scatter(given, own));
         }
@@ -119,17 +118,34 @@ impl<V: Vector> Penalty<V> {
 impl<V: Vector> LimitChunks<'_, V> {
     #[inline(always)]
     pub fn at(&self, chunk: usize) -> Limit<V> {
-        let mut penalties = [Penalty { l1: V::zero(), l2: V::zero() }; 2];
+        let mut limit = Limit::hard(self.lower[chunk], self.upper[chunk]);
         if self.any_soft {
             for side in 0..2 {
-                penalties[side] = Penalty { l1: self.l1[side][chunk], l2: self.l2[side][chunk] };
+                limit.penalties[side] = Penalty { l1: self.l1[side][chunk], l2: self.l2[side][chunk] };
             }
         }
-        Limit { lower: self.lower[chunk], upper: self.upper[chunk], penalties }
+        limit
     }
 }
 
 impl<V: Vector> Limit<V> {
+    #[inline(always)]
+    pub fn hard(lower: V, upper: V) -> Self {
+        Self { lower, upper, penalties: [Penalty { l1: V::zero(), l2: V::zero() }; 2] }
+    }
+
+    /// The limits from `at` on in the user's order, with the penalties of `soft`.
+    #[inline(always)]
+    pub fn load([lower, upper]: [&[f64]; 2], soft: Option<&Bounds>, at: usize) -> Self {
+        let mut limit = Self::hard(V::load_or(lower, at, f64::NEG_INFINITY), V::load_or(upper, at, f64::INFINITY));
+        if let Some(Bounds { l1, l2, .. }) = soft {
+            for side in 0..2 {
+                limit.penalties[side] = Penalty { l1: V::load(&l1[side], at), l2: V::load(&l2[side], at) };
+            }
+        }
+        limit
+    }
+
     /// The penalty of the side that a multiplier or a violation of this sign belongs to.
     #[inline(always)]
     pub fn towards(self, signed: V) -> Penalty<V> {

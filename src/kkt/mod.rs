@@ -28,7 +28,7 @@ pub use general::{Curvature, General};
 pub use limits::{Limit, Limits};
 pub use model::Model;
 pub use setup::Setup;
-pub use system::{Accuracy, Equalities, Inputs, Statistics, System};
+pub use system::{Accuracy, Equalities, Inputs, LONGEST_STEP, MEASURE_SHARE, Statistics, System};
 pub use vectors::{KktVector, Products};
 
 /// A way to factor and solve the system.

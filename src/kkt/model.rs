@@ -17,9 +17,8 @@ pub struct Model {
     pub rows: Limits,
     pub origin: Origin,
     /// What one rounding of the products at the origin can put into the gradient, the equalities, the rows and the
-    /// bounds; and the largest of each.
+    /// bounds.
     pub rounding: [Buffer; 4],
-    pub largest_rounding: [f64; 4],
     pub scaling: Scaling,
     /// Counts changes to the matrices and the scaling, which outdate whatever was computed from them.
     pub revision: u64,
@@ -40,7 +39,6 @@ impl Model {
             rows: Limits::new(&layout.inequalities),
             origin: Origin::new(layout.size()),
             rounding: shifted_spaces(&layout).map(|space| Buffer::reserved(space.len())),
-            largest_rounding: [0.0; 4],
             scaling: Scaling::new(&layout),
             revision: 0,
             layout,
@@ -69,14 +67,24 @@ impl Model {
         }
     }
 
+    /// Takes these units of the variables, in the user's order, or with `None` those of the equilibration.
+    pub fn rescale(&mut self, team: &Team, problem: &Problem, units: Option<&[f64]>, scratch: &mut Products) {
+        let Self { layout, matrices, scaling, .. } = self;
+        match units {
+            Some(units) => scaling.adopt(team, layout, matrices, units, scratch),
+            None => scaling.equilibrate(team, layout, matrices, &problem.variables, scratch),
+        }
+        scaling.balance_cost(team, &self.c);
+        self.revision += 1;
+    }
+
     /// Takes the vectors anew, after `origin.x` has changed.
     pub fn follow_origin(&mut self, team: &Team, problem: &Problem) {
         self.origin.multiply(problem);
-        for (k, (space, sums)) in shifted_spaces(&self.layout).into_iter().zip(self.origin.shifts()).enumerate() {
-            let rounding = &mut self.rounding[k];
+        let shifted = shifted_spaces(&self.layout).into_iter().zip(self.origin.shifts());
+        for ((space, sums), rounding) in shifted.zip(&mut self.rounding) {
             rounding.fill(0.0);
             space.position.iter().zip(sums).for_each(|(&position, sum)| rounding[position as usize] = sum.rounding());
-            self.largest_rounding[k] = vector::norm(team.isa, rounding).0;
         }
         self.load_vectors(team, problem, Changes::ALL);
     }
@@ -90,6 +98,7 @@ impl Model {
             scatter_shifted(&layout.equalities.position, &problem.b, of_b, &mut self.b);
         }
         if changes.bounds {
+            self.scaling.is_outdated |= self.scaling.depends_on_bounds && !changes.matrices();
             self.variables.load(&layout.variables, &problem.variables, of_variables);
             self.rows.load(&layout.inequalities, &problem.rows, of_rows);
         }
@@ -103,6 +112,13 @@ impl Model {
         if self.origin.is_moved {
             let places = self.layout.variables.position.iter().zip(&self.origin.x);
             places.for_each(|(&position, origin)| x[position as usize] += sign * origin);
+        }
+    }
+
+    /// Rounds `x`, which is in the layout's order, as adding the origin will.
+    pub fn round_as_returned(&self, x: &mut [f64]) {
+        for (&position, origin) in self.layout.variables.position.iter().zip(&self.origin.x) {
+            x[position as usize] = (origin + x[position as usize]) - origin;
         }
     }
 

@@ -40,6 +40,11 @@ pub struct Scaling {
     pub curvature: f64,
     /// The geometric mean of those that are not zero, which a few heavy weights do not dominate.
     pub typical_curvature: f64,
+    /// Whether the units were given by a recovery, and not found by equilibration.
+    pub is_adopted: bool,
+    /// Whether the bounds have limited a unit, and whether they have changed since.
+    pub depends_on_bounds: bool,
+    pub is_outdated: bool,
 }
 
 impl Scaling {
@@ -52,6 +57,9 @@ impl Scaling {
             unit_weights: ones,
             curvature: 0.0,
             typical_curvature: 0.0,
+            is_adopted: false,
+            depends_on_bounds: false,
+            is_outdated: false,
         }
     }
 
@@ -74,6 +82,31 @@ impl Scaling {
             }
         }
         // The norms are one pass old, which is close enough for a mean.
+        self.measure_curvature(layout, norms);
+        self.depends_on_bounds = vector::norm(isa, &self.factors.x).0 > LARGE_UNIT;
+        for (j, &position) in layout.variables.position.iter().enumerate().filter(|_| self.depends_on_bounds) {
+            let ((lower, upper), factor) = (bounds.hard_limits(j), &mut self.factors.x[position as usize]);
+            *factor = factor.min(LARGE_UNIT.max(MOST_RANGES_PER_UNIT * (upper - lower)));
+        }
+        self.is_adopted = false;
+        self.derive_units(isa);
+    }
+
+    /// Takes the variables' units, in the user's order. Each row's unit is then its largest term.
+    pub fn adopt(&mut self, team: &Team, layout: &Layout, matrices: &Matrices, units: &[f64], norms: &mut Products) {
+        layout.variables.scatter(units, &mut self.factors.x);
+        matrices.largest_terms(team, layout, self.factors.each().map(|factors| &**factors), norms.each_mut());
+        for (factors, terms) in [(&mut self.factors.y, &norms.ax), (&mut self.factors.z, &norms.gx)] {
+            for (factor, term) in factors.iter_mut().zip(&**terms) {
+                *factor = if term.is_normal() { term.recip() } else { 1.0 };
+            }
+        }
+        self.measure_curvature(layout, norms);
+        self.is_adopted = true;
+        self.derive_units(team.isa);
+    }
+
+    fn measure_curvature(&mut self, layout: &Layout, norms: &Products) {
         let total: f64 = norms.px.iter().zip(&*self.factors.x).map(|(norm, factor)| norm * factor).sum();
         self.curvature = total / layout.variables.position.len() as f64;
         let curved = norms
@@ -85,12 +118,10 @@ impl Scaling {
         // The bits of a positive double are close to a linear function of its logarithm.
         let (sum, count) = curved.fold((0u64, 0), |(sum, count), bits| (sum + (bits >> DROPPED_BITS), count + 1));
         self.typical_curvature = f64::from_bits((sum / count.max(1)) << DROPPED_BITS);
-        if vector::norm(isa, &self.factors.x).0 > LARGE_UNIT {
-            for (j, &position) in layout.variables.position.iter().enumerate() {
-                let ((lower, upper), factor) = (bounds.hard_limits(j), &mut self.factors.x[position as usize]);
-                *factor = factor.min(LARGE_UNIT.max(MOST_RANGES_PER_UNIT * (upper - lower)));
-            }
-        }
+    }
+
+    fn derive_units(&mut self, isa: Isa) {
+        self.is_outdated = false;
         self.factors.each_mut().into_iter().for_each(|factors| round_to_powers_of_two(factors));
         self.units.x.copy_from_slice(&self.factors.x);
         vector::reciprocal(isa, &mut self.units.y, &self.factors.y);

@@ -10,6 +10,8 @@ mod functions;
 mod model;
 mod program;
 mod progress;
+mod run_off;
+mod saddle;
 mod sensitivity;
 mod solution;
 mod solver;

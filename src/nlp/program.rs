@@ -1,15 +1,11 @@
-//! A nonlinear program's data, its iterates, and how far from optimal one is.
+//! A nonlinear program's data, and its iterates.
 
 use super::NlpSolution;
 use super::functions::{Data, Failure, Functions, Values};
 use crate::host::memory;
-use crate::kernels::vector::max_or_nan;
 use crate::problem::{Bounds, Side};
-use crate::qp::{ROUNDING, Settings};
 use crate::threads::Team;
 
-/// What rounding the variables and evaluating a function may add to it, as a share of its largest linear term.
-const POINT_ROUNDING: f64 = 8.0 * f64::EPSILON;
 /// The memory to check for.
 const BYTES_PER_INDEX: f64 = 160.0;
 
@@ -26,6 +22,11 @@ pub struct Iterate {
 }
 
 impl Iterate {
+    pub fn forget_multipliers(&mut self) {
+        self.multipliers.fill(0.0);
+        self.z_box.fill(0.0);
+    }
+
     pub fn write_to(&self, NlpSolution { x, y, z, z_box, .. }: &mut NlpSolution) {
         let (of_equalities, of_inequalities) = self.multipliers.split_at(y.len());
         for (to, from) in [(x, &self.x[..]), (y, of_equalities), (z, of_inequalities), (z_box, &self.z_box)] {
@@ -51,116 +52,6 @@ pub struct Program {
     pub has_soft_rows: bool,
     /// The user's typical size of a stage's variables and then of the globals; zero where none is given.
     pub scales: Vec<f64>,
-}
-
-/// The first-order conditions at a point, in the user's units.
-#[derive(Clone, Copy, Default)]
-pub struct Optimality {
-    pub objective: f64,
-    pub primal: f64,
-    pub dual: f64,
-    /// The largest product of a multiplier and the distance to its limit.
-    pub complementarity: f64,
-    /// The worst row's violation, gradient and product, each in units of its own tolerance.
-    excesses: [f64; 3],
-    /// The tolerances of those rows.
-    worst_tolerances: [f64; 3],
-}
-
-/// An entry of the Lagrangian's gradient without the bounds.
-#[derive(Clone, Copy, Default)]
-pub struct Slope {
-    pub value: f64,
-    /// The largest magnitude among its terms, and among those of the same entry of `Hx`.
-    pub largest_term: f64,
-    pub largest_curved_term: f64,
-}
-
-/// The rule of a QP, with the Jacobian and the Hessian at the point as the matrices, and in the user's units.
-#[derive(Clone, Copy)]
-struct Tolerances {
-    epsilon: f64,
-    eps_rel: f64,
-}
-
-impl Optimality {
-    pub const UNKNOWN: Self = Self {
-        objective: f64::NAN,
-        primal: f64::NAN,
-        dual: f64::NAN,
-        complementarity: f64::NAN,
-        excesses: [f64::NAN; 3],
-        worst_tolerances: [0.0; 3],
-    };
-
-    /// A point that is known by the norms of its violation, gradient and products alone, and counts as not solved.
-    pub fn unchecked(objective: f64, norms: [f64; 3], settings: &Settings, relaxation: f64) -> Self {
-        let epsilon = (settings.eps_abs + settings.eps_rel).max(f64::MIN_POSITIVE);
-        let (worst_tolerances, [primal, dual, complementarity]) = ([epsilon + relaxation, epsilon, epsilon], norms);
-        let excesses = std::array::from_fn(|k| 2.0 + norms[k] / worst_tolerances[k]);
-        Self { objective, primal, dual, complementarity, excesses, worst_tolerances }
-    }
-
-    /// The tolerances of the violation, the gradient and the product that are furthest from theirs.
-    pub fn tolerances(&self) -> [f64; 3] {
-        self.worst_tolerances
-    }
-
-    pub fn is_feasible(&self) -> bool {
-        self.excesses[0] <= 1.0
-    }
-
-    /// The worst error in units of its tolerance.
-    pub fn excess(&self) -> f64 {
-        self.excesses.into_iter().fold(0.0, max_or_nan) + 0.0 * self.objective
-    }
-
-    /// `condition` is 0 for a violation, 1 for a gradient and 2 for a product.
-    #[inline(always)]
-    fn see(&mut self, condition: usize, error: f64, tolerance: f64) {
-        let largest = match condition {
-            0 => &mut self.primal,
-            1 => &mut self.dual,
-            _ => &mut self.complementarity,
-        };
-        *largest = max_or_nan(*largest, error);
-        if error > self.excesses[condition] * tolerance || error.is_nan() {
-            self.excesses[condition] = error / tolerance;
-            self.worst_tolerances[condition] = tolerance;
-        }
-    }
-
-    /// `may_be_soft` spares the look at the penalties.
-    #[inline(always)]
-    fn see_limit(
-        &mut self,
-        (bounds, may_be_soft): (&Bounds, bool),
-        i: usize,
-        [value, multiplier]: [f64; 2],
-        [tol_p, tol_d]: [f64; 2],
-        allowed: Tolerances,
-    ) {
-        let (lower, upper) = (bounds.lower[i], bounds.upper[i]);
-        if multiplier == 0.0 && lower <= value && value <= upper {
-            return;
-        }
-        let (violation, mut force) = (bounds.violation(i, value), multiplier.abs());
-        let inside = if multiplier > 0.0 { upper - value } else { value - lower };
-        let mut product = if multiplier == 0.0 { 0.0 } else { force * inside.max(0.0) };
-        if !(may_be_soft && bounds.is_soft(i)) {
-            self.see(0, violation.abs(), tol_p);
-            product = if lower == upper { 0.0 } else { product };
-        } else {
-            // The multiplier may not pass the penalty's slope, and must reach it where the limit is violated.
-            let (l1, l2) = bounds.penalties(i, Side::of(multiplier));
-            let slope = l1 + l2 * violation.abs();
-            self.see(1, force - slope, allowed.epsilon + allowed.eps_rel * slope + l2 * (tol_p - allowed.epsilon));
-            product = product.max(violation.abs() * (slope - multiplier * violation.signum()));
-            force = if violation == 0.0 { force } else { slope * (1.0 + violation.abs()) };
-        }
-        let of_slack = if multiplier == 0.0 { 0.0 } else { inside.clamp(0.0, f64::MAX) * tol_d };
-        self.see(2, product, allowed.epsilon + force * (allowed.eps_rel + tol_p - allowed.epsilon) + of_slack);
-    }
 }
 
 impl Program {
@@ -229,6 +120,11 @@ impl Program {
         hard.map(|(i, &value)| self.rows.violation(i, value)).fold(equalities.iter().copied().fold(0.0, larger), larger)
     }
 
+    /// How far a variable has moved, if that is towards a side where it has no bound.
+    pub fn open_move(&self, j: usize, from: f64, to: f64) -> f64 {
+        if self.variables.limit(j, Side::of(to - from)).is_infinite() { (to - from).abs() } else { 0.0 }
+    }
+
     /// The size of a scaled unit of each variable: the user's scale, or else what the guess `x` suggests. A variable
     /// has the same unit at every stage.
     pub fn choose_units(&self, x: &[f64], units: &mut [f64]) {
@@ -244,47 +140,5 @@ impl Program {
             units[j] = if given > 0.0 { given } else { suggested(j) } / ORDINARY_SIZE;
         }
         map.fill_inner(units, 1.0);
-    }
-
-    /// `largest_in_row` gives the largest term of an entry of `Jx`, and `relaxation` of each violation is forgiven.
-    pub fn optimality(
-        &self,
-        point: &Iterate,
-        values: &Values,
-        (slope, largest_in_row): (impl Fn(usize) -> Slope, impl Fn(usize) -> f64),
-        settings: &Settings,
-        relaxation: f64,
-    ) -> Optimality {
-        let epsilon = (settings.eps_abs + settings.eps_rel).max(f64::MIN_POSITIVE);
-        let allowed = Tolerances { epsilon, eps_rel: settings.eps_rel.max(ROUNDING) };
-        let mut found =
-            Optimality { objective: self.objective(values), worst_tolerances: [epsilon; 3], ..Optimality::default() };
-        for (j, &x) in point.x.iter().enumerate() {
-            let Slope { value, largest_term, largest_curved_term } = slope(j);
-            let of_terms = allowed.eps_rel * largest_term + POINT_ROUNDING * largest_curved_term;
-            found.see(1, (value + point.z_box[j]).abs(), epsilon + of_terms);
-            found.see_limit(
-                (&self.variables, false),
-                j,
-                [x, point.z_box[j]],
-                [epsilon + POINT_ROUNDING * x.abs(), of_terms],
-                allowed,
-            );
-        }
-        for (i, &multiplier) in point.multipliers.iter().enumerate() {
-            let tol_p = epsilon + relaxation + POINT_ROUNDING * largest_in_row(i).max(values.all[i].abs());
-            if i < self.functions.equalities {
-                found.see(0, values.all[i].abs(), tol_p);
-            } else {
-                found.see_limit(
-                    (&self.rows, self.has_soft_rows),
-                    i,
-                    [values.all[i], multiplier],
-                    [tol_p, 0.0],
-                    allowed,
-                );
-            }
-        }
-        found
     }
 }

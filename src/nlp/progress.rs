@@ -1,21 +1,15 @@
-//! Watches a nonlinear solve: gives the verdict, keeps the best point, and minds the limits, the log and the user.
+//! Watches a nonlinear solve: keeps the best point, notices a standstill, and minds the budget, the log and the user.
 
 use super::functions::Failure;
-use super::program::{Iterate, Optimality};
+use super::program::Iterate;
+use super::run_off::{Runner, Trend};
 use super::{Iteration, NlpSolution};
-use crate::qp::{Listener, SECONDS_BETWEEN_POLLS, Settings, Status};
+use crate::solve::{Budget, Listener, Optimality, Pace, Settings, Status};
 use std::fmt::Arguments;
 use std::time::{Duration, Instant};
 
-/// Iterates past this size, or under this objective, are taken to diverge.
-const DIVERGED: f64 = 1e20;
-const UNBOUNDED: f64 = -1e30;
-
 /// The relative change that counts as a move.
 const MOVEMENT: f64 = 1e-4;
-/// The share of a slow step's time that is still expected one step later, and the margin on the expected time.
-const PACE_MEMORY: f64 = 0.75;
-const PACE_MARGIN: f64 = 1.25;
 
 /// Is told of each iteration, and returns false to stop the solve.
 pub type IterationCallback = Box<dyn FnMut(&Iteration) -> bool + Send>;
@@ -27,12 +21,17 @@ pub enum End {
     Evaluation(Failure),
     /// A numerical failure, and its cause.
     Stuck(&'static str),
+    RunOff(Runner),
 }
 
 impl End {
     /// Whether the method, rather than a limit or the user, is why there is no solution.
     pub fn is_failure(self) -> bool {
-        matches!(self, End::Evaluation(_) | End::Stuck(_) | End::Status(Status::LocallyInfeasible))
+        !matches!(self, End::Status(status) if status != Status::LocallyInfeasible)
+    }
+
+    pub fn is_limit(self) -> bool {
+        matches!(self, End::Status(status) if status.is_limit())
     }
 }
 
@@ -63,69 +62,92 @@ pub struct Observers {
     pub observer: Option<IterationCallback>,
 }
 
-pub struct Progress<'a> {
-    pub settings: &'a Settings,
-    observers: &'a mut Observers,
-    pub started: Instant,
-    pub iterations: usize,
+/// What has been seen so far. A solve that goes on where a limit has stopped the last one takes it over.
+#[derive(Clone, Copy)]
+pub struct History {
+    /// Of the point that the solution holds.
+    pub best: Option<Optimality>,
     /// The violation that the method forgives.
     pub relaxation: f64,
+    /// The largest slope or curvature of the cost, once it has been differentiated.
+    pub cost_size: Option<f64>,
+    patience: Patience,
+    /// The last point that was progress, and the iterations since.
+    milestone: Option<Optimality>,
+    idle_iterations: usize,
+    pub trend: Trend,
+}
+
+impl History {
+    pub const EMPTY: Self = Self {
+        best: None,
+        relaxation: 0.0,
+        cost_size: None,
+        patience: Patience::Endless,
+        milestone: None,
+        idle_iterations: 0,
+        trend: Trend::NONE,
+    };
+}
+
+pub struct Progress<'a> {
+    pub settings: &'a Settings,
+    /// The user's, from which a cold solve starts.
+    pub guess: &'a [f64],
+    observers: &'a mut Observers,
+    pub budget: Budget,
+    pace: Pace,
     /// It holds the best point so far.
     pub solution: &'a mut NlpSolution,
-    /// Of that point, with how far it is from solved.
-    pub best: Option<(Optimality, f64)>,
+    pub history: History,
     pub linear_algebra_time: Duration,
-    /// When the last step began, and how long steps take, in seconds.
-    lap: Option<f64>,
-    pace: f64,
-    /// When the stop callback was last asked.
-    polled: f64,
-    patience: Patience,
-    /// The last point that was progress, and its iteration.
-    milestone: Option<(Optimality, usize)>,
 }
 
 impl<'a> Progress<'a> {
-    pub fn new(settings: &'a Settings, observers: &'a mut Observers, solution: &'a mut NlpSolution) -> Self {
-        Self {
-            settings,
-            observers,
-            solution,
-            started: Instant::now(),
-            iterations: 0,
-            relaxation: 0.0,
-            best: None,
-            linear_algebra_time: Duration::ZERO,
-            lap: None,
-            pace: 0.0,
-            polled: 0.0,
-            patience: Patience::Endless,
-            milestone: None,
-        }
+    pub fn new(
+        settings: &'a Settings,
+        guess: &'a [f64],
+        observers: &'a mut Observers,
+        solution: &'a mut NlpSolution,
+        history: History,
+    ) -> Self {
+        let (budget, pace) = (Budget::new(settings), Pace::new(0.0));
+        Self { settings, guess, observers, solution, budget, pace, history, linear_algebra_time: Duration::ZERO }
     }
 
     /// For the method that is about to start.
     pub fn set_patience(&mut self, patience: Patience) {
-        (self.patience, self.milestone) = (patience, None);
+        self.history.patience = patience;
+        self.renew_patience();
+    }
+
+    pub fn renew_patience(&mut self) {
+        self.history.milestone = None;
+        self.history.trend = Trend::NONE;
+    }
+
+    pub fn count_iteration(&mut self) {
+        self.budget.count_iteration();
+        self.history.idle_iterations += 1;
+        self.history.trend.count_iteration();
     }
 
     fn is_stalled(&mut self, found: &Optimality) -> bool {
-        let (last, since) = *self.milestone.get_or_insert((*found, self.iterations));
+        let History { patience, milestone, idle_iterations, .. } = &mut self.history;
         let differs = |new: f64, old: f64| (new - old).abs() > MOVEMENT * old.abs();
-        let (most, has_moved) = match self.patience {
-            Patience::Endless => return false,
-            Patience::ToHalveTheError(most) => (most, false),
-            Patience::ToMove(most) => (
-                most,
-                differs(found.objective, last.objective)
-                    || (!found.is_feasible() && differs(found.primal, last.primal)),
-            ),
+        let has_moved = |last: Optimality| {
+            differs(found.objective, last.objective) || (!found.is_feasible() && differs(found.primal, last.primal))
         };
-        if has_moved || found.excess() <= 0.5 * last.excess() {
-            self.milestone = Some((*found, self.iterations));
-            return false;
+        let has_halved = |last: Optimality| found.excess() <= 0.5 * last.excess();
+        let (most, has_progressed) = match *patience {
+            Patience::Endless => return false,
+            Patience::ToHalveTheError(most) => (most, milestone.is_none_or(has_halved)),
+            Patience::ToMove(most) => (most, milestone.is_none_or(|last| has_moved(last) || has_halved(last))),
+        };
+        if has_progressed {
+            (*milestone, *idle_iterations) = (Some(*found), 0);
         }
-        self.iterations >= since + most
+        *idle_iterations >= most
     }
 
     pub fn note(&mut self, line: Arguments) {
@@ -148,13 +170,20 @@ impl<'a> Progress<'a> {
         }
     }
 
-    pub fn keep(&mut self, point: &Iterate, found: &Optimality, excess: f64) {
-        self.best = Some((*found, excess));
+    pub fn keep(&mut self, point: &Iterate, found: &Optimality) {
+        self.history.best = Some(*found);
         point.write_to(self.solution);
     }
 
+    pub fn keep_if_best(&mut self, point: &Iterate, found: &Optimality) {
+        if self.history.best.is_none_or(|best| found.is_better_than(&best)) {
+            self.keep(point, found);
+        }
+    }
+
     pub fn note_iteration(&mut self, found: &Optimality, method_figures: Arguments) {
-        let (iterations, Optimality { objective, primal, dual, complementarity, .. }) = (self.iterations, *found);
+        let (iterations, Optimality { objective, primal, dual, complementarity, .. }) =
+            (self.budget.iterations(), *found);
         self.note(format_args!(
             "{iterations:4} {objective:14.6e} {primal:9.2e} {dual:9.2e} {complementarity:9.2e} {method_figures}"
         ));
@@ -168,16 +197,11 @@ impl<'a> Progress<'a> {
         method_figures: Arguments,
     ) -> Result<bool, End> {
         self.note_iteration(found, method_figures);
-        let excess = found.excess();
-        if point.x.iter().any(|x| x.abs() > DIVERGED) || !(UNBOUNDED..f64::INFINITY).contains(&found.objective) {
-            return Err(End::Stuck("the iterates diverge; the problem may be unbounded"));
-        }
-        if self.best.is_none_or(|(_, best)| excess < best) {
-            self.keep(point, found, excess);
-        }
-        if excess <= 1.0 {
+        if found.is_solved() {
+            self.keep(point, found);
             return Ok(true);
         }
+        self.keep_if_best(point, found);
         if self.is_stalled(found) {
             return Err(End::Stuck("the iterates make no progress"));
         }
@@ -186,9 +210,9 @@ impl<'a> Progress<'a> {
 
     /// Asks the limits and the user for leave to take a step.
     pub fn begin_step(&mut self, found: &Optimality) -> Result<(), End> {
-        let time = self.started.elapsed().as_secs_f64();
+        let time = self.budget.seconds();
         let iteration = Iteration {
-            iterations: self.iterations,
+            iterations: self.budget.iterations(),
             objective: found.objective,
             primal_residual: found.primal,
             dual_residual: found.dual,
@@ -197,30 +221,8 @@ impl<'a> Progress<'a> {
         if self.observers.observer.as_mut().is_some_and(|observer| !observer(&iteration)) {
             return Err(Status::Stopped.into());
         }
-        if time >= self.polled + SECONDS_BETWEEN_POLLS {
-            self.polled = time;
-            if self.observers.listener.wants_stop() {
-                return Err(Status::Stopped.into());
-            }
-        }
-        if self.iterations >= self.settings.max_iter {
-            return Err(Status::IterationLimit.into());
-        }
-        self.pace = self.lap.replace(time).map_or(0.0, |before| (time - before).max(PACE_MEMORY * self.pace));
-        if time + PACE_MARGIN * self.pace >= self.settings.time_limit { Err(Status::TimeLimit.into()) } else { Ok(()) }
-    }
-
-    pub fn check_clock(&self) -> Result<(), End> {
-        if self.started.elapsed().as_secs_f64() < self.settings.time_limit {
-            Ok(())
-        } else {
-            Err(Status::TimeLimit.into())
-        }
-    }
-
-    /// `None` if the time limit is out of the clock's range.
-    pub fn deadline(&self) -> Option<Instant> {
-        self.started.checked_add(Duration::try_from_secs_f64(self.settings.time_limit).ok()?)
+        self.budget.poll(&mut self.observers.listener, time)?;
+        Ok(self.budget.afford_step(&mut self.pace)?)
     }
 
     /// Runs linear algebra on the clock.

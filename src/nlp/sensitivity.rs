@@ -13,18 +13,11 @@ use super::NlpSolution;
 use super::functions::{Functions, Hessians, ParameterDerivatives, Values};
 use super::model::Description;
 use super::program::{Iterate, Program};
-use super::system::{Accuracy, Features, Order, Product, System};
+use super::system::{Accuracy, FREE_ROW, Features, Order, Product, System};
 use crate::error::{Result, refuse};
-use crate::kernels::{Isa, vector};
+use crate::kernels::{Buffer, Isa, vector};
 use crate::problem::{Bounds, Side};
-use crate::qp::Settings;
-
-/// The compliance of a row that has no multiplier.
-const SLACK: f64 = 1e30;
-/// The share of the right-hand side under which a residual does not matter.
-const NEGLIGIBLE: f64 = 1e-8;
-/// What a solve may leave of its right-hand side.
-const ACCURACY: f64 = 1e-6;
+use crate::solve::{Settings, WANTED_DERIVATIVE_ERROR};
 
 pub struct Sensitivity {
     /// With the exact Hessian, whichever the methods use.
@@ -33,6 +26,7 @@ pub struct Sensitivity {
     system: System,
     point: Iterate,
     values: Values,
+    curved_terms: Buffer,
     /// The derivative that was last found.
     pub step: Vec<f64>,
     pub is_factored: bool,
@@ -44,11 +38,11 @@ fn compliance(bounds: &Bounds, i: usize, value: f64, multiplier: f64) -> f64 {
     let (inside, (l1, l2)) = ((bounds.limit(i, side) - value) * multiplier.signum(), bounds.penalties(i, side));
     let found = match () {
         () if bounds.lower[i] == bounds.upper[i] && !bounds.is_soft(i) => 0.0,
-        () if force == 0.0 => SLACK,
+        () if force == 0.0 => FREE_ROW,
         () if inside < 0.0 && bounds.is_soft_on(i, side) => 1.0 / (l2 + (l1 - l2 * inside - force).max(0.0) / -inside),
         () => inside.max(0.0) / force,
     };
-    found.min(SLACK)
+    found.min(FREE_ROW)
 }
 
 impl Sensitivity {
@@ -67,6 +61,7 @@ impl Sensitivity {
             point: program.blank_iterate(),
             values: functions.blank_values(),
             step: vec![0.0; functions.map.len()],
+            curved_terms: system.order.variables.zeros(),
             is_factored: false,
             functions,
             system,
@@ -111,7 +106,7 @@ impl Sensitivity {
         if !self.is_factored {
             self.factor(program, solution)?;
         }
-        let Self { functions, by_parameters, system, step, point, .. } = self;
+        let Self { functions, by_parameters, system, step, point, curved_terms, .. } = self;
         let System { team, order, products, rhs, scratch: [motion, _], .. } = system;
         rhs.each_mut().into_iter().chain([&mut motion.variables]).for_each(|vector| vector.fill(0.0));
         if let Some(change) = parameters {
@@ -133,10 +128,16 @@ impl Sensitivity {
             .into_iter()
             .fold(f64::MIN_POSITIVE.sqrt(), |most, side| vector::norm(team.isa, side).0.max(most));
         system.solve(functions);
-        if !system.refine(functions, Accuracy { share: ACCURACY, floors: [NEGLIGIBLE * size; 2] })
-            || system.primal_error > NEGLIGIBLE.sqrt() * size
-        {
-            refuse!(InvalidState, "the solution has no derivative: its active constraints cannot follow this change");
+        let accuracy = Accuracy { share: WANTED_DERIVATIVE_ERROR, floors: [WANTED_DERIVATIVE_ERROR * size; 2] };
+        system.refine(functions, accuracy);
+        let error = system.judge_step(functions, curved_terms);
+        if !error.is_acceptable() {
+            refuse!(
+                InvalidState,
+                "the solution has no derivative that can be found: its active constraints cannot follow this change; a \
+                 row of the derivative's equations is off by {:.1e} of its terms",
+                error.worst
+            );
         }
         system.order.variables.gather(&system.step.variables, step);
         (0..states).for_each(|j| step[j] = initial_change(j));

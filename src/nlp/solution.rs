@@ -1,7 +1,7 @@
 //! What a nonlinear solve returns.
 
 use crate::kkt::Backend;
-use crate::qp::Status;
+use crate::solve::Status;
 
 /// The state of a running solve.
 #[derive(Clone, Copy, Debug)]

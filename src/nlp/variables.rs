@@ -3,6 +3,7 @@
 use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::problem::{Dimensions, MAX_DIMENSION};
+use std::fmt::Write;
 use std::ops::Range;
 
 /// The memory to check for.
@@ -80,6 +81,19 @@ impl VariableMap {
 
     pub fn len(&self) -> usize {
         self.inner.last().map_or(self.globals().end, |inner| inner.all().end)
+    }
+
+    /// Says which variable has this place in `x`.
+    pub fn describe(&self, j: usize, out: &mut impl Write) -> std::fmt::Result {
+        if self.globals().contains(&j) {
+            return write!(out, "global variable {}", j - self.globals().start);
+        }
+        if let Some(inner) = self.inner.iter().find(|inner| inner.all().contains(&j)) {
+            let (stage, index) = ((j - inner.first) / inner.origins.len(), (j - inner.first) % inner.origins.len());
+            return write!(out, "collocation variable {index} of stage {}", inner.stages.start + stage);
+        }
+        let stage = self.starts.partition_point(|&start| start as usize <= j) - 1;
+        write!(out, "variable {} of stage {stage}", j - self.stage(stage).start)
     }
 
     /// The inner variables that would come next.

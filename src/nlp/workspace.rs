@@ -1,12 +1,15 @@
-//! The memory that the barrier method and SQP share, since only one of them runs at a time.
+//! The memory that the barrier method and SQP share, since only one of them runs at a time, and the verdict on
+//! their points.
 
+use super::NlpSolution;
 use super::functions::{Functions, Values};
-use super::program::{Iterate, Optimality, Program, Slope};
-use super::progress::Progress;
+use super::program::{Iterate, Program};
+use super::progress::{History, Progress};
+use super::run_off::Lookout;
 use super::system::{Features, Order, Product, System};
 use crate::error::Result;
-use crate::kernels::Buffer;
-use crate::qp::{NlpMethod, Settings};
+use crate::kernels::{Buffer, vector};
+use crate::solve::{Linearised, NlpMethod, Optimality, Settings};
 
 /// A method may assume nothing about what another has left here.
 pub struct Workspace {
@@ -16,6 +19,7 @@ pub struct Workspace {
     /// Vectors as long as the system's, auxiliary variables included.
     pub of_variables: [Buffer; 3],
     pub of_rows: [Buffer; 3],
+    pub lookout: Lookout,
 }
 
 impl Workspace {
@@ -28,28 +32,116 @@ impl Workspace {
             values: [(); 2].map(|()| functions.blank_values()),
             of_variables: [(); 3].map(|()| Buffer::zeros(system.step.variables.len())),
             of_rows: [(); 3].map(|()| system.order.rows.zeros()),
+            lookout: Lookout::new(functions.map.len()),
             system,
         })
     }
+
+    /// Judges the point that the solution holds, which a method knew only by its norms. A method that goes on
+    /// afterwards has to evaluate its own point anew.
+    pub fn judge_solution(&mut self, program: &mut Program, progress: &mut Progress) -> Option<Optimality> {
+        let Self {
+            system, values: [values, _], of_variables: [x, gradient, _], of_rows: [_, joined, in_order], ..
+        } = self;
+        let NlpSolution { x: own, y, z, z_box, .. } = &*progress.solution;
+        let multipliers = &mut joined[..y.len() + z.len()];
+        multipliers[..y.len()].copy_from_slice(y);
+        multipliers[y.len()..].copy_from_slice(z);
+        program.values(&system.team, own, values).ok()?;
+        program.differentiate(&system.team, own, values, 1.0, multipliers).ok()?;
+        system.load(&program.functions, false);
+        let point = Point { x: own, multipliers, z_box, values };
+        Some(linearise_and_judge(
+            system,
+            program,
+            point,
+            [x, in_order, gradient],
+            progress.settings,
+            &mut progress.history,
+        ))
+    }
 }
 
-/// Checks a point row by row, with the derivatives that the system has loaded. The vectors are the point's variables, its
-/// rows' multipliers and the Lagrangian's gradient without the bounds, in the system's order.
-pub fn check_rows(
+/// A point in the user's order, with the functions' values there.
+#[derive(Clone, Copy)]
+pub struct Point<'a> {
+    pub x: &'a [f64],
+    pub multipliers: &'a [f64],
+    pub z_box: &'a [f64],
+    pub values: &'a Values,
+}
+
+impl<'a> Point<'a> {
+    pub fn new(Iterate { x, multipliers, z_box }: &'a Iterate, values: &'a Values) -> Self {
+        Self { x, multipliers, z_box, values }
+    }
+}
+
+/// How large the cost is, by the derivatives that the system has loaded: its steepest slope, and at the start of a
+/// solve its curvature too. Later on both may vanish, as those of `x⁴` do.
+pub fn size_cost(system: &mut System, functions: &Functions, history: &mut History) -> f64 {
+    let System { team, units, products, cost_gradient, scratch: [sizes, curved], .. } = system;
+    let mut size = history.cost_size.unwrap_or(0.0);
+    if size < 1.0 {
+        sizes.variables.iter_mut().zip(&**units).for_each(|(size, unit)| *size = unit.max(1.0));
+        size = size.max(vector::weighted_norm::<false>(team.isa, cost_gradient, &sizes.variables).0);
+    }
+    if size < 1.0 && history.cost_size.is_none() {
+        products.largest_terms(functions, Product::Hessian, &sizes.variables, &mut curved.variables);
+        size = size.max(vector::weighted_norm::<false>(team.isa, &curved.variables, &sizes.variables).0);
+    }
+    *history.cost_size.insert(size)
+}
+
+/// As `judge`, which it first finds the vectors for.
+pub fn linearise_and_judge(
     system: &mut System,
-    (program, point, values): (&Program, &Iterate, &Values),
-    [x, multipliers, gradient]: [&[f64]; 3],
-    progress: &Progress,
+    program: &Program,
+    point: Point,
+    [x, multipliers, gradient]: [&mut [f64]; 3],
+    settings: &Settings,
+    history: &mut History,
 ) -> Optimality {
-    let System { order, products, cost_gradient, scratch: [linear, curved], .. } = system;
+    [&mut *x, multipliers].into_iter().for_each(|vector| vector.fill(0.0));
+    system.order.variables.scatter(point.x, x);
+    system.order.rows.scatter(point.multipliers, multipliers);
+    gradient[..system.cost_gradient.len()].copy_from_slice(&system.cost_gradient);
+    system.products.add(&program.functions, Product::Transposed, multipliers, gradient);
+    judge(system, program, point, [x, multipliers, gradient], settings, history)
+}
+
+/// Puts a point to the rule for "solved", with the derivatives that the system has loaded. The vectors are the point's
+/// variables, its rows' multipliers and the Lagrangian's gradient without the bounds, in the system's order.
+pub fn judge(
+    system: &mut System,
+    program: &Program,
+    point: Point,
+    [x, multipliers, gradient]: [&[f64]; 3],
+    settings: &Settings,
+    history: &mut History,
+) -> Optimality {
+    let cost_size = size_cost(system, &program.functions, history);
+    let System { team, order, units, products, cost_gradient, scratch: [linear, curved], .. } = system;
     products.largest_terms(&program.functions, Product::Transposed, multipliers, &mut linear.variables);
     products.largest_terms(&program.functions, Product::Jacobian, x, &mut linear.rows);
     products.largest_terms(&program.functions, Product::Hessian, x, &mut curved.variables);
-    let slope = |j: usize| {
-        let k = order.variables.position[j] as usize;
-        let largest_term = linear.variables[k].max(cost_gradient[k].abs());
-        Slope { value: gradient[k], largest_term, largest_curved_term: curved.variables[k] }
+    let linearised = Linearised {
+        bounds: &program.variables,
+        limits: &program.rows,
+        equalities: program.functions.equalities,
+        has_soft_rows: program.has_soft_rows,
+        relaxation: history.relaxation,
+        objective: program.objective(point.values),
+        cost_size,
+        x: point.x,
+        z_box: point.z_box,
+        rows: &point.values.all,
+        multipliers: point.multipliers,
+        places: [&order.variables.position, &order.rows.position],
+        units,
+        cost_gradient,
+        lagrangian_gradient: gradient,
+        largest_terms: [&linear.variables, &curved.variables, &linear.rows],
     };
-    let largest_in_row = |i: usize| linear.rows[order.rows.position[i] as usize];
-    program.optimality(point, values, (slope, largest_in_row), progress.settings, progress.relaxation)
+    Optimality::judge(team.isa, &linearised, settings)
 }

@@ -101,6 +101,14 @@ impl Bounds {
             .for_each(|((value, &lower), &upper)| *value = value.max(lower).min(upper));
     }
 
+    /// Zeroes those that press on a side with no limit.
+    pub fn drop_stray_multipliers(&self, multipliers: &mut [f64]) {
+        for ((multiplier, &lower), &upper) in multipliers.iter_mut().zip(&self.lower).zip(&self.upper) {
+            let pressed = if *multiplier > 0.0 { upper } else { lower };
+            *multiplier = if pressed.is_finite() { *multiplier } else { 0.0 };
+        }
+    }
+
     /// The first entry of `range` whose bounds would cross, with those bounds. A side that is not given stays.
     #[inline(always)]
     pub fn crossing(
@@ -179,6 +187,17 @@ impl Bounds {
 
     pub fn is_soft_on(&self, index: usize, side: Side) -> bool {
         self.penalties(index, side) != (0.0, 0.0)
+    }
+
+    pub fn has_penalties(&self) -> bool {
+        let is_used =
+            |penalties: &Vec<f64>| penalties.iter().fold(0, |bits, penalty| bits | penalty.to_bits()) << 1 != 0;
+        self.l1.iter().chain(&self.l2).any(is_used)
+    }
+
+    /// A multiplier's magnitude if it is the slope of a penalty, and so of the cost; else zero.
+    pub fn soft_force(&self, index: usize, multiplier: f64) -> f64 {
+        if self.is_soft_on(index, Side::of(multiplier)) { multiplier.abs() } else { 0.0 }
     }
 
     /// Whether either side is soft.

@@ -159,11 +159,16 @@ impl Problem {
     }
 
     pub fn has_soft_limits(&self) -> bool {
-        [&self.variables, &self.rows].iter().any(|bounds| (0..bounds.lower.len()).any(|i| bounds.is_soft(i)))
+        self.variables.has_penalties() || self.rows.has_penalties()
     }
 
     pub fn constant(&self) -> f64 {
         self.constants.iter().fold(0.0, |sum, constant| sum + constant)
+    }
+
+    /// The variables and rows.
+    pub fn indices(&self) -> usize {
+        self.size.variables + self.size.equalities + self.size.inequalities
     }
 
     pub fn entries(&self) -> usize {

@@ -45,12 +45,17 @@ pub struct Origin {
     pub is_moved: bool,
     /// `−Px̄`, `Ax̄`, `Gx̄` and `x̄`, in the user's order. They are empty while `x̄` is zero, and their room is untouched.
     sums: [Vec<ExactSum>; 4],
+    /// The largest `rounding` of each.
+    pub largest_rounding: [f64; 4],
+    /// The largest term that each entry of `x̄` gives to any of them.
+    largest_terms: Vec<f64>,
 }
 
 impl Origin {
     pub fn new(Dimensions { variables, equalities, inequalities }: Dimensions) -> Self {
         let sums = [variables, equalities, inequalities, variables].map(Vec::with_capacity);
-        Self { x: vec![0.0; variables], is_moved: false, sums }
+        let largest_terms = Vec::with_capacity(variables);
+        Self { x: vec![0.0; variables], is_moved: false, sums, largest_rounding: [0.0; 4], largest_terms }
     }
 
     /// What is taken from `c`, `b`, the rows' limits and the variables' limits; nothing while `x̄` is zero.
@@ -66,6 +71,7 @@ impl Origin {
             sums.clear();
             sums.resize(if self.is_moved { len } else { 0 }, ExactSum::default());
         }
+        self.largest_terms.clear();
         let ([px, ax, gx, own], x) = (&mut self.sums, &self.x);
         for col in (0..x.len()).filter(|_| self.is_moved) {
             for (row, value) in problem.p.column(col) {
@@ -74,6 +80,8 @@ impl Origin {
                     px[col].add_product(-value, x[row]);
                 }
             }
+            let entries = [&problem.p, &problem.a, &problem.g].into_iter().flat_map(|matrix| matrix.column(col));
+            self.largest_terms.push(x[col].abs() * entries.fold(1.0, |most, (_, value)| value.abs().max(most)));
             if x[col] == 0.0 {
                 continue;
             }
@@ -81,13 +89,27 @@ impl Origin {
             problem.g.column(col).for_each(|(row, value)| gx[row].add_product(value, x[col]));
             own[col].add_product(1.0, x[col]);
         }
+        self.largest_rounding = self.shifts().map(|sums| sums.iter().fold(0.0, |most, sum| sum.rounding().max(most)));
     }
 
-    /// `½x̄'Px̄ + c'x̄`
-    pub fn cost(&self, problem: &Problem) -> f64 {
+    /// Whether a variable with a term past `harmless` is nearer to zero than to `x̄`, when it lies `steps` from there.
+    /// Its rows are then rounded more coarsely about `x̄` than the user's are.
+    pub fn is_astray(&self, steps: impl Iterator<Item = f64>, harmless: f64) -> bool {
+        let mut variables = self.largest_terms.iter().zip(&self.x).zip(steps);
+        variables.any(|((&term, origin), step)| term > harmless && step.abs() > (origin + step).abs())
+    }
+}
+
+impl Problem {
+    /// `½x'Px + c'x`, summed in twice the working precision.
+    pub fn exact_cost(&self, x: &[f64]) -> f64 {
         let mut cost = ExactSum::default();
-        for ((sum, &x), &c) in self.shifts()[0].iter().zip(&self.x).zip(&problem.c) {
-            [c, -0.5 * sum.high, -0.5 * sum.low].into_iter().for_each(|factor| cost.add_product(factor, x));
+        for (col, &c) in self.c.iter().enumerate() {
+            let mut slope = ExactSum { high: c, ..ExactSum::default() };
+            self.p
+                .column(col)
+                .for_each(|(row, value)| slope.add_product(if row == col { 0.5 * value } else { value }, x[row]));
+            [slope.high, slope.low].into_iter().for_each(|part| cost.add_product(part, x[col]));
         }
         cost.high + cost.low
     }

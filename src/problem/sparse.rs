@@ -34,6 +34,22 @@ impl Sparse {
         x.iter().enumerate().for_each(|(col, x)| self.column(col).for_each(|(row, value)| out[row] += value * x));
     }
 
+    /// `out += self·x` and `transposed += self'·y`, in one pass.
+    pub fn add_both_products(&self, x: &[f64], out: &mut [f64], y: &[f64], transposed: &mut [f64]) {
+        if self.values.is_empty() {
+            return;
+        }
+        let (y, mut entries) = (&y[..out.len()], self.row_idx.iter().zip(&self.values));
+        for ((span, x), total) in self.col_ptr.windows(2).zip(x).zip(transposed) {
+            let mut sum = 0.0;
+            for (&row, value) in entries.by_ref().take((span[1] - span[0]) as usize) {
+                out[row as usize] += value * x;
+                sum += value * y[row as usize];
+            }
+            *total += sum;
+        }
+    }
+
     /// Adds to an entry of the pattern.
     pub fn add(&mut self, row: usize, col: usize, value: f64) {
         let slot = self.find(row, col).expect("the pattern has the entry");

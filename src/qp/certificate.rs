@@ -20,6 +20,7 @@ const NEAR_BOUND: f64 = 1e4;
 const NOISE: [f64; 5] = [0.0, 1e-14, 1e-11, 1e-8, 1e-5];
 /// Up to this share, a larger leftover may be noise that cleaning removes.
 const NOISY_LEFTOVER: f64 = 1e-3;
+const CYCLES_PER_ENTRY: f64 = 6.0;
 
 /// A proof in the user's order, scaled so that its largest entry is one.
 pub struct Certificate {
@@ -59,7 +60,8 @@ fn add(sum: &mut (f64, f64), term: f64) {
 }
 
 fn cancels((sum, terms): (f64, f64)) -> bool {
-    sum.abs() <= CANCELLATION * terms
+    // Multipliers that die away along a horizon end in underflow, where a sum has no digits to cancel.
+    sum.abs() <= CANCELLATION * terms + f64::MIN_POSITIVE
 }
 
 fn normalise(vectors: &mut [&mut [f64]]) {
@@ -89,6 +91,11 @@ impl Certificate {
         let Dimensions { variables: n, equalities: p, inequalities: m } = size;
         let sums = vec![(0.0, 0.0); n.max(p).max(m)];
         Self { x: vec![0.0; n], y: vec![0.0; p], z: vec![0.0; m], z_box: vec![0.0; n], sums }
+    }
+
+    /// Estimated cycles of a try.
+    pub fn cycles(problem: &Problem) -> f64 {
+        CYCLES_PER_ENTRY * (problem.entries() + problem.indices()) as f64
     }
 
     /// Whether multipliers in the layout's order yield `A'y + G'z + z_box = 0` with a negative support.

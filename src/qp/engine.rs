@@ -1,18 +1,24 @@
 //! What the methods share: the model, its Newton system, the threads and the current point.
 
-use super::Settings;
 use crate::blocks::Layout;
 use crate::error::Result;
 use crate::kernels::Buffer;
 use crate::kkt::{Equalities, Inputs, KktVector, Model, Products, Setup, Structure, System};
 use crate::problem::{Changes, Problem};
+use crate::solve::{Direct, Settings};
 use crate::threads::Team;
 
 /// Tiling and equilibrating new matrices takes about this long.
 const LOAD_CYCLES_PER_ENTRY: f64 = 15.0;
+/// And placing a new vector, for each of the problem's variables and rows.
+const LOAD_CYCLES_PER_INDEX: f64 = 1.0;
+
+pub fn load_cycles(problem: &Problem) -> f64 {
+    LOAD_CYCLES_PER_ENTRY * problem.entries() as f64
+}
 
 /// Variables and multipliers in the layout's order.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Point {
     pub x: Buffer,
     pub y: Buffer,
@@ -24,6 +30,12 @@ impl Point {
     pub fn zeros(layout: &Layout) -> Self {
         let KktVector { x, y, z } = KktVector::zeros(layout);
         Self { z_box: x.clone(), x, y, z }
+    }
+
+    /// Zeros that may never be used.
+    pub fn reserved(layout: &Layout) -> Self {
+        let [x, y, z] = layout.spaces().map(|space| Buffer::reserved(space.len()));
+        Self { z_box: Buffer::reserved(x.len()), x, y, z }
     }
 
     pub fn clear(&mut self) {
@@ -44,6 +56,14 @@ impl Point {
         layout.equalities.gather(&self.y, y);
         layout.inequalities.gather(&self.z, z);
         layout.variables.gather(&self.z_box, z_box);
+    }
+
+    /// The same with the origin added.
+    pub fn gather_as_returned(&self, model: &Model, [x, y, z, z_box]: [&mut [f64]; 4]) {
+        self.gather(&model.layout, [x, y, z, z_box]);
+        if model.origin.is_moved {
+            x.iter_mut().zip(&model.origin.x).for_each(|(x, origin)| *x += origin);
+        }
     }
 
     pub fn copy_from(&mut self, team: &Team, layout: &Layout, other: &Self) {
@@ -77,6 +97,8 @@ pub struct Engine {
     /// What has changed since the model was loaded, and whether `convex` is outdated by that.
     pending: Changes,
     is_convexity_known: bool,
+    /// Whether the diagonal of `P` told, when it was last asked.
+    is_diagonal_enough: bool,
 }
 
 /// For judging the point or the step.
@@ -125,6 +147,7 @@ impl Engine {
             convex: true,
             pending: Changes::default(),
             is_convexity_known: true,
+            is_diagonal_enough: true,
         };
         engine.load(problem, Changes::ALL);
         Ok(engine)
@@ -212,9 +235,32 @@ impl Engine {
         self.is_convexity_known &= !changes.p;
     }
 
-    /// Estimated cycles of `catch_up`.
+    /// Estimated cycles of the matrices' part of `catch_up`.
     pub fn pending_cycles(&self, problem: &Problem) -> f64 {
-        if self.pending.matrices() { LOAD_CYCLES_PER_ENTRY * problem.entries() as f64 } else { 0.0 }
+        if self.pending.matrices() { load_cycles(problem) } else { 0.0 }
+    }
+
+    /// Those of all of `begin`.
+    pub fn begin_cycles(&self, problem: &Problem, is_warm: bool) -> f64 {
+        let Changes { p, c, b, bounds, .. } = self.pending;
+        let vectors = (usize::from(c) + usize::from(b) + 2 * usize::from(bounds)) * problem.indices();
+        let of_origin = self.model.origin.is_moved && (self.pending.matrices() || !is_warm);
+        let is_factored = p && !self.is_diagonal_enough;
+        LOAD_CYCLES_PER_INDEX * vectors as f64
+            + if self.pending.matrices() || (!is_warm && self.has_own_units()) { load_cycles(problem) } else { 0.0 }
+            + if of_origin { Direct::cycles(problem)[1] } else { 0.0 }
+            + if is_factored { self.system.iteration_cycles() } else { 0.0 }
+    }
+
+    /// Whether the units differ from those that a fresh solver would find.
+    fn has_own_units(&self) -> bool {
+        self.model.scaling.is_adopted || self.model.scaling.is_outdated
+    }
+
+    /// Takes these units of the variables, in the user's order, or with `None` a fresh solver's.
+    pub fn rescale(&mut self, problem: &Problem, units: Option<&[f64]>) {
+        self.model.rescale(&self.team, problem, units, &mut self.products);
+        self.system.follow_model(problem, &self.model);
     }
 
     pub fn catch_up(&mut self, problem: &Problem) {
@@ -224,23 +270,27 @@ impl Engine {
         self.is_convexity_known = true;
     }
 
-    /// Loads the model only if the diagonal of `P` does not tell.
-    pub fn is_convex(&mut self, problem: &Problem) -> bool {
-        if !std::mem::replace(&mut self.is_convexity_known, true) {
-            match self.system.convexity_by_diagonal(problem) {
-                Some(convex) => self.convex = convex,
-                None => self.catch_up(problem),
-            }
+    /// `None` if only `begin` can tell.
+    pub fn is_convex(&mut self, problem: &Problem) -> Option<bool> {
+        if !self.is_convexity_known {
+            let by_diagonal = self.system.convexity_by_diagonal(problem);
+            self.is_diagonal_enough = by_diagonal.is_some();
+            self.convex = by_diagonal?;
+            self.is_convexity_known = true;
         }
-        self.convex
+        Some(self.convex)
     }
 
-    /// Readies the engine for a solve. A cold one starts about the user's origin, as a fresh solver does.
+    /// Readies the engine for a solve. A cold one starts about the user's origin and in the units of the equilibration,
+    /// as a fresh solver does.
     pub fn begin(&mut self, problem: &Problem, is_warm: bool) {
         self.catch_up(problem);
         self.system.begin(problem, &self.model);
         if !is_warm && self.model.origin.is_moved {
             self.move_origin(problem, |origin| origin.fill(0.0));
+        }
+        if !is_warm && self.has_own_units() {
+            self.rescale(problem, None);
         }
     }
 

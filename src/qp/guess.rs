@@ -70,6 +70,10 @@ impl Guess {
         self.source = Source::User;
     }
 
+    pub fn forget(&mut self) {
+        self.source = Source::Nothing;
+    }
+
     /// Marks what there is as the user's own.
     pub fn claim(&mut self) {
         if self.source != Source::Nothing {
@@ -80,6 +84,13 @@ impl Guess {
     pub fn remember(&mut self, Solution { x, y, z, z_box, .. }: &Solution, is_vertex: bool) {
         self.set([x, y, z, z_box].map(|vector| Some(&vector[..])), false);
         (self.source, self.is_vertex) = (Source::LastSolution, is_vertex);
+    }
+
+    /// Takes the engine's point.
+    pub fn remember_iterate(&mut self, engine: &Engine) {
+        let (model, [x, y, z, z_box]) = (engine.model(), &mut self.vectors);
+        engine.point().gather_as_returned(model, [x, y, z, z_box]);
+        (self.source, self.is_vertex) = (Source::LastSolution, false);
     }
 
     /// Makes the guess, or else zero, the solution's point.

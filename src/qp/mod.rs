@@ -1,32 +1,28 @@
-//! The safe solver interface, the methods behind it, and the checks behind every verdict.
+//! The safe interface of the QP solver, and the methods behind it.
 
 mod active_set;
 mod alm;
+mod attempts;
 mod certificate;
 mod complementarity;
-mod componentwise;
 mod engine;
+mod evaluation;
 mod guess;
 mod ipm;
-mod listener;
-mod measure;
 mod monitor;
 mod outcome;
-mod pace;
 mod projection;
 mod recentre;
+mod rescale;
+mod row_check;
 mod search;
 mod sensitivity;
-mod settings;
 mod solution;
 mod solver;
 mod strategy;
 
 pub use complementarity::{Pair, StepLengths};
-pub use componentwise::ROUNDING;
 pub use guess::PrimalDual;
-pub use listener::{LONGEST_LINE, Listener, LogCallback, SECONDS_BETWEEN_POLLS, StopCallback};
 pub use sensitivity::Parameters;
-pub use settings::{Algorithm, Hessian, NlpMethod, Settings};
-pub use solution::{Solution, Status};
+pub use solution::Solution;
 pub use solver::Solver;

@@ -1,6 +1,6 @@
 //! How the run of one method ends.
 
-use super::Status;
+use crate::solve::Status;
 
 #[derive(Clone, Copy)]
 pub enum Outcome {

@@ -3,13 +3,13 @@
 //! Starting points, the scale of the cost and the signs of infeasibility all take zero for an ordinary point, and
 //! rounding grows with the distance from it. The verdict does not depend on where the origin is put.
 
-use super::Status;
 use super::engine::Engine;
 use super::ipm;
 use super::monitor::Monitor;
 use crate::kernels::vector::{Norm, Peak};
 use crate::kernels::{On, Vector, dispatch};
 use crate::kkt::Limits;
+use crate::solve::Status;
 use crate::threads::Merge;
 use std::ops::Range;
 
@@ -28,25 +28,27 @@ pub fn towards_data(engine: &mut Engine, monitor: &mut Monitor) -> Result<(), St
     if !(FAR..f64::INFINITY).contains(&distance) {
         return Ok(());
     }
-    monitor.begin_step(engine.system())?;
-    keeping_best(engine, monitor, |engine, monitor| {
-        for _ in 0..MOST_ESTIMATES {
-            if distance < FAR || !ipm::estimate_solution(engine) {
-                break;
-            }
-            let model = engine.model();
-            let before = &mut monitor.records.trial.x[..model.origin.x.len()];
-            before.copy_from_slice(&model.origin.x);
+    for _ in 0..MOST_ESTIMATES {
+        if distance < FAR || !ipm::estimate_solution(engine, monitor)? {
+            break;
+        }
+        let before = distance;
+        monitor.move_origin(engine, 2.0, |engine, monitor| {
+            let origin = &engine.model().origin.x;
+            let former = &mut monitor.records.trial.x[..origin.len()];
+            former.copy_from_slice(origin);
             engine.move_origin_to_point(monitor.problem);
             let remaining = distance_of_data(engine);
             if LEAST_GAIN * remaining < distance {
                 distance = remaining;
             } else {
-                engine.move_origin(monitor.problem, |origin| origin.copy_from_slice(before));
-                break;
+                engine.move_origin(monitor.problem, |origin| origin.copy_from_slice(former));
             }
+        })?;
+        if distance == before {
+            break;
         }
-    });
+    }
     Ok(())
 }
 
@@ -56,25 +58,12 @@ pub fn is_point_far(engine: &Engine) -> bool {
 }
 
 /// Moves the origin to the engine's point if that is far away, and says whether it did. The point stays where it is.
-pub fn on_point(engine: &mut Engine, monitor: &mut Monitor) -> bool {
+pub fn on_point(engine: &mut Engine, monitor: &mut Monitor) -> Result<bool, Status> {
     let is_far = is_point_far(engine);
     if is_far {
-        keeping_best(engine, monitor, |engine, monitor| engine.move_origin_to_point(monitor.problem));
+        monitor.move_origin(engine, 1.0, |engine, monitor| engine.move_origin_to_point(monitor.problem))?;
     }
-    is_far
-}
-
-/// Runs `relocate`, and then measures the best point so far anew, about the new origin.
-fn keeping_best(engine: &mut Engine, monitor: &mut Monitor, relocate: impl FnOnce(&mut Engine, &mut Monitor)) {
-    let had_best = monitor.best.take().is_some();
-    engine.model().add_origin(&mut monitor.records.best.x, 1.0);
-    relocate(engine, monitor);
-    engine.model().add_origin(&mut monitor.records.best.x, -1.0);
-    if had_best {
-        std::mem::swap(engine.point_mut(), &mut monitor.records.best);
-        monitor.best = Some(engine.evaluate());
-        std::mem::swap(engine.point_mut(), &mut monitor.records.best);
-    }
+    Ok(is_far)
 }
 
 /// How many units from the origin the farthest constraint lies, or a variable's own best value.

@@ -1,22 +1,26 @@
 //! The last resort for a problem that seems infeasible or unbounded: linear programs whose solutions are the
 //! certificates. They always have a solution, and it has strict complementarity, so noise and signal lie far apart.
 
-use super::engine::{Engine, Update};
+use super::Solution;
+use super::engine::{Assembly, Engine, Update};
 use super::monitor::Monitor;
-use super::{Solution, Status};
+use super::projection::Projection;
 use crate::error::Result;
 use crate::host::memory;
 use crate::problem::{Bounds, Problem, Sparse};
+use crate::solve::Status;
 
 /// The memory to check for.
 const BYTES_PER_ENTRY: f64 = 128.0;
+/// Those of the least violation are at most one in the scaled problem, and under this they may be noise.
+const LEAST_ACTIVE_MULTIPLIER: f64 = 1e-8;
 
-/// Solves an auxiliary problem within the monitor's limits.
+/// Solves an auxiliary problem on the monitor's budget.
 pub type Nested = fn(Problem, &mut Monitor) -> Result<Solution>;
 
 /// Looks for a proof of infeasibility, then for a ray.
 pub fn certificate(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) -> Option<Status> {
-    let Update { model, point, .. } = engine.update();
+    let model = engine.model();
     let (problem, layout) = (monitor.problem, &model.layout);
     let indices = layout.spaces().iter().map(|space| space.len()).sum::<usize>();
     memory::ensure(BYTES_PER_ENTRY * (problem.entries() + indices) as f64, "the search for a certificate").ok()?;
@@ -26,20 +30,40 @@ pub fn certificate(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) ->
         layout.spaces()[k].gather(units.each()[k], &mut in_order);
         in_order
     });
-    point.clear();
     monitor.note(format_args!("looking for a proof of infeasibility"));
     if let Ok(found) = solve(least_violation(problem, &[a_units, g_units].concat()), monitor) {
         let (y, z) = found.z.split_at(problem.b.len());
-        layout.equalities.scatter(y, &mut point.y);
-        layout.inequalities.scatter(z, &mut point.z);
-        if monitor.records.certificate.prove_infeasible(problem, model, &point.y, &point.z) {
+        if proves_infeasibility(engine, monitor, [&[], y, z, &found.z_box]) {
             return Some(Status::PrimalInfeasible);
         }
     }
     monitor.note(format_args!("looking for an unbounded direction"));
     let found = solve(steepest_ray(problem, &x_units), monitor).ok()?;
-    layout.variables.scatter(&found.x, &mut point.x);
+    let Update { model, point, .. } = engine.update();
+    model.layout.variables.scatter(&found.x, &mut point.x);
     monitor.records.certificate.prove_unbounded(problem, model, &point.x).then_some(Status::DualInfeasible)
+}
+
+/// Tries the multipliers of the least violation as they are, and then projected.
+fn proves_infeasibility(engine: &mut Engine, monitor: &mut Monitor, found: [&[f64]; 4]) -> bool {
+    let Update { model, point, .. } = engine.update();
+    point.clear();
+    point.scatter(&model.layout, found);
+    if monitor.records.certificate.prove_infeasible(monitor.problem, model, &point.y, &point.z) {
+        return true;
+    }
+    // The projection takes a limit for active if its weight is over its unit weight.
+    let Assembly { model, point, weights, .. } = engine.assembly();
+    let (units, unit_weights) = (&model.scaling.units, &model.scaling.unit_weights);
+    for (weights, multipliers, units, unit_weights) in [
+        (&mut weights.x, &point.z_box, &units.x, &unit_weights.x),
+        (&mut weights.z, &point.z, &units.z, &unit_weights.z),
+    ] {
+        for i in 0..weights.len() {
+            weights[i] = unit_weights[i] * multipliers[i].abs() * units[i] / LEAST_ACTIVE_MULTIPLIER;
+        }
+    }
+    monitor.projection(engine).is_some_and(Projection::prove_infeasible)
 }
 
 /// `[top; bottom]`, where `symmetric` says that `bottom` is the upper triangle of what is meant.

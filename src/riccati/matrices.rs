@@ -111,6 +111,9 @@ pub struct Matrices {
     pub hessian: Panels,
     pub dynamics: Panels,
     pub rows: Panels,
+    /// The diagonal of `H` by positions, and whether its pattern has nothing else.
+    pub curvatures: Buffer,
+    pub is_diagonal: bool,
     /// The entries of `A` that make the equalities explicit, with the values that they must keep.
     pivots: Vec<(u32, f64)>,
     pub has_pivots: bool,
@@ -141,7 +144,8 @@ impl Matrices {
         let wanted = |row: usize, col: usize| if col < roles.first_change { roles.signs[row] } else { -1.0 };
         let pivots = pivots.map(|(entry, (row, col, _))| (entry, wanted(row, col))).collect();
         let signs = problem.a.row_idx.iter().map(|&row| -roles.signs[row as usize]).collect();
-        Self { hessian, dynamics, rows, pivots, has_pivots: true, signs }
+        let is_diagonal = roles.first_change == variables.len() && problem.p.entries().all(|(row, col, _)| row == col);
+        Self { hessian, dynamics, rows, curvatures: grid.zeros(), is_diagonal, pivots, has_pivots: true, signs }
     }
 
     pub fn load(&mut self, problem: &Problem, roles: &StateSpace, grid: &Grid, changes: Changes) {
@@ -178,6 +182,11 @@ impl Matrices {
             }
         }
         hessian.share_equal_stages();
+        for (stage, curvatures) in (0..).zip(self.curvatures.chunks_exact_mut(grid.stride)) {
+            for (i, curvature) in curvatures[..grid.shape.variables].iter_mut().enumerate() {
+                *curvature = hessian.values[hessian.slots(stage, i, i)[0] as usize];
+            }
+        }
     }
 }
 

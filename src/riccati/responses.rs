@@ -5,7 +5,7 @@
 
 use super::{Grid, Riccati, Shape, dispatch_shaped};
 use crate::kernels::panel::{self, Entries, Extent, Panel};
-use crate::kernels::{Buffer, MAX_LANES, On, Vector};
+use crate::kernels::{Buffer, MAX_LANES, On, Vector, empty_list};
 
 const ABSENT: u32 = u32::MAX;
 
@@ -20,13 +20,15 @@ pub struct Responses {
 }
 
 impl Responses {
-    /// Keeps up to `capacity` columns, and at least a vector's worth.
-    pub fn new(grid: &Grid, capacity: usize) -> Self {
-        let capacity = capacity.max(MAX_LANES);
+    /// Keeps up to `capacity` columns, and at least a vector's worth. That may later be raised to `most`.
+    pub fn new(grid: &Grid, capacity: usize, most: usize) -> Self {
+        let [capacity, most] = [capacity, most].map(|columns| columns.max(MAX_LANES));
+        let mut owners = empty_list(most);
+        owners.resize(capacity, ABSENT);
         Self {
-            columns: Buffer::zeros(capacity * grid.positions()),
+            columns: Buffer::paged_up_to(most * grid.positions(), capacity * grid.positions()),
             slots: vec![ABSENT; grid.positions()],
-            owners: vec![ABSENT; capacity],
+            owners,
             next_slot: 0,
             scratch: Buffer::zeros((grid.horizon * grid.shape.inputs + 3 * grid.stride) * grid.isa.width()),
         }
@@ -34,6 +36,14 @@ impl Responses {
 
     pub fn capacity(&self) -> usize {
         self.owners.len()
+    }
+
+    /// Drops all columns if that changes it.
+    pub fn set_capacity(&mut self, capacity: usize) {
+        if capacity.max(MAX_LANES) != self.capacity() {
+            self.clear();
+            self.owners.resize(capacity.max(MAX_LANES), ABSENT);
+        }
     }
 
     pub fn clear(&mut self) {

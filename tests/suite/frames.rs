@@ -1,39 +1,10 @@
 //! An answer does not depend on the origin, the units, the size of the cost or the order of the variables.
 
-use crate::support::families::{Chain, degenerate_lp, multistage};
-use crate::support::{INF, Qp, Rng, assert_near, dot, settings, times};
+use crate::support::families::{Chain, added, degenerate_lp, multistage, rescaled, shifted};
+use crate::support::{INF, Qp, Rng, assert_near, dot, settings};
 use stageqp::{At, Kind, Model, ModelSize, NlpSolver, OcpSize, Order, Part, Solver, Stages, Status, Variables};
 
 const EVERY_WAY: [&str; 4] = ["", "kkt=sparse", "algorithm=ipm", "algorithm=alm"];
-
-fn added(a: &[f64], b: &[f64], factor: f64) -> Vec<f64> {
-    a.iter().zip(b).map(|(a, b)| a + factor * b).collect()
-}
-
-/// The same problem in `x + shift`.
-fn shifted(qp: &Qp, shift: &[f64]) -> Qp {
-    let (in_a, in_g) = (times(&qp.a, shift, qp.b.len()), times(&qp.g, shift, qp.h_l.len()));
-    Qp {
-        c: added(&qp.c, &qp.hessian_times(shift), -1.0),
-        b: added(&qp.b, &in_a, 1.0),
-        h_l: added(&qp.h_l, &in_g, 1.0),
-        h_u: added(&qp.h_u, &in_g, 1.0),
-        x_l: added(&qp.x_l, shift, 1.0),
-        x_u: added(&qp.x_u, shift, 1.0),
-        ..qp.clone()
-    }
-}
-
-/// The same problem in `x∘factors`, with its cost times `weight`.
-fn rescaled(qp: &Qp, factors: &[f64], weight: f64) -> Qp {
-    let mut new = qp.clone();
-    new.p.iter_mut().for_each(|entry| entry.2 *= weight / (factors[entry.0] * factors[entry.1]));
-    new.a.iter_mut().chain(&mut new.g).for_each(|entry| entry.2 /= factors[entry.1]);
-    for (j, factor) in factors.iter().enumerate() {
-        (new.c[j], new.x_l[j], new.x_u[j]) = (weight * qp.c[j] / factor, qp.x_l[j] * factor, qp.x_u[j] * factor);
-    }
-    new
-}
 
 #[track_caller]
 fn solution_of(qp: &Qp, options: &str, seed: u64) -> Vec<f64> {

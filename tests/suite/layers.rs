@@ -5,8 +5,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the bottom. `ffi` stands above them all, and above the names that `lib.rs` exports.
-const LAYERS: [&str; 11] =
-    ["error", "host", "kernels", "threads", "problem", "blocks", "riccati", "expr", "kkt", "qp", "nlp"];
+const LAYERS: [&str; 12] =
+    ["error", "host", "kernels", "threads", "problem", "blocks", "riccati", "expr", "kkt", "solve", "qp", "nlp"];
 
 fn sources(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());

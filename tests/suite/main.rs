@@ -7,6 +7,7 @@ mod allocation;
 mod backends;
 mod c_programs;
 mod callbacks;
+mod claims;
 mod classics;
 #[cfg(feature = "cli")]
 mod command;

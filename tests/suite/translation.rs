@@ -2,17 +2,9 @@
 
 use crate::allocation::heap_calls;
 use crate::support::control::Ocp;
+use crate::support::families::by_rows;
 use crate::support::{INF, Qp, Rng, assert_near};
 use stageqp::{Algorithm, Data, Parameters, PrimalDual, Solver, Status};
-
-/// Every constraint as a row of `G`, the equalities first.
-fn by_rows(qp: &Qp) -> Qp {
-    let mut rows = Qp { p: qp.p.clone(), c: qp.c.clone(), g: qp.a.clone(), ..Qp::free(qp.c.len()) };
-    (rows.h_l, rows.h_u) = ([&qp.b[..], &qp.h_l].concat(), [&qp.b[..], &qp.h_u].concat());
-    rows.g.extend(qp.g.iter().map(|&(row, col, value)| (qp.b.len() + row, col, value)));
-    (0..qp.c.len()).for_each(|j| rows.inequality([(j, 1.0)], qp.x_l[j], qp.x_u[j]));
-    rows
-}
 
 fn draw(rng: &mut Rng) -> Ocp {
     let mut ocp = Ocp::draw(rng);

@@ -1,5 +1,6 @@
 //! Random optimal-control problems, by blocks and as the explicit QP with slacks and coupled inputs.
 
+use super::audit::Stated;
 use super::{INF, Qp, Rng, dot, settings};
 use stageqp::{At, OcpSize, Order, Solver, Stages};
 
@@ -11,7 +12,7 @@ pub struct Limits {
 }
 
 impl Limits {
-    fn draw(rng: &mut Rng, len: usize, reach: f64) -> Self {
+    pub fn draw(rng: &mut Rng, len: usize, reach: f64) -> Self {
         let mut side = |sign: f64| {
             (0..len).map(|_| sign * if rng.chance(0.8) { reach * rng.range(0.5, 1.5) } else { INF }).collect()
         };
@@ -25,15 +26,15 @@ impl Limits {
             .map(|(l1, l2)| (l1 * rng.range(0.5, 30.0), l2 * rng.range(1.0, 300.0)));
     }
 
-    fn describe(&self, prefix: &str, stages: &mut Stages) {
-        let len = self.bounds[0].len();
-        if len > 0 {
-            stages.set_block(&format!("{prefix}_bounds"), At::All, &self.bounds.concat()).unwrap();
-            for (side, (l1, l2)) in ["lower", "upper"].into_iter().zip(self.penalties) {
-                stages.set_block(&format!("{prefix}_l1_{side}"), At::All, &vec![l1; len]).unwrap();
-                stages.set_block(&format!("{prefix}_l2_{side}"), At::All, &vec![l2; len]).unwrap();
-            }
+    fn blocks(&self, prefix: &str) -> Vec<(String, Vec<f64>)> {
+        let (len, mut blocks) = (self.bounds[0].len(), vec![(format!("{prefix}_bounds"), self.bounds.concat())]);
+        for (side, (l1, l2)) in ["lower", "upper"].into_iter().zip(self.penalties) {
+            blocks.extend([
+                (format!("{prefix}_l1_{side}"), vec![l1; len]),
+                (format!("{prefix}_l2_{side}"), vec![l2; len]),
+            ]);
         }
+        blocks
     }
 
     /// Limits `terms·x + constant`, with a slack variable for each soft side.
@@ -116,8 +117,9 @@ impl Ocp {
         self.dynamics.iter().map(|row| dot(row, &[x, u].concat())).collect()
     }
 
-    pub fn solver(&self, options: &str) -> Solver {
-        let (mut stages, nx) = (Stages::ocp(self.size, Order::RowMajor).unwrap(), self.size.states);
+    /// Each is the same at all stages.
+    pub fn blocks(&self) -> Vec<(String, Vec<f64>)> {
+        let (nx, mut limits) = (self.size.states, vec![("x", &self.x), ("u", &self.u), ("h", &self.h)]);
         let diagonal = |entries: &[f64]| {
             (0..entries.len().pow(2))
                 .map(|k| entries[k / entries.len()] * f64::from(k % (entries.len() + 1) == 0))
@@ -130,17 +132,66 @@ impl Ocp {
             blocks.push((of_x, rows.iter().flat_map(|row| row[..nx].to_vec()).collect()));
             blocks.push((of_u, rows.iter().flat_map(|row| row[nx..].to_vec()).collect()));
         }
-        if let Some((weight, limits, previous)) = &self.changes {
+        if let Some((weight, of_changes, previous)) = &self.changes {
             blocks.extend([("R_du", diagonal(&vec![*weight; previous.len()])), ("u_prev", previous.clone())]);
-            limits.describe("du", &mut stages);
+            limits.push(("du", of_changes));
         }
-        for (name, values) in blocks.iter().filter(|block| !block.1.is_empty()) {
-            stages.set_block(name, At::All, values).unwrap();
+        let of_limits = limits.into_iter().flat_map(|(prefix, limits)| limits.blocks(prefix));
+        let all = blocks.into_iter().map(|(name, values)| (name.into(), values)).chain(of_limits);
+        all.filter(|block| !block.1.is_empty()).collect()
+    }
+
+    pub fn solver(&self, options: &str) -> Solver {
+        let mut stages = Stages::ocp(self.size, Order::RowMajor).unwrap();
+        for (name, values) in self.blocks() {
+            stages.set_block(&name, At::All, &values).unwrap();
         }
-        [("x", &self.x), ("u", &self.u), ("h", &self.h)]
-            .into_iter()
-            .for_each(|(name, limits)| limits.describe(name, &mut stages));
         Solver::from_stages(&stages, &settings(options)).unwrap()
+    }
+
+    /// The problem in the order of the solver's result.
+    pub fn stated(&self) -> Stated {
+        let (OcpSize { horizon, states: nx, inputs: nu, .. }, nz) = (self.size, self.weights.len());
+        let (first_change, changes) = (self.trajectory_len(), self.changes.as_ref());
+        let mut stated = Stated::hard(Qp::free(first_change + changes.map_or(0, |_| horizon * nu)));
+        let Stated { qp, of_bounds, of_rows, centre } = &mut stated;
+        for j in 0..qp.c.len() {
+            let (stage, i) = (j / nz, j % nz);
+            let (weight, limits, entry) = match changes {
+                Some((weight, limits, _)) if j >= first_change => (*weight, limits, (j - first_change) % nu),
+                _ if i < nx => (self.weights[i], &self.x, i),
+                _ => (self.weights[i], &self.u, i - nx),
+            };
+            qp.p.push((j, j, weight));
+            if j >= nx {
+                (qp.x_l[j], qp.x_u[j], of_bounds[j]) =
+                    (limits.bounds[0][entry], limits.bounds[1][entry], limits.penalties);
+            }
+            if j < first_change && i < nx {
+                (qp.c[j], centre[j]) = (-weight * self.x_ref[i], self.x_ref[i]);
+                let before = (0..if stage > 0 { nz } else { 0 }).map(|k| ((stage - 1) * nz + k, -self.dynamics[i][k]));
+                qp.equality(before.chain([(j, 1.0)]), if stage > 0 { 0.0 } else { self.x0[i] });
+            }
+        }
+        for stage in 0..horizon {
+            for (entry, row) in self.rows.iter().enumerate() {
+                qp.inequality(
+                    (stage * nz..).zip(row.iter().copied()),
+                    self.h.bounds[0][entry],
+                    self.h.bounds[1][entry],
+                );
+                of_rows.push(self.h.penalties);
+            }
+            for (i, previous) in changes.iter().flat_map(|changes| &changes.2).enumerate() {
+                let (input, change) = (stage * nz + nx + i, first_change + stage * nu + i);
+                let before = (stage > 0).then(|| (input - nz, -1.0));
+                qp.equality(
+                    [(input, 1.0), (change, -1.0)].into_iter().chain(before),
+                    if stage > 0 { 0.0 } else { *previous },
+                );
+            }
+        }
+        stated
     }
 
     /// The number of states and inputs over the horizon. They come first in both forms.

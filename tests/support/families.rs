@@ -226,3 +226,41 @@ pub fn degenerate_lp(rng: &mut Rng) -> (Qp, f64) {
     let optimum = dot(&qp.c, &x);
     (qp, optimum)
 }
+
+pub fn added(a: &[f64], b: &[f64], factor: f64) -> Vec<f64> {
+    a.iter().zip(b).map(|(a, b)| a + factor * b).collect()
+}
+
+/// The same problem in `x + shift`.
+pub fn shifted(qp: &Qp, shift: &[f64]) -> Qp {
+    let (in_a, in_g) = (times(&qp.a, shift, qp.b.len()), times(&qp.g, shift, qp.h_l.len()));
+    Qp {
+        c: added(&qp.c, &qp.hessian_times(shift), -1.0),
+        b: added(&qp.b, &in_a, 1.0),
+        h_l: added(&qp.h_l, &in_g, 1.0),
+        h_u: added(&qp.h_u, &in_g, 1.0),
+        x_l: added(&qp.x_l, shift, 1.0),
+        x_u: added(&qp.x_u, shift, 1.0),
+        ..qp.clone()
+    }
+}
+
+/// The same problem in `x∘factors`, with its cost times `weight`.
+pub fn rescaled(qp: &Qp, factors: &[f64], weight: f64) -> Qp {
+    let mut new = qp.clone();
+    new.p.iter_mut().for_each(|entry| entry.2 *= weight / (factors[entry.0] * factors[entry.1]));
+    new.a.iter_mut().chain(&mut new.g).for_each(|entry| entry.2 /= factors[entry.1]);
+    for (j, factor) in factors.iter().enumerate() {
+        (new.c[j], new.x_l[j], new.x_u[j]) = (weight * qp.c[j] / factor, qp.x_l[j] * factor, qp.x_u[j] * factor);
+    }
+    new
+}
+
+/// Every constraint as a row of `G`, the equalities first.
+pub fn by_rows(qp: &Qp) -> Qp {
+    let mut rows = Qp { p: qp.p.clone(), c: qp.c.clone(), g: qp.a.clone(), ..Qp::free(qp.c.len()) };
+    (rows.h_l, rows.h_u) = ([&qp.b[..], &qp.h_l].concat(), [&qp.b[..], &qp.h_u].concat());
+    rows.g.extend(qp.g.iter().map(|&(row, col, value)| (qp.b.len() + row, col, value)));
+    (0..qp.c.len()).for_each(|j| rows.inequality([(j, 1.0)], qp.x_l[j], qp.x_u[j]));
+    rows
+}

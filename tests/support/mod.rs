@@ -1,6 +1,7 @@
 //! Problems, and checks of their answers that share no code with the solver. The benchmarks use them too.
 #![allow(dead_code, reason = "each test or benchmark program uses its own part")]
 
+pub mod audit;
 mod check;
 pub mod control;
 pub mod families;
@@ -115,12 +116,24 @@ pub fn assert_same_bits(ours: &Solution, theirs: &Solution) {
         [&s.x, &s.y, &s.z, &s.z_box].into_iter().flatten().map(|value| value.to_bits()).collect::<Vec<_>>()
     };
     assert_eq!((ours.status, ours.iterations), (theirs.status, theirs.iterations));
-    assert!(bits(ours) == bits(theirs), "the solutions differ");
+    let differing = bits(ours).into_iter().zip(bits(theirs)).enumerate().find(|(_, (ours, theirs))| ours != theirs);
+    let differing = differing.map(|(entry, bits)| (entry, <[u64; 2]>::from(bits).map(f64::from_bits)));
+    assert!(
+        differing.is_none(),
+        "{:?} by {:?} on {:?} differs: {differing:?}",
+        ours.status,
+        ours.algorithm,
+        ours.backend
+    );
 }
 
 /// Settings from `name=value` pairs separated by blanks.
 pub fn settings(options: &str) -> Settings {
-    let mut settings = Settings::default();
+    changed_settings(&Settings::default(), options)
+}
+
+pub fn changed_settings(settings: &Settings, options: &str) -> Settings {
+    let mut settings = settings.clone();
     for (name, value) in options.split_whitespace().map(|option| option.split_once('=').unwrap()) {
         match (value.parse(), value.parse()) {
             (Ok(int), _) => settings.set_int(name, int),

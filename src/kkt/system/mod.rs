@@ -8,6 +8,7 @@ use super::factored::FactoredWeights;
 use super::general::{Curvature, General};
 use super::ldlt::Pattern;
 use super::{Backend, Factorisation, KktVector, Model, Products};
+use crate::blocks::UpdateLimit;
 use crate::error::Result;
 use crate::kernels::vector;
 use crate::problem::Problem;
@@ -17,6 +18,11 @@ use std::time::{Duration, Instant};
 /// The shares of an interior-point iteration that a factorisation takes, and a solve with its vector passes.
 const FACTOR_SHARE: f64 = 0.6;
 const SOLVE_SHARE: f64 = 0.2;
+/// That of the products at a point, with the passes that measure it.
+pub const MEASURE_SHARE: f64 = 0.15;
+/// The most that a step takes without refinement: a factorisation and four solves, or a failed update of the factor
+/// and a factorisation.
+pub const LONGEST_STEP: f64 = FACTOR_SHARE + 4.0 * SOLVE_SHARE;
 
 /// Whether `rhs.y` is that of the previous solve.
 #[derive(Clone, Copy, PartialEq)]
@@ -86,6 +92,10 @@ pub struct System {
     factored: FactoredWeights,
     iteration_cycles: f64,
     work: f64,
+    /// The cycles since `take_cycles`. Unlike `work`, which steers the methods, they include refinement.
+    cycles: f64,
+    /// What refinement and long updates may still take on top of `LONGEST_STEP`.
+    spare_cycles: f64,
     statistics: Statistics,
 }
 
@@ -119,6 +129,8 @@ impl System {
             factored: FactoredWeights::new(&model.layout),
             iteration_cycles,
             work: 0.0,
+            cycles: 0.0,
+            spare_cycles: f64::INFINITY,
             statistics: Statistics::default(),
         })
     }
@@ -149,8 +161,24 @@ impl System {
         self.work
     }
 
-    pub fn statistics(&self) -> Statistics {
-        self.statistics
+    /// The cycles that have been spent since the last call.
+    pub fn take_cycles(&mut self) -> f64 {
+        std::mem::take(&mut self.cycles)
+    }
+
+    /// Limits what the coming step may take beyond `LONGEST_STEP`.
+    pub fn allow_spare_cycles(&mut self, cycles: f64) {
+        self.spare_cycles = cycles;
+    }
+
+    fn count(&mut self, share: f64) {
+        self.work += share;
+        self.cycles += share * self.iteration_cycles;
+    }
+
+    /// What has been spent since the last call.
+    pub fn take_statistics(&mut self) -> Statistics {
+        std::mem::take(&mut self.statistics)
     }
 
     pub fn convexity_by_diagonal(&mut self, problem: &Problem) -> Option<bool> {
@@ -178,7 +206,7 @@ impl System {
             self.forget_factor();
         }
         self.stop_refining();
-        (self.work, self.statistics) = (0.0, Statistics::default());
+        (self.work, self.cycles, self.statistics) = (0.0, 0.0, Statistics::default());
         self.follow_model(problem, model);
     }
 
@@ -246,7 +274,7 @@ impl System {
         let started = Instant::now();
         let factored = self.backends.active().factor_and_solve(team, model, &self.weights, &self.rhs, &mut self.step);
         self.statistics.factorisations += 1;
-        self.work += FACTOR_SHARE + SOLVE_SHARE;
+        self.count(FACTOR_SHARE + SOLVE_SHARE);
         self.forget_factor();
         self.statistics.factor_time += started.elapsed();
         self.refined = false;
@@ -271,10 +299,12 @@ impl System {
     pub fn update_and_solve(&mut self, team: &Team, model: &Model, low_rank: bool) -> bool {
         let started = Instant::now();
         let condensed = self.backends.condensed.as_deref_mut().filter(|_| low_rank && !self.backends.fallen_back);
-        let limit = FACTOR_SHARE * self.iteration_cycles;
+        let expected = FACTOR_SHARE * self.iteration_cycles;
+        let limit = UpdateLimit { expected, most: expected + self.spare_cycles };
         let modified = self.factored.catch_up(team, model, (self.equality_weight, &self.weights), condensed, limit);
         self.statistics.factor_time += started.elapsed();
-        self.work += modified.cycles / self.iteration_cycles;
+        self.count(modified.cycles / self.iteration_cycles);
+        self.spare_cycles -= (modified.cycles - expected).max(0.0);
         if modified.done {
             self.solve(team, model, Equalities::New);
         } else if self.factor_and_solve(team, model) {
@@ -291,7 +321,7 @@ impl System {
         let equalities = if std::mem::take(&mut self.refined) { Equalities::New } else { equalities };
         self.backends.active().solve(team, model, &self.weights, &self.rhs, equalities, &mut self.step);
         self.statistics.solve_time += started.elapsed();
-        self.work += SOLVE_SHARE;
+        self.count(SOLVE_SHARE);
         self.refine(team, model);
     }
 

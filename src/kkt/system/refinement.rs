@@ -1,6 +1,6 @@
 //! Iterative refinement: solves again for what a step leaves of the right-hand side.
 
-use super::{Accuracy, Equalities, System};
+use super::{Accuracy, Equalities, MEASURE_SHARE, SOLVE_SHARE, System};
 use crate::kernels::vector::{self, max_or_nan};
 use crate::kkt::Model;
 use crate::threads::Team;
@@ -33,9 +33,9 @@ impl System {
         let Some(accuracy) = self.accuracy else { return };
         let started = Instant::now();
         self.backends.active().complete(team, model, &self.weights, &self.rhs, &mut self.step);
-        self.error = self.measure(team, model, accuracy);
+        self.error = if self.spend_spare(MEASURE_SHARE) { self.measure(team, model, accuracy) } else { 0.0 };
         for _ in 0..MOST_REFINEMENTS {
-            if self.error <= 1.0 || self.error.is_nan() {
+            if self.error <= 1.0 || self.error.is_nan() || !self.spend_spare(SOLVE_SHARE + MEASURE_SHARE) {
                 break;
             }
             self.refined = true;
@@ -60,6 +60,17 @@ impl System {
             }
         }
         self.statistics.solve_time += started.elapsed();
+    }
+
+    /// Counts this share of an iteration, unless `max_work` leaves no room for it.
+    fn spend_spare(&mut self, share: f64) -> bool {
+        let cycles = share * self.iteration_cycles;
+        let has_room = cycles <= self.spare_cycles;
+        if has_room {
+            self.spare_cycles -= cycles;
+            self.cycles += cycles;
+        }
+        has_room
     }
 
     /// Puts the step's residual into `residual` and returns its size.

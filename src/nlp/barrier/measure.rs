@@ -3,17 +3,16 @@
 use super::parameter::Errors;
 use super::{Barrier, LEAST_MU_SHARE, linearisation};
 use crate::kernels::vector;
-use crate::nlp::program::{Iterate, Optimality, Program};
+use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::Progress;
 use crate::nlp::system::System;
-use crate::nlp::workspace::check_rows;
+use crate::nlp::workspace::{Point, judge, size_cost};
+use crate::solve::Optimality;
 
 /// The check row by row costs a tenth of an iteration, so it waits until the scaled error is under this many
 /// tolerances, or under the second number.
 const CHECK_WITHIN_TOLERANCES: f64 = 1e3;
 const CHECK_WITHIN: f64 = 1e-5;
-/// The check's dual error is that of a soft row if it is this many times the barrier problem's.
-const UNEXPLAINED_DUAL_ERROR: f64 = 10.0;
 
 impl Barrier<'_> {
     /// Takes over the derivatives, gives the point its bounds' multipliers, and sets `last` and the floors.
@@ -33,32 +32,37 @@ impl Barrier<'_> {
         let settings = progress.settings;
         let is_near = errors.of_barrier_problem(0.0)
             <= CHECK_WITHIN.max(CHECK_WITHIN_TOLERANCES * (settings.eps_abs + settings.eps_rel));
-        self.last = if is_near || self.parameter.mu <= LEAST_MU_SHARE * self.floors[0] {
+        let history = &mut progress.history;
+        self.last = if is_near || self.parameter.mu <= self.least_mu() {
             let vectors = [&*self.variables.at.value, self.multipliers, self.newton.gradient];
-            check_rows(self.newton.system, (program, point, self.now.values), vectors, progress)
+            judge(self.newton.system, program, Point::new(point, self.now.values), vectors, settings, history)
         } else {
-            let norms =
-                [program.largest_violation(self.now.values), errors.conditions.dual, errors.conditions.largest_product];
-            Optimality::unchecked(program.objective(self.now.values), norms, settings, progress.relaxation)
+            size_cost(self.newton.system, &program.functions, history);
+            self.unchecked(program, [errors.conditions.dual, errors.conditions.largest_product], progress)
         };
-        let [primal, dual, product] = self.last.tolerances();
-        self.floors = [dual.min(product), primal];
-        if program.has_soft_rows {
-            self.lower_mu_for_soft_rows(&errors, dual);
-        }
+        self.set_floors(errors.conditions.largest_product);
         errors
     }
 
-    /// A soft row's multiplier misses its penalty's slope by a multiple of `μ`, which may pass the tolerance at the least `μ`.
-    fn lower_mu_for_soft_rows(&mut self, Errors { conditions, .. }: &Errors, tolerance: f64) {
-        if conditions.largest_product * LEAST_MU_SHARE <= self.least_mu()
-            && self.last.dual > tolerance.max(UNEXPLAINED_DUAL_ERROR * conditions.dual)
-        {
-            self.soft_product = self.soft_product.min(conditions.largest_product * tolerance / self.last.dual);
+    /// The present point by its norms, of which those of the gradient and the products are given.
+    pub(super) fn unchecked(&self, program: &Program, [dual, product]: [f64; 2], progress: &Progress) -> Optimality {
+        let (norms, history) = ([program.largest_violation(self.now.values), dual, product], &progress.history);
+        let (objective, cost_size) = (program.objective(self.now.values), history.cost_size.unwrap_or(1.0));
+        Optimality::unchecked(objective, norms, progress.settings, history.relaxation, cost_size)
+    }
+
+    /// Where a row fails, its norm has to fall by as much as that row has to.
+    fn set_floors(&mut self, largest_product: f64) {
+        let Optimality { primal, dual, errors, least_primal, least_dual, is_checked, .. } = self.last;
+        let of_dual = if errors.dual.0 > 1.0 { least_dual.min(dual / errors.dual.0) } else { least_dual };
+        self.floors = [of_dual, least_primal.max(primal / errors.primal.0)];
+        // A soft row's multiplier, or a narrow box, may fail by a multiple of `μ` even at the usual least `μ`.
+        if is_checked && errors.complementarity.0 > 1.0 && LEAST_MU_SHARE * largest_product <= self.least_mu() {
+            self.least_product = self.least_product.min(largest_product / errors.complementarity.0);
         }
     }
 
     pub(super) fn least_mu(&self) -> f64 {
-        LEAST_MU_SHARE * self.floors[0].min(self.soft_product)
+        LEAST_MU_SHARE * self.last.least_dual.min(self.least_product).max(f64::MIN_POSITIVE.sqrt())
     }
 }

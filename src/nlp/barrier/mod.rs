@@ -25,16 +25,18 @@ mod start;
 mod variables;
 
 use super::functions::Values;
-use super::program::{Iterate, Optimality, Program};
+use super::program::{Iterate, Program};
 use super::progress::{End, Progress};
+use super::run_off::Lookout;
 use super::system::{Accuracy, Order, System};
 use super::workspace::Workspace;
 use crate::error::Result;
 use crate::kernels::{Buffer, vector};
-use crate::qp::Settings;
+use crate::solve::{Optimality, Settings};
 use crate::threads::Team;
 use newton::{Goal, Newton};
 use parameter::{Errors, Parameter};
+use restoration::Restoration;
 use rows::Rows;
 use search::{Outcome, Search};
 use variables::{Target, Variables};
@@ -52,6 +54,9 @@ const LEAST_MU_SHARE: f64 = 0.1;
 const LEAST_LENGTH_TO_CORRECT: f64 = 0.2;
 /// A point within this many tolerances of feasible needs no restoration.
 const NEARLY_FEASIBLE: f64 = 100.0;
+/// Restoration also begins when so many steps in a row have changed the violation by less than this share.
+const STUCK_STEPS: usize = 3;
+const UNMOVED: f64 = 1e-8;
 /// The memory to check for.
 const BYTES_PER_AUXILIARY: f64 = 200.0;
 
@@ -101,6 +106,19 @@ pub struct Memory {
     search: Search,
     /// For second-order corrections.
     spare_rows: [Buffer; 2],
+    pause: Option<Pause>,
+}
+
+/// What a run that a limit has cut short needs to go on, beside its variables and its filter.
+struct Pause {
+    cost_unit: f64,
+    parameter: Parameter,
+    shifts: [f64; 3],
+    last: Optimality,
+    floors: [f64; 2],
+    least_product: f64,
+    outcome: Outcome,
+    restoration: Option<Restoration>,
 }
 
 impl Memory {
@@ -111,6 +129,11 @@ impl Memory {
         Ok(auxiliary)
     }
 
+    /// What each row is multiplied by in the violation, in the system's order.
+    pub fn row_scales(&self) -> &[f64] {
+        &self.rows.scales
+    }
+
     pub fn new(System { team, order, step, .. }: &System, settings: &Settings) -> Self {
         Self {
             may_relax: settings.relaxes(),
@@ -118,6 +141,7 @@ impl Memory {
             rows: Rows::new(team.isa, order),
             search: Search::new(step.variables.len(), step.rows.len()),
             spare_rows: [(); 2].map(|()| Buffer::reserved(step.rows.len())),
+            pause: None,
         }
     }
 }
@@ -145,15 +169,26 @@ pub struct Barrier<'a> {
     /// The last point's optimality, and the dual and primal tolerances there.
     last: Optimality,
     floors: [f64; 2],
-    /// The size of the products at which the soft rows meet their tolerance.
-    soft_product: f64,
+    /// The size of the products at which the limits meet their tolerance, where that is under the usual.
+    least_product: f64,
+    /// How the last line search ended, and the state of a restoration phase that is under way.
+    outcome: Outcome,
+    restoration: Option<Restoration>,
+    pause: &'a mut Option<Pause>,
+    lookout: &'a mut Lookout,
 }
 
 impl<'a> Barrier<'a> {
     pub fn new(memory: &'a mut Memory, workspace: &'a mut Workspace) -> Self {
-        let Memory { may_relax, variables, rows, search, spare_rows: [corrected_residuals, plain_multiplier_step] } =
-            memory;
-        let Workspace { system, values: [values, trial_values], of_variables, of_rows } = workspace;
+        let Memory {
+            may_relax,
+            variables,
+            rows,
+            search,
+            spare_rows: [corrected_residuals, plain_multiplier_step],
+            pause,
+        } = memory;
+        let Workspace { system, values: [values, trial_values], of_variables, of_rows, lookout } = workspace;
         let ([gradient, trial_w, affine_step], [multipliers, residuals, trial_residuals]) = (of_variables, of_rows);
         Self {
             may_relax: *may_relax,
@@ -173,7 +208,11 @@ impl<'a> Barrier<'a> {
             plain_multiplier_step,
             last: Optimality::UNKNOWN,
             floors: [0.0; 2],
-            soft_product: f64::INFINITY,
+            least_product: f64::INFINITY,
+            outcome: Outcome::Accepted(0.0),
+            restoration: None,
+            pause,
+            lookout,
         }
     }
 
@@ -189,43 +228,118 @@ impl<'a> Barrier<'a> {
         is_warm: bool,
         progress: &mut Progress,
     ) -> Flow {
+        *self.pause = None;
         self.start(program, point, is_warm, progress)?;
-        self.iterate(program, point, progress).inspect_err(|_| self.publish(point))
+        self.run(program, point, progress)
+    }
+
+    /// Goes on from the point at which a limit has cut the last run short.
+    pub fn resume(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
+        let Some(pause) = self.pause.take() else { return self.solve(program, point, true, progress) };
+        let shifts;
+        Pause {
+            cost_unit: self.cost_unit,
+            parameter: self.parameter,
+            shifts,
+            last: self.last,
+            floors: self.floors,
+            least_product: self.least_product,
+            outcome: self.outcome,
+            restoration: self.restoration,
+        } = pause;
+        self.newton.set_shifts(shifts);
+        [&mut *self.now.residuals, self.trial.residuals].into_iter().for_each(|vector| vector.fill(0.0));
+        self.evaluate(program, point)?;
+        self.differentiate(program, point, 1.0)?;
+        self.run(program, point, progress)
+    }
+
+    fn run(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
+        self.iterate(program, point, progress).inspect_err(|end| {
+            self.publish(point);
+            let Self { cost_unit, parameter, last, floors, least_product, outcome, restoration, .. } = *self;
+            let shifts = self.newton.shifts();
+            let pause = Pause { cost_unit, parameter, shifts, last, floors, least_product, outcome, restoration };
+            *self.pause = end.is_limit().then_some(pause);
+        })
     }
 
     fn iterate(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
         progress.note_header("      mu    shift    step");
-        let mut outcome = Outcome::Accepted(0.0);
         loop {
-            let errors = self.measure(program, point, progress);
-            let (mu, shift) = (self.parameter.mu / self.cost_unit, self.newton.shift);
-            let length = outcome.length();
-            if progress.check_termination(point, &self.last, format_args!("{mu:8.1e} {shift:8.1e} {length:7.1e}"))? {
-                return Ok(());
-            }
-            outcome = match self.find_step(program, &errors, outcome, progress) {
-                Ok(()) => self.line_search(program, point, outcome, progress)?,
-                Err(End::Stuck(_)) if self.search.is_watching() => self.go_back(program, point)?,
-                Err(End::Stuck(_)) if !self.is_nearly_feasible(progress) => Outcome::Failed,
-                Err(end) => return Err(end),
-            };
-            match outcome {
-                Outcome::Accepted(length) | Outcome::OnTrust(length) => {
-                    let System { team, step, .. } = &self.newton.system;
-                    vector::add_scaled(team.isa, self.multipliers, &step.rows, length);
-                    self.take(self.parameter.mu, self.share_to_boundary());
-                    progress.iterations += 1;
+            if self.restoration.is_some() {
+                self.restore(program, point, progress)?;
+            } else {
+                let errors = self.measure(program, point, progress);
+                let watched = (progress.guess, &mut progress.history.trend);
+                if let Some(runner) = self.lookout.check(
+                    (self.newton.system, program),
+                    (&point.x, &self.last),
+                    self.trial.values,
+                    watched,
+                ) {
+                    return Err(End::RunOff(runner));
                 }
-                Outcome::Failed => self.restore(program, point, progress)?,
-                Outcome::WentBack => {}
+                let (mu, shift, length) =
+                    (self.parameter.mu / self.cost_unit, self.newton.shift, self.outcome.length());
+                if progress.check_termination(
+                    point,
+                    &self.last,
+                    format_args!("{mu:8.1e} {shift:8.1e} {length:7.1e}"),
+                )? {
+                    return Ok(());
+                }
+                self.step(program, point, &errors, progress)?;
             }
             self.drop_stray_multipliers(program);
             self.differentiate(program, point, 1.0)?;
         }
     }
 
+    fn step(&mut self, program: &mut Program, point: &mut Iterate, errors: &Errors, progress: &mut Progress) -> Flow {
+        self.outcome = match self.find_step(program, errors, self.outcome, progress) {
+            Ok(()) => self.line_search(program, point, self.outcome, progress)?,
+            Err(End::Stuck(_)) if self.search.is_watching() => self.go_back(program, point)?,
+            Err(End::Stuck(_)) if !self.is_nearly_feasible(progress) => Outcome::Failed,
+            Err(end) => return Err(end),
+        };
+        let outcome = self.outcome;
+        match outcome {
+            Outcome::Accepted(length) | Outcome::OnTrust(length) if !self.is_violation_stuck(progress) => {
+                let System { team, step, .. } = &self.newton.system;
+                vector::add_scaled(team.isa, self.multipliers, &step.rows, length);
+                self.take(self.parameter.mu, self.share_to_boundary());
+                progress.count_iteration();
+            }
+            Outcome::WentBack => {}
+            _ => {
+                self.begin_restoration();
+                self.restore(program, point, progress)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// At a minimum of the violation the filter would go on accepting steps that lower the objective by a hair.
+    fn is_violation_stuck(&mut self, progress: &Progress) -> bool {
+        let is_unmoved = (self.trial.violation - self.now.violation).abs() <= UNMOVED * self.now.violation;
+        self.search.stuck_steps =
+            if is_unmoved && !self.is_nearly_feasible(progress) { self.search.stuck_steps + 1 } else { 0 };
+        self.search.stuck_steps >= STUCK_STEPS && !self.search.is_watching()
+    }
+
+    /// Evaluates the functions at the variables as they are.
+    fn evaluate(&mut self, program: &mut Program, point: &mut Iterate) -> Flow {
+        self.publish(point);
+        let system = &self.newton.system;
+        program.values(&system.team, &point.x, self.now.values)?;
+        self.now.complete(&system.order, self.variables, self.rows, &self.variables.at.value);
+        Ok(())
+    }
+
     fn is_nearly_feasible(&self, progress: &Progress) -> bool {
-        self.last.primal - progress.relaxation <= NEARLY_FEASIBLE * (self.floors[1] - progress.relaxation)
+        let relaxation = progress.history.relaxation;
+        self.last.primal - relaxation <= NEARLY_FEASIBLE * (self.floors[1] - relaxation)
     }
 
     /// Writes the variables and the rows' multipliers to the point, in the user's order.

@@ -78,6 +78,14 @@ impl<'a> Newton<'a> {
         (self.shift, self.last_shift, self.least_shift) = (0.0, 0.0, 0.0);
     }
 
+    pub fn shifts(&self) -> [f64; 3] {
+        [self.shift, self.last_shift, self.least_shift]
+    }
+
+    pub fn set_shifts(&mut self, shifts: [f64; 3]) {
+        [self.shift, self.last_shift, self.least_shift] = shifts;
+    }
+
     /// Keeps the coming steps short, as Levenberg and Marquardt do. A Hessian that is barely positive along the
     /// constraints passes for convex, and gives steps so long that the line search takes next to nothing of them.
     pub fn damp(&mut self) {
@@ -133,7 +141,7 @@ impl<'a> Newton<'a> {
             if !(matches!(goal, Goal::Violation { .. }) && self.system.drop_hessian(at.functions)) {
                 self.shift = self.next_shift();
             }
-            progress.check_clock()?;
+            progress.budget.afford_seconds(0.0)?;
         }
     }
 

@@ -25,7 +25,7 @@ pub struct Band {
 #[derive(Clone, Copy)]
 pub struct Widening {
     pub of_equalities: f64,
-    /// This gives the inequalities an interior where they have none.
+    /// This gives the inequalities an interior where they have none. A range narrower than one gets its share.
     pub of_inequalities: f64,
 }
 
@@ -97,7 +97,7 @@ impl Rows {
             let widened = if row < equalities {
                 widening.of_equalities
             } else {
-                widening.of_inequalities * f64::from(lower < upper)
+                widening.of_inequalities * (upper - lower).min(1.0)
             };
             // A soft side has an interior already, and its penalty would be due on the widening.
             let room = |side| if limits.is_soft_on(row, side) { 0.0 } else { widened };

@@ -60,6 +60,8 @@ pub struct Search {
     pub filter: Filter,
     /// The last evaluation that failed.
     pub failure: Option<Failure>,
+    /// The steps in a row that have left the violation as it was.
+    pub stuck_steps: usize,
     shortened_steps: usize,
     filtered_steps: usize,
     filter_resets: usize,
@@ -76,6 +78,7 @@ impl Search {
         Self {
             filter,
             failure: None,
+            stuck_steps: 0,
             shortened_steps: 0,
             filtered_steps: 0,
             filter_resets: 0,
@@ -89,6 +92,7 @@ impl Search {
     pub fn start(&mut self, violation: f64) {
         self.filter.start(violation, MOST_VIOLATION);
         (self.failure, self.filter_resets, self.steps_on_trust) = (None, 0, 0);
+        self.stuck_steps = 0;
         self.begin_barrier_problem();
     }
 
@@ -265,11 +269,7 @@ impl Barrier<'_> {
         self.search.watchdog = None;
         self.variables.return_to(&self.search.saved);
         self.multipliers.copy_from_slice(&self.search.saved_multipliers);
-        self.publish(point);
-        let system = &self.newton.system;
-        program.values(&system.team, &point.x, self.now.values)?;
-        self.now.complete(&system.order, self.variables, self.rows, &self.variables.at.value);
-        Ok(Outcome::WentBack)
+        self.evaluate(program, point).map(|()| Outcome::WentBack)
     }
 
     /// Solves again with the same factor, for the point's residuals or the corrected ones.

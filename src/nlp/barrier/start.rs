@@ -8,6 +8,7 @@ use crate::kernels::vector;
 use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::Progress;
 use crate::nlp::system::{Product, System};
+use crate::nlp::workspace::size_cost;
 
 /// A start lies this share of a bound's size inside it, and has this barrier parameter in the scaled problem.
 const COLD_PUSH: f64 = 0.05;
@@ -17,6 +18,9 @@ const WARM_MU: f64 = 1e-5;
 /// Scaling brings the first gradient of the objective, and of each row, down to this, by at most the second factor.
 const LARGEST_GRADIENT: f64 = 100.0;
 const LEAST_SCALE: f64 = 1e-12;
+/// A cost whose slope and curvature are under the first number is scaled up to it, by at most one over the second.
+const SMALL_COST: f64 = 1e-2;
+const LEAST_COST_UNIT: f64 = 1e-30;
 /// Least-squares multipliers past this size say that the point is far from any solution, and are dropped.
 const LARGEST_FIRST_MULTIPLIER: f64 = 1e3;
 /// The inequalities' limits are widened by this share of `eps_abs`.
@@ -52,9 +56,10 @@ impl Barrier<'_> {
         program.values(&self.newton.system.team, &point.x, self.now.values)?;
         self.drop_stray_multipliers(program);
         self.differentiate(program, point, 1.0)?;
-        self.choose_scales(program);
-        progress.relaxation = settings.relaxation.filter(|_| self.may_relax).unwrap_or(0.0);
-        let widening = Widening { of_equalities: progress.relaxation, of_inequalities: LEEWAY * settings.eps_abs };
+        self.choose_scales(program, progress);
+        progress.history.relaxation = settings.relaxation.filter(|_| self.may_relax).unwrap_or(0.0);
+        let widening =
+            Widening { of_equalities: progress.history.relaxation, of_inequalities: LEEWAY * settings.eps_abs };
         let order = &self.newton.system.order;
         self.rows.start(self.variables, (program, order), [&self.now.values.all, &point.multipliers], push, widening);
         self.now.complete(order, self.variables, self.rows, &self.variables.at.value);
@@ -91,8 +96,9 @@ impl Barrier<'_> {
         Ok(())
     }
 
-    /// Ipopt's gradient-based scaling, but the variables' units make no gradient steeper than it was.
-    fn choose_scales(&mut self, program: &Program) {
+    /// Ipopt's gradient-based scaling, but the variables' units make no gradient steeper than it was, and a small cost
+    /// is scaled up.
+    fn choose_scales(&mut self, program: &Program, progress: &mut Progress) {
         let System { team, units, products, cost_gradient, scratch: [plain, in_units], .. } = &mut self.newton.system;
         let scale = |plain: f64, in_units: f64| (plain.clamp(1.0, LARGEST_GRADIENT) / in_units).clamp(LEAST_SCALE, 1.0);
         plain.variables.fill(1.0);
@@ -101,8 +107,13 @@ impl Barrier<'_> {
         let largest = plain.rows.iter().zip(&*in_units.rows);
         self.rows.scales.iter_mut().zip(largest).for_each(|(own, (&plain, &in_units))| *own = scale(plain, in_units));
         products.cost_gradient(&program.functions, cost_gradient);
+        products.is_flat = false;
         zero_if_fixed(team.isa, cost_gradient, &self.variables.units);
         let steepest = vector::weighted_norm::<false>(team.isa, cost_gradient, &self.variables.units).0;
         self.cost_unit = 1.0 / scale(vector::norm(team.isa, cost_gradient).0, steepest);
+        let size = size_cost(self.newton.system, &program.functions, &mut progress.history);
+        if size > 0.0 {
+            self.cost_unit *= (size / SMALL_COST).clamp(LEAST_COST_UNIT, 1.0);
+        }
     }
 }

@@ -101,7 +101,7 @@ impl NlpSolver {
     /// Replaces a table's values, on the same grid.
     pub fn set_table(&mut self, table: usize, values: &[f64]) -> Result<()> {
         self.table_values(table)?;
-        self.program.data.tables[table].set_values(values).map(|()| self.holds_solution = false)
+        self.program.data.tables[table].set_values(values).map(|()| self.note_change())
     }
 
     /// The rows of a constraint term among the multipliers.
@@ -127,7 +127,7 @@ impl NlpSolver {
         let runs = Runs::of(0..self.size().horizon + 1, at, 0, self.size().parameters)?;
         check_vector("parameters", Some(values), runs.each, Admits::Finite)?;
         runs.fill(&mut self.program.data.parameters, values);
-        self.holds_solution = false;
+        self.note_change();
         Ok(())
     }
 
@@ -135,7 +135,7 @@ impl NlpSolver {
     pub fn set_all_parameters(&mut self, values: &[f64]) -> Result<()> {
         check_vector("parameters", Some(values), self.program.data.parameters.len(), Admits::Finite)?;
         self.program.data.parameters.copy_from_slice(values);
-        self.holds_solution = false;
+        self.note_change();
         Ok(())
     }
 
@@ -143,7 +143,7 @@ impl NlpSolver {
     pub fn set_bounds(&mut self, which: Variables, lower: Option<&[f64]>, upper: Option<&[f64]>) -> Result<()> {
         Runs::of_variables(&self.description.variables, which)?
             .set_bounds(&mut self.program.variables, lower, upper)
-            .map(|()| self.holds_solution = false)
+            .map(|()| self.note_change())
     }
 
     /// Fixes the first variables of stage 0 at these values, by setting both their bounds.
@@ -151,14 +151,14 @@ impl NlpSolver {
         check_vector("state", Some(state), state.len().min(self.description.variables.stage(0).len()), Admits::Finite)?;
         Runs::of(0..1, At::All, 0, state.len())?
             .set_bounds(&mut self.program.variables, Some(state), Some(state))
-            .map(|()| self.holds_solution = false)
+            .map(|()| self.note_change())
     }
 
     /// Sets the limits of an inequality term's outputs; `None` means unchanged.
     pub fn set_limits(&mut self, term: usize, at: At, lower: Option<&[f64]>, upper: Option<&[f64]>) -> Result<()> {
         self.rows(term, at, &[Kind::Inequality])?
             .set_bounds(&mut self.program.rows, lower, upper)
-            .map(|()| self.holds_solution = false)
+            .map(|()| self.note_change())
     }
 
     /// Makes an inequality term soft: a violation `v` costs `l1·v + ½·l2·v²`. Where both are zero it is hard.
@@ -169,7 +169,7 @@ impl NlpSolver {
         self.program.has_soft_rows = true;
         self.program.rows.l1.iter_mut().for_each(|side| runs.fill(side, l1.unwrap_or_default()));
         self.program.rows.l2.iter_mut().for_each(|side| runs.fill(side, l2.unwrap_or_default()));
-        self.holds_solution = false;
+        self.note_change();
         Ok(())
     }
 
@@ -180,6 +180,7 @@ impl NlpSolver {
         runs.fill(&mut self.guess, values);
         runs.fill(&mut self.point.x, values);
         self.prepared = None;
+        self.pause = None;
         Ok(())
     }
 
@@ -193,6 +194,7 @@ impl NlpSolver {
             (if which == Variables::Globals { self.size().variables } else { 0 }, self.values_for(which)?);
         check_penalties("scales", Some(scales), len)?;
         self.program.scales[first..][..len].copy_from_slice(scales);
+        self.pause = None;
         Ok(())
     }
 

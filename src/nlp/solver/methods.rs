@@ -13,12 +13,13 @@ use crate::nlp::Kind;
 use crate::nlp::barrier::{self, Barrier};
 use crate::nlp::functions::{Functions, Hessians};
 use crate::nlp::model::Description;
-use crate::nlp::program::{Iterate, Optimality, Program};
+use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::{End, Patience, Progress};
+use crate::nlp::saddle;
 use crate::nlp::sqp::{self, Sqp};
 use crate::nlp::system::Order;
 use crate::nlp::workspace::Workspace;
-use crate::qp::{Hessian, NlpMethod, Settings, Status};
+use crate::solve::{Hessian, NlpMethod, Optimality, Settings, Status};
 
 /// Warm SQP halves its error every step or two. The barrier method may wander for long, and only a standstill counts.
 const SQP_PATIENCE: Patience = Patience::ToHalveTheError(12);
@@ -30,6 +31,33 @@ enum Method {
     Barrier,
 }
 
+/// How a solve begins.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Outset {
+    Cold,
+    /// With multipliers.
+    Warm,
+    /// Where a limit has stopped the last one, with nothing changed since.
+    Pause,
+}
+
+/// Which method of a solve is at work.
+#[derive(Clone, Copy)]
+struct Turn {
+    method: Method,
+    is_warm: bool,
+    /// How the first ended, and its best point, once the second is.
+    first: Option<(End, Optimality)>,
+    /// The squared violation at the last saddle that it has left.
+    saddle: f64,
+}
+
+impl Turn {
+    fn new(method: Method, is_warm: bool, first: Option<(End, Optimality)>) -> Self {
+        Self { method, is_warm, first, saddle: f64::INFINITY }
+    }
+}
+
 pub struct Methods {
     workspace: Box<Workspace>,
     sqp: Option<Box<sqp::Memory>>,
@@ -37,6 +65,7 @@ pub struct Methods {
     hessians: Hessians,
     /// With `auto`: the start, and then the first method's result.
     aside: Option<Iterate>,
+    turn: Turn,
 }
 
 /// Unless the user chooses, SQP takes Gauss and Newton's Hessian for least squares, and the barrier method never does.
@@ -67,6 +96,7 @@ impl Methods {
             aside: (has_sqp && has_barrier).then(|| program.blank_iterate()),
             workspace,
             hessians,
+            turn: Turn::new(Method::Barrier, false, None),
         };
         Ok((methods, program))
     }
@@ -99,75 +129,115 @@ impl Methods {
         work(&mut Sqp::new(memory, &mut self.workspace, progress), program, progress)
     }
 
-    fn run(
-        &mut self,
-        method: Method,
-        program: &mut Program,
-        point: &mut Iterate,
-        is_warm: bool,
-        progress: &mut Progress,
-    ) -> End {
-        let outcome = match method {
+    fn run_once(&mut self, program: &mut Program, point: &mut Iterate, outset: Outset, progress: &mut Progress) -> End {
+        let is_warm = outset == Outset::Warm;
+        let outcome = match self.turn.method {
             Method::Barrier => {
-                self.turn_to(method, program);
+                self.turn_to(Method::Barrier, program);
                 let _awake = self.workspace.system.team.wake();
                 let memory = self.barrier.as_mut().expect("the barrier method is planned for");
-                Barrier::new(memory, &mut self.workspace).solve(program, point, is_warm, progress)
+                let mut barrier = Barrier::new(memory, &mut self.workspace);
+                match outset {
+                    Outset::Pause => barrier.resume(program, point, progress),
+                    _ => barrier.solve(program, point, is_warm, progress),
+                }
             }
-            Method::Sqp => {
-                self.with_sqp(program, progress, |sqp, program, progress| sqp.solve(program, point, is_warm, progress))
-            }
+            Method::Sqp => self.with_sqp(program, progress, |sqp, program, progress| match outset {
+                Outset::Pause => sqp.resume(program, point, progress),
+                _ => sqp.solve(program, point, is_warm, progress),
+            }),
         };
         outcome.err().unwrap_or(End::Status(Status::Solved))
     }
 
-    pub fn solve(&mut self, program: &mut Program, point: &mut Iterate, is_warm: bool, progress: &mut Progress) -> End {
-        let Some(mut aside) = self.aside.take() else {
-            let only = if self.barrier.is_some() { Method::Barrier } else { Method::Sqp };
-            return self.run(only, program, point, is_warm, progress);
-        };
-        let end = self.run_in_turn(program, point, &mut aside, is_warm, progress);
-        self.aside = Some(aside);
-        end
+    /// Runs the method whose turn it is, and again from each saddle of the violation that it stops at.
+    fn run(&mut self, program: &mut Program, point: &mut Iterate, outset: Outset, progress: &mut Progress) -> End {
+        let mut end = self.run_once(program, point, outset, progress);
+        while matches!(end, End::Status(Status::LocallyInfeasible)) && self.leave_saddle(program, point) {
+            progress.note(format_args!("leaving a saddle of the violation"));
+            progress.renew_patience();
+            point.forget_multipliers();
+            end = self.run_once(program, point, Outset::Cold, progress);
+        }
+        match (end, progress.history.trend.suspect(program, progress.guess, &point.x)) {
+            (End::Stuck(_) | End::Evaluation(_), Some(runner)) => End::RunOff(runner),
+            _ => end,
+        }
     }
 
-    fn run_in_turn(
+    fn leave_saddle(&mut self, program: &mut Program, point: &mut Iterate) -> bool {
+        self.turn_to(Method::Barrier, program);
+        let scales = self.barrier.as_ref().filter(|_| self.turn.method == Method::Barrier).map(|own| own.row_scales());
+        saddle::leave(&mut self.workspace, program, point, scales, &mut self.turn.saddle)
+    }
+
+    pub fn solve(
         &mut self,
         program: &mut Program,
         point: &mut Iterate,
-        aside: &mut Iterate,
-        is_warm: bool,
+        outset: Outset,
         progress: &mut Progress,
     ) -> End {
-        let (first, second, patience) = if is_warm {
-            (Method::Sqp, Method::Barrier, SQP_PATIENCE)
-        } else {
-            (Method::Barrier, Method::Sqp, BARRIER_PATIENCE)
-        };
+        if outset != Outset::Pause {
+            self.begin(point, outset == Outset::Warm, progress);
+        }
+        let mut end = self.run(program, point, outset, progress);
+        if self.hand_over(point, end, progress) {
+            end = self.run(program, point, Outset::Cold, progress);
+        }
+        let end = self.choose_ending(end, progress);
+        if progress.history.best.is_some_and(|best| !best.is_checked) {
+            let judged = self.workspace.judge_solution(program, progress);
+            progress.history.best = judged.or(progress.history.best);
+        }
+        end
+    }
+
+    fn begin(&mut self, point: &Iterate, is_warm: bool, progress: &mut Progress) {
+        let is_sqp_first = self.sqp.is_some() && (is_warm || self.barrier.is_none());
+        self.turn = Turn::new(if is_sqp_first { Method::Sqp } else { Method::Barrier }, is_warm, None);
+        let Some(aside) = &mut self.aside else { return };
         if !is_warm {
             aside.x.copy_from_slice(&point.x);
             self.sqp.iter_mut().for_each(|sqp| sqp.forget());
         }
-        progress.set_patience(patience);
-        let first_end = self.run(first, program, point, is_warm, progress);
+        progress.set_patience(if is_warm { SQP_PATIENCE } else { BARRIER_PATIENCE });
+    }
+
+    /// Readies the second method, if the first has failed and there is one.
+    fn hand_over(&mut self, point: &mut Iterate, end: End, progress: &mut Progress) -> bool {
         // Without a best point, the functions have failed at the start itself.
-        let Some(first_best) = progress.best.filter(|_| first_end.is_failure()) else { return first_end };
+        let (Some(aside), Some(best), None, true) =
+            (&mut self.aside, progress.history.best, self.turn.first, end.is_failure())
+        else {
+            return false;
+        };
+        let is_warm = self.turn.is_warm;
+        self.turn = Turn::new(if is_warm { Method::Barrier } else { Method::Sqp }, is_warm, Some((end, best)));
         progress.note(format_args!("going over to {}", if is_warm { "the barrier method" } else { "SQP" }));
         point.x.copy_from_slice(if is_warm { &progress.solution.x } else { &aside.x });
-        point.multipliers.fill(0.0);
-        point.z_box.fill(0.0);
+        point.forget_multipliers();
         aside.read_from(progress.solution);
         progress.set_patience(if is_warm { Patience::Endless } else { BARRIER_PATIENCE });
-        let second_end = self.run(second, program, point, false, progress);
-        let is_worse = matches!(second_end, End::Stuck(_) | End::Evaluation(_) | End::Status(Status::IterationLimit));
-        if !is_warm
-            && is_worse
-            && (second_end.is_failure() || matches!(first_end, End::Status(Status::LocallyInfeasible)))
-        {
-            let (found, excess): (Optimality, f64) = first_best;
-            progress.keep(aside, &found, excess);
+        true
+    }
+
+    /// From a cold start, what the barrier method has found stands unless SQP does better.
+    fn choose_ending(&mut self, end: End, progress: &mut Progress) -> End {
+        let (Some(aside), Some((first_end, first_best)), false) = (&self.aside, self.turn.first, self.turn.is_warm)
+        else {
+            return end;
+        };
+        let is_finding = |end: End| matches!(end, End::Status(Status::LocallyInfeasible) | End::RunOff(_));
+        let first_stands = match end {
+            End::Stuck(_) | End::Evaluation(_) => true,
+            End::Status(Status::IterationLimit) => is_finding(first_end),
+            _ => is_finding(first_end) && matches!(end, End::RunOff(_)),
+        };
+        if first_stands {
+            progress.keep(aside, &first_best);
             return first_end;
         }
-        second_end
+        end
     }
 }

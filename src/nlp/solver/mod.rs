@@ -5,15 +5,16 @@ mod derivatives;
 mod methods;
 
 use super::model::Description;
-use super::program::{Iterate, Optimality, Program};
-use super::progress::{End, Observers, Progress};
+use super::program::{Iterate, Program};
+use super::progress::{End, History, Observers, Progress};
+use super::run_off::Runner;
 use super::sensitivity::Sensitivity;
 use super::{IterationCallback, Model, ModelSize, NlpSolution};
 use crate::error::{Result, refuse};
 use crate::problem::Dimensions;
-use crate::qp::{Listener, LogCallback, NlpMethod, Settings, Status, StopCallback};
+use crate::solve::{Listener, LogCallback, NlpMethod, Optimality, Settings, Status, StopCallback};
 pub use data::Variables;
-use methods::Methods;
+use methods::{Methods, Outset};
 use std::fmt::Write;
 use std::time::{Duration, Instant};
 
@@ -39,6 +40,8 @@ pub struct NlpSolver {
     start: Start,
     /// The optimality of the point that `prepare` linearised at, until something outdates it.
     prepared: Option<Optimality>,
+    /// Of a solve that a limit has cut short, until something changes.
+    pause: Option<History>,
     observers: Observers,
     /// Whether `solution` solves the problem as it stands.
     holds_solution: bool,
@@ -89,6 +92,7 @@ impl NlpSolver {
             point: blank,
             start: Start::Guess,
             prepared: None,
+            pause: None,
             observers,
             solution,
         })
@@ -122,7 +126,9 @@ impl NlpSolver {
         {
             let (methods, program) = Methods::new(&self.description, settings)?;
             (self.program.functions, self.methods, self.prepared) = (program.functions, methods, None);
+            self.pause = None;
         }
+        self.pause.take_if(|_| !self.settings.same_course(settings));
         self.settings = settings.clone();
         Ok(())
     }
@@ -152,8 +158,8 @@ impl NlpSolver {
         if self.start == Start::Guess || (self.start == Start::LastSolve && !self.settings.warm_start) {
             self.point.x.copy_from_slice(&self.guess);
             self.description.variables.fill_inner(&mut self.point.x, 0.0);
-            self.point.multipliers.fill(0.0);
-            self.point.z_box.fill(0.0);
+            self.point.forget_multipliers();
+            self.pause = None;
         }
         self.point.multipliers.iter().chain(&self.point.z_box).any(|&multiplier| multiplier != 0.0)
     }
@@ -172,14 +178,15 @@ impl NlpSolver {
     /// Runs some work on the point, and reports how it ended.
     fn run(
         &mut self,
+        history: History,
         work: impl FnOnce(&mut Methods, &mut Program, &mut Iterate, &mut Progress) -> End,
     ) -> &NlpSolution {
-        let Self { settings, program, methods, point, observers, solution, .. } = self;
-        let mut progress = Progress::new(settings, observers, solution);
+        let Self { settings, program, methods, point, guess, observers, solution, .. } = self;
+        let mut progress = Progress::new(settings, guess, observers, solution, history);
         program.functions.time = Duration::ZERO;
         let end = work(methods, program, point, &mut progress);
-        if progress.best.is_none() {
-            progress.keep(point, &Optimality::UNKNOWN, f64::INFINITY);
+        if progress.history.best.is_none() {
+            progress.keep(point, &Optimality::UNKNOWN);
         }
         let solution = &mut *progress.solution;
         solution.message.clear();
@@ -194,27 +201,43 @@ impl NlpSolver {
                 solution.message.push_str(cause);
                 (Status::NumericalFailure, None)
             }
+            End::RunOff(_) => (Status::NumericalFailure, None),
         };
-        let found = progress.best.map_or(Optimality::UNKNOWN, |(found, _)| found);
+        let runner = match end {
+            End::RunOff(runner) => Some(runner),
+            End::Status(Status::IterationLimit) => progress.history.trend.suspect(program, guess, &point.x),
+            _ => None,
+        };
+        if let Some(Runner { variable, value }) = runner {
+            solution.message.push_str("the problem looks unbounded: ");
+            let _ = program.functions.map.describe(variable, &mut solution.message);
+            let _ = write!(solution.message, " runs off, and has reached {value:.1e}");
+        }
+        let found = progress.history.best.unwrap_or(Optimality::UNKNOWN);
         (solution.objective, solution.primal_residual) = (found.objective, found.primal);
         (solution.dual_residual, solution.complementarity) = (found.dual, found.complementarity);
-        (solution.iterations, solution.backend) = (progress.iterations, methods.backend());
-        solution.solve_time = progress.started.elapsed().as_secs_f64();
+        (solution.iterations, solution.backend) = (progress.budget.iterations(), methods.backend());
+        solution.solve_time = progress.budget.seconds();
         solution.derivative_time = program.functions.time.as_secs_f64();
         solution.linear_algebra_time = progress.linear_algebra_time.as_secs_f64();
         solution.other_time = solution.solve_time - solution.derivative_time - solution.linear_algebra_time;
         progress.note_end();
+        self.pause = end.is_limit().then_some(progress.history);
         self.holds_solution = matches!(self.solution.status, Status::Solved | Status::StepTaken);
         self.sensitivity.iter_mut().for_each(|sensitivity| sensitivity.is_factored = false);
         (self.start, self.prepared) = (if end.is_failure() { Start::Guess } else { Start::LastSolve }, None);
         &self.solution
     }
 
-    /// Solves the problem. After a limit the next solve goes on from the last iterate, and after a failure it starts
-    /// from the guess again.
+    /// Solves the problem. After a limit the result is the best point so far, and the next solve goes on from the last
+    /// iterate. After a failure it starts from the guess again.
     pub fn solve(&mut self) -> &NlpSolution {
-        let warm = self.settle_start();
-        self.run(|methods, program, point, progress| methods.solve(program, point, warm, progress))
+        let (outset, history) = match (self.settle_start(), self.pause) {
+            (_, Some(history)) if self.start == Start::LastSolve => (Outset::Pause, history),
+            (true, _) => (Outset::Warm, History::EMPTY),
+            (false, _) => (Outset::Cold, History::EMPTY),
+        };
+        self.run(history, |methods, program, point, progress| methods.solve(program, point, outset, progress))
     }
 
     /// The first half of a real-time iteration: all the work that does not need the next measurement. If a function
@@ -224,10 +247,10 @@ impl NlpSolver {
             refuse!(InvalidState, "real-time iteration needs the option nlp_method to be auto or sqp");
         }
         let (warm, mut prepared) = (self.settle_start(), None);
-        self.run(|methods, program, point, progress| {
+        self.run(History::EMPTY, |methods, program, point, progress| {
             let outcome = methods
                 .with_sqp(program, progress, |sqp, program, progress| sqp.prepare(program, point, warm, progress));
-            prepared = outcome.ok().inspect(|found| progress.keep(point, found, f64::INFINITY));
+            prepared = outcome.ok().inspect(|found| progress.keep(point, found));
             outcome.err().unwrap_or(Status::Unsolved.into())
         });
         self.prepared = prepared;
@@ -249,16 +272,24 @@ impl NlpSolver {
         let Some(found) = self.prepared else {
             refuse!(InvalidState, "feedback needs a successful prepare, with no solve, shift or new guess since");
         };
-        self.run(|methods, program, point, progress| {
+        self.run(History::EMPTY, |methods, program, point, progress| {
             let outcome =
                 methods.with_sqp(program, progress, |sqp, program, progress| sqp.feedback(program, point, progress));
-            progress.iterations = usize::from(outcome.is_ok());
-            progress.keep(point, &found, f64::INFINITY);
+            if outcome.is_ok() {
+                progress.count_iteration();
+            }
+            progress.keep(point, &found);
             outcome.err().unwrap_or(Status::StepTaken.into())
         });
         // Each iteration builds on the last, whatever `warm_start` says.
         self.claim_point();
         Ok(&self.solution)
+    }
+
+    /// The problem is no longer the one that the last solve worked on.
+    fn note_change(&mut self) {
+        self.holds_solution = false;
+        self.pause = None;
     }
 
     fn claim_point(&mut self) {

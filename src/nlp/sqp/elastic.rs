@@ -3,10 +3,10 @@
 use super::tuning::*;
 use super::{Flow, Sqp};
 use crate::kernels::vector;
-use crate::nlp::program::{Iterate, Optimality, Program};
+use crate::nlp::program::{Iterate, Program};
 use crate::nlp::progress::Progress;
 use crate::nlp::system::{Product, System};
-use crate::qp::Status;
+use crate::solve::{Optimality, Status};
 
 impl Sqp<'_> {
     /// The largest slope of the violation's length that the bounds let a step follow. It updates `steepest`.
@@ -24,7 +24,7 @@ impl Sqp<'_> {
         };
         let length = vector::dot(team.isa, &own.rows, &own.rows).sqrt();
         let slope = point.x.iter().enumerate().map(open_slope).fold(0.0, f64::max) / length;
-        self.steepest = self.steepest.max(slope);
+        self.course.steepest = self.course.steepest.max(slope);
         slope
     }
 
@@ -47,28 +47,29 @@ impl Sqp<'_> {
         let squares = |program: &Program, rows: &[f64]| {
             program.violations(rows).map(|violation| 0.5 * violation * violation).sum::<f64>()
         };
-        let (weight, before) = (self.elastic, squares(program, &self.values.all));
+        let (weight, before) = (self.course.elastic, squares(program, &self.values.all));
         if !self.find_step(program, point, Some(weight), progress)? {
             return Ok(None);
         }
         let slope = self.slope(program);
         self.predict_rows(program);
         let gain = before - squares(program, &self.trial_values.all);
-        let has_fallen = before < (1.0 - NO_GAIN) * self.least_squares;
-        (self.least_squares, self.idle_steps) =
-            if has_fallen { (before, 0) } else { (self.least_squares, self.idle_steps + 1) };
+        let has_fallen = before < (1.0 - NO_GAIN) * self.course.least_squares;
+        (self.course.least_squares, self.course.idle_steps) =
+            if has_fallen { (before, 0) } else { (self.course.least_squares, self.course.idle_steps + 1) };
         // Where the Jacobian vanishes, its linear model keeps promising a gain that no step delivers.
-        let is_flat = self.slope_of_violation(program, point) <= FLAT * self.steepest && self.idle_steps >= IDLE_STEPS;
+        let is_flat = self.slope_of_violation(program, point) <= FLAT * self.course.steepest
+            && self.course.idle_steps >= IDLE_STEPS;
         if gain < GOOD_GAIN * before || is_flat {
             let most = OVERWHELMING * self.slope_of_objective(program, point).max(1.0)
                 / program.largest_violation(self.values);
             if weight >= NEAR_MOST_ELASTIC * most
-                && (is_flat || gain.abs() <= NO_GAIN * before && self.damping <= MOST_DAMPING_AT_VERDICT)
+                && (is_flat || gain.abs() <= NO_GAIN * before && self.course.damping <= MOST_DAMPING_AT_VERDICT)
             {
-                progress.keep(point, found, f64::INFINITY);
+                progress.keep(point, found);
                 return Err(Status::LocallyInfeasible.into());
             }
-            self.elastic = (ELASTIC_GROWTH * weight).min(most).max(weight);
+            self.course.elastic = (ELASTIC_GROWTH * weight).min(most).max(weight);
         }
         let (now, promised) = (program.objective(self.values) + weight * before, (slope - weight * gain).min(0.0));
         let enough = |length: f64| now + ELASTIC_ARMIJO * length * promised + MERIT_ROUNDING * now.abs();

@@ -19,13 +19,14 @@ mod tuning;
 
 use super::filter::{Filter, Merit};
 use super::functions::{Failure, Functions, Values};
-use super::program::{Iterate, Optimality, Program};
+use super::program::{Iterate, Program};
 use super::progress::{End, Progress};
+use super::run_off::Lookout;
 use super::subproblem::{self, Accuracy, Attempt, Setback, Subproblem};
-use super::system::{Product, System};
-use super::workspace::{Workspace, check_rows};
+use super::system::System;
+use super::workspace::{Point, Workspace, linearise_and_judge};
 use crate::error::Result;
-use crate::qp::{Algorithm, Settings, Status};
+use crate::solve::{Algorithm, Optimality, Settings, Status};
 use crate::threads::Team;
 use tuning::*;
 
@@ -44,11 +45,45 @@ struct Lasting {
     last_needed_shift: f64,
     /// Whether `prepare` has solved its subproblem.
     is_prepared: bool,
+    /// That of a solve that a limit has cut short.
+    pause: Option<Course>,
 }
+
+/// What a run carries from one iteration to the next.
+#[derive(Clone, Copy)]
+struct Course {
+    /// Shortens the steps after the line search had to, and the full steps since then.
+    damping: f64,
+    full_steps: i32,
+    elastic: f64,
+    /// Whether the multipliers say anything.
+    informed: bool,
+    /// The last step's length, if there has been one.
+    length: Option<f64>,
+    /// The violation at which elastic steps took over, while they go on.
+    restoring_from: Option<f64>,
+    /// The least sum of squared violations that elastic steps have reached, and the steps since it last fell.
+    least_squares: f64,
+    idle_steps: usize,
+    /// The steepest slope of the violation so far.
+    steepest: f64,
+}
+
+const FIRST_COURSE: Course = Course {
+    damping: 0.0,
+    full_steps: 0,
+    elastic: FIRST_ELASTIC,
+    informed: false,
+    length: None,
+    restoring_from: None,
+    least_squares: f64::INFINITY,
+    idle_steps: 0,
+    steepest: 0.0,
+};
 
 impl Memory {
     pub fn new(functions: &Functions, system: &System) -> Result<Self> {
-        let own = Lasting { filter: Filter::new(), last_needed_shift: 0.0, is_prepared: false };
+        let own = Lasting { filter: Filter::new(), last_needed_shift: 0.0, is_prepared: false, pause: None };
         Ok(Self { subproblem: subproblem::Memory::new(functions, system)?, own })
     }
 
@@ -69,32 +104,23 @@ pub struct Sqp<'a> {
     may_follow_active_set: bool,
     /// Whether the subproblem's metric is that of its Hessian.
     has_metric: bool,
-    /// Shortens the steps after the line search had to, and the full steps since then.
-    damping: f64,
-    full_steps: i32,
-    elastic: f64,
     /// The last evaluation that failed in a line search.
     failure: Option<Failure>,
-    /// Whether the multipliers say anything.
-    informed: bool,
     /// Whether `trial` holds the point before this one.
     has_moved: bool,
-    /// The least sum of squared violations that elastic steps have reached, and the steps since it last fell.
-    least_squares: f64,
-    idle_steps: usize,
-    /// The steepest slope of the violation so far.
-    steepest: f64,
+    course: Course,
+    lookout: &'a mut Lookout,
 }
 
 impl<'a> Sqp<'a> {
     pub fn new(memory: &'a mut Memory, workspace: &'a mut Workspace, progress: &Progress) -> Self {
-        let Workspace { system, values: [values, trial_values], of_variables: [step, metric, trial], of_rows } =
+        let Workspace { system, values: [values, trial_values], of_variables: [step, metric, trial], of_rows, lookout } =
             workspace;
         let (trial, Settings { eps_abs, eps_rel, algorithm, low_rank, .. }) =
             (&mut trial[..system.order.variables.position.len()], progress.settings);
         let mut subproblem = Subproblem::new(&mut memory.subproblem, system, [step, metric], of_rows);
         subproblem.accuracy = Accuracy { share: LEAST_FORCING, floor: TOLERANCE_SHARE * (eps_abs + eps_rel) };
-        (subproblem.deadline, subproblem.may_update) = (progress.deadline(), *low_rank);
+        (subproblem.deadline, subproblem.may_update) = (progress.budget.deadline(), *low_rank);
         Self {
             subproblem,
             own: &mut memory.own,
@@ -103,15 +129,10 @@ impl<'a> Sqp<'a> {
             trial_values,
             may_follow_active_set: *algorithm != Some(Algorithm::Ipm),
             has_metric: false,
-            damping: 0.0,
-            full_steps: 0,
-            elastic: FIRST_ELASTIC,
             failure: None,
-            informed: false,
             has_moved: false,
-            least_squares: f64::INFINITY,
-            idle_steps: 0,
-            steepest: 0.0,
+            course: FIRST_COURSE,
+            lookout,
         }
     }
 
@@ -121,9 +142,12 @@ impl<'a> Sqp<'a> {
 
     fn begin(&mut self, program: &mut Program, point: &mut Iterate, is_warm: bool) -> Flow {
         self.own.last_needed_shift *= f64::from(is_warm);
-        self.informed = is_warm;
+        self.course.informed = is_warm;
+        self.own.pause = None;
         self.subproblem.set_shift(0.0);
         program.variables.clamp(&mut point.x);
+        program.variables.drop_stray_multipliers(&mut point.z_box);
+        program.rows.drop_stray_multipliers(&mut point.multipliers);
         self.subproblem.system.start_at(program, &point.x, is_warm);
         Ok(program.values(&self.subproblem.system.team, &point.x, self.values)?)
     }
@@ -134,12 +158,8 @@ impl<'a> Sqp<'a> {
         self.has_metric = false;
         // The subproblem's vectors are free until it is solved.
         let Subproblem { system, step: x, multipliers, metric: gradient, .. } = &mut self.subproblem;
-        [&mut **x, multipliers].into_iter().for_each(|vector| vector.fill(0.0));
-        system.order.variables.scatter(&point.x, x);
-        system.order.rows.scatter(&point.multipliers, multipliers);
-        gradient.copy_from_slice(&system.cost_gradient);
-        system.products.add(&program.functions, Product::Transposed, multipliers, gradient);
-        Ok(check_rows(system, (program, point, self.values), [x, multipliers, gradient], progress))
+        let (point, history) = (Point::new(point, self.values), &mut progress.history);
+        Ok(linearise_and_judge(system, program, point, [x, multipliers, gradient], progress.settings, history))
     }
 
     fn merit(program: &Program, values: &Values) -> Merit {
@@ -156,40 +176,73 @@ impl<'a> Sqp<'a> {
     ) -> Flow {
         self.begin(program, point, is_warm)?;
         self.own.filter.start(Self::merit(program, self.values).violation, MOST_VIOLATION);
+        self.run(program, point, progress)
+    }
+
+    /// Goes on from the point at which a limit has cut the last solve short.
+    pub fn resume(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
+        let Some(course) = self.own.pause else { return self.solve(program, point, true, progress) };
+        self.begin(program, point, true)?;
+        self.course = course;
+        self.run(program, point, progress)
+    }
+
+    fn run(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
+        self.iterate(program, point, progress).inspect_err(|end| self.own.pause = end.is_limit().then_some(self.course))
+    }
+
+    fn iterate(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
         progress.note_header("   shift    step");
-        let (mut length, mut restoring_from) = (0.0, None::<f64>);
         loop {
-            let shift = self.subproblem.shift();
+            let (shift, length) = (self.subproblem.shift(), self.course.length.unwrap_or(0.0));
             let found = self.linearise_or_back_off(program, point, progress)?;
-            let mark = if restoring_from.is_some() { " elastic" } else { "" };
+            let watched = (progress.guess, &mut progress.history.trend);
+            if let Some(runner) =
+                self.lookout.check((self.subproblem.system, program), (&point.x, &found), self.trial_values, watched)
+            {
+                return Err(End::RunOff(runner));
+            }
+            let mark = if self.course.restoring_from.is_some() { " elastic" } else { "" };
             if progress.check_termination(point, &found, format_args!("{shift:8.1e} {length:7.1e}{mark}"))? {
                 return Ok(());
             }
-            let now = Self::merit(program, self.values);
-            self.set_tolerance(&found, length == 0.0 && progress.iterations > 0, progress.settings);
-            let feasible = found.is_feasible();
-            if self.steepest == 0.0 && !feasible {
-                self.slope_of_violation(program, point);
-            }
-            restoring_from
-                .take_if(|from| feasible || (now.violation <= RESTORED * *from && self.own.filter.admits(now)));
-            self.failure = None;
-            let mut taken =
-                if restoring_from.is_none() { self.newton_step(program, point, now, progress)? } else { None };
-            if taken.is_none() && !feasible {
-                if restoring_from.is_none() {
-                    self.own.filter.add(now);
-                    restoring_from = Some(now.violation);
-                }
-                taken = self.elastic_step(program, point, &found, progress)?;
-            }
-            length = taken.unwrap_or(0.0);
+            self.set_tolerance(&found);
+            let length = self.find_length(program, point, &found, progress)?.unwrap_or(0.0);
+            self.course.length = Some(length);
             self.adapt_damping(length)?;
             if length > 0.0 {
                 self.take(point, length);
             }
-            progress.iterations += 1;
+            progress.count_iteration();
         }
+    }
+
+    /// Finds a Newton step, or else an elastic one, and the length along it that is accepted.
+    fn find_length(
+        &mut self,
+        program: &mut Program,
+        point: &Iterate,
+        found: &Optimality,
+        progress: &mut Progress,
+    ) -> Flow<Option<f64>> {
+        let (now, feasible) = (Self::merit(program, self.values), found.is_feasible());
+        if self.course.steepest == 0.0 && !feasible {
+            self.slope_of_violation(program, point);
+        }
+        let filter = &self.own.filter;
+        self.course
+            .restoring_from
+            .take_if(|from| feasible || (now.violation <= RESTORED * *from && filter.admits(now)));
+        self.failure = None;
+        if self.course.restoring_from.is_none() {
+            let taken = self.newton_step(program, point, now, progress)?;
+            if taken.is_some() || feasible {
+                return Ok(taken);
+            }
+            self.own.filter.add(now);
+            self.course.restoring_from = Some(now.violation);
+        }
+        self.elastic_step(program, point, found, progress)
     }
 
     /// A point whose value is fine may still have no derivatives, as a square root has none at zero. Then it goes
@@ -214,21 +267,24 @@ impl<'a> Sqp<'a> {
 
     /// Once the elastic weight has risen the verdict may be infeasibility, which must rest on accurate steps. And a
     /// step may have been rejected only because a loose solution of its subproblem did not descend.
-    fn set_tolerance(&mut self, found: &Optimality, was_rejected: bool, settings: &Settings) {
+    fn set_tolerance(&mut self, found: &Optimality) {
+        let was_rejected = self.course.length == Some(0.0);
         let error = found.primal.max(found.dual).max(found.complementarity);
-        let loose = if self.elastic > FIRST_ELASTIC || was_rejected { 0.0 } else { FORCING * error };
-        let floor = (TOLERANCE_SHARE * (settings.eps_abs + settings.eps_rel)).min(ERROR_SHARE * error);
+        let loose = if self.course.elastic > FIRST_ELASTIC || was_rejected { 0.0 } else { FORCING * error };
+        let floor = (TOLERANCE_SHARE * found.least_dual).min(ERROR_SHARE * error);
         self.subproblem.accuracy = Accuracy { share: loose.clamp(LEAST_FORCING, MOST_FORCING), floor };
     }
 
     fn adapt_damping(&mut self, length: f64) -> Flow {
-        self.full_steps = if length == 1.0 { self.full_steps + 1 } else { 0 };
-        self.damping = match length {
-            1.0 if self.damping > NEGLIGIBLE_DAMPING => DAMPING_DECREASE.powi(self.full_steps) * self.damping,
+        self.course.full_steps = if length == 1.0 { self.course.full_steps + 1 } else { 0 };
+        self.course.damping = match length {
+            1.0 if self.course.damping > NEGLIGIBLE_DAMPING => {
+                DAMPING_DECREASE.powi(self.course.full_steps) * self.course.damping
+            }
             1.0 => 0.0,
             _ => (DAMPING_INCREASE * self.subproblem.shift()).max(FIRST_DAMPING),
         };
-        if self.damping > MOST_DAMPING {
+        if self.course.damping > MOST_DAMPING {
             return Err(self.failure.map_or(End::Stuck("the line search finds no acceptable step"), End::from));
         }
         Ok(())
@@ -239,7 +295,7 @@ impl<'a> Sqp<'a> {
         point.x.swap_with_slice(self.trial);
         std::mem::swap(self.values, self.trial_values);
         self.subproblem.move_multipliers(point, length);
-        (self.informed, self.has_moved) = (true, true);
+        (self.course.informed, self.has_moved) = (true, true);
     }
 
     /// Whether the subproblem gave a step.
@@ -251,7 +307,7 @@ impl<'a> Sqp<'a> {
         progress: &mut Progress,
     ) -> Flow<bool> {
         self.subproblem.set_limits(program, &point.x, &self.values.all, elastic);
-        is_solved(progress.timed(|| self.solve_subproblem(&program.functions, self.informed.then_some(point))))
+        is_solved(progress.timed(|| self.solve_subproblem(&program.functions, self.course.informed.then_some(point))))
     }
 }
 

@@ -72,7 +72,7 @@ impl Sqp<'_> {
 
     /// So near a solution that the merit changes only by rounding, a step is taken on trust.
     fn is_tiny(&self, point: &Iterate) -> bool {
-        self.damping <= FIRST_DAMPING
+        self.course.damping <= FIRST_DAMPING
             && self.step().zip(&point.x).all(|(step, x)| step.abs() <= TINY_STEP * (1.0 + x.abs()))
     }
 

@@ -61,7 +61,7 @@ impl Sqp<'_> {
         self.shift_until_convex(functions, guess, &mut extra, |own| {
             if functions.may_be_indefinite() { own.check_convexity(functions) } else { Ok(()) }
         })?;
-        self.set_shift(functions, guess, self.damping + SHIFT_MARGIN * extra);
+        self.set_shift(functions, guess, self.course.damping + SHIFT_MARGIN * extra);
         let retry = near.filter(|_| extra > extra_near).map(|near| self.subproblem.solve_near(functions, near));
         if let Some(outcome) = retry.filter(is_final) {
             return outcome;
@@ -86,7 +86,7 @@ impl Sqp<'_> {
         attempt: impl Fn(&mut Subproblem) -> Attempt,
     ) -> Attempt {
         loop {
-            self.set_shift(functions, guess, self.damping + *extra);
+            self.set_shift(functions, guess, self.course.damping + *extra);
             let outcome = attempt(&mut self.subproblem);
             if outcome != Err(Setback::NotConvex) || !functions.may_be_indefinite() || *extra > MOST_SHIFT {
                 if outcome.is_ok() && *extra > 0.0 {

@@ -13,7 +13,7 @@ use crate::kernels::vector::{self, elementwise};
 use crate::kkt::{Analysis, Backend, Curvature, General};
 use crate::nlp::functions::{Assembly, Functions};
 use crate::problem::Problem;
-use crate::qp::Settings;
+use crate::solve::Settings;
 use crate::threads::Team;
 
 /// The vectors over the variables and over the rows that are still to be allocated.

@@ -28,7 +28,7 @@ use crate::error::Result;
 use crate::kernels::Buffer;
 use crate::kernels::vector::{self, elementwise};
 use crate::kkt::Backend;
-use crate::qp::Settings;
+use crate::solve::Settings;
 use crate::threads::Team;
 use factor::Factor;
 pub use refinement::Accuracy;
@@ -45,6 +45,8 @@ const LEAST_GAMMA: f64 = 1e9;
 const MOST_GAMMA: f64 = 4e12;
 /// An inequality near a cusp needs more than an equality can bear.
 const INEQUALITY_GAMMA: f64 = 1e13;
+/// The compliance of a row that holds nothing back.
+pub const FREE_ROW: f64 = 1e30;
 /// The weight that holds a fixed variable.
 const FIXED: f64 = 1e20;
 /// The curvature that each variable is given for the factorisation. The sparse one may take it for a pivot.

@@ -6,6 +6,7 @@ use super::{System, matrix};
 use crate::kernels::Isa;
 use crate::kernels::vector::{self, elementwise};
 use crate::nlp::functions::Functions;
+use crate::solve::DerivativeError;
 
 const MOST_REFINEMENTS: usize = 10;
 const MOST_CONJUGATE_STEPS: usize = 30;
@@ -86,6 +87,32 @@ impl System {
         let [of_variables, of_multipliers] = self.norms(&self.step);
         let scale = sizes[0].max(MULTIPLIER_STEP_SHARE * of_multipliers).max(HARMLESS_FLOORS * floors[0]);
         (excess(left) + of_variables + of_multipliers).is_finite() && left[0] <= USELESS * scale
+    }
+
+    /// Judges the step row by row. `curved_terms` is scratch over the variables.
+    pub fn judge_step(&mut self, functions: &Functions, curved_terms: &mut [f64]) -> DerivativeError {
+        self.measure(functions);
+        let Self { order, products, diagonal, unit_weights, rhs, step, natural_cost, scratch: [left, terms], .. } =
+            self;
+        products.largest_terms(functions, Product::Hessian, &step.variables, curved_terms);
+        products.largest_terms(functions, Product::Transposed, &step.rows, &mut terms.variables);
+        products.largest_terms(functions, Product::Jacobian, &step.variables, &mut terms.rows);
+        let variables = order.variables.position.iter().map(|&place| place as usize).map(|k| {
+            let largest =
+                terms.variables[k].max(curved_terms[k]).max((diagonal.variables[k] * step.variables[k]).abs());
+            [left.variables[k], largest, rhs.variables[k], (*natural_cost * unit_weights.variables[k]).sqrt()]
+        });
+        let rows = order
+            .rows
+            .position
+            .iter()
+            .map(|&place| place as usize)
+            .map(|k| [left.rows[k], terms.rows[k], rhs.rows[k], (*natural_cost / unit_weights.rows[k]).sqrt()]);
+        let all = variables.chain(rows);
+        let mut error =
+            DerivativeError::new(all.clone().fold(0.0, |most, [_, _, given, unit]| (given / unit).abs().max(most)));
+        all.for_each(|[residual, largest, given, unit]| error.see(residual, largest.max(given.abs()), unit));
+        error
     }
 
     /// Puts the residual of the step into the first scratch, and returns its norms.

@@ -5,7 +5,7 @@ use crate::kernels::Isa;
 use crate::kernels::vector::max_or_nan;
 use crate::kkt::Backend;
 use crate::nlp::functions::tests::{Rig, random_model, random_terms, wavy};
-use crate::qp::Settings;
+use crate::solve::Settings;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

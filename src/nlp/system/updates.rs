@@ -2,7 +2,7 @@
 
 use super::fronts::Assembler;
 use super::series::Matrix;
-use crate::blocks::{Change, Cholesky, Layout, LowRank};
+use crate::blocks::{Change, Cholesky, Layout, LowRank, UpdateLimit};
 use crate::kernels::empty_list;
 use crate::nlp::Kind;
 
@@ -76,6 +76,16 @@ impl Updates {
         };
         let most = COST_SHARE * self.most_cycles;
         self.changes.iter().map(|&change| self.low_rank.cycles(layout, change)).sum::<f64>() <= most
-            && self.low_rank.apply(team, layout, &copy_row, cholesky, &self.changes, most).done
+            && self
+                .low_rank
+                .apply(
+                    team,
+                    layout,
+                    &copy_row,
+                    cholesky,
+                    &self.changes,
+                    UpdateLimit { expected: most, most: f64::INFINITY },
+                )
+                .done
     }
 }

@@ -15,16 +15,6 @@ use super::sources::{Source, Sources};
 use crate::kernels::vector;
 use crate::problem::{Bounds, Problem, Side};
 
-/// What a slack and its multipliers leave unmet. A penalty's error is of the second order where these are of the first,
-/// so a solution of the translation is not always one of the user's problem.
-#[derive(Default)]
-pub struct SlackErrors {
-    /// The largest violation or product, as the check row by row would weigh it.
-    pub worst: f64,
-    /// What they add to the duality gap.
-    pub gap: f64,
-}
-
 #[derive(Clone, Copy, Default)]
 struct Slack {
     c: f64,
@@ -204,14 +194,7 @@ impl Limits {
         }
     }
 
-    pub fn export(
-        &self,
-        user: &Problem,
-        own: Point,
-        violations: [&[f64]; 2],
-        is_optimal: bool,
-        out: &mut PointMut,
-    ) -> SlackErrors {
+    pub fn export(&self, user: &Problem, own: Point, violations: [&[f64]; 2], is_optimal: bool, out: &mut PointMut) {
         let ([_, y, z, z_box], variables) = (own, self.sources.first_row_slot);
         let mut credit = |source: u32, multiplier: f64| {
             let source = &self.sources.all[source as usize];
@@ -226,7 +209,6 @@ impl Limits {
         let at = |[of_variables, of_rows]: [&[f64]; 2], slot: u32| {
             of_variables.get(slot as usize).copied().unwrap_or_else(|| of_rows[slot as usize - variables])
         };
-        let mut errors = SlackErrors::default();
         for (k, &Slack { c, p, slot, bound }) in self.slacks.iter().enumerate() {
             let (violation, mut value, mut of_bound) = (at(violations, slot), 0.0, -c);
             if violation != 0.0 || at([z_box, z], slot) != 0.0 {
@@ -241,15 +223,10 @@ impl Limits {
                     needed
                 };
                 of_bound = if bound.is_some() { (force - c - p * value).min(0.0) } else { 0.0 };
-                let surplus = (value - needed).abs();
-                let products = surplus * force.abs() - of_bound * value;
-                let error = if bound.is_some() { products / (1.0 + force.abs() + value * (1.0 + p)) } else { surplus };
-                errors = SlackErrors { worst: errors.worst.max(error), gap: errors.gap + products };
             }
             out[0][variables + k] = value;
             bound.into_iter().for_each(|(limit, scale)| *rows::multiplier_mut(out, limit) = scale * of_bound);
         }
-        errors
     }
 
     /// The force with which its rows' multipliers push a slack up, and the value that meets those rows.

@@ -13,7 +13,7 @@ mod sources;
 use super::stages::{OcpSize, Staged, Stages};
 use super::{Changes, Order, Problem, Sparse};
 use layout::Layout;
-use limits::{Limits, SlackErrors};
+use limits::Limits;
 use rows::{NO_ENTRY, Point, PointMut, Rows, Watch, value_of};
 use sources::Sources;
 
@@ -106,6 +106,11 @@ impl Recast {
         !self.limits.sources.slacks.is_empty()
     }
 
+    /// The largest magnitude of a row's one coefficient, or one if that is more.
+    pub fn largest_coefficient(&self) -> f64 {
+        self.limits.sources.largest_coefficient
+    }
+
     /// Takes over what has changed. Returns false, with `own` partly changed, if the values have no translation.
     /// The initial state may pass a bound of its own by the share `allowance`, as a measured one does by rounding.
     pub fn load(&mut self, user: &Problem, changes: Changes, own: &mut Problem, allowance: f64) -> bool {
@@ -179,19 +184,12 @@ impl Recast {
     }
 
     /// Translates a result back. `violations` are those of the soft bounds and rows.
-    pub fn export(
-        &self,
-        user: &Problem,
-        own: Point,
-        violations: [&[f64]; 2],
-        is_optimal: bool,
-        mut out: PointMut,
-    ) -> SlackErrors {
+    pub fn export(&self, user: &Problem, own: Point, violations: [&[f64]; 2], is_optimal: bool, mut out: PointMut) {
         out[1..].iter_mut().for_each(|multipliers| multipliers.fill(0.0));
         own[0].iter().zip(&self.columns).for_each(|(&x, &col)| out[0][col as usize] = x);
         for (y, dynamics) in own[1][self.size.states..].iter().zip(&self.dynamics) {
             *rows::multiplier_mut(&mut out, dynamics.row) = dynamics.sign * y;
         }
-        self.limits.export(user, own, violations, is_optimal, &mut out)
+        self.limits.export(user, own, violations, is_optimal, &mut out);
     }
 }

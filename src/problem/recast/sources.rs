@@ -9,7 +9,7 @@ use crate::problem::Problem;
 use crate::problem::stages::OcpSize;
 use std::ops::Range;
 
-/// A coefficient further from one would change what the tolerances mean for its row.
+/// A coefficient further from one would ask more of the translation than its rounding allows.
 const MOST_SCALE: f64 = 100.0;
 
 /// One of the user's limits, whose value times `scale` is that of its slot.
@@ -55,6 +55,7 @@ pub struct Sources {
     pub empty_rows: Vec<u32>,
     pub first_row_slot: usize,
     pub first_slack_slot: usize,
+    pub largest_coefficient: f64,
 }
 
 type Entries = Vec<(usize, usize, f64)>;
@@ -122,7 +123,15 @@ impl Sources {
         }
         slacks.iter_mut().flat_map(|slack| &mut slack.links).for_each(|link| link.source += initial.end as u32);
         Some((
-            Self { all: sources, initial, slacks, empty_rows, first_row_slot: n, first_slack_slot: first_slack },
+            Self {
+                all: sources,
+                initial,
+                slacks,
+                empty_rows,
+                first_row_slot: n,
+                first_slack_slot: first_slack,
+                largest_coefficient: 1.0,
+            },
             size,
             entries,
         ))
@@ -139,8 +148,11 @@ impl Sources {
             is_new |= std::mem::replace(kept, value) != value;
             are_moderate &= (1.0 / MOST_SCALE..=MOST_SCALE).contains(&value.abs());
         };
+        self.largest_coefficient = 1.0;
         for source in self.all.iter_mut().filter(|source| source.coefficient != NO_ENTRY) {
-            keep(&mut source.scale, 1.0 / value_of(user, source.coefficient));
+            let coefficient = value_of(user, source.coefficient);
+            keep(&mut source.scale, 1.0 / coefficient);
+            self.largest_coefficient = self.largest_coefficient.max(coefficient.abs());
         }
         for SlackRows { links, twins } in &mut self.slacks {
             let agree =

@@ -1,39 +1,54 @@
-//! Measures the method's point on the stages' matrices, apart from the factors and the working set that found it.
+//! Puts the method's point to the rule for "solved", with products from the stages' matrices and apart from the factors
+//! and the working set that found it.
 //!
-//! The dynamics hold by the forward sweep, which evaluates them. The other rows are judged as in `componentwise`, with
-//! each state's, input's and row's largest term over the horizon for its unit, so that no equilibration is needed.
+//! A *channel* is one state, input or row at all stages. Its unit is its largest value over the horizon, so that no
+//! equilibration is needed. Sums stand in for their largest terms, which can only tighten the test.
 
-use super::piece::Limit;
 use super::staged::StagedProblem;
 use crate::kernels::panel::{Panel, Runs, add_product, add_products};
-use crate::kernels::vector::{Norm, Peak, max_or_nan};
 use crate::kernels::{Buffer, On, Vector, dispatch, empty_list};
-use crate::problem::Problem;
-use crate::qp::componentwise::{ROUNDING, RowErrors};
-use crate::qp::measure::Measure;
-use crate::qp::{Settings, Solution};
+use crate::kkt::Limit;
+use crate::problem::{Problem, Side};
+use crate::qp::Solution;
 use crate::riccati::{Grid, Shape, dispatch_shaped, states_of};
+use crate::solve::{Gradient, Limited, Measure, Rows, Rule, Scale, Settings, Sums, Units, rounding};
 
 /// A quantity that stays at zero has no size of its own, so no unit is less than this share of the largest.
 pub const LEAST_UNIT_SHARE: f64 = 1e-3;
 
 pub struct Check {
-    /// The slope of the cost-to-go at each state.
-    costates: Buffer,
-    /// For each position of a stage, over all stages: the largest error beyond what its own terms allow, and the
-    /// largest term; first of the gradient, and then of the limits.
-    channels: [Buffer; 4],
-    scratch: Buffer,
-    /// The positions whose multiplier is not zero, each with how far it passes a soft limit.
+    /// The point as it is returned, while the origin is moved: adding that rounds it.
+    rounded: Buffer,
+    products: Products,
+    /// For each channel: its unit, the cost's largest slope, and that slope's largest term.
+    channels: [Buffer; 3],
+    /// The tightest of the last check.
+    pub units: Units,
+    /// The positions that have a multiplier or pass a limit, each with how far it passes a soft one.
     loaded: Vec<(u32, f64)>,
+}
+
+/// All by positions.
+struct Products {
+    /// The slope of the cost-to-go at each state, whose negative is the multiplier of the dynamics that lead there.
+    costates: Buffer,
+    /// `Hv`
+    curved: Buffer,
+    /// What the next stage's costates and the rows' multipliers add to the gradient.
+    pulled: Buffer,
+    /// The states that the dynamics give.
+    reached: Buffer,
+    row_forces: Buffer,
 }
 
 impl Check {
     pub fn new(grid: &Grid) -> Self {
+        let [costates, curved, pulled, reached] = [(); 4].map(|()| Buffer::zeros(grid.positions() + grid.stride));
         Self {
-            costates: Buffer::zeros(grid.positions() + grid.stride),
-            channels: [(); 4].map(|()| Buffer::zeros(grid.stride)),
-            scratch: Buffer::zeros(2 * grid.padded_variables() + grid.padded_rows()),
+            rounded: Buffer::reserved(grid.positions()),
+            products: Products { costates, curved, pulled, reached, row_forces: Buffer::zeros(grid.padded_rows()) },
+            channels: [(); 3].map(|()| Buffer::zeros(grid.stride)),
+            units: Units::USERS,
             loaded: empty_list(grid.positions()),
         }
     }
@@ -45,50 +60,26 @@ impl Check {
         problem: &Problem,
         settings: &Settings,
     ) -> Measure {
-        let (grid, eps_rel) = (staged.grid(), settings.eps_rel.max(ROUNDING));
-        self.channels.iter_mut().for_each(|channel| channel.fill(0.0));
-        let mut measure = dispatch_shaped!(grid, by_chunks, stationarity(self, staged, multipliers, eps_rel));
-        measure.primal = dispatch!(grid.isa, unloaded_limits(self, staged, multipliers));
-        let [dual_errors, dual_sizes, primal_errors, primal_sizes] = &mut self.channels;
-        for (position, passed) in &mut self.loaded {
-            let (at, limit) = (*position as usize, Limit::at(staged, problem, *position));
-            let (value, multiplier) = (staged.trajectory.values[at], multipliers[at]);
-            let ((least, most), (bound, l1, l2)) = (limit.values_at(multiplier), limit.side(multiplier));
-            let is_admissible = limit.admissible(multiplier) == multiplier;
-            let error =
-                if is_admissible { (least - value).max(value - most) - ROUNDING * value.abs() } else { f64::NAN };
-            let worst = &mut primal_errors[(*position % grid.stride as u32) as usize];
-            *worst = max_or_nan(*worst, error);
-            let outside = ((value - bound) * 1f64.copysign(multiplier)).max(0.0);
-            measure.support += multiplier * bound;
-            if l1.is_finite() {
-                *passed = outside.copysign(multiplier);
-                measure.penalty += outside * (l1 + 0.5 * l2 * outside);
-                measure.support += if multiplier.abs() > l1 { 0.5 * (multiplier.abs() - l1).powi(2) / l2 } else { 0.0 };
-            } else {
-                measure.primal.0 = measure.primal.0.max(outside);
-            }
+        let grid = staged.grid();
+        let mut point = &*staged.trajectory.values;
+        if staged.origin.is_moved {
+            dispatch!(grid.isa, round_as_returned(staged, &mut self.rounded));
+            point = &self.rounded;
         }
-        let epsilon = settings.eps_abs + settings.eps_rel;
-        let worst = |errors: &[f64], sizes: &[f64], largest: f64| {
-            let allowed = |size: f64| (epsilon * size.max(LEAST_UNIT_SHARE * largest).min(1.0)).max(f64::MIN_POSITIVE);
-            Norm(errors.iter().zip(sizes).map(|(error, &size)| error / allowed(size)).fold(0.0, max_or_nan))
-        };
-        measure.primal_scale = Norm(primal_sizes.iter().fold(0.0, |most, &size| size.max(most)));
-        measure.dual_scale = Norm(dual_sizes.iter().fold(0.0, |most, &size| size.max(most)));
-        measure.rows = Some(RowErrors {
-            primal: worst(primal_errors, primal_sizes, measure.primal_scale.0),
-            dual: worst(dual_errors, dual_sizes, measure.dual_scale.0),
-            complementarity: Norm(0.0),
-        });
-        measure
+        dispatch_shaped!(grid, by_chunks, multiply(&mut self.products, staged, point, multipliers));
+        dispatch!(grid.isa, size_channels(&mut self.channels, staged, point, &self.products.curved));
+        let scale = choose_units(&mut self.channels, &mut self.units);
+        let evidence = Evidence { staged, problem, point, multipliers, products: &self.products };
+        let measure =
+            dispatch!(grid.isa, judge(evidence, Rule::new(settings, scale), &self.channels[0], &mut self.loaded));
+        measure.about(&staged.origin)
     }
 
     /// Writes out the point that was last measured, in the user's order.
     pub fn export(&self, staged: &StagedProblem, multipliers: &[f64], problem: &Problem, solution: &mut Solution) {
         let [variables, equalities, _] = &staged.placements;
         variables.gather(&staged.trajectory.values, &mut solution.x);
-        equalities.gather(&self.costates, &mut solution.y);
+        equalities.gather(&self.products.costates, &mut solution.y);
         solution.y.iter_mut().zip(&staged.roles.signs).for_each(|(y, sign)| *y *= -sign);
         if staged.origin.is_moved {
             solution.x.iter_mut().zip(&staged.origin.x).for_each(|(x, origin)| *x += origin);
@@ -100,112 +91,246 @@ impl Check {
             let is_row = std::ptr::eq(bounds, &problem.rows);
             let (own, violations) =
                 if is_row { (&mut *z, &mut *h_violation) } else { (&mut *z_box, &mut *x_violation) };
-            (own[index], violations[index]) =
-                (multipliers[position as usize], if passed == 0.0 { 0.0 } else { passed });
+            (own[index], violations[index]) = (multipliers[position as usize], passed);
         }
     }
 }
 
 #[inline(always)]
-fn stationarity<V: Vector>(
+fn round_as_returned<V: Vector>(_: On<V>, staged: &StagedProblem, rounded: &mut [f64]) {
+    let (grid, [values, origin]) = (staged.grid(), V::views([&staged.trajectory.values, &staged.at_origin[0]]));
+    let (Shape { chunks, variables, .. }, stride) = (grid.shape, grid.stride / V::W);
+    let rows = staged.riccati.matrices.rows.view(stride - chunks, grid.stages());
+    for (stage, rounded) in V::view_mut(rounded).chunks_exact_mut(stride).enumerate() {
+        let (own, row_values) = rounded.split_at_mut(chunks);
+        for (i, own) in (stage * stride..).zip(&mut *own) {
+            *own = (origin[i] + values[i]) - origin[i];
+        }
+        if !row_values.is_empty() {
+            add_product(
+                row_values,
+                rows.at(stage),
+                &V::entries(own)[..variables],
+                #[inline(always)]
+                |_, _| V::zero(),
+            );
+        }
+    }
+}
+
+#[inline(always)]
+fn multiply<V: Vector>(
     _: On<V>,
     shape: Shape,
-    check: &mut Check,
+    out: &mut Products,
     staged: &StagedProblem,
+    point: &[f64],
     multipliers: &[f64],
-    eps_rel: f64,
-) -> Measure {
+) {
     let (grid, riccati, trajectory) = (staged.grid(), &staged.riccati, &staged.trajectory);
     let (Shape { states, variables, chunks, state_chunks, .. }, matrices) = (shape, &riccati.matrices);
     let (stages, stride, mask) = (grid.stages(), grid.stride / V::W, &V::view(&riccati.state_mask)[..chunks]);
     assert!(chunks <= stride);
     let (hessians, costs_to_go) = (matrices.hessian.view(chunks, stages), riccati.costs_to_go(shape));
-    let (dynamics, rows) = (matrices.dynamics.transposes(chunks, stages), matrices.rows.transposes(chunks, stages));
-    let [errors, sizes, ..] = &mut check.channels;
-    let (errors, sizes) = (&mut V::view_mut(errors)[..chunks], &mut V::view_mut(sizes)[..chunks]);
-    let (curved, rest) = V::view_mut(&mut check.scratch)[..chunks + stride].split_at_mut(chunks);
-    let (aty, row_forces) = rest.split_at_mut(chunks);
-    let [values, gradient, forces, offsets, slopes] = [
+    let (transposes, rows) = (matrices.dynamics.transposes(chunks, stages), matrices.rows.transposes(chunks, stages));
+    let dynamics = matrices.dynamics.view(state_chunks, stages);
+    let [swept, point, gradient, forces, offsets, slopes, curvatures] = [
         Runs::<V>::new(&trajectory.values, stride, stages),
+        Runs::new(point, stride, stages),
         Runs::new(&trajectory.gradient, stride, stages),
         Runs::new(multipliers, stride, stages),
         Runs::new(&trajectory.offsets, stride, stages),
         Runs::new(&trajectory.slopes, stride, stages),
+        Runs::new(&matrices.curvatures, stride, stages),
     ];
-    let (costates, zeros) = V::view_mut(&mut check.costates).split_at_mut(stages * stride);
-    let mut next_costate = &V::entries(zeros)[..states];
-    let (mut dual, mut quadratic, mut linear, mut support) = (Peak::new(), V::zero(), V::zero(), V::zero());
-    for (stage, costate) in (0..stages).rev().zip(costates.rchunks_exact_mut(stride)) {
-        let (values, gradient, forces) = (values.at(stage), gradient.at(stage), forces.at(stage));
-        let (offsets, slopes, costate) = (offsets.at(stage), slopes.at(stage), &mut costate[..chunks]);
+    let row_forces = &mut V::view_mut(&mut out.row_forces)[..stride - chunks];
+    let (costates, zeros) = V::view_mut(&mut out.costates).split_at_mut(stages * stride);
+    let (initial, reached) = V::view_mut(&mut out.reached).split_at_mut(stride);
+    initial[..state_chunks].copy_from_slice(&offsets.at(0)[..state_chunks]);
+    let outputs = (costates.rchunks_exact_mut(stride).zip(reached.rchunks_exact_mut(stride)))
+        .zip(V::view_mut(&mut out.curved)[..stages * stride].rchunks_exact_mut(stride))
+        .zip(V::view_mut(&mut out.pulled)[..stages * stride].rchunks_exact_mut(stride));
+    let (mut next_costate, mut next_offset) = (&V::entries(zeros)[..states], &zeros[..stride]);
+    for (stage, (((costate, reached), curved), pulled)) in (0..stages).rev().zip(outputs) {
+        let (values, slopes) = (point.at(stage), slopes.at(stage));
+        let own = &V::entries(values)[..variables];
         add_product(
             &mut costate[..state_chunks],
             Panel { chunks: costs_to_go.at(stage), stride: state_chunks },
-            &V::entries(values)[..states],
+            &V::entries(swept.at(stage))[..states],
             #[inline(always)]
             |c, _| states_of(shape, mask, c, slopes[c]),
         );
-        add_product(
-            curved,
-            hessians.at(stage),
-            &V::entries(values)[..variables],
-            #[inline(always)]
-            |_, _| V::splat(-0.0),
-        );
+        if matrices.is_diagonal {
+            for c in 0..chunks {
+                curved[c] = curvatures.at(stage)[c] * values[c];
+            }
+        } else {
+            add_product(
+                &mut curved[..chunks],
+                hessians.at(stage),
+                own,
+                #[inline(always)]
+                |_, _| V::splat(-0.0),
+            );
+        }
         for c in chunks..stride {
-            (row_forces[c - chunks], linear) = (forces[c] + gradient[c], values[c].mul_add(gradient[c], linear));
+            row_forces[c - chunks] = forces.at(stage)[c] + gradient.at(stage)[c];
         }
         add_products(
-            aty,
+            &mut pulled[..chunks],
             rows.times_unless_zero(stage, row_forces, grid.rows),
-            (dynamics.at(stage), next_costate),
+            (transposes.at(stage), next_costate),
             #[inline(always)]
             |_, _| V::splat(-0.0),
         );
-        next_costate = &V::entries(costate)[..states];
-        for c in 0..chunks {
-            let slope = curved[c] + gradient[c];
-            let residual = slope + (aty[c] - costate[c]) + forces[c];
-            let own = slope.abs().max(aty[c].abs()).max(costate[c].abs().max(forces[c].abs()));
-            let rounded = curved[c].abs().max(gradient[c].abs());
-            dual.see(residual);
-            errors[c] = errors[c].max(residual.abs() - own.mul_add(V::splat(eps_rel), rounded * V::splat(ROUNDING)));
-            sizes[c] = sizes[c].max(own.max(rounded));
-            quadratic = values[c].mul_add(curved[c], quadratic);
-            linear = values[c].mul_add(gradient[c], linear);
-            support = offsets[c].neg_mul_add(costate[c], support);
-        }
-    }
-    Measure {
-        dual: dual.norm(),
-        quadratic: quadratic.sum(),
-        linear: linear.sum(),
-        support: support.sum(),
-        ..Measure::default()
+        add_products(
+            &mut reached[..state_chunks],
+            (dynamics.at(stage), &own[..states]),
+            (dynamics.at(stage).skip_columns(states), &own[states..]),
+            #[inline(always)]
+            |c, _| next_offset[c],
+        );
+        (next_costate, next_offset) = (&V::entries(costate)[..states], offsets.at(stage));
     }
 }
 
-/// Judges the positions without a multiplier, lists the others, and returns the largest violation.
 #[inline(always)]
-fn unloaded_limits<V: Vector>(_: On<V>, check: &mut Check, staged: &StagedProblem, multipliers: &[f64]) -> Norm {
-    let ([.., errors, sizes], values) = (&mut check.channels, V::view(&staged.trajectory.values));
-    let (errors, sizes, mut violations) = (V::view_mut(errors), V::view_mut(sizes), Peak::new());
-    let (lower, upper) = (&V::view(&staged.lower)[..values.len()], &V::view(&staged.upper)[..values.len()]);
-    let (multipliers, mut channel) = (&V::view(multipliers)[..values.len()], 0);
-    check.loaded.clear();
-    for i in 0..values.len() {
-        let outside = (values[i] - values[i].max(lower[i]).min(upper[i])).abs();
-        let violation = V::zero().if_less(multipliers[i].abs(), V::zero(), outside);
-        violations.see(violation);
-        errors[channel] = errors[channel].max(values[i].abs().neg_mul_add(V::splat(ROUNDING), violation));
-        sizes[channel] = sizes[channel].max(values[i].abs());
-        channel = if channel + 1 == errors.len() { 0 } else { channel + 1 };
-        if multipliers[i].any() {
-            for (position, _) in (i * V::W..).zip(multipliers[i].lanes()).filter(|(_, multiplier)| **multiplier != 0.0)
-            {
-                check.loaded.push((position as u32, 0.0));
+fn size_channels<V: Vector>(
+    _: On<V>,
+    channels: &mut [Buffer; 3],
+    staged: &StagedProblem,
+    point: &[f64],
+    curved: &[f64],
+) {
+    let ([values, curved, costs], stride) =
+        (V::views([point, curved, &staged.trajectory.gradient]), staged.grid().stride / V::W);
+    for channel in 0..stride {
+        let [mut size, mut slope, mut term] = [V::zero(); 3];
+        let mut i = channel;
+        while i < values.len() {
+            size = size.max(values[i].abs());
+            slope = slope.max((curved[i] + costs[i]).abs());
+            term = term.max(costs[i].abs());
+            i += stride;
+        }
+        for (sizes, found) in channels.iter_mut().zip([size, slope, term]) {
+            V::view_mut(sizes)[channel] = found;
+        }
+    }
+}
+
+/// Turns the channels' sizes into units.
+fn choose_units([sizes, slopes, terms]: &mut [Buffer; 3], tightest: &mut Units) -> Scale {
+    let larger = |a: f64, b: f64| if a > b { a } else { b };
+    let largest = sizes.iter().copied().fold(0.0, larger);
+    let least = if (LEAST_UNIT_SHARE * largest).is_normal() { LEAST_UNIT_SHARE * largest } else { 1.0 };
+    let mut scale = Scale::new(0.0, 0.0);
+    for ((unit, slope), term) in sizes.iter_mut().zip(&**slopes).zip(&**terms) {
+        *unit = larger(*unit, least);
+        scale.steepest = larger(scale.steepest, slope * *unit);
+        scale.cost_unit = larger(scale.cost_unit, (slope + term) * *unit);
+    }
+    *tightest = Units { length: least.min(1.0), cost: scale.cost_unit * least.min(1.0) / largest.max(least) };
+    scale
+}
+
+#[derive(Clone, Copy)]
+struct Evidence<'a> {
+    staged: &'a StagedProblem,
+    problem: &'a Problem,
+    point: &'a [f64],
+    multipliers: &'a [f64],
+    products: &'a Products,
+}
+
+#[inline(always)]
+fn judge<V: Vector>(_: On<V>, evidence: Evidence, rule: Rule, units: &[f64], loaded: &mut Vec<(u32, f64)>) -> Measure {
+    let Evidence { staged, point, multipliers, products, .. } = evidence;
+    let (Grid { shape, stride, .. }, trajectory) = (*staged.grid(), &staged.trajectory);
+    let [values, multipliers, lower, upper] = V::views([point, multipliers, &staged.lower, &staged.upper]);
+    let [_, costates, curved, pulled, reached] =
+        V::views([point, &products.costates, &products.curved, &products.pulled, &products.reached]);
+    let [_, costs, offsets, curvatures] =
+        V::views([point, &trajectory.gradient, &trajectory.offsets, &staged.riccati.matrices.curvatures]);
+    let [_, in_gradient, in_dynamics, in_values] =
+        V::views([point, &staged.at_origin[1], &staged.at_origin[2], &staged.at_origin[3]]);
+    let (mut rows, mut sums, stride, zero) = (Rows::new(rule), Sums::new(), stride / V::W, V::zero());
+    let is_moved = staged.origin.is_moved;
+    loaded.clear();
+    for (channel, &unit) in V::view(units).iter().enumerate() {
+        let allowed = rule.allowance(unit);
+        let positions = (channel..values.len()).step_by(stride);
+        if channel < shape.state_chunks {
+            let mask = V::view(&staged.riccati.state_mask)[channel];
+            for i in positions.clone() {
+                let (state, at_origin) = (values[i] * mask, if is_moved { in_dynamics[i] } else { zero });
+                sums.equalities(state - reached[i], offsets[i], -costates[i]);
+                rows.equalities(&allowed, state - reached[i], rounding(state, offsets[i], at_origin));
+            }
+        }
+        for i in positions {
+            let (value, multiplier, mut tol_d) = (values[i], multipliers[i], None);
+            if channel < shape.chunks {
+                let gradient = Gradient {
+                    residual: sums.variables(value, curved[i], costs[i], pulled[i] - costates[i], multiplier),
+                    of_cost: curved[i] + costs[i],
+                    of_multipliers: pulled[i].abs().max(costates[i].abs()).max(multiplier.abs()),
+                    curvature: curvatures[i],
+                    rounding: rounding(curved[i], costs[i], if is_moved { in_gradient[i] } else { zero }),
+                };
+                tol_d = Some(rows.variables(&allowed, gradient));
+            } else {
+                sums.linear_cost(value, costs[i]);
+            }
+            let limit = Limit::hard(lower[i], upper[i]);
+            // Within its limits and with no multiplier, a value leaves nothing unmet.
+            if ((value - limit.clamp(value)).abs() + multiplier.abs()).any() {
+                let limited =
+                    list_loaded(evidence, i, Limited { limit, may_be_soft: false, value, multiplier }, loaded);
+                sums.limits(limited);
+                rows.limits(
+                    &allowed,
+                    limited,
+                    rounding(value, zero, if is_moved { in_values[i] } else { zero }),
+                    tol_d,
+                );
             }
         }
     }
-    violations.norm()
+    Measure { rows: Some(rows.errors()), ..sums.measure() }
+}
+
+/// Lists the positions of a chunk that have a multiplier or pass a limit, and gives them their penalties.
+#[inline(always)]
+fn list_loaded<V: Vector>(
+    Evidence { staged, problem, .. }: Evidence,
+    chunk: usize,
+    mut limited: Limited<V>,
+    loaded: &mut Vec<(u32, f64)>,
+) -> Limited<V> {
+    let (outside, multipliers) = (limited.value - limited.limit.clamp(limited.value), limited.multiplier);
+    let mut penalties = [[V::zero(); 2]; 2];
+    for (lane, (&outside, &multiplier)) in outside.lanes().iter().zip(multipliers.lanes()).enumerate() {
+        let position = (chunk * V::W + lane) as u32;
+        if (outside == 0.0 && multiplier == 0.0) || !staged.is_owned(position) {
+            continue;
+        }
+        let (bounds, index) = staged.bounds(problem, position);
+        let mut passed = 0.0;
+        if staged.has_penalties {
+            for (side, [l1, l2]) in Side::BOTH.into_iter().zip(&mut penalties) {
+                (l1.lanes_mut()[lane], l2.lanes_mut()[lane]) = bounds.penalties(index, side);
+            }
+            passed = if bounds.is_soft_on(index, Side::of(outside)) { outside } else { 0.0 };
+        }
+        loaded.push((position, passed));
+    }
+    if staged.has_penalties {
+        limited.may_be_soft = true;
+        for (penalty, [l1, l2]) in limited.limit.penalties.iter_mut().zip(penalties) {
+            (penalty.l1, penalty.l2) = (l1, l2);
+        }
+    }
+    limited
 }

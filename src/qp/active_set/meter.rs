@@ -1,7 +1,7 @@
 //! Counts the method's work before it is done, and stops it at its budget and at the user's limits.
 
-use crate::qp::Status;
 use crate::qp::monitor::Monitor;
+use crate::solve::Status;
 
 /// Why the method ended without a solution.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,7 +30,7 @@ impl Meter<'_, '_> {
             return Err(Interruption::OverBudget);
         }
         self.budget -= cycles;
-        self.monitor.spend(cycles).map_err(Interruption::Limit)
+        self.monitor.budget.spend(cycles).map_err(Interruption::Limit)
     }
 
     pub fn release_reserve(&mut self) {
@@ -38,6 +38,10 @@ impl Meter<'_, '_> {
     }
 
     pub fn spend_on_columns(&mut self, cycles: f64) -> Result<(), Interruption> {
-        if self.budgets_columns { self.spend(cycles) } else { self.monitor.spend(cycles).map_err(Interruption::Limit) }
+        if self.budgets_columns {
+            self.spend(cycles)
+        } else {
+            self.monitor.budget.spend(cycles).map_err(Interruption::Limit)
+        }
     }
 }

@@ -23,18 +23,18 @@ mod staged;
 mod tuning;
 mod working_set;
 
-use super::guess::Guess;
-use super::measure::Measure;
+use super::Solution;
+use super::guess::{Guess, Source};
 use super::monitor::Monitor;
-use super::{Algorithm, Solution};
 use crate::kernels::{Isa, On, Vector, dispatch, empty_list, vector};
-use crate::problem::{Changes, Origin, Problem, StateSpace};
+use crate::problem::{Changes, Problem, StateSpace};
 use crate::riccati::Riccati;
+use crate::solve::{Algorithm, Measure, Settings, Units, harmless_term};
 use check::{Check, LEAST_UNIT_SHARE};
 pub use meter::Interruption;
 use meter::Meter;
 use pricing::Pricing;
-use staged::{StagedProblem, count_limits};
+use staged::{StagedProblem, columns_for, count_limits, most_limits};
 use std::time::{Duration, Instant};
 use tuning::*;
 use working_set::{Context, WorkingSet};
@@ -49,8 +49,8 @@ pub struct Alternative {
 pub enum Outcome {
     /// The solution holds a point that passes the check.
     Solved(Measure),
-    /// It holds the final point, which rounding keeps from passing.
-    Inexact,
+    /// It holds the final point, which the stages' sums cannot show to pass in these units.
+    Unproved(Units),
     /// It holds the last iterate.
     Interrupted(Interruption),
     /// The method has no iterate: the inputs' cost is not strictly convex, or it has stopped early.
@@ -64,6 +64,8 @@ pub struct ActiveSet {
     check: Check,
     /// The positions whose multiplier the guess does not leave at zero.
     loaded: Vec<u32>,
+    /// Whether a limit has cut the last solve short, with no change since.
+    is_paused: bool,
     /// Of the last solve.
     pub factorisations: usize,
     pub factor_time: Duration,
@@ -82,18 +84,37 @@ impl ActiveSet {
                 .chunks(grid.isa.width())
                 .for_each(|batch| staged.responses.find(&staged.riccati, batch.iter().copied()));
         }
-        let set =
-            WorkingSet::new(&grid, (count_limits(problem).max(grid.horizon * grid.shape.inputs) + 1).min(MOST_MEMBERS));
+        let set = WorkingSet::new(&grid, count_limits(problem), most_limits(problem));
         let (pricing, check) = (Pricing::new(&grid), Check::new(&grid));
-        Some(Self { staged, set, pricing, check, loaded, factorisations: 0, factor_time: Duration::ZERO })
+        Some(Self {
+            staged,
+            set,
+            pricing,
+            check,
+            loaded,
+            is_paused: false,
+            factorisations: 0,
+            factor_time: Duration::ZERO,
+        })
     }
 
     pub fn note_changes(&mut self, changes: Changes) {
         self.staged.pending.add(changes);
+        self.is_paused &= changes == Changes::default();
     }
 
-    pub fn origin(&self) -> &Origin {
-        &self.staged.origin
+    fn is_astray(&self, settings: &Settings) -> bool {
+        let StagedProblem { origin, placements: [variables, ..], trajectory, .. } = &*self.staged;
+        let steps = variables.positions.iter().map(|&position| trajectory.values[position as usize]);
+        origin.is_astray(steps, harmless_term(settings))
+    }
+
+    /// Takes over new matrices outside a solve.
+    pub fn catch_up(&mut self, problem: &Problem) {
+        if self.staged.pending.matrices() {
+            self.set.clear();
+            self.staged.load(problem);
+        }
     }
 
     /// The factor of the problem as it now stands, if there is one.
@@ -115,7 +136,9 @@ impl ActiveSet {
             return Outcome::NotStarted(interruption);
         }
         let (mut context, mut sweeps) = (Context { staged: &mut self.staged, meter }, 0);
-        let ending = iterate(&mut context, &mut self.set, &mut self.pricing, &mut sweeps);
+        let goes_on = self.is_paused && guess.is_some_and(|guess| guess.source == Source::LastSolution);
+        let ending = iterate(&mut context, &mut self.set, &mut self.pricing, &mut sweeps, !goes_on);
+        self.is_paused = matches!(ending, Err(Interruption::Limit(_)));
         self.set.publish();
         match ending {
             Err(interruption) if sweeps == 0 => Outcome::NotStarted(interruption),
@@ -127,8 +150,8 @@ impl ActiveSet {
                 let measure = self.check.measure(&self.staged, &self.set.multipliers, problem, settings);
                 self.check.export(&self.staged, &self.set.multipliers, problem, out);
                 match ending {
-                    Ok(()) if measure.excess(settings) <= 1.0 => Outcome::Solved(measure),
-                    Ok(()) => Outcome::Inexact,
+                    Ok(()) if measure.is_solved(settings) && !self.is_astray(settings) => Outcome::Solved(measure),
+                    Ok(()) => Outcome::Unproved(self.check.units),
                     Err(interruption) => Outcome::Interrupted(interruption),
                 }
             }
@@ -139,13 +162,19 @@ impl ActiveSet {
     fn prepare(&mut self, meter: &mut Meter, guess: Option<&Guess>, engine: Alternative) -> Result<(), Interruption> {
         let (problem, grid) = (meter.monitor.problem, *self.staged.grid());
         let pending = self.staged.pending;
+        if !(self.staged.is_factored || pending.p || pending.a) {
+            return Err(Interruption::Inconsistent);
+        }
         if pending.matrices() || guess.is_none() {
             self.set.clear();
         }
         self.take_multipliers(guess);
         if guess.is_none() {
             // A cold solve has to choose as a fresh solver would, whose setup may have found the columns.
-            meter.budgets_columns = count_limits(problem) > self.staged.responses.capacity();
+            let limits = count_limits(problem);
+            self.set.follow_limits(&grid, limits);
+            self.staged.responses.set_capacity(columns_for(limits, &grid));
+            meter.budgets_columns = limits > self.staged.responses.capacity();
             if meter.budgets_columns {
                 self.staged.responses.clear();
             }
@@ -160,7 +189,7 @@ impl ActiveSet {
                 return Err(Interruption::OverBudget);
             }
         }
-        meter.monitor.spend(fixed_cycles).map_err(Interruption::Limit)?;
+        meter.monitor.budget.spend(fixed_cycles).map_err(Interruption::Limit)?;
         let started = (pending.p || pending.a).then(Instant::now);
         self.staged.load(problem);
         (self.factorisations, self.factor_time) = started.map_or((0, Duration::ZERO), |started| (1, started.elapsed()));
@@ -202,9 +231,10 @@ fn iterate(
     set: &mut WorkingSet,
     pricing: &mut Pricing,
     sweeps: &mut usize,
+    mut is_unsettled: bool,
 ) -> Result<(), Interruption> {
     let (grid, settings) = (*context.staged.grid(), context.meter.monitor.settings);
-    let (mut wanted, mut refined_from, mut is_unsettled, mut most_passed) = (0.0, f64::INFINITY, true, 0);
+    let (mut wanted, mut refined_from, mut most_passed) = (0.0, f64::INFINITY, 0);
     loop {
         set.refresh_factor(context)?;
         context.meter.spend(grid.sweep_cycles() + grid.positions() as f64)?;
@@ -232,7 +262,7 @@ fn iterate(
             passed = pricing.passed();
         }
         let monitor = &mut *context.meter.monitor;
-        let iteration = monitor.iterations;
+        let iteration = monitor.budget.iterations();
         monitor
             .note(format_args!("{iteration:4}  {:4} active, off by {residual:8.2e}; {passed:4} passed", set.members()));
         monitor.begin_round().map_err(Interruption::Limit)?;

@@ -3,8 +3,8 @@
 use super::meter::Interruption;
 use super::working_set::{Context, WorkingSet};
 use crate::kernels::{Buffer, On, Vector, dispatch, empty_list};
-use crate::qp::componentwise::ROUNDING;
 use crate::riccati::Grid;
+use crate::solve::ROUNDING;
 
 pub struct Pricing {
     /// How far each value lies outside its range, past the tolerance. A stage of zeros stands at each end.

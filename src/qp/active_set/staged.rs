@@ -2,7 +2,7 @@
 
 use super::placement::Placement;
 use crate::kernels::{Buffer, Isa, vector};
-use crate::problem::{Bounds, Changes, Origin, Problem, Role, StateSpace, scatter_shifted};
+use crate::problem::{Bounds, Changes, ExactSum, Origin, Problem, Role, StateSpace, scatter_shifted};
 use crate::riccati::{Grid, Responses, Riccati, Trajectory};
 
 /// The origin is the multiple of this that is nearest to the initial state: zero for most plants, and seldom moved.
@@ -29,7 +29,11 @@ pub struct StagedProblem {
     pub trajectory: Trajectory,
     pub lower: Buffer,
     pub upper: Buffer,
+    pub has_penalties: bool,
     pub origin: Origin,
+    /// By positions while it is moved: the origin, and what its rounding puts into the gradient, the dynamics and the
+    /// limited values.
+    pub at_origin: [Buffer; 4],
     /// What has changed since the last `load`.
     pub pending: Changes,
     /// `b` as the trajectory was last prepared for, past the initial state.
@@ -47,12 +51,9 @@ impl StagedProblem {
         if grid.doubles() > MOST_MATRIX_DOUBLES {
             return None;
         }
-        let capacity = (count_limits(problem) + SPARE_COLUMNS).min(MOST_RESPONSE_DOUBLES / grid.positions());
-        crate::host::memory::ensure(
-            8.0 * (grid.doubles() + ((capacity + OTHER_VECTORS) * grid.positions()) as f64),
-            "",
-        )
-        .ok()?;
+        let [capacity, most] = [count_limits(problem), most_limits(problem)].map(|limits| columns_for(limits, &grid));
+        crate::host::memory::ensure(8.0 * (grid.doubles() + ((most + OTHER_VECTORS) * grid.positions()) as f64), "")
+            .ok()?;
         let place = |roles: &Vec<Role>| roles.iter().map(|&role| grid.position(role)).collect::<Vec<_>>();
         let positions = [&roles.variables, &roles.equalities, &roles.inequalities].map(place);
         let mut owners = vec![NO_OWNER; grid.positions()];
@@ -63,12 +64,14 @@ impl StagedProblem {
         Some(Box::new(Self {
             riccati: Riccati::new(problem, &roles, grid),
             is_factored: false,
-            responses: Responses::new(&grid, capacity),
+            responses: Responses::new(&grid, capacity, most),
             trajectory: Trajectory::new(&grid),
             origin: Origin::new(problem.size),
+            at_origin: [(); 4].map(|()| Buffer::reserved(grid.positions())),
             pending: Changes::ALL,
             offsets: vec![0.0; problem.size.equalities],
             has_offsets: false,
+            has_penalties: false,
             has_negative_signs: roles.signs.contains(&-1.0),
             roles,
             placements: positions.map(Placement::new),
@@ -87,6 +90,12 @@ impl StagedProblem {
     pub fn bounds<'a>(&self, problem: &'a Problem, position: u32) -> (&'a Bounds, usize) {
         let owner = self.owners[position as usize] as usize;
         owner.checked_sub(problem.size.variables).map_or((&problem.variables, owner), |row| (&problem.rows, row))
+    }
+
+    /// Whether a position is no padding.
+    #[inline(always)]
+    pub fn is_owned(&self, position: u32) -> bool {
+        self.owners[position as usize] != NO_OWNER
     }
 
     /// The positions that have a limit.
@@ -121,11 +130,13 @@ impl StagedProblem {
         let is_shifted_anew = has_moved || (changes.matrices() && self.origin.is_moved);
         if is_shifted_anew {
             self.origin.multiply(problem);
+            self.place_origin();
             (changes.c, changes.b, changes.bounds) = (true, true, true);
         }
         let ([of_c, of_b, of_rows, of_variables], [variables, equalities, rows]) =
             (self.origin.shifts(), &self.placements);
         if changes.bounds {
+            self.has_penalties = problem.has_soft_limits();
             for (placement, bounds, shifts) in
                 [(variables, &problem.variables, of_variables), (rows, &problem.rows, of_rows)]
             {
@@ -163,6 +174,20 @@ impl StagedProblem {
         changes
     }
 
+    fn place_origin(&mut self) {
+        let ([variables, equalities, rows], [of_c, of_b, of_rows, of_variables]) =
+            (&self.placements, self.origin.shifts());
+        let place = |placement: &Placement, sums: &[ExactSum], own: &mut [f64]| {
+            placement.positions.iter().zip(sums).for_each(|(&position, sum)| own[position as usize] = sum.rounding());
+        };
+        let [origin, in_gradient, in_dynamics, in_values] = &mut self.at_origin;
+        variables.scatter(&self.origin.x, &[], origin);
+        place(variables, of_c, in_gradient);
+        place(equalities, of_b, in_dynamics);
+        place(variables, of_variables, in_values);
+        place(rows, of_rows, in_values);
+    }
+
     /// Keeps every stage's origin near the initial state, and says whether it has moved.
     fn follow_initial_state(&mut self, problem: &Problem) -> bool {
         let roles = &self.roles;
@@ -181,6 +206,16 @@ impl StagedProblem {
         }
         has_moved
     }
+}
+
+/// The response columns that are kept for so many limits.
+pub fn columns_for(limits: usize, grid: &Grid) -> usize {
+    (limits + SPARE_COLUMNS).min(MOST_RESPONSE_DOUBLES / grid.positions())
+}
+
+/// Any variable or row may be given a limit later.
+pub fn most_limits(problem: &Problem) -> usize {
+    problem.size.variables + problem.size.inequalities
 }
 
 /// The variables and rows that have a limit.

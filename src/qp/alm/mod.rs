@@ -27,13 +27,12 @@ pub use control::Stepping;
 pub use tuning::{DELTA, HIGH_PENALTY, RHO};
 
 use super::engine::{Assembly, Engine, State, Update};
-use super::measure::Measure;
 use super::monitor::Monitor;
 use super::outcome::{Interruption, Outcome, Stall};
-use super::{Algorithm, Settings, Status};
 use crate::blocks::Layout;
 use crate::kernels::vector;
 use crate::kkt::Backend;
+use crate::solve::{Algorithm, Measure, Status};
 use crate::threads::Merge;
 use control::Control;
 use penalty::{Context, Penalties, Probe, Renewal};
@@ -51,11 +50,18 @@ pub struct Alm {
     rows: Penalties,
     /// The proximal weight of the variables; it rises when the factorisation fails.
     rho: f64,
+    /// A run that a limit has cut short.
+    paused: Option<Control>,
 }
 
 impl Alm {
     pub fn new(layout: &Layout) -> Self {
-        Self { variables: Penalties::new(&layout.variables), rows: Penalties::new(&layout.inequalities), rho: RHO }
+        Self {
+            variables: Penalties::new(&layout.variables),
+            rows: Penalties::new(&layout.inequalities),
+            rho: RHO,
+            paused: None,
+        }
     }
 
     /// Runs from the engine's point if `start` measures it, else from the origin.
@@ -67,12 +73,39 @@ impl Alm {
         stepping: Stepping,
     ) -> Outcome {
         if start.is_none() {
+            if let Err(limit) = monitor.spend_on_passes(engine, 1.0) {
+                return Outcome::Finished(limit);
+            }
             engine.point_mut().clear();
         }
         self.rho = RHO;
+        self.go_on(engine, monitor, start, Control::new(stepping, monitor.settings.algorithm == Some(Algorithm::Alm)))
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.paused.is_some()
+    }
+
+    pub fn drop_paused_run(&mut self) {
+        self.paused = None;
+    }
+
+    /// Goes on with a run that a limit has cut short, if there is one. The engine must be as it was left.
+    pub fn resume(&mut self, engine: &mut Engine, monitor: &mut Monitor) -> Option<Outcome> {
+        self.paused.take().map(|control| self.go_on(engine, monitor, None, control))
+    }
+
+    fn go_on(
+        &mut self,
+        engine: &mut Engine,
+        monitor: &mut Monitor,
+        start: Option<Measure>,
+        mut control: Control,
+    ) -> Outcome {
         monitor.note_header("  step switches");
-        let mut control = Control::new(stepping, monitor.settings.algorithm == Some(Algorithm::Alm));
-        Outcome::of(self.iterate(engine, monitor, start, &mut control))
+        let ending = self.iterate(engine, monitor, start, &mut control);
+        self.paused = matches!(ending, Err(Interruption::Limit(_))).then_some(control);
+        Outcome::of(ending)
     }
 
     fn iterate(
@@ -91,13 +124,12 @@ impl Alm {
                 return Ok(verdict);
             }
             control.check_progress(measure.excess(settings), engine.system().work())?;
-            monitor.begin_step(engine.system())?;
-            self.find_newton_step(engine, settings, &measure, control)?;
+            self.find_newton_step(engine, monitor, &measure, control)?;
             let full_step = self.probe(engine, 1.0);
             control.count_switches(full_step.switches, sides)?;
             let length = if control.takes_full_step() { 1.0 } else { self.line_search(engine, full_step) };
             self.take_step(engine, length);
-            monitor.iterations += 1;
+            monitor.budget.count_iteration();
             control.end_step(length)?;
         }
     }
@@ -106,12 +138,13 @@ impl Alm {
     fn find_newton_step(
         &mut self,
         engine: &mut Engine,
-        settings: &Settings,
+        monitor: &mut Monitor,
         measure: &Measure,
         control: &Control,
-    ) -> Result<(), Stall> {
-        let is_sparse = engine.system().backend() == Backend::Sparse;
+    ) -> Result<(), Interruption> {
+        let (settings, is_sparse) = (monitor.settings, engine.system().backend() == Backend::Sparse);
         loop {
+            monitor.begin_step(engine.system_mut())?;
             self.linearise(engine, control.renewal);
             engine.system_mut().refine_to(is_sparse.then(|| measure.step_accuracy(measure.tolerances(settings))));
             engine.set_equality_weights(equality_weight(engine));
@@ -121,7 +154,7 @@ impl Alm {
             }
             self.rho *= RHO_INCREASE;
             if !control.may_factor_again(self.rho, engine.system().work()) {
-                return Err(Stall::InaccurateSteps);
+                return Err(Stall::InaccurateSteps.into());
             }
             engine.system_mut().clear_vectors();
             engine.evaluate();

@@ -4,11 +4,10 @@ use super::ratio_test::RatioTest;
 use super::tuning::*;
 use crate::kernels::vector::Norm;
 use crate::kkt::Backend;
-use crate::qp::Settings;
 use crate::qp::complementarity::StepLengths;
 use crate::qp::engine::Engine;
-use crate::qp::measure::{Measure, Tolerances};
 use crate::qp::outcome::Stall;
+use crate::solve::{Measure, Settings, Tolerances};
 use crate::threads::Merge;
 
 /// Where a run starts, and with that how it steps.
@@ -16,6 +15,8 @@ use crate::threads::Merge;
 pub enum StartingPoint {
     /// The engine's point, whose residuals have this size in the scaled problem.
     Guess(f64),
+    /// The same for an iterate of a run that a limit has cut short. It is meant to violate the soft limits as it does.
+    Iterate(f64),
     /// Small slacks, as suits a control problem.
     NearConstraints,
     /// Slacks as large as the bounds are wide, and separate primal and dual step lengths.
@@ -26,11 +27,17 @@ pub enum StartingPoint {
     Conservative,
 }
 
+/// The error of a guess from which a run starts at this `μ`, where the objective is scaled by `cost`.
+pub fn error_of_mu(mu: f64, cost: f64) -> f64 {
+    (mu * cost / SLACK_SHARE).sqrt()
+}
+
 /// Sizes of the starting point, in scaled units.
 #[derive(Clone, Copy, Default)]
 pub struct StartingSizes {
-    /// The largest violation of a bound.
+    /// The largest violation of a bound, and of a hard one.
     pub violation: Norm,
+    pub hard_violation: Norm,
     /// The largest estimate of a bound's multiplier.
     pub multiplier: Norm,
     /// The largest L1 penalty of a violated bound, to which its multiplier may have to rise.
@@ -43,6 +50,7 @@ impl Merge for StartingSizes {
     fn merge(self, other: Self) -> Self {
         Self {
             violation: self.violation.merge(other.violation),
+            hard_violation: self.hard_violation.merge(other.hard_violation),
             multiplier: self.multiplier.merge(other.multiplier),
             penalty: self.penalty.merge(other.penalty),
             room: self.room + other.room,
@@ -96,7 +104,9 @@ impl Control {
         let same_lengths = match start {
             StartingPoint::Conservative => true,
             StartingPoint::WellInside | StartingPoint::DoubleDouble => false,
-            StartingPoint::Guess(_) | StartingPoint::NearConstraints => engine.model().scaling.curvature > 0.0,
+            StartingPoint::Guess(_) | StartingPoint::Iterate(_) | StartingPoint::NearConstraints => {
+                engine.model().scaling.curvature > 0.0
+            }
         };
         Self {
             start,
@@ -123,6 +133,10 @@ impl Control {
         let (slack, multiplier) = match self.start {
             StartingPoint::Guess(error) => {
                 let error = error.max(sizes.violation.0).max(LEAST_WARM_ERROR);
+                (SLACK_SHARE * error, error)
+            }
+            StartingPoint::Iterate(error) => {
+                let error = error.max(sizes.hard_violation.0).max(LEAST_WARM_ERROR);
                 (SLACK_SHARE * error, error)
             }
             StartingPoint::NearConstraints => (
@@ -189,7 +203,7 @@ impl Control {
         self.count_idle_steps(measure, allowed, step.mu);
         self.short_steps = if length < SHORT_STEP { self.short_steps + 1 } else { 0 };
         let most_short_steps = match self.start {
-            StartingPoint::Guess(_) => WARM_SHORT_STEPS,
+            StartingPoint::Guess(_) | StartingPoint::Iterate(_) => WARM_SHORT_STEPS,
             StartingPoint::NearConstraints => NEAR_SHORT_STEPS,
             _ => usize::MAX,
         };

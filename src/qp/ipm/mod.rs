@@ -24,19 +24,18 @@ mod ratio_test;
 mod start;
 mod tuning;
 
-pub use control::StartingPoint;
+pub use control::{StartingPoint, error_of_mu};
 pub use start::estimate_solution;
 
-use super::Status;
 use super::complementarity::StepLengths;
 use super::engine::{Assembly, Engine, Point, State, Update};
-use super::measure::Measure;
 use super::monitor::Monitor;
-use super::outcome::{Interruption, Outcome, Stall};
+use super::outcome::{Interruption, Outcome};
 use crate::blocks::Layout;
 use crate::kernels::vector::Norm;
 use crate::kernels::{On, Vector, dispatch};
 use crate::kkt::{Equalities, Model};
+use crate::solve::{Measure, Status};
 use crate::threads::Merge;
 use barrier::Barrier;
 use control::{Control, LastStep};
@@ -53,6 +52,17 @@ pub struct Ipm {
     rows: Barrier,
     /// The interior point, while a finish is tried.
     parked: Point,
+    /// A run that a limit has cut short.
+    paused: Option<Run>,
+}
+
+/// What a run carries from one iteration to the next, beside the point and the slacks.
+struct Run {
+    control: Control,
+    step: LastStep,
+    may_finish: bool,
+    /// The tolerance of the gap, once the point has been judged and the next step is due.
+    allowed_gap: Option<f64>,
 }
 
 fn contexts<'a>(model: &'a Model, x: &'a [f64], gx: &'a [f64], delta: f64) -> [Context<'a>; 2] {
@@ -61,6 +71,11 @@ fn contexts<'a>(model: &'a Model, x: &'a [f64], gx: &'a [f64], delta: f64) -> [C
         Context { limits: &model.variables, values: x, units: &units.x, compliance },
         Context { limits: &model.rows, values: gx, units: &units.z, compliance },
     ]
+}
+
+/// The products of a slack and a multiplier that there are.
+fn pairs(Model { variables, rows, .. }: &Model) -> f64 {
+    (variables.sides + variables.l1_sides + rows.sides + rows.l1_sides) as f64
 }
 
 fn log_iteration(monitor: &mut Monitor, measure: &Measure, Control { rho, delta, .. }: &Control, step: LastStep) {
@@ -74,6 +89,7 @@ impl Ipm {
             variables: Barrier::new(&layout.variables),
             rows: Barrier::new(&layout.inequalities),
             parked: Point::zeros(layout),
+            paused: None,
         }
     }
 
@@ -91,74 +107,132 @@ impl Ipm {
         engine: &mut Engine,
         monitor: &mut Monitor,
         start: StartingPoint,
-        finish: Option<Finish>,
+        may_finish: bool,
+        finish: Finish,
     ) -> Outcome {
         engine.system_mut().stop_refining();
-        monitor.next_projection = 0.0;
-        Outcome::of(self.iterate(engine, monitor, &mut Control::new(engine, start), finish))
+        monitor.findings.next_projection = 0.0;
+        let mut control = Control::new(engine, start);
+        match self.set_starting_point(engine, monitor, &mut control) {
+            Ok(mu) => {
+                let run = Run { control, step: LastStep { mu, ..LastStep::default() }, may_finish, allowed_gap: None };
+                self.go_on(engine, monitor, run, finish)
+            }
+            Err(interruption) => Outcome::of(Err(interruption)),
+        }
+    }
+
+    /// The mean product of slacks and multipliers at which a limit cut the last run short, if one did.
+    pub fn paused_mu(&self) -> Option<f64> {
+        self.paused.as_ref().map(|run| run.step.mu)
+    }
+
+    pub fn drop_paused_run(&mut self) {
+        self.paused = None;
+    }
+
+    /// Goes on with that run. The engine must be as it was left.
+    pub fn resume(&mut self, engine: &mut Engine, monitor: &mut Monitor, finish: Finish) -> Option<Outcome> {
+        self.paused.take().map(|run| self.go_on(engine, monitor, run, finish))
+    }
+
+    fn go_on(&mut self, engine: &mut Engine, monitor: &mut Monitor, mut run: Run, finish: Finish) -> Outcome {
+        monitor.note_header("       mu     rho   delta primal   dual");
+        let ending = self.iterate(engine, monitor, &mut run, finish);
+        self.paused = matches!(ending, Err(Interruption::Limit(_))).then_some(run);
+        Outcome::of(ending)
     }
 
     fn iterate(
         &mut self,
         engine: &mut Engine,
         monitor: &mut Monitor,
-        control: &mut Control,
-        mut finish: Option<Finish>,
+        run: &mut Run,
+        finish: Finish,
     ) -> Result<Status, Interruption> {
-        let settings = monitor.settings;
-        monitor.begin_step(engine.system())?;
-        monitor.note_header("       mu     rho   delta primal   dual");
-        let mut step = LastStep { mu: self.set_starting_point(engine, control)?, ..LastStep::default() };
         loop {
-            let mut measure = engine.evaluate();
-            log_iteration(monitor, &measure, control, step);
-            if let Some(verdict) = monitor.check_termination(engine, &mut measure, step.lengths.primal > 0.0)? {
-                return Ok(verdict);
-            }
-            if let Some(share) = control.active_slack_share(settings, &measure, step)
-                && let Some(finish) = finish.take()
-                && let Outcome::Finished(status) = self.finish_on_active_set(engine, monitor, finish, share)
-            {
-                return Ok(status);
-            }
-            control.check_progress(settings, &measure, step)?;
-            control.update_regularisation(engine, settings, &measure, step)?;
-            monitor.begin_step(engine.system())?;
-            self.find_affine_step(engine, control)?;
-            let (lengths, mu) = self.add_correctors(engine, control, measure.tolerances(settings).gap);
-            step = self.take_step(engine, control, lengths, mu);
-            monitor.iterations += 1;
+            let Some(allowed_gap) = run.allowed_gap else {
+                match self.review(engine, monitor, run, finish)? {
+                    Some(verdict) => return Ok(verdict),
+                    None => continue,
+                }
+            };
+            self.find_affine_step(engine, monitor, &mut run.control)?;
+            let (lengths, mu) = self.add_correctors(engine, &run.control, allowed_gap);
+            run.step = self.take_step(engine, &run.control, lengths, mu);
+            run.allowed_gap = None;
+            monitor.budget.count_iteration();
         }
     }
 
-    /// If that stalls, it leaves the engine as it was.
+    /// Has the point judged. Without a verdict, this readies the next step.
+    fn review(
+        &mut self,
+        engine: &mut Engine,
+        monitor: &mut Monitor,
+        run: &mut Run,
+        finish: Finish,
+    ) -> Result<Option<Status>, Interruption> {
+        let (settings, step, mut measure) = (monitor.settings, run.step, engine.evaluate());
+        log_iteration(monitor, &measure, &run.control, step);
+        if let Some(verdict) = monitor.check_termination(engine, &mut measure, step.lengths.primal > 0.0)? {
+            return Ok(Some(verdict));
+        }
+        if let Some(share) = run.control.active_slack_share(settings, &measure, step)
+            && std::mem::take(&mut run.may_finish)
+            && let Some(verdict) = self.finish_on_active_set(engine, monitor, finish, share)?
+        {
+            return Ok(Some(verdict));
+        }
+        run.control.check_progress(settings, &measure, step)?;
+        run.control.update_regularisation(engine, settings, &measure, step)?;
+        // Where a limit's product fails, `μ` has to fall by as much, even if the gap is down to its rounding.
+        let excess = measure.rows.map_or(0.0, |rows| rows.complementarity.0);
+        let of_products = if excess > 1.0 { pairs(engine.model()) * step.mu / excess } else { f64::INFINITY };
+        run.allowed_gap = Some(measure.tolerances(settings).gap.min(of_products));
+        Ok(None)
+    }
+
+    /// Without a verdict, it leaves the engine as it was.
     fn finish_on_active_set(
         &mut self,
         engine: &mut Engine,
         monitor: &mut Monitor,
         finish: Finish,
         share: f64,
-    ) -> Outcome {
+    ) -> Result<Option<Status>, Status> {
+        monitor.spend_on_passes(engine, 2.0)?;
         let Update { team, model, point, .. } = engine.update();
         self.parked.copy_from(team, &model.layout, point);
+        // The finish may move the origin.
+        model.add_origin(&mut self.parked.x, 1.0);
         self.variables.keep_active(team, &model.variables, share, &mut point.z_box);
         self.rows.keep_active(team, &model.rows, share, &mut point.z);
-        let outcome = finish(engine, monitor);
-        if let Outcome::Stalled(_) = outcome {
-            monitor.note(format_args!("going on from the interior point"));
-            std::mem::swap(engine.point_mut(), &mut self.parked);
-            engine.system_mut().clear_vectors();
-            engine.system_mut().forget_error();
-            engine.evaluate();
+        let status = finish(engine, monitor).status();
+        if status.is_some_and(|status| !status.is_limit()) {
+            return Ok(status);
         }
-        outcome
+        monitor.note(format_args!("going on from the interior point"));
+        engine.model().add_origin(&mut self.parked.x, -1.0);
+        std::mem::swap(engine.point_mut(), &mut self.parked);
+        engine.system_mut().clear_vectors();
+        engine.system_mut().forget_error();
+        engine.evaluate();
+        status.map_or(Ok(None), Err)
     }
 
     /// Returns the mean product of slacks and multipliers.
-    fn set_starting_point(&mut self, engine: &mut Engine, control: &mut Control) -> Result<f64, Stall> {
-        let is_warm = matches!(control.start, StartingPoint::Guess(_));
-        if !is_warm {
-            start::solve_penalty_problem(engine, control, Penalised::AllLimits)?;
+    fn set_starting_point(
+        &mut self,
+        engine: &mut Engine,
+        monitor: &mut Monitor,
+        control: &mut Control,
+    ) -> Result<f64, Interruption> {
+        let is_warm = matches!(control.start, StartingPoint::Guess(_) | StartingPoint::Iterate(_));
+        if is_warm {
+            monitor.spend_on_passes(engine, 1.0)?;
+        } else {
+            start::solve_penalty_problem(engine, monitor, control, Penalised::AllLimits)?;
         }
         let sizes = start::measure_start(engine, !is_warm);
         let Update { team, model, point, products, .. } = engine.update();
@@ -172,8 +246,14 @@ impl Ipm {
     }
 
     /// Factors, with more regularisation until that works, and solves for `μ = 0`.
-    fn find_affine_step(&mut self, engine: &mut Engine, control: &mut Control) -> Result<(), Stall> {
+    fn find_affine_step(
+        &mut self,
+        engine: &mut Engine,
+        monitor: &mut Monitor,
+        control: &mut Control,
+    ) -> Result<(), Interruption> {
         loop {
+            monitor.begin_step(engine.system_mut())?;
             let Assembly { team, model, point, products, weights, rhs, .. } = engine.assembly();
             let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
             let unit_weights = &model.scaling.unit_weights;
@@ -210,8 +290,7 @@ impl Ipm {
 
     /// Improves the affine step; returns its lengths and the mean product of slacks and multipliers after it.
     fn add_correctors(&mut self, engine: &mut Engine, control: &Control, allowed_gap: f64) -> (StepLengths, f64) {
-        let Model { variables, rows, .. } = engine.model();
-        let pairs = (variables.sides + variables.l1_sides + rows.sides + rows.l1_sides) as f64;
+        let pairs = pairs(engine.model());
         if pairs == 0.0 {
             return (StepLengths::FULL, 0.0);
         }

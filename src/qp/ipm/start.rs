@@ -6,7 +6,9 @@ use crate::kernels::vector::{self, Norm, Peak};
 use crate::kernels::{On, Vector, dispatch};
 use crate::kkt::Limits;
 use crate::qp::engine::{Assembly, Engine, Update};
-use crate::qp::outcome::Stall;
+use crate::qp::monitor::Monitor;
+use crate::qp::outcome::Interruption;
+use crate::solve::Status;
 use crate::threads::Merge;
 use std::ops::Range;
 
@@ -19,24 +21,30 @@ pub enum Penalised {
 }
 
 /// Moves the engine to a rough solution that does not take the origin to be near. Returns false if it finds none.
-pub fn estimate_solution(engine: &mut Engine) -> bool {
+pub fn estimate_solution(engine: &mut Engine, monitor: &mut Monitor) -> Result<bool, Status> {
     engine.system_mut().stop_refining();
-    let found = solve_penalty_problem(
-        engine,
-        &mut Control::new(engine, StartingPoint::NearConstraints),
-        Penalised::InformativeLimits,
-    )
-    .is_ok();
+    let control = &mut Control::new(engine, StartingPoint::NearConstraints);
+    match solve_penalty_problem(engine, monitor, control, Penalised::InformativeLimits) {
+        Ok(()) => {}
+        Err(Interruption::Stall(_)) => return Ok(false),
+        Err(Interruption::Limit(limit)) => return Err(limit),
+    }
     let Update { team, model, point, .. } = engine.update();
     for ((x, &lower), &upper) in point.x.iter_mut().zip(&*model.variables.lower).zip(&*model.variables.upper) {
         *x = x.max(lower).min(upper);
     }
-    found && vector::norm(team.isa, &point.x).0.is_finite()
+    Ok(vector::norm(team.isa, &point.x).0.is_finite())
 }
 
 /// Moves the engine to the solution of the penalty problem.
-pub fn solve_penalty_problem(engine: &mut Engine, control: &mut Control, penalised: Penalised) -> Result<(), Stall> {
+pub fn solve_penalty_problem(
+    engine: &mut Engine,
+    monitor: &mut Monitor,
+    control: &mut Control,
+    penalised: Penalised,
+) -> Result<(), Interruption> {
     loop {
+        monitor.begin_step(engine.system_mut())?;
         set_penalty_problem(engine, control.rho, control.delta, penalised);
         if control.factor_and_solve(engine)? {
             break;
@@ -138,6 +146,7 @@ fn measure_part<V: Vector>(
     let (values, units, weights) =
         (V::view(&values[range.clone()]), V::view(&units[range.clone()]), V::view(&weights[range.clone()]));
     let (chunks, mut violation, mut largest) = (limits.chunks(range), Peak::new(), Peak::new());
+    let mut hard_violation = Peak::new();
     let (mut room, mut penalty) = (V::zero(), V::zero());
     for (i, multiplier) in V::view_mut(multipliers).iter_mut().enumerate() {
         let limit = chunks.at(i);
@@ -150,11 +159,13 @@ fn measure_part<V: Vector>(
         }
         let outside = values[i] - limit.clamp(values[i]);
         violation.see(outside / units[i]);
+        hard_violation.see(limit.towards(outside).if_soft(V::zero(), outside / units[i]));
         penalty = penalty.max(V::zero().if_less(outside.abs(), limit.towards(outside).l1 * units[i], V::zero()));
         largest.see(limit.if_fixed(V::zero(), *multiplier * units[i]));
     }
     StartingSizes {
         violation: violation.norm(),
+        hard_violation: hard_violation.norm(),
         multiplier: largest.norm(),
         penalty: Norm(penalty.largest()),
         room: room.sum(),

@@ -64,7 +64,7 @@ impl Solver {
                 moves[position] = sides[usize::from(upper)].map_or(0.0, |side| side[index]);
             }
         }
-        sensitivity.solve(engine, target, self.settings.low_rank)?;
+        sensitivity.solve(engine, target, &mut records.row_check.terms, self.settings.low_rank)?;
         engine.point().gather(&engine.model().layout, out.map(Option::unwrap_or_default));
         Ok(())
     }
@@ -82,7 +82,7 @@ impl Solver {
         self.begin_derivatives()?;
         let Workspace { engine, records, sensitivity, .. } = &mut self.workspace;
         records.trial.scatter(&engine.model().layout, seed.map(Option::unwrap_or_default));
-        sensitivity.solve(engine, &records.trial, self.settings.low_rank)?;
+        sensitivity.solve(engine, &records.trial, &mut records.row_check.terms, self.settings.low_rank)?;
         out.iter_mut().flatten().for_each(|out| out.fill(0.0));
         let ([c, b, h_l, h_u, x_l, x_u], point) = (out.map(Option::unwrap_or_default), engine.point());
         let [variables, equalities, rows] = engine.model().layout.spaces();
@@ -110,7 +110,7 @@ impl Solver {
         for input in 0..inputs {
             records.trial.x.fill(0.0);
             records.trial.x[engine.model().layout.variables.position[states + input] as usize] = 1.0;
-            sensitivity.solve(engine, &records.trial, self.settings.low_rank)?;
+            sensitivity.solve(engine, &records.trial, &mut records.row_check.terms, self.settings.low_rank)?;
             for (state, &position) in engine.model().layout.equalities.position[..states].iter().enumerate() {
                 self.gain[order.index(shape, input, state)] = engine.point().y[position as usize];
             }

@@ -6,22 +6,20 @@ mod run;
 mod stages;
 mod translated;
 
+use super::Solution;
 use super::active_set::ActiveSet;
 use super::certificate::Certificate;
-use super::componentwise::RowCheck;
 use super::engine::{Engine, Point};
-use super::guess::{Guess, PrimalDual, Source};
-use super::listener::{Listener, LogCallback, StopCallback};
-use super::monitor::{CYCLES_PER_SECOND, Records};
-use super::pace::Pace;
+use super::guess::{Guess, PrimalDual};
+use super::monitor::Records;
+use super::row_check::RowCheck;
 use super::sensitivity::Sensitivity;
-use super::strategy::Methods;
-use super::{Settings, Solution};
+use super::strategy::{Methods, Pause};
 use crate::error::{Result, refuse};
 use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
 use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Side, StateSpace, qps};
-use report::Remeasure;
+use crate::solve::{CYCLES_PER_SECOND, Direct, Listener, LogCallback, Pace, Settings, StopCallback};
 use std::io::Write;
 use std::time::Instant;
 use translated::Translated;
@@ -35,7 +33,9 @@ struct Workspace {
     /// Present for an optimal-control problem in the guise of a general one.
     translated: Option<Box<Translated>>,
     records: Box<Records>,
-    remeasure: Remeasure,
+    direct: Box<Direct>,
+    /// Where a limit stopped the engine in the last solve of a controller.
+    pause: Box<Option<Pause>>,
     sensitivity: Sensitivity,
 }
 
@@ -55,15 +55,8 @@ impl Workspace {
         let may_translate = matches!((&roles, staged, settings.kkt), (None, None, None | Some(Backend::Multistage)));
         let translated = may_translate.then(|| Translated::new(problem, settings)).flatten();
         let active_set = roles.and_then(|roles| ActiveSet::new(problem, roles, settings.simd)).map(Box::new);
-        Ok(Self {
-            methods,
-            sensitivity,
-            engine,
-            active_set,
-            translated,
-            records,
-            remeasure: Remeasure::new(problem.size),
-        })
+        let direct = Box::new(Direct::new(problem.size, engine.team().isa));
+        Ok(Self { methods, sensitivity, engine, active_set, translated, records, direct, pause: Box::new(None) })
     }
 
     fn make_room_for_soft_limits(&mut self) -> Result<()> {
@@ -86,6 +79,8 @@ pub struct Solver {
     /// Whether `solution` solves the problem as it stands, and whether the engine holds it too, as its best point.
     holds_solution: bool,
     engine_has_solution: bool,
+    /// Whether the problem and the methods' options are those of the last solve.
+    is_unchanged: bool,
     /// False only if no limit is soft, which a translation needs.
     has_soft_limits: bool,
     guess: Guess,
@@ -131,6 +126,7 @@ impl Solver {
             gain: Vec::new(),
             holds_solution: false,
             engine_has_solution: false,
+            is_unchanged: false,
             has_soft_limits: workspace.translated.is_none() || problem.has_soft_limits(),
             problem,
             settings: settings.clone(),
@@ -180,6 +176,7 @@ impl Solver {
     fn note_changes(&mut self) {
         let changes = std::mem::take(&mut self.problem.changes);
         self.holds_solution &= changes == Changes::default();
+        self.is_unchanged &= changes == Changes::default();
         self.workspace.engine.note_changes(changes);
         self.workspace.active_set.iter_mut().for_each(|active_set| active_set.note_changes(changes));
         self.workspace.translated.iter_mut().for_each(|translated| translated.note_changes(changes));
@@ -194,7 +191,7 @@ impl Solver {
 
     /// Forgets the last solution and any guess, so that the next solve is a fresh solver's.
     pub fn reset(&mut self) {
-        self.guess.source = Source::Nothing;
+        self.guess.forget();
         self.workspace.methods.forget(&mut self.workspace.engine);
     }
 
@@ -210,6 +207,7 @@ impl Solver {
                 (Workspace::new(&self.problem, self.staged.as_ref(), settings)?, false);
             self.has_soft_limits = self.problem.has_soft_limits();
         }
+        self.is_unchanged &= self.settings.same_course(settings);
         self.settings = settings.clone();
         Ok(())
     }

@@ -4,7 +4,7 @@ use super::{Solver, Workspace};
 use crate::error::{Result, refuse};
 use crate::problem::Dimensions;
 use crate::problem::stages::{At, Block, Field, Fill, Output, Selection, Staged, Stages, Target};
-use crate::qp::Settings;
+use crate::solve::Settings;
 use std::time::Instant;
 
 impl Solver {

@@ -1,12 +1,12 @@
 //! Solves a general QP through its translation to the optimal-control form, which has a solver of its own.
 
-use super::Solver;
+use super::{Solver, report};
 use crate::problem::recast::Recast;
 use crate::problem::stages::Staged;
 use crate::problem::{Changes, Problem};
+use crate::qp::Solution;
 use crate::qp::guess::{Guess, Source};
-use crate::qp::listener::Listener;
-use crate::qp::{Settings, Solution, Status};
+use crate::solve::{Budget, Direct, Listener, Settings, Status, Units};
 use std::time::Instant;
 
 /// The share of the tolerance by which the initial state may pass its own bounds.
@@ -18,12 +18,20 @@ const NEARER_TO_STAY: f64 = 16.0;
 pub enum Outcome {
     /// It is solved, or was cut short by a limit.
     Answered,
-    /// The translation is solved, but the user's slack variables are not yet accurate enough.
+    /// The translation is solved, but its answer does not pass on the user's own rows. It is now the guess.
     Inexact,
-    /// Any other verdict has to be proved on the user's own rows.
-    Unproved,
-    /// The present values have none.
-    NoTranslation,
+    /// The present values have no translation, or its verdict has to be proved on the user's own rows.
+    Unanswered,
+}
+
+/// The parts of the user's solver that a solve of the translation works with.
+pub struct User<'a> {
+    pub problem: &'a Problem,
+    pub settings: &'a Settings,
+    pub direct: &'a mut Direct,
+    pub guess: &'a mut Guess,
+    pub listener: &'a mut Listener,
+    pub solution: &'a mut Solution,
 }
 
 pub struct Translated {
@@ -65,32 +73,12 @@ impl Translated {
         guess.claim();
     }
 
-    /// The last solve of the translation.
-    pub fn solution(&self) -> &Solution {
-        &self.solver.solution
-    }
-
-    /// With `Answered` and `Inexact`, `out` and `guess` hold the point for the user.
-    pub fn solve(
-        &mut self,
-        user: &Problem,
-        has_soft_limits: bool,
-        settings: &Settings,
-        guess: &mut Guess,
-        listener: &mut Listener,
-        out: &mut Solution,
-    ) -> Outcome {
+    pub fn solve(&mut self, user: User, has_soft_limits: bool, budget: &mut Budget) -> Outcome {
+        let User { problem, settings, direct, guess, listener, solution } = user;
         let (recast, solver, was_in_step) = (&mut self.recast, &mut self.solver, std::mem::take(&mut self.is_in_step));
-        if has_soft_limits
-            || !load(
-                recast,
-                user,
-                std::mem::take(&mut self.pending),
-                (&mut solver.problem, solver.staged.as_mut()),
-                settings,
-            )
-        {
-            return Outcome::NoTranslation;
+        let own = (&mut solver.problem, solver.staged.as_mut());
+        if has_soft_limits || !load(recast, problem, std::mem::take(&mut self.pending), own, settings) {
+            return Outcome::Unanswered;
         }
         if !guess.is_used(settings.warm_start) {
             solver.reset();
@@ -98,35 +86,57 @@ impl Translated {
             let own = solver.guess.vectors.each_mut().map(Vec::as_mut_slice);
             recast.import(guess.vectors.each_ref().map(Vec::as_slice), own);
             (solver.guess.source, solver.guess.is_vertex) = (Source::User, guess.is_vertex);
-        } else if solver.guess.source == Source::LastSolution && has_moved_on(solver, recast) {
+        } else if solver.guess.source == Source::LastSolution
+            && solver.problem.changes.b
+            && has_moved_on(solver, recast)
+        {
             solver.staged.iter().for_each(|staged| staged.map.shift(&mut solver.guess.vectors));
         }
-        solver.settings = settings.clone();
+        // A bound that stands for a row with a large coefficient has to hold that much more closely.
+        let tightening = recast.largest_coefficient();
+        let own_settings = Settings {
+            eps_abs: settings.eps_abs / tightening,
+            eps_rel: settings.eps_rel / tightening,
+            ..settings.clone()
+        };
+        solver.is_unchanged &= solver.settings.same_course(&own_settings);
+        solver.settings = own_settings;
+        let verdict_cycles = Direct::cycles(problem);
         std::mem::swap(&mut solver.listener, listener);
-        solver.solve();
+        budget.keeping_back(verdict_cycles[0], |budget| solver.solve_within(budget));
         std::mem::swap(&mut solver.listener, listener);
 
         let own = &solver.solution;
         let is_solved = own.status == Status::Solved;
         if !(is_solved || own.status.is_limit()) {
-            return Outcome::Unproved;
+            return Outcome::Unanswered;
         }
-        let (point, violations) = ([&own.x[..], &own.y, &own.z, &own.z_box], [&own.x_violation[..], &own.h_violation]);
-        let errors =
-            recast.export(user, point, violations, is_solved, [&mut out.x, &mut out.y, &mut out.z, &mut out.z_box]);
-        out.take_figures(own);
+        recast.export(problem, own.point(), [&own.x_violation, &own.h_violation], is_solved, solution.point_mut());
+        solution.take_figures(own);
+        guess.remember(solution, solver.guess.is_vertex);
+        let mut status = own.status;
+        let measure = if is_solved {
+            direct.judge(problem, solution.point(), settings, Units::USERS)
+        } else {
+            direct.measure(problem, solution.point(), settings, Units::USERS)
+        };
+        // Past the budget, these are the figures after a limit, which are not counted.
+        if is_solved && let Err(limit) = budget.afford_work(verdict_cycles[usize::from(direct.is_exact())]) {
+            status = limit;
+        } else if is_solved {
+            budget.count_work(verdict_cycles[usize::from(direct.is_exact())]);
+            if !measure.is_solved(settings) {
+                return Outcome::Inexact;
+            }
+        }
         if !was_in_step {
-            [&mut out.x_violation, &mut out.h_violation].into_iter().for_each(|violations| violations.fill(0.0));
+            [&mut solution.x_violation, &mut solution.h_violation]
+                .into_iter()
+                .for_each(|violations| violations.fill(0.0));
         }
-        out.objective = (own.objective + user.constant()) * if user.maximise { -1.0 } else { 1.0 };
-        out.duality_gap += errors.gap;
-        guess.remember(out, solver.guess.is_vertex);
-        // The gap's largest term is at least half the objective.
-        let Settings { eps_abs, eps_rel, .. } = settings;
-        let is_accurate =
-            errors.worst <= eps_abs + eps_rel && (errors.gap <= eps_abs + 0.5 * eps_rel * own.objective.abs());
-        self.is_in_step = is_accurate || !is_solved;
-        if self.is_in_step { Outcome::Answered } else { Outcome::Inexact }
+        report::figures(status, &measure, problem, None, solution);
+        self.is_in_step = true;
+        Outcome::Answered
     }
 }
 

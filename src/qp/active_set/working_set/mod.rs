@@ -82,11 +82,17 @@ impl Context<'_, '_, '_> {
     }
 }
 
+fn capacity_for(limits: usize, grid: &Grid) -> usize {
+    (limits.max(grid.horizon * grid.shape.inputs) + 1).min(MOST_MEMBERS)
+}
+
 impl WorkingSet {
-    pub fn new(grid: &Grid, capacity: usize) -> Self {
-        let factor = Updatable::new(grid.isa, capacity);
+    /// For so many limits, whose number may later rise to `most_limits`.
+    pub fn new(grid: &Grid, limits: usize, most_limits: usize) -> Self {
+        let [capacity, most] = [limits, most_limits].map(|limits| capacity_for(limits, grid));
+        let factor = Updatable::new(grid.isa, most, capacity);
         Self {
-            rows: empty_list(2 * capacity),
+            rows: empty_list(2 * most),
             capacity,
             members: 0,
             removals: 0,
@@ -96,13 +102,18 @@ impl WorkingSet {
             saturated: empty_list(grid.positions()),
             floor: grid.zeros(),
             ceiling: grid.zeros(),
-            residuals: Buffer::zeros(capacity + MAX_LANES),
+            residuals: Buffer::zeros(most + MAX_LANES),
             entering: factor.vector(),
             step: factor.vector(),
-            kept: empty_list(capacity),
+            kept: empty_list(most),
             of_factor: Multipliers::new(&factor.vector()),
             factor,
         }
+    }
+
+    /// The set must be empty.
+    pub fn follow_limits(&mut self, grid: &Grid, limits: usize) {
+        self.capacity = capacity_for(limits, grid);
     }
 
     pub fn members(&self) -> usize {

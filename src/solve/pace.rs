@@ -24,10 +24,6 @@ impl Pace {
         Self { expected: estimate, lap: None, longest: None, earlier: [estimate; 2] }
     }
 
-    pub fn expected(&self) -> f64 {
-        self.expected
-    }
-
     pub fn begin_solve(&mut self) {
         if let Some(longest) = self.longest.take() {
             self.earlier = [self.earlier[1], longest];

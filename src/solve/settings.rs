@@ -218,6 +218,12 @@ impl Settings {
         self.nlp_method == Some(NlpMethod::Lifted) && self.relaxation.is_some()
     }
 
+    /// Whether a solve that a limit has cut short under `self` can go on under `other`.
+    pub(crate) fn same_course(&self, other: &Self) -> bool {
+        let course = |own: &Self| ([own.eps_abs, own.eps_rel], own.algorithm, own.fallback, own.relaxation);
+        course(self) == course(other)
+    }
+
     /// Whether a solver set up with `self` can go on with `other` as it is.
     pub(crate) fn same_setup(&self, other: &Self) -> bool {
         (self.threads, self.kkt, self.simd.map(Isa::name)) == (other.threads, other.kkt, other.simd.map(Isa::name))

@@ -3,8 +3,6 @@
 use crate::host;
 use std::fmt::{Arguments, Write};
 
-/// A stop is then prompt to a person, and the solves of a fast control loop never pay for the call.
-pub const SECONDS_BETWEEN_POLLS: f64 = 0.01;
 /// The room kept for a line of the log, in bytes.
 pub const LONGEST_LINE: usize = 512;
 
