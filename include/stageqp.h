@@ -95,13 +95,13 @@ typedef int32_t stageqp_status;
 #define STAGEQP_ITERATION_LIMIT 4
 // time_limit was reached; the result is the best iterate.
 #define STAGEQP_TIME_LIMIT 5
-// No method made further progress; the result is the best iterate.
+// No method made further progress; the result is the best iterate, and in the optimal-control form a plan.
 #define STAGEQP_NUMERICAL_FAILURE 6
 // P has a negative eigenvalue.
 #define STAGEQP_NONCONVEX 7
 // A nonlinear function failed, or was not finite, where the solver could not avoid it; the result names it.
 #define STAGEQP_EVALUATION_FAILED 8
-// The violation of the nonlinear constraints is at a stationary point, and not zero.
+// The violation of the nonlinear constraints is at a local minimum, and not zero.
 #define STAGEQP_LOCALLY_INFEASIBLE 9
 // A callback asked to stop; the result is the best iterate.
 #define STAGEQP_STOPPED 10

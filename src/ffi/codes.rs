@@ -54,13 +54,13 @@ pub const STAGEQP_DUAL_INFEASIBLE: stageqp_status = 3;
 pub const STAGEQP_ITERATION_LIMIT: stageqp_status = 4;
 /// time_limit was reached; the result is the best iterate.
 pub const STAGEQP_TIME_LIMIT: stageqp_status = 5;
-/// No method made further progress; the result is the best iterate.
+/// No method made further progress; the result is the best iterate, and in the optimal-control form a plan.
 pub const STAGEQP_NUMERICAL_FAILURE: stageqp_status = 6;
 /// P has a negative eigenvalue.
 pub const STAGEQP_NONCONVEX: stageqp_status = 7;
 /// A nonlinear function failed, or was not finite, where the solver could not avoid it; the result names it.
 pub const STAGEQP_EVALUATION_FAILED: stageqp_status = 8;
-/// The violation of the nonlinear constraints is at a stationary point, and not zero.
+/// The violation of the nonlinear constraints is at a local minimum, and not zero.
 pub const STAGEQP_LOCALLY_INFEASIBLE: stageqp_status = 9;
 /// A callback asked to stop; the result is the best iterate.
 pub const STAGEQP_STOPPED: stageqp_status = 10;

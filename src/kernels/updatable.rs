@@ -171,7 +171,7 @@ fn solves_stay_right_through_additions_removals_and_compaction() {
     #[inline(always)]
     fn add_and_remove<V: Vector>(on: On<V>, isa: Isa) {
         let entry = |i: u32, j: u32| f64::from(i == j) + 1.0 / f64::from(1 + i.abs_diff(j));
-        let (mut factor, mut rows) = (Updatable::new(isa, 96), Vec::<Option<u32>>::new());
+        let (mut factor, mut rows) = (Updatable::new(isa, 96, 96), Vec::<Option<u32>>::new());
         let (mut x, mut solved) = (factor.vector(), factor.vector());
         for new in 0..90 {
             x.iter_mut().zip(&rows).for_each(|(x, row)| *x = row.map_or(7.0, |row| entry(row, new)));

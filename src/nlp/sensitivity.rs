@@ -13,11 +13,11 @@ use super::NlpSolution;
 use super::functions::{Functions, Hessians, ParameterDerivatives, Values};
 use super::model::Description;
 use super::program::{Iterate, Program};
-use super::system::{Accuracy, FREE_ROW, Features, Order, Product, System};
+use super::system::{FREE_ROW, Features, Order, Product, System};
 use crate::error::{Result, refuse};
-use crate::kernels::{Buffer, Isa, vector};
+use crate::kernels::{Buffer, Isa};
 use crate::problem::{Bounds, Side};
-use crate::solve::{Settings, WANTED_DERIVATIVE_ERROR};
+use crate::solve::Settings;
 
 pub struct Sensitivity {
     /// With the exact Hessian, whichever the methods use.
@@ -123,14 +123,7 @@ impl Sensitivity {
         products.add(functions, Product::Hessian, &motion.variables, &mut rhs.variables);
         products.add(functions, Product::Jacobian, &motion.variables, &mut rhs.rows);
         fixed.for_each(|position| rhs.variables[position] = 0.0);
-        let size = rhs
-            .each_mut()
-            .into_iter()
-            .fold(f64::MIN_POSITIVE.sqrt(), |most, side| vector::norm(team.isa, side).0.max(most));
-        system.solve(functions);
-        let accuracy = Accuracy { share: WANTED_DERIVATIVE_ERROR, floors: [WANTED_DERIVATIVE_ERROR * size; 2] };
-        system.refine(functions, accuracy);
-        let error = system.judge_step(functions, curved_terms);
+        let error = system.solve_row_by_row(functions, curved_terms);
         if !error.is_acceptable() {
             refuse!(
                 InvalidState,

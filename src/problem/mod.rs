@@ -13,7 +13,7 @@ mod stored;
 
 use crate::error::{Result, refuse};
 use crate::host::memory;
-pub use bounds::{Bounds, Side, check_penalties};
+pub use bounds::{Bounds, INFINITE_BOUND, Side, check_penalties};
 pub use input::{
     Admits, Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, are_finite,
     check_entries, check_vector,

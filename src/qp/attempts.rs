@@ -24,6 +24,8 @@ pub enum Attempt {
     Ipm(StartingPoint),
     /// Goes over from the block engine to the sparse factorisation, which pivots better.
     SparseBackEnd,
+    /// Solves the constraints alone, which proves them infeasible more easily.
+    WithoutCost,
     /// Solves the linear programs whose solutions prove infeasibility or unboundedness.
     CertificateSearch,
     /// The interior-point method in other units.
@@ -45,6 +47,8 @@ pub enum When {
     WorthAnotherStart,
     MayAllocate,
     MayAllocateOnBlockEngine,
+    /// It may allocate, the cost has curvature, and the best point is not feasible.
+    ConstraintsUnmet,
     SuspectedInfeasible,
     NotYetSearched,
     Rescaled,
@@ -80,6 +84,7 @@ pub const COLD: &Table = &[
     (When::Rescaled, Attempt::RestoreUnits),
     (When::OnBlockEngine, Attempt::SparseBackEnd),
     (When::Always, Attempt::Ipm(StartingPoint::WellInside)),
+    (When::ConstraintsUnmet, Attempt::WithoutCost),
     (When::SuspectedInfeasible, Attempt::CertificateSearch),
     (When::MayAllocate, Attempt::DoubleDouble),
     (When::MayAllocate, Attempt::Rescale(Units::OfPlan, StartingPoint::DoubleDouble)),

@@ -3,9 +3,12 @@
 //! A sum that a proof needs to be zero has to cancel to `CANCELLATION` of its own terms. The proof is then exact for
 //! matrices whose entries each differ by no more than that share, however the problem is scaled. Iterates carry
 //! noise in entries that the proof does not need, so small entries are cut off first.
+//!
+//! The multipliers of a proof may also die away along a horizon without end. Their tail need not cancel once no
+//! variable of a finite size could make use of it.
 
 use crate::kkt::Model;
-use crate::problem::{Bounds, Dimensions, Problem, Side, Sparse};
+use crate::problem::{Bounds, Dimensions, INFINITE_BOUND, Problem, Side, Sparse};
 
 const CANCELLATION: f64 = 1e-9;
 /// The sum that a proof needs to be negative must be so by this share of its terms.
@@ -14,6 +17,8 @@ const MARGIN: f64 = 1e-13;
 const SUM_ROUNDING: f64 = 1e-15;
 /// What is left of the cancelling sums, against the negative one.
 const LEFTOVER: f64 = 1e-7;
+/// The sums that do not cancel may undo this share of it, with all their variables at what counts as infinite.
+const TAIL_SHARE: f64 = 0.1;
 /// A bound within this distance of the origin takes up even such a leftover, at less harm to the proof.
 const NEAR_BOUND: f64 = 1e4;
 /// Entries below these shares of the largest, in scaled units, are tried as noise.
@@ -60,8 +65,7 @@ fn add(sum: &mut (f64, f64), term: f64) {
 }
 
 fn cancels((sum, terms): (f64, f64)) -> bool {
-    // Multipliers that die away along a horizon end in underflow, where a sum has no digits to cancel.
-    sum.abs() <= CANCELLATION * terms + f64::MIN_POSITIVE
+    sum.abs() <= CANCELLATION * terms
 }
 
 fn normalise(vectors: &mut [&mut [f64]]) {
@@ -135,7 +139,7 @@ impl Certificate {
 
     /// What is left of `A'y + G'z` must not be able to undo the support, not even at the point `origin`.
     fn check_multipliers(&mut self, problem: &Problem, origin: &[f64]) -> Check {
-        let (mut support, mut leftover, mut exact) = ((0.0, 0.0), 0.0f64, true);
+        let (mut support, mut leftover, mut uncancelled) = ((0.0, 0.0), 0.0f64, 0.0);
         problem.b.iter().zip(&self.y).for_each(|(b, y)| add(&mut support, b * y));
         self.z.iter().enumerate().for_each(|(row, &z)| add(&mut support, z * pressed(&problem.rows, row, z)));
         for (col, z_box) in self.z_box.iter_mut().enumerate() {
@@ -150,13 +154,13 @@ impl Certificate {
                 add(&mut support, *z_box * bound);
                 support.1 += SUM_ROUNDING / MARGIN * aty.1 * bound.abs();
             } else {
-                exact &= cancels(aty);
+                uncancelled += if cancels(aty) { 0.0 } else { aty.0.abs() };
                 support.0 += (aty.0.abs() + SUM_ROUNDING * aty.1) * origin[col].abs();
                 leftover = leftover.max(aty.0.abs());
             }
         }
         match Check::new(support, leftover) {
-            Check::Proof if !exact => Check::Noisy,
+            Check::Proof if uncancelled * INFINITE_BOUND > -TAIL_SHARE * support.0 => Check::Noisy,
             check => check,
         }
     }

@@ -190,21 +190,10 @@ impl<'a> Monitor<'a> {
             return Ok(false);
         }
         self.findings.next_projection = -SUSPICIOUS * measure.support;
-        Ok(self.projection(engine).is_some_and(Projection::prove_infeasible))
-    }
-
-    /// `None` if the budget leaves no room to begin.
-    pub fn projection<'b>(&'b mut self, engine: &'b mut Engine) -> Option<Projection<'b>> {
-        self.spend_on_passes(engine, 1.0).ok()?;
-        let Records { certificate, trial, row_check, .. } = self.records;
-        Some(Projection {
-            engine,
-            problem: self.problem,
-            budget: self.budget,
-            trial,
-            terms: &mut row_check.terms,
-            certificate,
-        })
+        // The projection leaves the point evaluated, and gives up by itself where the budget ends.
+        self.spend_on_passes(engine, 1.0)?;
+        let Self { problem, budget, records: Records { certificate, trial, row_check, .. }, .. } = self;
+        Ok(Projection { engine, problem, budget, trial, terms: &mut row_check.terms, certificate }.prove_infeasible())
     }
 
     fn proves_unboundedness(&mut self, engine: &mut Engine, measure: &Measure) -> Result<bool, Status> {

@@ -24,7 +24,7 @@ const LAST_SOLVES: usize = 12;
 /// A column is closed when its sum is this share of its largest term.
 const CLOSED: f64 = 1e-12;
 
-elementwise!(keep_open(out, terms;) = terms.mul_add(V::splat(CLOSED), V::splat(f64::MIN_POSITIVE)).if_less(out.abs(), *out, V::zero()));
+elementwise!(keep_open(out, terms;) = (terms * V::splat(CLOSED)).if_less(out.abs(), *out, V::zero()));
 
 /// The limits that may take a multiplier.
 #[derive(Clone, Copy, PartialEq)]

@@ -2,21 +2,40 @@
 //! certificates. They always have a solution, and it has strict complementarity, so noise and signal lie far apart.
 
 use super::Solution;
-use super::engine::{Assembly, Engine, Update};
+use super::engine::{Engine, Update};
 use super::monitor::Monitor;
-use super::projection::Projection;
 use crate::error::Result;
 use crate::host::memory;
+use crate::kkt::Backend;
 use crate::problem::{Bounds, Problem, Sparse};
-use crate::solve::Status;
+use crate::solve::{Settings, Status};
 
 /// The memory to check for.
 const BYTES_PER_ENTRY: f64 = 128.0;
-/// Those of the least violation are at most one in the scaled problem, and under this they may be noise.
-const LEAST_ACTIVE_MULTIPLIER: f64 = 1e-8;
+/// `eps_abs` and `eps_rel` of the linear programs, whose solutions have to pass a check near the rounding.
+const TOLERANCES: (f64, f64) = (1e-11, 1e-12);
 
 /// Solves an auxiliary problem on the monitor's budget.
-pub type Nested = fn(Problem, &mut Monitor) -> Result<Solution>;
+pub type Nested = fn(Problem, &Settings, &mut Monitor) -> Result<Solution>;
+
+/// Solves the constraints alone. The cost's curvature slows the projection onto a certificate down wherever the inputs
+/// move a limit very little, as the jerk does a position.
+pub fn without_cost(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) -> Option<Status> {
+    let (problem, n) = (monitor.problem, monitor.problem.size.variables);
+    memory::ensure(BYTES_PER_ENTRY * (problem.entries() + problem.indices()) as f64, "the search for a certificate")
+        .ok()?;
+    let mut constraints =
+        Problem::from_matrices(Sparse::zero(n, n), Sparse::clone(&problem.a), Sparse::clone(&problem.g));
+    constraints.b.copy_from_slice(&problem.b);
+    constraints.rows = hard_part(&problem.rows);
+    constraints.variables = hard_part(&problem.variables);
+    monitor.note(format_args!("solving the constraints without the cost"));
+    let settings = Settings { simd: monitor.settings.simd, fallback: false, ..Settings::default() };
+    let found = solve(constraints, &settings, monitor).ok()?;
+    let is_proven =
+        found.status == Status::PrimalInfeasible && proves_infeasibility(engine, monitor, &found.y, &found.z);
+    is_proven.then_some(Status::PrimalInfeasible)
+}
 
 /// Looks for a proof of infeasibility, then for a ray.
 pub fn certificate(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) -> Option<Status> {
@@ -30,40 +49,29 @@ pub fn certificate(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) ->
         layout.spaces()[k].gather(units.each()[k], &mut in_order);
         in_order
     });
+    let ((eps_abs, eps_rel), simd) = (TOLERANCES, monitor.settings.simd);
+    let settings =
+        Settings { eps_abs, eps_rel, simd, kkt: Some(Backend::Sparse), fallback: false, ..Settings::default() };
     monitor.note(format_args!("looking for a proof of infeasibility"));
-    if let Ok(found) = solve(least_violation(problem, &[a_units, g_units].concat()), monitor) {
+    if let Ok(found) = solve(least_violation(problem, &[a_units, g_units].concat()), &settings, monitor) {
         let (y, z) = found.z.split_at(problem.b.len());
-        if proves_infeasibility(engine, monitor, [&[], y, z, &found.z_box]) {
+        if proves_infeasibility(engine, monitor, y, z) {
             return Some(Status::PrimalInfeasible);
         }
     }
     monitor.note(format_args!("looking for an unbounded direction"));
-    let found = solve(steepest_ray(problem, &x_units), monitor).ok()?;
+    let found = solve(steepest_ray(problem, &x_units), &settings, monitor).ok()?;
     let Update { model, point, .. } = engine.update();
     model.layout.variables.scatter(&found.x, &mut point.x);
     monitor.records.certificate.prove_unbounded(problem, model, &point.x).then_some(Status::DualInfeasible)
 }
 
-/// Tries the multipliers of the least violation as they are, and then projected.
-fn proves_infeasibility(engine: &mut Engine, monitor: &mut Monitor, found: [&[f64]; 4]) -> bool {
+/// Checks the multipliers of an auxiliary problem on the user's.
+fn proves_infeasibility(engine: &mut Engine, monitor: &mut Monitor, y: &[f64], z: &[f64]) -> bool {
     let Update { model, point, .. } = engine.update();
     point.clear();
-    point.scatter(&model.layout, found);
-    if monitor.records.certificate.prove_infeasible(monitor.problem, model, &point.y, &point.z) {
-        return true;
-    }
-    // The projection takes a limit for active if its weight is over its unit weight.
-    let Assembly { model, point, weights, .. } = engine.assembly();
-    let (units, unit_weights) = (&model.scaling.units, &model.scaling.unit_weights);
-    for (weights, multipliers, units, unit_weights) in [
-        (&mut weights.x, &point.z_box, &units.x, &unit_weights.x),
-        (&mut weights.z, &point.z, &units.z, &unit_weights.z),
-    ] {
-        for i in 0..weights.len() {
-            weights[i] = unit_weights[i] * multipliers[i].abs() * units[i] / LEAST_ACTIVE_MULTIPLIER;
-        }
-    }
-    monitor.projection(engine).is_some_and(Projection::prove_infeasible)
+    point.scatter(&model.layout, [&[], y, z, &[]]);
+    monitor.records.certificate.prove_infeasible(monitor.problem, model, &point.y, &point.z)
 }
 
 /// `[top; bottom]`, where `symmetric` says that `bottom` is the upper triangle of what is meant.

@@ -14,12 +14,11 @@ use crate::blocks::{Layout, Space};
 use crate::error::{Result, refuse};
 use crate::kernels::vector;
 use crate::kkt::{Limits, Model, Products};
-use crate::solve::{DerivativeError, WANTED_DERIVATIVE_ERROR};
+use crate::solve::DerivativeError;
 
 const MOST_ROUNDS: usize = 40;
-/// A round is slow if the error keeps this share of itself. Conjugate gradients follow, unless it is acceptable.
-const SLOW: f64 = 0.1;
-/// They run so many times, for so many steps, until the squared residual has fallen to this share.
+/// Conjugate gradients follow a slow round: so many times, for so many steps, until the squared residual has fallen to
+/// this share.
 const MOST_CONJUGATE_RUNS: usize = 6;
 const MOST_CONJUGATE_STEPS: usize = 50;
 const CONJUGATE_GAIN: f64 = 1e-14;
@@ -108,6 +107,14 @@ fn role(limits: &Limits, unit_weight: f64, i: usize, value: f64, multiplier: f64
     Role { side: if active && !(violated && l2 == 0.0) { side } else { 0 }, is_violated: violated }
 }
 
+/// The largest entry in the scaled problem.
+fn scaled_size(engine: &Engine, point: &Point) -> f64 {
+    let (isa, scaling) = (engine.team().isa, &engine.model().scaling);
+    let multipliers = [(&point.y, &scaling.units.y), (&point.z, &scaling.units.z), (&point.z_box, &scaling.units.x)];
+    let sizes = multipliers.map(|(values, units)| scaling.cost * vector::weighted_norm::<false>(isa, values, units).0);
+    sizes.into_iter().fold(vector::weighted_norm::<true>(isa, &point.x, &scaling.units.x).0, f64::max)
+}
+
 impl Sensitivity {
     pub fn new(layout: &Layout) -> Self {
         Self {
@@ -171,11 +178,12 @@ impl Sensitivity {
             self.turn_direction(engine, target, 0.0);
             self.advance(engine, 1.0);
             error = self.judge(engine, target, terms, size);
-            let is_slow = error.worst > SLOW * std::mem::replace(&mut before, error.worst);
-            if error.worst <= WANTED_DERIVATIVE_ERROR || (is_slow && error.is_acceptable()) || error.worst.is_nan() {
+            error.see_correction(scaled_size(engine, &self.direction), scaled_size(engine, engine.point()));
+            let last = std::mem::replace(&mut before, error.worst);
+            if error.is_final(last) {
                 break;
             }
-            if is_slow && conjugate_runs < MOST_CONJUGATE_RUNS {
+            if error.is_slow(last) && conjugate_runs < MOST_CONJUGATE_RUNS {
                 self.run_conjugate_gradients(engine, target, low_rank);
                 (before, conjugate_runs) = (f64::INFINITY, conjugate_runs + 1);
                 self.set_residual(engine, target, Residual::Whole);

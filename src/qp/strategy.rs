@@ -7,7 +7,7 @@ use super::alm::{Alm, Stepping};
 use super::attempts::{Attempt, CHOSEN_ALM, COLD, Table, WARM, WARM_IPM, When};
 use super::engine::{Engine, Point, State, Update, load_cycles};
 use super::guess::Guess;
-use super::ipm::{Finish, Ipm, StartingPoint, error_of_mu};
+use super::ipm::{Finish, Ipm, StartingPoint};
 use super::monitor::{Findings, Monitor};
 use super::outcome::{Outcome, Stall};
 use super::search::{self, Nested};
@@ -167,7 +167,8 @@ impl Methods {
         let chosen = monitor.settings.algorithm.filter(|&algorithm| algorithm != Algorithm::ActiveSet);
         let algorithm = if is_past_full_steps { Some(Algorithm::Ipm) } else { chosen };
         monitor.algorithm = algorithm.unwrap_or(Algorithm::Alm);
-        let start = if from == Start::Cold { None } else { move_to_guess(given.guess, engine, monitor)? };
+        let start =
+            if from == Start::Cold { None } else { move_to_guess(given.guess, engine, monitor, paused_mu.is_some())? };
         if start.is_none() {
             recentre::towards_data(engine, monitor)?;
         }
@@ -241,6 +242,10 @@ impl Run<'_, '_> {
             }
             When::MayAllocate => settings.fallback,
             When::MayAllocateOnBlockEngine => settings.fallback && on_block_engine,
+            When::ConstraintsUnmet => {
+                let is_feasible = best.is_some_and(|best| best.primal.0 <= best.tolerances(settings).primal);
+                settings.fallback && self.engine.model().scaling.curvature > 0.0 && !is_feasible
+            }
             When::SuspectedInfeasible => settings.fallback && *suspects_infeasibility,
             When::NotYetSearched => settings.fallback && !self.course.has_searched,
             When::Rescaled => self.engine.model().scaling.is_adopted,
@@ -264,13 +269,13 @@ impl Run<'_, '_> {
                     return Ok(Some(Status::Solved));
                 }
                 let start = match course.paused_mu {
-                    Some(mu) => StartingPoint::Iterate(error.max(error_of_mu(mu, engine.model().scaling.cost))),
+                    Some(mu) => StartingPoint::Iterate { error, mu },
                     None => StartingPoint::Guess(error),
                 };
                 self.run_ipm(start)
             }
             Attempt::IpmBackAtGuess => {
-                let Some((_, error)) = move_to_guess(given.guess, engine, monitor)? else { return Ok(None) };
+                let Some((_, error)) = move_to_guess(given.guess, engine, monitor, false)? else { return Ok(None) };
                 monitor.note(format_args!("starting the interior-point method from the guess"));
                 self.run_ipm(StartingPoint::Guess(error))
             }
@@ -280,13 +285,10 @@ impl Run<'_, '_> {
             }
             Attempt::Ipm(start) => self.run_ipm(start),
             Attempt::SparseBackEnd => self.go_over_to_sparse_back_end(),
+            Attempt::WithoutCost => self.search(search::without_cost),
             Attempt::CertificateSearch => {
-                monitor.spend_on_setup(engine)?;
-                let verdict = search::certificate(engine, monitor, given.nested);
-                if verdict.is_none() {
-                    monitor.begin_step(engine.system_mut())?;
-                }
-                course.has_searched = true;
+                let verdict = self.search(search::certificate)?;
+                self.course.has_searched = true;
                 Ok(verdict)
             }
             Attempt::Rescale(which, start) => {
@@ -313,6 +315,16 @@ impl Run<'_, '_> {
             }
             Attempt::SmallMultipliers => self.find_small_multipliers(),
         }
+    }
+
+    fn search(&mut self, search: fn(&mut Engine, &mut Monitor, Nested) -> Option<Status>) -> Attempted {
+        self.monitor.spend_on_setup(self.engine)?;
+        let verdict = search(self.engine, self.monitor, self.given.nested);
+        if verdict.is_none() {
+            // A limit may be why it has found nothing.
+            self.monitor.begin_step(self.engine.system_mut())?;
+        }
+        Ok(verdict)
     }
 
     fn resume(&mut self) -> Attempted {
@@ -400,8 +412,14 @@ impl Run<'_, '_> {
     }
 }
 
-/// Returns the guess's measure and its scaled error, unless it is hopeless.
-fn move_to_guess(guess: &Guess, engine: &mut Engine, monitor: &mut Monitor) -> Result<Option<(Measure, f64)>, Status> {
+/// Returns the guess's measure and its scaled error, unless it is hopeless. An interior-point iterate may be as far off
+/// as a cold start is.
+fn move_to_guess(
+    guess: &Guess,
+    engine: &mut Engine,
+    monitor: &mut Monitor,
+    is_iterate: bool,
+) -> Result<Option<(Measure, f64)>, Status> {
     let assess = |engine: &mut Engine, monitor: &mut Monitor| {
         monitor.spend_on_passes(engine, 1.0)?;
         let (measure, State { team, model, rhs, .. }) = (engine.evaluate(), engine.state());
@@ -410,7 +428,8 @@ fn move_to_guess(guess: &Guess, engine: &mut Engine, monitor: &mut Monitor) -> R
     guess.place(engine);
     let (measure, error) = assess(engine, monitor)?;
     let State { team, model, .. } = engine.state();
-    if error > HOPELESS * model.scaling.sizes(team, &model.c, &model.b).max(1.0) || error.is_nan() {
+    if !error.is_finite() || (!is_iterate && error > HOPELESS * model.scaling.sizes(team, &model.c, &model.b).max(1.0))
+    {
         return Ok(None);
     }
     if recentre::on_point(engine, monitor)? { assess(engine, monitor).map(Some) } else { Ok(Some((measure, error))) }

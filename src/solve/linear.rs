@@ -7,10 +7,14 @@
 use crate::kernels::vector::max_or_nan;
 
 /// The error at which refinement stops, and the one past which a derivative is refused.
-pub const WANTED_DERIVATIVE_ERROR: f64 = 1e-12;
+const WANTED: f64 = 1e-11;
 const ACCEPTED: f64 = 1e-9;
+/// A round is slow if the error keeps this share of itself.
+const SLOW: f64 = 0.1;
 /// A row whose terms vanish counts as having this share of the right-hand side's size.
-const LEAST_TERM_SHARE: f64 = 1e-6;
+const LEAST_TERM_SHARE: f64 = 1e-12;
+/// The last round of refinement may change the solution by this share.
+const LARGEST_CORRECTION: f64 = 1e-5;
 
 /// The worst row so far.
 #[derive(Clone, Copy)]
@@ -28,6 +32,24 @@ impl DerivativeError {
     /// `unit` is what is one in the scaled problem.
     pub fn see(&mut self, residual: f64, largest_term: f64, unit: f64) {
         self.worst = max_or_nan(self.worst, residual.abs() / (largest_term.abs() + self.least_term * unit));
+    }
+
+    /// Takes the sizes of the last correction and of the solution. Where refinement creeps, the residual may be tiny
+    /// while each round still adds as much as the first did.
+    pub fn see_correction(&mut self, correction: f64, solution: f64) {
+        if correction > LARGEST_CORRECTION * solution {
+            self.worst = max_or_nan(self.worst, correction / solution);
+        }
+    }
+
+    /// Whether the round that began with the error `before` has gained little.
+    pub fn is_slow(self, before: f64) -> bool {
+        self.worst > SLOW * before
+    }
+
+    /// Whether refinement ends after that round.
+    pub fn is_final(self, before: f64) -> bool {
+        self.worst <= WANTED || (self.is_slow(before) && self.is_acceptable()) || self.worst.is_nan()
     }
 
     pub fn is_acceptable(self) -> bool {

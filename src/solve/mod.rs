@@ -17,7 +17,7 @@ mod status;
 
 pub use budget::{Budget, CYCLES_PER_SECOND};
 pub use direct::{Direct, Units};
-pub use linear::{DerivativeError, WANTED_DERIVATIVE_ERROR};
+pub use linear::DerivativeError;
 pub use listener::{LONGEST_LINE, Listener, LogCallback, StopCallback};
 pub use measure::{Measure, Sums, Tolerances};
 pub use optimality::{Linearised, Optimality};

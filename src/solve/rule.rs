@@ -96,6 +96,8 @@ pub struct Rule {
     epsilon: f64,
     eps_rel: f64,
     scale: Scale,
+    /// A point within the tolerance of a tiny solution may be wholly wrong, so the curvature then excuses less.
+    root_of_reach: f64,
 }
 
 /// What rows of given units may be off by, apart from their own terms.
@@ -146,6 +148,7 @@ impl Rule {
             epsilon: (settings.eps_abs + settings.eps_rel).max(f64::MIN_POSITIVE.sqrt()),
             eps_rel: settings.eps_rel.max(ROUNDING),
             scale: Scale { cost_unit, reach, ..scale },
+            root_of_reach: reach.min(1.0).sqrt(),
         }
     }
 
@@ -201,11 +204,20 @@ impl<V: Vector> Rows<V> {
             + (of_cost.abs() * eps_rel).max((of_multipliers.abs() * eps_rel).min(allowed.most_for_multipliers))
     }
 
-    /// Returns `tol_d`, which the variables' bounds take over.
+    /// `tol_d` of variables, which their bounds take over.
+    #[inline(always)]
+    pub fn gradient_tolerance(&self, allowed: &Allowance<V>, gradient: Gradient<V>) -> V {
+        let of_terms = self.dual_tolerance(allowed, gradient.of_cost, gradient.of_multipliers);
+        gradient
+            .curvature
+            .abs()
+            .mul_add(allowed.length * V::splat(self.rule.root_of_reach), of_terms + gradient.rounding)
+    }
+
+    /// Returns `tol_d`.
     #[inline(always)]
     pub fn variables(&mut self, allowed: &Allowance<V>, gradient: Gradient<V>) -> V {
-        let of_terms = self.dual_tolerance(allowed, gradient.of_cost, gradient.of_multipliers);
-        let tol_d = gradient.curvature.abs().mul_add(allowed.length, of_terms + gradient.rounding);
+        let tol_d = self.gradient_tolerance(allowed, gradient);
         self.dual.see(gradient.residual / tol_d);
         tol_d
     }

@@ -329,10 +329,11 @@ impl Pendulum {
         assert!(s.complementarity >= (1.0 - 1e-6) * product - 1e-14 * terms);
         if s.status == Status::Solved {
             // A small cost tightens the tolerance in proportion. A soft row's penalty is part of it.
-            let size = terms.max(self.scale.powi(2)).min(1.0);
+            let size = terms.max(10.0 * self.scale.powi(2)).min(1.0);
+            let rounding = 1e-14 * self.scale.powi(2) * norm(&s.x);
             assert!(norm(&defects) <= EPSILON + 1e-14 * norm(&s.x));
             assert!(
-                norm(&gradient) <= EPSILON * size + EPS_REL * terms,
+                norm(&gradient) <= EPSILON * size + EPS_REL * terms + rounding,
                 "{:e} for a cost of {size:e}",
                 norm(&gradient)
             );

@@ -1,6 +1,6 @@
 //! A solve that a limit cuts short leaves a plan that can be applied, and the next one goes on from it.
 
-use crate::support::control::Ocp;
+use crate::support::control::{Ocp, integrators, sampled_integrators};
 use crate::support::families::{Chain, multistage};
 use crate::support::{INF, Rng, assert_near, assert_same_bits, dot, settings};
 use stageqp::{At, OcpSize, Order, Solver, Stages, Status};
@@ -157,4 +157,50 @@ fn a_stop_callback_ends_a_long_solve_and_is_spared_a_short_one() {
         solver.set_stop_callback(Some(Box::new(|| true)));
         assert_eq!(solver.solve().status, status);
     }
+}
+
+/// An LP: the position's distance from zero has a linear price, and nothing else costs.
+fn one_norm_controller(states: usize, options: &str) -> Solver {
+    let first = |own: f64, others: f64| (0..states).map(move |i| if i == 0 { own } else { others });
+    let mut stages = integrators(&first(1.0, 0.0).collect::<Vec<_>>(), 0.1, 30);
+    let (limits, prices): (Vec<_>, Vec<_>) =
+        (first(0.0, -INF).chain(first(0.0, INF)).collect(), first(3.0, 0.0).collect());
+    let zeros = vec![0.0; states * states];
+    for (name, values) in
+        [("Q", &zeros[..]), ("R", &[0.0]), ("u_bounds", &[-2.0, 2.0]), ("x_bounds", &limits), ("x_l1", &prices)]
+    {
+        stages.set_block(name, At::All, values).unwrap();
+    }
+    Solver::from_stages(&stages, &settings(options)).unwrap()
+}
+
+#[test]
+fn progress_on_an_lp_carries_over_within_the_budget() {
+    for (states, way) in [2, 3].into_iter().flat_map(|states| ["auto", "ipm", "alm"].map(|way| (states, way))) {
+        let (whole, [a, b]) = (one_norm_controller(states, "").solve().clone(), sampled_integrators(states, 0.1));
+        for (limit, most_work) in
+            [("max_iter=2".into(), INF), (format!("max_work={:e}", 0.3 * whole.work), 0.3 * whole.work)]
+        {
+            let new = || one_norm_controller(states, &format!("algorithm={way} {limit}"));
+            let (mut repeated, mut looped, mut x) = (new(), new(), whole.x[..states].to_vec());
+            assert!((0..100).any(|_| repeated.solve().status == Status::Solved), "{states} {way} {limit}");
+            assert_near(&[repeated.solution().objective], &[whole.objective], 1e-6);
+            for _ in 0..150 {
+                looped.set_block("x0", At::All, &x).unwrap();
+                assert!(looped.solve().work <= most_work);
+                let u = looped.block("u", 0).unwrap()[0];
+                x = a.chunks(states).zip(&b).map(|(a, b)| dot(a, &x) + b * u).collect();
+                looped.shift().unwrap();
+            }
+            assert!(x[0].abs() < 1e-2, "{states} {way} {limit}: {x:?}");
+        }
+    }
+}
+
+#[test]
+fn a_solve_that_only_checks_its_guess_counts_that() {
+    let mut solver = multistage(&mut Rng(1), 8, 8, 0.1).0.solver("");
+    let cold = solver.solve().work;
+    let checked = solver.solve();
+    assert!(checked.iterations == 0 && 0.0 < checked.work && checked.work < 0.2 * cold, "{checked:?}");
 }

@@ -28,6 +28,8 @@ mod linear_quadratic;
 mod manual;
 mod nonlinear;
 mod nonlinear_loop;
+mod nonlinear_verdicts;
+mod ordinary;
 mod qps;
 mod sequences;
 mod soft;

@@ -1,26 +1,11 @@
 //! Nonlinear problems whose answers are known, by every method.
 
-use crate::support::models::{ALL, EulerStep, METHODS, MOST_TORQUE, pendulum, solved, swing_up};
+use crate::support::models::{ALL, EulerStep, METHODS, MOST_TORQUE, pendulum, small, solved, swing_up};
 use crate::support::{INF, Rng, assert_near, norm, settings};
 use stageqp::{
     At, ErrorKind, Expr, Integrator, Kind, Model, ModelSize, NlpSolution, NlpSolver, Part, PrimalDual, Status,
     Variables,
 };
-
-/// One stage, whose terms `build` gives.
-fn small<const N: usize>(
-    options: &str,
-    guess: [f64; N],
-    build: impl for<'m> Fn([Expr<'m>; N]) -> Vec<(Kind, Expr<'m>)>,
-) -> NlpSolver {
-    let model = Model::new(ModelSize { variables: N, ..ModelSize::default() }).unwrap();
-    for (kind, output) in build(std::array::from_fn(|j| model.variable(j).unwrap())) {
-        model.add_term(kind, Part::Every, &[output]).unwrap();
-    }
-    let mut solver = NlpSolver::new(&model, &settings(options)).unwrap();
-    solver.set_guess(ALL, &guess).unwrap();
-    solver
-}
 
 /// The optimality conditions of the swing-up by implicit Euler, from derivatives by hand.
 fn assert_optimal(NlpSolution { x, y, z_box, .. }: &NlpSolution) {

@@ -247,14 +247,12 @@ impl Stated {
         let is_tracking = self.centre.iter().any(|&centre| centre != 0.0);
         let of_slopes = s.x.iter().zip(&sums.slopes).map(|(x, slope)| x.abs() * slope.largest).sum::<f64>();
         let of_objective = if is_tracking { 1e4 * objective.largest.max(1.0) } else { terms.max(of_slopes) };
-        let of_penalties =
-            sums.limits.iter().map(|limit| limit.value.largest * limit.prices.iter().map(|price| price.0).sum::<f64>());
-        near(
-            "objective",
-            s.objective,
-            objective.value(),
-            of_objective + of_penalties.filter(|term| term.is_finite()).sum::<f64>(),
-        );
+        let of_limit = |limit: &Limit| {
+            let steepest = limit.prices.iter().map(|(l1, l2)| l1 + l2 * limit.outside().abs()).sum::<f64>();
+            limit.value.largest * (steepest + limit.multiplier.abs())
+        };
+        let of_limits: f64 = sums.limits.iter().map(of_limit).sum();
+        near("objective", s.objective, objective.value(), of_objective + of_limits);
         // About such an origin, which may lie a few thousand units away, the gap is that of the shifted problem.
         let of_origin =
             if s.status == Status::Solved { norm(&s.x).max(1e4) * s.x.len() as f64 * s.dual_residual } else { 0.0 };
@@ -263,7 +261,7 @@ impl Stated {
                 "duality_gap",
                 s.duality_gap,
                 gap.value().abs(),
-                terms + of_slopes + (of_origin + 1e2 * leeway) / ROUNDING,
+                terms + of_slopes + of_limits + (of_origin + 1e2 * leeway) / ROUNDING,
             );
         }
     }

@@ -1,6 +1,7 @@
 //! Random optimal-control problems, by blocks and as the explicit QP with slacks and coupled inputs.
 
 use super::audit::Stated;
+use super::families::diagonal;
 use super::{INF, Qp, Rng, dot, settings};
 use stageqp::{At, OcpSize, Order, Solver, Stages};
 
@@ -235,4 +236,22 @@ impl Ocp {
         }
         (qp, constant)
     }
+}
+
+/// A chain of integrators with one input, sampled exactly, and unit weights. It starts at `x0`.
+pub fn integrators(x0: &[f64], period: f64, horizon: usize) -> Stages {
+    let (states, [a, b]) = (x0.len(), sampled_integrators(x0.len(), period));
+    let mut stages =
+        Stages::ocp(OcpSize { horizon, states, inputs: 1, ..OcpSize::default() }, Order::RowMajor).unwrap();
+    for (name, values) in [("A", &a[..]), ("B", &b), ("Q", &diagonal(states, 1.0)), ("R", &[1.0]), ("x0", x0)] {
+        stages.set_block(name, At::All, values).unwrap();
+    }
+    stages
+}
+
+/// Its `A` by rows, and its `B`.
+pub fn sampled_integrators(states: usize, period: f64) -> [Vec<f64>; 2] {
+    let term = |power: usize| (1..=power).map(|k| period / k as f64).product::<f64>();
+    let a = (0..states * states).map(|k| (k % states).checked_sub(k / states).map_or(0.0, term));
+    [a.collect(), (0..states).map(|i| term(states - i)).collect()]
 }

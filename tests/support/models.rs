@@ -2,7 +2,7 @@
 
 use super::{INF, settings};
 use stageqp::{
-    At, Callback, Evaluation, Integrator, Kind, Model, ModelSize, NlpSolution, NlpSolver, Part, Status, Variables,
+    At, Callback, Evaluation, Expr, Integrator, Kind, Model, ModelSize, NlpSolution, NlpSolver, Part, Status, Variables,
 };
 
 pub const METHODS: [&str; 4] = ["nlp_method=sqp", "nlp_method=lifted", "nlp_method=hykkt", "nlp_method=auto"];
@@ -72,4 +72,19 @@ impl Callback for EulerStep {
         out[0] = -weights[1] * PERIOD * at.variables[3].sin();
         true
     }
+}
+
+/// One stage, whose terms `build` gives.
+pub fn small<const N: usize>(
+    options: &str,
+    guess: [f64; N],
+    build: impl for<'m> Fn([Expr<'m>; N]) -> Vec<(Kind, Expr<'m>)>,
+) -> NlpSolver {
+    let model = Model::new(ModelSize { variables: N, ..ModelSize::default() }).unwrap();
+    for (kind, output) in build(std::array::from_fn(|j| model.variable(j).unwrap())) {
+        model.add_term(kind, Part::Every, &[output]).unwrap();
+    }
+    let mut solver = NlpSolver::new(&model, &settings(options)).unwrap();
+    solver.set_guess(ALL, &guess).unwrap();
+    solver
 }

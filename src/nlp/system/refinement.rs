@@ -10,6 +10,9 @@ use crate::solve::DerivativeError;
 
 const MOST_REFINEMENTS: usize = 10;
 const MOST_CONJUGATE_STEPS: usize = 30;
+/// For a sensitivity: the rounds, and the share of the rows' residual that each one's conjugate gradients leave.
+const MOST_ROUNDS_BY_ROWS: usize = 30;
+const CONJUGATE_SHARE: f64 = 1e-8;
 /// A step that leaves more than this share of the right-hand side is useless.
 const USELESS: f64 = 1e-1;
 /// A step may always leave this share of a residual that is too small to matter.
@@ -89,8 +92,37 @@ impl System {
         (excess(left) + of_variables + of_multipliers).is_finite() && left[0] <= USELESS * scale
     }
 
-    /// Judges the step row by row. `curved_terms` is scratch over the variables.
-    pub fn judge_step(&mut self, functions: &Functions, curved_terms: &mut [f64]) -> DerivativeError {
+    /// Solves, and refines the step until each row holds against its own terms, or no round gains any more.
+    /// `curved_terms` is scratch over the variables.
+    pub fn solve_row_by_row(&mut self, functions: &Functions, curved_terms: &mut [f64]) -> DerivativeError {
+        self.solve(functions);
+        let (mut error, mut before) = (self.judge_step(functions, curved_terms), f64::INFINITY);
+        for _ in 0..MOST_ROUNDS_BY_ROWS {
+            let wanted = CONJUGATE_SHARE * self.norms(&self.scratch[0])[1];
+            self.correct(functions);
+            if !self.enforce_equalities(functions, Solution::Correction, wanted) {
+                self.measure(functions);
+                self.correct(functions);
+            }
+            add_scaled(self.team.isa, self.order.variables.len(), &mut self.step, &self.scratch[1], 1.0);
+            let correction = self.scaled_size(&self.scratch[1]);
+            error = self.judge_step(functions, curved_terms);
+            error.see_correction(correction, self.scaled_size(&self.step));
+            if error.is_final(std::mem::replace(&mut before, error.worst)) {
+                break;
+            }
+        }
+        error
+    }
+
+    /// The largest entry of a step in the scaled problem, times the root of a unit of cost.
+    fn scaled_size(&self, step: &Sides) -> f64 {
+        let of_variables = step.variables.iter().zip(&*self.unit_weights.variables).map(|(x, weight)| x * x * weight);
+        let of_rows = step.rows.iter().zip(&*self.unit_weights.rows).map(|(y, weight)| y * y / weight);
+        of_variables.chain(of_rows).fold(0.0, f64::max).sqrt()
+    }
+
+    fn judge_step(&mut self, functions: &Functions, curved_terms: &mut [f64]) -> DerivativeError {
         self.measure(functions);
         let Self { order, products, diagonal, unit_weights, rhs, step, natural_cost, scratch: [left, terms], .. } =
             self;

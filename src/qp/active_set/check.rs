@@ -4,14 +4,15 @@
 //! A *channel* is one state, input or row at all stages. Its unit is its largest value over the horizon, so that no
 //! equilibration is needed. Sums stand in for their largest terms, which can only tighten the test.
 
+use super::products::{Products, round_as_returned};
 use super::staged::StagedProblem;
-use crate::kernels::panel::{Panel, Runs, add_product, add_products};
 use crate::kernels::{Buffer, On, Vector, dispatch, empty_list};
 use crate::kkt::Limit;
 use crate::problem::{Problem, Side};
 use crate::qp::Solution;
-use crate::riccati::{Grid, Shape, dispatch_shaped, states_of};
+use crate::riccati::Grid;
 use crate::solve::{Gradient, Limited, Measure, Rows, Rule, Scale, Settings, Sums, Units, rounding};
+use crate::threads::Merge;
 
 /// A quantity that stays at zero has no size of its own, so no unit is less than this share of the largest.
 pub const LEAST_UNIT_SHARE: f64 = 1e-3;
@@ -20,36 +21,46 @@ pub struct Check {
     /// The point as it is returned, while the origin is moved: adding that rounds it.
     rounded: Buffer,
     products: Products,
-    /// For each channel: its unit, the cost's largest slope, and that slope's largest term.
-    channels: [Buffer; 3],
+    channels: Channels,
+    /// The chunks that have a multiplier or pass a limit, channel by channel.
+    pressed: Vec<u32>,
     /// The tightest of the last check.
     pub units: Units,
-    /// The positions that have a multiplier or pass a limit, each with how far it passes a soft one.
-    loaded: Vec<(u32, f64)>,
+    loaded: Loaded,
 }
 
-/// All by positions.
-struct Products {
-    /// The slope of the cost-to-go at each state, whose negative is the multiplier of the dynamics that lead there.
-    costates: Buffer,
-    /// `Hv`
-    curved: Buffer,
-    /// What the next stage's costates and the rows' multipliers add to the gradient.
-    pulled: Buffer,
-    /// The states that the dynamics give.
-    reached: Buffer,
-    row_forces: Buffer,
+/// The positions that have a multiplier or pass a limit.
+struct Loaded {
+    /// Each with how far it passes a soft limit.
+    positions: Vec<(u32, f64)>,
+    /// `l1` and `l2` of each side, by positions. They are up to date at those positions alone, and matter at no other.
+    penalties: [[Buffer; 2]; 2],
+}
+
+/// The largest magnitudes of each channel.
+struct Channels {
+    /// Those of its values, until `choose_units`.
+    units: Buffer,
+    /// Of the cost's slope, and of its linear part.
+    slopes: Buffer,
+    costs: Buffer,
+    gradient_errors: Buffer,
+    dynamics_errors: Buffer,
 }
 
 impl Check {
     pub fn new(grid: &Grid) -> Self {
-        let [costates, curved, pulled, reached] = [(); 4].map(|()| Buffer::zeros(grid.positions() + grid.stride));
+        let [units, slopes, costs, gradient_errors, dynamics_errors] = [(); 5].map(|()| Buffer::zeros(grid.stride));
         Self {
             rounded: Buffer::reserved(grid.positions()),
-            products: Products { costates, curved, pulled, reached, row_forces: Buffer::zeros(grid.padded_rows()) },
-            channels: [(); 3].map(|()| Buffer::zeros(grid.stride)),
+            products: Products::new(grid),
+            channels: Channels { units, slopes, costs, gradient_errors, dynamics_errors },
+            pressed: empty_list(grid.positions()),
             units: Units::USERS,
-            loaded: empty_list(grid.positions()),
+            loaded: Loaded {
+                positions: empty_list(grid.positions()),
+                penalties: [(); 2].map(|()| [(); 2].map(|()| Buffer::reserved(grid.positions()))),
+            },
         }
     }
 
@@ -63,16 +74,18 @@ impl Check {
         let grid = staged.grid();
         let mut point = &*staged.trajectory.values;
         if staged.origin.is_moved {
-            dispatch!(grid.isa, round_as_returned(staged, &mut self.rounded));
+            round_as_returned(staged, &mut self.rounded);
             point = &self.rounded;
         }
-        dispatch_shaped!(grid, by_chunks, multiply(&mut self.products, staged, point, multipliers));
-        dispatch!(grid.isa, size_channels(&mut self.channels, staged, point, &self.products.curved));
-        let scale = choose_units(&mut self.channels, &mut self.units);
+        self.products.find(staged, point, multipliers);
         let evidence = Evidence { staged, problem, point, multipliers, products: &self.products };
-        let measure =
-            dispatch!(grid.isa, judge(evidence, Rule::new(settings, scale), &self.channels[0], &mut self.loaded));
-        measure.about(&staged.origin)
+        let surveyed = dispatch!(grid.isa, survey(evidence, &mut self.channels, &mut self.pressed));
+        self.loaded.list(evidence, &self.pressed);
+        let scale;
+        (scale, self.units) = self.channels.choose_units();
+        let rule = (Rule::new(settings, scale), &self.channels);
+        let judged = dispatch!(grid.isa, judge(evidence, rule, &self.pressed, &self.loaded.penalties));
+        judged.merge(surveyed).about(&staged.origin)
     }
 
     /// Writes out the point that was last measured, in the user's order.
@@ -86,7 +99,7 @@ impl Check {
         }
         let Solution { z, z_box, x_violation, h_violation, .. } = solution;
         [&mut *z, z_box, x_violation, h_violation].into_iter().for_each(|vector| vector.fill(0.0));
-        for &(position, passed) in &self.loaded {
+        for &(position, passed) in &self.loaded.positions {
             let (bounds, index) = staged.bounds(problem, position);
             let is_row = std::ptr::eq(bounds, &problem.rows);
             let (own, violations) =
@@ -94,145 +107,6 @@ impl Check {
             (own[index], violations[index]) = (multipliers[position as usize], passed);
         }
     }
-}
-
-#[inline(always)]
-fn round_as_returned<V: Vector>(_: On<V>, staged: &StagedProblem, rounded: &mut [f64]) {
-    let (grid, [values, origin]) = (staged.grid(), V::views([&staged.trajectory.values, &staged.at_origin[0]]));
-    let (Shape { chunks, variables, .. }, stride) = (grid.shape, grid.stride / V::W);
-    let rows = staged.riccati.matrices.rows.view(stride - chunks, grid.stages());
-    for (stage, rounded) in V::view_mut(rounded).chunks_exact_mut(stride).enumerate() {
-        let (own, row_values) = rounded.split_at_mut(chunks);
-        for (i, own) in (stage * stride..).zip(&mut *own) {
-            *own = (origin[i] + values[i]) - origin[i];
-        }
-        if !row_values.is_empty() {
-            add_product(
-                row_values,
-                rows.at(stage),
-                &V::entries(own)[..variables],
-                #[inline(always)]
-                |_, _| V::zero(),
-            );
-        }
-    }
-}
-
-#[inline(always)]
-fn multiply<V: Vector>(
-    _: On<V>,
-    shape: Shape,
-    out: &mut Products,
-    staged: &StagedProblem,
-    point: &[f64],
-    multipliers: &[f64],
-) {
-    let (grid, riccati, trajectory) = (staged.grid(), &staged.riccati, &staged.trajectory);
-    let (Shape { states, variables, chunks, state_chunks, .. }, matrices) = (shape, &riccati.matrices);
-    let (stages, stride, mask) = (grid.stages(), grid.stride / V::W, &V::view(&riccati.state_mask)[..chunks]);
-    assert!(chunks <= stride);
-    let (hessians, costs_to_go) = (matrices.hessian.view(chunks, stages), riccati.costs_to_go(shape));
-    let (transposes, rows) = (matrices.dynamics.transposes(chunks, stages), matrices.rows.transposes(chunks, stages));
-    let dynamics = matrices.dynamics.view(state_chunks, stages);
-    let [swept, point, gradient, forces, offsets, slopes, curvatures] = [
-        Runs::<V>::new(&trajectory.values, stride, stages),
-        Runs::new(point, stride, stages),
-        Runs::new(&trajectory.gradient, stride, stages),
-        Runs::new(multipliers, stride, stages),
-        Runs::new(&trajectory.offsets, stride, stages),
-        Runs::new(&trajectory.slopes, stride, stages),
-        Runs::new(&matrices.curvatures, stride, stages),
-    ];
-    let row_forces = &mut V::view_mut(&mut out.row_forces)[..stride - chunks];
-    let (costates, zeros) = V::view_mut(&mut out.costates).split_at_mut(stages * stride);
-    let (initial, reached) = V::view_mut(&mut out.reached).split_at_mut(stride);
-    initial[..state_chunks].copy_from_slice(&offsets.at(0)[..state_chunks]);
-    let outputs = (costates.rchunks_exact_mut(stride).zip(reached.rchunks_exact_mut(stride)))
-        .zip(V::view_mut(&mut out.curved)[..stages * stride].rchunks_exact_mut(stride))
-        .zip(V::view_mut(&mut out.pulled)[..stages * stride].rchunks_exact_mut(stride));
-    let (mut next_costate, mut next_offset) = (&V::entries(zeros)[..states], &zeros[..stride]);
-    for (stage, (((costate, reached), curved), pulled)) in (0..stages).rev().zip(outputs) {
-        let (values, slopes) = (point.at(stage), slopes.at(stage));
-        let own = &V::entries(values)[..variables];
-        add_product(
-            &mut costate[..state_chunks],
-            Panel { chunks: costs_to_go.at(stage), stride: state_chunks },
-            &V::entries(swept.at(stage))[..states],
-            #[inline(always)]
-            |c, _| states_of(shape, mask, c, slopes[c]),
-        );
-        if matrices.is_diagonal {
-            for c in 0..chunks {
-                curved[c] = curvatures.at(stage)[c] * values[c];
-            }
-        } else {
-            add_product(
-                &mut curved[..chunks],
-                hessians.at(stage),
-                own,
-                #[inline(always)]
-                |_, _| V::splat(-0.0),
-            );
-        }
-        for c in chunks..stride {
-            row_forces[c - chunks] = forces.at(stage)[c] + gradient.at(stage)[c];
-        }
-        add_products(
-            &mut pulled[..chunks],
-            rows.times_unless_zero(stage, row_forces, grid.rows),
-            (transposes.at(stage), next_costate),
-            #[inline(always)]
-            |_, _| V::splat(-0.0),
-        );
-        add_products(
-            &mut reached[..state_chunks],
-            (dynamics.at(stage), &own[..states]),
-            (dynamics.at(stage).skip_columns(states), &own[states..]),
-            #[inline(always)]
-            |c, _| next_offset[c],
-        );
-        (next_costate, next_offset) = (&V::entries(costate)[..states], offsets.at(stage));
-    }
-}
-
-#[inline(always)]
-fn size_channels<V: Vector>(
-    _: On<V>,
-    channels: &mut [Buffer; 3],
-    staged: &StagedProblem,
-    point: &[f64],
-    curved: &[f64],
-) {
-    let ([values, curved, costs], stride) =
-        (V::views([point, curved, &staged.trajectory.gradient]), staged.grid().stride / V::W);
-    for channel in 0..stride {
-        let [mut size, mut slope, mut term] = [V::zero(); 3];
-        let mut i = channel;
-        while i < values.len() {
-            size = size.max(values[i].abs());
-            slope = slope.max((curved[i] + costs[i]).abs());
-            term = term.max(costs[i].abs());
-            i += stride;
-        }
-        for (sizes, found) in channels.iter_mut().zip([size, slope, term]) {
-            V::view_mut(sizes)[channel] = found;
-        }
-    }
-}
-
-/// Turns the channels' sizes into units.
-fn choose_units([sizes, slopes, terms]: &mut [Buffer; 3], tightest: &mut Units) -> Scale {
-    let larger = |a: f64, b: f64| if a > b { a } else { b };
-    let largest = sizes.iter().copied().fold(0.0, larger);
-    let least = if (LEAST_UNIT_SHARE * largest).is_normal() { LEAST_UNIT_SHARE * largest } else { 1.0 };
-    let mut scale = Scale::new(0.0, 0.0);
-    for ((unit, slope), term) in sizes.iter_mut().zip(&**slopes).zip(&**terms) {
-        *unit = larger(*unit, least);
-        scale.steepest = larger(scale.steepest, slope * *unit);
-        scale.cost_unit = larger(scale.cost_unit, (slope + term) * *unit);
-    }
-    *tightest = Units { length: least.min(1.0), cost: scale.cost_unit * least.min(1.0) / largest.max(least) };
-    scale
 }
 
 #[derive(Clone, Copy)]
@@ -244,93 +118,235 @@ struct Evidence<'a> {
     products: &'a Products,
 }
 
+/// The same as vectors, by chunks.
+struct Chunks<'a, V> {
+    values: &'a [V],
+    multipliers: &'a [V],
+    lower: &'a [V],
+    upper: &'a [V],
+    costates: &'a [V],
+    curved: &'a [V],
+    pulled: &'a [V],
+    reached: &'a [V],
+    costs: &'a [V],
+    offsets: &'a [V],
+}
+
+impl<'a, V: Vector> Chunks<'a, V> {
+    #[inline(always)]
+    fn new(Evidence { staged, point, multipliers, products, .. }: Evidence<'a>) -> Self {
+        let (Products { costates, curved, pulled, reached, .. }, own) = (products, &staged.trajectory);
+        let [values, multipliers, lower, upper, costates, curved, pulled, reached, costs, offsets] = V::views([
+            point,
+            multipliers,
+            &staged.lower,
+            &staged.upper,
+            costates,
+            curved,
+            pulled,
+            reached,
+            &own.gradient,
+            &own.offsets,
+        ]);
+        Self { values, multipliers, lower, upper, costates, curved, pulled, reached, costs, offsets }
+    }
+
+    /// A chunk of the rounding at the origin, whose memory is left alone while that is zero.
+    #[inline(always)]
+    fn at_origin(staged: &StagedProblem, rounding: &[f64], i: usize) -> V {
+        if staged.origin.is_moved { V::view(rounding)[i] } else { V::zero() }
+    }
+
+    #[inline(always)]
+    fn gradient(&self, staged: &StagedProblem, i: usize) -> Gradient<V> {
+        let (curved, cost, multiplier) = (self.curved[i], self.costs[i], self.multipliers[i]);
+        Gradient {
+            residual: curved + cost + (self.pulled[i] - self.costates[i] + multiplier),
+            of_cost: curved + cost,
+            of_multipliers: self.pulled[i].abs().max(self.costates[i].abs()).max(multiplier.abs()),
+            curvature: V::view(&staged.riccati.matrices.curvatures)[i],
+            rounding: rounding(curved, cost, Self::at_origin(staged, &staged.at_origin.in_gradient, i)),
+        }
+    }
+}
+
+/// Adds up the variables and the dynamics, sizes the channels, and lists the chunks whose limits need a look.
 #[inline(always)]
-fn judge<V: Vector>(_: On<V>, evidence: Evidence, rule: Rule, units: &[f64], loaded: &mut Vec<(u32, f64)>) -> Measure {
-    let Evidence { staged, point, multipliers, products, .. } = evidence;
-    let (Grid { shape, stride, .. }, trajectory) = (*staged.grid(), &staged.trajectory);
-    let [values, multipliers, lower, upper] = V::views([point, multipliers, &staged.lower, &staged.upper]);
-    let [_, costates, curved, pulled, reached] =
-        V::views([point, &products.costates, &products.curved, &products.pulled, &products.reached]);
-    let [_, costs, offsets, curvatures] =
-        V::views([point, &trajectory.gradient, &trajectory.offsets, &staged.riccati.matrices.curvatures]);
-    let [_, in_gradient, in_dynamics, in_values] =
-        V::views([point, &staged.at_origin[1], &staged.at_origin[2], &staged.at_origin[3]]);
-    let (mut rows, mut sums, stride, zero) = (Rows::new(rule), Sums::new(), stride / V::W, V::zero());
-    let is_moved = staged.origin.is_moved;
-    loaded.clear();
-    for (channel, &unit) in V::view(units).iter().enumerate() {
-        let allowed = rule.allowance(unit);
-        let positions = (channel..values.len()).step_by(stride);
-        if channel < shape.state_chunks {
-            let mask = V::view(&staged.riccati.state_mask)[channel];
-            for i in positions.clone() {
-                let (state, at_origin) = (values[i] * mask, if is_moved { in_dynamics[i] } else { zero });
-                sums.equalities(state - reached[i], offsets[i], -costates[i]);
-                rows.equalities(&allowed, state - reached[i], rounding(state, offsets[i], at_origin));
+fn survey<V: Vector>(_: On<V>, evidence: Evidence, channels: &mut Channels, pressed: &mut Vec<u32>) -> Measure {
+    let (at, grid, mut sums) = (Chunks::<V>::new(evidence), evidence.staged.grid(), Sums::new());
+    let (stride, len) = (grid.stride / V::W, at.values.len());
+    pressed.clear();
+    for channel in 0..stride {
+        let [mut size, mut slope, mut cost, mut in_gradient, mut in_dynamics] = [V::zero(); 5];
+        if channel < grid.shape.state_chunks {
+            let mask = V::view(&evidence.staged.riccati.state_mask)[channel];
+            each_stage(
+                channel,
+                stride,
+                len,
+                #[inline(always)]
+                |i| {
+                    let residual = at.values[i] * mask - at.reached[i];
+                    sums.equalities(residual, at.offsets[i], -at.costates[i]);
+                    in_dynamics = in_dynamics.max(residual.abs());
+                },
+            );
+        }
+        if channel < grid.shape.chunks {
+            each_stage(
+                channel,
+                stride,
+                len,
+                #[inline(always)]
+                |i| {
+                    let forces = at.pulled[i] - at.costates[i];
+                    let residual = sums.variables(at.values[i], at.curved[i], at.costs[i], forces, at.multipliers[i]);
+                    in_gradient = in_gradient.max(residual.abs());
+                    slope = slope.max((at.curved[i] + at.costs[i]).abs());
+                    cost = cost.max(at.costs[i].abs());
+                },
+            );
+        } else {
+            each_stage(
+                channel,
+                stride,
+                len,
+                #[inline(always)]
+                |i| sums.linear_cost(at.values[i], at.costs[i]),
+            );
+        }
+        each_stage(
+            channel,
+            stride,
+            len,
+            #[inline(always)]
+            |i| {
+                let value = at.values[i];
+                size = size.max(value.abs());
+                // Within its limits and with no multiplier, a value leaves nothing unmet.
+                if ((value - value.max(at.lower[i]).min(at.upper[i])).abs() + at.multipliers[i].abs()).any() {
+                    pressed.push(i as u32);
+                }
+            },
+        );
+        let Channels { units, slopes, costs, gradient_errors, dynamics_errors } = channels;
+        for (of, found) in [
+            (units, size),
+            (slopes, slope),
+            (costs, cost),
+            (gradient_errors, in_gradient),
+            (dynamics_errors, in_dynamics),
+        ] {
+            V::view_mut(of)[channel] = found;
+        }
+    }
+    sums.measure()
+}
+
+#[inline(always)]
+fn each_stage(channel: usize, stride: usize, len: usize, mut visit: impl FnMut(usize)) {
+    let mut chunk = channel;
+    while chunk < len {
+        visit(chunk);
+        chunk += stride;
+    }
+}
+
+impl Loaded {
+    fn list(&mut self, Evidence { staged, problem, point, multipliers, .. }: Evidence, pressed: &[u32]) {
+        let width = staged.grid().isa.width();
+        let (lower, upper) = (&staged.lower[..point.len()], &staged.upper[..point.len()]);
+        self.positions.clear();
+        for &chunk in pressed {
+            for at in chunk as usize * width..(chunk as usize + 1) * width {
+                if multipliers[at] == 0.0 && !(point[at] < lower[at] || point[at] > upper[at]) {
+                    continue;
+                }
+                let mut passed = 0.0;
+                if staged.has_penalties {
+                    let (bounds, index) = staged.bounds(problem, at as u32);
+                    for (side, [l1, l2]) in Side::BOTH.into_iter().zip(&mut self.penalties) {
+                        (l1[at], l2[at]) = bounds.penalties(index, side);
+                    }
+                    let outside = point[at] - point[at].max(lower[at]).min(upper[at]);
+                    passed = if bounds.is_soft_on(index, Side::of(outside)) { outside } else { 0.0 };
+                }
+                self.positions.push((at as u32, passed));
             }
         }
-        for i in positions {
-            let (value, multiplier, mut tol_d) = (values[i], multipliers[i], None);
-            if channel < shape.chunks {
-                let gradient = Gradient {
-                    residual: sums.variables(value, curved[i], costs[i], pulled[i] - costates[i], multiplier),
-                    of_cost: curved[i] + costs[i],
-                    of_multipliers: pulled[i].abs().max(costates[i].abs()).max(multiplier.abs()),
-                    curvature: curvatures[i],
-                    rounding: rounding(curved[i], costs[i], if is_moved { in_gradient[i] } else { zero }),
-                };
-                tol_d = Some(rows.variables(&allowed, gradient));
+    }
+}
+
+impl Channels {
+    /// Turns the sizes into units. Also returns the tightest of them.
+    fn choose_units(&mut self) -> (Scale, Units) {
+        let larger = |a: f64, b: f64| if a > b { a } else { b };
+        let largest = self.units.iter().copied().fold(0.0, larger);
+        let least = if (LEAST_UNIT_SHARE * largest).is_normal() { LEAST_UNIT_SHARE * largest } else { 1.0 };
+        let mut scale = Scale::new(0.0, 0.0);
+        for ((unit, slope), cost) in self.units.iter_mut().zip(&*self.slopes).zip(&*self.costs) {
+            *unit = larger(*unit, least);
+            scale.steepest = larger(scale.steepest, slope * *unit);
+            scale.cost_unit = larger(scale.cost_unit, (slope + cost) * *unit);
+        }
+        (scale, Units { length: least.min(1.0), cost: scale.cost_unit * least.min(1.0) / largest.max(least) })
+    }
+}
+
+/// Tests the rows, and adds up the limits of the `pressed` chunks.
+#[inline(always)]
+fn judge<V: Vector>(
+    _: On<V>,
+    evidence: Evidence,
+    (rule, channels): (Rule, &Channels),
+    pressed: &[u32],
+    penalties: &[[Buffer; 2]; 2],
+) -> Measure {
+    let (at, staged, zero) = (Chunks::<V>::new(evidence), evidence.staged, V::zero());
+    let (Grid { shape, stride, .. }, mut pressed) = (*staged.grid(), pressed);
+    let (mut rows, mut sums, stride) = (Rows::new(rule), Sums::new(), stride / V::W);
+    for (channel, &unit) in V::view(&channels.units).iter().enumerate() {
+        let (allowed, chunks) = (rule.allowance(unit), (channel..at.values.len()).step_by(stride));
+        // A row's own terms only add to its allowance, so they are looked at only where some row needs them.
+        if (V::view(&channels.dynamics_errors)[channel] - allowed.length).max(zero).any() {
+            for i in chunks.clone() {
+                let state = at.values[i] * V::view(&staged.riccati.state_mask)[channel];
+                let rounding =
+                    rounding(state, at.offsets[i], Chunks::at_origin(staged, &staged.at_origin.in_dynamics, i));
+                rows.equalities(&allowed, state - at.reached[i], rounding);
+            }
+        }
+        if (V::view(&channels.gradient_errors)[channel] - allowed.slope).max(zero).any() {
+            for i in chunks {
+                rows.variables(&allowed, at.gradient(staged, i));
+            }
+        }
+        while let Some((&chunk, rest)) =
+            pressed.split_first().filter(|(chunk, _)| **chunk % stride as u32 == channel as u32)
+        {
+            let i = chunk as usize;
+            let mut limit = Limit::hard(at.lower[i], at.upper[i]);
+            if staged.has_penalties {
+                for (penalty, [l1, l2]) in limit.penalties.iter_mut().zip(penalties) {
+                    (penalty.l1, penalty.l2) = (V::view(l1)[i], V::view(l2)[i]);
+                }
+            }
+            let (value, multiplier) = (at.values[i], at.multipliers[i]);
+            let limited = Limited { limit, may_be_soft: staged.has_penalties, value, multiplier };
+            let tol_d = if channel < shape.chunks {
+                Some(rows.gradient_tolerance(&allowed, at.gradient(staged, i)))
             } else {
-                sums.linear_cost(value, costs[i]);
-            }
-            let limit = Limit::hard(lower[i], upper[i]);
-            // Within its limits and with no multiplier, a value leaves nothing unmet.
-            if ((value - limit.clamp(value)).abs() + multiplier.abs()).any() {
-                let limited =
-                    list_loaded(evidence, i, Limited { limit, may_be_soft: false, value, multiplier }, loaded);
-                sums.limits(limited);
-                rows.limits(
-                    &allowed,
-                    limited,
-                    rounding(value, zero, if is_moved { in_values[i] } else { zero }),
-                    tol_d,
-                );
-            }
+                None
+            };
+            sums.limits(limited);
+            rows.limits(
+                &allowed,
+                limited,
+                rounding(limited.value, zero, Chunks::at_origin(staged, &staged.at_origin.in_values, i)),
+                tol_d,
+            );
+            pressed = rest;
         }
     }
     Measure { rows: Some(rows.errors()), ..sums.measure() }
-}
-
-/// Lists the positions of a chunk that have a multiplier or pass a limit, and gives them their penalties.
-#[inline(always)]
-fn list_loaded<V: Vector>(
-    Evidence { staged, problem, .. }: Evidence,
-    chunk: usize,
-    mut limited: Limited<V>,
-    loaded: &mut Vec<(u32, f64)>,
-) -> Limited<V> {
-    let (outside, multipliers) = (limited.value - limited.limit.clamp(limited.value), limited.multiplier);
-    let mut penalties = [[V::zero(); 2]; 2];
-    for (lane, (&outside, &multiplier)) in outside.lanes().iter().zip(multipliers.lanes()).enumerate() {
-        let position = (chunk * V::W + lane) as u32;
-        if (outside == 0.0 && multiplier == 0.0) || !staged.is_owned(position) {
-            continue;
-        }
-        let (bounds, index) = staged.bounds(problem, position);
-        let mut passed = 0.0;
-        if staged.has_penalties {
-            for (side, [l1, l2]) in Side::BOTH.into_iter().zip(&mut penalties) {
-                (l1.lanes_mut()[lane], l2.lanes_mut()[lane]) = bounds.penalties(index, side);
-            }
-            passed = if bounds.is_soft_on(index, Side::of(outside)) { outside } else { 0.0 };
-        }
-        loaded.push((position, passed));
-    }
-    if staged.has_penalties {
-        limited.may_be_soft = true;
-        for (penalty, [l1, l2]) in limited.limit.penalties.iter_mut().zip(penalties) {
-            (penalty.l1, penalty.l2) = (l1, l2);
-        }
-    }
-    limited
 }

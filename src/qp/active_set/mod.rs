@@ -19,6 +19,7 @@ mod meter;
 mod piece;
 mod placement;
 mod pricing;
+mod products;
 mod staged;
 mod tuning;
 mod working_set;

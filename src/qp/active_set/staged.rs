@@ -15,7 +15,15 @@ const MOST_RESPONSE_DOUBLES: usize = 1 << 20;
 const SPARE_COLUMNS: usize = 16;
 const NO_OWNER: u32 = u32::MAX;
 /// The vectors that the method holds besides its columns.
-const OTHER_VECTORS: usize = 40;
+const OTHER_VECTORS: usize = 50;
+
+/// A moved origin by positions, and what one rounding of the products there puts into each kind of row.
+pub struct AtOrigin {
+    pub x: Buffer,
+    pub in_gradient: Buffer,
+    pub in_dynamics: Buffer,
+    pub in_values: Buffer,
+}
 
 pub struct StagedProblem {
     pub roles: StateSpace,
@@ -31,9 +39,7 @@ pub struct StagedProblem {
     pub upper: Buffer,
     pub has_penalties: bool,
     pub origin: Origin,
-    /// By positions while it is moved: the origin, and what its rounding puts into the gradient, the dynamics and the
-    /// limited values.
-    pub at_origin: [Buffer; 4],
+    pub at_origin: AtOrigin,
     /// What has changed since the last `load`.
     pub pending: Changes,
     /// `b` as the trajectory was last prepared for, past the initial state.
@@ -61,13 +67,14 @@ impl StagedProblem {
             .zip(positions[0].iter().chain(&positions[2]))
             .for_each(|(owner, &position)| owners[position as usize] = owner);
         let [lower, upper] = [f64::NEG_INFINITY, f64::INFINITY].map(|free| Buffer::filled(grid.positions(), free));
+        let [x, in_gradient, in_dynamics, in_values] = [(); 4].map(|()| Buffer::reserved(grid.positions()));
         Some(Box::new(Self {
             riccati: Riccati::new(problem, &roles, grid),
             is_factored: false,
             responses: Responses::new(&grid, capacity, most),
             trajectory: Trajectory::new(&grid),
             origin: Origin::new(problem.size),
-            at_origin: [(); 4].map(|()| Buffer::reserved(grid.positions())),
+            at_origin: AtOrigin { x, in_gradient, in_dynamics, in_values },
             pending: Changes::ALL,
             offsets: vec![0.0; problem.size.equalities],
             has_offsets: false,
@@ -90,12 +97,6 @@ impl StagedProblem {
     pub fn bounds<'a>(&self, problem: &'a Problem, position: u32) -> (&'a Bounds, usize) {
         let owner = self.owners[position as usize] as usize;
         owner.checked_sub(problem.size.variables).map_or((&problem.variables, owner), |row| (&problem.rows, row))
-    }
-
-    /// Whether a position is no padding.
-    #[inline(always)]
-    pub fn is_owned(&self, position: u32) -> bool {
-        self.owners[position as usize] != NO_OWNER
     }
 
     /// The positions that have a limit.
@@ -180,8 +181,8 @@ impl StagedProblem {
         let place = |placement: &Placement, sums: &[ExactSum], own: &mut [f64]| {
             placement.positions.iter().zip(sums).for_each(|(&position, sum)| own[position as usize] = sum.rounding());
         };
-        let [origin, in_gradient, in_dynamics, in_values] = &mut self.at_origin;
-        variables.scatter(&self.origin.x, &[], origin);
+        let AtOrigin { x, in_gradient, in_dynamics, in_values } = &mut self.at_origin;
+        variables.scatter(&self.origin.x, &[], x);
         place(variables, of_c, in_gradient);
         place(equalities, of_b, in_dynamics);
         place(variables, of_variables, in_values);

@@ -5,6 +5,7 @@ use super::passes::{
     targets_per_chunk,
 };
 use super::ratio_test::{Corrector, RatioTest};
+use super::revival::revive;
 use crate::blocks::Space;
 use crate::kernels::vector::{self, Norm};
 use crate::kernels::{Buffer, dispatch};
@@ -88,7 +89,13 @@ impl Barrier {
             self.run(
                 team,
                 |parts| parts.cut(multipliers),
-                |share, out| by_softness!(isa, context.limits, start(share, context, centre, out)),
+                |share, out| {
+                    if centre.is_iterate {
+                        by_softness!(isa, context.limits, revive(share, context, centre, out))
+                    } else {
+                        by_softness!(isa, context.limits, start(share, context, centre, out))
+                    }
+                },
             );
         }
     }

@@ -15,8 +15,9 @@ use crate::threads::Merge;
 pub enum StartingPoint {
     /// The engine's point, whose residuals have this size in the scaled problem.
     Guess(f64),
-    /// The same for an iterate of a run that a limit has cut short. It is meant to violate the soft limits as it does.
-    Iterate(f64),
+    /// The same for an iterate of a run that a limit has cut short at this `μ`. It is meant to violate the soft limits
+    /// as it does.
+    Iterate { error: f64, mu: f64 },
     /// Small slacks, as suits a control problem.
     NearConstraints,
     /// Slacks as large as the bounds are wide, and separate primal and dual step lengths.
@@ -25,11 +26,6 @@ pub enum StartingPoint {
     DoubleDouble,
     /// Larger slacks still, more regularisation, and one step length.
     Conservative,
-}
-
-/// The error of a guess from which a run starts at this `μ`, where the objective is scaled by `cost`.
-pub fn error_of_mu(mu: f64, cost: f64) -> f64 {
-    (mu * cost / SLACK_SHARE).sqrt()
 }
 
 /// Sizes of the starting point, in scaled units.
@@ -104,7 +100,7 @@ impl Control {
         let same_lengths = match start {
             StartingPoint::Conservative => true,
             StartingPoint::WellInside | StartingPoint::DoubleDouble => false,
-            StartingPoint::Guess(_) | StartingPoint::Iterate(_) | StartingPoint::NearConstraints => {
+            StartingPoint::Guess(_) | StartingPoint::Iterate { .. } | StartingPoint::NearConstraints => {
                 engine.model().scaling.curvature > 0.0
             }
         };
@@ -135,8 +131,9 @@ impl Control {
                 let error = error.max(sizes.violation.0).max(LEAST_WARM_ERROR);
                 (SLACK_SHARE * error, error)
             }
-            StartingPoint::Iterate(error) => {
-                let error = error.max(sizes.hard_violation.0).max(LEAST_WARM_ERROR);
+            StartingPoint::Iterate { error, mu } => {
+                let error =
+                    error.max(sizes.hard_violation.0).max((mu * cost / SLACK_SHARE).sqrt()).max(LEAST_WARM_ERROR);
                 (SLACK_SHARE * error, error)
             }
             StartingPoint::NearConstraints => (
@@ -203,7 +200,7 @@ impl Control {
         self.count_idle_steps(measure, allowed, step.mu);
         self.short_steps = if length < SHORT_STEP { self.short_steps + 1 } else { 0 };
         let most_short_steps = match self.start {
-            StartingPoint::Guess(_) | StartingPoint::Iterate(_) => WARM_SHORT_STEPS,
+            StartingPoint::Guess(_) | StartingPoint::Iterate { .. } => WARM_SHORT_STEPS,
             StartingPoint::NearConstraints => NEAR_SHORT_STEPS,
             _ => usize::MAX,
         };

@@ -21,10 +21,11 @@ mod barrier;
 mod control;
 mod passes;
 mod ratio_test;
+mod revival;
 mod start;
 mod tuning;
 
-pub use control::{StartingPoint, error_of_mu};
+pub use control::StartingPoint;
 pub use start::estimate_solution;
 
 use super::complementarity::StepLengths;
@@ -228,7 +229,7 @@ impl Ipm {
         monitor: &mut Monitor,
         control: &mut Control,
     ) -> Result<f64, Interruption> {
-        let is_warm = matches!(control.start, StartingPoint::Guess(_) | StartingPoint::Iterate(_));
+        let is_warm = matches!(control.start, StartingPoint::Guess(_) | StartingPoint::Iterate { .. });
         if is_warm {
             monitor.spend_on_passes(engine, 1.0)?;
         } else {
@@ -239,7 +240,13 @@ impl Ipm {
         let (distance, mu) = control.first_slack_and_mu(sizes, model.scaling.cost);
         let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
         let expects_soft_limits_to_hold = control.start == StartingPoint::NearConstraints;
-        let centre = Centre { distance, mu, keep: is_warm, expects_soft_limits_to_hold };
+        let is_iterate = match control.start {
+            StartingPoint::Iterate { mu: before, .. } => {
+                mu <= MOST_REVIVED_RISE * before || model.scaling.curvature == 0.0
+            }
+            _ => false,
+        };
+        let centre = Centre { distance, mu, keep: is_warm, is_iterate, expects_soft_limits_to_hold };
         self.variables.start(team, variables, centre, &mut point.z_box);
         self.rows.start(team, rows, centre, &mut point.z);
         Ok(mu)

@@ -28,13 +28,13 @@ pub const fn targets_per_chunk(soft: bool) -> usize {
 }
 
 #[inline(always)]
-fn records<V: Vector>(state: &mut [f64]) -> &mut [[[V; 4]; 2]] {
+pub fn records<V: Vector>(state: &mut [f64]) -> &mut [[[V; 4]; 2]] {
     V::view_mut(state).as_chunks_mut().0.as_chunks_mut().0
 }
 
 /// `value` for the upper side, its negative for the lower.
 #[inline(always)]
-fn signed<V: Vector>(side: usize, value: V) -> V {
+pub fn signed<V: Vector>(side: usize, value: V) -> V {
     if side == 0 { -value } else { value }
 }
 
@@ -58,6 +58,8 @@ pub struct Centre {
     pub mu: f64,
     /// A multiplier that is larger already stays, and its slack gives way.
     pub keep: bool,
+    /// The point is an iterate at about this `μ`, whose pairs are to be found again.
+    pub is_iterate: bool,
     /// A soft side whose L1 penalty is well above its multiplier is expected to hold, and starts as a hard one would.
     pub expects_soft_limits_to_hold: bool,
 }
@@ -71,7 +73,7 @@ pub struct Share<'a> {
 }
 
 #[inline(always)]
-fn gaps<V: Vector>(limit: Limit<V>, value: V) -> [V; 2] {
+pub fn gaps<V: Vector>(limit: Limit<V>, value: V) -> [V; 2] {
     [limit.lower - value, value - limit.upper]
 }
 

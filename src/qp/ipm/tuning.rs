@@ -9,6 +9,9 @@
 pub const SLACK_SHARE: f64 = 0.15;
 /// A guess is taken to be at least this far off, or its slacks would block the first steps.
 pub const LEAST_WARM_ERROR: f64 = 1e-6;
+/// An iterate that new data make raise its `μ` by more than this factor is treated as any other guess,
+/// except in an LP.
+pub const MOST_REVIVED_RISE: f64 = 10.0;
 /// Small slacks need large multipliers: a near start multiplies their estimate by this.
 pub const NEAR_MULTIPLIER_FACTOR: f64 = 30.0;
 /// The shares of a violated limit's L1 penalty that multipliers start from, near the constraints and well inside.

@@ -15,9 +15,6 @@ use crate::qp::strategy::{Given, Methods, Pause, Start};
 use crate::solve::{Algorithm, Budget, Direct, Settings, Status, Units};
 use std::time::Instant;
 
-/// `eps_abs` and `eps_rel` of a search for a certificate, whose result has to pass a check near the rounding.
-const SEARCH_TOLERANCES: (f64, f64) = (1e-11, 1e-12);
-
 /// How far a solve has come.
 #[derive(Clone, Copy)]
 enum Progress {
@@ -267,11 +264,8 @@ fn log_problem(monitor: &mut Monitor, engine: &Engine, warnings: &[String]) {
     warnings.iter().for_each(|warning| monitor.note(format_args!("warning: {warning}")));
 }
 
-fn solve_nested(problem: Problem, monitor: &mut Monitor) -> Result<Solution> {
-    let (eps_abs, eps_rel) = SEARCH_TOLERANCES;
-    let (kkt, simd) = (Some(Backend::Sparse), monitor.settings.simd);
-    let settings = Settings { eps_abs, eps_rel, kkt, simd, fallback: false, ..Settings::default() };
-    let mut solver = Solver::with_problem(problem, None, &settings, Instant::now())?;
+fn solve_nested(problem: Problem, settings: &Settings, monitor: &mut Monitor) -> Result<Solution> {
+    let mut solver = Solver::with_problem(problem, None, settings, Instant::now())?;
     std::mem::swap(&mut solver.listener.stop, &mut monitor.listener.stop);
     solver.solve_within(monitor.budget);
     std::mem::swap(&mut solver.listener.stop, &mut monitor.listener.stop);
