@@ -98,6 +98,8 @@ pub struct Rule {
     scale: Scale,
     /// A point within the tolerance of a tiny solution may be wholly wrong, so the curvature then excuses less.
     root_of_reach: f64,
+    /// The cost's unit, or less if the cost cannot change by that much.
+    slope_unit: f64,
 }
 
 /// What rows of given units may be off by, apart from their own terms.
@@ -149,19 +151,20 @@ impl Rule {
             eps_rel: settings.eps_rel.max(ROUNDING),
             scale: Scale { cost_unit, reach, ..scale },
             root_of_reach: reach.min(1.0).sqrt(),
+            slope_unit: cost_unit * (reach / cost_unit.min(1.0)).min(1.0).sqrt(),
         }
     }
 
     #[inline(always)]
     pub fn allowance<V: Vector>(self, unit: V) -> Allowance<V> {
         let (one, least) = (V::splat(1.0), V::splat(f64::MIN_POSITIVE));
-        let Scale { cost_unit, steepest, stretch, .. } = self.scale;
+        let Scale { steepest, stretch, .. } = self.scale;
         let per_unit = one / unit;
         let of_unit = |size: V| size.min(one).mul_add(V::splat(self.epsilon), least);
         Allowance {
             length: of_unit(unit * V::splat(stretch)),
             most_rounding: unit.max(one) * V::splat(MOST_ROUNDING),
-            slope: of_unit(per_unit * V::splat(cost_unit)),
+            slope: of_unit(per_unit * V::splat(self.slope_unit)),
             most_for_multipliers: per_unit * V::splat(steepest * self.eps_rel.max(MOST_FOR_MULTIPLIERS)),
             per_unit,
         }
