@@ -16,11 +16,13 @@ use crate::solve::{Budget, CYCLES_PER_SECOND};
 
 /// The proximal weights of the projection.
 const REGULARISATION: f64 = 1e-8;
+/// The variables' grows by this factor where the factorisation fails.
+const STIFFENING: f64 = 100.0;
 /// Each round drops the multipliers that changed sign in the one before.
 const ROUNDS: usize = 4;
 const SOLVES: usize = 3;
 /// In the last round each solve gains some orders of magnitude along the tail.
-const LAST_SOLVES: usize = 12;
+const LAST_SOLVES: usize = 24;
 /// A column is closed when its sum is this share of its largest term.
 const CLOSED: f64 = 1e-12;
 
@@ -108,11 +110,11 @@ impl Projection<'_> {
         has_dropped
     }
 
-    /// Moves the multipliers towards `A'y + G'z + z_box = 0`. Returns false if the system is singular, or the budget
-    /// has ended.
+    /// Moves the multipliers towards `A'y + G'z + z_box = 0`. Returns false if the budget has ended.
     fn project(&mut self, solves: usize) -> bool {
         let iteration = self.engine.system().iteration_cycles();
-        for solve in 0..solves {
+        let mut is_factored = false;
+        for _ in 0..solves {
             let longest = LONGEST_STEP * iteration;
             if !self.may_spend(2.0 * MEASURE_SHARE * iteration)
                 || self
@@ -126,10 +128,13 @@ impl Projection<'_> {
             if !self.set_open_columns() {
                 break;
             }
-            if solve > 0 {
+            if is_factored {
                 self.engine.solve_again(Equalities::Same);
-            } else if !self.engine.factor_and_solve() {
-                return false;
+            } else if self.engine.factor_and_solve() {
+                is_factored = true;
+            } else {
+                self.stiffen();
+                continue;
             }
             self.engine.complete_step();
             self.take_step();
@@ -137,7 +142,15 @@ impl Projection<'_> {
         true
     }
 
-    /// Makes them the right-hand side, and says whether there are any.
+    /// Without a cost, the weights span more than the factorisation's digits.
+    fn stiffen(&mut self) {
+        let Assembly { model, weights, .. } = self.engine.assembly();
+        for (weight, &unit_weight) in weights.x.iter_mut().zip(&*model.scaling.unit_weights.x) {
+            *weight = weight.max((STIFFENING * *weight).min(unit_weight));
+        }
+    }
+
+    /// Makes the open columns the right-hand side, and says whether there are any.
     fn set_open_columns(&mut self) -> bool {
         let Assembly { team, model, products, rhs, .. } = self.engine.assembly();
         let point = [&*self.trial.x, &self.trial.y, &self.trial.z];

@@ -179,10 +179,10 @@ impl Sensitivity {
             self.advance(engine, 1.0);
             error = self.judge(engine, target, terms, size);
             error.see_correction(scaled_size(engine, &self.direction), scaled_size(engine, engine.point()));
-            let last = std::mem::replace(&mut before, error.worst);
-            if error.is_final(last) {
+            if error.is_final() {
                 break;
             }
+            let last = std::mem::replace(&mut before, error.worst);
             if error.is_slow(last) && conjugate_runs < MOST_CONJUGATE_RUNS {
                 self.run_conjugate_gradients(engine, target, low_rank);
                 (before, conjugate_runs) = (f64::INFINITY, conjugate_runs + 1);

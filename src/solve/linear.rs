@@ -6,13 +6,13 @@
 
 use crate::kernels::vector::max_or_nan;
 
-/// The error at which refinement stops, and the one past which a derivative is refused.
-const WANTED: f64 = 1e-11;
+/// The error past which a derivative is refused.
 const ACCEPTED: f64 = 1e-9;
 /// A round is slow if the error keeps this share of itself.
 const SLOW: f64 = 0.1;
-/// A row whose terms vanish counts as having this share of the right-hand side's size.
-const LEAST_TERM_SHARE: f64 = 1e-12;
+/// A row whose terms vanish counts as having this share of the right-hand side's size. Less refuses right answers for
+/// their rounding, and more lets wrong ones pass.
+const LEAST_TERM_SHARE: f64 = 1e-8;
 /// The last round of refinement may change the solution by this share.
 const LARGEST_CORRECTION: f64 = 1e-5;
 
@@ -47,9 +47,9 @@ impl DerivativeError {
         self.worst > SLOW * before
     }
 
-    /// Whether refinement ends after that round.
-    pub fn is_final(self, before: f64) -> bool {
-        self.worst <= WANTED || (self.is_slow(before) && self.is_acceptable()) || self.worst.is_nan()
+    /// Whether refinement ends.
+    pub fn is_final(self) -> bool {
+        self.is_acceptable() || self.worst.is_nan()
     }
 
     pub fn is_acceptable(self) -> bool {

@@ -96,7 +96,7 @@ impl System {
     /// `curved_terms` is scratch over the variables.
     pub fn solve_row_by_row(&mut self, functions: &Functions, curved_terms: &mut [f64]) -> DerivativeError {
         self.solve(functions);
-        let (mut error, mut before) = (self.judge_step(functions, curved_terms), f64::INFINITY);
+        let mut error = self.judge_step(functions, curved_terms);
         for _ in 0..MOST_ROUNDS_BY_ROWS {
             let wanted = CONJUGATE_SHARE * self.norms(&self.scratch[0])[1];
             self.correct(functions);
@@ -108,7 +108,7 @@ impl System {
             let correction = self.scaled_size(&self.scratch[1]);
             error = self.judge_step(functions, curved_terms);
             error.see_correction(correction, self.scaled_size(&self.step));
-            if error.is_final(std::mem::replace(&mut before, error.worst)) {
+            if error.is_final() {
                 break;
             }
         }
