@@ -33,6 +33,8 @@ const MOST_ROUNDING: f64 = 1e-3;
 const NEGLIGIBLE_ROUNDING: f64 = 0.5;
 /// Multipliers excuse at most this share of the cost's steepest slope, or `eps_rel` of it if that is more.
 const MOST_FOR_MULTIPLIERS: f64 = 1e-7;
+/// A small reach leaves a slope's unit at least this share of the cost's. Where the optimal cost is zero, so is the reach.
+const LEAST_SLOPE_SHARE: f64 = 1e-2;
 /// A box's unit is at most this many times its width.
 const UNIT_PER_WIDTH: f64 = 100.0;
 
@@ -151,7 +153,7 @@ impl Rule {
             eps_rel: settings.eps_rel.max(ROUNDING),
             scale: Scale { cost_unit, reach, ..scale },
             root_of_reach: reach.min(1.0).sqrt(),
-            slope_unit: cost_unit * (reach / cost_unit.min(1.0)).min(1.0).sqrt(),
+            slope_unit: cost_unit * (reach / cost_unit.min(1.0)).sqrt().clamp(LEAST_SLOPE_SHARE, 1.0),
         }
     }
 

@@ -15,6 +15,7 @@
 //! after one that was cut very short are damped (`newton`); and restoration minimises the squared violation by
 //! Gauss-Newton steps (`restoration`).
 
+mod direction;
 mod measure;
 mod newton;
 mod parameter;
@@ -39,7 +40,7 @@ use parameter::{Errors, Parameter};
 use restoration::Restoration;
 use rows::Rows;
 use search::{Outcome, Search};
-use variables::{Target, Variables};
+use variables::Variables;
 
 type Flow<T = ()> = std::result::Result<T, End>;
 
@@ -50,8 +51,6 @@ const MOST_SHARE_TO_BOUNDARY: f64 = 1.0 - 1e-6;
 const STEP_ACCURACY: f64 = 1e-3;
 /// The least `μ`, as a share of the tolerance of the products.
 const LEAST_MU_SHARE: f64 = 0.1;
-/// Mehrotra's correction is tried where the affine step goes at least this far; else it predicts little.
-const LEAST_LENGTH_TO_CORRECT: f64 = 0.2;
 /// A point within this many tolerances of feasible needs no restoration.
 const NEARLY_FEASIBLE: f64 = 100.0;
 /// Restoration also begins when so many steps in a row have changed the violation by less than this share.
@@ -374,48 +373,6 @@ impl<'a> Barrier<'a> {
 
     fn goal(&self) -> Goal {
         Goal::Objective { unit: self.cost_unit }
-    }
-
-    /// Chooses `μ`, and finds the Newton step for it.
-    fn find_step(&mut self, program: &Program, errors: &Errors, last: Outcome, progress: &mut Progress) -> Flow {
-        let (before, least, goal) = (self.parameter.mu, self.least_mu(), self.goal());
-        // The watchdog compares the merits of several points.
-        let keeps_mu = last == Outcome::WentBack || self.search.is_watching();
-        if !keeps_mu {
-            self.parameter.update(errors, least, matches!(last, Outcome::OnTrust(_)));
-        }
-        let (at, parameter, accuracy) =
-            (linearisation!(self, program, &self.now.residuals), self.parameter, self.accuracy());
-        for attempt in 0.. {
-            let probes = parameter.is_free && !keeps_mu;
-            self.is_corrected = false;
-            self.newton.factor(
-                at,
-                goal,
-                Target::central(if probes { 0.0 } else { parameter.mu }),
-                attempt > 0,
-                progress,
-            )?;
-            if probes {
-                self.newton.finish(at, None, progress);
-                std::mem::swap(self.affine_step, &mut self.newton.system.step.variables);
-                let (lengths, is_convex) =
-                    (self.variables.lengths(self.affine_step, Target::central(0.0), 1.0), self.newton.shift == 0.0);
-                let mean_after = self.variables.mean_product_after(self.affine_step, lengths);
-                self.parameter.mu =
-                    parameter.probed(errors, least, if is_convex { lengths.primal } else { 1.0 }, mean_after);
-                self.is_corrected = is_convex && lengths.primal.min(lengths.dual) >= LEAST_LENGTH_TO_CORRECT;
-                let target = Target { mu: self.parameter.mu, affine: self.is_corrected.then_some(self.affine_step) };
-                self.newton.solve(at, target, progress);
-            }
-            if self.newton.finish(at, accuracy, progress) {
-                break;
-            }
-        }
-        if self.parameter.mu != before {
-            self.search.begin_barrier_problem();
-        }
-        Ok(())
     }
 
     fn share_to_boundary(&self) -> f64 {

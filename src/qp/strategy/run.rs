@@ -1,209 +1,28 @@
-//! Takes a solve through the `attempts`, and lets the next go on where a limit has cut it short.
-//!
-//! Every choice here rests on counted work, never on the clock. Work is in interior-point iterations.
+//! When each attempt is due, and what it does.
 
-use super::active_set::Alternative;
-use super::alm::{Alm, Stepping};
-use super::attempts::{Attempt, CHOSEN_ALM, COLD, Table, WARM, WARM_IPM, When};
-use super::engine::{Engine, Point, State, Update, load_cycles};
-use super::guess::Guess;
-use super::ipm::{Finish, Ipm, StartingPoint};
-use super::monitor::{Findings, Monitor};
-use super::outcome::{Outcome, Stall};
-use super::search::{self, Nested};
-use super::{recentre, rescale};
+use super::{Course, Given, Methods, move_to_guess};
 use crate::kernels::vector;
-use crate::kkt::{Backend, Model};
-use crate::problem::stages::Staged;
+use crate::kkt::Backend;
+use crate::qp::alm::Stepping;
+use crate::qp::attempts::{Attempt, When};
+use crate::qp::engine::{Engine, Point, Update, load_cycles};
+use crate::qp::ipm::{Finish, Ipm, StartingPoint};
+use crate::qp::monitor::{Findings, Monitor};
+use crate::qp::outcome::{Outcome, Stall};
+use crate::qp::search::{self, Nested};
+use crate::qp::{recentre, rescale};
 use crate::solve::{Algorithm, Measure, Status};
 
-/// A guess whose residuals are this many times the origin's is dropped.
-const HOPELESS: f64 = 100.0;
 /// The work that an active-set finish may spend.
 const FINISH_WORK: f64 = 4.0;
-/// The work of a cold solve until one has been counted, and of a warm one whose active set changes a little.
-const USUAL_COLD_WORK: f64 = 8.0;
-const USUAL_WARM_WORK: f64 = 3.0;
-/// The work after which the active-set method hands over, unless it is nearly done: about that of a cold solve. More
-/// lets a few more runs finish, and lengthens the slowest step of those that do not.
-const ACTIVE_SET_PATIENCE: f64 = 10.0;
-/// Where the user has asked for the active-set method, it may cost this many times what the engine would.
-const FORCED_PATIENCE: f64 = 100.0;
-
-/// What the engine starts from.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Start {
-    Cold,
-    /// A guess that may well have the right active set.
-    Guess,
-    /// The point at which the active-set method gave up, with many limits still to change.
-    Rough,
-    /// Where a limit stopped it, with nothing changed since.
-    Pause,
-}
-
-/// How far a solve has come through the tables.
-#[derive(Clone, Copy)]
-struct Course {
-    /// The table before `COLD`, and the number of the present attempt in both.
-    first: &'static Table,
-    attempt: usize,
-    /// The guess's measure and its scaled error.
-    start: Option<(Measure, f64)>,
-    last_stall: Option<Stall>,
-    has_searched: bool,
-    /// What solves that were cut short have spent on full steps already.
-    earlier_work: f64,
-    /// The `μ` at which the guess was left, if it is an iterate of the interior-point method.
-    paused_mu: Option<f64>,
-    /// The work when the cold attempts began.
-    warm_work: f64,
-}
-
-/// Where a limit has stopped a solve.
-#[derive(Clone, Copy)]
-pub struct Pause {
-    course: Course,
-    findings: Findings,
-    algorithm: Algorithm,
-    work: f64,
-}
-
-pub struct Methods {
-    pub ipm: Ipm,
-    alm: Alm,
-    /// The work of the last cold solve.
-    cold_work: f64,
-}
-
-/// What a solve gives the attempts, beside the engine and the monitor.
-#[derive(Clone, Copy)]
-pub struct Given<'a> {
-    pub guess: &'a Guess,
-    pub staged: Option<&'a Staged>,
-    pub nested: Nested,
-    /// Of the last solve, if this one starts from what that left.
-    pub pause: Option<Pause>,
-}
-
-impl Methods {
-    pub fn new(model: &Model) -> Self {
-        let mut ipm = Ipm::new(&model.layout);
-        if model.variables.any_soft || model.rows.any_soft {
-            ipm.make_room_for_soft_limits();
-        }
-        Self { ipm, alm: Alm::new(&model.layout), cold_work: USUAL_COLD_WORK }
-    }
-
-    /// Drops what earlier solves have left behind.
-    pub fn forget(&mut self, engine: &mut Engine) {
-        self.cold_work = USUAL_COLD_WORK;
-        engine.system_mut().forget();
-    }
-
-    /// What the engine would take. It is no alternative if `max_work` leaves it too little for a warm solve.
-    pub fn alternative(&self, engine: &Engine, monitor: &Monitor) -> Alternative {
-        let iteration = engine.system().iteration_cycles();
-        let from_guess = engine.pending_cycles(monitor.problem) + USUAL_WARM_WORK * iteration;
-        let patience = match monitor.settings.algorithm {
-            _ if monitor.budget.work_left() < from_guess => f64::INFINITY,
-            Some(Algorithm::ActiveSet) => FORCED_PATIENCE,
-            _ => 1.0,
-        };
-        Alternative { from_guess: patience * from_guess, cold: patience * ACTIVE_SET_PATIENCE * iteration }
-    }
-
-    /// Returns where it has stopped too, if a limit has cut it short.
-    pub fn solve(
-        &mut self,
-        engine: &mut Engine,
-        monitor: &mut Monitor,
-        given: Given,
-        from: Start,
-    ) -> (Status, Option<Pause>) {
-        let mut run = match given.pause.filter(|_| from == Start::Pause) {
-            Some(Pause { course, findings, algorithm, .. }) => {
-                (monitor.findings, monitor.algorithm) = (findings, algorithm);
-                Run { methods: self, engine, monitor, given, course }
-            }
-            None => match self.set_course(engine, monitor, given, from) {
-                Ok(course) => Run { methods: self, engine, monitor, given, course },
-                Err(limit) => return (limit, None),
-            },
-        };
-        let (status, course) = (run.go_on(), run.course);
-        let work = engine.system().work();
-        if status.is_limit() {
-            return (status, Some(Pause { course, findings: monitor.findings, algorithm: monitor.algorithm, work }));
-        }
-        if course.attempt >= course.first.len() {
-            self.cold_work = work - course.warm_work;
-        }
-        (status, None)
-    }
-
-    /// Moves the engine to its start, and chooses the first table.
-    ///
-    /// With new data a run that was cut short cannot simply go on, but neither may the attempts start anew: where full
-    /// steps do not settle, as on an LP, they would use up every solve's budget. So their work adds up, and the
-    /// interior-point method starts from the `μ` that it had reached.
-    fn set_course(
-        &mut self,
-        engine: &mut Engine,
-        monitor: &mut Monitor,
-        given: Given,
-        from: Start,
-    ) -> Result<Course, Status> {
-        let paused_mu = given.pause.and(self.ipm.paused_mu()).filter(|_| !given.guess.is_vertex);
-        self.ipm.drop_paused_run();
-        self.alm.drop_paused_run();
-        let (mut earlier_work, mut is_past_full_steps) = (0.0, from == Start::Rough);
-        if let Some(Pause { course, work, .. }) = given.pause {
-            match course.present() {
-                Some((_, Attempt::FullSteps(_))) => earlier_work = course.earlier_work + work,
-                _ => is_past_full_steps = true,
-            }
-        }
-        let chosen = monitor.settings.algorithm.filter(|&algorithm| algorithm != Algorithm::ActiveSet);
-        let algorithm = if is_past_full_steps { Some(Algorithm::Ipm) } else { chosen };
-        monitor.algorithm = algorithm.unwrap_or(Algorithm::Alm);
-        let start =
-            if from == Start::Cold { None } else { move_to_guess(given.guess, engine, monitor, paused_mu.is_some())? };
-        if start.is_none() {
-            recentre::towards_data(engine, monitor)?;
-        }
-        let first = match (algorithm, start) {
-            (Some(Algorithm::Alm), _) => CHOSEN_ALM,
-            (_, None) => &[],
-            (Some(Algorithm::Ipm), _) => WARM_IPM,
-            _ => WARM,
-        };
-        Ok(Course {
-            first,
-            attempt: 0,
-            start,
-            last_stall: None,
-            has_searched: false,
-            earlier_work,
-            paused_mu,
-            warm_work: 0.0,
-        })
-    }
-}
-
-impl Course {
-    fn present(&self) -> Option<(When, Attempt)> {
-        self.first.iter().chain(COLD).nth(self.attempt).copied()
-    }
-}
 
 /// One solve on its way through the tables.
-struct Run<'a, 'm> {
-    methods: &'a mut Methods,
-    engine: &'a mut Engine,
-    monitor: &'a mut Monitor<'m>,
-    given: Given<'a>,
-    course: Course,
+pub(super) struct Run<'a, 'm> {
+    pub(super) methods: &'a mut Methods,
+    pub(super) engine: &'a mut Engine,
+    pub(super) monitor: &'a mut Monitor<'m>,
+    pub(super) given: Given<'a>,
+    pub(super) course: Course,
 }
 
 /// A verdict, or `None` if the next attempt is due. An error is a limit.
@@ -211,7 +30,7 @@ type Attempted = Result<Option<Status>, Status>;
 
 impl Run<'_, '_> {
     /// Returns the status of the first attempt that ends the solve.
-    fn go_on(&mut self) -> Status {
+    pub fn go_on(&mut self) -> Status {
         while let Some((when, attempt)) = self.course.present() {
             let attempted = if self.methods.ipm.paused_mu().is_some() || self.methods.alm.is_paused() {
                 self.resume()
@@ -410,27 +229,4 @@ impl Run<'_, '_> {
         let start = engine.evaluate();
         self.run_alm(Some(start), Stepping::FullSteps { budget: f64::INFINITY })
     }
-}
-
-/// Returns the guess's measure and its scaled error, unless it is hopeless. An interior-point iterate may be as far off
-/// as a cold start is.
-fn move_to_guess(
-    guess: &Guess,
-    engine: &mut Engine,
-    monitor: &mut Monitor,
-    is_iterate: bool,
-) -> Result<Option<(Measure, f64)>, Status> {
-    let assess = |engine: &mut Engine, monitor: &mut Monitor| {
-        monitor.spend_on_passes(engine, 1.0)?;
-        let (measure, State { team, model, rhs, .. }) = (engine.evaluate(), engine.state());
-        Ok((measure, model.scaling.sizes(team, &rhs.x, &rhs.y)))
-    };
-    guess.place(engine);
-    let (measure, error) = assess(engine, monitor)?;
-    let State { team, model, .. } = engine.state();
-    if !error.is_finite() || (!is_iterate && error > HOPELESS * model.scaling.sizes(team, &model.c, &model.b).max(1.0))
-    {
-        return Ok(None);
-    }
-    if recentre::on_point(engine, monitor)? { assess(engine, monitor).map(Some) } else { Ok(Some((measure, error))) }
 }
