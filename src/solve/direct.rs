@@ -80,9 +80,17 @@ impl Direct {
         &mut self.sums.ax
     }
 
-    /// Most points pass by plain sums, which then stand in for their terms. The others get a second look.
-    pub fn judge(&mut self, problem: &Problem, point: Point, settings: &Settings, units: Units) -> Measure {
-        let measure = self.measure(problem, point, settings, units);
+    /// Most points pass by plain sums, which then stand in for their terms. The others get a second look. `is_soft`
+    /// is false only if no limit has a penalty.
+    pub fn judge(
+        &mut self,
+        problem: &Problem,
+        is_soft: bool,
+        point: Point,
+        settings: &Settings,
+        units: Units,
+    ) -> Measure {
+        let measure = self.measure(problem, is_soft, point, settings, units);
         if self.is_exact || measure.is_solved(settings) {
             return measure;
         }
@@ -90,10 +98,21 @@ impl Direct {
     }
 
     /// As `judge`, for a point whose figures alone are wanted.
-    pub fn measure(&mut self, problem: &Problem, point: Point, settings: &Settings, units: Units) -> Measure {
+    pub fn measure(
+        &mut self,
+        problem: &Problem,
+        is_soft: bool,
+        point: Point,
+        settings: &Settings,
+        units: Units,
+    ) -> Measure {
         self.is_exact = false;
         self.sums.multiply(problem, point);
-        let measure = dispatch!(self.isa, self.test(problem, point, settings, units));
+        let measure = if is_soft {
+            dispatch!(self.isa, self.test::<false>(problem, point, settings, units))
+        } else {
+            dispatch!(self.isa, self.test::<true>(problem, point, settings, units))
+        };
         if measure.primal_scale.0 > harmless_term(settings) {
             self.measure_exactly(problem, point, settings, units, measure)
         } else {
@@ -113,7 +132,7 @@ impl Direct {
         self.is_exact = true;
         self.shift_to(problem, point[0]);
         self.find_terms(problem, point);
-        let exact = dispatch!(self.isa, self.test(problem, point, settings, units));
+        let exact = dispatch!(self.isa, self.test::<false>(problem, point, settings, units));
         exact.with_scales_of(&plain).about(&self.origin)
     }
 
@@ -154,19 +173,29 @@ impl Direct {
         problem.rows.to_violations(of_rows);
     }
 
+    /// `PLAIN` is for the first look at a problem with no soft limits, which a controller takes in each step.
     #[inline(always)]
-    fn test<V: Vector>(&self, _: On<V>, problem: &Problem, point: Point, settings: &Settings, units: Units) -> Measure {
+    fn test<V: Vector, const PLAIN: bool>(
+        &self,
+        _: On<V>,
+        problem: &Problem,
+        point: Point,
+        settings: &Settings,
+        units: Units,
+    ) -> Measure {
         let ([x, y, z, z_box], Products { px, aty, ax, gx }) = (point, &self.sums);
         let Problem { c, b, variables, rows, .. } = problem;
         let (mut data, mut terms): ([&[f64]; 6], [&[f64]; 4]) =
             ([c, b, &variables.lower, &variables.upper, &rows.lower, &rows.upper], [px, aty, ax, gx]);
-        if self.is_exact {
+        let is_exact = !PLAIN && self.is_exact;
+        if is_exact {
             data = self.shifted.each_ref().map(|vector| &**vector);
             terms = self.terms.each_ref().map(|vector| &**vector);
         }
         let ([c_here, b_here, x_l, x_u, h_l, h_u], [px_terms, aty_terms, ax_terms, gx_terms]) = (data, terms);
-        let (kept, zero) = (V::splat(f64::from(!self.is_exact)), V::zero());
-        let [has_soft_bounds, has_soft_rows] = [variables, rows].map(Bounds::has_penalties);
+        let (kept, zero) = (V::splat(f64::from(!is_exact)), V::zero());
+        let [has_soft_bounds, has_soft_rows] =
+            if PLAIN { [false; 2] } else { [variables, rows].map(Bounds::has_penalties) };
 
         let mut steepest = Peak::new();
         for at in (0..x.len()).step_by(V::W) {
@@ -191,7 +220,7 @@ impl Direct {
                 residual: sums.variables(value * kept, curved, slope, V::load(aty, at), multiplier),
                 of_cost: curved + slope,
                 of_multipliers: V::load(aty_terms, at).abs().max(multiplier.abs()),
-                curvature: diagonal(&problem.p, at, self.is_exact),
+                curvature: diagonal(&problem.p, at, is_exact),
                 rounding: rounding(V::load(px_terms, at), V::load(c, at), zero),
             };
             // With this share the gap is the one about the user's origin.
@@ -200,7 +229,9 @@ impl Direct {
             let limit = Limit::load([x_l, x_u], has_soft_bounds.then_some(variables), at);
             let limited = Limited { limit, may_be_soft: has_soft_bounds, value: value * kept, multiplier };
             sums.limits(limited);
-            tests.limits(&allowed, limited, rounding(value, zero, zero), Some(tol_d));
+            if !limited.is_idle() {
+                tests.limits(&allowed, limited, rounding(value, zero, zero), Some(tol_d));
+            }
         }
         for at in (0..y.len()).step_by(V::W) {
             let residual = V::load(ax, at) * kept - V::load(b_here, at);
@@ -212,7 +243,12 @@ impl Direct {
             let limited =
                 Limited { limit, may_be_soft: has_soft_rows, value: value * kept, multiplier: V::load(z, at) };
             sums.limits(limited);
-            tests.limits(&allowed, limited, rounding(V::load(gx_terms, at), value, zero), None);
+            let rounding = rounding(V::load(gx_terms, at), value, zero);
+            if !has_soft_rows && !(limit.upper - limit.lower).any() {
+                tests.equalities(&allowed, limited.value - limit.lower, rounding);
+            } else if !limited.is_idle() {
+                tests.limits(&allowed, limited, rounding, None);
+            }
         }
         Measure { rows: Some(tests.errors()), ..sums.measure() }
     }

@@ -136,6 +136,14 @@ pub struct Limited<V> {
     pub multiplier: V,
 }
 
+impl<V: Vector> Limited<V> {
+    /// Whether all lie within their limits and have no multiplier, which leaves nothing to test.
+    #[inline(always)]
+    pub fn is_idle(self) -> bool {
+        !((self.value - self.limit.clamp(self.value)).abs() + self.multiplier.abs()).any()
+    }
+}
+
 /// What limits leave unmet, in the user's units.
 #[derive(Clone, Copy)]
 pub struct Unmet<V> {

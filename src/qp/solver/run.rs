@@ -143,7 +143,7 @@ impl Solver {
             let feedback = |stage, input| riccati.map_or(&[][..], |riccati| riccati.feedback(stage, input));
             staged.make_plan(problem, &mut solution.x, direct.scratch(), feedback);
         }
-        let measure = direct.measure(problem, solution.point(), settings, Units::USERS);
+        let measure = direct.measure(problem, problem.has_soft_limits(), solution.point(), settings, Units::USERS);
         report::from_direct(status, (direct, &measure), problem, staged.as_ref(), solution);
     }
 }
@@ -207,7 +207,7 @@ impl Run<'_, '_> {
         if let Err(limit) = budget.spend(Direct::cycles(problem)[1]) {
             return Progress::Unfinished(limit);
         }
-        let measure = self.direct.judge(problem, self.solution.point(), settings, units);
+        let measure = self.direct.judge(problem, problem.has_soft_limits(), self.solution.point(), settings, units);
         if !measure.is_solved(settings) {
             return Progress::HandedOver(Start::Guess);
         }

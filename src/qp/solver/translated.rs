@@ -116,9 +116,9 @@ impl Translated {
         guess.remember(solution, solver.guess.is_vertex);
         let mut status = own.status;
         let measure = if is_solved {
-            direct.judge(problem, solution.point(), settings, Units::USERS)
+            direct.judge(problem, has_soft_limits, solution.point(), settings, Units::USERS)
         } else {
-            direct.measure(problem, solution.point(), settings, Units::USERS)
+            direct.measure(problem, has_soft_limits, solution.point(), settings, Units::USERS)
         };
         // Past the budget, these are the figures after a limit, which are not counted.
         if is_solved && let Err(limit) = budget.afford_work(verdict_cycles[usize::from(direct.is_exact())]) {
