@@ -257,6 +257,7 @@ impl Sensitivity {
             let largest = terms.px[j].max(terms.aty[j]).max(target.x[j].abs());
             error.see(residual, largest, 1.0 / (model.scaling.cost * units.x[j]));
         }
+        error.allow_rounding_of(vector::weighted_norm::<true>(team.isa, &point.x, &units.x).0);
         (0..point.y.len()).for_each(|i| error.see(products.ax[i] - target.y[i], terms.ax[i], units.y[i]));
         for (of_rows, terms, units) in [(false, &point.x, &units.x), (true, &terms.gx, &units.z)] {
             for Held { position, wanted, miss, .. } in

@@ -20,13 +20,20 @@ const LARGEST_CORRECTION: f64 = 1e-5;
 #[derive(Clone, Copy)]
 pub struct DerivativeError {
     pub worst: f64,
+    size: f64,
     least_term: f64,
 }
 
 impl DerivativeError {
     /// Takes the size of the right-hand side in the scaled problem.
     pub fn new(size: f64) -> Self {
-        Self { worst: 0.0, least_term: (LEAST_TERM_SHARE * size).max(f64::MIN_POSITIVE.sqrt()) }
+        Self { worst: 0.0, size, least_term: (LEAST_TERM_SHARE * size).max(f64::MIN_POSITIVE.sqrt()) }
+    }
+
+    /// For the constraints, which follow. One that holds a variable at zero has no term, but still shows the rounding of
+    /// the others, of which this is the largest in the scaled problem.
+    pub fn allow_rounding_of(&mut self, variable: f64) {
+        self.least_term = self.least_term.max((f64::EPSILON / ACCEPTED * variable).min(self.size));
     }
 
     /// `unit` is what is one in the scaled problem.

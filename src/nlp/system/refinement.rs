@@ -140,10 +140,15 @@ impl System {
             .iter()
             .map(|&place| place as usize)
             .map(|k| [left.rows[k], terms.rows[k], rhs.rows[k], (*natural_cost / unit_weights.rows[k]).sqrt()]);
-        let all = variables.chain(rows);
-        let mut error =
-            DerivativeError::new(all.clone().fold(0.0, |most, [_, _, given, unit]| (given / unit).abs().max(most)));
-        all.for_each(|[residual, largest, given, unit]| error.see(residual, largest.max(given.abs()), unit));
+        let all = variables.clone().chain(rows.clone());
+        let mut error = DerivativeError::new(all.fold(0.0, |most, [_, _, given, unit]| (given / unit).abs().max(most)));
+        let see = |error: &mut DerivativeError, [residual, largest, given, unit]: [f64; 4]| {
+            error.see(residual, largest.max(given.abs()), unit)
+        };
+        variables.for_each(|row| see(&mut error, row));
+        let squares = step.variables.iter().zip(&*unit_weights.variables).map(|(x, weight)| x * x * weight);
+        error.allow_rounding_of((squares.fold(0.0, f64::max) / *natural_cost).sqrt());
+        rows.for_each(|row| see(&mut error, row));
         error
     }
 
