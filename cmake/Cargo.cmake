@@ -1,12 +1,7 @@
 # Builds both libraries with cargo, into ${stageqp_built}. They are always optimised: a debug build of the kernels
 # would miss every deadline.
 
-find_program(STAGEQP_CARGO cargo HINTS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/bin" NO_CMAKE_FIND_ROOT_PATH)
-if(NOT STAGEQP_CARGO)
-  message(FATAL_ERROR "StageQP is written in Rust, and cargo was not found. Install Rust (https://rustup.rs), or set "
-    "STAGEQP_CARGO to the path of cargo, or use a binary archive of StageQP, which needs no Rust.")
-endif()
-
+include("${CMAKE_CURRENT_LIST_DIR}/FindCargo.cmake")
 include("${CMAKE_CURRENT_LIST_DIR}/RustTarget.cmake")
 
 set(stageqp_built "${PROJECT_BINARY_DIR}/lib")
@@ -48,6 +43,11 @@ if(STAGEQP_GLIBC)
     OUTPUT_VARIABLE stageqp_unwinder OUTPUT_STRIP_TRAILING_WHITESPACE)
   configure_file("${stageqp_unwinder}" "${PROJECT_BINARY_DIR}/libunwinder.so" COPYONLY)
   list(APPEND stageqp_linker_flags -C "link-arg=${PROJECT_BINARY_DIR}/libunwinder.so")
+endif()
+
+# The command is built only to be installed.
+if(STAGEQP_INSTALL)
+  list(APPEND stageqp_compile --features cli)
 endif()
 
 set(stageqp_copy COMMAND "${CMAKE_COMMAND}" -E copy_if_different)

@@ -22,17 +22,52 @@ install(FILES "${PROJECT_BINARY_DIR}/stageqp.pc" DESTINATION "${CMAKE_INSTALL_LI
 install(FILES package.xml DESTINATION "${CMAKE_INSTALL_DATADIR}/stageqp")
 install(FILES LICENSE-MIT LICENSE-APACHE DESTINATION "${CMAKE_INSTALL_DOCDIR}")
 
-# A package under a peer's name lies where no search finds it, so that it replaces the peer only where asked to.
-function(stageqp_install_drop_in name package version targets)
-  set(folder "${PROJECT_BINARY_DIR}/stand_ins/${name}")
-  configure_file(cmake/standInConfig.cmake.in "${folder}/${package}-config.cmake" @ONLY)
-  write_basic_package_version_file("${folder}/${package}-config-version.cmake" VERSION ${version} COMPATIBILITY SameMajorVersion)
-  install(DIRECTORY "${folder}" DESTINATION "${stageqp_package_dir}")
-  install(FILES "$<TARGET_FILE:stageqp_${name}>" DESTINATION "${CMAKE_INSTALL_LIBDIR}")
+add_executable(stageqp_command cmake/command.c)
+target_link_libraries(stageqp_command PRIVATE stageqp::stageqp)
+file(RELATIVE_PATH stageqp_bin_to_lib "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
+set_target_properties(stageqp_command PROPERTIES OUTPUT_NAME stageqp RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin"
+  INSTALL_RPATH "$<IF:$<PLATFORM_ID:Darwin>,@loader_path,$ORIGIN>/${stageqp_bin_to_lib}")
+install(TARGETS stageqp_command RUNTIME DESTINATION "${CMAKE_INSTALL_BINDIR}")
+
+# One archive that holds a layer and the library.
+function(stageqp_add_whole_archive name whole)
+  set(library "${stageqp_built}/${stageqp_static_file}")
+  if(MSVC)
+    set(merge COMMAND "${CMAKE_AR}" /NOLOGO "/OUT:${whole}" "${library}" "$<TARGET_FILE:stageqp_${name}>")
+  else()
+    set(merge
+      COMMAND "${CMAKE_COMMAND}" -E copy "${library}" "${whole}"
+      COMMAND "${CMAKE_AR}" rcs "${whole}" "$<TARGET_OBJECTS:stageqp_${name}>")
+  endif()
+  add_custom_command(OUTPUT "${whole}" ${merge} DEPENDS stageqp_${name} "${library}" COMMAND_EXPAND_LISTS VERBATIM)
+  add_custom_target(stageqp_${name}_whole ALL DEPENDS "${whole}")
+  add_dependencies(stageqp_${name}_whole stageqp_cargo)
 endfunction()
-stageqp_install_drop_in(piqp piqp 0.6.2 piqp::piqp_c)
-stageqp_install_drop_in(osqp osqp 1.0.0 "osqp::osqp osqp::osqpstatic")
-stageqp_install_drop_in(osqp06 osqp 0.6.3 "osqp::osqp osqp::osqpstatic")
+
+# A package under a peer's name lies where no search finds it, so that it replaces the peer only where asked to. It
+# stands for each of its VERSIONS, the newest first, and turns the peer's FLAGS on.
+function(stageqp_install_drop_in name package)
+  cmake_parse_arguments(PARSE_ARGV 2 given "" "" "VERSIONS;TARGETS;FLAGS")
+  list(JOIN given_TARGETS " " targets)
+  list(JOIN given_FLAGS " " flags)
+  set(whole_file "${CMAKE_STATIC_LIBRARY_PREFIX}stageqp_${name}_whole${CMAKE_STATIC_LIBRARY_SUFFIX}")
+  stageqp_add_whole_archive(${name} "${PROJECT_BINARY_DIR}/${whole_file}")
+  set(folder "${PROJECT_BINARY_DIR}/stand_ins/${name}")
+  set(version_file "${folder}/${package}-config-version.cmake")
+  configure_file(cmake/standInConfig.cmake.in "${folder}/${package}-config.cmake" @ONLY)
+  list(POP_FRONT given_VERSIONS newest)
+  write_basic_package_version_file("${version_file}" VERSION ${newest} COMPATIBILITY SameMajorVersion)
+  foreach(older IN LISTS given_VERSIONS)
+    file(APPEND "${version_file}" "if(PACKAGE_FIND_VERSION VERSION_EQUAL ${older})\n  set(PACKAGE_VERSION_EXACT TRUE)\nendif()\n")
+  endforeach()
+  install(DIRECTORY "${folder}" DESTINATION "${stageqp_package_dir}")
+  install(FILES "$<TARGET_FILE:stageqp_${name}>" "${PROJECT_BINARY_DIR}/${whole_file}" DESTINATION "${CMAKE_INSTALL_LIBDIR}")
+endfunction()
+stageqp_install_drop_in(piqp piqp VERSIONS 0.7.0 0.6.2 TARGETS piqp::piqp_c)
+stageqp_install_drop_in(osqp osqp VERSIONS 1.0.0 TARGETS osqp::osqp osqp::osqpstatic
+  FLAGS OSQP_HAVE_SHARED_LIB OSQP_HAVE_STATIC_LIB)
+stageqp_install_drop_in(osqp06 osqp VERSIONS 0.6.3 TARGETS osqp::osqp osqp::osqpstatic)
+stageqp_install_drop_in(osqp05 osqp VERSIONS 0.5.0 TARGETS osqp::osqp osqp::osqpstatic)
 
 if(stageqp_is_top_level)
   set(CPACK_GENERATOR TGZ)

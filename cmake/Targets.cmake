@@ -1,5 +1,5 @@
 # The targets, which are the same in the build tree and in the installed package.
-set(stageqp_drop_ins piqp osqp osqp06)
+set(stageqp_drop_ins piqp osqp osqp06 osqp05)
 if(NOT WIN32)
   set(stageqp_maths_library m)
 endif()
@@ -24,18 +24,37 @@ function(stageqp_define_targets scope include_dir shared_path link_name static_p
     INTERFACE_LINK_LIBRARIES "${system_libraries}")
 endfunction()
 
-# Programs include both <osqp.h> and <osqp/osqp.h>.
+# The folder of a layer's headers, and for OSQP the one above it: programs include both <osqp.h> and <osqp/osqp.h>.
 function(stageqp_drop_in_headers name include_dir out)
   set(folders_piqp piqp)
-  set(folders_osqp osqp1 osqp1/osqp)
-  set(folders_osqp06 osqp06 osqp06/osqp)
+  set(folders_osqp osqp1/osqp osqp1)
+  set(folders_osqp06 osqp06/osqp osqp06)
+  set(folders_osqp05 osqp05/osqp osqp05)
   list(TRANSFORM folders_${name} PREPEND "${include_dir}/stageqp/drop_in/" OUTPUT_VARIABLE folders)
   set(${out} "${folders}" PARENT_SCOPE)
 endfunction()
 
-function(stageqp_import_drop_in target name include_dir archive)
+function(stageqp_import_drop_in name include_dir archive)
   stageqp_drop_in_headers(${name} "${include_dir}" headers)
+  add_library(stageqp::${name} STATIC IMPORTED)
+  set_target_properties(stageqp::${name} PROPERTIES IMPORTED_LOCATION "${archive}" INTERFACE_INCLUDE_DIRECTORIES "${headers}")
+  target_link_libraries(stageqp::${name} INTERFACE stageqp::stageqp ${stageqp_maths_library})
+endfunction()
+
+# A target under a peer's name. Projects read its properties, and expect what the peer has there: one folder of headers,
+# and one file that links by itself. All else comes through a second target.
+function(stageqp_import_stand_in target name include_dir whole_archive system_libraries)
+  stageqp_drop_in_headers(${name} "${include_dir}" headers)
+  list(POP_FRONT headers own_headers)
+  set(rest stageqp::${name}_requirements)
+  if(NOT TARGET ${rest})
+    add_library(${rest} INTERFACE IMPORTED)
+    target_include_directories(${rest} INTERFACE ${headers} "${include_dir}")
+    target_link_libraries(${rest} INTERFACE ${system_libraries})
+  endif()
   add_library(${target} STATIC IMPORTED)
-  set_target_properties(${target} PROPERTIES IMPORTED_LOCATION "${archive}" INTERFACE_INCLUDE_DIRECTORIES "${headers}")
-  target_link_libraries(${target} INTERFACE stageqp::stageqp ${stageqp_maths_library})
+  set_target_properties(${target} PROPERTIES
+    IMPORTED_LOCATION "${whole_archive}"
+    INTERFACE_INCLUDE_DIRECTORIES "${own_headers}"
+    INTERFACE_LINK_LIBRARIES ${rest})
 endfunction()

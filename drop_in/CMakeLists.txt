@@ -3,6 +3,7 @@
 set(sources_piqp piqp.c)
 set(sources_osqp osqp1.c osqp1_matrices.c)
 set(sources_osqp06 osqp06.c osqp06_matrices.c)
+set(sources_osqp05 ${sources_osqp06})
 
 foreach(name IN LISTS stageqp_drop_ins)
   stageqp_drop_in_headers(${name} "${PROJECT_SOURCE_DIR}/include" headers)

@@ -1,4 +1,4 @@
-/* The solver of OSQP 0.6's interface. */
+/* The solver of OSQP 0.6's interface, and with the headers of 0.5 of that one. */
 #include "osqp_problem.h"
 
 #include <auxil.h>
@@ -11,8 +11,6 @@ typedef struct {
     OSQPSolution solution;
     OSQPInfo info;
     problem problem;
-    /* While they do, StageQP holds the last bounds that did not. */
-    int has_crossed_bounds;
 } workspace;
 
 const char *OSQP_ERROR_MESSAGE[] = {
@@ -63,45 +61,57 @@ OSQPSettings *copy_settings(const OSQPSettings *settings) {
 }
 
 static options options_of(const OSQPSettings *given) {
-    const double time_limit = given->time_limit == 0 ? INFINITY : given->time_limit;
-    return (options){given->eps_abs,     given->eps_rel,        time_limit, given->max_iter, given->verbose != 0,
-                     given->polish != 0, given->warm_start != 0};
+    return (options){given->eps_abs,      given->eps_rel,     given->time_limit,     given->max_iter,
+                     given->verbose != 0, given->polish != 0, given->warm_start != 0};
 }
 
 static given_matrix matrix_of(const csc *given) {
     return (given_matrix){given->m, given->n, given->p, given->i, given->x};
 }
 
-static verdict copy_data(workspace *own, const OSQPData *data) {
+/* The pattern with OSQP's indices, and the stand-in's own values. */
+static csc *new_view(const csc *pattern, const sparse_matrix *kept) {
+    csc *view = copy_csc_mat(pattern);
+    if (view) {
+        free(view->x);
+        view->x = kept->values;
+    }
+    return view;
+}
+
+static void free_view(csc *view) {
+    if (view)
+        view->x = NULL;
+    csc_spfree(view);
+}
+
+static verdict show_data(workspace *own, const OSQPData *data) {
     const size_t n = own->problem.n, m = own->problem.m;
+    const problem_copy *kept = &own->problem.core.given;
+    const constraints *rows = rows_of(&own->problem);
     OSQPWorkspace *work = &own->work;
-    double **const of_variables[] = {&own->data.q, &own->solution.x, &work->x, &work->delta_x};
-    double **const of_rows[] = {&own->data.l, &own->data.u, &own->solution.y, &work->y, &work->delta_y};
+    double **const of_variables[] = {&own->solution.x, &work->x, &work->delta_x};
+    double **const of_rows[] = {&own->solution.y, &work->y, &work->delta_y};
     double **const of_admm[] = {&work->z,  &work->xz_tilde, &work->x_prev,    &work->z_prev,   &work->Ax,
                                 &work->Px, &work->Aty,      &work->Atdelta_y, &work->Pdelta_x, &work->Adelta_x};
-    const size_t short_ones = sizeof of_variables / sizeof *of_variables, long_ones = sizeof of_rows / sizeof *of_rows;
-    double *next = new_array((short_ones + 1) * n + (long_ones + 1) * m, sizeof(double));
-    own->data = (OSQPData){data->n, data->m, copy_csc_mat(data->P), copy_csc_mat(data->A), next, NULL, NULL};
+    const size_t pairs = sizeof of_variables / sizeof *of_variables;
+    double *next = own->solution.x = new_array((pairs + 1) * (n + m), sizeof(double));
+    own->data = (OSQPData){.n = data->n, .m = data->m, .q = kept->c, .l = rows->sides[LOWER], .u = rows->sides[UPPER]};
+    own->data.P = new_view(data->P, &kept->P);
+    own->data.A = new_view(data->A, &rows->matrix);
     if (!next || !own->data.P || !own->data.A)
         return NO_MEMORY;
-    for (size_t k = 0; k < short_ones; k++)
-        *of_variables[k] = next + k * n;
-    next += short_ones * n;
-    for (size_t k = 0; k < long_ones; k++)
-        *of_rows[k] = next + k * m;
-    next += long_ones * m;
+    for (size_t k = 0; k < pairs; k++, next += n + m) {
+        *of_variables[k] = next;
+        *of_rows[k] = next + n;
+    }
     for (size_t k = 0; k < sizeof of_admm / sizeof *of_admm; k++)
         *of_admm[k] = next;
     fill(next, n + m, NAN);
-    copy(own->data.q, data->q, n);
-    copy(own->data.l, data->l, m);
-    copy(own->data.u, data->u, m);
     return ACCEPTED;
 }
 
-c_int osqp_setup(OSQPWorkspace **workp, const OSQPData *data, const OSQPSettings *settings) {
-    if (!workp)
-        return error_of(refuse("workp is NULL"));
+static c_int make_workspace(OSQPWorkspace **workp, const OSQPData *data, const OSQPSettings *settings) {
     *workp = NULL;
     if (!data || !data->P || !data->A || data->P->n != data->n || data->A->m != data->m)
         return error_of(refuse("P must be n by n, and A must be m by n"));
@@ -113,28 +123,50 @@ c_int osqp_setup(OSQPWorkspace **workp, const OSQPData *data, const OSQPSettings
     own->work =
         (OSQPWorkspace){.data = &own->data, .settings = &own->settings, .solution = &own->solution, .info = &own->info};
     own->settings = *settings;
-    verdict found = set_up(&own->problem, matrix_of(data->P), data->q, matrix_of(data->A), data->l, data->u);
+    const given_problem given = {matrix_of(data->P), matrix_of(data->A), data->q, data->l, data->u};
+    verdict found = set_up(&own->problem, given, options_of(settings));
     if (found == ACCEPTED)
-        found = copy_data(own, data);
+        found = show_data(own, data);
     if (found != ACCEPTED) {
         osqp_cleanup(&own->work);
         return error_of(found);
     }
-    apply(&own->problem, options_of(settings));
     own->info = (OSQPInfo){.rho_estimate = settings->rho, .setup_time = own->problem.setup_time};
     set_status(&own->info, STAGEQP_UNSOLVED);
     *workp = &own->work;
     return 0;
 }
 
+#ifdef STAGEQP_OSQP_05
+OSQPWorkspace *osqp_setup(const OSQPData *data, OSQPSettings *settings) {
+    OSQPWorkspace *work = NULL;
+    if (!data || !data->P || data->P->n < 0 || data->P->m != data->P->n) {
+        refuse("P must be n by n");
+        return NULL;
+    }
+    if (check_matrix(matrix_of(data->P), 0))
+        return NULL;
+    OSQPData upper = *data;
+    upper.P = csc_to_triu(data->P);
+    if (upper.P)
+        make_workspace(&work, &upper, settings);
+    csc_spfree(upper.P);
+    return work;
+}
+#else
+c_int osqp_setup(OSQPWorkspace **workp, const OSQPData *data, const OSQPSettings *settings) {
+    return workp ? make_workspace(workp, data, settings) : error_of(refuse("workp is NULL"));
+}
+#endif
+
 c_int osqp_cleanup(OSQPWorkspace *work) {
     workspace *own = (workspace *)work;
     if (!own)
         return 0;
-    release(&own->problem);
-    csc_spfree(own->data.P);
-    csc_spfree(own->data.A);
-    free(own->data.q);
+    free_stand_in(&own->problem.core);
+    free_view(own->data.P);
+    free_view(own->data.A);
+    free(own->solution.x);
     free(own);
     return 0;
 }
@@ -156,75 +188,51 @@ c_int osqp_solve(OSQPWorkspace *work) {
     if (!own)
         return OSQP_WORKSPACE_NOT_INIT_ERROR;
     const size_t n = own->problem.n, m = own->problem.m;
-    const stageqp_result *result = own->problem.result;
-    int polish_status = 0;
     set_status(&own->info, STAGEQP_UNSOLVED);
     if (!are_valid(options_of(work->settings)))
         return OSQP_SETTINGS_VALIDATION_ERROR;
     if (is_zero(work->x, n) && is_zero(work->y, m))
-        stageqp_reset(own->problem.solver);
-    const stageqp_status status = own->has_crossed_bounds
-                                      ? STAGEQP_PRIMAL_INFEASIBLE
-                                      : solve(&own->problem, options_of(work->settings), &polish_status);
-    report(own->solution.x, result->x, n, has_point(status), OSQP_NAN);
-    report(own->solution.y, result->z, m, has_point(status), OSQP_NAN);
-    report(work->x, result->x, n, has_point(status), 0);
-    report(work->y, result->z, m, has_point(status), 0);
-    if (status == STAGEQP_DUAL_INFEASIBLE)
-        copy(work->delta_x, result->x, n);
-    if (status == STAGEQP_PRIMAL_INFEASIBLE)
-        report(work->delta_y, result->z, m, !own->has_crossed_bounds, OSQP_NAN);
-    report_info(&own->problem, status, polish_status, &own->info);
-    if (own->has_crossed_bounds)
-        own->info.obj_val = OSQP_INFTY;
-    own->info.pri_res = result->primal_residual;
-    own->info.dua_res = result->dual_residual;
+        stageqp_reset(own->problem.core.solver);
+    const answer found = solve(&own->problem, options_of(work->settings));
+    report(own->solution.x, found.x, n, has_point(found.status), OSQP_NAN);
+    report(own->solution.y, found.z, m, has_point(found.status), OSQP_NAN);
+    report(work->x, found.x, n, has_point(found.status), 0);
+    report(work->y, found.z, m, has_point(found.status), 0);
+    if (found.status == STAGEQP_DUAL_INFEASIBLE)
+        copy(work->delta_x, found.x, n);
+    if (found.status == STAGEQP_PRIMAL_INFEASIBLE)
+        report(work->delta_y, found.z, m, found.z != NULL, OSQP_NAN);
+    report_info(&own->problem, found, &own->info);
+    own->info.pri_res = found.primal_residual;
+    own->info.dua_res = found.dual_residual;
     return 0;
 }
 
-static c_int take_vectors(OSQPWorkspace *work, const double *q, const double *l, const double *u) {
+/* Limits that cross give 1. If only one side is new they are kept, so that the other can follow. */
+static c_int update_vectors(OSQPWorkspace *work, const double *q, const double *l, const double *u) {
     workspace *own = (workspace *)work;
     if (!own)
         return OSQP_WORKSPACE_NOT_INIT_ERROR;
-    if (update_vectors(&own->problem, q, l, u))
-        return 1;
-    copy(own->data.q, q, own->problem.n);
-    copy(own->data.l, l, own->problem.m);
-    copy(own->data.u, u, own->problem.m);
-    own->has_crossed_bounds &= !(l && u);
+    const int is_crossed = would_cross(&own->problem, l, u);
+    if (is_crossed && l && u)
+        return error_of(refuse(CROSSED_LIMITS));
+    take_vectors(&own->problem, q, l, u);
     set_status(&own->info, STAGEQP_UNSOLVED);
-    return 0;
+    return is_crossed;
 }
 
-/* The side that is not new is the workspace's own array. */
-static c_int take_one_side(OSQPWorkspace *work, const double *l, const double *u) {
-    workspace *own = (workspace *)work;
-    int any_cross = 0;
-    if (!l || !u)
-        return error_of(refuse("the new bounds are NULL"));
-    for (size_t k = 0; k < own->problem.m; k++)
-        any_cross |= l[k] > u[k];
-    if (!any_cross)
-        return take_vectors(work, NULL, l, u);
-    copy(own->data.l, l, own->problem.m);
-    copy(own->data.u, u, own->problem.m);
-    own->has_crossed_bounds = 1;
-    set_status(&own->info, STAGEQP_UNSOLVED);
-    return 1;
-}
-
-c_int osqp_update_lin_cost(OSQPWorkspace *work, const c_float *q_new) { return take_vectors(work, q_new, NULL, NULL); }
+c_int osqp_update_lin_cost(OSQPWorkspace *work, const c_float *q_new) { return update_vectors(work, q_new, NULL, NULL); }
 
 c_int osqp_update_bounds(OSQPWorkspace *work, const c_float *l_new, const c_float *u_new) {
-    return take_vectors(work, NULL, l_new, u_new);
+    return update_vectors(work, NULL, l_new, u_new);
 }
 
 c_int osqp_update_lower_bound(OSQPWorkspace *work, const c_float *l_new) {
-    return work ? take_one_side(work, l_new, work->data->u) : OSQP_WORKSPACE_NOT_INIT_ERROR;
+    return update_vectors(work, NULL, l_new, NULL);
 }
 
 c_int osqp_update_upper_bound(OSQPWorkspace *work, const c_float *u_new) {
-    return work ? take_one_side(work, work->data->l, u_new) : OSQP_WORKSPACE_NOT_INIT_ERROR;
+    return update_vectors(work, NULL, NULL, u_new);
 }
 
 c_int osqp_update_P_A(OSQPWorkspace *work, const c_float *Px_new, const c_int *Px_new_idx, c_int P_new_n,
@@ -232,15 +240,9 @@ c_int osqp_update_P_A(OSQPWorkspace *work, const c_float *Px_new, const c_int *P
     workspace *own = (workspace *)work;
     if (!own)
         return OSQP_WORKSPACE_NOT_INIT_ERROR;
-    const entry_changes of_P = {Px_new, Px_new_idx, Px_new_idx ? P_new_n : (c_int)count_entries(&own->problem.P)};
-    const entry_changes of_A = {Ax_new, Ax_new_idx, Ax_new_idx ? A_new_n : (c_int)count_entries(&own->problem.A)};
-    const c_int error = update_matrices(&own->problem, of_P, of_A);
-    if (error)
-        return error;
-    make_changes(own->data.P->x, of_P);
-    make_changes(own->data.A->x, of_A);
-    set_status(&own->info, STAGEQP_UNSOLVED);
-    return 0;
+    const entry_changes of_P = {Px_new, Px_new_idx, Px_new_idx ? P_new_n : own->data.P->p[own->data.n]};
+    const entry_changes of_A = {Ax_new, Ax_new_idx, Ax_new_idx ? A_new_n : own->data.A->p[own->data.n]};
+    return update_matrices(&own->problem, of_P, of_A, &own->info);
 }
 
 c_int osqp_update_P(OSQPWorkspace *work, const c_float *Px_new, const c_int *Px_new_idx, c_int P_new_n) {
@@ -257,8 +259,7 @@ c_int osqp_warm_start(OSQPWorkspace *work, const c_float *x, const c_float *y) {
     workspace *own = (workspace *)work;
     if (!own)
         return OSQP_WORKSPACE_NOT_INIT_ERROR;
-    if (verdict_of(stageqp_warm_start(own->problem.solver, x, NULL, y, NULL)))
-        return 1;
+    take_guess(&own->problem, x, y);
     copy(work->x, x, own->problem.n);
     copy(work->y, y, own->problem.m);
     work->settings->warm_start = 1;

@@ -61,7 +61,7 @@ csc *copy_csc_mat(const csc *A) {
 }
 
 csc *csc_to_triu(csc *M) {
-    csc *matrix = M->m == M->n ? csc_spalloc(M->m, M->n, M->p[M->n], 1, 0) : NULL;
+    csc *matrix = M->m == M->n ? csc_spalloc(M->m, M->n, M->p ? M->p[M->n] : 0, 1, 0) : NULL;
     if (matrix)
         matrix->nzmax = copy_entries(M, matrix, 1);
     return matrix;

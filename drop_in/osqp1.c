@@ -7,8 +7,8 @@ struct OSQPWorkspace_ {
     OSQPSolution solution;
     OSQPInfo info;
     problem problem;
-    /* Of the last solve, and of the one that `solution` holds. */
-    stageqp_status status, stored_status;
+    /* Whether `solution` holds a certificate. */
+    int has_certificate;
     /* The gradient by q, l and u, once it has been computed. */
     double *by_q, *by_l, *by_u;
     int has_gradient;
@@ -113,14 +113,17 @@ static given_matrix matrix_of(const OSQPCscMatrix *given) {
 
 static int is_set_up(const OSQPSolver *solver) { return solver && solver->work; }
 
-static void store_solution(const OSQPWorkspace *work, OSQPSolution *out, int with_certificates) {
-    const problem *own = &work->problem;
-    report(out->x, own->result->x, own->n, has_point(work->status), OSQP_NAN);
-    report(out->y, own->result->z, own->m, has_point(work->status), OSQP_NAN);
-    if (!with_certificates)
+static void store_solution(OSQPWorkspace *work, answer found) {
+    const size_t n = work->problem.n, m = work->problem.m;
+    OSQPSolution *out = &work->solution;
+    report(out->x, found.x, n, has_point(found.status), OSQP_NAN);
+    report(out->y, found.z, m, has_point(found.status), OSQP_NAN);
+    /* The certificates stay missing from one solution to the next. */
+    if (has_point(found.status) && !work->has_certificate)
         return;
-    report(out->prim_inf_cert, own->result->z, own->m, work->status == STAGEQP_PRIMAL_INFEASIBLE, OSQP_NAN);
-    report(out->dual_inf_cert, own->result->x, own->n, work->status == STAGEQP_DUAL_INFEASIBLE, OSQP_NAN);
+    work->has_certificate = !has_point(found.status);
+    report(out->prim_inf_cert, found.z, m, found.z && found.status == STAGEQP_PRIMAL_INFEASIBLE, OSQP_NAN);
+    report(out->dual_inf_cert, found.x, n, found.status == STAGEQP_DUAL_INFEASIBLE, OSQP_NAN);
 }
 
 static verdict make_vectors(OSQPWorkspace *work) {
@@ -155,14 +158,13 @@ OSQPInt osqp_setup(OSQPSolver **solverp, const OSQPCscMatrix *P, const OSQPFloat
     work->solver =
         (OSQPSolver){&work->settings, settings->allocate_solution ? &work->solution : NULL, &work->info, work};
     work->settings = *settings;
-    verdict found = set_up(&work->problem, matrix_of(P), q, matrix_of(A), l, u);
+    verdict found = set_up(&work->problem, (given_problem){matrix_of(P), matrix_of(A), q, l, u}, options_of(settings));
     if (found == ACCEPTED)
         found = make_vectors(work);
     if (found != ACCEPTED) {
         osqp_cleanup(&work->solver);
         return error_of(found);
     }
-    apply(&work->problem, options_of(settings));
     work->info =
         (OSQPInfo){.obj_val = OSQP_INFTY, .rho_estimate = settings->rho, .setup_time = work->problem.setup_time};
     set_status(&work->info, STAGEQP_UNSOLVED);
@@ -175,22 +177,17 @@ OSQPInt osqp_solve(OSQPSolver *solver) {
         return OSQP_WORKSPACE_NOT_INIT_ERROR;
     OSQPWorkspace *work = solver->work;
     OSQPInfo *info = &work->info;
-    int polish_status;
     set_status(info, STAGEQP_UNSOLVED);
     if (!are_valid(options_of(solver->settings)))
         return OSQP_SETTINGS_VALIDATION_ERROR;
-    work->status = solve(&work->problem, options_of(solver->settings), &polish_status);
+    const answer found = solve(&work->problem, options_of(solver->settings));
     work->has_gradient = 0;
-    /* The certificates stay missing from one solution to the next. */
-    store_solution(work, &work->solution, !has_point(work->status) || !has_point(work->stored_status));
-    work->stored_status = work->status;
-
-    const stageqp_result *result = work->problem.result;
-    report_info(&work->problem, work->status, polish_status, info);
-    info->prim_res = result->primal_residual;
-    info->dual_res = result->dual_residual;
-    info->duality_gap = result->duality_gap;
-    info->dual_obj_val = info->obj_val - (has_point(work->status) ? result->duality_gap : 0);
+    store_solution(work, found);
+    report_info(&work->problem, found, info);
+    info->prim_res = found.primal_residual;
+    info->dual_res = found.dual_residual;
+    info->duality_gap = found.duality_gap;
+    info->dual_obj_val = info->obj_val - (has_point(found.status) ? found.duality_gap : 0);
     info->rel_kkt_error = fmax(info->duality_gap, fmax(info->prim_res, info->dual_res)) / (1 + fabs(info->obj_val));
     return OSQP_NO_ERROR;
 }
@@ -198,7 +195,11 @@ OSQPInt osqp_solve(OSQPSolver *solver) {
 OSQPInt osqp_get_solution(OSQPSolver *solver, OSQPSolution *solution) {
     if (!is_set_up(solver) || !solution)
         return OSQP_WORKSPACE_NOT_INIT_ERROR;
-    store_solution(solver->work, solution, 1);
+    const OSQPWorkspace *work = solver->work;
+    copy(solution->x, work->solution.x, work->problem.n);
+    copy(solution->y, work->solution.y, work->problem.m);
+    copy(solution->prim_inf_cert, work->solution.prim_inf_cert, work->problem.m);
+    copy(solution->dual_inf_cert, work->solution.dual_inf_cert, work->problem.n);
     return OSQP_NO_ERROR;
 }
 
@@ -210,23 +211,21 @@ void osqp_get_dimensions(OSQPSolver *solver, OSQPInt *m, OSQPInt *n) {
 OSQPInt osqp_cleanup(OSQPSolver *solver) {
     if (!is_set_up(solver))
         return OSQP_NO_ERROR;
-    release(&solver->work->problem);
+    free_stand_in(&solver->work->problem.core);
     free(solver->work->solution.x);
     free(solver->work);
     return OSQP_NO_ERROR;
-}
-
-static OSQPInt after_update(OSQPSolver *solver, OSQPInt error) {
-    if (!error)
-        set_status(solver->info, STAGEQP_UNSOLVED);
-    return error;
 }
 
 OSQPInt osqp_update_data_vec(OSQPSolver *solver, const OSQPFloat *q_new, const OSQPFloat *l_new,
                              const OSQPFloat *u_new) {
     if (!is_set_up(solver))
         return OSQP_WORKSPACE_NOT_INIT_ERROR;
-    return after_update(solver, error_of(update_vectors(&solver->work->problem, q_new, l_new, u_new)));
+    if (would_cross(&solver->work->problem, l_new, u_new))
+        return error_of(refuse(CROSSED_LIMITS));
+    take_vectors(&solver->work->problem, q_new, l_new, u_new);
+    set_status(solver->info, STAGEQP_UNSOLVED);
+    return OSQP_NO_ERROR;
 }
 
 OSQPInt osqp_update_data_mat(OSQPSolver *solver, const OSQPFloat *Px_new, const OSQPInt *Px_new_idx, OSQPInt P_new_n,
@@ -234,10 +233,16 @@ OSQPInt osqp_update_data_mat(OSQPSolver *solver, const OSQPFloat *Px_new, const 
     if (!is_set_up(solver))
         return OSQP_WORKSPACE_NOT_INIT_ERROR;
     problem *own = &solver->work->problem;
-    /* Without indices, a count of zero stands for all entries. */
-    const entry_changes of_P = {Px_new, Px_new_idx, P_new_n || Px_new_idx ? P_new_n : (OSQPInt)count_entries(&own->P)};
-    const entry_changes of_A = {Ax_new, Ax_new_idx, A_new_n || Ax_new_idx ? A_new_n : (OSQPInt)count_entries(&own->A)};
-    return after_update(solver, update_matrices(own, of_P, of_A));
+    /* A count of zero stands for all entries, with indices too. */
+    const entry_changes of_P = {Px_new, Px_new_idx, P_new_n ? P_new_n : (OSQPInt)count_entries(&own->core.given.P)};
+    const entry_changes of_A = {Ax_new, Ax_new_idx, A_new_n ? A_new_n : (OSQPInt)count_entries(&rows_of(own)->matrix)};
+    const int error = update_matrices(own, of_P, of_A, solver->info);
+    if (error || own->core.found.kind == SOUND)
+        return error;
+    /* OSQP gives 1 if it cannot factor the new matrices, and keeps them even so. */
+    const problem_copy *kept = &own->core.given;
+    const int has_factor = own->core.found.kind != NOT_CONVEX && is_finite(&kept->P) && is_finite(&rows_of(own)->matrix);
+    return has_factor ? 0 : error_of(refuse(own->core.found.cause));
 }
 
 OSQPInt osqp_update_settings(OSQPSolver *solver, const OSQPSettings *new_settings) {
@@ -262,12 +267,13 @@ OSQPInt osqp_warm_start(OSQPSolver *solver, const OSQPFloat *x, const OSQPFloat 
     if (!is_set_up(solver))
         return OSQP_WORKSPACE_NOT_INIT_ERROR;
     solver->settings->warm_starting = 1;
-    return error_of(verdict_of(stageqp_warm_start(solver->work->problem.solver, x, NULL, y, NULL)));
+    take_guess(&solver->work->problem, x, y);
+    return OSQP_NO_ERROR;
 }
 
 void osqp_cold_start(OSQPSolver *solver) {
     if (is_set_up(solver))
-        stageqp_reset(solver->work->problem.solver);
+        stageqp_reset(solver->work->problem.core.solver);
 }
 
 OSQPInt osqp_adjoint_derivative_compute(OSQPSolver *solver, OSQPFloat *dx, OSQPFloat *dy) {
@@ -275,7 +281,16 @@ OSQPInt osqp_adjoint_derivative_compute(OSQPSolver *solver, OSQPFloat *dx, OSQPF
         return OSQP_WORKSPACE_NOT_INIT_ERROR;
     OSQPWorkspace *work = solver->work;
     const stageqp_gradient gradient = {.c = work->by_q, .h_l = work->by_l, .h_u = work->by_u};
-    work->has_gradient = !verdict_of(stageqp_adjoint_derivative(work->problem.solver, dx, NULL, dy, NULL, &gradient));
+    const stand_in *core = &work->problem.core;
+    work->has_gradient = 0;
+    if (solver->info->status_val != OSQP_SOLVED)
+        refuse("derivatives need a solve that ended as solved, with no change to the problem since");
+    else if (core->remedies.weight > 0)
+        refuse("derivatives need a P that is convex without the equalities");
+    else if (stageqp_adjoint_derivative(core->solver, dx, NULL, dy, NULL, &gradient) != STAGEQP_OK)
+        refuse(stageqp_last_error());
+    else
+        work->has_gradient = 1;
     return work->has_gradient ? OSQP_NO_ERROR : OSQP_DATA_NOT_INITIALIZED;
 }
 
@@ -301,7 +316,7 @@ OSQPInt osqp_adjoint_derivative_get_mat(OSQPSolver *solver, OSQPCscMatrix *dP, O
         return OSQP_DATA_NOT_INITIALIZED;
     if (!dP || !dA || dP->m != n || dP->n != n || dA->m != m || dA->n != n)
         return error_of(refuse("dP must be n by n, and dA must be m by n"));
-    const double *x = work->problem.result->x, *y = work->problem.result->z, *by_q = work->by_q;
+    const double *x = work->solution.x, *y = work->solution.y, *by_q = work->by_q;
     for (OSQPInt col = 0; col < n; col++) {
         for (OSQPInt k = dP->p[col]; k < dP->p[col + 1]; k++)
             dP->x[k] = (by_q[dP->i[k]] * x[col] + by_q[col] * x[dP->i[k]]) / 2;

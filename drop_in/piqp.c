@@ -1,18 +1,17 @@
 /* PIQP's C interface over StageQP's. */
 #include "piqp_data.h"
-
-#include <float.h>
+#include "solve.h"
 
 struct piqp_solver_handle {
     piqp_workspace workspace;
     piqp_result result;
-    stageqp_solver *solver;
-    int has_valid_settings, was_refused;
-    /* Bounds that cross make a problem infeasible in PIQP, where StageQP refuses them. So they wait here. */
-    int has_crossed_bounds;
-    limits rows, variables;
-    /* The upper triangle of P, and G for the slacks. A dense matrix has values only. */
-    piqp_csc P, G;
+    stand_in core;
+    request wanted;
+    int has_valid_settings, is_set_up, was_refused, has_solved;
+    /* The result's vectors follow each other, from x on. */
+    double *x, *y;
+    size_t result_length;
+    sides of_rows, of_variables;
     double update_time;
 };
 
@@ -34,6 +33,8 @@ void piqp_set_default_settings_dense(piqp_settings *settings) {
         .rho_init = 1e-6,
         .delta_init = 1e-4,
         .infeasibility_threshold = 0.9,
+        .eps_primal_inf = 1e-4,
+        .eps_dual_inf = 1e-4,
         .reg_lower_limit = 1e-10,
         .reg_finetune_lower_limit = 1e-13,
         .reg_finetune_primal_update_threshold = 7,
@@ -66,12 +67,10 @@ void piqp_update_settings(piqp_workspace *workspace, const piqp_settings *settin
     const double eps_rel = fmin(settings->eps_rel, of_gap ? settings->eps_duality_gap_rel : INFINITY);
     own->has_valid_settings =
         settings->eps_abs > 0 && eps_abs > 0 && settings->eps_rel >= 0 && eps_rel >= 0 && settings->max_iter > 0;
-    if (!own->has_valid_settings || !own->solver)
+    if (!own->has_valid_settings)
         return;
-    stageqp_set_double(own->solver, "eps_abs", fmin(eps_abs, DBL_MAX));
-    stageqp_set_double(own->solver, "eps_rel", fmin(eps_rel, DBL_MAX));
-    stageqp_set_int(own->solver, "max_iter", settings->max_iter);
-    stageqp_set_int(own->solver, "verbose", settings->verbose != 0);
+    own->core.tolerance = (tolerance){settings->eps_abs, settings->eps_rel};
+    own->wanted = (request){{eps_abs, eps_rel}, INFINITY, settings->max_iter, settings->verbose != 0};
 }
 
 static void refuse(piqp_solver_handle *own, const char *cause) {
@@ -79,49 +78,46 @@ static void refuse(piqp_solver_handle *own, const char *cause) {
     own->was_refused = 1;
 }
 
-/* Sets `bounds` to what StageQP is to get of h_l, h_u, x_l and x_u. */
-static void take_all_bounds(piqp_solver_handle *own, const double *bounds[4]) {
-    if (!bounds[0] && !bounds[1] && !bounds[2] && !bounds[3])
-        return;
-    own->has_crossed_bounds = take_bounds(&own->rows, bounds[0], bounds[1]);
-    own->has_crossed_bounds |= take_bounds(&own->variables, bounds[2], bounds[3]);
-    for (int k = 0; k < 4; k++)
-        bounds[k] = own->has_crossed_bounds ? NULL : (k < 2 ? own->rows : own->variables).bounds[k % 2];
+typedef struct {
+    const double *c, *b, *h_l, *h_u, *x_l, *x_u;
+} vectors;
+
+static void take_vectors(stand_in *own, vectors given) {
+    const double *limits[KINDS][2] = {{given.b, NULL}, {given.h_l, given.h_u}, {given.x_l, given.x_u}};
+    const unsigned parts[KINDS] = {PART_B, PART_H, PART_BOX};
+    copy(own->given.c, given.c, own->given.n);
+    own->pending |= given.c ? PART_C : 0;
+    for (int kind = 0; kind < KINDS; kind++) {
+        for (int side = LOWER; side <= UPPER; side++) {
+            copy(own->given.of[kind].sides[side], limits[kind][side], own->given.of[kind].count);
+            own->pending |= limits[kind][side] ? parts[kind] : 0;
+        }
+    }
 }
 
-/* These two set the solver up if there is none, and update it otherwise. */
-static void hand_over_dense(piqp_solver_handle *own, const piqp_data_dense *data) {
-    const size_t n = (size_t)data->n;
-    const double *bounds[4] = {data->h_l, data->h_u, data->x_l, data->x_u};
-    take_all_bounds(own, bounds);
-    for (size_t row = 0; data->P && row < n; row++)
-        copy(own->P.x + row * (n + 1), data->P + row * (n + 1), n - row);
-    const stageqp_dense_data ours = {data->n,   data->p,   data->m,  STAGEQP_ROW_MAJOR, data->P ? own->P.x : NULL,
-                                     data->c,   data->A,   data->b,  data->G,           bounds[0],
-                                     bounds[1], bounds[2], bounds[3]};
+static void take_dense_data(piqp_solver_handle *own, const piqp_data_dense *data) {
+    problem_copy *kept = &own->core.given;
+    take_dense(&kept->P, data->P, 1);
+    take_dense(&kept->of[EQUALITIES].matrix, data->A, 0);
+    take_dense(&kept->of[INEQUALITIES].matrix, data->G, 0);
+    own->core.pending |= (data->P ? PART_P : 0) | (data->A ? PART_A : 0) | (data->G ? PART_G : 0);
+    take_vectors(&own->core, (vectors){data->c, data->b, data->h_l, data->h_u, data->x_l, data->x_u});
     own->was_refused = 0;
-    if (own->solver ? stageqp_update_dense(own->solver, &ours) : stageqp_setup_dense(&own->solver, &ours, NULL))
-        refuse(own, stageqp_last_error());
-    else
-        copy(own->G.x, data->G, n * (size_t)data->m);
 }
 
-static void hand_over_sparse(piqp_solver_handle *own, const piqp_data_sparse *data) {
-    if (data->P && !take_matrix(&own->P, data->P, 1)) {
-        refuse(own, "P has the wrong size, a wrong index, or more entries than in the setup");
+static void take_sparse_data(piqp_solver_handle *own, const piqp_data_sparse *data) {
+    problem_copy *kept = &own->core.given;
+    sparse_matrix *A = &kept->of[EQUALITIES].matrix, *G = &kept->of[INEQUALITIES].matrix;
+    if (!fits(&kept->P, data->P, 1) || !fits(A, data->A, 0) || !fits(G, data->G, 0)) {
+        refuse(own, "a matrix has the wrong size, a wrong index, or more entries than in the setup");
         return;
     }
-    const double *bounds[4] = {data->h_l, data->h_u, data->x_l, data->x_u};
-    take_all_bounds(own, bounds);
-    stageqp_csc P, A, G;
-    const stageqp_sparse_data ours = {data->n,   data->p,           data->m,   view(data->P ? &own->P : NULL, &P),
-                                      data->c,   view(data->A, &A), data->b,   view(data->G, &G),
-                                      bounds[0], bounds[1],         bounds[2], bounds[3]};
+    take_sparse(&kept->P, data->P, 1);
+    take_sparse(A, data->A, 0);
+    take_sparse(G, data->G, 0);
+    own->core.pending |= (data->P ? PART_P : 0) | (data->A ? PART_A : 0) | (data->G ? PART_G : 0);
+    take_vectors(&own->core, (vectors){data->c, data->b, data->h_l, data->h_u, data->x_l, data->x_u});
     own->was_refused = 0;
-    if (own->solver ? stageqp_update_sparse(own->solver, &ours) : stageqp_setup_sparse(&own->solver, &ours, NULL))
-        refuse(own, stageqp_last_error());
-    else if (data->G)
-        take_matrix(&own->G, data->G, 0);
 }
 
 static void clear_info(piqp_info *info) {
@@ -153,76 +149,112 @@ static void clear_info(piqp_info *info) {
         *unknown[k] = NAN;
 }
 
+static int make_result(piqp_solver_handle *own, problem_size size) {
+    own->result_length = 5 * size.n + size.p + 4 * size.m;
+    own->x = new_array(own->result_length, sizeof(double));
+    if (!own->x)
+        return 0;
+    own->y = own->x + size.n;
+    double *next = own->y + size.p;
+    for (int side = LOWER; side <= UPPER; side++, next += 2 * (size.m + size.n)) {
+        own->of_rows.multipliers[side] = next;
+        own->of_rows.slacks[side] = next + size.m;
+        own->of_variables.multipliers[side] = next + 2 * size.m;
+        own->of_variables.slacks[side] = next + 2 * size.m + size.n;
+    }
+    const sides rows = own->of_rows, variables = own->of_variables;
+    own->result = (piqp_result){.x = own->x,
+                                .y = own->y,
+                                .z_l = rows.multipliers[LOWER],
+                                .z_u = rows.multipliers[UPPER],
+                                .z_bl = variables.multipliers[LOWER],
+                                .z_bu = variables.multipliers[UPPER],
+                                .s_l = rows.slacks[LOWER],
+                                .s_u = rows.slacks[UPPER],
+                                .s_bl = variables.slacks[LOWER],
+                                .s_bu = variables.slacks[UPPER],
+                                .info = own->result.info};
+    return 1;
+}
+
+/* What a setup has to know before it reads the data. */
+typedef struct {
+    piqp_solver_info size;
+    double of_P, of_A, of_G;
+    int lacks_rows;
+} outline;
+
 /* Gives the caller a workspace even after a refusal, as PIQP does. Returns NULL unless the setup may go on. */
-static piqp_solver_handle *begin_setup(piqp_workspace **workspace, piqp_solver_info size, const double entries[2]) {
+static piqp_solver_handle *begin_setup(piqp_workspace **workspace, outline given) {
+    const piqp_solver_info info = given.size;
     piqp_solver_handle *own = calloc(1, sizeof *own);
     *workspace = own ? &own->workspace : NULL;
     if (!own)
         return NULL;
-    own->workspace = (piqp_workspace){own, size, &own->result};
+    own->workspace = (piqp_workspace){own, info, &own->result};
     own->has_valid_settings = 1;
     clear_info(&own->result.info);
-    if (size.n < 1 || size.p < 0 || size.m < 0 || entries[0] < 0 || entries[1] < 0)
+    if (info.n < 1 || info.p < 0 || info.m < 0 || fmin(given.of_P, fmin(given.of_A, given.of_G)) < 0)
         refuse(own, "n must be positive, and no other size may be negative");
-    else if (size.n > STAGEQP_MAX_DIMENSION || size.m > STAGEQP_MAX_DIMENSION ||
-             fmax(entries[0], entries[1]) > STAGEQP_MAX_ENTRIES)
+    else if (fmax(info.n, fmax(info.p, info.m)) > STAGEQP_MAX_DIMENSION ||
+             fmax(given.of_P, fmax(given.of_A, given.of_G)) > STAGEQP_MAX_ENTRIES)
         refuse(own, "the problem is past STAGEQP_MAX_DIMENSION or STAGEQP_MAX_ENTRIES");
-    else if (!make_limits(&own->rows, (size_t)size.m) || !make_limits(&own->variables, (size_t)size.n) ||
-             !make_matrix(&own->P, size.n, size.n, (size_t)entries[0], size.is_dense) ||
-             !make_matrix(&own->G, size.m, size.n, (size_t)entries[1], size.is_dense))
+    else if (given.lacks_rows)
+        refuse(own, "A, b or G is NULL, but the problem has such rows");
+    if (own->was_refused)
+        return NULL;
+    const problem_size size = {(size_t)info.n,     (size_t)info.p,     (size_t)info.m,
+                               (size_t)given.of_P, (size_t)given.of_A, (size_t)given.of_G};
+    if (!make_stand_in(&own->core, size) || !make_result(own, size))
         refuse(own, "there is not enough memory");
     return own->was_refused ? NULL : own;
 }
 
-static void end_setup(piqp_solver_handle *own, const piqp_settings *settings) {
+static void end_setup(piqp_solver_handle *own, const piqp_settings *settings, double started) {
     piqp_settings defaults;
     piqp_set_default_settings_dense(&defaults);
     piqp_update_settings(&own->workspace, settings ? settings : &defaults);
-    if (!own->solver)
-        return;
-    const stageqp_result *ours = stageqp_get_result(own->solver);
-    const limits *rows = &own->rows, *variables = &own->variables;
-    own->result = (piqp_result){ours->x,
-                                ours->y,
-                                rows->multipliers[0],
-                                rows->multipliers[1],
-                                variables->multipliers[0],
-                                variables->multipliers[1],
-                                rows->slacks[0],
-                                rows->slacks[1],
-                                variables->slacks[0],
-                                variables->slacks[1],
-                                own->result.info};
-    own->result.info.setup_time = ours->setup_time;
+    own->is_set_up = !own->was_refused;
+    if (own->is_set_up)
+        prepare(&own->core);
+    own->result.info.setup_time = seconds_now() - started;
 }
 
 void piqp_setup_dense(piqp_workspace **workspace, const piqp_data_dense *data, const piqp_settings *settings) {
-    const double entries[] = {(double)data->n * data->n, (double)data->m * data->n};
-    piqp_solver_handle *own = begin_setup(workspace, (piqp_solver_info){1, data->n, data->p, data->m}, entries);
+    const double started = seconds_now(), n = data->n;
+    const int lacks_rows = (data->p && !(data->A && data->b)) || (data->m && !data->G);
+    const outline given = {{1, data->n, data->p, data->m}, n * (n + 1) / 2, n * data->p, n * data->m, lacks_rows};
+    piqp_solver_handle *own = begin_setup(workspace, given);
     if (!own)
         return;
-    hand_over_dense(own, data);
-    end_setup(own, settings);
+    take_full_pattern(&own->core.given.P, 1);
+    take_full_pattern(&own->core.given.of[EQUALITIES].matrix, 0);
+    take_full_pattern(&own->core.given.of[INEQUALITIES].matrix, 0);
+    take_dense_data(own, data);
+    end_setup(own, settings, started);
 }
 
-static double count_entries(const piqp_csc *matrix) {
+static double entries_of(const piqp_csc *matrix) {
     return matrix && matrix->p && matrix->n >= 0 ? matrix->p[matrix->n] : 0;
 }
 
 void piqp_setup_sparse(piqp_workspace **workspace, const piqp_data_sparse *data, const piqp_settings *settings) {
-    const double entries[] = {count_entries(data->P), count_entries(data->G)};
-    piqp_solver_handle *own = begin_setup(workspace, (piqp_solver_info){0, data->n, data->p, data->m}, entries);
+    const double started = seconds_now();
+    const int lacks_rows = (data->p && !(data->A && data->b)) || (data->m && !data->G);
+    const outline given = {
+        {0, data->n, data->p, data->m}, entries_of(data->P), entries_of(data->A), entries_of(data->G), lacks_rows};
+    piqp_solver_handle *own = begin_setup(workspace, given);
     if (!own)
         return;
-    hand_over_sparse(own, data);
-    end_setup(own, settings);
+    take_sparse_data(own, data);
+    end_setup(own, settings, started);
 }
 
 static int may_update(piqp_workspace *workspace, int is_dense) {
     if (!workspace)
         return 0;
     piqp_solver_handle *own = workspace->solver_handle;
-    if (!own->solver)
+    if (!own->is_set_up)
         refuse(own, "the setup has failed, so there is nothing to update");
     else if (workspace->solver_info.is_dense != is_dense)
         refuse(own, "the update is not of the setup's kind, dense or sparse");
@@ -237,7 +269,7 @@ void piqp_update_dense(piqp_workspace *workspace, piqp_float *P, piqp_float *c, 
         return;
     const double started = seconds_now();
     const piqp_solver_info size = workspace->solver_info;
-    hand_over_dense(workspace->solver_handle,
+    take_dense_data(workspace->solver_handle,
                     &(piqp_data_dense){size.n, size.p, size.m, P, c, A, b, G, h_l, h_u, x_l, x_u});
     workspace->solver_handle->update_time += seconds_now() - started;
 }
@@ -248,7 +280,7 @@ void piqp_update_sparse(piqp_workspace *workspace, piqp_csc *P, piqp_float *c, p
         return;
     const double started = seconds_now();
     const piqp_solver_info size = workspace->solver_info;
-    hand_over_sparse(workspace->solver_handle,
+    take_sparse_data(workspace->solver_handle,
                      &(piqp_data_sparse){size.n, size.p, size.m, P, c, A, b, G, h_l, h_u, x_l, x_u});
     workspace->solver_handle->update_time += seconds_now() - started;
 }
@@ -268,6 +300,19 @@ static piqp_status status_of(stageqp_status status) {
     }
 }
 
+static void report_vectors(piqp_solver_handle *own, answer found) {
+    const problem_copy *given = &own->core.given;
+    if (!found.x) {
+        fill(own->x, own->result_length, NAN);
+        return;
+    }
+    copy(own->x, found.x, given->n);
+    copy(own->y, found.y, given->of[EQUALITIES].count);
+    multiply(&given->of[INEQUALITIES].matrix, found.x, own->of_rows.slacks[LOWER]);
+    report_sides(&own->of_rows, &given->of[INEQUALITIES], own->of_rows.slacks[LOWER], found.z);
+    report_sides(&own->of_variables, &given->of[BOUNDS], found.x, found.z_box);
+}
+
 piqp_status piqp_solve(piqp_workspace *workspace) {
     if (!workspace)
         return PIQP_UNSOLVED;
@@ -278,27 +323,26 @@ piqp_status piqp_solve(piqp_workspace *workspace) {
         return info->status;
     if (!own->has_valid_settings)
         return info->status = PIQP_INVALID_SETTINGS;
-    if (own->has_crossed_bounds)
-        return info->status = PIQP_PRIMAL_INFEASIBLE;
 
-    const int is_first = stageqp_get_result(own->solver)->status == STAGEQP_UNSOLVED;
-    info->status = status_of(stageqp_solve(own->solver));
-    const stageqp_result *ours = stageqp_get_result(own->solver);
-    multiply(&own->G, ours->x, own->rows.slacks[0]);
-    report_limits(&own->rows, own->rows.slacks[0], ours->z);
-    report_limits(&own->variables, ours->x, ours->z_box);
-    info->iter = ours->iterations;
-    info->primal_res = ours->primal_residual;
-    info->dual_res = ours->dual_residual;
-    info->primal_obj = ours->objective;
-    info->dual_obj = isfinite(ours->objective) ? ours->objective - ours->duality_gap : ours->objective;
-    info->duality_gap = ours->duality_gap;
+    const double started = seconds_now();
+    if (prepare(&own->core) > LIMITS_CROSS)
+        print_refusal("PIQP", own->core.found.cause);
+    const answer found = solve_prepared(&own->core, own->wanted);
+    report_vectors(own, found);
+    info->status = own->core.found.kind >= NOT_FINITE ? PIQP_UNSOLVED : status_of(found.status);
+    info->iter = (piqp_int)found.iterations;
+    info->primal_res = found.primal_residual;
+    info->dual_res = found.dual_residual;
+    info->primal_obj = found.objective;
+    info->dual_obj = isfinite(found.objective) ? found.objective - found.duality_gap : found.objective;
+    info->duality_gap = found.duality_gap;
     info->update_time = own->update_time;
-    info->solve_time = ours->solve_time;
-    info->kkt_factor_time = ours->factor_time;
-    info->kkt_solve_time = ours->substitution_time;
-    info->run_time = (is_first ? info->setup_time : 0) + info->update_time + info->solve_time;
+    info->solve_time = seconds_now() - started;
+    info->kkt_factor_time = found.x ? own->core.result->factor_time : 0;
+    info->kkt_solve_time = found.x ? own->core.result->substitution_time : 0;
+    info->run_time = (own->has_solved ? 0 : info->setup_time) + info->update_time + info->solve_time;
     own->update_time = 0;
+    own->has_solved = 1;
     return info->status;
 }
 
@@ -306,10 +350,7 @@ void piqp_cleanup(piqp_workspace *workspace) {
     if (!workspace)
         return;
     piqp_solver_handle *own = workspace->solver_handle;
-    void *const arrays[] = {
-        own->rows.bounds[0], own->variables.bounds[0], own->P.p, own->P.i, own->P.x, own->G.p, own->G.i, own->G.x};
-    for (size_t k = 0; k < sizeof arrays / sizeof *arrays; k++)
-        free(arrays[k]);
-    stageqp_free(own->solver);
+    free_stand_in(&own->core);
+    free(own->x);
     free(own);
 }

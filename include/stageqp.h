@@ -270,6 +270,10 @@ stageqp_error stageqp_warm_start(struct stageqp_solver *solver,
 // Forgets the last solution and any guess, so that the next solve is a fresh solver's.
 stageqp_error stageqp_reset(struct stageqp_solver *solver);
 
+// Sets *is_convex to 1 if P is convex by the test that a solve makes, and otherwise to 0. The next solve does not
+// repeat the test.
+stageqp_error stageqp_is_convex(struct stageqp_solver *solver, int32_t *is_convex);
+
 // Solves the problem. A NULL solver gives STAGEQP_UNSOLVED.
 stageqp_status stageqp_solve(struct stageqp_solver *solver);
 
@@ -284,6 +288,7 @@ stageqp_error stageqp_setup_qps(struct stageqp_solver **out, const char *path, c
 const char *stageqp_get_warnings(const struct stageqp_solver *solver);
 
 // Writes the problem as it now stands to a QPS file, from which stageqp_setup_qps gets the same numbers back.
+// After a failure an earlier file is as it was.
 stageqp_error stageqp_write_qps(const struct stageqp_solver *solver, const char *path);
 
 // =====================================================================================================================
@@ -369,7 +374,7 @@ stageqp_error stageqp_shift_by(struct stageqp_solver *solver, int32_t n, int32_t
 // Settings and callbacks
 // =====================================================================================================================
 
-// New settings that hold the defaults.
+// New settings that hold the defaults, or NULL if there is no memory.
 struct stageqp_settings *stageqp_settings_new(void);
 
 // Sets an option that takes a real number, such as "eps_abs".
@@ -887,6 +892,7 @@ stageqp_error stageqp_nlp_set_all_parameters(struct stageqp_nlp *nlp, const doub
 
 // Sets the bounds of one stage's variables, of STAGEQP_ALL_STAGES alike, or of the STAGEQP_GLOBALS. NULL means
 // unchanged. Where stages differ in size, STAGEQP_ALL_STAGES takes values for the longest, and each gets the leading ones.
+// Bounds for all stages replace an initial state too, and the result's message then says so until it is set again.
 stageqp_error stageqp_nlp_set_bounds(struct stageqp_nlp *nlp,
                                      int32_t stage,
                                      const double *lower,
@@ -999,7 +1005,8 @@ typedef struct stageqp_nlp_result {
   // Seconds spent on linear systems, or in SQP on the quadratic subproblems.
   double linear_algebra_time;
   double other_time;
-  // Why the solve failed, where the status does not say it all; otherwise empty.
+  // Why the solve failed, where the status does not say it all; and after "warning: ", what you should know.
+  // Otherwise it is empty.
   const char *message;
   // With STAGEQP_EVALUATION_FAILED, the term and the stage; otherwise -1.
   int32_t failed_term;

@@ -1,5 +1,6 @@
 //! Why a call was refused.
 
+use std::borrow::Cow;
 use std::fmt;
 
 /// The kind of a refusal. The numbers are the C interface's error codes.
@@ -44,13 +45,26 @@ pub enum ErrorKind {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
     kind: ErrorKind,
-    message: String,
+    message: Cow<'static, str>,
 }
 
 impl Error {
     #[cold]
-    pub(crate) fn new(kind: ErrorKind, message: String) -> Self {
-        Self { kind, message }
+    pub(crate) fn new(kind: ErrorKind, message: impl Into<Cow<'static, str>>) -> Self {
+        Self { kind, message: message.into() }
+    }
+
+    /// A copy, which leaves out the details if there is no memory for them.
+    pub(crate) fn repeated(&self) -> Self {
+        let mut message = String::new();
+        if message.try_reserve_exact(self.message.len()).is_err() {
+            return Self::new(self.kind, "the call was refused, and there is no memory to say more");
+        }
+        Self::new(self.kind, message + &self.message)
+    }
+
+    pub(crate) fn message(&self) -> &str {
+        &self.message
     }
 
     /// What kind of refusal this is; `Display` names the argument, index and value.

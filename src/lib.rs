@@ -9,6 +9,9 @@
 //! ```
 
 mod blocks;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod command;
 mod error;
 mod expr;
 mod ffi;

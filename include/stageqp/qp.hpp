@@ -234,6 +234,12 @@ public:
         check(stageqp_shift(get()));
         return *this;
     }
+    // Whether P is convex by the test that a solve makes.
+    bool is_convex() {
+        int32_t found = 0;
+        check(stageqp_is_convex(get(), &found));
+        return found != 0;
+    }
     Solver &reset() {
         check(stageqp_reset(get()));
         return *this;

@@ -1,7 +1,7 @@
 """StageQP, a solver for multistage optimisation. `Solver` takes convex QPs, and `NlpSolver` a nonlinear `Model`."""
 
 from ._library import ALL_STAGES, GLOBALS, Error, version
-from .expr import Expr, select
+from .expr import Expr, array, select
 from .model import Model
 from .nlp import NlpResult, NlpSolver
 from .qp import Result, Solver
@@ -19,5 +19,6 @@ __all__ = [
     "Result",
     "Solver",
     "Stages",
+    "array",
     "select",
 ]

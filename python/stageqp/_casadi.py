@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ._library import DIMENSION, Error
-from .expr import OPERATIONS, Expr, Graph, select
+from ._library import DIMENSION, Error, dense
+from .expr import OPERATIONS, Expr, Graph, array, select
 
 # CasADi's operations that are ours too, with NumPy's names where those differ.
 _RENAMED = dict(
@@ -54,7 +54,7 @@ def call(graph: Graph, function: Any, arguments: Sequence[Any]) -> list[Any]:
     if len(arguments) != function.n_in():
         raise Error(f"{function.name()} takes {function.n_in()} arguments, but got {len(arguments)}", DIMENSION)
     inputs = [_nonzeros(function, index, argument) for index, argument in enumerate(arguments)]
-    outputs = [np.full(function.numel_out(index), 0.0, object) for index in range(function.n_out())]
+    outputs = [array([0.0] * function.numel_out(index)) for index in range(function.n_out())]
     places = [function.sparsity_out(index).find() for index in range(function.n_out())]
     names = {getattr(casadi, name): name[3:] for name in dir(casadi) if name.startswith("OP_")}
     work: dict[int, Expr] = {}
@@ -80,7 +80,7 @@ def call(graph: Graph, function: Any, arguments: Sequence[Any]) -> list[Any]:
 
 
 def _nonzeros(function: Any, index: int, argument: Any) -> Any:
-    given, (rows, cols) = np.asarray(argument, dtype=object), function.size_in(index)
+    given, (rows, cols) = np.asarray(dense(argument), dtype=object), function.size_in(index)
     if given.shape != (rows, cols) and not (min(rows, cols) <= 1 and given.ndim <= 1 and given.size == rows * cols):
         raise Error(
             f"argument {index} of {function.name()} has the shape {given.shape}, but must be {rows} by {cols}",

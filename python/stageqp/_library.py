@@ -1,8 +1,9 @@
-"""The C library: its errors, arrays, options and callbacks."""
+"""The C library, its errors and its arrays."""
 
 import importlib
-import operator
-import threading
+import os
+import sys
+import warnings
 from collections.abc import Mapping
 from typing import Any, NoReturn, TypeAlias
 
@@ -14,11 +15,12 @@ ffi: Any = _native.ffi
 lib: Any = _native.lib
 
 Array: TypeAlias = NDArray[np.float64]
-Option = float | int | str
 Pointer = Any
 
 ALL_STAGES, GLOBALS = -1, -2
-DIMENSION, INVALID_VALUE, PATTERN_CHANGED = 2, 3, 7
+DIMENSION, INVALID_VALUE, PATTERN_CHANGED, UNKNOWN_OPTION, INVALID_OPTION, INVALID_STATE = 2, 3, 7, 8, 9, 14
+# The library takes limits from this magnitude on for infinite.
+INFINITE_LIMIT = 1e20
 _DOUBLES = ffi.typeof("double[]")
 
 
@@ -53,6 +55,15 @@ def check(code: int) -> None:
         fail(code)
 
 
+def warn(message: str) -> None:
+    """Names the line of the user's own code."""
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and os.path.dirname(frame.f_code.co_filename) == os.path.dirname(__file__):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
 class _StatusNames(dict[int, str]):
     def __missing__(self, status: int) -> str:
         return self.setdefault(status, text(lib.stageqp_status_string(status)))
@@ -67,9 +78,22 @@ def choose(what: str, name: str, choices: Mapping[str, int]) -> int:
     return choices[name]
 
 
+def is_casadi(values: Any) -> bool:
+    """Whether it is a `DM`, CasADi's matrix of numbers."""
+    return hasattr(values, "full") and hasattr(values, "sparsity")
+
+
+def dense(values: Any) -> Any:
+    """CasADi has only matrices, so its single entry stands for a number, and its column for a vector."""
+    if is_casadi(values):
+        full = values.full()
+        return full.item() if full.size == 1 else full[:, 0] if full.shape[1] == 1 else full
+    return values.toarray() if hasattr(values, "toarray") else values
+
+
 def real(name: str, values: Any) -> Array:
     """Contiguous doubles, row by row, of at least one dimension."""
-    given = np.asarray(values.toarray() if hasattr(values, "toarray") else values)
+    given = np.asarray(dense(values))
     if given.dtype.kind not in "fiub":
         raise Error(f"{name} holds {given.dtype}, and not real numbers")
     return np.ascontiguousarray(given, np.float64)
@@ -86,7 +110,7 @@ def vector(name: str, values: ArrayLike | None, length: int) -> Pointer:
         return ffi.NULL
     given = real(name, values)
     if given.shape != (length,):
-        if np.ndim(values) == 0 and given.ndim == 1:
+        if np.ndim(dense(values)) == 0:
             given = np.full(length, given[0])
         elif given.size != length or length not in given.shape:
             raise Error(f"{name} has the shape {given.shape}, but needs {length} values", DIMENSION)
@@ -104,48 +128,3 @@ def matrix(name: str, values: Any, rows: int, cols: int) -> Pointer:
 def view(values: Pointer, length: int) -> Array:
     """Of the library's own memory, so it must not outlive the solver."""
     return np.frombuffer(ffi.buffer(values, 8 * length), np.float64) if length else np.empty(0)
-
-
-def create(kind: str, make: Any, free: Any, *arguments: Any) -> Pointer:
-    """A handle that is freed with its last reference."""
-    out = ffi.new(f"{kind} **")
-    check(make(out, *arguments))
-    return ffi.gc(out[0], free)
-
-
-def new_settings(options: Mapping[str, Option]) -> Pointer:
-    settings = ffi.gc(lib.stageqp_settings_new(), lib.stageqp_settings_free)
-    for name, value in options.items():
-        if isinstance(value, str):
-            check(lib.stageqp_settings_set_string(settings, encoded(name), encoded(value)))
-        elif hasattr(value, "__index__") and abs(value) < 2**31:
-            check(lib.stageqp_settings_set_int(settings, encoded(name), operator.index(value)))
-        else:
-            check(lib.stageqp_settings_set_double(settings, encoded(name), value))
-    return settings
-
-
-# By thread, what was raised in a callback. It cannot pass through the library, so it waits for the solve to end.
-raised: dict[int, BaseException] = {}
-
-
-def _keep(kind: Any, error: BaseException, traceback: Any) -> None:
-    raised[threading.get_ident()] = error
-
-
-def _should_stop(user_data: Pointer) -> int:
-    """Entering any Python function runs the handlers of pending signals, and that of Ctrl-C raises."""
-    return int(threading.get_ident() in raised)
-
-
-def _print_line(line: Pointer, user_data: Pointer) -> None:
-    print(text(line))
-
-
-STOP_CALLBACK = ffi.callback("stageqp_stop_callback", _should_stop, error=1, onerror=_keep)
-LOG_CALLBACK = ffi.callback("stageqp_log_callback", _print_line, onerror=_keep)
-
-
-def raise_kept() -> None:
-    if error := raised.pop(threading.get_ident(), None):
-        raise error

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _casadi
-from ._library import DIMENSION, Error, Pointer, check, choose, create, ffi, lib, pointer, real
-from .expr import Expr, Graph, Scalar
+from ._handles import Unique, create
+from ._library import DIMENSION, Error, Pointer, check, choose, ffi, lib, pointer, real
+from .expr import Expr, Graph, Scalar, array, as_constraint
 
 _KINDS = {"cost": 1, "residual": 2, "equality": 3, "inequality": 4}
 _PARTS = {"initial": 1, "stage": 2, "interstage": 3, "terminal": 4, "every": 5}
@@ -23,7 +24,7 @@ def table_values(values: ArrayLike, shape: tuple[int, ...]) -> Pointer:
     return pointer(given)
 
 
-class Model:
+class Model(Unique):
     """Stages 0 to `horizon`. `variables` is the count of each stage's, or a list with one for each stage.
 
     The attributes `variables`, `next`, `globals` and `parameters` are arrays of expressions. `next` holds the next
@@ -45,16 +46,18 @@ class Model:
         self.parameters = self._inputs(lib.stageqp_expr_parameter, parameters)
 
     def _inputs(self, function: Any, count: int) -> Any:
-        return np.array([self._graph.build(function, index) for index in range(count)], dtype=object)
+        return array([self._graph.build(function, index) for index in range(count)])
 
-    def _listed(self, expressions: Any) -> tuple[int, list[int]]:
-        numbers = [self._graph.number_of(value) for value in np.asarray(expressions, dtype=object).ravel()]
+    def _listed(self, expressions: Any, kind: str = "cost") -> tuple[int, list[int]]:
+        """In a cost, a comparison is the number 1 or 0."""
+        values = array(expressions).ravel().tolist()
+        numbers = [self._graph.number_of(value if kind == "cost" else as_constraint(kind, value)) for value in values]
         return len(numbers), numbers
 
     def _add(self, function: Any, *arguments: Any) -> int:
         number = ffi.new("int32_t *")
-        with self._graph.lock:
-            check(function(self._graph.handle, *arguments, number))
+        with self._graph._turn():
+            check(function(self._graph._handle, *arguments, number))
         return int(number[0])
 
     def rate(self, index: int) -> Expr:
@@ -65,12 +68,12 @@ class Model:
         """Returns the term's number.
 
         The kind is "cost", "residual", "equality" or "inequality". The part is "initial", "stage", "interstage",
-        "terminal" or "every".
+        "terminal" or "every". An equality's output may be `a == b`, which is `a - b`; and an inequality's `a <= b` or
+        `b >= a`, which is `a - b` too.
         """
-        count, numbers = self._listed(outputs)
-        term = self._add(
-            lib.stageqp_model_add_term, choose("kind", kind, _KINDS), choose("part", part, _PARTS), count, numbers
-        )
+        codes = choose("kind", kind, _KINDS), choose("part", part, _PARTS)
+        count, numbers = self._listed(outputs, kind)
+        term = self._add(lib.stageqp_model_add_term, *codes, count, numbers)
         self._outputs[term] = count
         return term
 
@@ -84,7 +87,7 @@ class Model:
     def add_dae(self, states: int, residuals: Any, duration: Scalar, integrator: str = "radau", points: int = 3) -> int:
         """A stage begins with its states, and then has an algebraic variable for each further residual."""
         method, time = choose("integrator", integrator, _INTEGRATORS), self._graph.number_of(duration)
-        return self._add(lib.stageqp_model_add_dae, method, points, states, *self._listed(residuals), time)
+        return self._add(lib.stageqp_model_add_dae, method, points, states, *self._listed(residuals, "equality"), time)
 
     def add_running_cost(self, dynamics: int, integrand: Scalar) -> int:
         """Its integral along the term that `add_ode` or `add_dae` returned."""
@@ -92,8 +95,8 @@ class Model:
 
     def set_phase(self, first: int, last: int) -> None:
         """Confines the terms that follow to these stages."""
-        with self._graph.lock:
-            check(lib.stageqp_model_set_phase(self._graph.handle, first, last))
+        with self._graph._turn():
+            check(lib.stageqp_model_set_phase(self._graph._handle, first, last))
 
     def add_table(
         self, axes: Sequence[ArrayLike], values: ArrayLike, interpolation: str = "cubic", periodic: Sequence[int] = ()

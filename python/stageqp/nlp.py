@@ -1,40 +1,35 @@
 """The solver of nonlinear models."""
 
-import threading
 from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._handles import SolverOwner, create, of_thread, raise_kept, raised
 from ._library import (
     ALL_STAGES,
     DIMENSION,
     GLOBALS,
-    LOG_CALLBACK,
+    INVALID_STATE,
     STATUS_NAMES,
-    STOP_CALLBACK,
     Array,
     Error,
-    Option,
-    check,
-    create,
     fail,
-    ffi,
     lib,
     matrix,
-    new_settings,
     pointer,
-    raise_kept,
-    raised,
     real,
     text,
     vector,
     view,
+    warn,
 )
+from ._options import Option, new_settings
 from .model import Model, table_values
 
-_INVALID_STATE, _UNSOLVED = 14, 0
+_UNSOLVED = 0
+_WARNING = "warning: "
 
 
 class NlpResult(NamedTuple):
@@ -55,17 +50,15 @@ class NlpResult(NamedTuple):
     message: str
 
 
-class NlpSolver:
+class NlpSolver(SolverOwner):
     """A `stage` is a number, `ALL_STAGES` or, for variables, `GLOBALS`. What is None stays as it is."""
 
     def __init__(self, model: Model, **options: Option) -> None:
-        with model._graph.lock:
-            self._handle = create(
-                "stageqp_nlp", lib.stageqp_nlp_setup, lib.stageqp_nlp_free, model._graph.handle, new_settings(options)
-            )
-        check(lib.stageqp_nlp_set_stop_callback(self._handle, STOP_CALLBACK, ffi.NULL))
-        check(lib.stageqp_nlp_set_log_callback(self._handle, LOG_CALLBACK, ffi.NULL))
-        self._lock, self._options = threading.Lock(), options
+        settings = new_settings(options)
+        with model._graph._turn():
+            handle = create("stageqp_nlp", lib.stageqp_nlp_setup, lib.stageqp_nlp_free, model._graph._handle, settings)
+        super().__init__(handle, lib.stageqp_nlp_set_stop_callback, lib.stageqp_nlp_set_log_callback)
+        self._options = options
         self._starts = [0, *accumulate([*model._sizes, len(model.globals)])]
         self._widest, self._parameters = len(model.variables), len(model.parameters)
         self._outputs, self._tables = dict(model._outputs), list(model._tables)
@@ -73,7 +66,9 @@ class NlpSolver:
         self._vectors = list(map(view, (own.x, own.y, own.z, own.z_box), (own.n, own.p, own.m, own.n)))
 
     def _call(self, function: Any, *arguments: Any) -> "NlpSolver":
-        with self._lock:
+        with self._turn():
+            if self._callbacks is not of_thread.callbacks:
+                self._take_callbacks()
             code = function(self._handle, *arguments)
             if raised:
                 raise_kept()
@@ -83,13 +78,15 @@ class NlpSolver:
 
     def _run(self, function: Any) -> NlpResult:
         own, (x, y, z, z_box) = self._result, self._vectors
-        with self._lock:
+        with self._turn():
+            if self._callbacks is not of_thread.callbacks:
+                self._take_callbacks()
             status = function(self._handle)
             if raised:
                 raise_kept()
             if status == _UNSOLVED:
-                fail(_INVALID_STATE)
-            return NlpResult(
+                fail(INVALID_STATE)
+            result = NlpResult(
                 STATUS_NAMES[status],
                 x.copy(),
                 y.copy(),
@@ -104,6 +101,9 @@ class NlpSolver:
                 own.solve_time,
                 text(own.message),
             )
+        if _WARNING in result.message:
+            warn(result.message.partition(_WARNING)[2])
+        return result
 
     def _span(self, stage: int) -> tuple[int, int]:
         last = len(self._starts) - 3
@@ -135,7 +135,7 @@ class NlpSolver:
     def variables(self, stage: int = 0) -> Array:
         """A copy of one stage's part of the last result, or of its globals."""
         first, end = self._span(stage)
-        with self._lock:
+        with self._turn():
             return self._vectors[0][first:end].copy()
 
     def multipliers(self, term: int, stage: int) -> Array:
@@ -169,6 +169,7 @@ class NlpSolver:
     def set_bounds(
         self, lower: ArrayLike | None = None, upper: ArrayLike | None = None, stage: int = ALL_STAGES
     ) -> "NlpSolver":
+        """Those for all stages replace an initial state too, and a solve then warns until it is set again."""
         width = self._width(stage)
         return self._call(
             lib.stageqp_nlp_set_bounds, stage, vector("lower", lower, width), vector("upper", upper, width)

@@ -1,36 +1,31 @@
 """Convex quadratic programs."""
 
 import os
-import threading
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._handles import SolverOwner, create, of_thread, raise_kept, raised
 from ._library import (
     ALL_STAGES,
-    LOG_CALLBACK,
     STATUS_NAMES,
-    STOP_CALLBACK,
+    UNKNOWN_OPTION,
     Array,
-    Option,
     Pointer,
     check,
     choose,
-    create,
     encoded,
     fail,
     ffi,
     lib,
-    new_settings,
     pointer,
-    raise_kept,
-    raised,
     text,
     vector,
     view,
 )
 from ._matrices import Form
+from ._options import KeywordError, Option, new_settings, refuse_foreign
 from .stages import Stages, block_shape, block_values
 
 _SIDES = {"lower": 1, "upper": 2}
@@ -59,7 +54,7 @@ class Result(NamedTuple):
     work: float
 
 
-class Solver:
+class Solver(SolverOwner):
     """`min x'Px/2 + c'x` subject to `Ax = b`, `h_l <= Gx <= h_u` and `x_l <= x <= x_u`.
 
     Matrices are NumPy arrays or SciPy sparse matrices, and `P` is symmetric or its upper triangle. The options are
@@ -79,6 +74,7 @@ class Solver:
         x_u: ArrayLike | None = None,
         **options: Option,
     ) -> None:
+        refuse_foreign(options)
         data = dict(P=P, c=c, A=A, b=b, G=G, h_l=h_l, h_u=h_u, x_l=x_l, x_u=x_u)
         form = Form.of(data)
         is_sparse, struct, _kept = form.pack(data)
@@ -87,7 +83,7 @@ class Solver:
 
     @staticmethod
     def from_stages(stages: Stages, **options: Option) -> "Solver":
-        with stages._lock:
+        with stages._turn():
             return Solver.__new__(Solver)._set_up(lib.stageqp_setup_stages, stages._handle, options)
 
     @staticmethod
@@ -95,10 +91,9 @@ class Solver:
         return Solver.__new__(Solver)._set_up(lib.stageqp_setup_qps, _path(path), options)
 
     def _set_up(self, setup: Any, problem: Pointer, options: dict[str, Option]) -> "Solver":
-        self._handle = create("stageqp_solver", setup, lib.stageqp_free, problem, new_settings(options))
-        check(lib.stageqp_set_stop_callback(self._handle, STOP_CALLBACK, ffi.NULL))
-        check(lib.stageqp_set_log_callback(self._handle, LOG_CALLBACK, ffi.NULL))
-        self._lock, self._options = threading.Lock(), options
+        handle = create("stageqp_solver", setup, lib.stageqp_free, problem, new_settings(options))
+        super().__init__(handle, lib.stageqp_set_stop_callback, lib.stageqp_set_log_callback)
+        self._options = options
         self._result = own = lib.stageqp_get_result(self._handle)
         self._form = Form(own.n, own.p, own.m, {})
         vectors = own.x, own.y, own.z, own.z_box, own.h_violation, own.x_violation
@@ -108,7 +103,7 @@ class Solver:
         return self
 
     def _call(self, function: Any, *arguments: Any) -> "Solver":
-        with self._lock:
+        with self._turn():
             if code := function(self._handle, *arguments):
                 fail(code)
         return self
@@ -116,7 +111,9 @@ class Solver:
     def solve(self) -> Result:
         """Other threads run meanwhile, and Ctrl-C stops it."""
         own, (x, y, z, z_box, h_violation, x_violation) = self._result, self._vectors
-        with self._lock:
+        with self._turn():
+            if self._callbacks is not of_thread.callbacks:
+                self._take_callbacks()
             status = STATUS_NAMES[lib.stageqp_solve(self._handle)]
             if raised:
                 raise_kept()
@@ -151,8 +148,12 @@ class Solver:
         h_u: ArrayLike | None = None,
         x_l: ArrayLike | None = None,
         x_u: ArrayLike | None = None,
+        **unknown: NoReturn,
     ) -> "Solver":
         """Replaces what is given. A sparse matrix may have no entry outside the pattern that it had in the setup."""
+        if unknown:
+            refuse_foreign(unknown)
+            raise KeywordError(f"update takes {', '.join(self._form.lengths)}, and not {', '.join(unknown)}", UNKNOWN_OPTION)
         is_sparse, struct, _kept = self._form.pack(dict(P=P, c=c, A=A, b=b, G=G, h_l=h_l, h_u=h_u, x_l=x_l, x_u=x_u))
         return self._call(lib.stageqp_update_sparse if is_sparse else lib.stageqp_update_dense, struct)
 
@@ -160,7 +161,7 @@ class Solver:
         if found := self._blocks.get((name, stage)):
             return found
         key = encoded(name)
-        with self._lock:
+        with self._turn():
             rows, cols = block_shape(lib.stageqp_block_shape, self._handle, key, stage)
             buffer = self._buffers.setdefault(rows * cols, np.empty(rows * cols))
             found = self._blocks[name, stage] = (key, rows, cols, buffer, pointer(buffer))
@@ -171,7 +172,7 @@ class Solver:
         key, rows, cols, buffer, address = self._locate(name, stage)
         if not (type(values) is np.ndarray and values.dtype is buffer.dtype and cols == 1 and values.shape == (rows,)):
             return self._call(lib.stageqp_set_block, key, stage, block_values(name, values, rows, cols))
-        with self._lock:
+        with self._turn():
             buffer[...] = values
             if code := lib.stageqp_set_block(self._handle, key, stage, address):
                 fail(code)
@@ -180,7 +181,7 @@ class Solver:
     def block(self, name: str, stage: int = 0) -> Array:
         """A copy of one stage's part of the last result, such as "x" or "u"."""
         key, _, _, buffer, address = self._locate(name, stage)
-        with self._lock:
+        with self._turn():
             if code := lib.stageqp_get_block(self._handle, key, stage, address):
                 fail(code)
             return buffer.copy()
@@ -200,6 +201,12 @@ class Solver:
         return self._call(
             lib.stageqp_warm_start, vector("x", x, n), vector("y", y, p), vector("z", z, m), vector("z_box", z_box, n)
         )
+
+    def is_convex(self) -> bool:
+        """Whether `P` is convex by the test that a solve makes."""
+        found = ffi.new("int32_t *")
+        self._call(lib.stageqp_is_convex, found)
+        return bool(found[0])
 
     def reset(self) -> "Solver":
         """Makes the next solve a fresh solver's."""
@@ -237,7 +244,7 @@ class Solver:
     @property
     def warnings(self) -> list[str]:
         """The lines of the QPS file that other solvers may read differently."""
-        with self._lock:
+        with self._turn():
             return text(lib.stageqp_get_warnings(self._handle)).splitlines()
 
 

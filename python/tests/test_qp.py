@@ -113,7 +113,8 @@ def test_another_thread_runs_during_a_solve_and_its_ctrl_c_stops_it(ctrl_c_raise
 
     def interrupt():
         entered.wait()
-        while not solver._lock.locked():
+        while solver._lock.acquire(blocking=False):
+            solver._lock.release()
             time.sleep(1e-3)
         signal.raise_signal(signal.SIGINT)
 

@@ -157,6 +157,11 @@ impl Layout {
         [&self.variables, &self.equalities, &self.inequalities]
     }
 
+    /// The memory of this many vectors over each space.
+    pub fn vector_bytes(&self, vectors: f64) -> f64 {
+        vectors * self.spaces().iter().map(|space| size_of::<f64>() * space.len()).sum::<usize>() as f64
+    }
+
     pub fn top(&self) -> usize {
         self.parts.parts() - 1
     }

@@ -7,10 +7,13 @@
 //! A branch that is not taken may be NaN, and zero times that is NaN too. So derivatives pass a gate as values do, and
 //! behind one each product with an adjoint is gated by that adjoint.
 
-use super::gradient::{Gradient, Hessian, add_scaled};
+use super::gradient::{Gradient, Hessian, add_entry, add_scaled};
 use super::junction::Junctions;
 use super::{Binary, Graph, Id, Input, Node, Unary};
 use crate::error::Result;
+
+/// The memory to check for: the lists over the nodes.
+const BYTES_PER_NODE: usize = 64;
 
 /// A row, a column, and the expression of that entry.
 pub type Entry = (u32, u32, Id);
@@ -22,10 +25,28 @@ pub struct Derivatives {
     pub hessian: Vec<Entry>,
 }
 
+/// The constants that derivatives are made of.
+#[derive(Clone, Copy)]
+struct Numbers {
+    zero: Id,
+    one: Id,
+    two: Id,
+    minus_one: Id,
+    minus_two: Id,
+    half: Id,
+}
+
+impl Numbers {
+    fn new(graph: &mut Graph) -> Self {
+        let [zero, one, two, minus_one, minus_two, half] =
+            [0.0, 1.0, 2.0, -1.0, -2.0, 0.5].map(|value| graph.constant(value));
+        Self { zero, one, two, minus_one, minus_two, half }
+    }
+}
+
 /// With respect to the operands `a` and `b`: `[∂a, ∂b]` and `[∂aa, ∂ab, ∂bb]`.
-fn partials(graph: &mut Graph, id: Id) -> ([Id; 2], [Id; 3]) {
-    let [zero, one, minus_one, two, minus_two, half] =
-        [0.0, 1.0, -1.0, 2.0, -2.0, 0.5].map(|value| graph.constant(value));
+fn partials(graph: &mut Graph, id: Id, numbers: Numbers) -> ([Id; 2], [Id; 3]) {
+    let Numbers { zero, one, minus_one, two, minus_two, half } = numbers;
     let product =
         |graph: &mut Graph, factors: &[Id]| factors.iter().fold(one, |product, &factor| graph.mul(product, factor));
     let inverse = |graph: &mut Graph, of: Id| graph.binary(Binary::Div, one, of);
@@ -130,8 +151,9 @@ pub fn differentiate(
     column_of: impl Fn(Input) -> Option<u32>,
     with_hessian: bool,
 ) -> Result<Derivatives> {
+    graph.claim(BYTES_PER_NODE * graph.len())?;
     let (order, nodes) = (graph.reachable(outputs), graph.len());
-    let (zero, one, two) = (graph.constant(0.0), graph.constant(1.0), graph.constant(2.0));
+    let mut gradients = vec![Gradient::new(); nodes];
     let (mut varies, mut uses) = (vec![false; nodes], vec![0u32; nodes]);
     for &id in &order {
         let node = graph.node(id);
@@ -142,7 +164,9 @@ pub fn differentiate(
     outputs.iter().for_each(|&output| uses[output as usize] += 1);
     let order: Vec<Id> = order.into_iter().filter(|&id| varies[id as usize]).collect();
 
-    let (mut adjoint, mut is_behind_gate) = (vec![zero; nodes], vec![false; nodes]);
+    let (mut adjoint, mut is_behind_gate) = (vec![0; nodes], vec![false; nodes]);
+    let numbers @ Numbers { zero, one, two, .. } = Numbers::new(graph);
+    adjoint.fill(zero);
     if with_hessian {
         for (k, &output) in (0..).zip(outputs) {
             let weight = graph.input(Input::Weight(k));
@@ -150,7 +174,7 @@ pub fn differentiate(
         }
         for &id in order.iter().rev() {
             for (operand, partial) in
-                graph.node(id).operands().zip(partials(graph, id).0).filter(|&(a, _)| varies[a as usize])
+                graph.node(id).operands().zip(partials(graph, id, numbers).0).filter(|&(a, _)| varies[a as usize])
             {
                 let mut term = graph.mul(adjoint[id as usize], partial);
                 if let Node::Binary(Binary::Gate, open, _) = graph.node(id) {
@@ -165,16 +189,19 @@ pub fn differentiate(
                 }
                 adjoint[operand as usize] = graph.add(adjoint[operand as usize], term);
             }
+            graph.check()?;
         }
     }
 
-    let (mut gradients, mut junctions) = (vec![Gradient::new(); nodes], Junctions::default());
+    let mut junctions = Junctions::default();
     let (mut local_hessian, mut hessian) = (Hessian::default(), Hessian::default());
     for &id in &order {
-        let (node, (first, second)) = (graph.node(id), partials(graph, id));
+        let (node, (first, second)) = (graph.node(id), partials(graph, id, numbers));
         let mut gradient = Gradient::new();
-        if let Node::Input(input) = node {
-            gradient.extend(column_of(input).map(|column| (column, one)));
+        if let Node::Input(input) = node
+            && let Some(column) = column_of(input)
+        {
+            add_entry(graph, &mut gradient, column, one)?;
         }
         let operands: Vec<usize> = node.operands().map(|a| a as usize).collect();
         for ((left, right), partial) in
@@ -197,7 +224,7 @@ pub fn differentiate(
                     if left != right && i == j {
                         term = graph.mul(term, two);
                     }
-                    local_hessian.add(graph, i, j, term);
+                    local_hessian.add(graph, i, j, term)?;
                 }
                 graph.check()?;
             }
@@ -210,7 +237,7 @@ pub fn differentiate(
             if uses[operand] == 0 && partial == one && gradient.is_empty() {
                 gradient = std::mem::take(&mut gradients[operand]);
             }
-            add_scaled(graph, &mut gradient, partial, &gradients[operand]);
+            add_scaled(graph, &mut gradient, partial, &gradients[operand])?;
             if uses[operand] == 0 {
                 gradients[operand] = Gradient::new();
             }
@@ -219,21 +246,27 @@ pub fn differentiate(
             gradient.iter_mut().for_each(|entry| entry.1 = graph.binary(Binary::Gate, open, entry.1));
         }
         if matches!(node, Node::Unary(Unary::Junction, _)) {
-            junctions.carry_over(graph, std::mem::take(&mut local_hessian), &mut hessian);
-            gradient = vec![(junctions.add(graph, &gradient), one)];
+            junctions.carry_over(graph, std::mem::take(&mut local_hessian), &mut hessian)?;
+            let column = junctions.add(graph, &std::mem::take(&mut gradient))?;
+            add_entry(graph, &mut gradient, column, one)?;
         }
         gradients[id as usize] = gradient;
         graph.check()?;
     }
 
-    junctions.carry_over(graph, local_hessian, &mut hessian);
+    junctions.carry_over(graph, local_hessian, &mut hessian)?;
     let mut jacobian = Vec::new();
     for (row, &output) in (0..).zip(outputs) {
-        let gradient = junctions.by_variables(graph, &gradients[output as usize]);
-        jacobian.extend(gradient.into_iter().map(|(column, id)| (row, column, id)));
+        for (column, id) in junctions.by_variables(graph, &gradients[output as usize])? {
+            graph.reserve_one(&mut jacobian)?;
+            jacobian.push((row, column, id));
+        }
     }
     graph.check()?;
+    graph.claim(size_of::<Entry>() * hessian.len())?;
     let is_there = |entry: &Entry| graph.value(entry.2) != Some(0.0);
     jacobian.retain(is_there);
-    Ok(Derivatives { jacobian, hessian: hessian.into_entries().filter(is_there).collect() })
+    let mut entries = Vec::with_capacity(hessian.len());
+    entries.extend(hessian.into_entries().filter(is_there));
+    Ok(Derivatives { jacobian, hessian: entries })
 }

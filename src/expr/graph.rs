@@ -1,66 +1,25 @@
 //! The graph: equal subexpressions are one node, and constants fold as it is built.
 
+use super::index::{Index, Vacancy};
+use super::node::{Id, Input, Node};
 use super::{Binary, Unary};
-use crate::error::{Error, ErrorKind, Result};
-use crate::host::memory;
-use std::collections::HashMap;
-use std::collections::hash_map::Entry;
+use crate::error::{Error, Result, refuse};
+use crate::host::memory::{self, Allowance};
+use std::collections::BinaryHeap;
 
 /// The most nodes in a model, and in one term together with its derivatives.
 const MAX_NODES: usize = 20_000_000;
 /// Whole powers up to this one become products.
 const LARGEST_EXPANDED_POWER: f64 = 16.0;
-/// The memory to check for.
-const BYTES_PER_NODE: f64 = 256.0;
+/// The nodes that a new graph has room for.
+const FIRST_CAPACITY: usize = 256;
 
-pub type Id = u32;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Input {
-    /// Of this stage and then of the next, counted together.
-    Variable(u32),
-    Global(u32),
-    Parameter(u32),
-    /// A variable that collocation adds to the stage.
-    Inner(u32),
-    /// A state's time derivative in a DAE, until an integrator replaces it.
-    Rate(u32),
-    /// The weight of an output in the Hessian.
-    Weight(u32),
-    /// A result that another tape has found at the same point.
-    Kept(u32),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Node {
-    /// The bits of the value.
-    Constant(u64),
-    Input(Input),
-    Unary(Unary, Id),
-    Binary(Binary, Id, Id),
-}
-
-impl Node {
-    /// Whether it is constant between its jumps.
-    pub fn is_flat(self) -> bool {
-        matches!(self, Node::Unary(Unary::Floor | Unary::Cell { .. }, _) | Node::Binary(Binary::Less, ..))
-    }
-
-    pub fn operands(self) -> impl Iterator<Item = Id> {
-        match self {
-            Node::Unary(_, a) => [Some(a), None],
-            Node::Binary(_, a, b) => [Some(a), Some(b)],
-            _ => [None, None],
-        }
-        .into_iter()
-        .flatten()
-    }
-}
-
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Graph {
     nodes: Vec<Node>,
-    known: HashMap<Node, Id>,
+    index: Index,
+    /// For what is computed on the graph, and grows in turn with it.
+    allowance: Allowance,
     /// Set once the graph has refused to grow; its expressions mean nothing from then on.
     overflow: Option<Error>,
 }
@@ -70,38 +29,76 @@ impl Graph {
         self.nodes.len()
     }
 
+    /// A graph that has refused its first node gives this one for all.
     pub fn node(&self, id: Id) -> Node {
-        self.nodes[id as usize]
+        self.nodes.get(id as usize).copied().unwrap_or(Node::Constant(0))
     }
 
     pub fn check(&self) -> Result<()> {
-        self.overflow.clone().map_or(Ok(()), Err)
+        self.overflow.as_ref().map_or(Ok(()), |overflow| Err(overflow.repeated()))
     }
 
-    fn intern(&mut self, node: Node) -> Id {
-        let len = self.nodes.len();
-        if len == MAX_NODES {
-            self.overflow = Some(Error::new(
-                ErrorKind::TooLarge,
-                format!("the expressions have more than the limit of {MAX_NODES} nodes"),
-            ));
-        } else if len == self.known.capacity() && self.overflow.is_none() {
-            self.overflow = memory::ensure(BYTES_PER_NODE * len as f64, "the expression graph").err();
+    pub fn check_room_for(&self, more: usize) -> Result<()> {
+        if self.nodes.len().saturating_add(more) > MAX_NODES {
+            refuse!(TooLarge, "the expressions have more than the limit of {MAX_NODES} nodes");
         }
-        if self.overflow.is_some() && len > 0 {
+        self.check()
+    }
+
+    /// Checks for memory that work on the graph is about to allocate.
+    pub fn claim(&mut self, bytes: usize) -> Result<()> {
+        self.allowance.take(bytes, "differentiating the model")
+    }
+
+    /// The same for one more item of a list.
+    #[inline]
+    pub fn reserve_one<T>(&mut self, list: &mut Vec<T>) -> Result<()> {
+        self.allowance.reserve_one(list, "differentiating the model")
+    }
+
+    #[inline]
+    fn intern(&mut self, node: Node) -> Id {
+        if self.overflow.is_some() {
             return 0;
         }
-        match self.known.entry(node) {
-            Entry::Occupied(known) => *known.get(),
-            Entry::Vacant(vacant) => {
-                self.nodes.push(node);
-                *vacant.insert(len as Id)
-            }
+        let found = self.index.find(&self.nodes, node).or_else(|vacancy| self.push(node, vacancy));
+        found.unwrap_or_else(|refusal| {
+            self.overflow = Some(refusal);
+            0
+        })
+    }
+
+    #[inline(always)]
+    fn push(&mut self, node: Node, vacancy: Vacancy) -> Result<Id> {
+        if self.nodes.len() == self.nodes.capacity() {
+            self.grow()?;
         }
+        if let Some(bytes) = self.index.growth(&vacancy) {
+            self.allowance.lapse();
+            memory::ensure(bytes as f64, "the expression graph")?;
+        }
+        let id = self.nodes.len() as Id;
+        self.index.insert(vacancy, node, id);
+        self.nodes.push(node);
+        Ok(id)
+    }
+
+    #[cold]
+    fn grow(&mut self) -> Result<()> {
+        self.check_room_for(1)?;
+        let capacity = (2 * self.nodes.len()).clamp(FIRST_CAPACITY, MAX_NODES);
+        memory::ensure(
+            (capacity * size_of::<Node>() + Index::bytes_of_slots(capacity)) as f64,
+            "the expression graph",
+        )?;
+        self.allowance.lapse();
+        self.nodes.reserve_exact(capacity - self.nodes.len());
+        self.index.reserve_slots(capacity);
+        Ok(())
     }
 
     pub fn find(&self, node: Node) -> Option<Id> {
-        self.known.get(&node).copied()
+        self.index.find(&self.nodes, node).ok()
     }
 
     pub fn constant(&mut self, value: f64) -> Id {
@@ -114,7 +111,7 @@ impl Graph {
 
     /// Makes an expression that input, in all that use it.
     pub fn replace(&mut self, id: Id, input: Input) {
-        self.known.remove(&std::mem::replace(&mut self.nodes[id as usize], Node::Input(input)));
+        self.nodes[id as usize] = Node::Input(input);
     }
 
     pub fn value(&self, id: Id) -> Option<f64> {
@@ -237,20 +234,50 @@ impl Graph {
         (0..needed.len() as Id).filter(|&id| needed[id as usize]).collect()
     }
 
+    /// The same in a time that depends on the nodes found alone, as a model may have a term for each stage.
+    fn reachable_among_many(&self, roots: &[Id]) -> Result<Vec<Id>> {
+        memory::ensure(size_of_val(roots) as f64, "a term")?;
+        let mut waiting = BinaryHeap::from(roots.to_vec());
+        let mut found = Vec::new();
+        while let Some(id) = waiting.pop() {
+            if found.last() == Some(&id) {
+                continue;
+            }
+            memory::reserve_one(&mut found, "a term")?;
+            found.push(id);
+            for operand in self.nodes[id as usize].operands() {
+                if waiting.len() == waiting.capacity() {
+                    memory::ensure((2 * size_of_val(waiting.as_slice())) as f64, "a term")?;
+                }
+                waiting.push(operand);
+            }
+        }
+        found.reverse();
+        Ok(found)
+    }
+
     /// The expressions `roots`, apart from this graph.
-    pub fn excerpt(&self, roots: &[Id]) -> Excerpt {
-        let ids = self.reachable(roots);
-        let local = |id: Id| ids.partition_point(|&other| other < id) as Id;
-        let moved = |&id: &Id| match self.node(id) {
-            Node::Unary(operation, a) => Node::Unary(operation, local(a)),
-            Node::Binary(operation, a, b) => Node::Binary(operation, local(a), local(b)),
+    pub fn excerpt(&self, roots: &[Id]) -> Result<Excerpt> {
+        self.check()?;
+        let ids = self.reachable_among_many(roots)?;
+        memory::ensure((size_of::<Node>() * ids.len() + size_of_val(roots)) as f64, "a term")?;
+        // An operand mostly lies a few places back, and never more than its number is less.
+        let local = |id: Id, user: usize| {
+            let first = user.saturating_sub((ids[user] - id) as usize);
+            (if ids[first] == id { first } else { first + ids[first..user].partition_point(|&other| other < id) }) as Id
+        };
+        let moved = |place: usize| match self.node(ids[place]) {
+            Node::Unary(operation, a) => Node::Unary(operation, local(a, place)),
+            Node::Binary(operation, a, b) => Node::Binary(operation, local(a, place), local(b, place)),
             leaf => leaf,
         };
-        Excerpt { nodes: ids.iter().map(moved).collect(), roots: roots.iter().map(|&root| local(root)).collect() }
+        let roots = roots.iter().map(|&root| ids.partition_point(|&id| id < root) as Id).collect();
+        Ok(Excerpt { nodes: (0..ids.len()).map(moved).collect(), roots })
     }
 
     /// Builds an excerpt here, with the inputs that `replace` knows replaced, and returns its roots.
-    pub fn insert(&mut self, excerpt: &Excerpt, replace: impl Fn(Input) -> Option<Id>) -> Vec<Id> {
+    pub fn insert(&mut self, excerpt: &Excerpt, replace: impl Fn(Input) -> Option<Id>) -> Result<Vec<Id>> {
+        memory::ensure((size_of::<Id>() * excerpt.nodes.len()) as f64, "a term")?;
         let mut ids: Vec<Id> = Vec::with_capacity(excerpt.nodes.len());
         for &node in &excerpt.nodes {
             ids.push(match node {
@@ -260,7 +287,9 @@ impl Graph {
                 Node::Constant(_) => self.intern(node),
             });
         }
-        excerpt.roots.iter().map(|&root| ids[root as usize]).collect()
+        self.check()?;
+        memory::ensure(size_of_val(&excerpt.roots[..]) as f64, "a term")?;
+        Ok(excerpt.roots.iter().map(|&root| ids[root as usize]).collect())
     }
 }
 
@@ -272,6 +301,10 @@ pub struct Excerpt {
 }
 
 impl Excerpt {
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.nodes[..]) + size_of_val(&self.roots[..])
+    }
+
     pub fn inputs(&self) -> impl Iterator<Item = Input> {
         self.nodes.iter().filter_map(|&node| if let Node::Input(input) = node { Some(input) } else { None })
     }

@@ -8,9 +8,9 @@
 //! ∇f = Σᵢ ∂f/∂sᵢ ∇sᵢ,        H += Σᵢ ∇sᵢ (Σⱼ ∂²f/∂sᵢ∂sⱼ ∇sⱼ)'
 //! ```
 
-use super::gradient::{Gradient, Hessian, add_scaled};
+use super::gradient::{Gradient, Hessian, Rows, add_scaled};
 use super::{Graph, Id};
-use std::collections::BTreeMap;
+use crate::error::Result;
 
 /// The junctions' columns follow those of the variables and the parameters.
 const FIRST_COLUMN: u32 = 3 << 30;
@@ -23,43 +23,47 @@ pub struct Junctions {
 
 impl Junctions {
     /// Adds a junction with this gradient by the variables and the earlier junctions, and returns its column.
-    pub fn add(&mut self, graph: &mut Graph, local: &Gradient) -> u32 {
-        let gradient = self.by_variables(graph, local);
+    pub fn add(&mut self, graph: &mut Graph, local: &Gradient) -> Result<u32> {
+        let gradient = self.by_variables(graph, local)?;
+        graph.reserve_one(&mut self.gradients)?;
         self.gradients.push(gradient);
-        FIRST_COLUMN + self.gradients.len() as u32 - 1
+        Ok(FIRST_COLUMN + self.gradients.len() as u32 - 1)
     }
 
-    pub fn by_variables(&self, graph: &mut Graph, local: &[(u32, Id)]) -> Gradient {
+    pub fn by_variables(&self, graph: &mut Graph, local: &[(u32, Id)]) -> Result<Gradient> {
         let (direct, indirect) = local.split_at(local.partition_point(|entry| entry.0 < FIRST_COLUMN));
+        graph.claim(size_of_val(direct))?;
         let mut gradient = direct.to_vec();
         for &(column, slope) in indirect {
-            add_scaled(graph, &mut gradient, slope, &self.gradients[(column - FIRST_COLUMN) as usize]);
+            add_scaled(graph, &mut gradient, slope, &self.gradients[(column - FIRST_COLUMN) as usize])?;
         }
-        gradient
+        Ok(gradient)
     }
 
     /// Adds a Hessian by the variables and the junctions to one by the variables.
-    pub fn carry_over(&self, graph: &mut Graph, local: Hessian, total: &mut Hessian) {
-        let mut rows: BTreeMap<u32, Gradient> = BTreeMap::new();
+    pub fn carry_over(&self, graph: &mut Graph, local: Hessian, total: &mut Hessian) -> Result<()> {
+        let mut rows = Rows::default();
         for (i, j, curvature) in local.into_entries() {
             if j < FIRST_COLUMN {
-                total.add(graph, i, j, curvature);
+                total.add(graph, i, j, curvature)?;
                 continue;
             }
-            rows.entry(i).or_default().push((j, curvature));
+            rows.add(graph, i, j, curvature)?;
             if i != j {
-                rows.entry(j).or_default().push((i, curvature));
+                rows.add(graph, j, i, curvature)?;
             }
         }
         let one = graph.constant(1.0);
-        for (column, row) in rows {
-            let (left, right) = (self.by_variables(graph, &[(column, one)]), self.by_variables(graph, &row));
+        for (column, row) in rows.0 {
+            let (left, right) = (self.by_variables(graph, &[(column, one)])?, self.by_variables(graph, &row)?);
             for (i, along_i) in left {
-                for &(j, along_j) in right.iter().filter(|entry| i <= entry.0) {
+                for &(j, along_j) in &right[right.partition_point(|entry| entry.0 < i)..] {
                     let term = graph.mul(along_i, along_j);
-                    total.add(graph, i, j, term);
+                    total.add(graph, i, j, term)?;
                 }
+                graph.check()?;
             }
         }
+        Ok(())
     }
 }

@@ -2,6 +2,11 @@
 
 use super::tape::{Tape, results};
 use super::{Binary, Graph, Id, Input, Node, Unary};
+use crate::error::Result;
+use crate::host::memory;
+
+/// The memory to check for.
+const BYTES_PER_NODE: f64 = 24.0;
 
 /// Whether it takes much longer than to store its result and load it again.
 fn is_costly(node: Node) -> bool {
@@ -15,7 +20,8 @@ fn is_costly(node: Node) -> bool {
 
 /// The tape of the values. It has further outputs after them, which become `Input::Kept` in the graph: so do the tapes of
 /// any of the derivatives read them, if they are made afterwards.
-pub fn tape_that_keeps(graph: &mut Graph, values: &[Id], derivatives: &[Id]) -> Tape {
+pub fn tape_that_keeps(graph: &mut Graph, values: &[Id], derivatives: &[Id]) -> Result<Tape> {
+    memory::ensure(BYTES_PER_NODE * graph.len() as f64 + size_of_val(values) as f64, "compiling a term")?;
     let (mut is_at_hand, mut is_needed) = (vec![false; graph.len()], vec![false; graph.len()]);
     for id in graph.reachable(values).into_iter().filter(|&id| is_costly(graph.node(id))) {
         results(graph, id).into_iter().flatten().for_each(|result| is_at_hand[result as usize] = true);
@@ -27,7 +33,7 @@ pub fn tape_that_keeps(graph: &mut Graph, values: &[Id], derivatives: &[Id]) -> 
         }
     }
     let kept: Vec<Id> = (0..graph.len()).filter(|&id| is_at_hand[id] && is_needed[id]).map(|id| id as Id).collect();
-    let of_values = Tape::new(graph, &[values, &kept].concat());
+    let of_values = Tape::new(graph, &[values, &kept].concat())?;
     (0..).zip(kept).for_each(|(index, id)| graph.replace(id, Input::Kept(index)));
-    of_values
+    Ok(of_values)
 }

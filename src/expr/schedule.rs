@@ -25,8 +25,8 @@ pub struct Operation {
 }
 
 /// What `outputs` need, operands first, without the products and partial sums that a sum has taken in.
-fn operations(graph: &Graph, outputs: &[Id]) -> Vec<Operation> {
-    let (mut order, mut uses) = (graph.reachable(outputs), vec![0u32; graph.len()]);
+fn operations(graph: &Graph, outputs: &[Id], mut order: Vec<Id>) -> Vec<Operation> {
+    let mut uses = vec![0u32; graph.len()];
     order.retain(|&id| graph.beneath(id) == id);
     let operands = order.iter().flat_map(|&id| graph.node_without_junctions(id).operands());
     operands.chain(outputs.iter().copied()).for_each(|id| uses[id as usize] += 1);
@@ -47,9 +47,9 @@ fn operations(graph: &Graph, outputs: &[Id]) -> Vec<Operation> {
     found
 }
 
-/// No output may be a junction.
-pub fn schedule(graph: &Graph, outputs: &[Id]) -> Vec<Operation> {
-    let mut unseen = operations(graph, outputs).into_iter();
+/// No output may be a junction. `needed` are the nodes that they reach.
+pub fn schedule(graph: &Graph, outputs: &[Id], needed: Vec<Id>) -> Vec<Operation> {
+    let mut unseen = operations(graph, outputs, needed).into_iter();
     let (mut ordered, mut is_done) = (Vec::with_capacity(unseen.len()), vec![false; graph.len()]);
     let mut waiting = VecDeque::with_capacity(WINDOW);
     loop {

@@ -169,6 +169,7 @@ impl Table {
         let len = Self::check_size(axes.iter().map(|axis| axis.knots.len()), terms)?;
         let grids = axes.iter().enumerate().map(|(index, &axis)| Grid::new(index, axis)).collect::<Result<Vec<_>>>()?;
         let longest = grids.iter().map(Grid::cells).max().unwrap_or(0);
+        memory::ensure(8.0 * (len + 4 * longest) as f64, "a table")?;
         let mut table = Self {
             cell_size: terms.pow(grids.len() as u32),
             grids,
@@ -189,6 +190,13 @@ impl Table {
             refuse!(TooLarge, "the table has more than the limit of {MAX_DIMENSION} coefficients");
         }
         memory::ensure(BYTES_PER_COEFFICIENT * len as f64, "a table").map(|()| len)
+    }
+
+    /// What a copy takes.
+    pub fn bytes(&self) -> usize {
+        let of_grid = |grid: &Grid| size_of::<Grid>() + size_of_val(&grid.knots[..]) + size_of_val(&grid.buckets[..]);
+        let of_values = size_of_val(&self.coefficients[..]) + size_of_val(&self.scratch[..]);
+        size_of::<Self>() + of_values + self.grids.iter().map(of_grid).sum::<usize>()
     }
 
     pub fn values(&self) -> usize {

@@ -2,7 +2,14 @@
 
 use super::schedule::{Kind, Operation, schedule};
 use super::{Binary, Graph, Id, Input, Node, Unary};
+use crate::error::Result;
+use crate::host::memory;
 use crate::kernels::sums::{Batch, Form, Sums};
+
+/// The memory to check for: for each node of the graph, and for each that the outputs need.
+const BYTES_PER_NODE: f64 = 16.0;
+const BYTES_PER_OPERATION: f64 = 200.0;
+const BYTES_PER_OUTPUT: f64 = 100.0;
 
 pub type Register = u32;
 
@@ -117,9 +124,13 @@ impl Allocator {
 }
 
 impl Tape {
-    pub fn new(graph: &Graph, outputs: &[Id]) -> Self {
+    pub fn new(graph: &Graph, outputs: &[Id]) -> Result<Self> {
+        let of_lists = BYTES_PER_NODE * graph.len() as f64 + BYTES_PER_OUTPUT * outputs.len() as f64;
+        memory::ensure(of_lists, "compiling a term")?;
         let outputs: &[Id] = &outputs.iter().map(|&id| graph.beneath(id)).collect::<Vec<_>>();
-        let (operations, mut readers) = (schedule(graph, outputs), vec![0u32; graph.len()]);
+        let needed = graph.reachable(outputs);
+        memory::ensure(of_lists + BYTES_PER_OPERATION * needed.len() as f64, "compiling a term")?;
+        let (operations, mut readers) = (schedule(graph, outputs, needed), vec![0u32; graph.len()]);
         let operands = operations.iter().flat_map(|operation| &operation.operands);
         operands.chain(outputs).for_each(|&id| readers[id as usize] += 1);
         let mut stores: Vec<(Id, u32)> = outputs.iter().copied().zip(0..).collect();
@@ -151,7 +162,7 @@ impl Tape {
                 }
             }
         }
-        Self { registers: registers.count as usize, ..tape }
+        Ok(Self { registers: registers.count as usize, ..tape })
     }
 
     fn push_sum(&mut self, form: Form, to: Register, from: &[Register]) {

@@ -1,8 +1,9 @@
 //! The rules of the boundary, written once: pointers are checked, and errors and panics become codes.
 
 use super::codes::{STAGEQP_OK, stageqp_error};
-use super::environment;
+use super::{environment, foreign};
 use crate::error::{Error, ErrorKind, Result, refuse};
+use crate::host::memory;
 use std::cell::Cell;
 use std::ffi::{CStr, c_char};
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -16,7 +17,7 @@ thread_local! {
 }
 
 fn record(error: &Error) -> stageqp_error {
-    let (message, mut bytes) = (error.to_string(), [0; MESSAGE_BYTES]);
+    let (message, mut bytes) = (error.message(), [0; MESSAGE_BYTES]);
     let len = (0..MESSAGE_BYTES).rev().find(|&len| message.is_char_boundary(len)).unwrap_or(0);
     bytes[..len].copy_from_slice(&message.as_bytes()[..len]);
     LAST_ERROR.set(bytes);
@@ -101,7 +102,9 @@ pub fn count(name: impl std::fmt::Display, value: i32) -> Result<usize> {
 pub unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> stageqp_error {
     guard(|| {
         present("out", (!out.is_null()).then_some(()))?;
-        let handle = Box::into_raw(Box::new(make()?));
+        let made = make()?;
+        memory::ensure(size_of::<T>() as f64, "the handle")?;
+        let handle = Box::into_raw(Box::new(made));
         // SAFETY: `out` is not NULL, so by the contract it may be written.
         unsafe { out.write(handle) };
         Ok(())
@@ -112,7 +115,7 @@ pub unsafe fn destroy<T>(handle: *mut T) {
     if !handle.is_null() {
         // SAFETY: by the contract the handle came from `Box::into_raw`, and is not used again.
         let owned = unsafe { Box::from_raw(handle) };
-        let _ = environment::calling_back(|| {
+        let _ = foreign::calling_back(|| {
             attempt(|| {
                 drop(owned);
                 Ok(())

@@ -6,6 +6,7 @@ use super::data::stageqp_csc;
 use super::foreign;
 use super::model::{add, kind_and_part, stageqp_kind, stageqp_model, stageqp_part};
 use crate::error::{Result, refuse};
+use crate::host::memory;
 use crate::{Callback, Csc, Evaluation, Signature};
 use std::ffi::c_void;
 use std::sync::Arc;
@@ -107,7 +108,10 @@ unsafe fn pattern(
         let column = |col: usize| {
             row_idx[col_ptr[col] as usize..col_ptr[col + 1] as usize].iter().map(move |&row| (row as u32 as usize, col))
         };
-        Ok(Some((0..cols).flat_map(column).collect()))
+        memory::ensure((size_of::<(usize, usize)>() * row_idx.len()) as f64, name)?;
+        let mut entries = Vec::with_capacity(row_idx.len());
+        entries.extend((0..cols).flat_map(column));
+        Ok(Some(entries))
     }
 }
 
@@ -133,6 +137,7 @@ pub unsafe extern "C" fn stageqp_model_add_callbacks(
                 jacobian_pattern: pattern("jacobian_pattern", given.jacobian_pattern, outputs, inputs)?,
                 hessian_pattern: pattern("hessian_pattern", given.hessian_pattern, inputs, inputs)?,
             };
+            memory::ensure(size_of::<Foreign>() as f64, "a term")?;
             handle.model.add_callback(kind, part, signature, Arc::new(Foreign(stageqp_callbacks { ..*given })))
         })
     }

@@ -2,8 +2,8 @@
 
 use super::boundary::{array, present};
 use super::codes::stageqp_error;
+use super::foreign;
 use super::model::{add, kind_and_part, stageqp_kind, stageqp_model, stageqp_part};
-use super::{environment, foreign};
 use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::problem::check_entries;
@@ -93,7 +93,7 @@ impl Drop for Reference {
     fn drop(&mut self) {
         let (_counts, _turn) = (lock(&FUNCTION_LOCKS), lock(&self.turn));
         // SAFETY: the caller of `new` vouched for the entry points, and this undoes its `incref`.
-        self.decref.map(|decref| foreign::call(|| unsafe { decref() }));
+        self.decref.map(|decref| foreign::clean_up(|| unsafe { decref() }));
     }
 }
 
@@ -112,7 +112,9 @@ unsafe fn sparsity(name: &str, raw: *const c_longlong) -> Result<Option<Sparsity
         let &[rows, cols, dense] = array(format_args!("{name}"), raw, 3)? else { unreachable!("three were asked for") };
         let (rows, cols) = (rows as usize, cols as usize);
         check_entries(name, if dense == 1 { rows.saturating_mul(cols) } else { cols })?;
-        let mut entries = Vec::new();
+        let count = if dense == 1 { rows * cols } else { *raw.add(2 + cols) as usize };
+        memory::ensure((size_of::<(usize, usize)>() * count) as f64, "a CasADi function's pattern")?;
+        let mut entries = Vec::with_capacity(count);
         for col in 0..cols {
             if dense == 1 {
                 entries.extend((0..rows).map(|row| (row, col)));
@@ -148,6 +150,7 @@ impl Generated {
         let mut sizes = [0; 4];
         // SAFETY: the caller vouched for the entry points; they give NULL for an input or output that is not there.
         unsafe {
+            memory::ensure(size_of::<Self>() as f64, "a CasADi function")?;
             let reference = Reference::new(name, given)?;
             for i in 0..=inputs.len() {
                 let found = sparsity(name, sparsity_in(i as c_longlong))?
@@ -191,7 +194,7 @@ impl Generated {
                 memory = checkout.map_or(0, |checkout| checkout());
                 fine = memory >= 0 && eval(arguments, results, integers, reals, memory) == 0;
             });
-            release.filter(|_| memory >= 0).map(|release| foreign::call(|| release(memory)));
+            release.filter(|_| memory >= 0).map(|release| foreign::clean_up(|| release(memory)));
         }
         fine
     }
@@ -270,7 +273,7 @@ unsafe fn add_generated(
     term: *mut i32,
 ) -> stageqp_error {
     // SAFETY: the caller passes on the contract.
-    environment::calling_back(|| unsafe {
+    foreign::calling_back(|| unsafe {
         add(model, term, |handle| {
             let (kind, part) = kind_and_part(kind, part)?;
             let (inputs, parameters) = (handle.model.inputs(part), handle.model.size().parameters);
@@ -300,6 +303,11 @@ unsafe fn add_generated(
                     );
                 }
             }
+            let entries = [&jacobian, &hessian].into_iter().flatten().map(|function| function.output.entries.len());
+            memory::ensure(
+                (size_of::<(usize, usize)>() * entries.sum::<usize>()) as f64,
+                "a CasADi function's pattern",
+            )?;
             let pattern =
                 |function: &Option<Generated>| function.as_ref().map(|function| function.output.entries.clone());
             let signature = Signature {

@@ -99,7 +99,7 @@ pub fn in_default<R>(body: impl FnOnce() -> R) -> R {
 
 /// Notes the host's environment for the callbacks that `call` may make. Only such calls do, because in a library
 /// that was loaded late a thread's first use of thread-local data allocates.
-pub fn calling_back<R>(call: impl FnOnce() -> R) -> R {
+pub fn noting_host<R>(call: impl FnOnce() -> R) -> R {
     let outer = HOST.replace(Some(Environment::current()));
     let result = call();
     HOST.set(outer);

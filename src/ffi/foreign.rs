@@ -2,28 +2,50 @@
 //!
 //! Rust cannot catch a foreign exception, and a shim in C++ would tie every C program to a C++ runtime. So the catching
 //! frame is a few instructions with a personality routine of its own (Itanium C++ ABI, exception handling, level I).
+//!
+//! glibc ends a thread that is cancelled, or that calls `pthread_exit`, by unwinding too. That may not pass a frame that
+//! catches panics, so it is held here until the library's call has returned from all of those, and then goes on.
 
 use super::environment;
 
-/// Runs a call into the host, in the host's floating-point environment. `None` means that it threw.
-pub fn call<R>(mut callback: impl FnMut() -> R) -> Option<R> {
+/// Runs a C call that may call back. The frames between this one and the host's must own nothing.
+pub fn calling_back<R: Copy>(call: impl FnOnce() -> R) -> R {
+    let result = environment::noting_host(call);
+    unwinding::resume_ending();
+    result
+}
+
+/// Runs a call into the host, in the host's floating-point environment. `None` means that it threw, or that the thread
+/// is ending.
+pub fn call<R>(callback: impl FnMut() -> R) -> Option<R> {
+    if unwinding::is_ending() { None } else { clean_up(callback) }
+}
+
+/// As `call`, for one that gives something back to the host, and so is due even when the thread is ending.
+pub fn clean_up<R>(mut callback: impl FnMut() -> R) -> Option<R> {
     let mut result = None;
-    environment::in_host(|| catching(&mut || result = Some(callback())));
+    environment::in_host(|| unwinding::catching(&mut || result = Some(callback())));
     result
 }
 
 #[cfg(not(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64"))))]
-fn catching(body: &mut dyn FnMut()) {
-    body()
-}
+mod unwinding {
+    pub fn catching(body: &mut dyn FnMut()) {
+        crate::host::uncancellable(body)
+    }
 
-#[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
-use itanium::catching;
+    pub fn is_ending() -> bool {
+        false
+    }
+
+    pub fn resume_ending() {}
+}
 
 /// cbindgen:ignore
 #[cfg(all(target_os = "linux", any(target_arch = "x86_64", target_arch = "aarch64")))]
-mod itanium {
+mod unwinding {
     use std::arch::naked_asm;
+    use std::cell::Cell;
     use std::ffi::{c_int, c_void};
 
     type Exception = *mut c_void;
@@ -33,7 +55,8 @@ mod itanium {
     const FORCE_UNWIND: c_int = 8;
     const HANDLER_FOUND: c_int = 6;
     const INSTALL_CONTEXT: c_int = 7;
-    const CONTINUE_UNWIND: c_int = 8;
+    /// Set in the address of an exception that ends the thread.
+    const ENDS_THREAD: usize = 1;
     /// The unwinder's number for the register that holds a function's result.
     const RESULT_REGISTER: c_int = 0;
 
@@ -42,16 +65,34 @@ mod itanium {
         fn _Unwind_DeleteException(exception: Exception);
     }
 
-    /// Claims every exception, and resumes as if `run` had returned it. A thread's cancellation passes.
-    unsafe extern "C" fn personality(_: c_int, actions: c_int, _: u64, thrown: Exception, frame: *mut c_void) -> c_int {
-        if actions & FORCE_UNWIND != 0 {
-            return CONTINUE_UNWIND;
+    unsafe extern "C-unwind" {
+        fn _Unwind_Resume(exception: Exception) -> !;
+    }
+
+    thread_local! {
+        /// The exception that is to end this thread, while it is held.
+        static ENDING: Cell<Exception> = const { Cell::new(std::ptr::null_mut()) };
+    }
+
+    pub fn is_ending() -> bool {
+        !ENDING.get().is_null()
+    }
+
+    pub fn resume_ending() {
+        if is_ending() {
+            // SAFETY: the exception lives as long as its thread, and the frames above own nothing.
+            unsafe { _Unwind_Resume(ENDING.replace(std::ptr::null_mut())) }
         }
+    }
+
+    /// Claims every exception, and resumes as if `run` had returned it.
+    unsafe extern "C" fn personality(_: c_int, actions: c_int, _: u64, thrown: Exception, frame: *mut c_void) -> c_int {
         if actions & SEARCH_PHASE != 0 {
             return HANDLER_FOUND;
         }
+        let mark = if actions & FORCE_UNWIND != 0 { ENDS_THREAD } else { 0 };
         // SAFETY: the unwinder passed this frame, and sets the register aside for a handler's use.
-        unsafe { _Unwind_SetGR(frame, RESULT_REGISTER, thrown.expose_provenance()) };
+        unsafe { _Unwind_SetGR(frame, RESULT_REGISTER, thrown.expose_provenance() | mark) };
         INSTALL_CONTEXT
     }
 
@@ -138,6 +179,9 @@ mod itanium {
             let thrown = catching_frame(&mut body);
             if thrown.is_null() {
                 return;
+            }
+            if thrown.addr() & ENDS_THREAD != 0 {
+                return ENDING.set(thrown.map_addr(|address| address & !ENDS_THREAD));
             }
             // Only the runtime's own calls put `std::uncaught_exceptions` right.
             if let Runtime { begin_catch: Some(begin_catch), end_catch: Some(end_catch) } = runtime() {

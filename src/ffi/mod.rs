@@ -9,6 +9,9 @@ mod boundary;
 mod callbacks;
 mod casadi;
 mod codes;
+/// cbindgen:ignore
+#[cfg(feature = "cli")]
+mod command;
 mod data;
 mod derivatives;
 mod dynamics;

@@ -3,6 +3,7 @@
 use super::boundary::{array, attempt, borrow_mut, count, create, destroy, guard};
 use super::codes::stageqp_error;
 use crate::error::{Error, ErrorKind, Result, refuse};
+use crate::host::memory;
 use crate::{Expr, Kind, Model, ModelSize, Part};
 
 /// A nonlinear multistage problem being described; see docs/nonlinear.md. Solvers copy it, so it may be freed after
@@ -71,7 +72,7 @@ pub fn kind_and_part(kind: stageqp_kind, part: stageqp_part) -> Result<(Kind, Pa
 impl stageqp_model {
     pub(super) fn expression(&self, id: stageqp_expr) -> Result<Expr<'_>> {
         match &self.refusal {
-            Some(refusal) if id == STAGEQP_NO_EXPR => Err(refusal.clone()),
+            Some(refusal) if id == STAGEQP_NO_EXPR => Err(refusal.repeated()),
             _ if id < 0 || id as usize >= self.model.graph.borrow().len() => {
                 refuse!(InvalidIndex, "{id} is not an expression of this model")
             }
@@ -81,10 +82,13 @@ impl stageqp_model {
 
     pub(super) unsafe fn expressions(&self, name: &str, len: i32, ids: *const stageqp_expr) -> Result<Vec<Expr<'_>>> {
         // SAFETY: by the contract the array has this length.
-        unsafe { array(format_args!("{name}"), ids, count("count", len)?) }?
-            .iter()
-            .map(|&id| self.expression(id))
-            .collect()
+        let ids = unsafe { array(format_args!("{name}"), ids, count("count", len)?) }?;
+        memory::ensure((size_of::<Expr>() * ids.len()) as f64, "a list of expressions")?;
+        let mut expressions = Vec::with_capacity(ids.len());
+        for &id in ids {
+            expressions.push(self.expression(id)?);
+        }
+        Ok(expressions)
     }
 }
 
@@ -92,8 +96,9 @@ pub unsafe fn build(handle: *mut stageqp_model, make: impl FnOnce(&stageqp_model
     let built = attempt(|| {
         // SAFETY: the caller passes on the contract.
         let handle = unsafe { borrow_mut("model", handle) }?;
-        let id = make(handle).map(|expression| expression.id as stageqp_expr);
-        id.inspect_err(|refusal| _ = handle.refusal.get_or_insert_with(|| refusal.clone()))
+        let id = make(handle)
+            .and_then(|expression| handle.model.graph.borrow().check().map(|()| expression.id as stageqp_expr));
+        id.inspect_err(|refusal| _ = handle.refusal.get_or_insert_with(|| refusal.repeated()))
     });
     built.unwrap_or(STAGEQP_NO_EXPR)
 }

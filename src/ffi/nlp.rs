@@ -5,7 +5,7 @@ use super::codes::{
     STAGEQP_ERROR_INTERNAL, STAGEQP_NUMERICAL_FAILURE, STAGEQP_UNSOLVED, stageqp_error, stageqp_status,
 };
 use super::data::primal_dual;
-use super::environment;
+use super::foreign;
 use super::model::stageqp_model;
 use super::nlp_result::stageqp_nlp_result;
 use super::settings::{or_default, stageqp_settings};
@@ -31,18 +31,20 @@ impl stageqp_nlp {
 
 pub unsafe fn change(handle: *mut stageqp_nlp, body: impl FnOnce(&mut NlpSolver) -> Result<()>) -> stageqp_error {
     // SAFETY: the caller passes on the contract.
-    environment::calling_back(|| guard(|| body(&mut unsafe { borrow_mut("nlp", handle) }?.solver)))
+    foreign::calling_back(|| guard(|| body(&mut unsafe { borrow_mut("nlp", handle) }?.solver)))
 }
 
 unsafe fn run(handle: *mut stageqp_nlp, body: impl FnOnce(&mut NlpSolver) -> Result<()>) -> stageqp_status {
     // SAFETY: the caller passes on the contract.
     let Ok(handle) = attempt(|| unsafe { borrow_mut("nlp", handle) }) else { return STAGEQP_UNSOLVED };
-    match environment::calling_back(|| attempt(|| body(&mut handle.solver))) {
-        Ok(()) => handle.publish(),
-        Err(STAGEQP_ERROR_INTERNAL) => handle.result.status = STAGEQP_NUMERICAL_FAILURE,
-        Err(_) => return STAGEQP_UNSOLVED,
-    }
-    handle.result.status
+    foreign::calling_back(|| {
+        match attempt(|| body(&mut handle.solver)) {
+            Ok(()) => handle.publish(),
+            Err(STAGEQP_ERROR_INTERNAL) => handle.result.status = STAGEQP_NUMERICAL_FAILURE,
+            Err(_) => return STAGEQP_UNSOLVED,
+        }
+        handle.result.status
+    })
 }
 
 /// Differentiates a model, finds its structure, and allocates. The guess and the parameters start at zero. NULL
@@ -56,8 +58,8 @@ pub unsafe extern "C" fn stageqp_nlp_setup(
     // SAFETY: the interface's contract.
     unsafe {
         create(out, || {
-            let (solver, mut message) =
-                (NlpSolver::new(&borrow("model", model)?.model, &or_default(settings))?, Vec::with_capacity(256));
+            let solver = NlpSolver::new(&borrow("model", model)?.model, &or_default(settings))?;
+            let mut message = Vec::with_capacity(solver.solution().message.capacity() + 1);
             message.push(0);
             Ok(stageqp_nlp { result: stageqp_nlp_result::new(solver.solution(), &message), solver, message })
         })
@@ -130,14 +132,14 @@ pub unsafe extern "C" fn stageqp_nlp_solve(nlp: *mut stageqp_nlp) -> stageqp_sta
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_nlp_prepare(nlp: *mut stageqp_nlp) -> stageqp_error {
     // SAFETY: the interface's contract.
-    unsafe {
+    foreign::calling_back(|| unsafe {
         guard(|| {
             let handle = borrow_mut("nlp", nlp)?;
             let outcome = handle.solver.prepare();
             handle.publish();
             outcome
         })
-    }
+    })
 }
 
 /// The second half: one full step that takes in the bounds, the limits and the values of the initial terms as they are

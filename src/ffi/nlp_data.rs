@@ -48,6 +48,7 @@ pub unsafe extern "C" fn stageqp_nlp_set_all_parameters(nlp: *mut stageqp_nlp, v
 
 /// Sets the bounds of one stage's variables, of STAGEQP_ALL_STAGES alike, or of the STAGEQP_GLOBALS. NULL means
 /// unchanged. Where stages differ in size, STAGEQP_ALL_STAGES takes values for the longest, and each gets the leading ones.
+/// Bounds for all stages replace an initial state too, and the result's message then says so until it is set again.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_nlp_set_bounds(
     nlp: *mut stageqp_nlp,

@@ -37,7 +37,8 @@ pub struct stageqp_nlp_result {
     /// Seconds spent on linear systems, or in SQP on the quadratic subproblems.
     pub linear_algebra_time: f64,
     pub other_time: f64,
-    /// Why the solve failed, where the status does not say it all; otherwise empty.
+    /// Why the solve failed, where the status does not say it all; and after "warning: ", what you should know.
+    /// Otherwise it is empty.
     pub message: *const c_char,
     /// With STAGEQP_EVALUATION_FAILED, the term and the stage; otherwise -1.
     pub failed_term: i32,

@@ -6,19 +6,40 @@ use super::settings::{or_default, stageqp_settings};
 use super::solver::stageqp_solver;
 use crate::Solver;
 use crate::error::{Error, ErrorKind, Result};
-use crate::host::memory;
+use crate::host::{self, memory};
+use crate::problem::qps;
 use std::ffi::c_char;
 use std::fs::File;
-use std::io::{BufWriter, Read};
-use std::path::PathBuf;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 
-unsafe fn to_path(path: *const c_char) -> Result<PathBuf> {
+/// The first share of a file that is read, in bytes.
+/// cbindgen:ignore
+const FIRST_SHARE: usize = 1 << 14;
+
+pub unsafe fn to_path(path: *const c_char) -> Result<PathBuf> {
     // SAFETY: the caller passes on the contract.
     let path = unsafe { c_string("path", path) }?;
+    memory::ensure(path.count_bytes() as f64, "opening a file")?;
     #[cfg(unix)]
     return Ok(<std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(path.to_bytes()).into());
     #[cfg(not(unix))]
     return Ok(path.to_string_lossy().into_owned().into());
+}
+
+/// A pipe or a device has no length, so memory is checked as the text grows.
+fn read(path: &Path) -> Result<Vec<u8>> {
+    let failed = |cause| Error::new(ErrorKind::Io, format!("cannot read path {path:?}: {cause}"));
+    let mut file = File::open(path).map_err(failed)?;
+    let mut text = Vec::new();
+    loop {
+        let share = text.len().max(FIRST_SHARE);
+        memory::ensure(qps::MEMORY_PER_BYTE * share as f64, "reading the file")?;
+        text.reserve_exact(share);
+        if file.by_ref().take(share as u64).read_to_end(&mut text).map_err(failed)? < share {
+            return Ok(text);
+        }
+    }
 }
 
 /// Sets up the problem in a QPS or MPS file (see docs/qps.md). Otherwise as stageqp_setup_sparse.
@@ -31,14 +52,8 @@ pub unsafe extern "C" fn stageqp_setup_qps(
     // SAFETY: the interface's contract.
     unsafe {
         create(out, || {
-            let path = to_path(path)?;
-            let failed = |cause| Error::new(ErrorKind::Io, format!("cannot read path {path:?}: {cause}"));
-            let (mut file, mut text) = (File::open(&path).map_err(failed)?, Vec::new());
-            // A pipe or a device has no length, so memory is checked as the text grows.
-            while file.by_ref().take(1 << 24).read_to_end(&mut text).map_err(failed)? == 1 << 24 {
-                memory::ensure(24.0 * text.len() as f64, "reading the file")?;
-            }
-            Solver::from_qps(&text, &or_default(settings)).map(stageqp_solver::new)
+            let (path, settings) = (to_path(path)?, or_default(settings));
+            host::uncancellable(|| Solver::from_qps(&read(&path)?, &settings)).map(stageqp_solver::new)
         })
     }
 }
@@ -52,13 +67,13 @@ pub unsafe extern "C" fn stageqp_get_warnings(solver: *const stageqp_solver) -> 
 }
 
 /// Writes the problem as it now stands to a QPS file, from which stageqp_setup_qps gets the same numbers back.
+/// After a failure an earlier file is as it was.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_write_qps(solver: *const stageqp_solver, path: *const c_char) -> stageqp_error {
     guard(|| {
         // SAFETY: the interface's contract.
         let (handle, path) = unsafe { (borrow("solver", solver)?, to_path(path)?) };
-        let file = File::create(&path)
-            .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot write path {path:?}: {cause}")))?;
-        handle.solver.write_qps(&mut BufWriter::new(file))
+        host::uncancellable(|| host::file::write(&path, &|out| qps::write(handle.solver.problem(), out)))
+            .map_err(|cause| Error::new(ErrorKind::Io, format!("cannot write path {path:?}: {cause}")))
     })
 }

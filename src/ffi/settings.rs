@@ -1,6 +1,6 @@
 //! The settings handle.
 
-use super::boundary::{borrow_mut, destroy, guard, text};
+use super::boundary::{borrow_mut, create, destroy, guard, text};
 use super::codes::stageqp_error;
 use crate::Settings;
 use crate::error::Result;
@@ -27,10 +27,13 @@ pub unsafe fn edited(
     Ok(settings)
 }
 
-/// New settings that hold the defaults.
+/// New settings that hold the defaults, or NULL if there is no memory.
 #[unsafe(no_mangle)]
 pub extern "C" fn stageqp_settings_new() -> *mut stageqp_settings {
-    Box::into_raw(Box::new(stageqp_settings(Settings::default())))
+    let mut handle = std::ptr::null_mut();
+    // SAFETY: `handle` may be written.
+    unsafe { create(&mut handle, || Ok(stageqp_settings(Settings::default()))) };
+    handle
 }
 
 unsafe fn set(

@@ -6,7 +6,7 @@ use super::codes::{
     stageqp_side, stageqp_status,
 };
 use super::data::{Source, primal_dual, stageqp_dense_data, stageqp_sparse_data};
-use super::environment;
+use super::foreign;
 use super::result::{stageqp_result, stageqp_structure};
 use super::settings::{or_default, stageqp_settings};
 use crate::error::{Result, refuse};
@@ -192,19 +192,29 @@ pub unsafe extern "C" fn stageqp_reset(solver: *mut stageqp_solver) -> stageqp_e
     }
 }
 
+/// Sets *is_convex to 1 if P is convex by the test that a solve makes, and otherwise to 0. The next solve does not
+/// repeat the test.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn stageqp_is_convex(solver: *mut stageqp_solver, is_convex: *mut i32) -> stageqp_error {
+    // SAFETY: the interface's contract.
+    unsafe { change(solver, |solver| borrow_mut("is_convex", is_convex).map(|out| *out = solver.is_convex().into())) }
+}
+
 /// Solves the problem. A NULL solver gives STAGEQP_UNSOLVED.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_solve(solver: *mut stageqp_solver) -> stageqp_status {
     // SAFETY: the interface's contract.
     let Ok(handle) = attempt(|| unsafe { borrow_mut("solver", solver) }) else { return STAGEQP_UNSOLVED };
     let may_call_back = handle.solver.may_call_back();
-    let mut solve = || attempt(|| Ok(handle.solver.solve().status)).err();
-    let failure = if may_call_back { environment::calling_back(solve) } else { solve() };
-    handle.result = stageqp_result::new(handle.solver.solution());
-    if failure == Some(STAGEQP_ERROR_INTERNAL) {
-        handle.result.status = STAGEQP_NUMERICAL_FAILURE;
-    }
-    handle.result.status
+    let mut solve = || {
+        let failure = attempt(|| Ok(handle.solver.solve().status)).err();
+        handle.result = stageqp_result::new(handle.solver.solution());
+        if failure == Some(STAGEQP_ERROR_INTERNAL) {
+            handle.result.status = STAGEQP_NUMERICAL_FAILURE;
+        }
+        handle.result.status
+    };
+    if may_call_back { foreign::calling_back(solve) } else { solve() }
 }
 
 /// The result, or NULL for a NULL solver. The struct and its vectors stay at their addresses until stageqp_free;

@@ -18,7 +18,9 @@ const NEAR: f64 = 2.0;
 const DETECTION_BYTES_PER_ENTRY: f64 = 32.0;
 const DETECTION_BYTES_PER_INDEX: f64 = 160.0;
 const PLAN_BYTES_PER_ENTRY: f64 = 32.0;
-const PLAN_BYTES_PER_INDEX: f64 = 64.0;
+const PLAN_BYTES_PER_INDEX: f64 = 96.0;
+/// And for a helper's stack.
+const BYTES_PER_HELPER: f64 = 2.2e6;
 
 /// A way to solve the Newton systems.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,7 +136,7 @@ impl Analysis {
         }
 
         memory::ensure(
-            PLAN_BYTES_PER_ENTRY * found.boundary_entries + PLAN_BYTES_PER_INDEX * indices,
+            PLAN_BYTES_PER_ENTRY * (found.boundary_entries + size.variables as f64) + PLAN_BYTES_PER_INDEX * indices,
             "planning the elimination",
         )?;
         let tree = if wanted == Some(Backend::Dense) {
@@ -159,6 +161,7 @@ impl Analysis {
 
     /// Starts the threads that the plan keeps busy.
     pub fn team(&self) -> Result<Team> {
+        memory::ensure_addresses(BYTES_PER_HELPER * (self.structure.threads - 1) as f64, "starting the threads")?;
         match Team::new(self.isa, self.structure.threads) {
             Ok(team) => Ok(team),
             Err(cause) => refuse!(OutOfMemory, "could not start {} threads: {cause}", self.structure.threads),

@@ -2,6 +2,7 @@
 
 use super::ldlt::{Ldlt, Pattern};
 use crate::error::Result;
+use crate::host::memory;
 use crate::problem::Sparse;
 
 /// Six significant digits leave each entry off by up to this share of itself. Errors of random sign then move an
@@ -45,6 +46,7 @@ impl Convexity {
         if needs_own_factor && p.entries().any(|(row, col, _)| row != col) {
             own_factor = Some(Ldlt::new(Pattern::new(p, &[])?)?);
         }
+        memory::ensure((n * (size_of::<f64>() + size_of::<Row>())) as f64, "the test of convexity")?;
         Ok(Self { shift: vec![0.0; n], rows: vec![Row::default(); n], own_factor })
     }
 

@@ -2,16 +2,18 @@
 
 use super::precise::{Precise, simplicial_flops};
 use crate::error::{Result, refuse};
-use crate::host::memory;
+use crate::host::{self, memory};
 use crate::problem::Sparse;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
+use faer::linalg::matmul::matmul;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLdltRef;
 use faer::sparse::linalg::cholesky::{
     LdltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
-use faer::{Conj, MatMut, Par, Side};
+use faer::{Accum, Conj, Mat, MatMut, Par, Side};
+use std::cell::Cell;
 
 /// The cost model: cycles for a supernode, its flops in a cycle, and cycles to scatter an entry of its update.
 const SUPERNODE_CYCLES: f64 = 2000.0;
@@ -116,9 +118,28 @@ pub struct Ldlt {
     pub is_precise: bool,
 }
 
+/// faer's dense kernels take twice the processor's last cache at their first use on a thread, and abort without it. So
+/// that use is made here, behind a check. The first of all also reads the system's files.
+fn start_dense_kernels() -> Result<()> {
+    /// Smaller products have kernels of their own.
+    const SIDE: usize = 24;
+    const LEAST_BYTES: f64 = 8e6;
+    thread_local!(static HAS_STARTED: Cell<bool> = const { Cell::new(false) });
+    if !HAS_STARTED.get() {
+        memory::ensure_addresses((2.0 * memory::last_cache_bytes()).max(LEAST_BYTES), "the sparse factorisation")?;
+        let (mut product, factor) = (Mat::<f64>::zeros(SIDE, SIDE), Mat::<f64>::zeros(SIDE, SIDE));
+        host::uncancellable(|| matmul(&mut product, Accum::Replace, &factor, &factor, 1.0, Par::Seq));
+        HAS_STARTED.set(true);
+    }
+    Ok(())
+}
+
 impl Ldlt {
     pub fn new(pattern: Pattern) -> Result<Self> {
         let symbolic = &pattern.symbolic;
+        if matches!(symbolic.raw(), SymbolicCholeskyRaw::Supernodal(_)) {
+            start_dense_kernels()?;
+        }
         let request = symbolic
             .factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default())
             .or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));

@@ -8,8 +8,8 @@ use crate::kernels::Isa;
 use crate::problem::Problem;
 use crate::threads::Team;
 
-/// The memory to check for: the vectors over each space that the methods keep, and the matrices' tiles.
-const VECTORS: f64 = 64.0;
+/// The memory to check for: the vectors over each space that the model, the system and the engine keep, and the matrices' tiles.
+const VECTORS: f64 = 40.0;
 const BYTES_PER_ENTRY: f64 = 40.0;
 
 pub struct Setup {
@@ -25,10 +25,11 @@ impl Setup {
     pub fn new(problem: &Problem, (backend, threads, simd): (Option<Backend>, usize, Option<Isa>)) -> Result<Self> {
         let analysis = Analysis::new(problem, backend, threads, simd)?;
         let (layout, entries) = (&analysis.layout, problem.entries() as f64);
-        let vectors = VECTORS * layout.spaces().iter().map(|space| space.len() as f64).sum::<f64>();
-        let bytes = layout.factor_bytes() + Base::bytes(layout) + 8.0 * vectors + BYTES_PER_ENTRY * entries;
+        let bytes =
+            layout.factor_bytes() + Base::bytes(layout) + layout.vector_bytes(VECTORS) + BYTES_PER_ENTRY * entries;
+        let team = analysis.team()?;
         memory::ensure(bytes, "the solver")?;
-        let (team, Analysis { structure, layout, pattern, cycles, .. }) = (analysis.team()?, analysis);
+        let Analysis { structure, layout, pattern, cycles, .. } = analysis;
         let model = Box::new(Model::new(problem, layout));
         let system = Box::new(System::new(&team, problem, &model, (structure.backend, pattern, cycles))?);
         Ok(Self { team, model, system, structure })

@@ -1,6 +1,7 @@
 //! Functions that the user evaluates.
 
 use crate::error::{Result, refuse};
+use crate::host::memory;
 use crate::problem::check_entries;
 
 /// Where a function is evaluated.
@@ -47,6 +48,7 @@ impl Signature {
                     pattern[k]
                 );
             }
+            memory::ensure(size_of_val(&pattern[..]) as f64, "a callback's patterns")?;
             let mut sorted = pattern.clone();
             sorted.sort_unstable();
             if let Some(pair) = sorted.windows(2).find(|pair| pair[0] == pair[1]) {

@@ -5,6 +5,7 @@ use super::model::{Definition, Sample, Term};
 use super::{Expr, Kind, Model, Part};
 use crate::error::{Result, refuse};
 use crate::expr::{Excerpt, Id, Input, Unary};
+use crate::host::memory;
 
 const MOST_STEPS: usize = 1000;
 
@@ -94,16 +95,19 @@ impl Model {
     /// Adds the integral of `integrand` over each interval of the term `dynamics`, to its integrator's order.
     pub fn add_running_cost(&self, dynamics: usize, integrand: Expr) -> Result<usize> {
         let integrand = self.excerpt_of_one_time("the running cost", &[integrand], 0)?;
-        let Some(along) =
-            self.description.borrow().terms.get(dynamics).filter(|term| !term.samples.is_empty()).cloned()
-        else {
+        let description = self.description.borrow();
+        let Some(along) = description.terms.get(dynamics).filter(|term| !term.samples.is_empty()) else {
             refuse!(InvalidIndex, "term {dynamics} is not an ODE or a DAE of this model");
         };
-        let share =
-            |sample: &Sample| self.build(|_| sample.weight) * self.evaluated(&integrand, &sample.values, &[])[0];
-        let integral = along.samples.iter().map(share).fold(self.constant(0.0), |sum, share| sum + share);
+        let mut integral = self.constant(0.0);
+        for sample in &along.samples {
+            integral = integral + self.build(|_| sample.weight) * self.evaluated(&integrand, &sample.values, &[])?[0];
+        }
         let definition = Definition::Expressions(self.excerpt("the running cost", &[integral])?);
-        self.push(Term { kind: Kind::Cost, outputs: 1, definition, samples: Vec::new(), ..along })
+        let (stages, inner) = (along.stages.clone(), along.inner.clone());
+        let cost = Term { kind: Kind::Cost, outputs: 1, definition, samples: Vec::new(), stages, inner, ..*along };
+        drop(description);
+        self.push(cost)
     }
 
     /// Expressions of one stage, and of the rates of this many states.
@@ -121,17 +125,17 @@ impl Model {
     }
 
     /// The excerpt with these values for the stage's leading variables and their rates.
-    fn evaluated(&self, excerpt: &Excerpt, values: &[Id], rates: &[Id]) -> Vec<Expr<'_>> {
+    fn evaluated(&self, excerpt: &Excerpt, values: &[Id], rates: &[Id]) -> Result<Vec<Expr<'_>>> {
         let replacement = |input| match input {
             Input::Variable(index) => values.get(index as usize).copied(),
             Input::Rate(index) => rates.get(index as usize).copied(),
             _ => None,
         };
-        let ids = self.graph.borrow_mut().insert(excerpt, replacement);
-        ids.into_iter().map(|id| self.build(|_| id)).collect()
+        let ids = self.graph.borrow_mut().insert(excerpt, replacement)?;
+        Ok(ids.into_iter().map(|id| self.build(|_| id)).collect())
     }
 
-    fn equations_at(&self, equations: &Equations, values: &[Expr], rates: &[Expr]) -> Vec<Expr<'_>> {
+    fn equations_at(&self, equations: &Equations, values: &[Expr], rates: &[Expr]) -> Result<Vec<Expr<'_>>> {
         let [values, rates] =
             [values, rates].map(|list| list.iter().map(|expression| expression.id).collect::<Vec<_>>());
         self.evaluated(equations.excerpt, &values, &rates)
@@ -143,7 +147,7 @@ impl Model {
         let own = (0..equations.states + equations.algebraic).map(|i| self.variable(i)).collect::<Result<Vec<_>>>()?;
         let next = (0..equations.states).map(|i| self.next(i)).collect::<Result<Vec<_>>>()?;
         let by_collocation = |family: [&[f64]; MOST_POINTS], points: usize| match family.get(points.wrapping_sub(1)) {
-            Some(points) => Ok(self.collocate(&equations, points, [&own, &next], duration)),
+            Some(points) => self.collocate(&equations, points, [&own, &next], duration),
             None => refuse!(InvalidValue, "points = {points}, but collocation takes from 1 to {MOST_POINTS}"),
         };
         let interval = match integrator {
@@ -161,6 +165,7 @@ impl Model {
         let mut term = self.term_of_expressions(Kind::Equality, Part::Interstage, &interval.defects)?;
         let inner = self.description.borrow().variables.next_inner(term.stages.clone(), interval.inner)?;
         (term.samples, term.inner) = (interval.samples, inner.first..inner.first + inner.origins.len());
+        memory::reserve_one(&mut self.description.borrow_mut().variables.inner, "the list of terms")?;
         self.push(term).inspect(|_| self.description.borrow_mut().variables.inner.push(inner))
     }
 
@@ -172,19 +177,22 @@ impl Model {
         duration: Expr<'m>,
     ) -> Result<Interval<'m>> {
         let (h, mut states, mut interval) = (duration / steps as f64, own.to_vec(), Interval::default());
-        for _ in 0..steps {
-            let mut rates_at = |values: &[Expr], share: f64| {
+        for step in 0..steps {
+            let nodes_before = self.graph.borrow().len();
+            let mut rates_at = |values: &[Expr], share: f64| -> Result<_> {
                 interval.sample(share * h, values);
-                self.equations_at(equations, values, &[]).into_iter().map(junction).collect::<Vec<_>>()
+                Ok(self.equations_at(equations, values, &[])?.into_iter().map(junction).collect::<Vec<_>>())
             };
-            let first = rates_at(&states, 1.0 / 6.0);
-            let second = rates_at(&moved(&states, 0.5 * h, &first), 1.0 / 3.0);
-            let third = rates_at(&moved(&states, 0.5 * h, &second), 1.0 / 3.0);
-            let fourth = rates_at(&moved(&states, h, &third), 1.0 / 6.0);
+            let first = rates_at(&states, 1.0 / 6.0)?;
+            let second = rates_at(&moved(&states, 0.5 * h, &first), 1.0 / 3.0)?;
+            let third = rates_at(&moved(&states, 0.5 * h, &second), 1.0 / 3.0)?;
+            let fourth = rates_at(&moved(&states, h, &third), 1.0 / 6.0)?;
             let mean: Vec<Expr> =
                 (0..states.len()).map(|i| first[i] + fourth[i] + 2.0 * (second[i] + third[i])).collect();
             states = moved(&states, h / 6.0, &mean);
-            self.graph.borrow().check()?;
+            // From the second on, the steps are alike. The first also builds what they share.
+            let graph = self.graph.borrow();
+            graph.check_room_for(if step == 0 { 0 } else { (graph.len() - nodes_before) * (steps - step - 1) })?;
         }
         interval.defects = next.iter().zip(states).map(|(&next, reached)| next - reached).collect();
         Ok(interval)
@@ -196,7 +204,7 @@ impl Model {
         points: &[f64],
         [own, next]: [&[Expr<'m>]; 2],
         duration: Expr<'m>,
-    ) -> Interval<'m> {
+    ) -> Result<Interval<'m>> {
         let (scheme, mut interval, states) = (Collocation::new(points), Interval::default(), equations.states);
         // A point at the end of the interval has the next stage's states.
         let mut variable = |point: f64, i: usize| {
@@ -218,10 +226,10 @@ impl Model {
                     equations,
                     values,
                     &rises.map(|rise| rise / duration).collect::<Vec<_>>(),
-                ));
+                )?);
             } else {
                 interval.defects.extend(
-                    rises.zip(self.equations_at(equations, values, &[])).map(|(rise, rate)| rise - duration * rate),
+                    rises.zip(self.equations_at(equations, values, &[])?).map(|(rise, rate)| rise - duration * rate),
                 );
             }
         }
@@ -231,9 +239,9 @@ impl Model {
         // The stage's own algebraic variables are those that go with its states and inputs.
         if equations.algebraic > 0 {
             let rates: Vec<Expr> = (0..states).map(|_| interval.new_variable(self, None)).collect();
-            interval.defects.extend(self.equations_at(equations, own, &rates));
+            interval.defects.extend(self.equations_at(equations, own, &rates)?);
         }
-        interval
+        Ok(interval)
     }
 }
 

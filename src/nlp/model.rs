@@ -5,6 +5,7 @@ use super::expression::Expr;
 use super::variables::{ModelSize, VariableMap};
 use crate::error::{Result, refuse};
 use crate::expr::{Axis, Excerpt, Graph, Id, Input, Interpolation, Table};
+use crate::host::memory;
 use crate::problem::MAX_DIMENSION;
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
@@ -87,6 +88,21 @@ pub(super) struct Term {
     pub samples: Vec<Sample>,
 }
 
+impl Term {
+    /// What a copy takes.
+    pub fn bytes(&self) -> usize {
+        let of_definition = match &self.definition {
+            Definition::Expressions(excerpt) => excerpt.bytes(),
+            Definition::Callback(_, signature) => {
+                let patterns = [&signature.jacobian_pattern, &signature.hessian_pattern];
+                patterns.into_iter().flatten().map(|pattern| size_of_val(&pattern[..])).sum()
+            }
+        };
+        let of_sample = |sample: &Sample| 2 * size_of::<Sample>() + size_of_val(&sample.values[..]);
+        2 * size_of::<Self>() + of_definition + self.samples.iter().map(of_sample).sum::<usize>()
+    }
+}
+
 /// All that a solver takes over from a model, besides its tables.
 #[derive(Clone)]
 pub(super) struct Description {
@@ -102,9 +118,20 @@ pub struct Model {
     pub(super) tables: RefCell<Vec<Table>>,
     /// The first and the last stage that the parts refer to.
     phase: Cell<(usize, usize)>,
+    /// Of all terms over all their stages.
+    outputs: Cell<usize>,
 }
 
 impl Model {
+    /// What a solver takes over.
+    pub(super) fn copy(&self) -> Result<(Description, Vec<Table>)> {
+        let (description, tables) = (self.description.borrow(), self.tables.borrow());
+        let of_terms = description.terms.iter().map(Term::bytes).sum::<usize>();
+        let bytes = description.variables.bytes() + of_terms + tables.iter().map(Table::bytes).sum::<usize>();
+        memory::ensure(bytes as f64, "copying the model")?;
+        Ok((description.clone(), tables.clone()))
+    }
+
     /// A model with no terms yet.
     pub fn new(size: ModelSize) -> Result<Self> {
         VariableMap::new(size, size.horizon.saturating_add(1).saturating_mul(size.variables), |_| size.variables)
@@ -127,6 +154,7 @@ impl Model {
             description,
             tables: RefCell::default(),
             phase: Cell::new((0, size.horizon)),
+            outputs: Cell::new(0),
         }
     }
 
@@ -150,6 +178,7 @@ impl Model {
         if tables.len() > usize::from(u16::MAX) {
             refuse!(TooLarge, "the model has the limit of {} tables", tables.len());
         }
+        memory::reserve_one(&mut tables, "the list of tables")?;
         tables.push(Table::new(interpolation, axes, values)?);
         Ok(tables.len() - 1)
     }
@@ -214,12 +243,13 @@ impl Model {
         if let Some(k) = expressions.iter().position(|expression| !std::ptr::eq(expression.model, self)) {
             refuse!(InvalidValue, "{name}[{k}] belongs to another model");
         }
+        memory::ensure((size_of::<Id>() * expressions.len()) as f64, "a term")?;
         Ok(expressions.iter().map(|expression| expression.id).collect())
     }
 
     pub(super) fn excerpt(&self, name: &str, expressions: &[Expr]) -> Result<Excerpt> {
         let (ids, graph) = (self.ids(name, expressions)?, self.graph.borrow());
-        graph.check().map(|()| graph.excerpt(&ids))
+        graph.excerpt(&ids)
     }
 
     pub(super) fn looks_ahead(&self, excerpt: &Excerpt) -> bool {
@@ -329,12 +359,14 @@ impl Model {
             refuse!(Dimension, "a term needs an output");
         }
         self.check_inputs(&term)?;
-        let terms = &mut self.description.borrow_mut().terms;
-        let rows = |term: &Term| term.outputs.saturating_mul(term.stages.len().max(1));
-        if terms.iter().map(rows).fold(rows(&term), usize::saturating_add) > MAX_DIMENSION {
+        let outputs = self.outputs.get().saturating_add(term.outputs.saturating_mul(term.stages.len().max(1)));
+        if outputs > MAX_DIMENSION {
             refuse!(TooLarge, "the terms have more than the limit of {MAX_DIMENSION} outputs over all stages");
         }
+        let terms = &mut self.description.borrow_mut().terms;
+        memory::reserve_one(terms, "the list of terms")?;
         terms.push(term);
+        self.outputs.set(outputs);
         Ok(terms.len() - 1)
     }
 }

@@ -74,6 +74,10 @@ impl Program {
         })
     }
 
+    pub fn iterate_bytes(&self) -> f64 {
+        (size_of::<f64>() * (2 * self.functions.map.len() + self.functions.constraints)) as f64
+    }
+
     pub fn blank_iterate(&self) -> Iterate {
         let (n, constraints) = (self.functions.map.len(), self.functions.constraints);
         Iterate { x: vec![0.0; n], multipliers: vec![0.0; constraints], z_box: vec![0.0; n] }

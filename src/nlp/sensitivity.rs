@@ -15,6 +15,7 @@ use super::model::Description;
 use super::program::{Iterate, Program};
 use super::system::{FREE_ROW, Features, Order, Product, System};
 use crate::error::{Result, refuse};
+use crate::host::memory;
 use crate::kernels::{Buffer, Isa};
 use crate::problem::{Bounds, Side};
 use crate::solve::Settings;
@@ -51,13 +52,15 @@ impl Sensitivity {
         let functions = Functions::new(description, Hessians::Exact, isa, 1)?;
         let system = System::new(
             &functions,
-            Order::new(&functions),
+            Order::new(&functions)?,
             0,
             &settings,
             Features { is_conjugate: true, may_update: false },
         )?;
+        let by_parameters = ParameterDerivatives::new(description, &functions, isa)?;
+        memory::ensure(2.0 * program.iterate_bytes() + functions.values_bytes(), "the sensitivities")?;
         Ok(Self {
-            by_parameters: ParameterDerivatives::new(description, &functions, isa)?,
+            by_parameters,
             point: program.blank_iterate(),
             values: functions.blank_values(),
             step: vec![0.0; functions.map.len()],

@@ -46,7 +46,7 @@ pub struct NlpSolution {
     pub complementarity: f64,
     /// With `Status::EvaluationFailed`, the term and the stage.
     pub failure: Option<(usize, usize)>,
-    /// Why the solve failed, where the status does not say it all.
+    /// Why the solve failed, where the status does not say it all; and after `warning: `, what the user should know.
     pub message: String,
     /// The back end of the linear algebra.
     pub backend: Backend,

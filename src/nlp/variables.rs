@@ -70,6 +70,12 @@ impl VariableMap {
         Ok(Self { size, starts, inner: Vec::new() })
     }
 
+    /// What a copy takes.
+    pub fn bytes(&self) -> usize {
+        let of_inner = |inner: &InnerVariables| 2 * size_of::<InnerVariables>() + size_of_val(&inner.origins[..]);
+        size_of_val(&self.starts[..]) + self.inner.iter().map(of_inner).sum::<usize>()
+    }
+
     pub fn stage(&self, stage: usize) -> Range<usize> {
         self.starts[stage] as usize..self.starts[stage + 1] as usize
     }

@@ -8,8 +8,12 @@ use super::progress::{History, Progress};
 use super::run_off::Lookout;
 use super::system::{Features, Order, Product, System};
 use crate::error::Result;
+use crate::host::memory;
 use crate::kernels::{Buffer, vector};
 use crate::solve::{Linearised, NlpMethod, Optimality, Settings};
+
+/// The memory to check for: the vectors over the variables and the rows.
+const VECTORS: usize = 5;
 
 /// A method may assume nothing about what another has left here.
 pub struct Workspace {
@@ -28,6 +32,8 @@ impl Workspace {
         let may_run = |method: NlpMethod| settings.nlp_method.is_none_or(|chosen| chosen == method);
         let features = Features { is_conjugate: may_run(NlpMethod::Hykkt), may_update: may_run(NlpMethod::Sqp) };
         let system = System::new(functions, order, auxiliary, settings, features)?;
+        let vectors = size_of::<f64>() * VECTORS * (system.step.variables.len() + system.step.rows.len());
+        memory::ensure(2.0 * functions.values_bytes() + vectors as f64, "the nonlinear solver")?;
         Ok(Self {
             values: [(); 2].map(|()| functions.blank_values()),
             of_variables: [(); 3].map(|()| Buffer::zeros(system.step.variables.len())),

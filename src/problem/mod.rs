@@ -23,9 +23,17 @@ pub use sparse::Sparse;
 pub use state_space::{Role, StateSpace};
 use stored::Stored;
 
-/// The memory to check for.
-const BYTES_PER_ENTRY: f64 = 40.0;
-const BYTES_PER_INDEX: f64 = 64.0;
+/// The least that a problem and its solver take, by the checks of the later steps.
+const BYTES_PER_ENTRY: f64 = 52.0;
+const FACTOR_BYTES_PER_DENSE_ENTRY: f64 = 32.0;
+const BYTES_PER_INDEX: f64 = 760.0;
+
+/// Refuses at once what a later step of the setup would refuse after seconds. It covers the copy of the problem.
+/// `dense` are those of the entries that lie in full square blocks of `A`.
+fn ensure_room_for_solver(entries: usize, dense: usize, indices: usize) -> Result<()> {
+    let of_entries = BYTES_PER_ENTRY * entries as f64 + FACTOR_BYTES_PER_DENSE_ENTRY * dense as f64;
+    memory::ensure(of_entries + BYTES_PER_INDEX * indices as f64, "the solver")
+}
 
 /// The data that changed since the solver last looked.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -91,7 +99,7 @@ impl Problem {
         for (name, matrix, rows) in [("P", data.p, n), ("A", data.a, p), ("G", data.g, m)] {
             entries += matrix.map_or(Ok(0), |matrix| matrix.check_size(name, rows, n))?;
         }
-        memory::ensure(BYTES_PER_ENTRY * entries as f64 + BYTES_PER_INDEX * (n + p + m) as f64, "copying the problem")?;
+        ensure_room_for_solver(entries, 0, n + p + m)?;
         let mut problem = Self::from_stored(
             Stored::with_pattern("P", n, n, true, data.p)?,
             Stored::with_pattern("A", p, n, false, data.a)?,

@@ -5,12 +5,13 @@ use super::sparse::Sparse;
 use crate::error::{Result, refuse};
 use std::ops::{Deref, DerefMut};
 
-/// Mirrored entries of `P` may differ by this share of their row's and column's scale.
-const ASYMMETRY: f64 = 1e-10;
+/// Mirrored entries of `P` may differ by this share of their row's and column's scale: what a product such as `B'WB`
+/// gathers in float.
+const ASYMMETRY: f64 = 1e-5;
 
 pub fn is_mirror_image(upper: f64, lower: f64, diagonals: impl Fn() -> [f64; 2]) -> bool {
-    upper == lower
-        || (upper - lower).abs() <= ASYMMETRY * diagonals().iter().map(|entry| entry.abs().sqrt()).product::<f64>()
+    let scale = || diagonals().iter().map(|entry| entry.abs().sqrt()).product::<f64>().max(upper.abs());
+    upper == lower || (upper - lower).abs() <= ASYMMETRY * scale()
 }
 
 /// The user's pattern, kept when it is unsorted, repeats entries, or has both triangles of `P`.

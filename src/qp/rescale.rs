@@ -6,6 +6,7 @@
 
 use super::engine::Engine;
 use super::monitor::Monitor;
+use crate::host::memory;
 use crate::problem::stages::Staged;
 use crate::problem::{Bounds, Problem, Sparse};
 
@@ -15,6 +16,9 @@ const LEAST_CHANGE: f64 = 1e4;
 const LARGEST_UNIT: f64 = 1e50;
 /// Conjugate gradients balance a neighbourhood in this many steps, which is all that units need.
 const CONJUGATE_STEPS: usize = 60;
+/// The memory to check for.
+const BYTES_PER_ENTRY: f64 = size_of::<Equation>() as f64;
+const BYTES_PER_INDEX: f64 = 2.0 * BYTES_PER_ENTRY + 80.0;
 
 #[derive(Clone, Copy)]
 pub enum Units {
@@ -27,6 +31,8 @@ pub enum Units {
 /// The variables' units in the user's order, unless they are much like the present ones.
 pub fn choose(which: Units, engine: &Engine, monitor: &Monitor, staged: Option<&Staged>) -> Option<Vec<f64>> {
     let (problem, model) = (monitor.problem, engine.model());
+    let bytes = BYTES_PER_ENTRY * problem.entries() as f64 + BYTES_PER_INDEX * problem.indices() as f64;
+    memory::ensure(bytes, "choosing other units").ok()?;
     let mut present = vec![0.0; problem.size.variables];
     model.layout.variables.gather(&model.scaling.units.x, &mut present);
     let mut units = match which {
@@ -75,7 +81,8 @@ fn equations<'a>(problem: &'a Problem) -> impl Iterator<Item = Equation> {
 /// Least squares on the logarithms (Curtis and Reid 1972), with the cost and the vectors among the data. The scaled
 /// problem is then the same whatever units the user chose.
 fn balanced_units(problem: &Problem) -> Vec<f64> {
-    let equations: Vec<_> = equations(problem).collect();
+    let mut equations = Vec::with_capacity(problem.entries() + problem.size.variables + problem.indices());
+    equations.extend(self::equations(problem));
     let unknowns = problem.indices() + 1;
     // `E'·f(E·v)` for the equations' matrix `E`.
     let gather_back = |v: &[f64], f: &dyn Fn(f64, &Equation) -> f64| {

@@ -146,7 +146,7 @@ impl Drop for Helpers {
             slot.on_duty.store(false, Relaxed);
             slot.dismissed.store(true, Relaxed);
             helper.thread().unpark();
-            let _ = helper.join();
+            let _ = host::uncancellable(|| helper.join());
         }
     }
 }

@@ -95,6 +95,7 @@ static void functions(void) {
     FUNCTION(stageqp_error, stageqp_set_side_penalties, (stageqp_solver *, stageqp_side, const double *, const double *, const double *, const double *))
     FUNCTION(stageqp_error, stageqp_set_penalties, (stageqp_solver *, const double *, const double *, const double *, const double *))
     FUNCTION(stageqp_error, stageqp_warm_start, (stageqp_solver *, const double *, const double *, const double *, const double *))
+    FUNCTION(stageqp_error, stageqp_is_convex, (stageqp_solver *, int32_t *))
     FUNCTION(stageqp_error, stageqp_reset, (stageqp_solver *))
     FUNCTION(stageqp_status, stageqp_solve, (stageqp_solver *))
     FUNCTION(const stageqp_result *, stageqp_get_result, (const stageqp_solver *))

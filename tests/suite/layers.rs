@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// From the bottom. `ffi` stands above them all, and above the names that `lib.rs` exports.
+/// From the bottom. `ffi` and `command` stand above them all, and above the names that `lib.rs` exports.
 const LAYERS: [&str; 12] =
     ["error", "host", "kernels", "threads", "problem", "blocks", "riccati", "expr", "kkt", "solve", "qp", "nlp"];
 
@@ -31,7 +31,7 @@ fn root() -> PathBuf {
 fn a_layer_imports_only_from_those_below_it() {
     for path in sources(&root()) {
         let top = path.strip_prefix(root()).unwrap().iter().next().unwrap().to_str().unwrap().trim_end_matches(".rs");
-        if ["bin", "ffi", "lib"].contains(&top) {
+        if ["bin", "command", "ffi", "lib"].contains(&top) {
             continue;
         }
         let height = LAYERS.iter().position(|&layer| layer == top).unwrap_or_else(|| panic!("{top} is no layer"));

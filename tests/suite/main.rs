@@ -26,6 +26,7 @@ mod interface;
 mod layers;
 mod linear_quadratic;
 mod manual;
+mod memory;
 mod nonlinear;
 mod nonlinear_loop;
 mod nonlinear_verdicts;

@@ -10,10 +10,14 @@ use super::ldlt::Pattern;
 use super::{Backend, Factorisation, KktVector, Model, Products};
 use crate::blocks::UpdateLimit;
 use crate::error::Result;
+use crate::host::memory;
 use crate::kernels::vector;
 use crate::problem::Problem;
 use crate::threads::Team;
 use std::time::{Duration, Instant};
+
+/// The memory to check for: the vectors over each space that the system and its owner keep.
+const VECTORS: f64 = 18.0;
 
 /// The shares of an interior-point iteration that a factorisation takes, and a solve with its vector passes.
 const FACTOR_SHARE: f64 = 0.6;
@@ -111,6 +115,7 @@ impl System {
         let condensed = general.is_none().then(|| Box::new(Condensed::new(team.isa, &model.layout)));
         let zeros = || KktVector::zeros(&model.layout);
         let convexity = Convexity::new(&problem.p, general.is_some())?;
+        memory::ensure(model.layout.vector_bytes(VECTORS), "the Newton system")?;
         Ok(Self {
             convexity,
             backends: Backends { chosen, condensed, general, fallen_back: false },

@@ -32,6 +32,7 @@ use super::run_off::Lookout;
 use super::system::{Accuracy, Order, System};
 use super::workspace::Workspace;
 use crate::error::Result;
+use crate::host::memory;
 use crate::kernels::{Buffer, vector};
 use crate::solve::{Optimality, Settings};
 use crate::threads::Team;
@@ -57,7 +58,8 @@ const NEARLY_FEASIBLE: f64 = 100.0;
 const STUCK_STEPS: usize = 3;
 const UNMOVED: f64 = 1e-8;
 /// The memory to check for.
-const BYTES_PER_AUXILIARY: f64 = 200.0;
+const VECTORS_OF_VARIABLES: usize = 16;
+const VECTORS_OF_ROWS: usize = 12;
 
 /// The barrier problem at the present point, which leaves `newton` free to be borrowed.
 macro_rules! linearisation {
@@ -122,10 +124,8 @@ struct Pause {
 
 impl Memory {
     /// The auxiliary variables that the workspace needs room for.
-    pub fn auxiliary(order: &Order, settings: &Settings) -> Result<usize> {
-        let auxiliary = Rows::most_auxiliary(order, settings.relaxes());
-        crate::host::memory::ensure(BYTES_PER_AUXILIARY * auxiliary as f64, "the barrier method")?;
-        Ok(auxiliary)
+    pub fn auxiliary(order: &Order, settings: &Settings) -> usize {
+        Rows::most_auxiliary(order, settings.relaxes())
     }
 
     /// What each row is multiplied by in the violation, in the system's order.
@@ -133,15 +133,17 @@ impl Memory {
         &self.rows.scales
     }
 
-    pub fn new(System { team, order, step, .. }: &System, settings: &Settings) -> Self {
-        Self {
+    pub fn new(System { team, order, step, .. }: &System, settings: &Settings) -> Result<Self> {
+        let doubles = VECTORS_OF_VARIABLES * step.variables.len() + VECTORS_OF_ROWS * step.rows.len();
+        memory::ensure((size_of::<f64>() * doubles) as f64, "the barrier method")?;
+        Ok(Self {
             may_relax: settings.relaxes(),
             variables: Variables::new(team.isa, step.variables.len()),
             rows: Rows::new(team.isa, order),
             search: Search::new(step.variables.len(), step.rows.len()),
             spare_rows: [(); 2].map(|()| Buffer::reserved(step.rows.len())),
             pause: None,
-        }
+        })
     }
 }
 

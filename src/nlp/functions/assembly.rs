@@ -42,11 +42,15 @@ impl Functions {
         }
     }
 
+    /// Those of the derivatives of all terms at all stages.
+    pub fn entries(&self) -> usize {
+        self.terms.iter().map(|term| term.entries() * term.stages.len()).sum()
+    }
+
     /// A quadratic program with the pattern of the derivatives, and zero values.
     pub fn blank_problem(&self) -> Result<Problem> {
         let n = self.map.len();
-        let entries = self.terms.iter().map(|term| term.entries() * term.stages.len()).sum::<usize>();
-        let entries = check_entries("the model's derivatives", entries + n)?;
+        let entries = check_entries("the model's derivatives", self.entries() + n)?;
         memory::ensure(
             BYTES_PER_ENTRY * entries as f64 + BYTES_PER_INDEX * (n + self.constraints) as f64,
             "the pattern of the derivatives",

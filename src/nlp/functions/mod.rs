@@ -11,7 +11,7 @@ mod term;
 #[cfg(test)]
 pub mod tests;
 
-use super::model::{Description, Term};
+use super::model::Description;
 use super::variables::VariableMap;
 use super::{Kind, Part};
 use crate::error::{Result, refuse};
@@ -26,6 +26,13 @@ use std::fmt;
 use std::time::{Duration, Instant};
 pub use term::{Compiled, Hessians};
 use term::{Registers, Source};
+
+/// The memory to check for, to find the unused variables.
+const BYTES_PER_VARIABLE: usize = 13;
+const BYTES_PER_ENTRY: usize = 24;
+
+/// What a solver takes at the least for each variable and row. Asking for it first saves a later refusal seconds.
+const LEAST_SOLVER_BYTES_PER_INDEX: usize = 300;
 
 /// Rows and columns.
 type Pattern = Vec<(u32, u32)>;
@@ -117,24 +124,35 @@ impl Functions {
         isa: Isa,
         threads: usize,
     ) -> Result<Self> {
-        let rows = |kinds: &[Kind], terms: &[Term]| -> usize {
-            terms.iter().filter(|term| kinds.contains(&term.kind)).map(|term| term.outputs * term.stages.len()).sum()
+        let rows_of = |kind: Kind| -> usize {
+            terms.iter().filter(|term| term.kind == kind).map(|term| term.outputs * term.stages.len()).sum()
         };
-        let order = [Kind::Equality, Kind::Inequality, Kind::Cost, Kind::Residual];
-        let mut kept = 0;
-        let compile = |(index, term): (usize, &Term)| {
-            let rank = order.iter().take_while(|&&kind| kind != term.kind).count();
-            let first_row = rows(&order[..rank], terms) + rows(&[term.kind], &terms[..index]);
-            Compiled::new(term, map.size.globals, [first_row, kept], hessians, threads)
-                .inspect(|compiled| kept = compiled.kept.end)
-        };
-        let compiled = terms.iter().enumerate().map(compile).collect::<Result<Vec<_>>>()?;
-        let (equalities, constraints) = (rows(&order[..1], terms), rows(&order[..2], terms));
-        memory::ensure(8.0 * rows(&order, terms) as f64 + map.len() as f64, "the functions")?;
+        let mut rows = 0;
+        let mut next_rows = [Kind::Equality, Kind::Inequality, Kind::Cost, Kind::Residual].map(|kind| {
+            (kind, {
+                let first = rows;
+                rows += rows_of(kind);
+                first
+            })
+        });
+        let [_, (_, equalities), (_, constraints), _] = next_rows;
+        let of_solver = LEAST_SOLVER_BYTES_PER_INDEX * (map.len() + constraints);
+        memory::ensure((size_of::<Compiled>() * terms.len() + of_solver) as f64, "the nonlinear solver")?;
+        let mut compiled: Vec<Compiled> = Vec::with_capacity(terms.len());
+        for term in terms {
+            let (_, next_row) = next_rows.iter_mut().find(|next| next.0 == term.kind).expect("each kind has its rows");
+            let first_kept = compiled.last().map_or(0, |last| last.kept.end);
+            compiled.push(Compiled::new(term, map.size.globals, [*next_row, first_kept], hessians, threads)?);
+            *next_row += term.outputs * term.stages.len();
+        }
+        let registers = Registers::new(isa, &compiled, threads)?;
+        let most_entries = compiled.iter().map(Compiled::entries).max().unwrap_or(0);
+        let bytes = 8 * rows + map.bytes() + BYTES_PER_VARIABLE * map.len() + BYTES_PER_ENTRY * most_entries;
+        memory::ensure(bytes as f64, "the functions")?;
         Ok(Self {
             unused: find_unused(&compiled, map),
-            registers: Registers::new(isa, &compiled, threads)?,
-            weights: vec![0.0; rows(&order, terms)],
+            registers,
+            weights: vec![0.0; rows],
             terms: compiled,
             time: Duration::ZERO,
             map: map.clone(),
@@ -156,6 +174,10 @@ impl Functions {
     /// In ascending order.
     pub fn unused_variables(&self) -> impl Iterator<Item = usize> {
         self.unused.iter().map(|&j| j as usize)
+    }
+
+    pub fn values_bytes(&self) -> f64 {
+        (size_of::<f64>() * (self.weights.len() + self.terms.last().map_or(0, |term| term.kept.end))) as f64
     }
 
     pub fn blank_values(&self) -> Values {

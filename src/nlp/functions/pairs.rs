@@ -6,7 +6,10 @@ use crate::kernels::pairs::{Pairs, Run};
 use crate::problem::check_entries;
 
 /// The memory to check for.
-const BYTES_PER_RUN: f64 = 64.0;
+const BYTES_PER_ENTRY: usize = 48;
+const BYTES_PER_COLUMN: usize = 160;
+const BYTES_PER_RUN: f64 = 96.0;
+const PURPOSE: &str = "the products of the Jacobian's columns";
 
 /// The two columns of each pair, the lower first, and its sums. `hessian` begins at the entry `first_curvature`.
 pub fn find_pairs(
@@ -14,6 +17,9 @@ pub fn find_pairs(
     hessian: &[(u32, u32)],
     first_curvature: usize,
 ) -> Result<(Vec<(u32, u32)>, Pairs)> {
+    let columns = jacobian.iter().chain(hessian).map(|entry| entry.1 + 1).max().unwrap_or(0);
+    let of_entries = BYTES_PER_ENTRY * (jacobian.len() + 2 * hessian.len());
+    memory::ensure((of_entries + BYTES_PER_COLUMN * columns as usize) as f64, PURPOSE)?;
     let mut by_column: Vec<u32> = (0..jacobian.len() as u32).collect();
     by_column.sort_by_key(|&entry| (jacobian[entry as usize].1, jacobian[entry as usize].0));
     let at = |place: u32| jacobian[by_column[place as usize] as usize];
@@ -24,7 +30,6 @@ pub fn find_pairs(
     let mut curvatures: Vec<_> = hessian.iter().copied().zip(first_curvature as u32..).collect();
     curvatures.sort_unstable();
 
-    let columns = jacobian.iter().chain(hessian).map(|entry| entry.1 + 1).max().unwrap_or(0);
     let mut pairs = Pairs::new(by_column.iter().map(|&entry| (entry, jacobian[entry as usize].0)).collect());
     let (mut pattern, mut partners, mut total) = (Vec::new(), Vec::new(), 0usize);
     // The runs and the entries of `H` that the column at hand shares with each later one.
@@ -57,8 +62,8 @@ pub fn find_pairs(
             curvatures.clear();
         }
         if total.leading_zeros() < before.leading_zeros() {
-            check_entries("the products of the Jacobian's columns", total)?;
-            memory::ensure(BYTES_PER_RUN * total as f64, "the products of the Jacobian's columns")?;
+            check_entries(PURPOSE, total)?;
+            memory::ensure(BYTES_PER_RUN * total as f64, PURPOSE)?;
         }
     }
     Ok((pattern, pairs))

@@ -28,7 +28,7 @@ impl Mixed {
         let Definition::Expressions(excerpt) = &term.definition else { return Ok(None) };
         let (mut graph, has_parameters) =
             (Graph::default(), excerpt.inputs().any(|input| matches!(input, Input::Parameter(_))));
-        let outputs = if has_parameters { graph.insert(excerpt, |_| None) } else { Vec::new() };
+        let outputs = if has_parameters { graph.insert(excerpt, |_| None)? } else { Vec::new() };
         let column = |input| {
             if let Input::Parameter(index) = input {
                 Some(FIRST_PARAMETER + index)
@@ -40,16 +40,19 @@ impl Mixed {
         [&mut found.jacobian, &mut found.hessian]
             .into_iter()
             .for_each(|entries| entries.retain(|entry| entry.0 < FIRST_PARAMETER && entry.1 >= FIRST_PARAMETER));
+        graph.claim(size_of_val(&found.jacobian[..]) + size_of_val(&found.hessian[..]))?;
         let entries: Vec<_> = found.jacobian.iter().chain(&found.hessian).map(|entry| entry.2).collect();
         let [of_outputs, of_gradient] = [found.jacobian, found.hessian]
             .map(|entries| entries.iter().map(|entry| (entry.0, entry.1 - FIRST_PARAMETER)).collect());
-        Ok(Some(Self { tape: Tape::new(&graph, &entries), of_outputs, of_gradient }))
+        Ok(Some(Self { tape: Tape::new(&graph, &entries)?, of_outputs, of_gradient }))
     }
 
     fn entries(&self) -> usize {
         self.of_outputs.len() + self.of_gradient.len()
     }
 }
+
+const PURPOSE: &str = "the derivatives by the parameters";
 
 pub struct ParameterDerivatives {
     /// `None` for a callback.
@@ -65,21 +68,24 @@ pub struct ParameterDerivatives {
 impl ParameterDerivatives {
     pub fn new(description: &Description, functions: &Functions, isa: Isa) -> Result<Self> {
         let size = description.variables.size;
-        let terms = description.terms.iter().map(|term| Mixed::new(term, size.globals)).collect::<Result<Vec<_>>>()?;
+        memory::ensure((size_of::<Option<Mixed>>() * description.terms.len()) as f64, PURPOSE)?;
+        let mut terms = Vec::with_capacity(description.terms.len());
+        for term in &description.terms {
+            terms.push(Mixed::new(term, size.globals)?);
+        }
         let entries = |(mixed, term): (&Option<Mixed>, &Term)| {
             mixed.as_ref().map_or(term.outputs, Mixed::entries) * term.stages.len()
         };
         let entries = terms.iter().zip(&description.terms).map(entries).max().unwrap_or(0);
         let registers = terms.iter().flatten().map(|mixed| mixed.tape.scratch(isa)).max().unwrap_or(0);
-        memory::ensure(8.0 * (entries + registers) as f64, "the derivatives by the parameters")?;
-        let (moved_parameters, of_outputs) =
-            (vec![0.0; (size.horizon + 1) * size.parameters], functions.blank_values().all);
+        let (parameters, outputs) = ((size.horizon + 1) * size.parameters, functions.weights.len());
+        memory::ensure(8.0 * (entries + registers + parameters + outputs) as f64, PURPOSE)?;
         Ok(Self {
             terms,
             registers: Buffer::zeros(registers),
             entries: vec![0.0; entries],
-            moved_parameters,
-            of_outputs,
+            moved_parameters: vec![0.0; parameters],
+            of_outputs: vec![0.0; outputs],
         })
     }
 

@@ -12,6 +12,7 @@ use crate::kernels::{Buffer, Isa, vector};
 use crate::nlp::model::{Definition, Term};
 use crate::nlp::variables::VariableMap;
 use crate::nlp::{Kind, Part};
+use crate::problem::check_entries;
 use crate::threads::{Partition, Team};
 use std::ops::Range;
 
@@ -19,7 +20,10 @@ use std::ops::Range;
 const LEAST_SHARE: usize = 32;
 /// The memory to check for.
 const BYTES_PER_ENTRY: f64 = 64.0;
-const KEPT_COPIES: usize = 4;
+const BYTES_PER_PLACE: f64 = 12.0;
+/// What a solver takes at the least for each entry at each stage. Asking for it before the tapes are compiled saves a
+/// later refusal seconds.
+const LEAST_SOLVER_BYTES_PER_ENTRY: f64 = 36.0;
 
 type Evaluated = std::result::Result<(), usize>;
 
@@ -128,15 +132,20 @@ impl Compiled {
         let (source, jacobian, mut hessian): (_, Pattern, Pattern) = match &term.definition {
             Definition::Expressions(excerpt) => {
                 let mut graph = Graph::default();
-                let outputs = graph.insert(excerpt, |_| None);
+                let outputs = graph.insert(excerpt, |_| None)?;
                 let found = differentiate(&mut graph, &outputs, |input| column_of(term, globals, input), with_hessian)?;
+                let count = found.jacobian.len() + found.hessian.len();
+                check_entries("the matrix of the model's derivatives", count * stages.len())?;
+                let of_solver = LEAST_SOLVER_BYTES_PER_ENTRY * (count * stages.len()) as f64;
+                memory::ensure(BYTES_PER_PLACE * count as f64 + of_solver, "the derivatives")?;
                 let entries: Vec<_> = found.jacobian.iter().chain(&found.hessian).map(|entry| entry.2).collect();
-                let values = tape_that_keeps(&mut graph, &outputs, &entries);
-                let of_jacobian = (hessians == Hessians::Both && !found.hessian.is_empty())
-                    .then(|| Box::new(Tape::new(&graph, &entries[..found.jacobian.len()])));
-                let [jacobian, hessian] = [found.jacobian, found.hessian]
+                let [jacobian, hessian]: [Pattern; 2] = [found.jacobian, found.hessian]
                     .map(|entries| entries.iter().map(|entry| (entry.0, entry.1)).collect());
-                let derivatives = Tape::new(&graph, &entries);
+                let values = tape_that_keeps(&mut graph, &outputs, &entries)?;
+                let of_jacobian = (hessians == Hessians::Both && !hessian.is_empty())
+                    .then(|| Tape::new(&graph, &entries[..jacobian.len()]).map(Box::new))
+                    .transpose()?;
+                let derivatives = Tape::new(&graph, &entries)?;
                 (Source::Tapes { values, derivatives, jacobian: of_jacobian }, jacobian, hessian)
             }
             Definition::Callback(callback, signature) => {
@@ -160,10 +169,12 @@ impl Compiled {
         };
         let (products, gauss_newton) =
             if term.kind == Kind::Residual { find_pairs(&jacobian, &[], 0)? } else { Default::default() };
+        memory::ensure(BYTES_PER_PLACE * (hessian.len() + products.len()) as f64, "the pattern of a term")?;
+        hessian.reserve_exact(products.len());
         hessian.extend(products);
         let (entries, groups) = (jacobian.len() + hessian.len(), stages.len().div_ceil(GROUP));
         let kept = source.kept(term.outputs);
-        memory::ensure(8.0 * (entries + KEPT_COPIES * kept) as f64 * (GROUP * groups) as f64, "the derivatives")?;
+        memory::ensure(8.0 * entries as f64 * (GROUP * groups) as f64, "the derivatives")?;
         let threads = threads.min(stages.len() / LEAST_SHARE).max(1);
         let group_ends = (1..=threads).map(|thread| thread * groups / threads * GROUP);
         let by_stage = Partition::from_ends(group_ends.clone().map(|end| end.min(stages.len())));

@@ -1,6 +1,6 @@
 //! The nonlinear solver's handle: changing its data and its starting point.
 
-use super::{NlpSolver, Start};
+use super::{InitialState, NlpSolver, Start};
 use crate::error::{Result, refuse};
 use crate::nlp::Kind;
 use crate::nlp::variables::VariableMap;
@@ -139,19 +139,38 @@ impl NlpSolver {
         Ok(())
     }
 
-    /// Sets bounds on variables; `None` means unchanged.
+    /// Sets bounds on variables; `None` means unchanged. Those for all stages replace an initial state too, and the
+    /// result's message then says so.
     pub fn set_bounds(&mut self, which: Variables, lower: Option<&[f64]>, upper: Option<&[f64]>) -> Result<()> {
-        Runs::of_variables(&self.description.variables, which)?
-            .set_bounds(&mut self.program.variables, lower, upper)
-            .map(|()| self.note_change())
+        let initial_state = match which {
+            Variables::Stages(At::Stage(0)) => InitialState::Given,
+            Variables::Stages(At::All) if self.would_undo_initial_state([lower, upper]) => InitialState::Undone,
+            _ => self.initial_state,
+        };
+        let runs = Runs::of_variables(&self.description.variables, which)?;
+        runs.set_bounds(&mut self.program.variables, lower, upper)?;
+        self.initial_state = initial_state;
+        self.note_change();
+        Ok(())
+    }
+
+    /// Whether these bounds free a variable that is fixed at stage 0, and not likewise at the next.
+    fn would_undo_initial_state(&self, sides: [Option<&[f64]>; 2]) -> bool {
+        let (Bounds { lower, upper, .. }, map) = (&self.program.variables, &self.description.variables);
+        let fixed_value = |j: usize| (lower[j] == upper[j]).then_some(lower[j]);
+        let at_next = |j: usize| (map.size.horizon > 0).then(|| map.stage(1).nth(j)).flatten().and_then(fixed_value);
+        let moves = |j: usize| sides.iter().flatten().any(|side| side.get(j) != Some(&lower[j]));
+        self.initial_state == InitialState::Given
+            && map.stage(0).any(|j| fixed_value(j).is_some() && fixed_value(j) != at_next(j) && moves(j))
     }
 
     /// Fixes the first variables of stage 0 at these values, by setting both their bounds.
     pub fn set_initial_state(&mut self, state: &[f64]) -> Result<()> {
         check_vector("state", Some(state), state.len().min(self.description.variables.stage(0).len()), Admits::Finite)?;
-        Runs::of(0..1, At::All, 0, state.len())?
-            .set_bounds(&mut self.program.variables, Some(state), Some(state))
-            .map(|()| self.note_change())
+        Runs::of(0..1, At::All, 0, state.len())?.set_bounds(&mut self.program.variables, Some(state), Some(state))?;
+        self.initial_state = InitialState::Given;
+        self.note_change();
+        Ok(())
     }
 
     /// Sets the limits of an inequality term's outputs; `None` means unchanged.

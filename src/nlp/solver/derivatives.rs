@@ -2,6 +2,7 @@
 
 use super::NlpSolver;
 use crate::error::{Result, refuse};
+use crate::host::memory;
 use crate::nlp::sensitivity::Sensitivity;
 use crate::problem::{Admits, check_vector};
 
@@ -57,8 +58,11 @@ impl NlpSolver {
         if gain.len() != rows * states {
             refuse!(Dimension, "the output gain has {} values, but needs {}", gain.len(), rows * states);
         }
-        let mut sensitivity = self.take_sensitivity()?;
+        if gain.len() > self.gain.capacity() {
+            memory::ensure(2.0 * size_of_val(gain) as f64, "the feedback gain")?;
+        }
         self.gain.resize(gain.len(), 0.0);
+        let mut sensitivity = self.take_sensitivity()?;
         let outcome = (0..states).try_for_each(|column| {
             sensitivity.solve(&self.program, &self.solution, None, states, |j| f64::from(j == column))?;
             (0..rows).for_each(|row| self.gain[row * states + column] = sensitivity.step[states + row]);

@@ -7,6 +7,7 @@
 //! | any other    | any   | that    | nothing                             |
 
 use crate::error::Result;
+use crate::host::memory;
 use crate::kernels::Isa;
 use crate::kkt::Backend;
 use crate::nlp::Kind;
@@ -87,13 +88,17 @@ impl Methods {
         let program = Program::new(Functions::new(model, hessians, isa, settings.threads)?)?;
         let (has_sqp, has_barrier) =
             (matches!(settings.nlp_method, None | Some(NlpMethod::Sqp)), settings.nlp_method != Some(NlpMethod::Sqp));
-        let order = Order::new(&program.functions);
-        let auxiliary = if has_barrier { barrier::Memory::auxiliary(&order, settings)? } else { 0 };
+        let order = Order::new(&program.functions)?;
+        let auxiliary = if has_barrier { barrier::Memory::auxiliary(&order, settings) } else { 0 };
         let workspace = Box::new(Workspace::new(&program.functions, order, auxiliary, settings)?);
+        let has_both = has_sqp && has_barrier;
+        memory::ensure(if has_both { program.iterate_bytes() } else { 0.0 }, "the nonlinear solver")?;
         let methods = Self {
+            aside: has_both.then(|| program.blank_iterate()),
+            barrier: has_barrier
+                .then(|| barrier::Memory::new(&workspace.system, settings).map(Box::new))
+                .transpose()?,
             sqp: has_sqp.then(|| sqp::Memory::new(&program.functions, &workspace.system).map(Box::new)).transpose()?,
-            barrier: has_barrier.then(|| Box::new(barrier::Memory::new(&workspace.system, settings))),
-            aside: (has_sqp && has_barrier).then(|| program.blank_iterate()),
             workspace,
             hessians,
             turn: Turn::new(Method::Barrier, false, None),

@@ -11,12 +11,16 @@ use super::run_off::Runner;
 use super::sensitivity::Sensitivity;
 use super::{IterationCallback, Model, ModelSize, NlpSolution};
 use crate::error::{Result, refuse};
+use crate::host::memory;
 use crate::problem::Dimensions;
 use crate::solve::{Listener, LogCallback, NlpMethod, Optimality, Settings, Status, StopCallback};
 pub use data::Variables;
 use methods::{Methods, Outset};
 use std::fmt::Write;
 use std::time::{Duration, Instant};
+
+/// The memory to check for: the point, the result and the guess.
+const ITERATES: f64 = 2.5;
 
 /// Where the next solve starts.
 #[derive(Clone, Copy, PartialEq)]
@@ -29,6 +33,19 @@ enum Start {
     Given,
 }
 
+/// What the user's calls have done to the variables that were fixed at stage 0.
+#[derive(Clone, Copy, PartialEq)]
+enum InitialState {
+    NotGiven,
+    Given,
+    /// By bounds for all stages.
+    Undone,
+}
+
+const UNDONE_WARNING: &str = "warning: bounds for all stages have undone the initial state; set it after them";
+/// The room for the result's message, in bytes.
+const LONGEST_MESSAGE: usize = 300;
+
 /// A nonlinear multistage problem, set up once and then changed and solved any number of times.
 pub struct NlpSolver {
     description: Description,
@@ -38,6 +55,7 @@ pub struct NlpSolver {
     guess: Vec<f64>,
     point: Iterate,
     start: Start,
+    initial_state: InitialState,
     /// The optimality of the point that `prepare` linearised at, until something outdates it.
     prepared: Option<Optimality>,
     /// Of a solve that a limit has cut short, until something changes.
@@ -54,9 +72,11 @@ pub struct NlpSolver {
 impl NlpSolver {
     /// Differentiates the model, finds its structure and allocates. The guess and the parameters start at zero.
     pub fn new(model: &Model, settings: &Settings) -> Result<Self> {
-        let (started, description) = (Instant::now(), model.description.borrow().clone());
+        let started = Instant::now();
+        let (description, tables) = model.copy()?;
         let (methods, mut program) = Methods::new(&description, settings)?;
-        program.data.tables = model.tables.borrow().clone();
+        program.data.tables = tables;
+        memory::ensure(ITERATES * program.iterate_bytes(), "the nonlinear solver")?;
         let blank = program.blank_iterate();
         let (y, z) = blank.multipliers.split_at(program.functions.equalities);
         let solution = NlpSolution {
@@ -71,7 +91,7 @@ impl NlpSolver {
             dual_residual: f64::NAN,
             complementarity: f64::NAN,
             failure: None,
-            message: String::with_capacity(200),
+            message: String::with_capacity(LONGEST_MESSAGE),
             backend: methods.backend(),
             setup_time: started.elapsed().as_secs_f64(),
             solve_time: 0.0,
@@ -91,6 +111,7 @@ impl NlpSolver {
             guess: blank.x.clone(),
             point: blank,
             start: Start::Guess,
+            initial_state: InitialState::NotGiven,
             prepared: None,
             pause: None,
             observers,
@@ -170,6 +191,7 @@ impl NlpSolver {
             refuse!(InvalidValue, "tolerance = {tolerance:?} is not a positive number");
         }
         let reused = self.start == Start::Given || (self.start == Start::LastSolve && self.settings.warm_start);
+        memory::ensure(self.program.iterate_bytes(), "checking the derivatives")?;
         let mut x = if reused { self.point.x.clone() } else { self.guess.clone() };
         self.program.variables.clamp(&mut x);
         self.program.functions.check(self.program.data.at(&x), tolerance)
@@ -212,6 +234,10 @@ impl NlpSolver {
             solution.message.push_str("the problem looks unbounded: ");
             let _ = program.functions.map.describe(variable, &mut solution.message);
             let _ = write!(solution.message, " runs off, and has reached {value:.1e}");
+        }
+        if self.initial_state == InitialState::Undone {
+            solution.message.push_str(if solution.message.is_empty() { "" } else { "; " });
+            solution.message.push_str(UNDONE_WARNING);
         }
         let found = progress.history.best.unwrap_or(Optimality::UNKNOWN);
         (solution.objective, solution.primal_residual) = (found.objective, found.primal);

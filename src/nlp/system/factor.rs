@@ -57,12 +57,15 @@ impl Blocks {
         updates: Option<Updates>,
     ) -> Result<Self> {
         let recipe = Recipe::new(functions, order, &layout)?;
+        memory::ensure(size_of_val(&layout.variables.position[..]) as f64, "the solver")?;
         let mut position = layout.variables.position.clone();
         let places = order.variables.position.iter().zip(&layout.variables.position);
         places.for_each(|(&in_series, &in_layout)| position[in_series as usize] = in_layout);
         layout.variables.position = position;
         let assemblers = (0..=layout.top()).map(|part| Assembler::new(team.isa, &recipe, &layout, part));
-        let cholesky = Cholesky::new(&layout, assemblers.collect::<Result<Vec<_>>>()?);
+        let assemblers = assemblers.collect::<Result<Vec<_>>>()?;
+        memory::ensure(layout.factor_bytes() + (2 * size_of::<f64>() * layout.variables.len()) as f64, "the factor")?;
+        let cholesky = Cholesky::new(&layout, assemblers);
         Ok(Self { diagonal: layout.variables.zeros(), x: layout.variables.zeros(), layout, recipe, cholesky, updates })
     }
 
@@ -119,6 +122,7 @@ impl Factor {
         let factor = if let Some(pattern) = pattern {
             memory::ensure(vectors + SPARSE_BYTES_PER_ENTRY * problem.entries() as f64, "the solver")?;
             let general = General::new(&problem, pattern, Curvature::Indefinite)?;
+            memory::ensure(SPARSE_BYTES_PER_ENTRY * functions.entries() as f64, "the solver")?;
             Self::Sparse(Box::new(Sparse { assembly: Assembly::new(functions, &problem), problem, general }))
         } else {
             drop(problem);

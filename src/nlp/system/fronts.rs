@@ -16,6 +16,8 @@ use crate::nlp::functions::{Compiled, Functions, find_pairs};
 /// A cache grows until a factorisation computes each group at most this often on average.
 const MOST_RECOMPUTATION: f64 = 1.2;
 const NO_GROUP: u32 = u32::MAX;
+/// The memory to check for.
+const BYTES_PER_TERM: usize = 300;
 
 /// What all threads share.
 pub struct Recipe {
@@ -49,13 +51,16 @@ pub struct Assembler {
 
 impl Recipe {
     pub fn new(functions: &Functions, order: &Order, layout: &Layout) -> Result<Self> {
-        let of_term = |term: &Compiled| {
+        memory::ensure((BYTES_PER_TERM * functions.terms.len()) as f64, "the solver")?;
+        let mut columns = Vec::with_capacity(functions.terms.len());
+        let mut pairs = Vec::with_capacity(functions.terms.len());
+        for term in &functions.terms {
             let (weighed, first_row) =
                 if term.kind.is_constraint() { (&term.jacobian[..], order.first_row(term)) } else { (&[][..], 0) };
-            find_pairs(weighed, &term.hessian, term.jacobian.len())
-                .map(|(columns, pairs)| (columns, (pairs, first_row)))
-        };
-        let (columns, pairs): (Vec<_>, Vec<_>) = functions.terms.iter().map(of_term).collect::<Result<_>>()?;
+            let (own_columns, own_pairs) = find_pairs(weighed, &term.hessian, term.jacobian.len())?;
+            columns.push(own_columns);
+            pairs.push((own_pairs, first_row));
+        }
         Ok(Self { placement: Placement::new(functions, &columns, layout)?, pairs })
     }
 }
@@ -76,17 +81,22 @@ fn slots_for(groups: &[u32]) -> usize {
 
 impl Assembler {
     pub fn new(isa: Isa, recipe: &Recipe, layout: &Layout, part: usize) -> Result<Self> {
+        let pieces = recipe.placement.pieces(layout.parts.range(part));
+        let scratch = recipe.pairs.iter().map(|(pairs, _)| pairs.scratch()).max().unwrap_or(0);
+        let bytes = BYTES_PER_TERM * recipe.pairs.len() + size_of_val(pieces) + size_of::<f64>() * scratch;
+        memory::ensure(bytes as f64, "the solver")?;
+        let mut caches = Vec::with_capacity(recipe.pairs.len());
         let mut groups = vec![Vec::new(); recipe.pairs.len()];
-        for piece in recipe.placement.pieces(layout.parts.range(part)) {
+        for piece in pieces {
             groups[piece.term as usize].push(piece.stage / GROUP as u32);
         }
-        let cache = |(groups, (pairs, _)): (&Vec<u32>, &(Pairs, usize))| {
+        let scaled = Buffer::zeros(scratch);
+        for (groups, (pairs, _)) in groups.iter().zip(&recipe.pairs) {
             let slots = slots_for(groups);
             memory::ensure((8 * GROUP) as f64 * slots as f64 * pairs.len() as f64, "the solver")?;
-            Ok(Cache { groups: vec![NO_GROUP; slots], entries: Buffer::zeros(slots * GROUP * pairs.len()) })
-        };
-        let scaled = Buffer::zeros(recipe.pairs.iter().map(|(pairs, _)| pairs.scratch()).max().unwrap_or(0));
-        Ok(Self { isa, caches: groups.iter().zip(&recipe.pairs).map(cache).collect::<Result<_>>()?, scaled })
+            caches.push(Cache { groups: vec![NO_GROUP; slots], entries: Buffer::zeros(slots * GROUP * pairs.len()) });
+        }
+        Ok(Self { isa, caches, scaled })
     }
 }
 

@@ -25,6 +25,7 @@ mod vectors;
 use super::functions::Functions;
 use super::program::Program;
 use crate::error::Result;
+use crate::host::memory;
 use crate::kernels::Buffer;
 use crate::kernels::vector::{self, elementwise};
 use crate::kkt::Backend;
@@ -56,6 +57,10 @@ const LEAST_SPARSE_CURVATURE: f64 = 1e-10;
 /// Equilibration follows the matrices in the first iterations of a cold solve, and then only now and then.
 const COLD_EQUILIBRATIONS: usize = 3;
 const EQUILIBRATION_PERIOD: usize = 8;
+
+/// The memory to check for: the vectors over the variables and the rows, and those with the auxiliary variables.
+const VECTORS: usize = 10;
+const AUXILIARY_VECTORS: usize = 3;
 
 /// What a system has memory for.
 #[derive(Clone, Copy)]
@@ -130,13 +135,16 @@ impl System {
         Features { is_conjugate, may_update }: Features,
     ) -> Result<Self> {
         let (factor, team, backend) = Factor::new(functions, &order, settings, may_update)?;
+        let products = Products::new(team.isa, functions, &order)?;
+        let doubles = VECTORS * (order.variables.len() + order.rows.len()) + AUXILIARY_VECTORS * auxiliary;
+        memory::ensure((size_of::<f64>() * doubles) as f64, "the Newton system")?;
         let [diagonal, rhs, step] = [(); 3].map(|()| Sides::zeros(&order, auxiliary));
         let [unit_weights, scratch @ ..] = [(); 3].map(|()| Sides::zeros(&order, 0));
         let [mismatch, direction, moved] = [order.equalities.len(), order.equalities.len(), order.rows.len()]
             .map(|len| Buffer::zeros(if is_conjugate { len } else { 0 }));
         let stages = (functions.map.size.horizon + 1) as f64;
         Ok(Self {
-            products: Products::new(team.isa, functions, &order),
+            products,
             units: Buffer::filled(order.variables.len(), 1.0),
             cost_gradient: order.variables.zeros(),
             weights: order.rows.zeros(),

@@ -6,10 +6,15 @@
 
 use crate::blocks::Layout;
 use crate::error::{Result, refuse};
+use crate::host::memory::Allowance;
 use crate::kernels::front::{tile_index, triangle};
 use crate::kernels::pairs::Scatter;
 use crate::nlp::functions::Functions;
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
+
+/// The memory to check for.
+const BYTES_PER_PAIR: usize = 48;
+const PURPOSE: &str = "planning the assembly";
 
 /// The pairs of one term at one stage that go to one block.
 #[derive(Clone, Copy)]
@@ -49,6 +54,12 @@ struct Names {
 }
 
 impl Geometry {
+    /// Of a copy, and of its list of scatters.
+    fn bytes(&self) -> usize {
+        let of_blocks = size_of_val(&self.blocks[..]) + size_of::<Scatter>() * self.blocks.len();
+        size_of_val(&self.places[..]) + size_of_val(&self.owners[..]) + size_of_val(&self.panels[..]) + of_blocks
+    }
+
     /// Begins with the columns' positions in the layout as its `places`.
     fn survey(&mut self, layout: &Layout, block_of_chunk: &[u32], Names { chunks, blocks }: &mut Names) {
         let (width, shift) = (layout.width as u32, layout.width.ilog2());
@@ -113,30 +124,44 @@ impl Placement {
             }
         }
         let (mut pieces, mut scatters) = (Vec::new(), Vec::new());
+        let mut allowance = Allowance::default();
         let (mut geometry, mut names) = (Geometry::default(), Names::default());
         for ((term, compiled), pairs) in (0..).zip(&functions.terms).zip(pairs).filter(|(_, pairs)| !pairs.is_empty()) {
+            allowance.take(BYTES_PER_PAIR * pairs.len(), PURPOSE)?;
             let mut columns: Vec<u32> = pairs.iter().flat_map(|&(a, b)| [a, b]).collect();
             columns.sort_unstable();
             columns.dedup();
             let rank = |column: u32| columns.partition_point(|&other| other < column);
             let pairs: Vec<[usize; 2]> = pairs.iter().map(|&(a, b)| [rank(a), rank(b)]).collect();
             // The first of each geometry's scatters.
-            let mut known: HashMap<Geometry, usize> = HashMap::new();
+            let mut known: FxHashMap<Geometry, usize> = FxHashMap::default();
             for (row, stage) in (0..).zip(compiled.stages.clone()) {
                 let position =
                     |&column: &u32| layout.variables.position[compiled.variable(&functions.map, stage, column)];
                 geometry.places.clear();
                 geometry.places.extend(columns.iter().map(position));
                 geometry.survey(layout, &block_of_chunk, &mut names);
-                let first = known.get(&geometry).copied().unwrap_or_else(|| {
-                    known.insert(geometry.clone(), scatters.len());
-                    scatters.extend(geometry.scatters(&pairs, width));
-                    scatters.len() - geometry.blocks.len()
-                });
+                let first = match known.get(&geometry) {
+                    Some(&first) => first,
+                    None => {
+                        // A full table is copied into one of twice its size.
+                        let of_table = 3 * size_of::<(Geometry, usize)>() * (known.len() + 1);
+                        let growth = if known.len() == known.capacity() { of_table } else { 0 };
+                        allowance.take(growth + BYTES_PER_PAIR * pairs.len() + geometry.bytes(), PURPOSE)?;
+                        known.insert(geometry.clone(), scatters.len());
+                        for scatter in geometry.scatters(&pairs, width) {
+                            allowance.push(&mut scatters, scatter, PURPOSE)?;
+                        }
+                        scatters.len() - geometry.blocks.len()
+                    }
+                };
                 let used = names.blocks.iter().zip(first..).filter(|&(_, scatter)| !scatters[scatter].is_empty());
-                pieces.extend(used.map(|(&block, scatter)| Piece { block, term, stage: row, scatter: scatter as u32 }));
+                for (&block, scatter) in used {
+                    allowance.push(&mut pieces, Piece { block, term, stage: row, scatter: scatter as u32 }, PURPOSE)?;
+                }
             }
         }
+        allowance.take(size_of_val(&pieces[..]) + size_of::<u32>() * layout.blocks.len(), PURPOSE)?;
         pieces.sort_by_key(|piece| piece.block);
         pieces.shrink_to_fit();
         let start = |block: usize| pieces.partition_point(|piece| (piece.block as usize) < block) as u32;

@@ -4,6 +4,8 @@
 //! other, so that a term's derivatives multiply them with one stage in each lane (`kernels::stencil`).
 
 use crate::blocks::Space;
+use crate::error::Result;
+use crate::host::memory;
 use crate::kernels::stencil::{GROUP, Place, Stencil};
 use crate::kernels::{Buffer, Isa};
 use crate::nlp::Kind;
@@ -11,6 +13,10 @@ use crate::nlp::functions::{Compiled, Functions};
 use crate::nlp::variables::VariableMap;
 use crate::threads::{Partition, Team};
 use std::ops::Range;
+
+/// The memory to check for: to plan the products with one entry of a term.
+const BYTES_PER_ENTRY: f64 = 200.0;
+const PURPOSE: &str = "the products with the derivatives";
 
 /// The length of a vector whose last series may be read a whole group at a time.
 fn padded(len: usize) -> usize {
@@ -47,19 +53,21 @@ fn order_variables(map: &VariableMap) -> Space {
 }
 
 impl Order {
-    pub fn new(functions: &Functions) -> Self {
+    pub fn new(functions: &Functions) -> Result<Self> {
+        let positions = functions.constraints + functions.map.len() + functions.map.size.variables;
+        memory::ensure((size_of::<u32>() * positions) as f64, "ordering the variables")?;
         let (mut position, first) = (vec![0; functions.constraints], functions.equalities.next_multiple_of(GROUP));
         for term in functions.terms.iter().filter(|term| term.kind.is_constraint()) {
             let gap = if term.kind == Kind::Inequality { first - functions.equalities } else { 0 };
             transpose(&mut position[term.rows.clone()], term.outputs, term.rows.start + gap);
         }
         let end = first + functions.constraints - functions.equalities;
-        Self {
+        Ok(Self {
             variables: order_variables(&functions.map),
             rows: Space { position, parts: Partition::from_ends([padded(end)]) },
             equalities: 0..first,
             inequalities: first..end.next_multiple_of(GROUP),
-        }
+        })
     }
 
     /// Where a constraint's first series begins.
@@ -102,8 +110,8 @@ pub struct Matrix<'a> {
 }
 
 impl Products {
-    pub fn new(isa: Isa, functions: &Functions, order: &Order) -> Self {
-        let stencils = |term: &Compiled| {
+    pub fn new(isa: Isa, functions: &Functions, order: &Order) -> Result<Self> {
+        let stencils_of = |term: &Compiled| {
             let (stages, is_constraint) = (term.stages.len(), term.kind.is_constraint());
             let column = |column: u32| {
                 let j = term.variable(&functions.map, term.stages.start, column);
@@ -127,12 +135,15 @@ impl Products {
             }
             products.map(|products| Stencil::new(products, stages, term.entries()))
         };
-        Self {
-            isa,
-            stencils: functions.terms.iter().map(stencils).collect(),
-            cost_weights: Buffer::zeros(padded(functions.weights.len() - functions.constraints)),
-            is_flat: false,
+        let costs = padded(functions.weights.len() - functions.constraints);
+        memory::ensure((size_of::<[Stencil; 4]>() * functions.terms.len() + size_of::<f64>() * costs) as f64, PURPOSE)?;
+        let cost_weights = Buffer::zeros(costs);
+        let mut stencils = Vec::with_capacity(functions.terms.len());
+        for term in &functions.terms {
+            memory::ensure(BYTES_PER_ENTRY * term.entries() as f64, PURPOSE)?;
+            stencils.push(stencils_of(term));
         }
+        Ok(Self { isa, stencils, cost_weights, is_flat: false })
     }
 
     fn apply<const LARGEST: bool>(&self, functions: &Functions, product: Product, x: &[f64], out: &mut [f64]) {

@@ -13,9 +13,14 @@ use proptest::test_runner::RngSeed;
 fn residual(rig: &Rig, settings: &Settings) -> [f64; 3] {
     let Rig { functions, problem, .. } = rig;
     let (n, m) = (functions.map.len(), functions.constraints);
-    let mut system =
-        System::new(functions, Order::new(functions), 0, settings, Features { is_conjugate: true, may_update: false })
-            .unwrap();
+    let mut system = System::new(
+        functions,
+        Order::new(functions).unwrap(),
+        0,
+        settings,
+        Features { is_conjugate: true, may_update: false },
+    )
+    .unwrap();
     let diagonal = vec![1.0 + problem.p.values.iter().map(|value| value.abs()).sum::<f64>(); n];
     let steepest = problem.a.values.iter().chain(&problem.g.values).fold(1.0, |most, slope| (slope * slope).max(most));
     let compliance: Vec<f64> = wavy(m, 0.4).iter().map(|wave| (2.0 + wave) * steepest / diagonal[0]).collect();

@@ -3,10 +3,8 @@
 use super::warnings::Warnings;
 use crate::error::{Result, refuse};
 use crate::problem::bounds::{admits_a_value, widened};
+use crate::problem::stored::is_mirror_image;
 use crate::problem::{Csc, Data, Dimensions, Matrix, Problem, Side};
-
-/// Mirrored entries that differ by more than this share are not meant as one.
-const SYMMETRY_TOLERANCE: f64 = 1e-10;
 
 /// `l1` and `l2` of the lower and the upper side.
 pub type SidePenalties = [(f64, f64); 2];
@@ -48,6 +46,8 @@ impl Contents {
     fn hessian(&mut self, sign: f64) -> Result<Vec<(usize, usize, f64)>> {
         let place = |&(i, j, ..): &(usize, usize, f64, usize)| (i.min(j), i.max(j));
         self.quadratic.sort_by_key(place);
+        let mut diagonal = vec![0.0; self.columns.len()];
+        self.quadratic.iter().filter(|entry| entry.0 == entry.1).for_each(|entry| diagonal[entry.0] += entry.2);
         let mut upper = Vec::new();
         for same in self.quadratic.chunk_by(|a, b| place(a) == place(b)) {
             let side = |above: bool| {
@@ -58,7 +58,7 @@ impl Contents {
             let (first, second) = (above.unwrap_or(0.0), below.unwrap_or(0.0));
             if i != j
                 && (self.both_triangles || above.and(below).is_some())
-                && (first - second).abs() > SYMMETRY_TOLERANCE * first.abs()
+                && !is_mirror_image(first, second, || [diagonal[i], diagonal[j]])
             {
                 refuse!(
                     Parse,
@@ -114,6 +114,10 @@ impl Contents {
             }
         }
         let (h_l, h_u): (Vec<f64>, Vec<f64>) = limits.into_iter().unzip();
+        for column in self.columns.iter().filter(|column| column.loses_its_lower_bound()) {
+            let remark = format_args!("a negative upper bound with no lower one removes the lower bound of zero");
+            self.warnings.add(column.line, remark);
+        }
         let boxes = self.columns.iter().map(|column| checked(column.limits(), column.line));
         let (x_l, x_u): (Vec<f64>, Vec<f64>) = boxes.collect::<Result<_>>()?;
         let size = Dimensions { variables: n, equalities: b.len(), inequalities: h_l.len() };
@@ -160,10 +164,14 @@ impl Row {
 }
 
 impl Column {
-    /// By the format's convention, a negative upper bound removes the default lower bound of zero.
+    /// That is the format's older convention. HiGHS and SCIP keep the zero, and call the problem infeasible.
+    fn loses_its_lower_bound(&self) -> bool {
+        self.lower.is_none() && self.upper.is_some_and(|upper| upper < 0.0)
+    }
+
     fn limits(&self) -> (f64, f64) {
-        let upper = self.upper.unwrap_or(f64::INFINITY);
-        (self.lower.unwrap_or(if upper < 0.0 { f64::NEG_INFINITY } else { 0.0 }), upper)
+        let default_lower = if self.loses_its_lower_bound() { f64::NEG_INFINITY } else { 0.0 };
+        (self.lower.unwrap_or(default_lower), self.upper.unwrap_or(f64::INFINITY))
     }
 }
 

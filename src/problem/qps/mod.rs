@@ -6,7 +6,7 @@ mod read;
 mod warnings;
 mod write;
 
-pub use read::read;
+pub use read::{MEMORY_PER_BYTE, read};
 pub use write::write;
 
 /// Starts a comment line that carries a soft constraint's penalties, which the format has no place for.

@@ -9,7 +9,7 @@ use crate::problem::Problem;
 use std::collections::HashMap;
 
 /// The memory to check for.
-const MEMORY_PER_BYTE: f64 = 24.0;
+pub const MEMORY_PER_BYTE: f64 = 24.0;
 
 /// Why a line was refused.
 type Line<T = ()> = std::result::Result<T, String>;
@@ -223,14 +223,24 @@ impl<'a> Reader<'a> {
         if let (Some(wanted), None) = (self.objective_name, self.contents.objective) {
             return Err(format!("OBJNAME names {}, which is not an N row", quoted(wanted)));
         }
-        let column = *self.column_names.entry(name).or_insert(self.contents.columns.len());
-        if column == self.contents.columns.len() {
-            self.contents.columns.push(Column { lower: None, upper: None, line: self.line });
-        }
+        let column = self.column_named(name);
         for [row, entry] in pairs(rest)? {
             self.contents.entries.push((find(&self.row_names, "row", row)?, column, finite(entry)?, self.line));
         }
         Ok(())
+    }
+
+    /// Writers leave a column that has no linear entry out of COLUMNS, so any section may bring in a new one.
+    fn column_named(&mut self, name: &'a str) -> usize {
+        let column = *self.column_names.entry(name).or_insert(self.contents.columns.len());
+        if column == self.contents.columns.len() {
+            self.contents.columns.push(Column { lower: None, upper: None, line: self.line });
+            if self.section != Section::Columns {
+                let remark = format_args!("column {} is not under COLUMNS; it counts as a new variable", quoted(name));
+                self.contents.warnings.add(self.line, remark);
+            }
+        }
+        column
     }
 
     fn check_set(&mut self, which: usize, name: &'a str) -> Line {
@@ -282,7 +292,8 @@ impl<'a> Reader<'a> {
             _ => return Err(format!("a bound of type {kind} has the wrong number of fields")),
         };
         set.map_or(Ok(()), |set| self.check_set(2, set))?;
-        let column = &mut self.contents.columns[find(&self.column_names, "column", name)?];
+        let index = self.column_named(name);
+        let column = &mut self.contents.columns[index];
         column.line = self.line;
         let (lower, upper) = match kind.as_str() {
             "UP" => (None, Some(limit)),
@@ -300,15 +311,11 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn curvature(&mut self, name: &str, rest: &[&str]) -> Line {
-        let first = find(&self.column_names, "column", name)?;
+    fn curvature(&mut self, name: &'a str, rest: &[&'a str]) -> Line {
+        let first = self.column_named(name);
         for [second, entry] in pairs(rest)? {
-            self.contents.quadratic.push((
-                first,
-                find(&self.column_names, "column", second)?,
-                finite(entry)?,
-                self.line,
-            ));
+            let second = self.column_named(second);
+            self.contents.quadratic.push((first, second, finite(entry)?, self.line));
         }
         Ok(())
     }

@@ -12,10 +12,15 @@ mod sources;
 
 use super::stages::{OcpSize, Staged, Stages};
 use super::{Changes, Order, Problem, Sparse};
+use crate::host::memory;
 use layout::Layout;
 use limits::Limits;
 use rows::{NO_ENTRY, Point, PointMut, Rows, Watch, value_of};
 use sources::Sources;
+
+/// The memory to check for.
+const BYTES_PER_ENTRY: f64 = 80.0;
+const BYTES_PER_INDEX: f64 = 240.0;
 
 /// What one of the user's limits is in the translation.
 #[derive(Clone, Copy)]
@@ -58,10 +63,16 @@ fn assign(values: &mut [f64], new: impl Iterator<Item = f64>) -> bool {
     values.iter_mut().zip(new).fold(false, |any, (value, new)| any | (std::mem::replace(value, new) != new))
 }
 
+fn ensure_memory(user: &Problem) -> Option<()> {
+    let bytes = BYTES_PER_ENTRY * user.entries() as f64 + BYTES_PER_INDEX * user.indices() as f64;
+    memory::ensure(bytes, "the translation").ok()
+}
+
 impl Recast {
-    /// With the pattern of the translation, whose values `load` gives.
+    /// With the pattern of the translation, whose values `load` gives. `None` also if there is no memory for one.
     pub fn find(user: &Problem) -> Option<(Self, Problem, Staged)> {
-        let rows = Rows::new(user)?;
+        ensure_memory(user)?;
+        let rows = Rows::new(user);
         let (layout, pivots) = Layout::find(user, &rows)?;
         let (states, n) = (layout.states, layout.variables());
         let (mut of_p, mut of_a) = (Vec::new(), (0..states).map(|i| (i, i, f64::from(NO_ENTRY))).collect::<Vec<_>>());
@@ -81,6 +92,7 @@ impl Recast {
         }
         let (sources, size, of_g) = Sources::new(user, &rows, &layout, pivots.iter().map(|pivot| pivot.0))?;
         let (mut problem, staged) = Stages::ocp(size, Order::RowMajor).and_then(|stages| stages.build()).ok()?;
+        ensure_memory(user)?;
         let (equalities, inequalities) = (problem.size.equalities, problem.size.inequalities);
         let [p, a, g] = [numbered(n, n, &of_p), numbered(equalities, n, &of_a), numbered(inequalities, n, &of_g)];
         problem.p.replace(p.0);

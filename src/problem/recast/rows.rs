@@ -5,8 +5,6 @@ use crate::kernels::empty_list;
 use crate::problem::Problem;
 
 pub const NO_ENTRY: u32 = u32::MAX;
-/// The memory to check for.
-const BYTES_PER_ENTRY: f64 = 100.0;
 
 /// The vectors `x`, `y`, `z` and `z_box`.
 pub type Point<'a> = [&'a [f64]; 4];
@@ -19,9 +17,7 @@ pub struct Rows {
 }
 
 impl Rows {
-    /// `None` if there is no memory for a translation.
-    pub fn new(user: &Problem) -> Option<Self> {
-        crate::host::memory::ensure(BYTES_PER_ENTRY * (user.entries() + user.size.variables) as f64, "").ok()?;
+    pub fn new(user: &Problem) -> Self {
         let columns = || (0..user.size.variables).flat_map(|col| column(user, col).map(move |entry| (col, entry)));
         let mut starts = vec![0; user.size.equalities + user.size.inequalities + 2];
         columns().for_each(|(_, (row, _))| starts[row as usize + 2] += 1);
@@ -33,7 +29,7 @@ impl Rows {
             *next += 1;
         }
         starts.pop();
-        Some(Self { starts, entries })
+        Self { starts, entries }
     }
 
     pub fn len(&self) -> usize {

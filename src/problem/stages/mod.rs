@@ -5,7 +5,7 @@ mod map;
 mod names;
 mod plan;
 
-use super::{Dimensions, Order, Problem, Sparse, StateSpace, check_entries};
+use super::{Dimensions, Order, Problem, Sparse, StateSpace, check_entries, ensure_room_for_solver};
 use crate::error::{Result, refuse};
 use crate::host::memory;
 pub use edit::Fill;
@@ -16,6 +16,8 @@ pub use names::{Block, Field, Output, Which};
 
 /// The memory to check for.
 const BYTES_PER_INDEX: f64 = 96.0;
+const BYTES_PER_STAGE: f64 = 48.0;
+const BYTES_PER_PATCH: f64 = 8.0 * size_of::<(Patch, Fill)>() as f64;
 const BYTES_PER_ENTRY: f64 = 20.0;
 
 /// A stage-wise problem being described. Blocks that are never set are zero, and bounds infinite.
@@ -70,12 +72,17 @@ impl Stages {
         let selection = self.staged.map.select(name, at)?;
         let mut grown = None;
         if selection.block.needs_changes_of_input() && !self.staged.map.has_changes_of_input {
+            self.ensure_copy()?;
             let (staged, problem) = grown.insert((self.staged.clone(), self.problem.clone()));
             staged.add_changes_of_input(problem)?;
         }
         let (staged, problem) =
             grown.as_ref().map_or((&self.staged, &self.problem), |(staged, problem)| (staged, problem));
         let fill = staged.check(problem, selection, values)?;
+        if fill.is_some() {
+            memory::reserve_one(&mut self.blocks, "the list of blocks")?;
+            memory::ensure(size_of_val(values) as f64, "copying the block")?;
+        }
         if let Some(grown) = grown {
             (self.staged, self.problem) = grown;
         }
@@ -91,16 +98,29 @@ impl Stages {
         Ok(self.staged.map.select(name, at)?.shape)
     }
 
+    fn ensure_copy(&self) -> Result<()> {
+        let bytes = BYTES_PER_INDEX * self.problem.indices() as f64 + BYTES_PER_STAGE * self.staged.map.stages() as f64;
+        memory::ensure(bytes, "copying the problem")
+    }
+
     pub(crate) fn build(&self) -> Result<(Problem, Staged)> {
-        memory::ensure(
-            BYTES_PER_INDEX * (self.problem.c.len() + self.problem.b.len() + self.problem.g.rows) as f64,
-            "copying the problem",
-        )?;
-        let (mut problem, mut staged) = (self.problem.clone(), self.staged.clone());
         let mut patches = Vec::new();
         for (name, at, fill, _) in &self.blocks {
-            patches.extend(staged.map.patches(staged.map.block(name)?, *at).map(|patch| (patch, *fill)));
+            for patch in self.staged.map.patches(self.staged.map.block(name)?, *at) {
+                memory::reserve_one(&mut patches, "assembling the stages")?;
+                patches.push((patch, *fill));
+            }
         }
+        let entries_of = |which: Which| {
+            let own = patches.iter().filter(|(patch, _)| patch.matrix == which);
+            count_entries(self.problem.matrix(which), own)
+        };
+        let entries = entries_of(Which::P)? + entries_of(Which::A)? + entries_of(Which::G)?;
+        let full = patches.iter().filter(|(patch, fill)| patch.matrix == Which::A && *fill == Fill::Full);
+        let dense = full.map(|(patch, _)| patch.rows.len().min(patch.cols.len()).pow(2)).sum();
+        ensure_room_for_solver(entries, dense, self.problem.indices())?;
+        self.ensure_copy()?;
+        let (mut problem, mut staged) = (self.problem.clone(), self.staged.clone());
         for which in [Which::P, Which::A, Which::G] {
             let grown = with_room(problem.matrix(which), patches.iter().filter(|(patch, _)| patch.matrix == which))?;
             problem.matrix_mut(which).replace(grown);
@@ -123,6 +143,7 @@ impl Staged {
     /// The matrix that holds this block, with room for it. Every stage gets the room, so that a loop over the stages
     /// pays for one new pattern.
     pub fn make_room(&self, problem: &Problem, block: Block, at: At, fill: Fill) -> Result<(Which, Sparse)> {
+        memory::ensure(BYTES_PER_PATCH * self.map.stages() as f64, "assembling the stages")?;
         let patches: Vec<_> =
             self.map.patches(block, At::All).chain(self.map.patches(block, at)).map(|patch| (patch, fill)).collect();
         let which = patches[0].0.matrix;
@@ -130,11 +151,15 @@ impl Staged {
     }
 }
 
+fn count_entries<'a>(matrix: &Sparse, patches: impl Iterator<Item = &'a (Patch, Fill)>) -> Result<usize> {
+    let entries = patches.fold(matrix.values.len(), |sum, (patch, fill)| sum.saturating_add(fill.entries(patch)));
+    check_entries("a stage-wise matrix", entries)
+}
+
 /// The same matrix with places for these blocks too.
 fn with_room<'a>(matrix: &Sparse, patches: impl Iterator<Item = &'a (Patch, Fill)> + Clone) -> Result<Sparse> {
-    let entries =
-        patches.clone().fold(matrix.values.len(), |sum, (patch, fill)| sum.saturating_add(fill.entries(patch)));
-    memory::ensure(BYTES_PER_ENTRY * check_entries("a stage-wise matrix", entries)? as f64, "assembling the stages")?;
+    let entries = count_entries(matrix, patches.clone())? + matrix.cols();
+    memory::ensure(BYTES_PER_ENTRY * entries as f64, "assembling the stages")?;
     let mut grown = Sparse::with_pattern(matrix.rows, matrix.cols(), |entry| {
         matrix.entries().for_each(|(row, col, _)| entry(row, col));
         patches.clone().for_each(|(patch, fill)| fill.each_entry(patch, entry));

@@ -27,6 +27,7 @@ mod working_set;
 use super::Solution;
 use super::guess::{Guess, Source};
 use super::monitor::Monitor;
+use crate::host::memory;
 use crate::kernels::{Isa, On, Vector, dispatch, empty_list, vector};
 use crate::problem::{Changes, Problem, StateSpace};
 use crate::riccati::Riccati;
@@ -58,6 +59,10 @@ pub enum Outcome {
     NotStarted(Interruption),
 }
 
+/// The memory to check for: the vectors over the positions that the working set, the pricing and the check keep.
+const VECTORS: f64 = 30.0;
+const PURPOSE: &str = "the active-set method";
+
 pub struct ActiveSet {
     staged: Box<StagedProblem>,
     set: WorkingSet,
@@ -85,6 +90,11 @@ impl ActiveSet {
                 .chunks(grid.isa.width())
                 .for_each(|batch| staged.responses.find(&staged.riccati, batch.iter().copied()));
         }
+        memory::ensure(
+            WorkingSet::bytes(&grid, most_limits(problem)) + 8.0 * VECTORS * grid.positions() as f64,
+            PURPOSE,
+        )
+        .ok()?;
         let set = WorkingSet::new(&grid, count_limits(problem), most_limits(problem));
         let (pricing, check) = (Pricing::new(&grid), Check::new(&grid));
         Some(Self {

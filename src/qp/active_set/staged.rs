@@ -1,6 +1,7 @@
 //! The problem by stage-wise positions, with its Riccati factor and the response columns.
 
 use super::placement::Placement;
+use crate::kernels::MAX_LANES;
 use crate::kernels::{Buffer, Isa, vector};
 use crate::problem::{Bounds, Changes, ExactSum, Origin, Problem, Role, StateSpace, scatter_shifted};
 use crate::riccati::{Grid, Responses, Riccati, Trajectory};
@@ -14,8 +15,8 @@ const MOST_RESPONSE_DOUBLES: usize = 1 << 20;
 /// Columns are kept for this many more limits than the setup has, in case more become finite.
 const SPARE_COLUMNS: usize = 16;
 const NO_OWNER: u32 = u32::MAX;
-/// The vectors that the method holds besides its columns.
-const OTHER_VECTORS: usize = 50;
+/// The memory to check for: the vectors besides the columns.
+const OTHER_VECTORS: usize = 36;
 
 /// A moved origin by positions, and what one rounding of the products there puts into each kind of row.
 pub struct AtOrigin {
@@ -58,8 +59,8 @@ impl StagedProblem {
             return None;
         }
         let [capacity, most] = [count_limits(problem), most_limits(problem)].map(|limits| columns_for(limits, &grid));
-        crate::host::memory::ensure(8.0 * (grid.doubles() + ((most + OTHER_VECTORS) * grid.positions()) as f64), "")
-            .ok()?;
+        let vectors = most.max(MAX_LANES) + OTHER_VECTORS;
+        crate::host::memory::ensure(8.0 * (grid.doubles() + (vectors * grid.positions()) as f64), "the factor").ok()?;
         let place = |roles: &Vec<Role>| roles.iter().map(|&role| grid.position(role)).collect::<Vec<_>>();
         let positions = [&roles.variables, &roles.equalities, &roles.inequalities].map(place);
         let mut owners = vec![NO_OWNER; grid.positions()];

@@ -16,6 +16,7 @@ use super::row_check::RowCheck;
 use super::sensitivity::Sensitivity;
 use super::strategy::{Methods, Pause};
 use crate::error::{Result, refuse};
+use crate::host::memory;
 use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
 use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Side, StateSpace, qps};
@@ -23,6 +24,12 @@ use crate::solve::{CYCLES_PER_SECOND, Direct, Listener, LogCallback, Pace, Setti
 use std::io::Write;
 use std::time::Instant;
 use translated::Translated;
+
+/// The memory to check for: the methods' vectors over each space, and for each variable and row its role, and its
+/// share of the result and the guess.
+const METHODS_VECTORS: f64 = 72.0;
+const BYTES_PER_ROLE: f64 = 48.0;
+const BYTES_PER_RESULT: f64 = 40.0;
 
 /// Everything that depends on the problem's pattern.
 struct Workspace {
@@ -43,6 +50,7 @@ impl Workspace {
     fn new(problem: &Problem, staged: Option<&Staged>, settings: &Settings) -> Result<Self> {
         let engine = Engine::new(problem, settings)?;
         let layout = &engine.model().layout;
+        memory::ensure(layout.vector_bytes(METHODS_VECTORS), "the solver")?;
         let records = Box::new(Records {
             best: Point::zeros(layout),
             trial: Point::zeros(layout),
@@ -51,17 +59,21 @@ impl Workspace {
             pace: Pace::new(engine.system().iteration_cycles() / CYCLES_PER_SECOND),
         });
         let (methods, sensitivity) = (Box::new(Methods::new(engine.model())), Sensitivity::new(layout));
+        let direct = Box::new(Direct::new(problem.size, engine.team().isa));
+        let pause = Box::new(None);
+        memory::ensure(BYTES_PER_ROLE * problem.indices() as f64, "finding the states")?;
         let roles = staged.map_or_else(|| StateSpace::detect(problem), |staged| staged.state_space(problem));
         let may_translate = matches!((&roles, staged, settings.kkt), (None, None, None | Some(Backend::Multistage)));
         let translated = may_translate.then(|| Translated::new(problem, settings)).flatten();
         let active_set = roles.and_then(|roles| ActiveSet::new(problem, roles, settings.simd)).map(Box::new);
-        let direct = Box::new(Direct::new(problem.size, engine.team().isa));
-        Ok(Self { methods, sensitivity, engine, active_set, translated, records, direct, pause: Box::new(None) })
+        Ok(Self { methods, sensitivity, engine, active_set, translated, records, direct, pause })
     }
 
     fn make_room_for_soft_limits(&mut self) -> Result<()> {
-        crate::host::memory::ensure(self.methods.ipm.soft_bytes() as f64, "making limits soft")?;
-        self.methods.ipm.make_room_for_soft_limits();
+        if let bytes @ 1.. = self.methods.ipm.soft_bytes() {
+            memory::ensure(bytes as f64, "making limits soft")?;
+            self.methods.ipm.make_room_for_soft_limits();
+        }
         Ok(())
     }
 }
@@ -117,6 +129,7 @@ impl Solver {
     ) -> Result<Self> {
         let workspace = Workspace::new(&problem, staged.as_ref(), settings)?;
         problem.changes = Changes::default();
+        memory::ensure(BYTES_PER_RESULT * problem.indices() as f64, "the result")?;
         let mut solution = Solution::unsolved(problem.size, workspace.engine.structure().backend);
         solution.setup_time = started.elapsed().as_secs_f64();
         Ok(Self {
@@ -182,6 +195,16 @@ impl Solver {
         self.workspace.translated.iter_mut().for_each(|translated| translated.note_changes(changes));
     }
 
+    /// Whether `P` is convex by the test that a solve makes. The next solve does not repeat the test.
+    pub fn is_convex(&mut self) -> bool {
+        self.note_changes();
+        let engine = &mut self.workspace.engine;
+        if engine.is_convex(&self.problem).is_none() {
+            engine.catch_up(&self.problem);
+        }
+        engine.is_convex(&self.problem) == Some(true)
+    }
+
     /// Starts the next solve from a guess. Vectors that are not given come from the last solution if that would have
     /// been reused, and are zero otherwise.
     pub fn warm_start(&mut self, guess: PrimalDual<&[f64]>) -> Result<()> {
@@ -220,6 +243,10 @@ impl Solver {
     /// Has a long solve ask `callback`, about every 10 ms, whether to end as `Status::Stopped`.
     pub fn set_stop_callback(&mut self, callback: Option<StopCallback>) {
         self.listener.stop = callback;
+    }
+
+    pub(crate) fn problem(&self) -> &Problem {
+        &self.problem
     }
 
     pub(crate) fn may_call_back(&self) -> bool {

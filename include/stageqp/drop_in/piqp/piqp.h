@@ -1,9 +1,9 @@
-/* The C interface of PIQP 0.6, served by StageQP. docs/migrating.md lists the differences.
+/* The C interface of PIQP 0.6 and 0.7, served by StageQP. docs/migrating.md lists the differences.
  *
  *     min x'Px/2 + c'x   subject to   Ax = b,   h_l <= Gx <= h_u,   x_l <= x <= x_u
  *
  * Input is copied. A call that is refused prints the cause, and piqp_solve then gives PIQP_UNSOLVED until an update
- * is accepted. */
+ * is accepted. Data with a NaN are kept, and give that status and a NaN for x until they are replaced. */
 #ifndef PIQP_H
 #define PIQP_H
 

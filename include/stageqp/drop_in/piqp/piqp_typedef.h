@@ -1,4 +1,4 @@
-/* The types of piqp.h. Fields stand in PIQP's order, so that initialisers keep their meaning. */
+/* The types of piqp.h. Fields stand in the order of PIQP 0.6, so that initialisers keep their meaning. */
 #ifndef PIQP_TYPEDEF_H
 #define PIQP_TYPEDEF_H
 
@@ -38,7 +38,8 @@ typedef enum {
     PIQP_SPARSE_LDLT_EQ_COND = 2,
     PIQP_SPARSE_LDLT_INEQ_COND = 3,
     PIQP_SPARSE_LDLT_COND = 4,
-    PIQP_SPARSE_MULTISTAGE = 5
+    PIQP_SPARSE_MULTISTAGE = 5,
+    PIQP_SPARSE_MULTISTAGE_PARALLEL = 6
 } piqp_kkt_solver;
 
 /* The four tolerances, check_duality_gap, max_iter and verbose take effect. The others are ignored. */
@@ -58,6 +59,9 @@ typedef struct {
     piqp_float iterative_refinement_min_improvement_rate;
     piqp_float iterative_refinement_static_regularization_eps, iterative_refinement_static_regularization_rel;
     piqp_int verbose, compute_timings;
+    /* Those of PIQP 0.7, which has them further up. */
+    piqp_float eps_primal_inf, eps_dual_inf;
+    piqp_int num_threads;
 } piqp_settings;
 
 typedef enum {

@@ -111,6 +111,13 @@ impl WorkingSet {
         }
     }
 
+    /// The memory of the factor and its vectors, with room for this many limits.
+    pub fn bytes(grid: &Grid, most_limits: usize) -> f64 {
+        const VECTORS: f64 = 40.0;
+        let rows = (capacity_for(most_limits, grid) + 2 * MAX_LANES) as f64;
+        size_of::<f64>() as f64 * rows * (rows / 2.0 + VECTORS)
+    }
+
     /// The set must be empty.
     pub fn follow_limits(&mut self, grid: &Grid, limits: usize) {
         self.capacity = capacity_for(limits, grid);

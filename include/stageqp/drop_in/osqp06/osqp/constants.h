@@ -2,7 +2,11 @@
 #ifndef CONSTANTS_H
 #define CONSTANTS_H
 
+#ifdef STAGEQP_OSQP_05
+#define OSQP_VERSION "0.5.0"
+#else
 #define OSQP_VERSION "0.6.3"
+#endif
 
 /* StageQP never gives an inaccurate status, nor OSQP_SIGINT. */
 #define OSQP_SOLVED 1
@@ -43,7 +47,11 @@ extern const char *LINSYS_SOLVER_NAME[];
 #define OSQP_NULL 0
 #endif
 #ifndef OSQP_INFTY
+#ifdef STAGEQP_OSQP_05
+#define OSQP_INFTY 1e20
+#else
 #define OSQP_INFTY 1e30
+#endif
 #endif
 /* The mark of a missing value. As in OSQP it is a large number, and not a NaN. */
 #ifndef OSQP_NAN

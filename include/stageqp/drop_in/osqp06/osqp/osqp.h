@@ -15,8 +15,13 @@ extern "C" {
 #endif
 
 void osqp_set_default_settings(OSQPSettings *settings);
+#ifdef STAGEQP_OSQP_05
+/* The data are copied, and of P only the upper triangle. A refusal gives NULL. */
+OSQPWorkspace *osqp_setup(const OSQPData *data, OSQPSettings *settings);
+#else
 /* The data are copied. After a refusal *workp is NULL. */
 c_int osqp_setup(OSQPWorkspace **workp, const OSQPData *data, const OSQPSettings *settings);
+#endif
 c_int osqp_solve(OSQPWorkspace *work);
 c_int osqp_cleanup(OSQPWorkspace *work);
 

@@ -1,0 +1,2 @@
+#define STAGEQP_OSQP_05
+#include "../../osqp06/osqp/auxil.h"
