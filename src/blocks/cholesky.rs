@@ -4,12 +4,16 @@
 
 use super::layout::Layout;
 use super::lists::Lists;
+use super::slots::Slots;
 use crate::kernels::front::{self, Input, Output, triangle};
 use crate::kernels::gram::extend_add;
 use crate::kernels::modify::Front;
 use crate::kernels::substitute::{Cursor, Sweep};
 use crate::kernels::{Buffer, Isa};
 use crate::threads::{Merge, Partition, Shares, Team};
+
+/// The memory to check for: a block's share of the schedule and of the sweeps.
+const BYTES_PER_BLOCK: f64 = 300.0;
 
 /// A block, as the source of its front sees it.
 #[derive(Clone, Copy)]
@@ -141,23 +145,12 @@ impl<F: Fronts> Part<F> {
     fn new(layout: &Layout, part: usize, fronts: F, schedule: &mut Schedule) -> Self {
         let area = layout.width * layout.width;
         let (mut factor, mut assembled_panels) = (0, 0);
-        let (mut sweep, mut slot_sizes, mut free) = (Sweep::default(), Vec::new(), Vec::new());
-        for index in layout.parts.range(part) {
+        let mut sweep = Sweep::default();
+        let slots = Slots::new(layout, part);
+        for (index, &slot) in layout.parts.range(part).zip(&slots.of_block) {
             let block = &layout.blocks[index];
-            let slot = free.pop().unwrap_or_else(|| {
-                slot_sizes.push(0);
-                slot_sizes.len() - 1
-            });
-            slot_sizes[slot] = slot_sizes[slot].max(triangle(block.shape.boundary()) * area);
             schedule.homes[index] = Home { part, factor, slot };
             let children = &schedule.children[index];
-            let homes = children.iter().map(|&child| schedule.homes[child as usize]);
-            free.extend(
-                homes
-                    .filter(|home| home.part == part)
-                    .map(|home| home.slot)
-                    .chain(block.parent.is_none().then_some(slot)),
-            );
             factor += block.shape.factor_tiles() * area;
             let fused = children.len() <= 1 && children.iter().all(|&child| schedule.leads_parent(child as usize));
             if !(fused && fronts.is_always_stored(schedule.site(layout, part, index))) {
@@ -170,7 +163,7 @@ impl<F: Fronts> Part<F> {
             fronts,
             factor: Buffer::zeros(factor),
             reciprocals: Buffer::zeros(len),
-            updates: slot_sizes.into_iter().map(Buffer::zeros).collect(),
+            updates: slots.tiles.iter().map(|tiles| Buffer::zeros(tiles * area)).collect(),
             front: Buffer::zeros(triangle(assembled_panels) * area),
             sweep,
         }
@@ -238,18 +231,15 @@ impl<F: Fronts> Part<F> {
 impl Layout {
     /// An upper bound on the memory that `Cholesky::new` takes.
     pub fn factor_bytes(&self) -> f64 {
-        let (mut tiles, mut largest, mut waiting, mut most_waiting) = (0.0, 0.0f64, 0.0, 0.0f64);
-        let mut of_children = vec![0.0; self.blocks.len()];
-        for (index, block) in self.blocks.iter().enumerate() {
-            let (front, update) = (triangle(block.shape.panels) as f64, triangle(block.shape.boundary()) as f64);
-            tiles += front - update;
-            largest = largest.max(front);
-            most_waiting = most_waiting.max(waiting + update);
-            waiting += update - of_children[index];
-            block.parent.into_iter().for_each(|parent| of_children[parent] += update);
-        }
-        let scratch = (largest + 2.0 * most_waiting) * self.parts.parts() as f64;
-        (tiles + scratch) * (8 * self.width * self.width + 4) as f64
+        let of_part = |part: usize| {
+            let shapes = self.blocks[self.parts.range(part)].iter().map(|block| block.shape);
+            let factor: usize = shapes.clone().map(|shape| shape.factor_tiles()).sum();
+            let front = shapes.map(|shape| triangle(shape.panels)).max().unwrap_or(0);
+            (factor + front + Slots::new(self, part).tiles.iter().sum::<usize>()) as f64
+        };
+        let tiles: f64 = (0..self.parts.parts()).map(of_part).sum();
+        let of_vectors = (size_of::<f64>() * self.variables.len()) as f64;
+        tiles * (8 * self.width * self.width + 4) as f64 + of_vectors + BYTES_PER_BLOCK * self.blocks.len() as f64
     }
 }
 

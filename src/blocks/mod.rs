@@ -15,6 +15,7 @@ mod lists;
 mod low_rank;
 mod order;
 mod plan;
+mod slots;
 mod tiled;
 mod tree;
 

@@ -82,3 +82,20 @@ impl Index {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::expr::{Binary, Graph, Input, Node};
+
+    #[test]
+    fn each_node_is_found_again_when_the_slots_overflow() {
+        let mut graph = Graph::default();
+        let leaves: Vec<_> = (0..300).map(|index| graph.input(Input::Variable(index))).collect();
+        let pairs = || leaves.iter().flat_map(|&a| leaves.iter().map(move |&b| (a, b)));
+        let quotients: Vec<_> = pairs().map(|(a, b)| graph.binary(Binary::Div, a, b)).collect();
+        assert_eq!(graph.len(), leaves.len() + quotients.len());
+        assert!(pairs().zip(&quotients).all(|((a, b), &id)| graph.binary(Binary::Div, a, b) == id));
+        quotients.iter().for_each(|&id| graph.replace(id, Input::Kept(id)));
+        assert!(pairs().all(|(a, b)| graph.find(Node::Binary(Binary::Div, a, b)).is_none()));
+    }
+}

@@ -102,9 +102,8 @@ pub fn count(name: impl std::fmt::Display, value: i32) -> Result<usize> {
 pub unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> stageqp_error {
     guard(|| {
         present("out", (!out.is_null()).then_some(()))?;
-        let made = make()?;
         memory::ensure(size_of::<T>() as f64, "the handle")?;
-        let handle = Box::into_raw(Box::new(made));
+        let handle = Box::into_raw(Box::new(make()?));
         // SAFETY: `out` is not NULL, so by the contract it may be written.
         unsafe { out.write(handle) };
         Ok(())

@@ -8,6 +8,8 @@ use crate::expr::{Excerpt, Id, Input, Unary};
 use crate::host::memory;
 
 const MOST_STEPS: usize = 1000;
+/// The memory to check for: the lists of expressions over the states that an integrator holds at a time.
+const LISTS: usize = 16;
 
 /// How one interval is integrated. The stage's other variables, such as inputs, are held over it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,8 +53,11 @@ struct Interval<'m> {
 }
 
 impl<'m> Interval<'m> {
-    fn sample(&mut self, weight: Expr, values: &[Expr]) {
+    fn sample(&mut self, weight: Expr, values: &[Expr]) -> Result<()> {
+        memory::reserve_one(&mut self.samples, "the dynamics")?;
+        memory::ensure((LISTS * size_of_val(values)) as f64, "the dynamics")?;
         self.samples.push(Sample { weight: weight.id, values: values.iter().map(|value| value.id).collect() });
+        Ok(())
     }
 
     fn new_variable(&mut self, model: &'m Model, origin: Option<usize>) -> Expr<'m> {
@@ -180,7 +185,7 @@ impl Model {
         for step in 0..steps {
             let nodes_before = self.graph.borrow().len();
             let mut rates_at = |values: &[Expr], share: f64| -> Result<_> {
-                interval.sample(share * h, values);
+                interval.sample(share * h, values)?;
                 Ok(self.equations_at(equations, values, &[])?.into_iter().map(junction).collect::<Vec<_>>())
             };
             let first = rates_at(&states, 1.0 / 6.0)?;
@@ -219,7 +224,7 @@ impl Model {
                 .fold(self.constant(0.0), |sum, (&weight, values)| sum + weight * (values[i] - own[i]))
         };
         for ((values, slopes), &weight) in at_points.iter().zip(&scheme.slopes).zip(&scheme.quadrature) {
-            interval.sample(weight * duration, values);
+            interval.sample(weight * duration, values)?;
             let rises = (0..states).map(|i| combined(slopes, i));
             if equations.are_implicit {
                 interval.defects.extend(self.equations_at(

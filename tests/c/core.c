@@ -68,7 +68,22 @@ static void test_certificates_and_penalties(stageqp_solver *solver) {
     NEAR(r->h_violation[0], 1.0);
 }
 
+static void test_convexity(void) {
+    stageqp_dense_data data = {.n = 2, .P = (const double[]){1, 2, 0, 5}, .c = (const double[]){1, 1}};
+    stageqp_solver *solver;
+    int32_t is_convex = 7;
+    OK(stageqp_setup_dense(&solver, &data, NULL));
+    CHECK(stageqp_solve(solver) == STAGEQP_SOLVED && stageqp_is_convex(solver, &is_convex) == 0 && is_convex == 1);
+    data.P = (const double[]){1, 2, 0, 3};
+    OK(stageqp_update_dense(solver, &data));
+    CHECK(stageqp_is_convex(solver, &is_convex) == 0 && is_convex == 0);
+    CHECK(stageqp_get_result(solver)->status == STAGEQP_SOLVED && stageqp_solve(solver) == STAGEQP_NONCONVEX);
+    REFUSED(stageqp_is_convex(solver, NULL), STAGEQP_ERROR_MISSING, "is_convex");
+    stageqp_free(solver);
+}
+
 int main(void) {
+    test_convexity();
     stageqp_sparse_data data = small_problem();
     stageqp_solver *solver, *replayed, *dense;
     OK(stageqp_setup_sparse(&solver, &data, NULL));

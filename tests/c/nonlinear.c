@@ -142,7 +142,38 @@ static void test_refusals(void) {
     stageqp_model_free(model);
 }
 
+static int is_state_undone(stageqp_nlp *nlp) {
+    CHECK(stageqp_nlp_solve(nlp) == STAGEQP_SOLVED);
+    const stageqp_nlp_result *result = stageqp_nlp_get_result(nlp);
+    const int is_told = strstr(result->message, "warning: bounds for all stages have undone") != NULL;
+    CHECK(is_told == (fabs(result->x[0] - 0.5) > 1e-6));
+    return is_told;
+}
+
+static void test_bounds_after_the_initial_state(void) {
+    const double state = 0.5, lower[] = {-1, 2}, upper[] = {1, 2}, other[] = {0.5, 3};
+    stageqp_model *model;
+    stageqp_nlp *nlp;
+    OK(stageqp_model_new(&model, 2, 2, 0, 0));
+    const stageqp_expr z[] = {stageqp_expr_variable(model, 0), stageqp_expr_variable(model, 1)};
+    OK(stageqp_model_add_term(model, STAGEQP_RESIDUAL, STAGEQP_EVERY, 2, z, NULL));
+    OK(stageqp_nlp_setup(&nlp, model, NULL));
+    OK(stageqp_nlp_set_bounds(nlp, STAGEQP_ALL_STAGES, lower, upper));
+    OK(stageqp_nlp_set_initial_state(nlp, 1, &state));
+    CHECK(!is_state_undone(nlp));
+    OK(stageqp_nlp_set_bounds(nlp, STAGEQP_ALL_STAGES, lower, NULL));
+    CHECK(is_state_undone(nlp) && is_state_undone(nlp));
+    OK(stageqp_nlp_set_bounds(nlp, 0, (const double[]){0.5, 2}, (const double[]){0.5, 2}));
+    CHECK(stageqp_nlp_set_bounds(nlp, STAGEQP_ALL_STAGES, upper, lower) != STAGEQP_OK && !is_state_undone(nlp));
+    /* These keep the state, and move only what all stages had fixed. */
+    OK(stageqp_nlp_set_bounds(nlp, STAGEQP_ALL_STAGES, other, other));
+    CHECK(!is_state_undone(nlp));
+    stageqp_nlp_free(nlp);
+    stageqp_model_free(model);
+}
+
 int main(void) {
+    test_bounds_after_the_initial_state();
     test_solving();
     test_changes();
     test_refusals();

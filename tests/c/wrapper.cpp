@@ -31,6 +31,7 @@ static void test_plain_arrays() {
     stageqp::Solver solver = std::move(first);
     CHECK(solver.warm_start({1.0, 0.0}).solve() == STAGEQP_SOLVED);
     NEAR(solver.x()[0], 1.5);
+    CHECK(solver.is_convex());
     CHECK(refused(solver, STAGEQP_ERROR_DIMENSION, [&] { solver.update(stageqp::Data().c({1})); }));
     CHECK(refused(solver, STAGEQP_ERROR_UNKNOWN_OPTION, [&] { solver.set("speed", 11); }));
     CHECK(solver.update(stageqp::Data().b({3})).set_penalties({0.25}, {}).solve() == STAGEQP_SOLVED);

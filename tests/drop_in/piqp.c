@@ -32,8 +32,12 @@ static void test_dense(void) {
     NEAR(work->result->z_l[0], 0.2);
     NEAR(work->result->s_u[1], 0.8);
 
-    piqp_update_dense(work, NULL, (double[]){NAN, 0}, NULL, NULL, NULL, NULL, NULL, NULL, NULL);
-    CHECK(piqp_solve(work) == PIQP_UNSOLVED);
+    piqp_update_dense(work, NULL, (double[]){NAN, 0}, NULL, NULL, NULL, NULL, NULL, NULL, (double[]){0.15, 9});
+    CHECK(piqp_solve(work) == PIQP_UNSOLVED && isnan(work->result->x[0]));
+    /* The bound that came with the NaN holds. */
+    piqp_update_dense(work, NULL, c, NULL, NULL, NULL, NULL, NULL, NULL, NULL);
+    CHECK(piqp_solve(work) == PIQP_SOLVED);
+    NEAR(work->result->x[0], 0.15);
     piqp_update_dense(work, NULL, c, NULL, (double[]){-1}, NULL, NULL, NULL, NULL, NULL);
     CHECK(piqp_solve(work) == PIQP_PRIMAL_INFEASIBLE);
     piqp_set_default_settings_dense(&settings);
@@ -57,7 +61,9 @@ static void test_sparse(void) {
     piqp_workspace *work;
     piqp_settings settings;
     piqp_set_default_settings_sparse(&settings);
-    settings.kkt_solver = PIQP_SPARSE_MULTISTAGE;
+    settings.kkt_solver = PIQP_SPARSE_MULTISTAGE_PARALLEL;
+    settings.num_threads = 2;
+    CHECK(settings.eps_primal_inf == 1e-4 && settings.eps_dual_inf == 1e-4);
     piqp_setup_sparse(&work, &data, &settings);
     P_x[0] = 4;
     piqp_update_sparse(work, P, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL);
@@ -66,7 +72,21 @@ static void test_sparse(void) {
     free(P);
 }
 
+/* The second equality is noise, P is convex only on the first, and the second row's limits cross by a rounding. */
+static void test_noise(void) {
+    double P[] = {-6, -9, 0, -8}, A[] = {1, 1, 6e-17, 0}, b[] = {1, 0}, G[] = {0, 1, 0, 0};
+    const piqp_data_dense data = {2, 2, 2, P, c, A, b, G, (double[]){0, 1e-17}, (double[]){0.7, 0}, NULL, NULL};
+    piqp_workspace *work;
+    piqp_setup_dense(&work, &data, NULL);
+    CHECK(piqp_solve(work) == PIQP_SOLVED);
+    NEAR(work->result->x[0], 0.3);
+    NEAR(work->result->y[0], 7.1);
+    NEAR(work->result->info.primal_obj, 1.88 - 5);
+    piqp_cleanup(work);
+}
+
 int main(void) {
+    test_noise();
     test_dense();
     test_sparse();
     return 0;

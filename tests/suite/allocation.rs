@@ -11,13 +11,20 @@ thread_local!(static CALLS: Cell<usize> = const { Cell::new(0) });
 
 struct Counting;
 
-// SAFETY: both calls go on to the system's allocator unchanged.
+// SAFETY: all calls go on to the system's allocator unchanged.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         CALLS.set(CALLS.get() + 1);
-        crate::memory::note_allocation(layout);
+        crate::memory::note_allocation(layout, false);
         // SAFETY: the caller's promises are passed on.
         unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        CALLS.set(CALLS.get() + 1);
+        crate::memory::note_allocation(layout, true);
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.alloc_zeroed(layout) }
     }
 
     unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {

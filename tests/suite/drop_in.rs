@@ -10,7 +10,7 @@ fn run(program: &str, headers: &str, sources: &[&str]) -> String {
 
 #[test]
 fn a_program_for_piqp_runs() {
-    assert!(run("piqp", "piqp", &["drop_in/piqp.c"]).contains("StageQP as PIQP: c[0] is NaN"));
+    assert!(run("piqp", "piqp", &["drop_in/piqp.c"]).contains("StageQP as PIQP: entry 0 of the linear cost is NaN"));
 }
 
 #[test]
@@ -23,4 +23,13 @@ fn a_program_for_osqp_1_runs() {
 fn a_program_for_osqp_06_runs() {
     let printed = run("osqp06", "osqp06/osqp", &["drop_in/osqp06.c", "drop_in/osqp06_matrices.c"]);
     assert!(printed.contains("max_iter needs value > 0"), "{printed}");
+}
+
+#[test]
+fn each_version_of_osqp_keeps_the_habits_of_the_original() {
+    let [older, newer] =
+        ["osqp06", "osqp1"].map(|name| [format!("drop_in/{name}.c"), format!("drop_in/{name}_matrices.c")]);
+    for (headers, [solver, matrices]) in [("osqp05/osqp", &older), ("osqp06/osqp", &older), ("osqp1/osqp", &newer)] {
+        assert!(run("osqp_habits", headers, &[solver, matrices]).contains("entry 1 of the linear cost is NaN"));
+    }
 }

@@ -298,3 +298,14 @@ fn the_gain_serves_between_real_time_iterations_and_needs_a_solution() {
     );
     assert_near(&later, &gain, 1e-3);
 }
+
+#[test]
+fn too_many_steps_are_refused_before_they_are_built() {
+    let model = pendulum_cost(5);
+    let [angle, spin] = [0, 1].map(|i| model.variable(i).unwrap());
+    let deep = (0..50_000).fold(angle, |inner, _| inner.sin() + spin);
+    let refusal = model.add_ode(Integrator::Rk4 { steps: 100 }, &[spin, deep], model.constant(0.1)).unwrap_err();
+    assert_eq!(refusal.kind(), ErrorKind::TooLarge);
+    // A graph that has reached its limit would refuse this too.
+    model.add_ode(Integrator::Rk4 { steps: 1 }, &[spin, -angle], model.constant(0.1)).unwrap();
+}

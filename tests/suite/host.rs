@@ -30,6 +30,19 @@ fn both_nonlinear_methods_are_planned_at_setup() {
     assert_eq!(run_alone("tests/c/both_methods.c", &[]), "");
 }
 
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+#[test]
+fn a_thread_may_be_cancelled_or_exit_in_a_callback() {
+    assert!(run_alone("tests/c/cancel.c", &[]).contains("solved after"));
+    assert!(run_alone("tests/c/cancel.c", &["-fexceptions"]).contains("solved after"));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn no_cap_on_memory_aborts_a_setup() {
+    assert_eq!(run_alone("tests/c/out_of_memory.c", &[]).matches("refusals").count(), 5);
+}
+
 /// The limits that `docs/real-time.md` states.
 #[test]
 fn the_stack_stays_within_what_the_manual_states() {

@@ -2,7 +2,7 @@
 
 use crate::support::families::{masses, multistage};
 use crate::support::{Columns, INF, Qp, Rng, assert_near, assert_same_bits, settings};
-use stageqp::{Data, Dense, Dimensions, ErrorKind, Matrix, Order, Settings, Solver};
+use stageqp::{At, Data, Dense, Dimensions, ErrorKind, Matrix, Order, Settings, Solver, Stages};
 
 #[test]
 fn untidy_input_gives_the_same_answer() {
@@ -149,5 +149,30 @@ fn options_are_checked_and_can_change_on_a_live_solver() {
         solver.update_settings(&settings(options)).unwrap();
         solver.reset();
         assert_same_bits(solver.solve(), &qp.solve(options));
+    }
+}
+
+#[test]
+fn a_hessian_computed_in_float_counts_as_symmetric() {
+    for seed in 0..20 {
+        let (n, mut rng) = (12, Rng(seed));
+        let b: Vec<Vec<f32>> = (0..n).map(|_| (0..200).map(|_| rng.signed() as f32).collect()).collect();
+        let weights: Vec<f32> = (0..200).map(|_| 10f32.powf(2.0 * rng.signed() as f32)).collect();
+        let entry = |i: usize, j: usize| f64::from((0..200).map(|k| b[i][k] * weights[k] * b[j][k]).sum::<f32>());
+        let mut qp = Qp::free(n);
+        qp.c = rng.vector(n);
+        qp.p = (0..n * n).map(|k| (k / n, k % n, entry(k / n, k % n))).collect();
+        assert!(qp.p.iter().any(|&(i, j, value)| value != entry(j, i)));
+        let both = qp.solve("");
+
+        let values: Vec<f64> = qp.p.iter().map(|entry| entry.2).collect();
+        let mut stages = Stages::general(&[qp.size()], 0, Order::RowMajor).unwrap();
+        stages.set_block("Q", At::All, &values).unwrap();
+        let lines: String = qp.p.iter().map(|(i, j, value)| format!(" x{i} x{j} {value}\n")).collect();
+        Solver::from_qps(format!("NAME\nROWS\n N c\nQMATRIX\n{lines}ENDATA\n").as_bytes(), &Default::default())
+            .unwrap();
+
+        qp.p.retain(|&(i, j, _)| i <= j);
+        assert_same_bits(&both, &qp.solved(""));
     }
 }

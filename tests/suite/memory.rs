@@ -63,11 +63,11 @@ fn with_heap(change: impl FnOnce(&mut Heap)) {
     }
 }
 
-pub fn note_allocation(layout: Layout) {
+pub fn note_allocation(layout: Layout, is_zeroed: bool) {
     with_heap(|heap| {
         heap.settle();
         heap.in_use += layout.size() as isize;
-        if layout.align() == 1 && layout.size() >= LEAST_CHECK {
+        if !is_zeroed && layout.align() == 1 && layout.size() >= LEAST_CHECK {
             heap.undecided = Some(layout.size());
         } else {
             heap.compare();
@@ -92,11 +92,6 @@ fn watched<R>(name: &str, call: impl FnOnce() -> R) -> R {
     HEAP.set(Some(Heap::default()));
     let result = call();
     with_heap(Heap::settle);
-    with_heap(|h| {
-        if h.in_use > 3_000_000 {
-            println!("RATIO {:.2} {name}", h.checked as f64 / h.in_use as f64)
-        }
-    }); //TMP
     HEAP.set(None);
     FAULTS.with_borrow_mut(|faults| {
         let found = faults.split_off(before);

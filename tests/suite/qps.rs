@@ -252,3 +252,30 @@ fn a_line_that_looks_like_ours_is_read_or_refused() {
     }
     assert_eq!(solved("* StageQP wrote this file"), Ok(2.0));
 }
+
+#[test]
+fn a_column_may_first_appear_in_a_later_section() {
+    let head = "NAME\nROWS\n N cost\n E one\nCOLUMNS\n b one 1\nRHS\n rhs one 1\n";
+    for (tail, line, expected) in [
+        ("QUADOBJ\n a a 1\n b b 1\n", 10, [1.0, 0.0]),
+        ("QUADOBJ\n b b 2 a -1\n a a 2\n", 10, [1.0, 0.5]),
+        ("BOUNDS\n LO set a 3\nQUADOBJ\n a a 1\n", 10, [1.0, 3.0]),
+    ] {
+        let mut solver = read(format!("{head}{tail}ENDATA\n")).unwrap();
+        let warning = format!("line {line}: column \"a\" is not under COLUMNS; it counts as a new variable");
+        assert_eq!(solver.warnings(), [warning]);
+        assert_near(&solver.solve().x, &expected, 1e-4);
+    }
+}
+
+#[test]
+fn a_negative_upper_bound_alone_gets_a_warning() {
+    let with = |bounds: &str| read(format!("NAME\nROWS\n N c\nCOLUMNS\n x c -1\nBOUNDS\n{bounds}ENDATA\n")).unwrap();
+    let mut solver = with(" UP b x -1\n");
+    assert!(matches!(solver.warnings(), [only] if only.starts_with("line 7: a negative upper bound")));
+    assert_near(&solver.solve().x, &[-1.0], 1e-7);
+    assert!(read(written(&solver)).unwrap().warnings().is_empty());
+    for clear in [" UP b x -1\n MI b x\n", " LO b x -5\n UP b x -1\n", " UP b x 0\n"] {
+        assert!(with(clear).warnings().is_empty(), "{clear}");
+    }
+}

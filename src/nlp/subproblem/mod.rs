@@ -77,7 +77,7 @@ impl Memory {
         let limits = functions.map.len() + functions.constraints - functions.equalities;
         // Any variable may get bounds later, but the lists take pages only as far as they are used.
         memory::ensure_addresses(
-            (size_of::<Limit>() + 2 * size_of::<Side>()) as f64 * limits as f64,
+            (size_of::<Limit>() + 2 * size_of::<Side>() + size_of::<f64>()) as f64 * limits as f64,
             "the subproblem",
         )?;
         Ok(Self {

@@ -18,8 +18,7 @@ use crate::threads::Team;
 
 /// The vectors over the variables and over the rows that are still to be allocated.
 const VECTORS: f64 = 24.0;
-/// The memory to check for: to plan the assembly, and to copy the matrices for the sparse factorisation.
-const BYTES_PER_BLOCK: f64 = 400.0;
+/// The memory to check for: to copy the matrices for the sparse factorisation.
 const SPARSE_BYTES_PER_ENTRY: f64 = 8.0;
 
 /// The gradient, which is zero if absent, and the residual.
@@ -55,6 +54,7 @@ impl Blocks {
         order: &Order,
         mut layout: Layout,
         updates: Option<Updates>,
+        factor_bytes: f64,
     ) -> Result<Self> {
         let recipe = Recipe::new(functions, order, &layout)?;
         memory::ensure(size_of_val(&layout.variables.position[..]) as f64, "the solver")?;
@@ -64,7 +64,7 @@ impl Blocks {
         layout.variables.position = position;
         let assemblers = (0..=layout.top()).map(|part| Assembler::new(team.isa, &recipe, &layout, part));
         let assemblers = assemblers.collect::<Result<Vec<_>>>()?;
-        memory::ensure(layout.factor_bytes() + (2 * size_of::<f64>() * layout.variables.len()) as f64, "the factor")?;
+        memory::ensure(factor_bytes + (2 * size_of::<f64>() * layout.variables.len()) as f64, "the factor")?;
         let cholesky = Cholesky::new(&layout, assemblers);
         Ok(Self { diagonal: layout.variables.zeros(), x: layout.variables.zeros(), layout, recipe, cholesky, updates })
     }
@@ -127,12 +127,10 @@ impl Factor {
         } else {
             drop(problem);
             layout.equalities.position = Vec::new();
-            memory::ensure(
-                vectors + layout.factor_bytes() + BYTES_PER_BLOCK * layout.blocks.len() as f64,
-                "the solver",
-            )?;
+            let factor_bytes = layout.factor_bytes();
+            memory::ensure(vectors + factor_bytes, "the solver")?;
             let updates = may_update.then(|| Updates::new(&layout, functions.equalities, cycles)).flatten();
-            Self::Blocks(Box::new(Blocks::new(&team, functions, order, layout, updates)?))
+            Self::Blocks(Box::new(Blocks::new(&team, functions, order, layout, updates, factor_bytes)?))
         };
         Ok((factor, team, backend))
     }

@@ -15,8 +15,9 @@ const MOST_RESPONSE_DOUBLES: usize = 1 << 20;
 /// Columns are kept for this many more limits than the setup has, in case more become finite.
 const SPARE_COLUMNS: usize = 16;
 const NO_OWNER: u32 = u32::MAX;
-/// The memory to check for: the vectors besides the columns.
-const OTHER_VECTORS: usize = 36;
+/// The memory to check for: the vectors besides the columns, and the places of the matrices' entries.
+const OTHER_VECTORS: usize = 44;
+const DOUBLES_PER_ENTRY: usize = 3;
 
 /// A moved origin by positions, and what one rounding of the products there puts into each kind of row.
 pub struct AtOrigin {
@@ -60,7 +61,8 @@ impl StagedProblem {
         }
         let [capacity, most] = [count_limits(problem), most_limits(problem)].map(|limits| columns_for(limits, &grid));
         let vectors = most.max(MAX_LANES) + OTHER_VECTORS;
-        crate::host::memory::ensure(8.0 * (grid.doubles() + (vectors * grid.positions()) as f64), "the factor").ok()?;
+        let doubles = grid.doubles() + (vectors * grid.positions() + DOUBLES_PER_ENTRY * problem.entries()) as f64;
+        crate::host::memory::ensure(8.0 * doubles, "the factor").ok()?;
         let place = |roles: &Vec<Role>| roles.iter().map(|&role| grid.position(role)).collect::<Vec<_>>();
         let positions = [&roles.variables, &roles.equalities, &roles.inequalities].map(place);
         let mut owners = vec![NO_OWNER; grid.positions()];

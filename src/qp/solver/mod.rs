@@ -129,14 +129,15 @@ impl Solver {
     ) -> Result<Self> {
         let workspace = Workspace::new(&problem, staged.as_ref(), settings)?;
         problem.changes = Changes::default();
-        memory::ensure(BYTES_PER_RESULT * problem.indices() as f64, "the result")?;
+        let gains = staged.as_ref().and_then(|staged| staged.map.ocp).map_or(0, |size| size.inputs * size.states);
+        memory::ensure(BYTES_PER_RESULT * problem.indices() as f64 + (size_of::<f64>() * gains) as f64, "the result")?;
         let mut solution = Solution::unsolved(problem.size, workspace.engine.structure().backend);
         solution.setup_time = started.elapsed().as_secs_f64();
         Ok(Self {
             guess: Guess::new(problem.size),
             staged,
             period: None,
-            gain: Vec::new(),
+            gain: vec![0.0; gains],
             holds_solution: false,
             engine_has_solution: false,
             is_unchanged: false,

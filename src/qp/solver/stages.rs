@@ -2,7 +2,6 @@
 
 use super::{Solver, Workspace};
 use crate::error::{Result, refuse};
-use crate::host::memory;
 use crate::problem::Dimensions;
 use crate::problem::stages::{At, Block, Field, Fill, Output, Selection, Staged, Stages, Target};
 use crate::solve::Settings;
@@ -13,11 +12,7 @@ impl Solver {
     pub fn from_stages(stages: &Stages, settings: &Settings) -> Result<Self> {
         let started = Instant::now();
         let (problem, staged) = stages.build()?;
-        let mut solver = Self::with_problem(problem, Some(staged), settings, started)?;
-        let entries = solver.gain_shape().map_or(0, |(inputs, states)| inputs * states);
-        memory::ensure((size_of::<f64>() * entries) as f64, "the feedback gain")?;
-        solver.gain = vec![0.0; entries];
-        Ok(solver)
+        Self::with_problem(problem, Some(staged), settings, started)
     }
 
     pub(super) fn staged(&self) -> Result<&Staged> {
