@@ -221,7 +221,9 @@ static c_int update_vectors(OSQPWorkspace *work, const double *q, const double *
     return is_crossed;
 }
 
-c_int osqp_update_lin_cost(OSQPWorkspace *work, const c_float *q_new) { return update_vectors(work, q_new, NULL, NULL); }
+c_int osqp_update_lin_cost(OSQPWorkspace *work, const c_float *q_new) {
+    return update_vectors(work, q_new, NULL, NULL);
+}
 
 c_int osqp_update_bounds(OSQPWorkspace *work, const c_float *l_new, const c_float *u_new) {
     return update_vectors(work, NULL, l_new, u_new);

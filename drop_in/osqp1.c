@@ -241,7 +241,8 @@ OSQPInt osqp_update_data_mat(OSQPSolver *solver, const OSQPFloat *Px_new, const 
         return error;
     /* OSQP gives 1 if it cannot factor the new matrices, and keeps them even so. */
     const problem_copy *kept = &own->core.given;
-    const int has_factor = own->core.found.kind != NOT_CONVEX && is_finite(&kept->P) && is_finite(&rows_of(own)->matrix);
+    const int has_factor =
+        own->core.found.kind != NOT_CONVEX && is_finite(&kept->P) && is_finite(&rows_of(own)->matrix);
     return has_factor ? 0 : error_of(refuse(own->core.found.cause));
 }
 

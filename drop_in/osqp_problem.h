@@ -271,9 +271,9 @@ static inline long long status_value(stageqp_status status) {
 static inline long long error_of(verdict found) {
     if (found == ACCEPTED)
         return 0;
-    return found == BAD_DATA     ? OSQP_DATA_VALIDATION_ERROR
+    return found == BAD_DATA        ? OSQP_DATA_VALIDATION_ERROR
            : found == BAD_CURVATURE ? OSQP_NONCVX_ERROR
-                                 : OSQP_MEM_ALLOC_ERROR;
+                                    : OSQP_MEM_ALLOC_ERROR;
 }
 
 static inline void set_status(OSQPInfo *info, stageqp_status status) {

@@ -65,7 +65,8 @@ typedef struct {
 } sides;
 
 /* Parts StageQP's signed multipliers by side. `values` may be the lower slacks' own array. */
-static inline void report_sides(sides *out, const constraints *limits, const double *values, const double *multipliers) {
+static inline void report_sides(sides *out, const constraints *limits, const double *values,
+                                const double *multipliers) {
     for (size_t k = 0; k < limits->count; k++) {
         const double value = values[k];
         for (int side = LOWER; side <= UPPER; side++) {

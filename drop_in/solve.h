@@ -93,7 +93,8 @@ static inline double widening_for(double lacking) {
 static inline int widen_for_certificate(stand_in *own) {
     const contradiction found = weigh_certificate(&own->given, own->result, own->tolerance);
     widening *widened = &own->remedies.widened;
-    const int needs_equalities = widened->moves_equalities || found.of_inequalities <= STRAY_SHARE * found.of_equalities;
+    const int needs_equalities =
+        widened->moves_equalities || found.of_inequalities <= STRAY_SHARE * found.of_equalities;
     const double lacking = found.shortfall / (found.of_inequalities + (needs_equalities ? found.of_equalities : 0));
     const double share = widening_for(lacking);
     if (!(lacking < share) || (share <= widened->share && needs_equalities == widened->moves_equalities))

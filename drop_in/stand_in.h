@@ -8,7 +8,8 @@
 
 #include <float.h>
 
-/* Negative curvature is noise up to this share of P's largest entry, or of one. OSQP and PIQP add as much themselves. */
+/* Negative curvature is noise up to this share of P's largest entry, or of one. OSQP and PIQP add as much themselves.
+ */
 static const double CURVATURE_NOISE = 1e-6;
 /* The shifts of P's diagonal that are tried, as shares of that. */
 static const double SHIFT_SHARES[] = {0, 1e-4, 1e-2, 1};

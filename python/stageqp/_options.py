@@ -1,7 +1,5 @@
 """Options, and the keywords of other solvers that are taken for options."""
 
-import numbers
-import operator
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -48,12 +46,14 @@ def _set(settings: Pointer, name: str, given: Any) -> None:
     value = given.item() if isinstance(given, np.generic | np.ndarray) and given.ndim == 0 else given
     if isinstance(value, str):
         check(lib.stageqp_settings_set_string(settings, encoded(name), encoded(value)))
-    elif isinstance(value, numbers.Integral) and abs(value) < 2**31:
-        check(lib.stageqp_settings_set_int(settings, encoded(name), operator.index(value)))
+    elif hasattr(type(value), "__index__") and not isinstance(value, np.ndarray) and abs(int(value)) < 2**31:
+        check(lib.stageqp_settings_set_int(settings, encoded(name), int(value)))
     elif hasattr(value, "__float__") and np.size(value) == 1:
         check(lib.stageqp_settings_set_double(settings, encoded(name), value))
     else:
-        raise KeywordError(f"{name} is no keyword for data, and an option takes no {type(value).__name__}", INVALID_OPTION)
+        raise KeywordError(
+            f"{name} is no keyword for data, and an option takes no {type(value).__name__}", INVALID_OPTION
+        )
 
 
 def new_settings(options: Mapping[str, Option]) -> Pointer:

@@ -72,7 +72,9 @@ def as_constraint(kind: str, output: Any) -> Any:
         return output
     name, left, right = output._comparison
     if not _COMPARISONS[name] or kind != ("equality" if name == "equal" else "inequality"):
-        raise Error(f'a term of the kind "{kind}" takes no comparison "{name}"; == is an equality, and <= an inequality')
+        raise Error(
+            f'a term of the kind "{kind}" takes no comparison "{name}"; == is an equality, and <= an inequality'
+        )
     return output._graph.apply("subtract", *((left, right) if _COMPARISONS[name] > 0 else (right, left)))
 
 
@@ -115,8 +117,8 @@ def _apply_ufunc(function: Any, method: str, *operands: Any, **options: Any) -> 
 class ExprArray(np.ndarray[Any, Any]):
     """An array of expressions and numbers, on which comparisons, `numpy.maximum` and `numpy.where` work too."""
 
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any, **options: Any) -> Any:
-        return _apply_ufunc(function, method, *operands, **options)
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **kwargs: Any) -> Any:
+        return _apply_ufunc(ufunc, method, *inputs, **kwargs)
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         if function is np.where and len(arguments) == 3:

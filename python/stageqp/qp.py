@@ -13,7 +13,6 @@ from ._library import (
     UNKNOWN_OPTION,
     Array,
     Pointer,
-    check,
     choose,
     encoded,
     fail,
@@ -153,7 +152,9 @@ class Solver(SolverOwner):
         """Replaces what is given. A sparse matrix may have no entry outside the pattern that it had in the setup."""
         if unknown:
             refuse_foreign(unknown)
-            raise KeywordError(f"update takes {', '.join(self._form.lengths)}, and not {', '.join(unknown)}", UNKNOWN_OPTION)
+            raise KeywordError(
+                f"update takes {', '.join(self._form.lengths)}, and not {', '.join(unknown)}", UNKNOWN_OPTION
+            )
         is_sparse, struct, _kept = self._form.pack(dict(P=P, c=c, A=A, b=b, G=G, h_l=h_l, h_u=h_u, x_l=x_l, x_u=x_u))
         return self._call(lib.stageqp_update_sparse if is_sparse else lib.stageqp_update_dense, struct)
 

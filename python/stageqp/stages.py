@@ -17,7 +17,7 @@ def block_shape(function: Any, handle: Pointer, name: bytes, stage: int) -> tupl
     return shape[0], shape[1]
 
 
-def _plausibility(pairs: Any) -> float:
+def _plausibility(pairs: list[list[float]]) -> int:
     """Limits mostly leave some room, and mostly allow zero."""
     if any(lower > upper for lower, upper in pairs):
         return -1

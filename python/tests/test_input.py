@@ -112,7 +112,9 @@ def test_casadi_matrices_are_data():
     solver = stageqp.Solver.from_stages(stages.set_blocks(u_bounds=(DM(-1), DM(1))))
     solver.solve()
     assert_allclose(solver.block("u"), [-1])
-    assert_allclose(nearest(lambda model, z: model.add_term("equality", "every", z[0] * DM(2) - z * DM([1, 2]) - 2)), [2, 1])
+    assert_allclose(
+        nearest(lambda model, z: model.add_term("equality", "every", z[0] * DM(2) - z * DM([1, 2]) - 2)), [2, 1]
+    )
 
 
 @pytest.mark.parametrize("form", [sparse.coo_array, sparse.csr_array, sparse.dok_array])

@@ -8,8 +8,8 @@ use crate::support::families::{Chain, by_rows, degenerate_lp, diagonal, masses, 
 use crate::support::models::{EulerStep, pendulum, pendulum_cost};
 use crate::support::{INF, Qp, Rng, changed_settings, settings};
 use stageqp::{
-    At, Axis, Dimensions, Expr, Integrator, Interpolation, Kind, Model, ModelSize, NlpSolver, OcpSize, Order, Part,
-    Penalties, Signature, Solver, Stages, Status,
+    At, Axis, Data, Dimensions, Expr, Integrator, Interpolation, Kind, Model, ModelSize, NlpSolver, OcpSize, Order,
+    Part, Penalties, Signature, Solver, Stages, Status,
 };
 use std::alloc::Layout;
 use std::backtrace::Backtrace;
@@ -296,5 +296,17 @@ fn nonlinear_problems_allocate_only_what_was_checked_for() {
             watched(&format!("{name}, new options"), || solver.update_settings(&other)).unwrap();
         }
     }
+    assert_no_faults();
+}
+
+#[test]
+fn a_crowded_stage_costs_only_its_own_rows() {
+    let in_use = |rows: usize| {
+        let (mut qp, mut rng) = (by_rows(&masses(2, 400, 1)), Rng(1));
+        (0..rows).for_each(|_| qp.inequality([(10, rng.signed()), (11, rng.signed())], -INF, 9.0));
+        let set_up = |data: &Data| (Solver::new(qp.size(), data, &Default::default()), HEAP.get().unwrap().in_use);
+        qp.with_data(|data| watched("a crowded stage", || set_up(data))).1
+    };
+    assert!(in_use(2000) < 2 * in_use(30));
     assert_no_faults();
 }

@@ -63,15 +63,14 @@ fn assign(values: &mut [f64], new: impl Iterator<Item = f64>) -> bool {
     values.iter_mut().zip(new).fold(false, |any, (value, new)| any | (std::mem::replace(value, new) != new))
 }
 
-fn ensure_memory(user: &Problem) -> Option<()> {
-    let bytes = BYTES_PER_ENTRY * user.entries() as f64 + BYTES_PER_INDEX * user.indices() as f64;
-    memory::ensure(bytes, "the translation").ok()
+fn ensure_memory(entries: usize, indices: usize) -> Option<()> {
+    memory::ensure(BYTES_PER_ENTRY * entries as f64 + BYTES_PER_INDEX * indices as f64, "the translation").ok()
 }
 
 impl Recast {
     /// With the pattern of the translation, whose values `load` gives. `None` also if there is no memory for one.
     pub fn find(user: &Problem) -> Option<(Self, Problem, Staged)> {
-        ensure_memory(user)?;
+        ensure_memory(user.entries(), user.indices())?;
         let rows = Rows::new(user);
         let (layout, pivots) = Layout::find(user, &rows)?;
         let (states, n) = (layout.states, layout.variables());
@@ -92,7 +91,7 @@ impl Recast {
         }
         let (sources, size, of_g) = Sources::new(user, &rows, &layout, pivots.iter().map(|pivot| pivot.0))?;
         let (mut problem, staged) = Stages::ocp(size, Order::RowMajor).and_then(|stages| stages.build()).ok()?;
-        ensure_memory(user)?;
+        ensure_memory(user.entries(), user.indices().max(problem.indices()))?;
         let (equalities, inequalities) = (problem.size.equalities, problem.size.inequalities);
         let [p, a, g] = [numbered(n, n, &of_p), numbered(equalities, n, &of_a), numbered(inequalities, n, &of_g)];
         problem.p.replace(p.0);

@@ -11,6 +11,10 @@ use std::ops::Range;
 
 /// A coefficient further from one would ask more of the translation than its rounding allows.
 const MOST_SCALE: f64 = 100.0;
+/// Every stage gets as many rows as the fullest. That may make this many in all, which is about what the active-set
+/// method can hold, or this many times the problem's own size.
+const AFFORDABLE_ROWS: usize = 200_000;
+const MOST_PADDING: usize = 8;
 
 /// One of the user's limits, whose value times `scale` is that of its slot.
 #[derive(Clone, Copy)]
@@ -171,7 +175,7 @@ impl Sources {
     }
 }
 
-/// Gives each row of several variables a number in its stage. `None` if one spans stages.
+/// Gives each row of several variables a number in its stage. `None` if one spans stages, or they are too uneven.
 fn number_rows(layout: &Layout, general: &[&[(u32, u32)]]) -> Option<(OcpSize, Vec<usize>, Entries)> {
     let (mut counts, mut places) = (vec![0; layout.horizon + 1], Vec::new());
     for row in general {
@@ -181,6 +185,9 @@ fn number_rows(layout: &Layout, general: &[&[(u32, u32)]]) -> Option<(OcpSize, V
         counts[stage] += 1;
     }
     let (terminal_constraints, constraints) = (counts.pop()?, counts.into_iter().max()?);
+    if layout.horizon * constraints > AFFORDABLE_ROWS.max(MOST_PADDING * (general.len() + layout.variables())) {
+        return None;
+    }
     let numbers: Vec<usize> = places.into_iter().map(|(stage, index)| stage * constraints + index).collect();
     let mut entries = Vec::new();
     for (row, &number) in general.iter().zip(&numbers) {
