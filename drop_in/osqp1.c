@@ -228,6 +228,7 @@ OSQPInt osqp_update_data_vec(OSQPSolver *solver, const OSQPFloat *q_new, const O
     return OSQP_NO_ERROR;
 }
 
+/* As OSQP does, it gives 1 for matrices that cannot be factored, and keeps them even so. */
 OSQPInt osqp_update_data_mat(OSQPSolver *solver, const OSQPFloat *Px_new, const OSQPInt *Px_new_idx, OSQPInt P_new_n,
                              const OSQPFloat *Ax_new, const OSQPInt *Ax_new_idx, OSQPInt A_new_n) {
     if (!is_set_up(solver))
@@ -237,13 +238,15 @@ OSQPInt osqp_update_data_mat(OSQPSolver *solver, const OSQPFloat *Px_new, const 
     const entry_changes of_P = {Px_new, Px_new_idx, P_new_n ? P_new_n : (OSQPInt)count_entries(&own->core.given.P)};
     const entry_changes of_A = {Ax_new, Ax_new_idx, A_new_n ? A_new_n : (OSQPInt)count_entries(&rows_of(own)->matrix)};
     const int error = update_matrices(own, of_P, of_A, solver->info);
-    if (error || own->core.found.kind == SOUND)
+    if (error)
         return error;
-    /* OSQP gives 1 if it cannot factor the new matrices, and keeps them even so. */
-    const problem_copy *kept = &own->core.given;
-    const int has_factor =
-        own->core.found.kind != NOT_CONVEX && is_finite(&kept->P) && is_finite(&rows_of(own)->matrix);
-    return has_factor ? 0 : error_of(refuse(own->core.found.cause));
+    const double started = seconds_now();
+    const verdict found = prepare_now(own);
+    own->update_time += seconds_now() - started;
+    if (own->core.found.kind != NOT_FINITE)
+        return found != ACCEPTED;
+    const int are_finite = is_finite(&own->core.given.P) && is_finite(&rows_of(own)->matrix);
+    return are_finite ? 0 : error_of(refuse(own->core.found.cause));
 }
 
 OSQPInt osqp_update_settings(OSQPSolver *solver, const OSQPSettings *new_settings) {
@@ -286,7 +289,7 @@ OSQPInt osqp_adjoint_derivative_compute(OSQPSolver *solver, OSQPFloat *dx, OSQPF
     work->has_gradient = 0;
     if (solver->info->status_val != OSQP_SOLVED)
         refuse("derivatives need a solve that ended as solved, with no change to the problem since");
-    else if (core->remedies.weight > 0)
+    else if (core->remedies.curved.weight > 0)
         refuse("derivatives need a P that is convex without the equalities");
     else if (stageqp_adjoint_derivative(core->solver, dx, NULL, dy, NULL, &gradient) != STAGEQP_OK)
         refuse(stageqp_last_error());

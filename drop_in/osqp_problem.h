@@ -111,7 +111,9 @@ static inline int would_cross(problem *own, const double *l, const double *u) {
 
 /* OSQP takes data with a NaN, and limits that no number meets. They show in the solve. */
 static inline verdict prepare_now(problem *own) {
-    const condition found = prepare(&own->core);
+    prepare(&own->core);
+    make_convex(&own->core);
+    const condition found = own->core.found.kind;
     if (found == SOUND || found == LIMITS_CROSS || found == NOT_FINITE)
         return ACCEPTED;
     refuse(own->core.found.cause);
@@ -203,8 +205,7 @@ static inline answer solve(problem *own, options wanted) {
     const double started = seconds_now(), time_limit = wanted.time_limit > 0 ? wanted.time_limit : INFINITY;
     const tolerance asked = own->core.tolerance = (tolerance){wanted.eps_abs, wanted.eps_rel};
     const tolerance polished = {fmin(asked.eps_abs, POLISHED.eps_abs), fmin(asked.eps_rel, POLISHED.eps_rel)};
-    if (prepare(&own->core) != SOUND)
-        refuse(own->core.found.cause);
+    prepare(&own->core);
     if (!wanted.warm_start)
         stageqp_reset(own->core.solver);
     answer found =
@@ -215,6 +216,8 @@ static inline answer solve(problem *own, options wanted) {
         found = solve_and_go_on(own, (request){asked, time_left, wanted.max_iter, wanted.verbose});
         own->polish_status = -(found.status == STAGEQP_SOLVED);
     }
+    if (own->core.found.kind != SOUND)
+        refuse(own->core.found.cause);
     own->solve_time = seconds_now() - started;
     return found;
 }
@@ -292,7 +295,6 @@ static inline int update_matrices(problem *own, entry_changes of_P, entry_change
     make_changes(rows_of(own)->matrix.values, of_A);
     own->core.pending |= (of_P.values ? PART_P : 0) | (of_A.values ? PART_G : 0);
     set_status(info, STAGEQP_UNSOLVED);
-    prepare(&own->core);
     own->update_time += seconds_now() - started;
     return 0;
 }

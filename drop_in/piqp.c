@@ -325,9 +325,10 @@ piqp_status piqp_solve(piqp_workspace *workspace) {
         return info->status = PIQP_INVALID_SETTINGS;
 
     const double started = seconds_now();
-    if (prepare(&own->core) > LIMITS_CROSS)
-        print_refusal("PIQP", own->core.found.cause);
+    prepare(&own->core);
     const answer found = solve_prepared(&own->core, own->wanted);
+    if (own->core.found.kind > LIMITS_CROSS)
+        print_refusal("PIQP", own->core.found.cause);
     report_vectors(own, found);
     info->status = own->core.found.kind >= NOT_FINITE ? PIQP_UNSOLVED : status_of(found.status);
     info->iter = (piqp_int)found.iterations;

@@ -44,9 +44,9 @@ static inline void set_int(stand_in *own, const char *name, int32_t *in_force, l
 }
 
 static inline stageqp_status run_round(stand_in *own, request wanted) {
-    const double share = (1 - own->remedies.widened.share) * (own->remedies.adds_curvature ? 1 - LIFTS_SHARE : 1);
+    const double share = (1 - own->remedies.widened.share) * (own->remedies.curved.is_added ? 1 - LIFTS_SHARE : 1);
     /* The equalities' squares enlarge the terms that the relative tolerance goes by. */
-    const double inflation = own->remedies.weight > 0 ? MOST_WEIGHT : 1;
+    const double inflation = own->remedies.curved.weight > 0 ? MOST_WEIGHT : 1;
     set_double(own, "eps_abs", &own->in_force.eps_abs, share * fmin(wanted.aim.eps_abs, DBL_MAX));
     set_double(own, "eps_rel", &own->in_force.eps_rel, share / inflation * fmin(wanted.aim.eps_rel, DBL_MAX));
     set_double(own, "time_limit", &own->in_force.time_limit, fmax(wanted.time_limit, 0));
@@ -136,11 +136,11 @@ static inline int revise(stand_in *own, tolerance aim, stopping *fall) {
     }
     switch (own->result->status) {
     case STAGEQP_SOLVED:
-        if (!chosen->adds_curvature || move_centre(own, aim))
+        if (!chosen->curved.is_added || move_centre(own, aim))
             return 0;
         if (*fall == STOPPING) {
             *fall = FAILED_TO_STOP;
-            chosen->shift = 0;
+            chosen->curved = own->for_convexity;
         }
         return 1;
     case STAGEQP_PRIMAL_INFEASIBLE:
@@ -151,8 +151,9 @@ static inline int revise(stand_in *own, tolerance aim, stopping *fall) {
         if (*fall != NOT_STOPPED || !falls_by_noise(own))
             return 0;
         *fall = STOPPING;
-        chosen->adds_curvature = 1;
-        chosen->shift = STOPPING_CURVATURE * noise_under(own->tolerance);
+        fill(own->added.centre, own->given.n, 0);
+        chosen->curved.is_added = 1;
+        chosen->curved.shift += STOPPING_CURVATURE * noise_under(own->tolerance);
         return 1;
     default:
         return 0;
@@ -165,7 +166,7 @@ static inline const double *whole_multipliers(stand_in *own, int kind, const dou
     double *whole = own->of_rows[kind];
     multiply(&rows->matrix, own->result->x, whole);
     for (size_t row = 0; row < rows->count; row++) {
-        const double weight = weight_of_row(rows, row, own->sizes[kind][row], own->remedies.weight);
+        const double weight = weight_of_row(rows, row, own->sizes[kind][row], own->remedies.curved.weight);
         whole[row] = multipliers[row] + (weight > 0 ? weight * (whole[row] - rows->sides[LOWER][row]) : 0);
     }
     return whole;
@@ -206,13 +207,17 @@ static inline answer answer_without_solving(condition kind) {
     return none;
 }
 
-/* The problem has been prepared. */
+/* The problem has been prepared. Afterwards `found` tells of a fault that has kept it from being solved. */
 static inline answer solve_prepared(stand_in *own, request wanted) {
     stopping fall = NOT_STOPPED;
     long long iterations = 0;
     for (int round = 1; own->found.kind == SOUND; round++) {
         const stageqp_status status = run_round(own, wanted);
         iterations += own->result->iterations;
+        if (status == STAGEQP_NONCONVEX && round < MOST_ROUNDS) {
+            make_convex(own);
+            continue;
+        }
         if (!revise(own, wanted.aim, &fall))
             return answer_of_result(own, status, iterations);
         if (round == MOST_ROUNDS)

@@ -16,14 +16,18 @@ static const double SHIFT_SHARES[] = {0, 1e-4, 1e-2, 1};
 /* The equalities' weights that are tried, as multiples of P's largest entry. A large one costs accuracy. */
 static const double LEAST_WEIGHT = 0x1p-7, MOST_WEIGHT = 0x1p9, WEIGHT_GROWTH = 4;
 
+/* Whether curvature is added: that of `choose_lifts` with this shift, and that of the equalities with this weight. */
+typedef struct {
+    int is_added;
+    double shift, weight;
+} curvature;
+
 /* How the problem that StageQP holds differs from the given one, beyond what `make_acceptable` does. */
 typedef struct {
     /* Rows whose coefficients are all at most this are dropped. */
     double noise;
     widening widened;
-    /* Whether curvature is added: that of `choose_lifts` with this shift, and that of the equalities. */
-    int adds_curvature;
-    double shift, weight;
+    curvature curved;
 } remedies;
 
 typedef struct {
@@ -32,6 +36,8 @@ typedef struct {
     /* The caller's own. */
     tolerance tolerance;
     remedies remedies;
+    /* What has made P convex, which lasts from one solve to the next. */
+    curvature for_convexity;
     finding found;
 
     stageqp_solver *solver;
@@ -47,6 +53,7 @@ typedef struct {
     double *sizes[2], *of_rows[2];
     /* The least of those sizes that is not zero. */
     double smallest_row;
+    int has_empty_rows;
     added_curvature added;
 } stand_in;
 
@@ -102,18 +109,18 @@ static inline void mend(stand_in *own) {
         drop_noise_rows(&mended->of[kind], own->sizes[kind], chosen.noise, own->tolerance);
     for (int kind = INEQUALITIES; chosen.widened.share > 0 && kind < KINDS; kind++)
         widen(&mended->of[kind], chosen.widened, own->tolerance);
-    if (!chosen.adds_curvature)
+    if (!chosen.curved.is_added)
         return;
-    own->added.weight = chosen.weight;
-    choose_lifts(own->added.lifts, &mended->P, chosen.shift, most_lift(own));
+    own->added.weight = chosen.curved.weight;
+    choose_lifts(own->added.lifts, &mended->P, chosen.curved.shift, most_lift(own));
     if (!add_curvature(mended, own->added, own->sizes))
         note(&own->found, OUT_OF_MEMORY, "there is not enough memory to make P convex");
 }
 
-/* Gives StageQP the problem under the present remedies, and says whether it is convex. */
-static inline int load(stand_in *own) {
+/* Gives StageQP the problem under the present remedies. */
+static inline void load(stand_in *own) {
     const remedies chosen = own->remedies;
-    const int needs_mending = chosen.noise > 0 || chosen.widened.share > 0 || chosen.adds_curvature;
+    const int needs_mending = chosen.noise > 0 || chosen.widened.share > 0 || chosen.curved.is_added;
     const unsigned parts = own->holds_mended ? ALL_PARTS : own->pending;
     own->found.kind = SOUND;
     stageqp_error error = needs_mending ? STAGEQP_ERROR_INVALID_VALUE : hand_over(own, &own->given, parts);
@@ -123,63 +130,87 @@ static inline int load(stand_in *own) {
         error = hand_over(own, &own->mended, ALL_PARTS);
     }
     own->pending = 0;
-    int32_t is_convex = 1;
     if (error != STAGEQP_OK)
         note(&own->found, error == STAGEQP_ERROR_OUT_OF_MEMORY ? OUT_OF_MEMORY : REFUSED, stageqp_last_error());
-    else if (own->holds_mended || parts & PART_P)
-        stageqp_is_convex(own->solver, &is_convex);
-    return is_convex || own->found.kind > NOT_CONVEX;
 }
 
-static inline int load_with_curvature(stand_in *own, double shift, double weight) {
-    own->remedies.adds_curvature = 1;
-    own->remedies.shift = shift;
-    own->remedies.weight = weight;
-    return load(own);
+/* A problem with a worse fault passes. */
+static inline int is_convex(stand_in *own) {
+    int32_t found = 1;
+    if (own->found.kind < NOT_CONVEX)
+        stageqp_is_convex(own->solver, &found);
+    return found;
+}
+
+static inline int is_convex_with(stand_in *own, double shift, double weight) {
+    own->remedies.curved = (curvature){1, shift, weight};
+    load(own);
+    return is_convex(own);
 }
 
 /* Looks for the least curvature that makes P convex. */
 static inline int find_curvature(stand_in *own) {
     const double scale = largest_entry(&own->given.P);
     for (size_t k = 0; k < sizeof SHIFT_SHARES / sizeof *SHIFT_SHARES; k++)
-        if (load_with_curvature(own, SHIFT_SHARES[k] * most_lift(own), 0))
+        if (is_convex_with(own, SHIFT_SHARES[k] * most_lift(own), 0))
             return 1;
-    if (!load_with_curvature(own, 0, MOST_WEIGHT * scale) || own->found.kind >= OUT_OF_MEMORY)
+    if (!is_convex_with(own, 0, MOST_WEIGHT * scale) || own->found.kind >= OUT_OF_MEMORY)
         return 0;
     for (double multiple = LEAST_WEIGHT; multiple <= MOST_WEIGHT; multiple *= WEIGHT_GROWTH)
-        if (load_with_curvature(own, 0, multiple * scale))
+        if (is_convex_with(own, 0, multiple * scale))
             break;
     return 1;
 }
 
+static inline void make_convex(stand_in *own) {
+    if (is_convex(own))
+        return;
+    const int is_found = find_curvature(own);
+    own->for_convexity = is_found ? own->remedies.curved : (curvature){0};
+    if (!is_found)
+        note(&own->found, NOT_CONVEX, "P has a negative eigenvalue, even on the equalities");
+}
+
 static inline void measure_all_rows(stand_in *own) {
     own->smallest_row = INFINITY;
+    own->has_empty_rows = 0;
     for (int kind = 0; kind < BOUNDS; kind++) {
         const double *sizes = own->sizes[kind];
         measure_rows(&own->given.of[kind].matrix, own->sizes[kind]);
-        for (size_t row = 0; row < own->given.of[kind].count; row++)
+        for (size_t row = 0; row < own->given.of[kind].count; row++) {
             own->smallest_row = sizes[row] > 0 && sizes[row] < own->smallest_row ? sizes[row] : own->smallest_row;
+            own->has_empty_rows |= sizes[row] == 0;
+        }
     }
 }
 
-/* Brings StageQP up to date with the given problem. */
-static inline condition prepare(stand_in *own) {
+/* Whether a row has coefficients of noise alone, or has none and limits that miss zero. */
+static inline int has_noise_rows(const stand_in *own, double noise) {
+    for (int kind = 0; own->has_empty_rows && kind < BOUNDS; kind++) {
+        const constraints *rows = &own->given.of[kind];
+        for (size_t row = 0; row < rows->count; row++)
+            if (own->sizes[kind][row] == 0 && (rows->sides[LOWER][row] > 0 || rows->sides[UPPER][row] < 0))
+                return 1;
+    }
+    return own->smallest_row <= noise;
+}
+
+/* Brings StageQP up to date with the given problem. A P that is new and not convex may show only in the solve. */
+static inline void prepare(stand_in *own) {
     if (!own->pending && !own->holds_mended)
-        return own->found.kind;
+        return;
     if (own->pending & (PART_A | PART_G))
         measure_all_rows(own);
+    const int was_curved = own->for_convexity.is_added;
+    /* The equalities' squares stay, since going without them and back would take two setups. */
+    if (own->pending & PART_P && own->for_convexity.weight == 0)
+        own->for_convexity = (curvature){0};
     const double noise = noise_under(own->tolerance);
-    /* The last weight is tried first, since going without it and back would take two setups. */
-    const double weight = own->remedies.weight;
-    own->remedies =
-        (remedies){.noise = own->smallest_row <= noise ? noise : 0, .adds_curvature = weight > 0, .weight = weight};
-    if (own->holds_mended)
-        fill(own->added.centre, own->given.n, 0);
-    if (!load(own) && !find_curvature(own)) {
-        own->remedies.weight = 0;
-        note(&own->found, NOT_CONVEX, "P has a negative eigenvalue, even on the equalities");
-    }
-    return own->found.kind;
+    own->remedies = (remedies){.noise = has_noise_rows(own, noise) ? noise : 0, .curved = own->for_convexity};
+    load(own);
+    /* A solve that finds P not convex would lose the warm start. */
+    if (was_curved)
+        make_convex(own);
 }
 
 #endif

@@ -54,13 +54,19 @@ impl Error {
         Self { kind, message: message.into() }
     }
 
-    /// A copy, which leaves out the details if there is no memory for them.
-    pub(crate) fn repeated(&self) -> Self {
-        let mut message = String::new();
-        if message.try_reserve_exact(self.message.len()).is_err() {
-            return Self::new(self.kind, "the call was refused, and there is no memory to say more");
+    /// It leaves out the details if there is no memory for them.
+    #[cold]
+    pub(crate) fn formatted(kind: ErrorKind, details: fmt::Arguments) -> Self {
+        let mut message = Fallible(String::new());
+        match fmt::write(&mut message, details) {
+            Ok(()) => Self::new(kind, message.0),
+            Err(_) => Self::new(kind, "the call was refused, and there is no memory left to say more"),
         }
-        Self::new(self.kind, message + &self.message)
+    }
+
+    /// As `clone`, which would abort without memory.
+    pub(crate) fn repeated(&self) -> Self {
+        Self::formatted(self.kind, format_args!("{self}"))
     }
 
     pub(crate) fn message(&self) -> &str {
@@ -70,6 +76,15 @@ impl Error {
     /// What kind of refusal this is; `Display` names the argument, index and value.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+}
+
+/// A string that fails to grow where another would abort.
+struct Fallible(String);
+
+impl fmt::Write for Fallible {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0.try_reserve(text.len()).map(|()| self.0.push_str(text)).map_err(|_| fmt::Error)
     }
 }
 
@@ -86,7 +101,7 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 /// Returns an error of the given kind with a formatted message.
 macro_rules! refuse {
     ($kind:ident, $($message:tt)*) => {
-        return Err($crate::error::Error::new($crate::error::ErrorKind::$kind, format!($($message)*)))
+        return Err($crate::error::Error::formatted($crate::error::ErrorKind::$kind, format_args!($($message)*)))
     };
 }
 pub(crate) use refuse;

@@ -38,7 +38,7 @@ pub fn guard(body: impl FnOnce() -> Result<()>) -> stageqp_error {
 }
 
 pub fn present<T>(name: &str, value: Option<T>) -> Result<T> {
-    value.ok_or_else(|| Error::new(ErrorKind::Missing, format!("{name} is NULL")))
+    value.ok_or_else(|| Error::formatted(ErrorKind::Missing, format_args!("{name} is NULL")))
 }
 
 pub unsafe fn borrow<'a, T>(name: &str, pointer: *const T) -> Result<&'a T> {

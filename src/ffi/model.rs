@@ -44,7 +44,10 @@ pub const STAGEQP_TERMINAL: stageqp_part = 4;
 pub const STAGEQP_EVERY: stageqp_part = 5;
 
 pub fn unknown_code(name: &str, code: i32) -> Error {
-    Error::new(ErrorKind::InvalidValue, format!("{name} = {code} is not one of the codes that this call takes"))
+    Error::formatted(
+        ErrorKind::InvalidValue,
+        format_args!("{name} = {code} is not one of the codes that this call takes"),
+    )
 }
 
 /// The choice with this code.
@@ -156,9 +159,11 @@ pub unsafe extern "C" fn stageqp_model_new_with_stage_sizes(
             let (stages, globals, parameters) = (count("horizon", horizon)? + 1, count("ng", ng)?, count("np", np)?);
             // The limits on size are checked before the array is read.
             Model::new(ModelSize { horizon: stages - 1, variables: 1, globals, parameters })?;
-            let sizes = array(format_args!("nz"), nz, stages)?.iter().enumerate();
-            let sizes =
-                sizes.map(|(stage, &size)| count(format_args!("nz[{stage}]"), size)).collect::<Result<Vec<_>>>()?;
+            memory::ensure((size_of::<usize>() * stages) as f64, "listing the stages")?;
+            let mut sizes = Vec::with_capacity(stages);
+            for (stage, &size) in array(format_args!("nz"), nz, stages)?.iter().enumerate() {
+                sizes.push(count(format_args!("nz[{stage}]"), size)?);
+            }
             Ok(stageqp_model { model: Model::with_stage_sizes(&sizes, globals, parameters)?, refusal: None })
         })
     }

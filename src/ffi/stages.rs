@@ -78,14 +78,18 @@ pub unsafe extern "C" fn stageqp_stages_new_general(
             if stages > MAX_DIMENSION {
                 refuse!(TooLarge, "stages = {stages} is past the limit of {MAX_DIMENSION}");
             }
-            memory::ensure(48.0 * stages as f64, "listing the stages")?;
+            memory::ensure((size_of::<Dimensions>() * stages) as f64, "listing the stages")?;
             let (n, p, m) = (array(format_args!("n"), n, stages)?, optional(p, stages), optional(m, stages));
-            let size = |i: usize| {
+            let mut sizes = Vec::with_capacity(stages);
+            for i in 0..stages {
                 let of =
                     |name, sizes: Option<&[i32]>| count(format_args!("{name}[{i}]"), sizes.map_or(0, |sizes| sizes[i]));
-                Ok(Dimensions { variables: of("n", Some(n))?, equalities: of("p", p)?, inequalities: of("m", m)? })
-            };
-            let sizes = (0..stages).map(size).collect::<Result<Vec<_>>>()?;
+                sizes.push(Dimensions {
+                    variables: of("n", Some(n))?,
+                    equalities: of("p", p)?,
+                    inequalities: of("m", m)?,
+                });
+            }
             Stages::general(&sizes, count("globals", globals)?, self::order(order)?).map(stageqp_stages)
         })
     }

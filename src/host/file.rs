@@ -17,10 +17,7 @@ pub fn write(path: &Path, contents: Contents) -> io::Result<()> {
         Err(_) if path.is_symlink() => return fill(&File::create(path)?, contents),
         Err(_) => return Draft::beside(path)?.filled(contents)?.replace(path),
     };
-    let details = earlier.metadata()?;
-    if !details.is_file() {
-        return fill(&earlier, contents);
-    }
+    let Some(details) = earlier.metadata().ok().filter(Metadata::is_file) else { return fill(&earlier, contents) };
     // A file that may be written need not have a folder that may.
     let has_no_folder = [ErrorKind::PermissionDenied, ErrorKind::ReadOnlyFilesystem, ErrorKind::NotFound];
     match fs::canonicalize(path).and_then(|target| Draft::beside(&target)) {
@@ -77,9 +74,11 @@ impl Draft {
 
     fn filled(self, contents: Contents) -> io::Result<Self> {
         fill(&self.file, contents)?;
-        // Some file systems tell of a full disk only now.
-        self.file.sync_data()?;
-        Ok(self)
+        // Some file systems tell of a full disk only now, and some have no such call.
+        match self.file.sync_data() {
+            Err(cause) if ![ErrorKind::InvalidInput, ErrorKind::Unsupported].contains(&cause.kind()) => Err(cause),
+            _ => Ok(self),
+        }
     }
 
     fn replace(mut self, target: &Path) -> io::Result<()> {

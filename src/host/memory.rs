@@ -2,8 +2,7 @@
 //!
 //! Every allocation has to lie within what a check before it has asked for. `tests/suite/memory.rs` holds that.
 
-use crate::error::{Error, ErrorKind, Result};
-use std::fmt::Write;
+use crate::error::{Result, refuse};
 use std::path::{Path, PathBuf};
 
 /// Smaller requests skip the look at the system's files.
@@ -14,15 +13,13 @@ const FIXED_BYTES: f64 = 32e3;
 const ALLOCATOR_STEP: f64 = 1.2e6;
 /// What an allocator keeps with each block.
 const BLOCK_HEADER: f64 = 16.0;
-/// The room for a refusal's message.
-const MESSAGE_BYTES: usize = 160;
 
 /// Checks that `bytes` more can be allocated and used.
 pub fn ensure(bytes: f64, purpose: &str) -> Result<()> {
     // The allocator knows about address-space limits; only the system knows whether the pages exist.
     ensure_addresses(bytes, purpose)?;
     if bytes >= WORTH_ASKING && available().is_some_and(|available| bytes > available) {
-        return Err(refusal(bytes, purpose));
+        return refusal(bytes, purpose);
     }
     Ok(())
 }
@@ -31,7 +28,7 @@ pub fn ensure(bytes: f64, purpose: &str) -> Result<()> {
 pub fn ensure_addresses(bytes: f64, purpose: &str) -> Result<()> {
     let (mut probe, wanted) = (Vec::<u8>::new(), bytes + bytes.min(ALLOCATOR_STEP) + FIXED_BYTES);
     if std::hint::black_box(&mut probe).try_reserve_exact(wanted as usize).is_err() {
-        return Err(refusal(wanted, purpose));
+        return refusal(wanted, purpose);
     }
     std::hint::black_box(&probe);
     Ok(())
@@ -98,15 +95,8 @@ impl Allowance {
     }
 }
 
-fn refusal(bytes: f64, purpose: &str) -> Error {
-    let mut message = String::new();
-    if message.try_reserve_exact(MESSAGE_BYTES).is_err() {
-        return Error::new(ErrorKind::OutOfMemory, "there is no more memory");
-    }
-    // Writing to a string cannot fail.
-    let _ =
-        write!(message, "{purpose} needs about {} MB, which is more memory than is available", (bytes / 1e6).ceil());
-    Error::new(ErrorKind::OutOfMemory, message)
+fn refusal(bytes: f64, purpose: &str) -> Result<()> {
+    refuse!(OutOfMemory, "{purpose} needs about {} MB, which is more memory than is available", (bytes / 1e6).ceil())
 }
 
 /// Free memory by Linux's account, for the machine and for the process's control groups.

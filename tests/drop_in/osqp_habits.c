@@ -167,6 +167,9 @@ static void disturb(problem *clean, problem *noisy, int kind, double eps) {
     case 5:
         add_row(noisy, row, 0.5 + eps / 100, 0.5 + eps / 100);
         break;
+    case 6:
+        add_row(noisy, (const double[N]){0}, eps * fabs(draw()) / 2, OSQP_INFTY);
+        break;
     default:
         /* The square of the equality's row is a constant where that holds. */
         for (int i = 0; i < N; i++)
@@ -235,9 +238,9 @@ static void test_true_faults(int polish) {
 }
 
 int main(void) {
-    for (int round = 0; round < 7 * 12; round++) {
+    for (int round = 0; round < 8 * 12; round++) {
         seed = (unsigned long long)round;
-        test_noise(round % 7, round % 3 ? 1e-3 : 1e-6, round % 2);
+        test_noise(round % 8, round % 3 ? 1e-3 : 1e-6, round / 8 % 2);
     }
     test_small_row_that_counts(0);
     test_small_row_that_counts(1e-7);
