@@ -106,10 +106,11 @@ fn available() -> Option<f64> {
 }
 
 fn available_by(read: impl Fn(&Path) -> Option<String>) -> Option<f64> {
-    let field = |path: &Path, key: &str| -> Option<f64> {
-        read(path)?.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
+    let field = |text: &Option<String>, key: &str| -> Option<f64> {
+        text.as_ref()?.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse().ok()
     };
-    let mut least = field(Path::new("/proc/meminfo"), "MemAvailable:").map(|kibibytes| 1024.0 * kibibytes);
+    let machine = read(Path::new("/proc/meminfo"));
+    let [total, mut least] = ["MemTotal:", "MemAvailable:"].map(|key| Some(1024.0 * field(&machine, key)?));
     let [groups, mounts] = ["cgroup", "mountinfo"].map(|name| read(&Path::new("/proc/self").join(name)));
     for mount in mounts.iter().flat_map(|mounts| mounts.lines()).filter_map(Mount::parse) {
         let limit = if mount.is_v2 { "memory.max" } else { "memory.limit_in_bytes" };
@@ -117,8 +118,10 @@ fn available_by(read: impl Fn(&Path) -> Option<String>) -> Option<f64> {
         let held = if mount.is_v2 { ["anon ", "shmem "] } else { ["total_rss ", "total_shmem "] };
         let own = mount.folder_of(groups.as_deref().unwrap_or_default());
         for group in own.ancestors().take_while(|group| group.starts_with(&mount.folder)) {
-            if let Some(limit) = field(&group.join(limit), "") {
-                let free = limit - held.iter().filter_map(|key| field(&group.join("memory.stat"), key)).sum::<f64>();
+            let limit = field(&read(&group.join(limit)), "");
+            if let Some(limit) = limit.filter(|&limit| total.is_none_or(|total| limit < total)) {
+                let usage = read(&group.join("memory.stat"));
+                let free = limit - held.iter().filter_map(|key| field(&usage, key)).sum::<f64>();
                 least = Some(least.map_or(free, |least| least.min(free)));
             }
         }
