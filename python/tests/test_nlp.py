@@ -1,7 +1,5 @@
 import re
 import runpy
-import signal
-import threading
 from pathlib import Path
 
 import casadi
@@ -109,11 +107,9 @@ def test_real_time_iteration_and_refusals():
         max(model.variables[0], 1)
 
 
-def test_ctrl_c_stops_a_long_solve(ctrl_c_raises):
-    solver = pendulum(by_numpy, 20_000, eps_abs=0, eps_rel=0, max_iter=10**6)
-    with pytest.raises(KeyboardInterrupt):
-        threading.Timer(0.02, signal.raise_signal, [signal.SIGINT]).start()
-        solver.solve()
+def test_ctrl_c_stops_a_long_solve(interrupt):
+    solver = pendulum(by_numpy, 20_000, eps_abs=0, eps_rel=0, max_iter=10**6, verbose=1)
+    interrupt(solver)
     assert stageqp._library.STATUS_NAMES[solver._result.status] == "stopped"
 
 

@@ -1,7 +1,4 @@
 import gc
-import signal
-import threading
-import time
 
 import numpy as np
 import pytest
@@ -106,22 +103,10 @@ def test_the_general_form_and_the_log(capsys):
     assert "solved after" in capsys.readouterr().out
 
 
-def test_another_thread_runs_during_a_solve_and_its_ctrl_c_stops_it(ctrl_c_raises):
+def test_another_thread_runs_during_a_solve_and_its_ctrl_c_stops_it(interrupt):
     # With no tolerance it cannot end as solved.
-    solver = cart(100_000, eps_abs=0, eps_rel=0, algorithm="ipm")
-    entered = threading.Event()
-
-    def interrupt():
-        entered.wait()
-        while solver._lock.acquire(blocking=False):
-            solver._lock.release()
-            time.sleep(1e-3)
-        signal.raise_signal(signal.SIGINT)
-
-    threading.Thread(target=interrupt, daemon=True).start()
-    with pytest.raises(KeyboardInterrupt):
-        entered.set()
-        solver.solve()
+    solver = cart(100_000, eps_abs=0, eps_rel=0, algorithm="ipm", verbose=1)
+    interrupt(solver)
     assert stageqp._library.STATUS_NAMES[solver._result.status] == "stopped"
     assert solver.set_options(eps_abs=1e-6).solve().status == "solved"
 
