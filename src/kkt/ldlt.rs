@@ -1,19 +1,18 @@
 //! faer's sparse LDLᵀ with AMD ordering, on a matrix whose values change and whose pattern does not.
 
+use super::dense_memory::PackingRoom;
 use super::precise::{Precise, simplicial_flops};
 use crate::error::{Result, refuse};
-use crate::host::{self, memory};
+use crate::host::memory;
 use crate::problem::Sparse;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
-use faer::linalg::matmul::matmul;
 use faer::sparse::linalg::cholesky::supernodal::SupernodalLdltRef;
 use faer::sparse::linalg::cholesky::{
     LdltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
 };
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
-use faer::{Accum, Conj, Mat, MatMut, Par, Side};
-use std::cell::Cell;
+use faer::{Conj, MatMut, Par, Side};
 
 /// The cost model: cycles for a supernode, its flops in a cycle, and cycles to scatter an entry of its update.
 const SUPERNODE_CYCLES: f64 = 2000.0;
@@ -114,39 +113,25 @@ pub struct Ldlt {
     values: Vec<f64>,
     factor: Vec<f64>,
     scratch: MemBuffer,
+    room: PackingRoom,
     precise: Option<Precise>,
     pub is_precise: bool,
-}
-
-/// faer's dense kernels take twice the processor's last cache at their first use on a thread, and abort without it. So
-/// that use is made here, behind a check. The first of all also reads the system's files.
-fn start_dense_kernels() -> Result<()> {
-    /// Smaller products have kernels of their own.
-    const SIDE: usize = 24;
-    const LEAST_BYTES: f64 = 8e6;
-    thread_local!(static HAS_STARTED: Cell<bool> = const { Cell::new(false) });
-    if !HAS_STARTED.get() {
-        memory::ensure_addresses((2.0 * memory::last_cache_bytes()).max(LEAST_BYTES), "the sparse factorisation")?;
-        let (mut product, factor) = (Mat::<f64>::zeros(SIDE, SIDE), Mat::<f64>::zeros(SIDE, SIDE));
-        host::uncancellable(|| matmul(&mut product, Accum::Replace, &factor, &factor, 1.0, Par::Seq));
-        HAS_STARTED.set(true);
-    }
-    Ok(())
 }
 
 impl Ldlt {
     pub fn new(pattern: Pattern) -> Result<Self> {
         let symbolic = &pattern.symbolic;
-        if matches!(symbolic.raw(), SymbolicCholeskyRaw::Supernodal(_)) {
-            start_dense_kernels()?;
-        }
+        let room = match symbolic.raw() {
+            SymbolicCholeskyRaw::Supernodal(supernodal) => PackingRoom::new(supernodal)?,
+            SymbolicCholeskyRaw::Simplicial(_) => PackingRoom::default(),
+        };
         let request = symbolic
             .factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default())
             .or(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
         let doubles = symbolic.len_val() as f64 + pattern.row_idx.len() as f64 + VECTORS * pattern.size() as f64;
         memory::ensure(8.0 * doubles + request.size_bytes() as f64, "the sparse factorisation")?;
         let (values, factor) = (vec![0.0; pattern.row_idx.len()], vec![0.0; symbolic.len_val()]);
-        Ok(Self { values, factor, scratch: MemBuffer::new(request), pattern, precise: None, is_precise: false })
+        Ok(Self { values, factor, scratch: MemBuffer::new(request), room, pattern, precise: None, is_precise: false })
     }
 
     /// Sets the entries, given in the order that the pattern took them, and zeroes the rest of the diagonal.
@@ -180,17 +165,19 @@ impl Ldlt {
             dynamic_regularization_epsilon: smallest,
         };
         let (matrix, stack) = (SparseColMatRef::new(pattern, &self.values), MemStack::new(&mut self.scratch));
-        symbolic
-            .factorize_numeric_ldlt(
-                &mut self.factor,
-                matrix,
-                Side::Upper,
-                regularisation,
-                Par::Seq,
-                stack,
-                Default::default(),
-            )
-            .is_ok()
+        self.room.lend(|| {
+            symbolic
+                .factorize_numeric_ldlt(
+                    &mut self.factor,
+                    matrix,
+                    Side::Upper,
+                    regularisation,
+                    Par::Seq,
+                    stack,
+                    Default::default(),
+                )
+                .is_ok()
+        })
     }
 
     pub fn positive_pivots(&self) -> usize {

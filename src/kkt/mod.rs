@@ -11,6 +11,7 @@
 mod analysis;
 mod condensed;
 mod convexity;
+mod dense_memory;
 mod factored;
 mod general;
 mod ldlt;
