@@ -108,7 +108,7 @@ def test_real_time_iteration_and_refusals():
 
 
 def test_ctrl_c_stops_a_long_solve(interrupt):
-    solver = pendulum(by_numpy, 20_000, eps_abs=0, eps_rel=0, max_iter=10**6, verbose=1)
+    solver = pendulum(by_numpy, 20_000, eps_abs=0, eps_rel=0, max_iter=10**6)
     interrupt(solver)
     assert stageqp._library.STATUS_NAMES[solver._result.status] == "stopped"
 

@@ -105,7 +105,7 @@ def test_the_general_form_and_the_log(capsys):
 
 def test_another_thread_runs_during_a_solve_and_its_ctrl_c_stops_it(interrupt):
     # With no tolerance it cannot end as solved.
-    solver = cart(100_000, eps_abs=0, eps_rel=0, algorithm="ipm", verbose=1)
+    solver = cart(100_000, eps_abs=0, eps_rel=0, algorithm="ipm")
     interrupt(solver)
     assert stageqp._library.STATUS_NAMES[solver._result.status] == "stopped"
     assert solver.set_options(eps_abs=1e-6).solve().status == "solved"
