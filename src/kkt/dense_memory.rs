@@ -3,7 +3,6 @@
 use crate::error::Result;
 use crate::host::{self, memory};
 use faer::linalg::matmul::matmul;
-use faer::sparse::linalg::cholesky::supernodal::SymbolicSupernodalCholesky;
 use faer::{Accum, Mat, Par};
 use std::cell::Cell;
 
@@ -17,12 +16,13 @@ pub struct PackingRoom {
 }
 
 impl PackingRoom {
-    pub fn new(factor: &SymbolicSupernodalCholesky<usize>) -> Result<Self> {
+    /// Takes each supernode's own columns and the rows under them.
+    pub fn new(shapes: impl Iterator<Item = [usize; 2]>) -> Result<Self> {
         start_kernels()?;
         if !products_allocate() {
             return Ok(Self::default());
         }
-        let doubles = packed_doubles(factor);
+        let doubles = packed_doubles(shapes);
         memory::ensure_addresses(8.0 * doubles as f64, PURPOSE)?;
         Ok(Self { doubles, held: Vec::with_capacity(doubles) })
     }
@@ -62,16 +62,14 @@ fn products_allocate() -> bool {
 }
 
 /// A bound on that buffer: a panel of each operand, for products no larger than the supernodes.
-fn packed_doubles(factor: &SymbolicSupernodalCholesky<usize>) -> usize {
+fn packed_doubles(shapes: impl Iterator<Item = [usize; 2]>) -> usize {
     /// The kernels cut a deeper product, to fit the first cache.
     const DEEPEST_PANEL: usize = 2048;
     /// The left panel's rows, and the least columns of the right one.
     const FIXED_WIDTH: usize = 1024;
     /// The kernels' flags, and the allocator's padding.
     const SPARE: usize = 32 << 10;
-    let (widest, tallest) = (0..factor.n_supernodes()).fold((0, 0), |(widest, tallest), s| {
-        let own = factor.supernode_end()[s] - factor.supernode_begin()[s];
-        (own.max(widest), (own + factor.supernode(s).pattern().len()).max(tallest))
-    });
+    let (widest, tallest) =
+        shapes.fold((0, 0), |(widest, tallest), [own, under]| (own.max(widest), (own + under).max(tallest)));
     widest.min(DEEPEST_PANEL) * (tallest + FIXED_WIDTH) + SPARE
 }

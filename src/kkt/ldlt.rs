@@ -7,7 +7,7 @@ use crate::host::memory;
 use crate::problem::Sparse;
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::LdltRegularization;
-use faer::sparse::linalg::cholesky::supernodal::SupernodalLdltRef;
+use faer::sparse::linalg::cholesky::supernodal::{SupernodalLdltRef, SymbolicSupernodalCholesky};
 use faer::sparse::linalg::cholesky::{
     LdltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering, factorize_symbolic_cholesky,
 };
@@ -84,10 +84,9 @@ impl Pattern {
     pub fn cycles(&self) -> f64 {
         let factor = match self.symbolic.raw() {
             SymbolicCholeskyRaw::Simplicial(simplicial) => simplicial_flops(simplicial),
-            SymbolicCholeskyRaw::Supernodal(supernodal) => (0..supernodal.n_supernodes())
-                .map(|s| {
-                    let own = (supernodal.supernode_end()[s] - supernodal.supernode_begin()[s]) as f64;
-                    let under = supernodal.supernode(s).pattern().len() as f64;
+            SymbolicCholeskyRaw::Supernodal(supernodal) => shapes(supernodal)
+                .map(|shape| {
+                    let [own, under] = shape.map(|count| count as f64);
                     SUPERNODE_CYCLES
                         + own * (own * own / 3.0 + own * under + under * under) / FLOPS_PER_CYCLE
                         + SCATTER_CYCLES * under * under
@@ -107,6 +106,12 @@ impl Pattern {
     }
 }
 
+/// Each supernode's own columns, and the rows under them.
+fn shapes(factor: &SymbolicSupernodalCholesky<usize>) -> impl Iterator<Item = [usize; 2]> {
+    (0..factor.n_supernodes())
+        .map(|s| [factor.supernode_end()[s] - factor.supernode_begin()[s], factor.supernode(s).pattern().len()])
+}
+
 /// The numbers of a `Pattern` and of its factor.
 pub struct Ldlt {
     pattern: Pattern,
@@ -122,7 +127,7 @@ impl Ldlt {
     pub fn new(pattern: Pattern) -> Result<Self> {
         let symbolic = &pattern.symbolic;
         let room = match symbolic.raw() {
-            SymbolicCholeskyRaw::Supernodal(supernodal) => PackingRoom::new(supernodal)?,
+            SymbolicCholeskyRaw::Supernodal(supernodal) => PackingRoom::new(shapes(supernodal))?,
             SymbolicCholeskyRaw::Simplicial(_) => PackingRoom::default(),
         };
         let request = symbolic
