@@ -7,8 +7,9 @@
 //! A branch that is not taken may be NaN, and zero times that is NaN too. So derivatives pass a gate as values do, and
 //! behind one each product with an adjoint is gated by that adjoint.
 
-use super::gradient::{Gradient, Hessian, add_entry, add_scaled};
+use super::gradient::{Gradient, Rows, add_entry, add_scaled, runs, split_at_column};
 use super::junction::Junctions;
+use super::slope::Slope;
 use super::{Binary, Graph, Id, Input, Node, Unary};
 use crate::error::Result;
 
@@ -144,15 +145,51 @@ fn partials(graph: &mut Graph, id: Id, numbers: Numbers) -> ([Id; 2], [Id; 3]) {
     ([first, zero], [second, zero, zero])
 }
 
-/// Differentiates `outputs` with respect to the inputs that `column_of` gives a column.
-pub fn differentiate(
+/// What one second partial of a node adds to the Hessian: `w·ab'`, and its transpose too if the partial is mixed.
+struct Curvature<'a> {
+    weight: Slope,
+    /// The node's adjoint, if it lies behind a gate.
+    gate: Option<Id>,
+    gradients: [&'a Gradient; 2],
+    is_mixed: bool,
+}
+
+impl Curvature<'_> {
+    fn add_to(&self, graph: &mut Graph, hessian: &mut Rows) -> Result<()> {
+        let Self { weight, gate, gradients: [left, right], is_mixed } = *self;
+        let gated = |graph: &mut Graph, factor: Slope| gate.map_or(factor, |open| factor.gated(graph, open));
+        for &(i, along_i) in left.iter().filter(|_| !weight.is_zero()) {
+            let scaled = weight.times(graph, along_i);
+            let scaled = gated(graph, scaled);
+            let [before, from_diagonal] = split_at_column(right, i);
+            for &(j, along_j) in before.iter().filter(|_| is_mixed) {
+                let term = gated(graph, along_j).times(graph, scaled);
+                hessian.add(graph, j, i, term)?;
+            }
+            let row = hessian.row(graph, i)?;
+            for run in runs(from_diagonal) {
+                let term = gated(graph, run[0].1).times(graph, scaled);
+                for &(j, _) in run {
+                    let term = if is_mixed && i == j { term.times(graph, Slope::TWO) } else { term };
+                    add_entry(graph, row, j, term)?;
+                }
+            }
+            graph.check()?;
+        }
+        Ok(())
+    }
+}
+
+/// The derivatives of `outputs` by the inputs that `column_of` gives a column.
+pub fn derive(
     graph: &mut Graph,
     outputs: &[Id],
-    column_of: impl Fn(Input) -> Option<u32>,
+    column_of: &dyn Fn(Input) -> Option<u32>,
     with_hessian: bool,
 ) -> Result<Derivatives> {
-    graph.claim(BYTES_PER_NODE * graph.len())?;
-    let (order, nodes) = (graph.reachable(outputs), graph.len());
+    let nodes = outputs.iter().max().map_or(0, |&last| last as usize + 1);
+    graph.claim(BYTES_PER_NODE * nodes)?;
+    let order = graph.reachable(outputs);
     let mut gradients = vec![Gradient::new(); nodes];
     let (mut varies, mut uses) = (vec![false; nodes], vec![0u32; nodes]);
     for &id in &order {
@@ -165,8 +202,8 @@ pub fn differentiate(
     let order: Vec<Id> = order.into_iter().filter(|&id| varies[id as usize]).collect();
 
     let (mut adjoint, mut is_behind_gate) = (vec![0; nodes], vec![false; nodes]);
-    let numbers @ Numbers { zero, one, two, .. } = Numbers::new(graph);
-    adjoint.fill(zero);
+    let numbers = Numbers::new(graph);
+    adjoint.fill(numbers.zero);
     if with_hessian {
         for (k, &output) in (0..).zip(outputs) {
             let weight = graph.input(Input::Weight(k));
@@ -188,53 +225,46 @@ pub fn differentiate(
                     is_behind_gate[operand as usize] = true;
                 }
                 adjoint[operand as usize] = graph.add(adjoint[operand as usize], term);
+                graph.count_step();
             }
             graph.check()?;
         }
+    } else if graph.is_counting() {
+        // A constant that was counted first and stored later would count as two.
+        order.iter().for_each(|&id| _ = partials(graph, id, numbers));
     }
 
-    let mut junctions = Junctions::default();
-    let (mut local_hessian, mut hessian) = (Hessian::default(), Hessian::default());
+    let (mut junctions, mut operands, mut sides) = (Junctions::default(), Vec::new(), Vec::new());
+    let (mut local_hessian, mut hessian) = (Rows::default(), Rows::default());
     for &id in &order {
         let (node, (first, second)) = (graph.node(id), partials(graph, id, numbers));
         let mut gradient = Gradient::new();
         if let Node::Input(input) = node
             && let Some(column) = column_of(input)
         {
-            add_entry(graph, &mut gradient, column, one)?;
+            add_entry(graph, &mut gradient, column, Slope::ONE)?;
         }
-        let operands: Vec<usize> = node.operands().map(|a| a as usize).collect();
+        operands.clear();
+        operands.extend(node.operands().map(|a| a as usize));
         for ((left, right), partial) in
             [(0, 0), (0, 1), (1, 1)].into_iter().zip(second).filter(|&((_, right), _)| right < operands.len())
         {
-            let gated = |graph: &mut Graph, factor: Id| {
-                if is_behind_gate[id as usize] {
-                    graph.binary(Binary::Gate, adjoint[id as usize], factor)
-                } else {
-                    factor
-                }
-            };
             let weight = graph.mul(adjoint[id as usize], partial);
-            for &(i, along_i) in gradients[operands[left]].iter().filter(|_| weight != zero) {
-                let scaled = graph.mul(weight, along_i);
-                let scaled = gated(graph, scaled);
-                for &(j, along_j) in gradients[operands[right]].iter().filter(|&&(j, _)| left != right || i <= j) {
-                    let along_j = gated(graph, along_j);
-                    let mut term = graph.mul(scaled, along_j);
-                    if left != right && i == j {
-                        term = graph.mul(term, two);
-                    }
-                    local_hessian.add(graph, i, j, term)?;
-                }
-                graph.check()?;
-            }
+            let curvature = Curvature {
+                weight: Slope::of(graph, weight),
+                gate: is_behind_gate[id as usize].then_some(adjoint[id as usize]),
+                gradients: [left, right].map(|side| &gradients[operands[side]]),
+                is_mixed: left != right,
+            };
+            curvature.add_to(graph, &mut local_hessian)?;
         }
         // The longer gradient goes first, and is taken over at its last use, so that a long sum stays cheap.
-        let mut sides: Vec<(usize, Id)> = operands.into_iter().zip(first).collect();
+        sides.extend(operands.iter().copied().zip(first));
         sides.sort_by_key(|&(operand, _)| std::cmp::Reverse(gradients[operand].len()));
-        for (operand, partial) in sides {
+        for (operand, partial) in sides.drain(..) {
+            let partial = Slope::of(graph, partial);
             uses[operand] -= 1;
-            if uses[operand] == 0 && partial == one && gradient.is_empty() {
+            if uses[operand] == 0 && partial == Slope::ONE && gradient.is_empty() {
                 gradient = std::mem::take(&mut gradients[operand]);
             }
             add_scaled(graph, &mut gradient, partial, &gradients[operand])?;
@@ -243,12 +273,12 @@ pub fn differentiate(
             }
         }
         if let Node::Binary(Binary::Gate, open, _) = node {
-            gradient.iter_mut().for_each(|entry| entry.1 = graph.binary(Binary::Gate, open, entry.1));
+            gradient.iter_mut().for_each(|entry| entry.1 = entry.1.gated(graph, open));
         }
         if matches!(node, Node::Unary(Unary::Junction, _)) {
             junctions.carry_over(graph, std::mem::take(&mut local_hessian), &mut hessian)?;
             let column = junctions.add(graph, &std::mem::take(&mut gradient))?;
-            add_entry(graph, &mut gradient, column, one)?;
+            add_entry(graph, &mut gradient, column, Slope::ONE)?;
         }
         gradients[id as usize] = gradient;
         graph.check()?;
@@ -257,16 +287,18 @@ pub fn differentiate(
     junctions.carry_over(graph, local_hessian, &mut hessian)?;
     let mut jacobian = Vec::new();
     for (row, &output) in (0..).zip(outputs) {
-        for (column, id) in junctions.by_variables(graph, &gradients[output as usize])? {
-            graph.reserve_one(&mut jacobian)?;
-            jacobian.push((row, column, id));
+        for (column, slope) in junctions.by_variables(graph, &gradients[output as usize])? {
+            if !slope.is_zero() {
+                graph.reserve_one(&mut jacobian)?;
+                jacobian.push((row, column, slope.node(graph)));
+            }
         }
     }
+    let mut entries = Vec::new();
+    for (row, column, slope) in hessian.into_entries().filter(|entry| !entry.2.is_zero()) {
+        graph.reserve_one(&mut entries)?;
+        entries.push((row, column, slope.node(graph)));
+    }
     graph.check()?;
-    graph.claim(size_of::<Entry>() * hessian.len())?;
-    let is_there = |entry: &Entry| graph.value(entry.2) != Some(0.0);
-    jacobian.retain(is_there);
-    let mut entries = Vec::with_capacity(hessian.len());
-    entries.extend(hessian.into_entries().filter(is_there));
     Ok(Derivatives { jacobian, hessian: entries })
 }

@@ -8,8 +8,9 @@
 //! ∇f = Σᵢ ∂f/∂sᵢ ∇sᵢ,        H += Σᵢ ∇sᵢ (Σⱼ ∂²f/∂sᵢ∂sⱼ ∇sⱼ)'
 //! ```
 
-use super::gradient::{Gradient, Hessian, Rows, add_scaled};
-use super::{Graph, Id};
+use super::Graph;
+use super::gradient::{Gradient, Rows, add_scaled, split_at_column};
+use super::slope::Slope;
 use crate::error::Result;
 
 /// The junctions' columns follow those of the variables and the parameters.
@@ -30,8 +31,8 @@ impl Junctions {
         Ok(FIRST_COLUMN + self.gradients.len() as u32 - 1)
     }
 
-    pub fn by_variables(&self, graph: &mut Graph, local: &[(u32, Id)]) -> Result<Gradient> {
-        let (direct, indirect) = local.split_at(local.partition_point(|entry| entry.0 < FIRST_COLUMN));
+    pub fn by_variables(&self, graph: &mut Graph, local: &[(u32, Slope)]) -> Result<Gradient> {
+        let [direct, indirect] = split_at_column(local, FIRST_COLUMN);
         graph.claim(size_of_val(direct))?;
         let mut gradient = direct.to_vec();
         for &(column, slope) in indirect {
@@ -41,7 +42,7 @@ impl Junctions {
     }
 
     /// Adds a Hessian by the variables and the junctions to one by the variables.
-    pub fn carry_over(&self, graph: &mut Graph, local: Hessian, total: &mut Hessian) -> Result<()> {
+    pub fn carry_over(&self, graph: &mut Graph, local: Rows, total: &mut Rows) -> Result<()> {
         let mut rows = Rows::default();
         for (i, j, curvature) in local.into_entries() {
             if j < FIRST_COLUMN {
@@ -53,15 +54,11 @@ impl Junctions {
                 rows.add(graph, j, i, curvature)?;
             }
         }
-        let one = graph.constant(1.0);
         for (column, row) in rows.0 {
-            let (left, right) = (self.by_variables(graph, &[(column, one)])?, self.by_variables(graph, &row)?);
+            let (left, right) = (self.by_variables(graph, &[(column, Slope::ONE)])?, self.by_variables(graph, &row)?);
             for (i, along_i) in left {
-                for &(j, along_j) in &right[right.partition_point(|entry| entry.0 < i)..] {
-                    let term = graph.mul(along_i, along_j);
-                    total.add(graph, i, j, term)?;
-                }
-                graph.check()?;
+                let row = total.row(graph, i)?;
+                add_scaled(graph, row, along_i, split_at_column(&right, i)[1])?;
             }
         }
         Ok(())

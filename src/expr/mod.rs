@@ -2,8 +2,10 @@
 //!
 //! A node's operands always come before it, so every pass is a loop and no depth can overflow the stack.
 
+mod census;
 mod derive;
 mod evaluate;
+mod excerpt;
 mod fusion;
 mod gradient;
 mod graph;
@@ -12,15 +14,19 @@ mod junction;
 mod kept;
 mod node;
 mod operation;
+mod rehearsal;
 mod schedule;
+mod simplify;
+mod slope;
 mod table;
 mod tape;
 
-pub use derive::differentiate;
 pub use evaluate::{Inputs, Outputs};
-pub use graph::{Excerpt, Graph};
+pub use excerpt::Excerpt;
+pub use graph::Graph;
 pub use kept::tape_that_keeps;
 pub use node::{Id, Input, Node};
 pub use operation::{Binary, Unary};
+pub use rehearsal::differentiate;
 pub use table::{Axis, Interpolation, Table};
 pub use tape::Tape;

@@ -35,6 +35,10 @@ impl Node {
         matches!(self, Node::Unary(Unary::Floor | Unary::Cell { .. }, _) | Node::Binary(Binary::Less, ..))
     }
 
+    pub fn input(self) -> Option<Input> {
+        if let Node::Input(input) = self { Some(input) } else { None }
+    }
+
     pub fn operands(self) -> impl Iterator<Item = Id> {
         match self {
             Node::Unary(_, a) => [Some(a), None],

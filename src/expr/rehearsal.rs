@@ -1,0 +1,123 @@
+//! Refuses derivatives that would pass the limit on nodes, long before they are built.
+//!
+//! Only differentiating tells how many nodes they take, as equal ones are shared. So a differentiation that proves long
+//! is broken off and *rehearsed*: the same code runs on a graph that only counts. The rehearsals start with a part of
+//! the derivatives, whose nodes are among those of the whole. Many coupled states pass the limit there already, while
+//! the whole would spend minutes on entries that share their nodes.
+
+use super::derive::{Derivatives, derive};
+use super::{Graph, Id, Input};
+use crate::error::Result;
+
+/// The terms added to derivatives after which a differentiation is long. They take some tens of milliseconds.
+const PATIENCE: u64 = 1 << 18;
+/// The columns of the first rehearsals.
+const FEW_COLUMNS: u32 = 128;
+
+/// Differentiates `outputs` with respect to the inputs that `column_of` gives a column.
+pub fn differentiate(
+    graph: &mut Graph,
+    outputs: &[Id],
+    column_of: impl Fn(Input) -> Option<u32>,
+    with_hessian: bool,
+) -> Result<Derivatives> {
+    if let Some(found) = graph.within(PATIENCE, |graph| derive(graph, outputs, &column_of, with_hessian)) {
+        return found;
+    }
+    let among_few = |input| column_of(input).filter(|&column| column < FEW_COLUMNS);
+    if graph.inputs().any(|input| among_few(input) != column_of(input)) {
+        graph.counting(|graph| derive(graph, outputs, &among_few, false))?;
+        if with_hessian {
+            graph.counting(|graph| derive(graph, outputs, &among_few, true))?;
+        }
+    }
+    graph.counting(|graph| derive(graph, outputs, &column_of, with_hessian))?;
+    derive(graph, outputs, &column_of, with_hessian)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::expr::{Binary, Unary};
+
+    type Layer = fn(&mut Graph, &[Id], usize) -> Id;
+
+    fn column_of(input: Input) -> Option<u32> {
+        if let Input::Variable(index) = input { Some(index) } else { None }
+    }
+
+    /// Applies a layer several times over, with junctions between.
+    fn layered(width: usize, depth: usize, layer: Layer) -> (Graph, Vec<Id>) {
+        let mut graph = Graph::default();
+        let mut states: Vec<Id> = (0..width as u32).map(|index| graph.input(Input::Variable(index))).collect();
+        for _ in 0..depth {
+            let rates: Vec<Id> = (0..width).map(|i| layer(&mut graph, &states, i)).collect();
+            states = rates.into_iter().map(|rate| graph.unary(Unary::Junction, rate)).collect();
+        }
+        (graph, states)
+    }
+
+    fn linear(graph: &mut Graph, states: &[Id], i: usize) -> Id {
+        let zero = graph.constant(0.0);
+        states.iter().enumerate().fold(zero, |sum, (j, &state)| {
+            let weight = graph.constant(((i * states.len() + j) as f64).cos());
+            let term = graph.mul(weight, state);
+            graph.add(sum, term)
+        })
+    }
+
+    fn nearly_linear(graph: &mut Graph, states: &[Id], i: usize) -> Id {
+        let (sum, sine) = (linear(graph, states, i), graph.unary(Unary::Sin, states[i]));
+        graph.add(sum, sine)
+    }
+
+    /// Most entries of its derivatives are shared.
+    fn mean_field(graph: &mut Graph, states: &[Id], i: usize) -> Id {
+        let sum = states[1..].iter().fold(states[0], |sum, &state| graph.add(sum, state));
+        let count = graph.constant(states.len() as f64);
+        let mean = graph.binary(Binary::Div, sum, count);
+        let gap = graph.binary(Binary::Sub, mean, states[i]);
+        graph.unary(Unary::Cos, gap)
+    }
+
+    fn switched(graph: &mut Graph, states: &[Id], i: usize) -> Id {
+        let [a, b, c] = [0, 1, 3].map(|ahead| states[(i + ahead) % states.len()]);
+        let (open, negative) = (graph.binary(Binary::Less, a, b), graph.unary(Unary::Neg, c));
+        let product = graph.mul(a, negative);
+        let gated = graph.binary(Binary::Gate, open, product);
+        graph.binary(Binary::Sub, gated, b)
+    }
+
+    const LONG: [(usize, usize, Layer); 3] = [(60, 3, nearly_linear), (70, 3, mean_field), (40, 20, switched)];
+
+    #[test]
+    fn a_census_stays_a_little_under_the_nodes_that_are_built() {
+        for ((width, depth, layer), with_hessian) in LONG.into_iter().flat_map(|case| [(case, true), (case, false)]) {
+            let (mut graph, outputs) = layered(width, if with_hessian { depth } else { 4 * depth }, layer);
+            let counted = graph.counting(|graph| derive(graph, &outputs, &column_of, with_hessian)).unwrap();
+            derive(&mut graph, &outputs, &column_of, with_hessian).unwrap();
+            assert!((graph.len() / 2..=graph.len()).contains(&counted), "{counted} of {}", graph.len());
+        }
+    }
+
+    #[test]
+    fn rehearsals_leave_no_trace_in_the_derivatives() {
+        for (width, depth, layer) in LONG.into_iter().chain([(200, 12, switched as Layer)]) {
+            let [(mut rehearsed, outputs), (mut plain, _)] = [(); 2].map(|()| layered(width, depth, layer));
+            let found = differentiate(&mut rehearsed, &outputs, column_of, true).unwrap();
+            assert!(plain.within(PATIENCE, |graph| derive(graph, &outputs, &column_of, true)).is_none());
+            let expected = derive(&mut plain, &outputs, &column_of, true).unwrap();
+            assert!(found.jacobian == expected.jacobian && found.hessian == expected.hessian);
+            assert!((0..plain.len() as Id).all(|id| plain.node(id) == rehearsed.node(id)));
+        }
+    }
+
+    #[test]
+    fn a_linear_model_gains_no_nodes_but_its_jacobian() {
+        let (mut graph, outputs) = layered(40, 4, linear);
+        let before = graph.len();
+        let found = differentiate(&mut graph, &outputs, column_of, false).unwrap();
+        assert_eq!(found.jacobian.len(), 40 * 40);
+        assert!(graph.len() <= before + found.jacobian.len() + 10);
+    }
+}
