@@ -199,10 +199,10 @@ pub fn derive(
         node.operands().for_each(|a| uses[a as usize] += 1);
     }
     outputs.iter().for_each(|&output| uses[output as usize] += 1);
-    let order: Vec<Id> = order.into_iter().filter(|&id| varies[id as usize]).collect();
+    let mut order: Vec<Id> = order.into_iter().filter(|&id| varies[id as usize]).collect();
 
     let (mut adjoint, mut is_behind_gate) = (vec![0; nodes], vec![false; nodes]);
-    let numbers = Numbers::new(graph);
+    let (numbers, mut junctions) = (Numbers::new(graph), Junctions::among(graph, &order)?);
     adjoint.fill(numbers.zero);
     if with_hessian {
         for (k, &output) in (0..).zip(outputs) {
@@ -232,9 +232,11 @@ pub fn derive(
     } else if graph.is_counting() {
         // A constant that was counted first and stored later would count as two.
         order.iter().for_each(|&id| _ = partials(graph, id, numbers));
+        // With each junction right after its operand, few gradients by the junctions are held at a time.
+        order.sort_unstable_by_key(|&id| (graph.beneath(id), id));
     }
 
-    let (mut junctions, mut operands, mut sides) = (Junctions::default(), Vec::new(), Vec::new());
+    let (mut operands, mut sides) = (Vec::new(), Vec::new());
     let (mut local_hessian, mut hessian) = (Rows::default(), Rows::default());
     for &id in &order {
         let (node, (first, second)) = (graph.node(id), partials(graph, id, numbers));
@@ -277,7 +279,7 @@ pub fn derive(
         }
         if matches!(node, Node::Unary(Unary::Junction, _)) {
             junctions.carry_over(graph, std::mem::take(&mut local_hessian), &mut hessian)?;
-            let column = junctions.add(graph, &std::mem::take(&mut gradient))?;
+            let column = junctions.set(graph, id, &std::mem::take(&mut gradient))?;
             add_entry(graph, &mut gradient, column, Slope::ONE)?;
         }
         gradients[id as usize] = gradient;

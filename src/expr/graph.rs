@@ -39,10 +39,6 @@ impl Graph {
         self.nodes.get(id as usize).copied().or_else(|| Census::node(id)).unwrap_or(Node::Constant(0))
     }
 
-    pub fn inputs(&self) -> impl Iterator<Item = Input> {
-        self.nodes.iter().filter_map(|node| node.input())
-    }
-
     pub fn check(&self) -> Result<()> {
         if self.is_past_last_step() {
             refuse!(TooLarge, "the work on the expressions was broken off");

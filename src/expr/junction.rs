@@ -8,27 +8,37 @@
 //! ∇f = Σᵢ ∂f/∂sᵢ ∇sᵢ,        H += Σᵢ ∇sᵢ (Σⱼ ∂²f/∂sᵢ∂sⱼ ∇sⱼ)'
 //! ```
 
-use super::Graph;
 use super::gradient::{Gradient, Rows, add_scaled, split_at_column};
 use super::slope::Slope;
+use super::{Graph, Id};
 use crate::error::Result;
 
 /// The junctions' columns follow those of the variables and the parameters.
 const FIRST_COLUMN: u32 = 3 << 30;
 
-#[derive(Default)]
 pub struct Junctions {
-    /// Each junction's gradient by the variables.
-    gradients: Vec<Gradient>,
+    /// Each junction's node, ascending, and its gradient by the variables.
+    gradients: Vec<(Id, Gradient)>,
 }
 
 impl Junctions {
-    /// Adds a junction with this gradient by the variables and the earlier junctions, and returns its column.
-    pub fn add(&mut self, graph: &mut Graph, local: &Gradient) -> Result<u32> {
-        let gradient = self.by_variables(graph, local)?;
-        graph.reserve_one(&mut self.gradients)?;
-        self.gradients.push(gradient);
-        Ok(FIRST_COLUMN + self.gradients.len() as u32 - 1)
+    /// Those among these ascending nodes. Their columns are in that order, whichever is differentiated first.
+    pub fn among(graph: &mut Graph, nodes: &[Id]) -> Result<Self> {
+        let mut gradients = Vec::new();
+        for &id in nodes {
+            if graph.beneath(id) != id {
+                graph.reserve_one(&mut gradients)?;
+                gradients.push((id, Gradient::new()));
+            }
+        }
+        Ok(Self { gradients })
+    }
+
+    /// Takes a junction's gradient by the variables and the earlier junctions, and returns its column.
+    pub fn set(&mut self, graph: &mut Graph, id: Id, local: &Gradient) -> Result<u32> {
+        let place = self.gradients.partition_point(|junction| junction.0 < id);
+        self.gradients[place].1 = self.by_variables(graph, local)?;
+        Ok(FIRST_COLUMN + place as u32)
     }
 
     pub fn by_variables(&self, graph: &mut Graph, local: &[(u32, Slope)]) -> Result<Gradient> {
@@ -36,7 +46,7 @@ impl Junctions {
         graph.claim(size_of_val(direct))?;
         let mut gradient = direct.to_vec();
         for &(column, slope) in indirect {
-            add_scaled(graph, &mut gradient, slope, &self.gradients[(column - FIRST_COLUMN) as usize])?;
+            add_scaled(graph, &mut gradient, slope, &self.gradients[(column - FIRST_COLUMN) as usize].1)?;
         }
         Ok(gradient)
     }

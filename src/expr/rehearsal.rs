@@ -1,8 +1,8 @@
 //! Refuses derivatives that would pass the limit on nodes, long before they are built.
 //!
 //! Only differentiating tells how many nodes they take, as equal ones are shared. So a differentiation that proves long
-//! is broken off and *rehearsed*: the same code runs on a graph that only counts. The rehearsals start with a part of
-//! the derivatives, whose nodes are among those of the whole. Many coupled states pass the limit there already, while
+//! is broken off and *rehearsed*: the same code runs on a graph that only counts. The rehearsals start with a few of
+//! the columns, whose nodes are among those of the whole. Many coupled states pass the limit there already, while
 //! the whole would spend minutes on entries that share their nodes.
 
 use super::derive::{Derivatives, derive};
@@ -11,28 +11,63 @@ use crate::error::Result;
 
 /// The terms added to derivatives after which a differentiation is long. They take some tens of milliseconds.
 const PATIENCE: u64 = 1 << 18;
-/// The columns of the first rehearsals.
-const FEW_COLUMNS: u32 = 128;
+/// The columns of the first rehearsal, and how many times more each further one has.
+const FEWEST_COLUMNS: usize = 128;
+const GROWTH: usize = 4;
+/// The memory to check for: the lists over the nodes that find the columns.
+const BYTES_PER_NODE: usize = 20;
 
-/// Differentiates `outputs` with respect to the inputs that `column_of` gives a column.
+/// Differentiates `outputs` with respect to the inputs that `column_of` gives a column. `admit` may refuse early: it is
+/// told how many entries each rehearsal has found.
 pub fn differentiate(
     graph: &mut Graph,
     outputs: &[Id],
     column_of: impl Fn(Input) -> Option<u32>,
     with_hessian: bool,
+    admit: impl Fn(usize) -> Result<()>,
 ) -> Result<Derivatives> {
     if let Some(found) = graph.within(PATIENCE, |graph| derive(graph, outputs, &column_of, with_hessian)) {
         return found;
     }
-    let among_few = |input| column_of(input).filter(|&column| column < FEW_COLUMNS);
-    if graph.inputs().any(|input| among_few(input) != column_of(input)) {
-        graph.counting(|graph| derive(graph, outputs, &among_few, false))?;
-        if with_hessian {
-            graph.counting(|graph| derive(graph, outputs, &among_few, true))?;
+    let columns = columns_by_first_use(graph, outputs, &column_of)?;
+    let mut rehearse = |count: usize, with_hessian: bool| {
+        graph.claim(size_of::<u32>() * count)?;
+        let mut chosen = columns[..count].to_vec();
+        chosen.sort_unstable();
+        let column_of = |input| column_of(input).filter(|column| chosen.binary_search(column).is_ok());
+        graph.counting(|graph| {
+            let found = derive(graph, outputs, &column_of, with_hessian)?;
+            admit(found.jacobian.len() + found.hessian.len())
+        })
+    };
+    let mut count = FEWEST_COLUMNS;
+    // A Hessian by the junctions costs as much for few columns as for all.
+    if with_hessian && count < columns.len() {
+        rehearse(count, false)?;
+    }
+    while count < columns.len() {
+        rehearse(count, with_hessian)?;
+        count *= GROWTH;
+    }
+    rehearse(columns.len(), with_hessian)?;
+    derive(graph, outputs, &column_of, with_hessian)
+}
+
+/// The first of them are the first whose entries stop sharing their nodes.
+fn columns_by_first_use(
+    graph: &mut Graph,
+    outputs: &[Id],
+    column_of: impl Fn(Input) -> Option<u32>,
+) -> Result<Vec<u32>> {
+    graph.claim(BYTES_PER_NODE * graph.len())?;
+    let (mut is_used, mut columns) = (vec![false; graph.len()], Vec::new());
+    let operands = graph.reachable(outputs).into_iter().flat_map(|id| graph.node(id).operands());
+    for id in operands.chain(outputs.iter().copied()) {
+        if !std::mem::replace(&mut is_used[id as usize], true) {
+            columns.extend(graph.node(id).input().and_then(&column_of));
         }
     }
-    graph.counting(|graph| derive(graph, outputs, &column_of, with_hessian))?;
-    derive(graph, outputs, &column_of, with_hessian)
+    Ok(columns)
 }
 
 #[cfg(test)]
@@ -102,9 +137,9 @@ mod tests {
 
     #[test]
     fn rehearsals_leave_no_trace_in_the_derivatives() {
-        for (width, depth, layer) in LONG.into_iter().chain([(200, 12, switched as Layer)]) {
+        for (width, depth, layer) in LONG.into_iter().chain([(300, 10, switched as Layer)]) {
             let [(mut rehearsed, outputs), (mut plain, _)] = [(); 2].map(|()| layered(width, depth, layer));
-            let found = differentiate(&mut rehearsed, &outputs, column_of, true).unwrap();
+            let found = differentiate(&mut rehearsed, &outputs, column_of, true, |_| Ok(())).unwrap();
             assert!(plain.within(PATIENCE, |graph| derive(graph, &outputs, &column_of, true)).is_none());
             let expected = derive(&mut plain, &outputs, &column_of, true).unwrap();
             assert!(found.jacobian == expected.jacobian && found.hessian == expected.hessian);
@@ -116,7 +151,7 @@ mod tests {
     fn a_linear_model_gains_no_nodes_but_its_jacobian() {
         let (mut graph, outputs) = layered(40, 4, linear);
         let before = graph.len();
-        let found = differentiate(&mut graph, &outputs, column_of, false).unwrap();
+        let found = derive(&mut graph, &outputs, &column_of, false).unwrap();
         assert_eq!(found.jacobian.len(), 40 * 40);
         assert!(graph.len() <= before + found.jacobian.len() + 10);
     }

@@ -310,16 +310,18 @@ fn too_many_steps_are_refused_before_they_are_built() {
     model.add_ode(Integrator::Rk4 { steps: 1 }, &[spin, -angle], model.constant(0.1)).unwrap();
 }
 
-/// Building these derivatives up to the limit would take many minutes, as their first entries share their nodes.
+/// Building these derivatives up to the limit would take minutes, as their first entries share their nodes.
 #[test]
 fn thousands_of_coupled_states_are_refused() {
     let states = 4000;
-    let model = Model::new(ModelSize { horizon: 20, variables: states, globals: 0, parameters: 0 }).unwrap();
-    let z: Vec<_> = (0..states).map(|i| model.variable(i).unwrap()).collect();
-    let mean = z.iter().fold(model.constant(0.0), |sum, &z| sum + z) / states as f64;
-    let rates: Vec<_> = z.iter().map(|&z| (mean - z).sin()).collect();
-    model.add_ode(Integrator::Rk4 { steps: 1 }, &rates, model.constant(0.1)).unwrap();
-    let refusal = NlpSolver::new(&model, &settings("")).err().unwrap();
-    assert_eq!(refusal.kind(), ErrorKind::TooLarge);
-    assert!(refusal.to_string().contains("limit of 20000000 nodes"), "{refusal}");
+    for integrator in [Integrator::Rk4 { steps: 1 }, Integrator::ImplicitEuler, Integrator::Radau { points: 3 }] {
+        let model = Model::new(ModelSize { horizon: 20, variables: states, globals: 0, parameters: 0 }).unwrap();
+        let z: Vec<_> = (0..states).map(|i| model.variable(i).unwrap()).collect();
+        let mean = z.iter().fold(model.constant(0.0), |sum, &z| sum + z) / states as f64;
+        let rates: Vec<_> = z.iter().map(|&z| (mean - z).sin()).collect();
+        model.add_ode(integrator, &rates, model.constant(0.1)).unwrap();
+        let refusal = NlpSolver::new(&model, &settings("")).err().unwrap();
+        assert_eq!(refusal.kind(), ErrorKind::TooLarge);
+        assert!(refusal.to_string().contains("limit of 20000000 nodes"), "{refusal}");
+    }
 }

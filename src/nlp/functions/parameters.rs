@@ -36,7 +36,7 @@ impl Mixed {
                 column_of(term, globals, input)
             }
         };
-        let mut found = differentiate(&mut graph, &outputs, column, true)?;
+        let mut found = differentiate(&mut graph, &outputs, column, true, |_| Ok(()))?;
         [&mut found.jacobian, &mut found.hessian]
             .into_iter()
             .for_each(|entries| entries.retain(|entry| entry.0 < FIRST_PARAMETER && entry.1 >= FIRST_PARAMETER));

@@ -133,7 +133,10 @@ impl Compiled {
             Definition::Expressions(excerpt) => {
                 let mut graph = Graph::default();
                 let outputs = graph.insert(excerpt, |_| None)?;
-                let found = differentiate(&mut graph, &outputs, |input| column_of(term, globals, input), with_hessian)?;
+                let admit =
+                    |count: usize| check_entries("a part of the model's derivatives", count * stages.len()).map(drop);
+                let column = |input| column_of(term, globals, input);
+                let found = differentiate(&mut graph, &outputs, column, with_hessian, admit)?;
                 let count = found.jacobian.len() + found.hessian.len();
                 check_entries("the matrix of the model's derivatives", count * stages.len())?;
                 let of_solver = LEAST_SOLVER_BYTES_PER_ENTRY * (count * stages.len()) as f64;
