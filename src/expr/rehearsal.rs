@@ -40,16 +40,14 @@ pub fn differentiate(
             admit(found.jacobian.len() + found.hessian.len())
         })
     };
-    let mut count = FEWEST_COLUMNS;
-    // A Hessian by the junctions costs as much for few columns as for all.
-    if with_hessian && count < columns.len() {
-        rehearse(count, false)?;
-    }
-    while count < columns.len() {
+    let parts = std::iter::successors(Some(FEWEST_COLUMNS), |count| count.checked_mul(GROWTH));
+    for count in parts.take_while(|&count| count < columns.len()).chain([columns.len()]) {
+        // A wide Jacobian goes alone first: a Hessian by the junctions costs as much for few columns as for all.
+        if with_hessian && columns.len() > FEWEST_COLUMNS {
+            rehearse(count, false)?;
+        }
         rehearse(count, with_hessian)?;
-        count *= GROWTH;
     }
-    rehearse(columns.len(), with_hessian)?;
     derive(graph, outputs, &column_of, with_hessian)
 }
 
