@@ -225,7 +225,7 @@ pub fn derive(
                     is_behind_gate[operand as usize] = true;
                 }
                 adjoint[operand as usize] = graph.add(adjoint[operand as usize], term);
-                graph.count_step();
+                graph.count_steps(1);
             }
             graph.check()?;
         }

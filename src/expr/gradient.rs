@@ -1,4 +1,4 @@
-//! Sparse gradients and Hessians whose entries are expressions.
+//! Sparse gradients and Hessians.
 
 use super::Graph;
 use super::slope::Slope;
@@ -14,7 +14,7 @@ const BYTES_PER_ROW: usize = 400;
 /// Adds `term` to one entry.
 #[inline(always)]
 pub fn add_entry(graph: &mut Graph, sum: &mut Gradient, column: u32, term: Slope) -> Result<()> {
-    graph.count_step();
+    graph.count_steps(1);
     // Long gradients are mostly dense, or are being built in order.
     let if_dense = sum.first().map_or(0, |first| column.wrapping_sub(first.0) as usize);
     let place = match (sum.get(if_dense), sum.last()) {

@@ -24,9 +24,8 @@ pub struct Graph {
     census: Option<Census>,
     /// One constant mostly multiplies a whole gradient.
     last_constant: Option<(u64, Id)>,
-    /// The steps of work on the graph so far, and the step after which `check` fails.
-    steps: u64,
-    last_step: Option<u64>,
+    /// The steps of work until `check` fails, if they are limited.
+    steps_left: Option<usize>,
 }
 
 impl Graph {
@@ -40,7 +39,7 @@ impl Graph {
     }
 
     pub fn check(&self) -> Result<()> {
-        if self.is_past_last_step() {
+        if self.steps_left == Some(0) {
             refuse!(TooLarge, "the work on the expressions was broken off");
         }
         self.overflow.as_ref().map_or(Ok(()), |overflow| Err(overflow.repeated()))
@@ -54,20 +53,15 @@ impl Graph {
     }
 
     #[inline]
-    pub fn count_step(&mut self) {
-        self.steps += 1;
+    pub fn count_steps(&mut self, steps: usize) {
+        self.steps_left = self.steps_left.map(|left| left.saturating_sub(steps));
     }
 
-    /// What `work` gives, unless it counts more than this many steps. The nodes that it has built stay.
-    pub fn within<T>(&mut self, steps: u64, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
-        self.last_step = Some(self.steps + steps);
-        let result = Some(work(self)).filter(|_| !self.is_past_last_step());
-        self.last_step = None;
-        result
-    }
-
-    fn is_past_last_step(&self) -> bool {
-        self.last_step.is_some_and(|last| self.steps > last)
+    /// What `work` gives, unless it counts this many steps. The nodes that it has built stay.
+    pub fn within<T>(&mut self, steps: usize, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        self.steps_left = Some(steps);
+        let result = work(self);
+        (self.steps_left.take() != Some(0)).then_some(result)
     }
 
     /// Runs `work` for its refusals alone, and keeps only some leaves of what it builds. Returns a bound from below on the

@@ -2,15 +2,15 @@
 //!
 //! Only differentiating tells how many nodes they take, as equal ones are shared. So a differentiation that proves long
 //! is broken off and *rehearsed*: the same code runs on a graph that only counts. The rehearsals start with a few of
-//! the columns, whose nodes are among those of the whole. Many coupled states pass the limit there already, while
-//! the whole would spend minutes on entries that share their nodes.
+//! the columns, whose nodes are among those of the whole but for the grouping of some sums. Many coupled states pass the
+//! limit there already, while the whole would spend minutes on entries that share their nodes.
 
 use super::derive::{Derivatives, derive};
 use super::{Graph, Id, Input};
 use crate::error::Result;
 
 /// The terms added to derivatives after which a differentiation is long. They take some tens of milliseconds.
-const PATIENCE: u64 = 1 << 18;
+const PATIENCE: usize = 1 << 18;
 /// The columns of the first rehearsal, and how many times more each further one has.
 const FEWEST_COLUMNS: usize = 128;
 const GROWTH: usize = 4;
