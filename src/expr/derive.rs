@@ -180,12 +180,14 @@ impl Curvature<'_> {
     }
 }
 
-/// The derivatives of `outputs` by the inputs that `column_of` gives a column.
+/// The derivatives of `outputs` by the inputs that `column_of` gives a column. `admit` may refuse as they grow:
+/// they will have at least as many entries as it is told.
 pub fn derive(
     graph: &mut Graph,
     outputs: &[Id],
     column_of: &dyn Fn(Input) -> Option<u32>,
     with_hessian: bool,
+    admit: &dyn Fn(usize) -> Result<()>,
 ) -> Result<Derivatives> {
     let nodes = outputs.iter().max().map_or(0, |&last| last as usize + 1);
     graph.claim(BYTES_PER_NODE * nodes)?;
@@ -198,7 +200,11 @@ pub fn derive(
             || (!node.is_flat() && node.operands().any(|a| varies[a as usize]));
         node.operands().for_each(|a| uses[a as usize] += 1);
     }
-    outputs.iter().for_each(|&output| uses[output as usize] += 1);
+    let mut is_output = vec![false; nodes];
+    for &output in outputs {
+        uses[output as usize] += 1;
+        is_output[output as usize] = true;
+    }
     let mut order: Vec<Id> = order.into_iter().filter(|&id| varies[id as usize]).collect();
 
     let (mut adjoint, mut is_behind_gate) = (vec![0; nodes], vec![false; nodes]);
@@ -236,7 +242,7 @@ pub fn derive(
         order.sort_unstable_by_key(|&id| (graph.beneath(id), id));
     }
 
-    let (mut operands, mut sides) = (Vec::new(), Vec::new());
+    let (mut operands, mut sides, mut certain_entries) = (Vec::new(), Vec::new(), 0);
     let (mut local_hessian, mut hessian) = (Rows::default(), Rows::default());
     for &id in &order {
         let (node, (first, second)) = (graph.node(id), partials(graph, id, numbers));
@@ -281,6 +287,10 @@ pub fn derive(
             junctions.carry_over(graph, std::mem::take(&mut local_hessian), &mut hessian)?;
             let column = junctions.set(graph, id, &std::mem::take(&mut gradient))?;
             add_entry(graph, &mut gradient, column, Slope::ONE)?;
+        }
+        if is_output[id as usize] {
+            certain_entries += Junctions::certain_entries(&gradient);
+            admit(certain_entries)?;
         }
         gradients[id as usize] = gradient;
         graph.check()?;

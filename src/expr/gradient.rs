@@ -37,10 +37,18 @@ pub fn add_scaled(graph: &mut Graph, sum: &mut Gradient, factor: Slope, other: &
     if factor.is_zero() {
         return Ok(());
     }
+    let is_first = sum.is_empty();
+    if is_first {
+        graph.count_steps(other.len());
+        graph.claim(size_of_val(other))?;
+        sum.reserve_exact(other.len());
+    }
     for run in runs(other) {
         let term = factor.times(graph, run[0].1);
-        for &(column, _) in run {
-            add_entry(graph, sum, column, term)?;
+        if is_first {
+            sum.extend(run.iter().map(|&(column, _)| (column, term)));
+        } else {
+            run.iter().try_for_each(|&(column, _)| add_entry(graph, sum, column, term))?;
         }
     }
     graph.check()

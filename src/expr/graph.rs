@@ -64,15 +64,15 @@ impl Graph {
         (self.steps_left.take() != Some(0)).then_some(result)
     }
 
-    /// Runs `work` for its refusals alone, and keeps only some leaves of what it builds. Returns a bound from below on the
-    /// nodes that the graph would have had.
-    pub fn counting<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<usize> {
+    /// Runs `work`, and keeps only some leaves of what it builds, so the expressions that it gives mean nothing. Returns
+    /// also a bound from below on the other nodes that it would have built.
+    pub fn counting<T>(&mut self, work: impl FnOnce(&mut Self) -> Result<T>) -> Result<(T, usize)> {
         self.claim(Census::BYTES)?;
         self.census = Some(Census::new());
         let result = work(self);
         self.last_constant = None;
         let counted = self.census.take().map_or(0, |census| census.least_nodes());
-        result.map(|_| self.len() + counted)
+        Ok((result?, counted))
     }
 
     pub fn is_counting(&self) -> bool {

@@ -41,6 +41,11 @@ impl Junctions {
         Ok(FIRST_COLUMN + place as u32)
     }
 
+    /// The entries that `by_variables` cannot cancel.
+    pub fn certain_entries(local: &Gradient) -> usize {
+        split_at_column(local, FIRST_COLUMN)[0].iter().filter(|entry| entry.1.number().is_none()).count()
+    }
+
     pub fn by_variables(&self, graph: &mut Graph, local: &[(u32, Slope)]) -> Result<Gradient> {
         let [direct, indirect] = split_at_column(local, FIRST_COLUMN);
         graph.claim(size_of_val(direct))?;

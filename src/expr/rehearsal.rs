@@ -17,8 +17,8 @@ const GROWTH: usize = 4;
 /// The memory to check for: the lists over the nodes that find the columns.
 const BYTES_PER_NODE: usize = 20;
 
-/// Differentiates `outputs` with respect to the inputs that `column_of` gives a column. `admit` may refuse early: it is
-/// told how many entries each rehearsal has found.
+/// Differentiates `outputs` with respect to the inputs that `column_of` gives a column. `admit` may refuse early:
+/// the derivatives will have at least as many entries as it is told.
 pub fn differentiate(
     graph: &mut Graph,
     outputs: &[Id],
@@ -26,29 +26,39 @@ pub fn differentiate(
     with_hessian: bool,
     admit: impl Fn(usize) -> Result<()>,
 ) -> Result<Derivatives> {
-    if let Some(found) = graph.within(PATIENCE, |graph| derive(graph, outputs, &column_of, with_hessian)) {
+    if let Some(found) = graph.within(PATIENCE, |graph| derive(graph, outputs, &column_of, with_hessian, &admit)) {
         return found;
     }
     let columns = columns_by_first_use(graph, outputs, &column_of)?;
-    let mut rehearse = |count: usize, with_hessian: bool| {
+    // Returns the new nodes and the entries that it finds for the first columns.
+    let rehearse = |graph: &mut Graph, count: usize, with_hessian: bool| {
         graph.claim(size_of::<u32>() * count)?;
         let mut chosen = columns[..count].to_vec();
         chosen.sort_unstable();
         let column_of = |input| column_of(input).filter(|column| chosen.binary_search(column).is_ok());
-        graph.counting(|graph| {
-            let found = derive(graph, outputs, &column_of, with_hessian)?;
-            admit(found.jacobian.len() + found.hessian.len())
-        })
+        let (found, nodes) = graph.counting(|graph| derive(graph, outputs, &column_of, with_hessian, &admit))?;
+        let entries = found.jacobian.len() + found.hessian.len();
+        admit(entries).map(|()| [nodes, entries])
     };
-    let parts = std::iter::successors(Some(FEWEST_COLUMNS), |count| count.checked_mul(GROWTH));
-    for count in parts.take_while(|&count| count < columns.len()).chain([columns.len()]) {
-        // A wide Jacobian goes alone first: a Hessian by the junctions costs as much for few columns as for all.
-        if with_hessian && columns.len() > FEWEST_COLUMNS {
-            rehearse(count, false)?;
+    if columns.len() > FEWEST_COLUMNS {
+        let of_fewest = rehearse(graph, FEWEST_COLUMNS, false)?;
+        let mut count = FEWEST_COLUMNS;
+        while count < columns.len() {
+            // The Jacobian goes one size ahead, if in proportion to its columns it would be refused: a Hessian by the
+            // junctions costs as much for few columns as for all.
+            let more = (GROWTH * count).min(columns.len());
+            let [nodes, entries] = of_fewest.map(|found| found.div_ceil(FEWEST_COLUMNS).saturating_mul(more));
+            if graph.check_room_for(nodes).and(admit(entries)).is_err() {
+                rehearse(graph, more, false)?;
+            }
+            if with_hessian {
+                rehearse(graph, count, true)?;
+            }
+            count = more;
         }
-        rehearse(count, with_hessian)?;
     }
-    derive(graph, outputs, &column_of, with_hessian)
+    rehearse(graph, columns.len(), with_hessian)?;
+    derive(graph, outputs, &column_of, with_hessian, &admit)
 }
 
 /// The first of them are the first whose entries stop sharing their nodes.
@@ -77,6 +87,10 @@ mod tests {
 
     fn column_of(input: Input) -> Option<u32> {
         if let Input::Variable(index) = input { Some(index) } else { None }
+    }
+
+    fn admit_all(_: usize) -> Result<()> {
+        Ok(())
     }
 
     /// Applies a layer several times over, with junctions between.
@@ -127,8 +141,10 @@ mod tests {
     fn a_census_stays_a_little_under_the_nodes_that_are_built() {
         for ((width, depth, layer), with_hessian) in LONG.into_iter().flat_map(|case| [(case, true), (case, false)]) {
             let (mut graph, outputs) = layered(width, if with_hessian { depth } else { 4 * depth }, layer);
-            let counted = graph.counting(|graph| derive(graph, &outputs, &column_of, with_hessian)).unwrap();
-            derive(&mut graph, &outputs, &column_of, with_hessian).unwrap();
+            let (_, new) =
+                graph.counting(|graph| derive(graph, &outputs, &column_of, with_hessian, &admit_all)).unwrap();
+            let counted = graph.len() + new;
+            derive(&mut graph, &outputs, &column_of, with_hessian, &admit_all).unwrap();
             assert!((graph.len() / 2..=graph.len()).contains(&counted), "{counted} of {}", graph.len());
         }
     }
@@ -137,9 +153,9 @@ mod tests {
     fn rehearsals_leave_no_trace_in_the_derivatives() {
         for (width, depth, layer) in LONG.into_iter().chain([(300, 10, switched as Layer)]) {
             let [(mut rehearsed, outputs), (mut plain, _)] = [(); 2].map(|()| layered(width, depth, layer));
-            let found = differentiate(&mut rehearsed, &outputs, column_of, true, |_| Ok(())).unwrap();
-            assert!(plain.within(PATIENCE, |graph| derive(graph, &outputs, &column_of, true)).is_none());
-            let expected = derive(&mut plain, &outputs, &column_of, true).unwrap();
+            let found = differentiate(&mut rehearsed, &outputs, column_of, true, admit_all).unwrap();
+            assert!(plain.within(PATIENCE, |graph| derive(graph, &outputs, &column_of, true, &admit_all)).is_none());
+            let expected = derive(&mut plain, &outputs, &column_of, true, &admit_all).unwrap();
             assert!(found.jacobian == expected.jacobian && found.hessian == expected.hessian);
             assert!((0..plain.len() as Id).all(|id| plain.node(id) == rehearsed.node(id)));
         }
@@ -149,7 +165,7 @@ mod tests {
     fn a_linear_model_gains_no_nodes_but_its_jacobian() {
         let (mut graph, outputs) = layered(40, 4, linear);
         let before = graph.len();
-        let found = derive(&mut graph, &outputs, &column_of, false).unwrap();
+        let found = derive(&mut graph, &outputs, &column_of, false, &admit_all).unwrap();
         assert_eq!(found.jacobian.len(), 40 * 40);
         assert!(graph.len() <= before + found.jacobian.len() + 10);
     }

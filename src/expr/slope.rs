@@ -29,7 +29,7 @@ impl Slope {
         Self(EXPRESSION | u64::from(id))
     }
 
-    fn number(self) -> Option<f64> {
+    pub fn number(self) -> Option<f64> {
         (self.0 < EXPRESSION).then_some(f64::from_bits(self.0))
     }
 

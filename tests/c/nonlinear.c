@@ -172,10 +172,33 @@ static void test_bounds_after_the_initial_state(void) {
     stageqp_model_free(model);
 }
 
+/* Each rate is a sine times the sum of all states. */
+static void refuse_coupled_states(stageqp_integrator integrator, const char *cause) {
+    enum { STATES = 4000 };
+    static stageqp_expr rates[STATES];
+    stageqp_model *model;
+    stageqp_nlp *nlp = NULL;
+    OK(stageqp_model_new(&model, 20, STATES, 0, 0));
+    stageqp_expr sum = stageqp_expr_constant(model, 0);
+    for (int32_t i = 0; i < STATES; i++) {
+        sum = stageqp_expr_binary(model, STAGEQP_ADD, sum, stageqp_expr_variable(model, i));
+    }
+    for (int32_t i = 0; i < STATES; i++) {
+        const stageqp_expr sine = stageqp_expr_unary(model, STAGEQP_SIN, stageqp_expr_variable(model, i));
+        rates[i] = stageqp_expr_binary(model, STAGEQP_MUL, sine, sum);
+    }
+    OK(stageqp_model_add_ode(model, integrator, 1, STATES, rates, stageqp_expr_constant(model, 0.1), NULL));
+    REFUSED(stageqp_nlp_setup(&nlp, model, NULL), STAGEQP_ERROR_TOO_LARGE, cause);
+    CHECK(!nlp);
+    stageqp_model_free(model);
+}
+
 int main(void) {
     test_bounds_after_the_initial_state();
     test_solving();
     test_changes();
     test_refusals();
+    refuse_coupled_states(STAGEQP_RK4, "limit of 20000000 nodes");
+    refuse_coupled_states(STAGEQP_IMPLICIT_EULER, "a part of the model's derivatives");
     return 0;
 }

@@ -133,8 +133,9 @@ impl Compiled {
             Definition::Expressions(excerpt) => {
                 let mut graph = Graph::default();
                 let outputs = graph.insert(excerpt, |_| None)?;
-                let admit =
-                    |count: usize| check_entries("a part of the model's derivatives", count * stages.len()).map(drop);
+                let admit = |count: usize| {
+                    check_entries("a part of the model's derivatives", count.saturating_mul(stages.len())).map(drop)
+                };
                 let column = |input| column_of(term, globals, input);
                 let found = differentiate(&mut graph, &outputs, column, with_hessian, admit)?;
                 let count = found.jacobian.len() + found.hessian.len();
