@@ -26,6 +26,8 @@ pub struct Census {
 
 impl Census {
     pub const BYTES: usize = SAMPLED;
+    /// The nodes that each counted one stands for.
+    pub const NODES_PER_SAMPLE: usize = UNSTORED as usize / SAMPLED;
 
     pub fn new() -> Self {
         Self { is_seen: vec![false; SAMPLED], seen: 0 }
@@ -44,7 +46,7 @@ impl Census {
     /// The nodes counted are no fewer than this.
     pub fn least_nodes(&self) -> usize {
         let seen = self.seen as f64;
-        (seen - DEVIATIONS * seen.sqrt()) as usize * (UNSTORED as usize / SAMPLED)
+        (seen - DEVIATIONS * seen.sqrt()) as usize * Self::NODES_PER_SAMPLE
     }
 
     /// All that is known of a node that was only counted. `None` if the number is a stored node's.

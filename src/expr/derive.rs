@@ -7,11 +7,13 @@
 //! A branch that is not taken may be NaN, and zero times that is NaN too. So derivatives pass a gate as values do, and
 //! behind one each product with an adjoint is gated by that adjoint.
 
-use super::gradient::{Gradient, Rows, add_entry, add_scaled, runs, split_at_column};
+use super::gradient::{Gradient, Rows, add_entry, add_scaled, add_terms, split_at_column};
 use super::junction::Junctions;
 use super::slope::Slope;
 use super::{Binary, Graph, Id, Input, Node, Unary};
 use crate::error::Result;
+use crate::host::memory;
+use std::iter::once;
 
 /// The memory to check for: the lists over the nodes.
 const BYTES_PER_NODE: usize = 64;
@@ -24,6 +26,12 @@ pub struct Derivatives {
     pub jacobian: Vec<Entry>,
     /// The upper triangle of the sum of the outputs' Hessians, each times its `Input::Weight`.
     pub hessian: Vec<Entry>,
+}
+
+impl Derivatives {
+    pub fn entries(&self) -> usize {
+        self.jacobian.len() + self.hessian.len()
+    }
 }
 
 /// The constants that derivatives are made of.
@@ -166,46 +174,62 @@ impl Curvature<'_> {
                 let term = gated(graph, along_j).times(graph, scaled);
                 hessian.add(graph, j, i, term)?;
             }
+            let is_doubled = is_mixed && from_diagonal.first().is_some_and(|entry| entry.0 == i);
+            let (doubled, rest) = from_diagonal.split_at(usize::from(is_doubled));
             let row = hessian.row(graph, i)?;
-            for run in runs(from_diagonal) {
-                let term = gated(graph, run[0].1).times(graph, scaled);
-                for &(j, _) in run {
-                    let term = if is_mixed && i == j { term.times(graph, Slope::TWO) } else { term };
-                    add_entry(graph, row, j, term)?;
-                }
+            for &(_, along_j) in doubled {
+                let twice = gated(graph, along_j).times(graph, scaled).times(graph, Slope::TWO);
+                add_entry(graph, row, i, twice)?;
             }
+            add_terms(graph, row, rest, |graph, along_j| gated(graph, along_j).times(graph, scaled))?;
             graph.check()?;
         }
         Ok(())
     }
 }
 
-/// The derivatives of `outputs` by the inputs that `column_of` gives a column. `admit` may refuse as they grow:
+/// Some expressions, and what each differentiation of them needs to know.
+pub struct Function<'a> {
+    pub outputs: &'a [Id],
+    /// The nodes that they depend on, operands first.
+    pub nodes: Vec<Id>,
+    /// How often each node of the graph, up to the last output, is an operand of those or an output.
+    uses: Vec<u32>,
+}
+
+impl<'a> Function<'a> {
+    pub fn new(graph: &Graph, outputs: &'a [Id]) -> Result<Self> {
+        let nodes = graph.reachable(outputs)?;
+        let end = nodes.last().map_or(0, |&last| last as usize + 1);
+        memory::ensure((size_of::<u32>() * end) as f64, "differentiating the model")?;
+        let mut uses = vec![0; end];
+        let operands = nodes.iter().flat_map(|&id| graph.node(id).operands());
+        operands.chain(outputs.iter().copied()).for_each(|id| uses[id as usize] += 1);
+        Ok(Self { outputs, nodes, uses })
+    }
+}
+
+/// The derivatives of a function by the inputs that `column_of` gives a column. `admit` may refuse as they grow:
 /// they will have at least as many entries as it is told.
 pub fn derive(
     graph: &mut Graph,
-    outputs: &[Id],
+    function: &Function,
     column_of: &dyn Fn(Input) -> Option<u32>,
     with_hessian: bool,
     admit: &dyn Fn(usize) -> Result<()>,
 ) -> Result<Derivatives> {
-    let nodes = outputs.iter().max().map_or(0, |&last| last as usize + 1);
+    let (outputs, nodes) = (function.outputs, function.uses.len());
     graph.claim(BYTES_PER_NODE * nodes)?;
-    let order = graph.reachable(outputs);
-    let mut gradients = vec![Gradient::new(); nodes];
-    let (mut varies, mut uses) = (vec![false; nodes], vec![0u32; nodes]);
-    for &id in &order {
+    let (mut gradients, mut uses) = (vec![Gradient::new(); nodes], function.uses.clone());
+    let (mut varies, mut is_output) = (vec![false; nodes], vec![false; nodes]);
+    outputs.iter().for_each(|&output| is_output[output as usize] = true);
+    let mut order = function.nodes.clone();
+    order.retain(|&id| {
         let node = graph.node(id);
         varies[id as usize] = matches!(node, Node::Input(input) if column_of(input).is_some())
             || (!node.is_flat() && node.operands().any(|a| varies[a as usize]));
-        node.operands().for_each(|a| uses[a as usize] += 1);
-    }
-    let mut is_output = vec![false; nodes];
-    for &output in outputs {
-        uses[output as usize] += 1;
-        is_output[output as usize] = true;
-    }
-    let mut order: Vec<Id> = order.into_iter().filter(|&id| varies[id as usize]).collect();
+        varies[id as usize]
+    });
 
     let (mut adjoint, mut is_behind_gate) = (vec![0; nodes], vec![false; nodes]);
     let (numbers, mut junctions) = (Numbers::new(graph), Junctions::among(graph, &order)?);
@@ -239,7 +263,10 @@ pub fn derive(
         // A constant that was counted first and stored later would count as two.
         order.iter().for_each(|&id| _ = partials(graph, id, numbers));
         // With each junction right after its operand, few gradients by the junctions are held at a time.
-        order.sort_unstable_by_key(|&id| (graph.beneath(id), id));
+        let junction_of = |id| graph.find(Node::Unary(Unary::Junction, id));
+        let with_junction =
+            |&id: &Id| once(id).chain(junction_of(id).filter(|&id| varies.get(id as usize) == Some(&true)));
+        order = order.iter().filter(|&&id| graph.beneath(id) == id).flat_map(with_junction).collect();
     }
 
     let (mut operands, mut sides, mut certain_entries) = (Vec::new(), Vec::new(), 0);

@@ -1,9 +1,9 @@
 //! Copies expressions out of one graph and into another.
 
+use super::selection::Selection;
 use super::{Graph, Id, Input, Node};
 use crate::error::Result;
 use crate::host::memory;
-use std::collections::BinaryHeap;
 
 /// Some expressions and nothing else.
 #[derive(Clone)]
@@ -23,45 +23,22 @@ impl Excerpt {
 }
 
 impl Graph {
-    /// As `reachable`, in a time that depends on the nodes found alone, as a model may have a term for each stage.
-    fn reachable_among_many(&self, roots: &[Id]) -> Result<Vec<Id>> {
-        memory::ensure(size_of_val(roots) as f64, "a term")?;
-        let mut waiting = BinaryHeap::from(roots.to_vec());
-        let mut found = Vec::new();
-        while let Some(id) = waiting.pop() {
-            if found.last() == Some(&id) {
-                continue;
-            }
-            memory::reserve_one(&mut found, "a term")?;
-            found.push(id);
-            for operand in self.node(id).operands() {
-                if waiting.len() == waiting.capacity() {
-                    memory::ensure((2 * size_of_val(waiting.as_slice())) as f64, "a term")?;
-                }
-                waiting.push(operand);
-            }
-        }
-        found.reverse();
-        Ok(found)
+    /// The nodes that `roots` depend on, operands first.
+    pub fn reachable(&self, roots: &[Id]) -> Result<Vec<Id>> {
+        Selection::reachable(self, roots)?.list(|id| id)
     }
 
     /// The expressions `roots`, apart from this graph.
     pub fn excerpt(&self, roots: &[Id]) -> Result<Excerpt> {
         self.check()?;
-        let ids = self.reachable_among_many(roots)?;
-        memory::ensure((size_of::<Node>() * ids.len() + size_of_val(roots)) as f64, "a term")?;
-        // An operand mostly lies a few places back, and never more than its number is less.
-        let local = |id: Id, user: usize| {
-            let first = user.saturating_sub((ids[user] - id) as usize);
-            (if ids[first] == id { first } else { first + ids[first..user].partition_point(|&other| other < id) }) as Id
-        };
-        let moved = |place: usize| match self.node(ids[place]) {
-            Node::Unary(operation, a) => Node::Unary(operation, local(a, place)),
-            Node::Binary(operation, a, b) => Node::Binary(operation, local(a, place), local(b, place)),
+        let selection = Selection::reachable(self, roots)?;
+        let nodes = selection.list(|id| match self.node(id) {
+            Node::Unary(operation, a) => Node::Unary(operation, selection.rank(a)),
+            Node::Binary(operation, a, b) => Node::Binary(operation, selection.rank(a), selection.rank(b)),
             leaf => leaf,
-        };
-        let roots = roots.iter().map(|&root| ids.partition_point(|&id| id < root) as Id).collect();
-        Ok(Excerpt { nodes: (0..ids.len()).map(moved).collect(), roots })
+        })?;
+        memory::ensure(size_of_val(roots) as f64, "a term")?;
+        Ok(Excerpt { nodes, roots: roots.iter().map(|&root| selection.rank(root)).collect() })
     }
 
     /// Builds an excerpt here, with the inputs that `replace` knows replaced, and returns its roots.

@@ -2,15 +2,18 @@
 
 use super::Unary;
 use super::census::Census;
-use super::index::{Index, Vacancy};
+use super::index::{ID_BITS, Index, Vacancy};
 use super::node::{Id, Input, Node};
 use crate::error::{Error, Result, refuse};
 use crate::host::memory::{self, Allowance};
 
 /// The most nodes in a model, and in one term together with its derivatives.
 const MAX_NODES: usize = 20_000_000;
+const _: () = assert!(MAX_NODES <= 1 << ID_BITS);
 /// The nodes that a new graph has room for.
 const FIRST_CAPACITY: usize = 256;
+/// The steps of work that a census earns for each new node that it finds.
+const STEPS_PER_COUNTED_NODE: usize = 2;
 
 #[derive(Default)]
 pub struct Graph {
@@ -26,6 +29,8 @@ pub struct Graph {
     last_constant: Option<(u64, Id)>,
     /// The steps of work until `check` fails, if they are limited.
     steps_left: Option<usize>,
+    /// A census earns steps by finding nodes, but saves up no more than this.
+    most_steps: usize,
 }
 
 impl Graph {
@@ -57,9 +62,10 @@ impl Graph {
         self.steps_left = self.steps_left.map(|left| left.saturating_sub(steps));
     }
 
-    /// What `work` gives, unless it counts this many steps. The nodes that it has built stay.
+    /// What `work` gives, unless in some stretch it counts this many steps more than a census earns. The nodes that it
+    /// has built stay.
     pub fn within<T>(&mut self, steps: usize, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
-        self.steps_left = Some(steps);
+        (self.steps_left, self.most_steps) = (Some(steps), steps);
         let result = work(self);
         (self.steps_left.take() != Some(0)).then_some(result)
     }
@@ -101,9 +107,18 @@ impl Graph {
         let (id, has_grown) = census.count(node);
         if has_grown {
             let counted = census.least_nodes();
-            self.overflow = self.check_room_for(counted).err();
+            self.take_count(counted);
         }
         id
+    }
+
+    #[cold]
+    fn take_count(&mut self, counted: usize) {
+        if self.overflow.is_none() && self.steps_left != Some(0) {
+            self.overflow = self.check_room_for(counted).err();
+            let earned = STEPS_PER_COUNTED_NODE * Census::NODES_PER_SAMPLE;
+            self.steps_left = self.steps_left.map(|left| (left + earned).min(self.most_steps));
+        }
     }
 
     #[inline(always)]
@@ -192,17 +207,5 @@ impl Graph {
             Node::Binary(operation, a, b) => Node::Binary(operation, self.beneath(a), self.beneath(b)),
             leaf => leaf,
         }
-    }
-
-    /// The nodes that `roots` depend on, operands first.
-    pub fn reachable(&self, roots: &[Id]) -> Vec<Id> {
-        let mut needed = vec![false; roots.iter().max().map_or(0, |&last| last as usize + 1)];
-        roots.iter().for_each(|&root| needed[root as usize] = true);
-        for id in (0..needed.len()).rev() {
-            if needed[id] {
-                self.nodes[id].operands().for_each(|operand| needed[operand as usize] = true);
-            }
-        }
-        (0..needed.len() as Id).filter(|&id| needed[id as usize]).collect()
     }
 }

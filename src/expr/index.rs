@@ -1,8 +1,9 @@
 //! Finds a node among those of a graph, mostly without a cache miss.
 //!
-//! A new node mostly has an operand that is new too. So its slot lies a short, hashed way after that of its newest
-//! operand, and the slots in use move along with the graph's end. A plain hash table of 20 million nodes takes ten times
-//! as long. It remains for the leaves, and for the nodes whose slots are all taken.
+//! A new node mostly has an operand that is new too. So its slot lies a short, hashed way after that of its newer
+//! operand, and the slots in use move along with the graph's end. Where those are taken, as when a dense matrix
+//! multiplies a vector, it lies after the older one's. A plain hash table of 20 million nodes takes ten times as long.
+//! It remains for the leaves, and for the nodes whose slots are all taken.
 
 use super::node::{Id, Node};
 use rustc_hash::FxHashMap;
@@ -12,21 +13,30 @@ const SLOTS_PER_NODE: usize = 2;
 const WINDOW: usize = 1 << 13;
 /// Slots are cleared for this many nodes at a time, so that they are still in the cache when they are used.
 const BATCH: usize = 256;
-/// The slots that a node may take.
+/// The slots that a node may take after each operand.
 const PROBES: usize = 8;
 /// 2³² over the golden ratio, which spreads consecutive operands evenly (Knuth, multiplicative hashing).
 const SPREAD: u32 = 0x9e37_79b9;
 /// In a slot. The first node is a leaf, so it has none.
 const FREE: Id = 0;
+/// A slot's low bits are the node's number. The rest is a tag of its operands, which spares reading most other nodes.
+pub const ID_BITS: u32 = 25;
+const ID_MASK: Id = (1 << ID_BITS) - 1;
 
 #[derive(Default)]
 pub struct Index {
     slots: Vec<Id>,
+    /// By their bits. They are apart, as a linear model's derivatives look up little else.
+    constants: FxHashMap<u64, Id>,
     others: FxHashMap<Node, Id>,
 }
 
 /// Where a node that is not there belongs.
-pub struct Vacancy(Option<usize>);
+pub enum Vacancy {
+    Slot { slot: usize, tag: Id },
+    Constant(u64),
+    Other,
+}
 
 impl Index {
     /// The memory of the slots for this many nodes.
@@ -44,30 +54,46 @@ impl Index {
 
     /// What `insert` will allocate besides.
     pub fn growth(&self, vacancy: &Vacancy) -> Option<usize> {
-        // The table doubles, and is at most seven eighths full.
-        let is_full = vacancy.0.is_none() && self.others.len() == self.others.capacity();
-        is_full.then(|| 2 * self.others.len() * (size_of::<(Node, Id)>() + 1) * 8 / 7)
+        match vacancy {
+            Vacancy::Slot { .. } => None,
+            Vacancy::Constant(_) => growth_of(&self.constants),
+            Vacancy::Other => growth_of(&self.others),
+        }
     }
 
     #[inline(always)]
     pub fn find(&self, nodes: &[Node], node: Node) -> Result<Id, Vacancy> {
-        if let Some([older, newer]) = node.operands_by_age() {
-            let way = older.wrapping_mul(SPREAD) >> (u32::BITS - WINDOW.ilog2());
-            let first = SLOTS_PER_NODE * newer as usize + way as usize;
-            for (slot, &id) in (first..).zip(&self.slots[first..][..PROBES]) {
-                if id == FREE {
-                    return Err(Vacancy(Some(slot)));
-                } else if nodes[id as usize] == node {
-                    return Ok(id);
-                }
+        if let Node::Constant(bits) = node {
+            return self.constants.get(&bits).copied().ok_or(Vacancy::Constant(bits));
+        }
+        let Some([older, newer]) = node.operands_by_age() else { return self.find_among_others(nodes, node) };
+        self.find_after(nodes, node, [newer, older]).unwrap_or_else(|| self.find_displaced(nodes, node, [older, newer]))
+    }
+
+    /// `None` if other nodes have all its slots after this operand.
+    #[inline(always)]
+    fn find_after(&self, nodes: &[Node], node: Node, [operand, other]: [Id; 2]) -> Option<Result<Id, Vacancy>> {
+        let way = other.wrapping_mul(SPREAD) >> (u32::BITS - WINDOW.ilog2());
+        let first = SLOTS_PER_NODE * operand as usize + way as usize;
+        let tag = (operand ^ other << u8::BITS).wrapping_mul(SPREAD) & !ID_MASK;
+        for (slot, &held) in (first..).zip(&self.slots[first..][..PROBES]) {
+            if held == FREE {
+                return Some(Err(Vacancy::Slot { slot, tag }));
+            } else if held & !ID_MASK == tag && nodes[(held & ID_MASK) as usize] == node {
+                return Some(Ok(held & ID_MASK));
             }
         }
-        self.find_among_others(nodes, node)
+        None
+    }
+
+    #[inline(never)]
+    fn find_displaced(&self, nodes: &[Node], node: Node, operands: [Id; 2]) -> Result<Id, Vacancy> {
+        self.find_after(nodes, node, operands).unwrap_or_else(|| self.find_among_others(nodes, node))
     }
 
     fn find_among_others(&self, nodes: &[Node], node: Node) -> Result<Id, Vacancy> {
         // An entry is stale if its node has been replaced.
-        self.others.get(&node).copied().filter(|&id| nodes[id as usize] == node).ok_or(Vacancy(None))
+        self.others.get(&node).copied().filter(|&id| nodes[id as usize] == node).ok_or(Vacancy::Other)
     }
 
     /// Takes the graph's next node.
@@ -76,11 +102,17 @@ impl Index {
         if (id as usize).is_multiple_of(BATCH) {
             self.slots.resize(Self::slots_for(id as usize + 1), FREE);
         }
-        match vacancy.0 {
-            Some(slot) => self.slots[slot] = id,
-            None => _ = self.others.insert(node, id),
+        match vacancy {
+            Vacancy::Slot { slot, tag } => self.slots[slot] = tag | id,
+            Vacancy::Constant(bits) => _ = self.constants.insert(bits, id),
+            Vacancy::Other => _ = self.others.insert(node, id),
         }
     }
+}
+
+/// A full table doubles, and is at most seven eighths full.
+fn growth_of<Key>(table: &FxHashMap<Key, Id>) -> Option<usize> {
+    (table.len() == table.capacity()).then(|| 2 * table.len() * (size_of::<(Key, Id)>() + 1) * 8 / 7)
 }
 
 #[cfg(test)]

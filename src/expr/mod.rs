@@ -16,6 +16,7 @@ mod node;
 mod operation;
 mod rehearsal;
 mod schedule;
+mod selection;
 mod simplify;
 mod slope;
 mod table;

@@ -1,11 +1,13 @@
 //! Refuses derivatives that would pass the limit on nodes, long before they are built.
 //!
 //! Only differentiating tells how many nodes they take, as equal ones are shared. So a differentiation that proves long
-//! is broken off and *rehearsed*: the same code runs on a graph that only counts. The rehearsals start with a few of
-//! the columns, whose nodes are among those of the whole but for the grouping of some sums. Many coupled states pass the
-//! limit there already, while the whole would spend minutes on entries that share their nodes.
+//! is broken off and *rehearsed*: the same code runs on a graph that only counts.
+//!
+//! With many coupled states, that rehearsal would spend minutes on entries that share their nodes. If it stops finding
+//! new ones it is broken off too, for rehearsals on growing sets of columns. Their nodes are among those of the whole
+//! but for the grouping of some sums, and a few columns then pass the limit already.
 
-use super::derive::{Derivatives, derive};
+use super::derive::{Derivatives, Function, derive};
 use super::{Graph, Id, Input};
 use crate::error::Result;
 
@@ -26,19 +28,37 @@ pub fn differentiate(
     with_hessian: bool,
     admit: impl Fn(usize) -> Result<()>,
 ) -> Result<Derivatives> {
-    if let Some(found) = graph.within(PATIENCE, |graph| derive(graph, outputs, &column_of, with_hessian, &admit)) {
+    let function = Function::new(graph, outputs)?;
+    let whole = |graph: &mut Graph| derive(graph, &function, &column_of, with_hessian, &admit);
+    if function.nodes.len() < PATIENCE
+        && let Some(found) = graph.within(PATIENCE, whole)
+    {
         return found;
     }
-    let columns = columns_by_first_use(graph, outputs, &column_of)?;
+    // Twice, as it begins with what has just been built, and finds nothing new there.
+    match graph.within(2 * PATIENCE, |graph| graph.counting(whole)) {
+        Some(counted) => admit(counted?.0.entries())?,
+        None => rehearse_on_growing_columns(graph, &function, &column_of, with_hessian, &admit)?,
+    }
+    whole(graph)
+}
+
+fn rehearse_on_growing_columns(
+    graph: &mut Graph,
+    function: &Function,
+    column_of: &dyn Fn(Input) -> Option<u32>,
+    with_hessian: bool,
+    admit: &dyn Fn(usize) -> Result<()>,
+) -> Result<()> {
+    let columns = columns_by_first_use(graph, function, column_of)?;
     // Returns the new nodes and the entries that it finds for the first columns.
     let rehearse = |graph: &mut Graph, count: usize, with_hessian: bool| {
         graph.claim(size_of::<u32>() * count)?;
         let mut chosen = columns[..count].to_vec();
         chosen.sort_unstable();
         let column_of = |input| column_of(input).filter(|column| chosen.binary_search(column).is_ok());
-        let (found, nodes) = graph.counting(|graph| derive(graph, outputs, &column_of, with_hessian, &admit))?;
-        let entries = found.jacobian.len() + found.hessian.len();
-        admit(entries).map(|()| [nodes, entries])
+        let (found, nodes) = graph.counting(|graph| derive(graph, function, &column_of, with_hessian, admit))?;
+        admit(found.entries()).map(|()| [nodes, found.entries()])
     };
     if columns.len() > FEWEST_COLUMNS {
         let of_fewest = rehearse(graph, FEWEST_COLUMNS, false)?;
@@ -57,20 +77,19 @@ pub fn differentiate(
             count = more;
         }
     }
-    rehearse(graph, columns.len(), with_hessian)?;
-    derive(graph, outputs, &column_of, with_hessian, &admit)
+    rehearse(graph, columns.len(), with_hessian).map(drop)
 }
 
 /// The first of them are the first whose entries stop sharing their nodes.
 fn columns_by_first_use(
     graph: &mut Graph,
-    outputs: &[Id],
+    function: &Function,
     column_of: impl Fn(Input) -> Option<u32>,
 ) -> Result<Vec<u32>> {
     graph.claim(BYTES_PER_NODE * graph.len())?;
     let (mut is_used, mut columns) = (vec![false; graph.len()], Vec::new());
-    let operands = graph.reachable(outputs).into_iter().flat_map(|id| graph.node(id).operands());
-    for id in operands.chain(outputs.iter().copied()) {
+    let operands = function.nodes.iter().flat_map(|&id| graph.node(id).operands());
+    for id in operands.chain(function.outputs.iter().copied()) {
         if !std::mem::replace(&mut is_used[id as usize], true) {
             columns.extend(graph.node(id).input().and_then(&column_of));
         }
@@ -141,10 +160,11 @@ mod tests {
     fn a_census_stays_a_little_under_the_nodes_that_are_built() {
         for ((width, depth, layer), with_hessian) in LONG.into_iter().flat_map(|case| [(case, true), (case, false)]) {
             let (mut graph, outputs) = layered(width, if with_hessian { depth } else { 4 * depth }, layer);
+            let function = Function::new(&graph, &outputs).unwrap();
             let (_, new) =
-                graph.counting(|graph| derive(graph, &outputs, &column_of, with_hessian, &admit_all)).unwrap();
+                graph.counting(|graph| derive(graph, &function, &column_of, with_hessian, &admit_all)).unwrap();
             let counted = graph.len() + new;
-            derive(&mut graph, &outputs, &column_of, with_hessian, &admit_all).unwrap();
+            derive(&mut graph, &function, &column_of, with_hessian, &admit_all).unwrap();
             assert!((graph.len() / 2..=graph.len()).contains(&counted), "{counted} of {}", graph.len());
         }
     }
@@ -154,8 +174,9 @@ mod tests {
         for (width, depth, layer) in LONG.into_iter().chain([(300, 10, switched as Layer)]) {
             let [(mut rehearsed, outputs), (mut plain, _)] = [(); 2].map(|()| layered(width, depth, layer));
             let found = differentiate(&mut rehearsed, &outputs, column_of, true, admit_all).unwrap();
-            assert!(plain.within(PATIENCE, |graph| derive(graph, &outputs, &column_of, true, &admit_all)).is_none());
-            let expected = derive(&mut plain, &outputs, &column_of, true, &admit_all).unwrap();
+            let function = Function::new(&plain, &outputs).unwrap();
+            assert!(plain.within(PATIENCE, |graph| derive(graph, &function, &column_of, true, &admit_all)).is_none());
+            let expected = derive(&mut plain, &function, &column_of, true, &admit_all).unwrap();
             assert!(found.jacobian == expected.jacobian && found.hessian == expected.hessian);
             assert!((0..plain.len() as Id).all(|id| plain.node(id) == rehearsed.node(id)));
         }
@@ -164,8 +185,8 @@ mod tests {
     #[test]
     fn a_linear_model_gains_no_nodes_but_its_jacobian() {
         let (mut graph, outputs) = layered(40, 4, linear);
-        let before = graph.len();
-        let found = derive(&mut graph, &outputs, &column_of, false, &admit_all).unwrap();
+        let (before, function) = (graph.len(), Function::new(&graph, &outputs).unwrap());
+        let found = derive(&mut graph, &function, &column_of, false, &admit_all).unwrap();
         assert_eq!(found.jacobian.len(), 40 * 40);
         assert!(graph.len() <= before + found.jacobian.len() + 10);
     }

@@ -20,6 +20,7 @@ impl Graph {
     }
 
     /// Of what is neither a constant nor a negative itself.
+    #[inline(always)]
     fn negative(&mut self, a: Id) -> Id {
         self.intern(Node::Unary(Unary::Neg, a))
     }
@@ -64,9 +65,10 @@ impl Graph {
         }
     }
 
-    /// Signs move out of products and into sums, where they cost nothing.
+    /// Signs move out of products and into sums, where they cost nothing. No other rule applies to operands that are
+    /// no constants.
     #[inline(always)]
-    fn with_signs_outside(&mut self, operation: Binary, a: Id, b: Id) -> Id {
+    pub(super) fn with_signs_outside(&mut self, operation: Binary, a: Id, b: Id) -> Id {
         use Binary::*;
         let (is_negative, operation, a, b) = match (operation, self.negated(a), self.negated(b)) {
             (Add, Some(a), Some(b)) => (true, Add, a, b),

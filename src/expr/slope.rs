@@ -45,12 +45,17 @@ impl Slope {
 
     #[inline(always)]
     pub fn plus(self, graph: &mut Graph, other: Self) -> Self {
-        self.combined(graph, other, |a, b| a + b, Graph::add)
+        self.combined(graph, other, Binary::Add, |a, b| a + b, Graph::add)
     }
 
     #[inline(always)]
     pub fn times(self, graph: &mut Graph, other: Self) -> Self {
-        self.combined(graph, other, |a, b| a * b, Graph::mul)
+        self.combined(graph, other, Binary::Mul, |a, b| a * b, Graph::mul)
+    }
+
+    /// `self + factor·other`, if both are numbers.
+    pub fn plus_product(self, factor: f64, other: Self) -> Option<Self> {
+        Some(Self((self.number()? + factor * other.number()?).to_bits()))
     }
 
     /// This where the expression `open` is not zero, and zero elsewhere.
@@ -65,12 +70,13 @@ impl Slope {
         self,
         graph: &mut Graph,
         other: Self,
+        operation: Binary,
         of_numbers: impl Fn(f64, f64) -> f64,
         of_nodes: impl Fn(&mut Graph, Id, Id) -> Id,
     ) -> Self {
         match (self.number(), other.number()) {
             (Some(a), Some(b)) => Self(of_numbers(a, b).to_bits()),
-            (None, None) => Self::expression(of_nodes(graph, self.0 as Id, other.0 as Id)),
+            (None, None) => Self::expression(graph.with_signs_outside(operation, self.0 as Id, other.0 as Id)),
             _ => {
                 let (a, b) = (self.node(graph), other.node(graph));
                 let result = of_nodes(graph, a, b);

@@ -128,7 +128,7 @@ impl Tape {
         let of_lists = BYTES_PER_NODE * graph.len() as f64 + BYTES_PER_OUTPUT * outputs.len() as f64;
         memory::ensure(of_lists, "compiling a term")?;
         let outputs: &[Id] = &outputs.iter().map(|&id| graph.beneath(id)).collect::<Vec<_>>();
-        let needed = graph.reachable(outputs);
+        let needed = graph.reachable(outputs)?;
         memory::ensure(of_lists + BYTES_PER_OPERATION * needed.len() as f64, "compiling a term")?;
         let (operations, mut readers) = (schedule(graph, outputs, needed), vec![0u32; graph.len()]);
         let operands = operations.iter().flat_map(|operation| &operation.operands);

@@ -138,7 +138,7 @@ impl Compiled {
                 };
                 let column = |input| column_of(term, globals, input);
                 let found = differentiate(&mut graph, &outputs, column, with_hessian, admit)?;
-                let count = found.jacobian.len() + found.hessian.len();
+                let count = found.entries();
                 check_entries("the matrix of the model's derivatives", count * stages.len())?;
                 let of_solver = LEAST_SOLVER_BYTES_PER_ENTRY * (count * stages.len()) as f64;
                 memory::ensure(BYTES_PER_PLACE * count as f64 + of_solver, "the derivatives")?;
