@@ -6,7 +6,8 @@
 mod support;
 
 use stageqp::{
-    At, Axis, Data, Expr, Interpolation, Kind, Model, ModelSize, NlpSolver, Part, Solver, Status, Variables,
+    At, Axis, Data, ErrorKind, Expr, Integrator, Interpolation, Kind, Model, ModelSize, NlpSolver, Part, Solver,
+    Status, Variables,
 };
 use std::time::{Duration, Instant};
 use support::families::{Chain, masses, masses_with_globals, scenarios};
@@ -271,10 +272,62 @@ fn tables() {
     }
 }
 
+type Rates = for<'m> fn(&[Expr<'m>]) -> Vec<Expr<'m>>;
+
+fn sum<'m>(terms: impl Iterator<Item = Expr<'m>>) -> Expr<'m> {
+    terms.reduce(|sum, term| sum + term).unwrap()
+}
+
+fn deep<'m>(z: &[Expr<'m>]) -> Vec<Expr<'m>> {
+    let nested = z.iter().cycle().take(50_000).fold(z[0], |inner, &z| inner.sin() + z);
+    [&z[1..], &[nested]].concat()
+}
+
+fn mean_field<'m>(z: &[Expr<'m>]) -> Vec<Expr<'m>> {
+    let mean = sum(z.iter().copied()) / z.len() as f64;
+    z.iter().map(|&z| (mean - z).sin()).collect()
+}
+
+fn ring<'m>(z: &[Expr<'m>]) -> Vec<Expr<'m>> {
+    let pull = |i: usize, ahead: usize| (z[(i + ahead) % z.len()] - z[i]).sin();
+    (0..z.len()).map(|i| pull(i, 1) + pull(i, z.len() - 1)).collect()
+}
+
+fn nearly_linear<'m>(z: &[Expr<'m>]) -> Vec<Expr<'m>> {
+    let mut rng = Rng(1);
+    z.iter().map(|own| own.sin() + sum(z.iter().map(|&other| rng.signed() * other))).collect()
+}
+
+fn refusals() {
+    println!("| rates | states | integrator | seconds |");
+    let (rk4, radau) = (|steps| Integrator::Rk4 { steps }, Integrator::Radau { points: 3 });
+    let models: [(&str, Rates, usize, Integrator); 8] = [
+        ("100,000 operations deep", deep, 12, rk4(1)),
+        ("100,000 operations deep", deep, 4000, rk4(1)),
+        ("coupled by their mean", mean_field, 4000, rk4(1)),
+        ("coupled by their mean", mean_field, 4000, radau),
+        ("coupled by their mean", mean_field, 40_000, rk4(1)),
+        ("in a ring", ring, 4000, rk4(5)),
+        ("in a ring", ring, 4000, rk4(10)),
+        ("dense and nearly linear", nearly_linear, 300, rk4(1)),
+    ];
+    for (name, rates_of, states, integrator) in models {
+        let mut refusal = || {
+            let model = Model::new(ModelSize { horizon: 20, variables: states, globals: 0, parameters: 0 }).unwrap();
+            let rates = rates_of(&(0..states).map(|i| model.variable(i).unwrap()).collect::<Vec<_>>());
+            let started = Instant::now();
+            model.add_ode(integrator, &rates, model.constant(0.1)).unwrap();
+            assert_eq!(NlpSolver::new(&model, &settings("")).err().unwrap().kind(), ErrorKind::TooLarge);
+            started.elapsed().as_secs_f64()
+        };
+        println!("| {name} | {states} | {integrator:?} | {:.2} |", best([&mut refusal])[0]);
+    }
+}
+
 fn main() {
     let wanted = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
     // Memory is measured first, before freed pages can be reused.
-    let sections: [(&str, fn()); 7] = [
+    let sections: [(&str, fn()); 8] = [
         ("horizons", horizons),
         ("setup", setup_and_update),
         ("forms", forms),
@@ -282,6 +335,7 @@ fn main() {
         ("warm-threads", warm_threads),
         ("low-rank", low_rank),
         ("tables", tables),
+        ("refusals", refusals),
     ];
     for (name, section) in sections.into_iter().filter(|(name, _)| name.contains(&wanted)) {
         println!("\n{name}");

@@ -14,39 +14,49 @@ const FINGERPRINT_BITS: u32 = 30;
 const UNSTORED: Id = 1 << FINGERPRINT_BITS;
 /// Marks the negative of the node that the other bits give, as the graph's rules for signs must see through it.
 const NEGATED: Id = UNSTORED << 1;
-/// The fingerprints below this are counted: one in 1,024.
-const SAMPLED: usize = 1 << 20;
+/// The fingerprints below this are counted: one in 64.
+const SAMPLED: usize = 1 << 24;
+const NODES_PER_SAMPLE: usize = UNSTORED as usize / SAMPLED;
+const WORD: usize = u64::BITS as usize;
 /// The count is lowered by this many standard deviations, so that it exceeds the true one in under one model of 10¹².
 const DEVIATIONS: f64 = 8.0;
 
 pub struct Census {
-    is_seen: Vec<bool>,
+    /// A bit for each fingerprint that is counted.
+    is_seen: Vec<u64>,
     seen: usize,
 }
 
 impl Census {
-    pub const BYTES: usize = SAMPLED;
-    /// The nodes that each counted one stands for.
-    pub const NODES_PER_SAMPLE: usize = UNSTORED as usize / SAMPLED;
+    pub const BYTES: usize = SAMPLED / 8;
+    /// The count is worth a look whenever it has grown by this.
+    pub const STRIDE: usize = 1024;
 
     pub fn new() -> Self {
-        Self { is_seen: vec![false; SAMPLED], seen: 0 }
+        Self { is_seen: vec![0; SAMPLED / WORD], seen: 0 }
     }
 
-    /// Returns what stands for the node, and whether the count has grown.
+    /// Returns what stands for the node, and whether the count has grown by another stride.
     #[inline(always)]
     pub fn count(&mut self, node: Node) -> (Id, bool) {
         let fingerprint = fingerprint(node);
-        let is_new =
-            self.is_seen.get_mut(fingerprint as usize).is_some_and(|is_seen| !std::mem::replace(is_seen, true));
+        let has_grown = (fingerprint as usize) < SAMPLED && self.sample(fingerprint as usize);
+        (if let Node::Unary(Unary::Neg, inner) = node { NEGATED | inner } else { UNSTORED | fingerprint }, has_grown)
+    }
+
+    #[cold]
+    fn sample(&mut self, fingerprint: usize) -> bool {
+        let (word, bit) = (&mut self.is_seen[fingerprint / WORD], 1 << (fingerprint % WORD));
+        let is_new = *word & bit == 0;
+        *word |= bit;
         self.seen += usize::from(is_new);
-        (if let Node::Unary(Unary::Neg, inner) = node { NEGATED | inner } else { UNSTORED | fingerprint }, is_new)
+        is_new && (self.seen * NODES_PER_SAMPLE).is_multiple_of(Self::STRIDE)
     }
 
     /// The nodes counted are no fewer than this.
     pub fn least_nodes(&self) -> usize {
         let seen = self.seen as f64;
-        (seen - DEVIATIONS * seen.sqrt()) as usize * Self::NODES_PER_SAMPLE
+        (seen - DEVIATIONS * seen.sqrt()) as usize * NODES_PER_SAMPLE
     }
 
     /// All that is known of a node that was only counted. `None` if the number is a stored node's.

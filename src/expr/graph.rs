@@ -116,7 +116,7 @@ impl Graph {
     fn take_count(&mut self, counted: usize) {
         if self.overflow.is_none() && self.steps_left != Some(0) {
             self.overflow = self.check_room_for(counted).err();
-            let earned = STEPS_PER_COUNTED_NODE * Census::NODES_PER_SAMPLE;
+            let earned = STEPS_PER_COUNTED_NODE * Census::STRIDE;
             self.steps_left = self.steps_left.map(|left| (left + earned).min(self.most_steps));
         }
     }

@@ -165,7 +165,7 @@ mod tests {
                 graph.counting(|graph| derive(graph, &function, &column_of, with_hessian, &admit_all)).unwrap();
             let counted = graph.len() + new;
             derive(&mut graph, &function, &column_of, with_hessian, &admit_all).unwrap();
-            assert!((graph.len() / 2..=graph.len()).contains(&counted), "{counted} of {}", graph.len());
+            assert!((graph.len() * 3 / 4..=graph.len()).contains(&counted), "{counted} of {}", graph.len());
         }
     }
 
