@@ -21,9 +21,10 @@ fn is_costly(node: Node) -> bool {
 /// The tape of the values. It has further outputs after them, which become `Input::Kept` in the graph: so do the tapes of
 /// any of the derivatives read them, if they are made afterwards.
 pub fn tape_that_keeps(graph: &mut Graph, values: &[Id], derivatives: &[Id]) -> Result<Tape> {
+    let evaluated = graph.reachable(values)?;
     memory::ensure(BYTES_PER_NODE * graph.len() as f64 + size_of_val(values) as f64, "compiling a term")?;
     let (mut is_at_hand, mut is_needed) = (vec![false; graph.len()], vec![false; graph.len()]);
-    for id in graph.reachable(values)?.into_iter().filter(|&id| is_costly(graph.node(id))) {
+    for id in evaluated.into_iter().filter(|&id| is_costly(graph.node(id))) {
         results(graph, id).into_iter().flatten().for_each(|result| is_at_hand[result as usize] = true);
     }
     derivatives.iter().for_each(|&id| is_needed[id as usize] = true);
