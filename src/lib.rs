@@ -21,7 +21,6 @@ mod kkt;
 mod nlp;
 mod problem;
 mod qp;
-mod riccati;
 mod solve;
 mod threads;
 
@@ -34,8 +33,8 @@ pub use nlp::{
 };
 pub use problem::stages::{At, OcpSize, Stages};
 pub use problem::{Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, Side};
-pub use qp::{Parameters, PrimalDual, Solution, Solver};
-pub use solve::{Algorithm, LogCallback, Settings, Status, StopCallback};
+pub use qp::{Parameters, Solution, Solver};
+pub use solve::{Algorithm, LogCallback, PrimalDual, Settings, Status, StopCallback};
 
 #[cfg(doctest)]
 #[doc = include_str!("../docs/nonlinear-mpc.md")]

@@ -5,6 +5,7 @@
 
 use super::Vector;
 use super::lanes::ROUNDER;
+use stageqp_core::for_lane;
 use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_PI, LOG2_E};
 
 const MANTISSA_BITS: u32 = 52;

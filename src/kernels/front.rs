@@ -8,8 +8,11 @@
 //! so that both substitutions read whole vectors, and `r` is stored apart. This keeps the square roots out of the
 //! chain of dependent pivots.
 
-use super::lanes::{MAX_LANES, Tile, prefetch};
+use super::lanes::prefetch;
 use super::{Isa, On, Vector, dispatch};
+use super::{MAX_LANES, Tile};
+use stageqp_core::for_lane;
+pub use stageqp_core::kernels::triangle;
 
 /// The size of a front.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,11 +23,6 @@ pub struct Shape {
     pub strips: usize,
     /// Chunks of the whole front.
     pub panels: usize,
-}
-
-/// Tiles in a triangle of `panels` chunks.
-pub const fn triangle(panels: usize) -> usize {
-    panels * (panels + 1) / 2
 }
 
 /// The place of tile `(row, column)` in a front of `panels` chunks.

@@ -1,8 +1,9 @@
 //! Adds weighted outer products of constraint rows, and children's updates, to a front.
 
+use super::MAX_LANES;
 use super::front::tile_index;
-use super::lanes::MAX_LANES;
 use super::{Buffer, Isa, On, Vector, dispatch};
+use stageqp_core::for_lane;
 
 /// The most rows in a band.
 pub const BAND_ROWS: usize = 48;

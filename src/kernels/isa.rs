@@ -1,7 +1,7 @@
 //! Run-time choice of the instruction set.
 
-use super::lanes::{Native, Pair};
-use std::marker::PhantomData;
+use super::lanes::{Native, Pair, Vector};
+use stageqp_core::kernels::On;
 
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]
@@ -62,101 +62,47 @@ impl Isa {
     }
 }
 
-/// Proof that the vector type `V` runs on this processor; a kernel's first argument.
-#[derive(Clone, Copy)]
-pub struct On<V>(PhantomData<V>);
-
-impl On<()> {
-    pub fn native<S: pulp::Simd>(_: S) -> On<Native<S>> {
-        On(PhantomData)
-    }
+/// The vector type of an instruction set whose token shows that this processor has it.
+pub fn native<S: pulp::Simd>(_: S) -> On<Native<S>> {
+    On::NEW
 }
 
-impl<V> On<V> {
-    pub fn doubled(self) -> On<Pair<V>> {
-        On(PhantomData)
-    }
+pub fn doubled<V: Vector>(_: On<V>) -> On<Pair<V>> {
+    On::NEW
 }
 
-/// The SIMD instruction set with four lanes, for kernels that are compiled for it alone.
-#[derive(Clone, Copy)]
-pub struct FourLanes(FourLaneToken);
-
-#[cfg(target_arch = "x86_64")]
-type FourLaneToken = pulp::x86::V3;
-#[cfg(target_arch = "x86_64")]
-type FourLaneVector = Native<FourLaneToken>;
-#[cfg(target_arch = "aarch64")]
-type FourLaneToken = pulp::aarch64::Neon;
-#[cfg(target_arch = "aarch64")]
-type FourLaneVector = Pair<Native<FourLaneToken>>;
-#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-type FourLaneToken = std::convert::Infallible;
-#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-type FourLaneVector = Pair<Pair<Native<pulp::Scalar>>>;
-
-impl FourLanes {
-    pub const LANES: usize = 4;
-
-    pub fn of(isa: Isa) -> Option<Self> {
-        match isa {
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx2(simd) => Some(Self(simd)),
-            #[cfg(target_arch = "aarch64")]
-            Isa::Neon(simd) => Some(Self(simd)),
-            _ => None,
-        }
-    }
-
-    /// As `dispatch`, whose rule about inlining holds for `kernel` too.
-    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-    #[inline(always)]
-    pub fn run<R>(self, kernel: impl FnOnce(On<FourLaneVector>) -> R) -> R {
-        self.0.vectorize(once(
-            #[inline(always)]
-            || kernel(On(PhantomData)),
-        ))
-    }
-
-    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-    pub fn run<R>(self, _: impl FnOnce(On<FourLaneVector>) -> R) -> R {
-        match self.0 {}
-    }
-}
-
-/// Makes a closure `FnOnce` alone. Any other is called through a shim that the compiler does not inline if the kernel is
-/// large, which leaves the kernel outside its instruction set and many times slower.
-#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-#[inline(always)]
-pub fn once<R, F: FnOnce() -> R>(closure: F) -> F {
-    closure
-}
-
-/// `dispatch!(isa, kernel(a, b))` runs `kernel(on, a, b)` compiled for `isa`; the kernel may be a method, as in
-/// `self.kernel(a, b)`. It, and all that it calls on vectors, must be `#[inline(always)]`.
-macro_rules! dispatch {
-    ($isa:expr, $($kernel:ident).+ $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {
+/// `with_lanes!(isa, on => body)` evaluates `body` with the vector type of `isa` in `on`.
+macro_rules! with_lanes {
+    ($isa:expr, $on:ident => $body:expr) => {
         match $isa {
             $crate::kernels::Isa::Scalar(simd) => {
-                let on = $crate::kernels::On::native(simd).doubled().doubled();
-                $crate::kernels::vector::outlined(|| $($kernel).+ $(::<_, $($generic),*>)? (on, $($argument),*))
+                let $on = $crate::kernels::doubled($crate::kernels::doubled($crate::kernels::native(simd)));
+                $body
             }
             #[cfg(target_arch = "x86_64")]
-            $crate::kernels::Isa::Avx2(simd) => simd.vectorize($crate::kernels::once(
-                #[inline(always)]
-                || $($kernel).+ $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd), $($argument),*),
-            )),
+            $crate::kernels::Isa::Avx2(simd) => {
+                let $on = $crate::kernels::native(simd);
+                $body
+            }
             #[cfg(target_arch = "x86_64")]
-            $crate::kernels::Isa::Avx512(simd) => simd.vectorize($crate::kernels::once(
-                #[inline(always)]
-                || $($kernel).+ $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd), $($argument),*),
-            )),
+            $crate::kernels::Isa::Avx512(simd) => {
+                let $on = $crate::kernels::native(simd);
+                $body
+            }
             #[cfg(target_arch = "aarch64")]
-            $crate::kernels::Isa::Neon(simd) => simd.vectorize($crate::kernels::once(
-                #[inline(always)]
-                || $($kernel).+ $(::<_, $($generic),*>)? ($crate::kernels::On::native(simd).doubled(), $($argument),*),
-            )),
+            $crate::kernels::Isa::Neon(simd) => {
+                let $on = $crate::kernels::doubled($crate::kernels::native(simd));
+                $body
+            }
         }
+    };
+}
+pub(crate) use with_lanes;
+
+/// `dispatch!(isa, kernel(a, b))` is the core's `vectorize!`, for an instruction set that is chosen at run time.
+macro_rules! dispatch {
+    ($isa:expr, $($call:tt)*) => {
+        $crate::kernels::with_lanes!($isa, on => stageqp_core::vectorize!(on, $($call)*))
     };
 }
 pub(crate) use dispatch;

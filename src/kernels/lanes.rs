@@ -1,99 +1,15 @@
-//! The vector type that every kernel is written over.
+//! The vector types of this machine, over pulp.
 
 use pulp::Simd;
+use stageqp_core::for_lane;
+use stageqp_core::kernels::{Lanes, MAX_LANES, outlined, unzip_by_lane};
 use std::ops::{Add, Div, Mul, Neg, Sub};
-
-/// The most lanes a vector has.
-pub const MAX_LANES: usize = 8;
 
 /// Adding this rounds to a whole number, which the sum then holds in its lowest bits.
 pub const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
 
-/// `W` vectors held in registers; the entries past `W` are never used.
-pub type Tile<V> = [V; MAX_LANES];
-
-/// `W` doubles, operated on together.
-///
-/// # Safety
-/// An implementor has the layout of `[f64; W]`, with an alignment of at most 64 bytes.
-pub unsafe trait Vector:
-    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> + Neg<Output = Self>
-{
-    const W: usize;
-
-    fn splat(value: f64) -> Self;
-    /// `self * b + c`
-    fn mul_add(self, b: Self, c: Self) -> Self;
-    /// `c - self * b`
-    fn neg_mul_add(self, b: Self, c: Self) -> Self;
-    /// Says nothing about NaN: callers that need to see one track it apart.
-    fn max(self, other: Self) -> Self;
-    fn min(self, other: Self) -> Self;
-    fn abs(self) -> Self;
-    fn sqrt(self) -> Self;
-    /// `then` in the lanes where `self < other`, else `otherwise`.
-    fn if_less(self, other: Self, then: Self, otherwise: Self) -> Self;
-
-    #[inline(always)]
-    fn zero() -> Self {
-        Self::splat(0.0)
-    }
-
-    #[inline(always)]
-    fn lanes(&self) -> &[f64] {
-        // SAFETY: the trait guarantees the layout of `[f64; W]`.
-        unsafe { std::slice::from_raw_parts((self as *const Self).cast(), Self::W) }
-    }
-
-    #[inline(always)]
-    fn lanes_mut(&mut self) -> &mut [f64] {
-        // SAFETY: the trait guarantees the layout of `[f64; W]`.
-        unsafe { std::slice::from_raw_parts_mut((self as *mut Self).cast(), Self::W) }
-    }
-
-    /// Aligned doubles as whole vectors.
-    #[inline(always)]
-    fn view(values: &[f64]) -> &[Self] {
-        assert!(values.as_ptr().cast::<Self>().is_aligned());
-        // SAFETY: the pointer is aligned, the length rounds down, and any doubles are a valid vector.
-        unsafe { std::slice::from_raw_parts(values.as_ptr().cast(), values.len() / Self::W) }
-    }
-
-    /// Views that are all as long as the first, so that a loop over them checks no bounds.
-    #[inline(always)]
-    fn views<const N: usize>(vectors: [&[f64]; N]) -> [&[Self]; N] {
-        let (mut views, len) = ([&[][..]; N], vectors[0].len() / Self::W);
-        for k in 0..N {
-            views[k] = &Self::view(vectors[k])[..len];
-        }
-        views
-    }
-
-    #[inline(always)]
-    fn view_mut(values: &mut [f64]) -> &mut [Self] {
-        assert!(values.as_ptr().cast::<Self>().is_aligned());
-        // SAFETY: as in `view`; the borrow stays exclusive.
-        unsafe { std::slice::from_raw_parts_mut(values.as_mut_ptr().cast(), values.len() / Self::W) }
-    }
-
-    #[inline(always)]
-    fn flat(vectors: &mut [Self]) -> &mut [f64] {
-        // SAFETY: the trait guarantees the layout of `[f64; W]`, and the borrow stays exclusive.
-        unsafe { std::slice::from_raw_parts_mut(vectors.as_mut_ptr().cast(), vectors.len() * Self::W) }
-    }
-
-    #[inline(always)]
-    fn entries(vectors: &[Self]) -> &[f64] {
-        // SAFETY: the trait guarantees the layout of `[f64; W]`.
-        unsafe { std::slice::from_raw_parts(vectors.as_ptr().cast(), vectors.len() * Self::W) }
-    }
-
-    /// Whether any lane has a bit set.
-    #[inline(always)]
-    fn any(self) -> bool {
-        self.lanes().iter().fold(0, |bits, lane| bits | lane.to_bits()) != 0
-    }
-
+/// Lanes of doubles, with what the kernels outside the core need besides.
+pub trait Vector: Lanes<Real = f64> {
     /// The values from `at` on, which need no alignment. Lanes past their end are zero.
     #[inline(always)]
     fn load(values: &[f64], at: usize) -> Self {
@@ -124,14 +40,6 @@ pub unsafe trait Vector:
         if places.len() >= Self::W { Self::gather(values, places) } else { Self::load(&gather_rest(values, places), 0) }
     }
 
-    /// The values at `W` places.
-    #[inline(always)]
-    fn gather(values: &[f64], places: &[u32]) -> Self {
-        let mut gathered = Self::zero();
-        for_lane!(c in Self, { gathered.lanes_mut()[c] = values[places[c] as usize] });
-        gathered
-    }
-
     /// For each lane, the four values from its place on; a lane that is NaN gets any four. Whole records are loaded and
     /// then shuffled, which is several times quicker than the processors' gather instructions.
     #[inline(always)]
@@ -147,19 +55,6 @@ pub unsafe trait Vector:
         [first, second, third, fourth]
     }
 
-    /// The vector `0, 1, .., W - 1`.
-    #[inline(always)]
-    fn lane_numbers() -> Self {
-        let mut numbers = Self::zero();
-        for_lane!(c in Self, { numbers.lanes_mut()[c] = c as f64 });
-        numbers
-    }
-
-    #[inline(always)]
-    fn broadcast(self, lane: usize) -> Self {
-        Self::splat(self.lanes()[lane])
-    }
-
     /// Zeroes the lanes up to and including `lane`.
     #[inline(always)]
     fn after(self, lane: usize) -> Self {
@@ -171,68 +66,9 @@ pub unsafe trait Vector:
     fn before(self, lane: usize) -> Self {
         Self::lane_numbers().if_less(Self::splat(lane as f64), self, Self::zero())
     }
-
-    /// `self` with one lane taken from `other`.
-    #[inline(always)]
-    fn with_lane(self, lane: usize, other: Self) -> Self {
-        (Self::lane_numbers() - Self::splat(lane as f64)).abs().if_less(Self::splat(0.5), other, self)
-    }
-
-    #[inline(always)]
-    fn sum(self) -> f64 {
-        self.lanes().iter().sum()
-    }
-
-    #[inline(always)]
-    fn largest(self) -> f64 {
-        self.lanes().iter().fold(f64::NEG_INFINITY, |a, &b| if b > a { b } else { a })
-    }
-
-    /// The even and the odd lanes of `self` followed by `other`.
-    #[inline(always)]
-    fn unzip(self, other: Self) -> (Self, Self) {
-        unzip_by_lane(self, other)
-    }
-
-    #[inline(always)]
-    fn transpose(mut tile: Tile<Self>) -> Tile<Self> {
-        for _ in 0..Self::W.ilog2() {
-            let before = tile;
-            for_lane!(c in Self, {
-                if c < Self::W / 2 {
-                    (tile[c], tile[(c + Self::W / 2) % MAX_LANES]) =
-                        before[2 * c % MAX_LANES].unzip(before[(2 * c + 1) % MAX_LANES]);
-                }
-            });
-        }
-        tile
-    }
-
-    /// Lane `c` of the result is the sum, or with `MAX` the largest, of the lanes of `tile[c]`.
-    #[inline(always)]
-    fn fold_each<const MAX: bool>(mut tile: Tile<Self>) -> Self {
-        for round in 1..=Self::W.ilog2() {
-            for_lane!(c in Self, {
-                if c < Self::W >> round {
-                    let (even, odd) = tile[2 * c % MAX_LANES].unzip(tile[(2 * c + 1) % MAX_LANES]);
-                    tile[c] = if MAX { even.max(odd) } else { even + odd };
-                }
-            });
-        }
-        tile[0]
-    }
 }
 
-#[inline(always)]
-fn unzip_by_lane<V: Vector>(a: V, b: V) -> (V, V) {
-    let (mut even, mut odd) = (a, a);
-    for_lane!(c in V, {
-        let from = if c < V::W / 2 { a } else { b };
-        even.lanes_mut()[c] = from.lanes()[2 * c % V::W];
-        odd.lanes_mut()[c] = from.lanes()[(2 * c + 1) % V::W];
-    });
-    (even, odd)
-}
+impl<V: Lanes<Real = f64>> Vector for V {}
 
 /// One register of the instruction set `S`.
 #[derive(Clone, Copy)]
@@ -300,8 +136,15 @@ macro_rules! native_methods {
 }
 
 // SAFETY: pulp's `f64s` is `F64_LANES` doubles in one register of at most 64 bytes.
-unsafe impl<S: Simd> Vector for Native<S> {
+unsafe impl<S: Simd> Lanes for Native<S> {
+    type Real = f64;
     const W: usize = S::F64_LANES;
+    const IS_SIMD: bool = Self::W > 1;
+
+    #[inline(always)]
+    fn enter<T>(kernel: impl FnOnce() -> T) -> T {
+        if Self::IS_SIMD { Self::simd().vectorize(kernel) } else { outlined(kernel) }
+    }
 
     native_methods!(mul_add(b, c) mul_add_e_f64s, neg_mul_add(b, c) negate_mul_add_e_f64s);
     native_methods!(max(other) max_f64s, min(other) min_f64s, abs() abs_f64s, sqrt() sqrt_f64s);
@@ -353,8 +196,15 @@ macro_rules! pair_methods {
 }
 
 // SAFETY: `repr(C)` puts the two halves side by side, and equal types need no padding.
-unsafe impl<V: Vector> Vector for Pair<V> {
+unsafe impl<V: Vector> Lanes for Pair<V> {
+    type Real = f64;
     const W: usize = 2 * V::W;
+    const IS_SIMD: bool = V::IS_SIMD;
+
+    #[inline(always)]
+    fn enter<T>(kernel: impl FnOnce() -> T) -> T {
+        V::enter(kernel)
+    }
 
     pair_methods!(mul_add(b, c), neg_mul_add(b, c), max(other), min(other), abs(), sqrt(), if_less(other, a, b));
 

@@ -4,9 +4,10 @@
 //! becomes `L_j/γ_j + (α·p_j·γ_j/t_j)·w`, where `w` is what the forward substitution has left of it by then. So a
 //! strip needs one vector division and root, not one of each for every column.
 
+use super::MAX_LANES;
 use super::front::{Shape, mirrored};
-use super::lanes::MAX_LANES;
 use super::{Isa, On, Vector, dispatch};
+use stageqp_core::for_lane;
 
 /// A rank-one term on its way through the fronts.
 #[derive(Clone, Copy, Debug)]

@@ -2,8 +2,10 @@
 //!
 //! Vector `r` of a tile is row `r` of the matrix, across one chunk of columns.
 
-use super::lanes::{MAX_LANES, prefetch};
+use super::MAX_LANES;
+use super::lanes::prefetch;
 use super::{Isa, On, Vector, dispatch};
+use stageqp_core::for_lane;
 
 /// Where a tile (counted in chunks) or a loose entry (counted in doubles) stands.
 #[derive(Clone, Copy, Debug)]

@@ -1,8 +1,10 @@
 //! Forward and backward substitution through a run of factored fronts.
 
+use super::MAX_LANES;
 use super::front::Shape;
-use super::lanes::{MAX_LANES, prefetch};
+use super::lanes::prefetch;
 use super::{Isa, On, Vector, dispatch};
+use stageqp_core::for_lane;
 
 /// Doubles between the tile in use and the one being fetched.
 const FETCH_AHEAD: usize = 512;

@@ -1,51 +1,8 @@
 //! Element-wise passes over aligned vectors.
 
 use super::{Isa, On, Vector, dispatch};
-
-/// A reduction keeps this many partial results, or each step would wait for the one before.
-const CHAINS: usize = 4;
-
-/// Keeps a scalar kernel out of its caller, as the instruction-set boundary does for the others.
-#[inline(never)]
-pub fn outlined<R>(kernel: impl FnOnce() -> R) -> R {
-    kernel()
-}
-
-/// The larger of two values, or NaN if either is.
-#[inline(always)]
-pub fn max_or_nan(a: f64, b: f64) -> f64 {
-    if a > b || a.is_nan() { a } else { b }
-}
-
-/// A largest magnitude; NaN if any value was not finite.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Norm(pub f64);
-
-/// Accumulates a `Norm` lane by lane.
-#[derive(Clone, Copy)]
-pub struct Peak<V> {
-    largest: V,
-    /// Zero until a value that is not finite makes it NaN.
-    poison: V,
-}
-
-impl<V: Vector> Peak<V> {
-    #[inline(always)]
-    pub fn new() -> Self {
-        Self { largest: V::zero(), poison: V::zero() }
-    }
-
-    #[inline(always)]
-    pub fn see(&mut self, value: V) {
-        self.largest = self.largest.max(value.abs());
-        self.poison = value.mul_add(V::zero(), self.poison);
-    }
-
-    #[inline(always)]
-    pub fn norm(self) -> Norm {
-        Norm(self.largest.largest() + self.poison.sum())
-    }
-}
+pub use stageqp_core::kernels::{Norm, Peak};
+pub use stageqp_core::real::{identical, max_or_nan};
 
 /// Defines a pass that sets each chunk of its first vector from those of the others, and from some numbers.
 macro_rules! elementwise {
@@ -132,23 +89,8 @@ elementwise!(
 );
 
 pub fn norm(isa: Isa, values: &[f64]) -> Norm {
-    #[inline(always)]
-    fn pass<V: Vector>(_: On<V>, values: &[f64]) -> Norm {
-        let (mut peaks, (whole, rest)) = ([Peak::new(); CHAINS], V::view(values).as_chunks::<CHAINS>());
-        for values in whole {
-            for k in 0..CHAINS {
-                peaks[k].see(values[k]);
-            }
-        }
-        for &value in rest {
-            peaks[0].see(value);
-        }
-        for k in 1..CHAINS {
-            peaks[0].see(peaks[k].largest + peaks[k].poison);
-        }
-        peaks[0].norm()
-    }
-    dispatch!(isa, pass(values))
+    use stageqp_core::kernels::norm;
+    dispatch!(isa, norm(values))
 }
 
 /// Visits the entries that are not zero, with their indices. It is quick where most are.
@@ -165,14 +107,6 @@ pub fn each_nonzero(values: &[f64], mut visit: impl FnMut(usize, f64)) {
         }
     }
     look_into(groups.len(), rest);
-}
-
-/// Whether two vectors have the same bits.
-pub fn identical(a: &[f64], b: &[f64]) -> bool {
-    // SAFETY: any doubles may be read as bytes.
-    let bytes =
-        |values: &[f64]| unsafe { std::slice::from_raw_parts(values.as_ptr().cast::<u8>(), size_of_val(values)) };
-    bytes(a) == bytes(b)
 }
 
 elementwise!(

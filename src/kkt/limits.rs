@@ -3,6 +3,7 @@
 use crate::blocks::Space;
 use crate::kernels::{Buffer, Vector};
 use crate::problem::{Bounds, ExactSum, Side, scatter_shifted};
+use stageqp_core::limit::{Limit, Penalty};
 use std::ops::Range;
 
 /// Bounds on the variables or on `Gx`; padding is free.
@@ -92,29 +93,6 @@ pub struct LimitChunks<'a, V> {
     any_soft: bool,
 }
 
-/// One chunk of `Limits`.
-#[derive(Clone, Copy)]
-pub struct Limit<V> {
-    pub lower: V,
-    pub upper: V,
-    /// Of the lower and the upper side.
-    pub penalties: [Penalty<V>; 2],
-}
-
-/// A violation `v` costs `l1·v + ½·l2·v²`.
-#[derive(Clone, Copy)]
-pub struct Penalty<V> {
-    pub l1: V,
-    pub l2: V,
-}
-
-impl<V: Vector> Penalty<V> {
-    #[inline(always)]
-    pub fn if_soft(self, then: V, otherwise: V) -> V {
-        V::zero().if_less(self.l1 + self.l2, then, otherwise)
-    }
-}
-
 impl<V: Vector> LimitChunks<'_, V> {
     #[inline(always)]
     pub fn at(&self, chunk: usize) -> Limit<V> {
@@ -125,43 +103,5 @@ impl<V: Vector> LimitChunks<'_, V> {
             }
         }
         limit
-    }
-}
-
-impl<V: Vector> Limit<V> {
-    #[inline(always)]
-    pub fn hard(lower: V, upper: V) -> Self {
-        Self { lower, upper, penalties: [Penalty { l1: V::zero(), l2: V::zero() }; 2] }
-    }
-
-    /// The limits from `at` on in the user's order, with the penalties of `soft`.
-    #[inline(always)]
-    pub fn load([lower, upper]: [&[f64]; 2], soft: Option<&Bounds>, at: usize) -> Self {
-        let mut limit = Self::hard(V::load_or(lower, at, f64::NEG_INFINITY), V::load_or(upper, at, f64::INFINITY));
-        if let Some(Bounds { l1, l2, .. }) = soft {
-            for side in 0..2 {
-                limit.penalties[side] = Penalty { l1: V::load(&l1[side], at), l2: V::load(&l2[side], at) };
-            }
-        }
-        limit
-    }
-
-    /// The penalty of the side that a multiplier or a violation of this sign belongs to.
-    #[inline(always)]
-    pub fn towards(self, signed: V) -> Penalty<V> {
-        let ([lower, upper], zero) = (self.penalties, V::zero());
-        Penalty { l1: zero.if_less(signed, upper.l1, lower.l1), l2: zero.if_less(signed, upper.l2, lower.l2) }
-    }
-
-    #[inline(always)]
-    pub fn if_fixed(self, then: V, otherwise: V) -> V {
-        let [lower, upper] = self.penalties;
-        self.lower.if_less(self.upper, otherwise, lower.if_soft(otherwise, upper.if_soft(otherwise, then)))
-    }
-
-    /// The nearest point inside the bounds.
-    #[inline(always)]
-    pub fn clamp(self, value: V) -> V {
-        value.max(self.lower).min(self.upper)
     }
 }

@@ -26,7 +26,7 @@ mod vectors;
 use crate::threads::Team;
 pub use analysis::{Analysis, Backend, Structure};
 pub use general::{Curvature, General};
-pub use limits::{Limit, Limits};
+pub use limits::Limits;
 pub use model::Model;
 pub use setup::Setup;
 pub use system::{Accuracy, Equalities, Inputs, LONGEST_STEP, MEASURE_SHARE, Statistics, System};

@@ -1,9 +1,9 @@
 //! A nonlinear program's data, and its iterates.
 
-use super::NlpSolution;
 use super::functions::{Data, Failure, Functions, Values};
 use crate::host::memory;
 use crate::problem::{Bounds, Side};
+use crate::solve::Iterate;
 use crate::threads::Team;
 
 /// The memory to check for.
@@ -11,36 +11,6 @@ const BYTES_PER_INDEX: f64 = 160.0;
 
 /// A guess up to this size needs no unit of its own, and a larger one is scaled down to it.
 const ORDINARY_SIZE: f64 = 10.0;
-
-/// Variables and multipliers, signed as in a QP.
-#[derive(Clone)]
-pub struct Iterate {
-    pub x: Vec<f64>,
-    /// Of the equalities and then the inequalities.
-    pub multipliers: Vec<f64>,
-    pub z_box: Vec<f64>,
-}
-
-impl Iterate {
-    pub fn forget_multipliers(&mut self) {
-        self.multipliers.fill(0.0);
-        self.z_box.fill(0.0);
-    }
-
-    pub fn write_to(&self, NlpSolution { x, y, z, z_box, .. }: &mut NlpSolution) {
-        let (of_equalities, of_inequalities) = self.multipliers.split_at(y.len());
-        for (to, from) in [(x, &self.x[..]), (y, of_equalities), (z, of_inequalities), (z_box, &self.z_box)] {
-            to.copy_from_slice(from);
-        }
-    }
-
-    pub fn read_from(&mut self, NlpSolution { x, y, z, z_box, .. }: &NlpSolution) {
-        let (of_equalities, of_inequalities) = self.multipliers.split_at_mut(y.len());
-        for (to, from) in [(&mut self.x[..], x), (of_equalities, y), (of_inequalities, z), (&mut self.z_box, z_box)] {
-            to.copy_from_slice(from);
-        }
-    }
-}
 
 pub struct Program {
     pub functions: Functions,
@@ -79,8 +49,7 @@ impl Program {
     }
 
     pub fn blank_iterate(&self) -> Iterate {
-        let (n, constraints) = (self.functions.map.len(), self.functions.constraints);
-        Iterate { x: vec![0.0; n], multipliers: vec![0.0; constraints], z_box: vec![0.0; n] }
+        Iterate::zeros(self.functions.map.len(), self.functions.constraints)
     }
 
     pub fn values(&mut self, team: &Team, x: &[f64], out: &mut Values) -> Result<(), Failure> {

@@ -1,10 +1,10 @@
-//! Watches a nonlinear solve: keeps the best point, notices a standstill, and minds the budget, the log and the user.
+//! The course of a nonlinear solve: keeps the best point, notices a standstill, and tells the user of each step.
 
 use super::functions::Failure;
-use super::program::Iterate;
 use super::run_off::{Runner, Trend};
 use super::{Iteration, NlpSolution};
-use crate::solve::{Budget, Listener, Optimality, Pace, Settings, Status};
+use crate::solve::Iterate;
+use crate::solve::{Monitor, Optimality, Status};
 use std::fmt::Arguments;
 use std::time::{Duration, Instant};
 
@@ -56,12 +56,6 @@ impl From<Failure> for End {
     }
 }
 
-/// What outlives a solve.
-pub struct Observers {
-    pub listener: Listener,
-    pub observer: Option<IterationCallback>,
-}
-
 /// What has been seen so far. A solve that goes on where a limit has stopped the last one takes it over.
 #[derive(Clone, Copy)]
 pub struct History {
@@ -91,12 +85,10 @@ impl History {
 }
 
 pub struct Progress<'a> {
-    pub settings: &'a Settings,
+    pub monitor: Monitor<'a>,
     /// The user's, from which a cold solve starts.
     pub guess: &'a [f64],
-    observers: &'a mut Observers,
-    pub budget: Budget,
-    pace: Pace,
+    observer: &'a mut Option<IterationCallback>,
     /// It holds the best point so far.
     pub solution: &'a mut NlpSolution,
     pub history: History,
@@ -105,14 +97,13 @@ pub struct Progress<'a> {
 
 impl<'a> Progress<'a> {
     pub fn new(
-        settings: &'a Settings,
+        monitor: Monitor<'a>,
         guess: &'a [f64],
-        observers: &'a mut Observers,
+        observer: &'a mut Option<IterationCallback>,
         solution: &'a mut NlpSolution,
         history: History,
     ) -> Self {
-        let (budget, pace) = (Budget::new(settings), Pace::new(0.0));
-        Self { settings, guess, observers, solution, budget, pace, history, linear_algebra_time: Duration::ZERO }
+        Self { monitor, guess, observer, solution, history, linear_algebra_time: Duration::ZERO }
     }
 
     /// For the method that is about to start.
@@ -127,7 +118,7 @@ impl<'a> Progress<'a> {
     }
 
     pub fn count_iteration(&mut self) {
-        self.budget.count_iteration();
+        self.monitor.budget.count_iteration();
         self.history.idle_iterations += 1;
         self.history.trend.count_iteration();
     }
@@ -150,29 +141,9 @@ impl<'a> Progress<'a> {
         *idle_iterations >= most
     }
 
-    pub fn note(&mut self, line: Arguments) {
-        if self.settings.verbose {
-            self.observers.listener.write(line);
-        }
-    }
-
-    pub fn note_header(&mut self, method_columns: &str) {
-        self.note(format_args!("iter      objective  prim res  dual res     compl {method_columns}"));
-    }
-
-    pub fn note_end(&mut self) {
-        let NlpSolution { status, iterations, solve_time, message, .. } = &*self.solution;
-        if self.settings.verbose {
-            let (status, milliseconds) = (status.name(), 1e3 * solve_time);
-            self.observers
-                .listener
-                .write(format_args!("{status} after {iterations} iterations, {milliseconds:.3} ms {message}"));
-        }
-    }
-
     pub fn keep(&mut self, point: &Iterate, found: &Optimality) {
         self.history.best = Some(*found);
-        point.write_to(self.solution);
+        point.write_to(self.solution.point_mut());
     }
 
     pub fn keep_if_best(&mut self, point: &Iterate, found: &Optimality) {
@@ -182,11 +153,7 @@ impl<'a> Progress<'a> {
     }
 
     pub fn note_iteration(&mut self, found: &Optimality, method_figures: Arguments) {
-        let (iterations, Optimality { objective, primal, dual, complementarity, .. }) =
-            (self.budget.iterations(), *found);
-        self.note(format_args!(
-            "{iterations:4} {objective:14.6e} {primal:9.2e} {dual:9.2e} {complementarity:9.2e} {method_figures}"
-        ));
+        self.monitor.note_iteration(found.objective, [found.primal, found.dual, found.complementarity], method_figures);
     }
 
     /// Logs a point, and says whether it is a solution. If not, an error says why no step may follow.
@@ -210,19 +177,18 @@ impl<'a> Progress<'a> {
 
     /// Asks the limits and the user for leave to take a step.
     pub fn begin_step(&mut self, found: &Optimality) -> Result<(), End> {
-        let time = self.budget.seconds();
+        let time = self.monitor.budget.seconds();
         let iteration = Iteration {
-            iterations: self.budget.iterations(),
+            iterations: self.monitor.budget.iterations(),
             objective: found.objective,
             primal_residual: found.primal,
             dual_residual: found.dual,
             time,
         };
-        if self.observers.observer.as_mut().is_some_and(|observer| !observer(&iteration)) {
+        if self.observer.as_mut().is_some_and(|observer| !observer(&iteration)) {
             return Err(Status::Stopped.into());
         }
-        self.budget.poll(&mut self.observers.listener, time)?;
-        Ok(self.budget.afford_step(&mut self.pace)?)
+        Ok(self.monitor.begin_timed_step(time)?)
     }
 
     /// Runs linear algebra on the clock.

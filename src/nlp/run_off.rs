@@ -8,7 +8,8 @@ use super::functions::Values;
 use super::program::Program;
 use super::system::System;
 use crate::kernels::Buffer;
-use crate::solve::{Optimality, ROUNDING};
+use crate::solve::Optimality;
+use stageqp_core::real::Real;
 
 /// Iterates past this size, or under this objective, have run off.
 const DIVERGED: f64 = 1e20;
@@ -135,7 +136,7 @@ impl Lookout {
                 along_ray[j] = x[j] + if runs { length * (x[j] - earlier[j]) } else { 0.0 };
             }
             program.values(&system.team, along_ray, values).ok()?;
-            let allowed = length * (VIOLATION_GROWTH * violation + ROUNDING * longest);
+            let allowed = length * (VIOLATION_GROWTH * violation + f64::ROUNDING * longest);
             let before = std::mem::replace(&mut objective, program.objective(values));
             if !(objective < before && program.largest_violation(values) <= allowed) {
                 return None;

@@ -12,10 +12,11 @@
 //! second order, as that of `x·y·z = 1` at zero, is left too.
 
 use super::functions::Values;
-use super::program::{Iterate, Program};
+use super::program::Program;
 use super::system::{FREE_ROW, Product, System};
 use super::workspace::Workspace;
 use crate::kernels::vector;
+use crate::solve::Iterate;
 
 /// The first shift as a share of the violation, in scaled units, and its factor. The slower it grows, the more the
 /// least curvature stands out.

@@ -12,12 +12,13 @@
 use super::NlpSolution;
 use super::functions::{Functions, Hessians, ParameterDerivatives, Values};
 use super::model::Description;
-use super::program::{Iterate, Program};
+use super::program::Program;
 use super::system::{FREE_ROW, Features, Order, Product, System};
 use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::kernels::{Buffer, Isa};
 use crate::problem::{Bounds, Side};
+use crate::solve::Iterate;
 use crate::solve::Settings;
 
 pub struct Sensitivity {
@@ -72,7 +73,7 @@ impl Sensitivity {
     }
 
     fn factor(&mut self, program: &Program, solution: &NlpSolution) -> Result<()> {
-        self.point.read_from(solution);
+        self.point.read_from(solution.point());
         let point = &self.point;
         let (at, team) = (program.data.at(&point.x), &self.system.team);
         let evaluated = self.functions.values(team, at, |_| true, &mut self.values);

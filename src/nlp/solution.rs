@@ -61,3 +61,13 @@ pub struct NlpSolution {
     /// The other seconds.
     pub other_time: f64,
 }
+
+impl NlpSolution {
+    pub(super) fn point(&self) -> [&[f64]; 4] {
+        [&self.x, &self.y, &self.z, &self.z_box]
+    }
+
+    pub(super) fn point_mut(&mut self) -> [&mut [f64]; 4] {
+        [&mut self.x, &mut self.y, &mut self.z, &mut self.z_box]
+    }
+}

@@ -3,6 +3,7 @@
 use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::problem::{Dimensions, MAX_DIMENSION};
+use stageqp_core::shift::Shift;
 use std::fmt::Write;
 use std::ops::Range;
 
@@ -121,14 +122,8 @@ impl VariableMap {
 
     /// Moves each stage's entries to the stage before, where that is as long.
     pub fn shift(&self, vector: &mut [f64]) {
-        for stage in 1..=self.size.horizon {
-            let (before, own) = (self.stage(stage - 1), self.stage(stage));
-            if before.len() == own.len() {
-                vector.copy_within(own, before.start);
-            }
-        }
-        for inner in self.inner.iter().filter(|inner| !inner.stages.is_empty()) {
-            vector[inner.all()].copy_within(inner.origins.len().., 0);
-        }
+        let of_stages = Shift::of_stages(self.size.horizon + 1, false, |stage| self.starts[stage] as usize);
+        let of_inner = self.inner.iter().map(|inner| Shift::of_equal_stages(inner.all(), inner.origins.len()));
+        of_stages.chain(of_inner).for_each(|shift| shift.apply(vector));
     }
 }

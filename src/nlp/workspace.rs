@@ -3,13 +3,14 @@
 
 use super::NlpSolution;
 use super::functions::{Functions, Values};
-use super::program::{Iterate, Program};
+use super::program::Program;
 use super::progress::{History, Progress};
 use super::run_off::Lookout;
 use super::system::{Features, Order, Product, System};
 use crate::error::Result;
 use crate::host::memory;
 use crate::kernels::{Buffer, vector};
+use crate::solve::Iterate;
 use crate::solve::{Linearised, NlpMethod, Optimality, Settings};
 
 /// The memory to check for: the vectors over the variables and the rows.
@@ -62,7 +63,7 @@ impl Workspace {
             program,
             point,
             [x, in_order, gradient],
-            progress.settings,
+            progress.monitor.settings,
             &mut progress.history,
         ))
     }

@@ -2,6 +2,8 @@
 
 use super::input::{Admits, check_vector};
 use crate::error::{Result, refuse};
+use crate::kernels::Vector;
+use stageqp_core::limit::{Limit, Penalty};
 use std::fmt::Display;
 use std::ops::Range;
 
@@ -51,6 +53,18 @@ pub fn check_penalties(name: impl Display + Copy, values: Option<&[f64]>, len: u
         Some((i, value)) => refuse!(InvalidValue, "{name}[{i}] = {value:?} is negative"),
         None => Ok(()),
     }
+}
+
+/// A vector's worth of limits from `at` on, with the penalties of `soft`.
+#[inline(always)]
+pub fn load_limits<V: Vector>([lower, upper]: [&[f64]; 2], soft: Option<&Bounds>, at: usize) -> Limit<V> {
+    let mut limit = Limit::hard(V::load_or(lower, at, f64::NEG_INFINITY), V::load_or(upper, at, f64::INFINITY));
+    if let Some(Bounds { l1, l2, .. }) = soft {
+        for side in 0..2 {
+            limit.penalties[side] = Penalty { l1: V::load(&l1[side], at), l2: V::load(&l2[side], at) };
+        }
+    }
+    limit
 }
 
 impl Bounds {

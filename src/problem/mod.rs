@@ -1,11 +1,14 @@
-//! QP data, its validation, and QPS files.
+//! QP data, its validation, QPS files, and the optimal control that may lie in them.
 
 mod bounds;
 mod input;
+mod layout;
 mod origin;
 mod period;
 pub mod qps;
 pub mod recast;
+mod recognise;
+mod rows;
 mod sparse;
 pub mod stages;
 mod state_space;
@@ -13,12 +16,13 @@ mod stored;
 
 use crate::error::{Result, refuse};
 use crate::host::memory;
-pub use bounds::{Bounds, INFINITE_BOUND, Side, check_penalties};
+pub use bounds::{Bounds, INFINITE_BOUND, Side, check_penalties, load_limits};
 pub use input::{
     Admits, Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, are_finite,
     check_entries, check_vector,
 };
 pub use origin::{ExactSum, Origin, scatter_shifted};
+pub use recognise::{Recognised, recognise};
 pub use sparse::Sparse;
 pub use state_space::{Role, StateSpace};
 use stored::Stored;
@@ -168,6 +172,17 @@ impl Problem {
 
     pub fn has_soft_limits(&self) -> bool {
         self.variables.has_penalties() || self.rows.has_penalties()
+    }
+
+    /// How far `x` passes each soft bound and each soft row.
+    pub fn write_violations(&self, x: &[f64], of_variables: &mut [f64], of_rows: &mut [f64]) {
+        of_variables.copy_from_slice(x);
+        self.variables.to_violations(of_variables);
+        of_rows.fill(0.0);
+        if self.rows.has_penalties() {
+            self.g.add_product(x, of_rows);
+            self.rows.to_violations(of_rows);
+        }
     }
 
     pub fn constant(&self) -> f64 {

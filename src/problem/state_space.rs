@@ -5,6 +5,7 @@
 //! ```
 
 use super::Problem;
+use super::layout::Layout;
 use super::stages::OcpSize;
 
 /// A stage's states come first, then its inputs, and then its rows.
@@ -73,28 +74,21 @@ impl StateSpace {
         (inputs > 0).then_some(found)
     }
 
-    /// Recognises a problem whose equalities give the initial state and then the dynamics, stage by stage. Its
-    /// variables may come stage by stage too, or all states before or after all inputs.
-    pub fn detect(problem: &Problem) -> Option<Self> {
+    /// The roles in a recognised layout, if the equalities give the initial state and then the dynamics, in order.
+    pub(super) fn of_layout(problem: &Problem, layout: &Layout) -> Option<Self> {
+        let &Layout { horizon, states, inputs, .. } = layout;
         let (n, p) = (problem.size.variables, problem.size.equalities);
-        let mut lengths = vec![0u32; p];
-        problem.a.row_idx.iter().for_each(|&row| lengths[row as usize] += 1);
-        let single = lengths.iter().take_while(|&&length| length == 1).count();
-        let fits = |&states: &usize| p % states == 0 && p > states && n > p && (n - p) % (p / states - 1) == 0;
-        let states = (1..=single).rev().find(fits)?;
-        let (horizon, inputs) = (p / states - 1, (n - p) / (p / states - 1));
-        let (all_states, all_inputs) = (|| roles(horizon + 1, 0, states), || roles(horizon, states, inputs));
-        let orders: [&dyn Fn() -> Vec<Role>; 3] = [
-            &|| interleaved(horizon, states, states, inputs).collect(),
-            &|| all_states().chain(all_inputs()).collect(),
-            &|| all_inputs().chain(all_states()).collect(),
-        ];
-        orders.into_iter().find_map(|variables| {
-            let (variables, equalities) = (variables(), all_states().collect());
-            let (signs, inequalities) = (vec![0.0; p], Vec::new());
-            Self { horizon, states, inputs, rows: 0, variables, equalities, signs, inequalities, first_change: n }
-                .matched(problem)
-        })
+        if layout.variables() != n || (horizon + 1) * states != p {
+            return None;
+        }
+        let mut variables = vec![role(0, 0); n];
+        for (place, role) in interleaved(horizon, states, states, inputs).enumerate() {
+            variables[layout.column(place)] = role;
+        }
+        let equalities = roles(horizon + 1, 0, states).collect();
+        let (signs, inequalities) = (vec![0.0; p], Vec::new());
+        Self { horizon, states, inputs, rows: 0, variables, equalities, signs, inequalities, first_change: n }
+            .matched(problem)
     }
 
     /// Checks the matrices against the roles of the variables and equalities, and finds the signs and the rows' roles.

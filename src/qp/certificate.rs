@@ -73,6 +73,14 @@ fn normalise(vectors: &mut [&mut [f64]]) {
     vectors.iter_mut().flat_map(|vector| vector.iter_mut()).for_each(|value| *value /= largest);
 }
 
+/// The variables whose bounds may take part in a proof.
+#[derive(Clone, Copy, PartialEq)]
+enum Bounded {
+    /// Those with a multiplier already, so that rounding marks no others.
+    Marked,
+    Any,
+}
+
 /// How near a candidate came.
 #[derive(PartialEq)]
 enum Check {
@@ -124,12 +132,8 @@ impl Certificate {
                     }
                 }
             }
-            match self.check_multipliers(problem, &model.origin.x) {
-                Check::Proof => {
-                    self.x.fill(0.0);
-                    normalise(&mut [&mut self.y, &mut self.z, &mut self.z_box]);
-                    return true;
-                }
+            match self.check_multipliers(problem, &model.origin.x, Bounded::Any) {
+                Check::Proof => return self.accept_multipliers(),
                 Check::Noisy => {}
                 Check::Far => break,
             }
@@ -137,18 +141,49 @@ impl Certificate {
         false
     }
 
+    pub fn vectors_mut(&mut self) -> [&mut [f64]; 4] {
+        [&mut self.x, &mut self.y, &mut self.z, &mut self.z_box]
+    }
+
+    /// The same for multipliers that have been written here, with the origin about which they were found in `x`.
+    pub fn confirm_ray(&mut self, problem: &Problem) -> bool {
+        let origin = std::mem::take(&mut self.x);
+        let mut ways = [Bounded::Marked, Bounded::Any].into_iter();
+        let is_proof = ways.any(|bounded| self.check_multipliers(problem, &origin, bounded) == Check::Proof);
+        self.x = origin;
+        is_proof && self.accept_multipliers()
+    }
+
+    fn accept_multipliers(&mut self) -> bool {
+        self.x.fill(0.0);
+        normalise(&mut [&mut self.y, &mut self.z, &mut self.z_box]);
+        true
+    }
+
     /// What is left of `A'y + G'z` must not be able to undo the support, not even at the point `origin`.
-    fn check_multipliers(&mut self, problem: &Problem, origin: &[f64]) -> Check {
-        let (mut support, mut leftover, mut uncancelled) = ((0.0, 0.0), 0.0f64, 0.0);
-        problem.b.iter().zip(&self.y).for_each(|(b, y)| add(&mut support, b * y));
-        self.z.iter().enumerate().for_each(|(row, &z)| add(&mut support, z * pressed(&problem.rows, row, z)));
+    fn check_multipliers(&mut self, problem: &Problem, origin: &[f64], bounded: Bounded) -> Check {
+        let mut support = (0.0, 0.0);
+        let mut leftover = 0.0f64;
+        let mut uncancelled = 0.0;
+        // A conflict often ends early in the horizon, and the rows past it need no look.
+        let [y, z] = [&self.y, &self.z].map(|all| &all[..all.iter().rposition(|&one| one != 0.0).map_or(0, |k| k + 1)]);
+        problem.b.iter().zip(y).for_each(|(b, y)| add(&mut support, b * y));
+        z.iter().enumerate().for_each(|(row, &z)| add(&mut support, z * pressed(&problem.rows, row, z)));
         for (col, z_box) in self.z_box.iter_mut().enumerate() {
             let mut aty = (0.0, 0.0);
-            problem.a.column(col).for_each(|(row, value)| add(&mut aty, value * self.y[row]));
-            problem.g.column(col).for_each(|(row, value)| add(&mut aty, value * self.z[row]));
+            for (matrix, multipliers) in [(&problem.a, y), (&problem.g, z)] {
+                let terms = matrix.column(col).map_while(|(row, value)| Some(value * multipliers.get(row)?));
+                terms.for_each(|term| add(&mut aty, term));
+            }
+            if aty.1 == 0.0 {
+                *z_box = -0.0;
+                continue;
+            }
             let bound = pressed(&problem.variables, col, -aty.0);
             // A bound takes up the sum exactly, unless the sum is rounding that a far bound would blow up.
-            let taken = bound.is_finite() && (!cancels(aty) || (bound - origin[col]).abs() < NEAR_BOUND);
+            let taken = bound.is_finite()
+                && (bounded == Bounded::Any || *z_box != 0.0)
+                && (!cancels(aty) || (bound - origin[col]).abs() < NEAR_BOUND);
             *z_box = if taken { -aty.0 } else { 0.0 };
             if taken {
                 add(&mut support, *z_box * bound);

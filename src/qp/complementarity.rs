@@ -15,7 +15,7 @@ pub struct Pair<V> {
 impl<V: Vector> Pair<V> {
     /// The slacks and multipliers after a step.
     #[inline(always)]
-    pub fn after(self, step: StepLengths) -> (V, V) {
+    pub fn lanes_after(self, step: StepLengths) -> (V, V) {
         (self.ds.mul_add(V::splat(step.primal), self.s), self.dz.mul_add(V::splat(step.dual), self.z))
     }
 }

@@ -294,6 +294,20 @@ impl Engine {
         }
     }
 
+    /// Takes a point in the user's order, without the multipliers that press on no bound.
+    pub fn move_to(&mut self, given: [&[f64]; 4]) {
+        let Self { model, point, .. } = self;
+        point.clear();
+        point.scatter(&model.layout, given);
+        model.add_origin(&mut point.x, -1.0);
+        for (limits, multipliers) in [(&model.variables, &mut point.z_box), (&model.rows, &mut point.z)] {
+            for ((multiplier, &lower), &upper) in multipliers.iter_mut().zip(&*limits.lower).zip(&*limits.upper) {
+                let pressed = if *multiplier > 0.0 { upper } else { lower };
+                *multiplier = if pressed.is_finite() { *multiplier } else { 0.0 };
+            }
+        }
+    }
+
     /// Lets `choose` change the origin, which is in the user's order. The point's numbers stay as they are.
     pub fn move_origin(&mut self, problem: &Problem, choose: impl FnOnce(&mut [f64])) {
         choose(&mut self.model.origin.x);

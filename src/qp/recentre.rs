@@ -5,7 +5,7 @@
 
 use super::engine::Engine;
 use super::ipm;
-use super::monitor::Monitor;
+use super::referee::Referee;
 use crate::kernels::vector::{Norm, Peak};
 use crate::kernels::{On, Vector, dispatch};
 use crate::kkt::Limits;
@@ -23,26 +23,26 @@ const LEAST_GAIN: f64 = 100.0;
 const MOST_ESTIMATES: usize = 4;
 
 /// Before a cold start: moves the origin to where the data say that the solution lies.
-pub fn towards_data(engine: &mut Engine, monitor: &mut Monitor) -> Result<(), Status> {
+pub fn towards_data(engine: &mut Engine, referee: &mut Referee) -> Result<(), Status> {
     let mut distance = distance_of_data(engine);
     if !(FAR..f64::INFINITY).contains(&distance) {
         return Ok(());
     }
     for _ in 0..MOST_ESTIMATES {
-        if distance < FAR || !ipm::estimate_solution(engine, monitor)? {
+        if distance < FAR || !ipm::estimate_solution(engine, referee)? {
             break;
         }
         let before = distance;
-        monitor.move_origin(engine, 2.0, |engine, monitor| {
+        referee.move_origin(engine, 2.0, |engine, referee| {
             let origin = &engine.model().origin.x;
-            let former = &mut monitor.records.trial.x[..origin.len()];
+            let former = &mut referee.records.trial.x[..origin.len()];
             former.copy_from_slice(origin);
-            engine.move_origin_to_point(monitor.problem);
+            engine.move_origin_to_point(referee.problem);
             let remaining = distance_of_data(engine);
             if LEAST_GAIN * remaining < distance {
                 distance = remaining;
             } else {
-                engine.move_origin(monitor.problem, |origin| origin.copy_from_slice(former));
+                engine.move_origin(referee.problem, |origin| origin.copy_from_slice(former));
             }
         })?;
         if distance == before {
@@ -58,10 +58,10 @@ pub fn is_point_far(engine: &Engine) -> bool {
 }
 
 /// Moves the origin to the engine's point if that is far away, and says whether it did. The point stays where it is.
-pub fn on_point(engine: &mut Engine, monitor: &mut Monitor) -> Result<bool, Status> {
+pub fn on_point(engine: &mut Engine, referee: &mut Referee) -> Result<bool, Status> {
     let is_far = is_point_far(engine);
     if is_far {
-        monitor.move_origin(engine, 1.0, |engine, monitor| engine.move_origin_to_point(monitor.problem))?;
+        referee.move_origin(engine, 1.0, |engine, referee| engine.move_origin_to_point(referee.problem))?;
     }
     Ok(is_far)
 }

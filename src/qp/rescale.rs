@@ -5,9 +5,8 @@
 //! a long time, or where the solution grows along the horizon. The regularisation then swamps the problem.
 
 use super::engine::Engine;
-use super::monitor::Monitor;
+use super::referee::Referee;
 use crate::host::memory;
-use crate::problem::stages::Staged;
 use crate::problem::{Bounds, Problem, Sparse};
 
 /// New units are worth a try if one differs from the present by this factor.
@@ -20,6 +19,9 @@ const CONJUGATE_STEPS: usize = 60;
 const BYTES_PER_ENTRY: f64 = size_of::<Equation>() as f64;
 const BYTES_PER_INDEX: f64 = 2.0 * BYTES_PER_ENTRY + 80.0;
 
+/// Turns a controller's variables into a plan.
+pub type Planner<'a> = &'a dyn Fn(&mut [f64]);
+
 #[derive(Clone, Copy)]
 pub enum Units {
     /// Those in which all numbers of the problem are nearest to one.
@@ -29,8 +31,8 @@ pub enum Units {
 }
 
 /// The variables' units in the user's order, unless they are much like the present ones.
-pub fn choose(which: Units, engine: &Engine, monitor: &Monitor, staged: Option<&Staged>) -> Option<Vec<f64>> {
-    let (problem, model) = (monitor.problem, engine.model());
+pub fn choose(which: Units, engine: &Engine, referee: &Referee, planner: Option<Planner>) -> Option<Vec<f64>> {
+    let (problem, model) = (referee.problem, engine.model());
     let bytes = BYTES_PER_ENTRY * problem.entries() as f64 + BYTES_PER_INDEX * problem.indices() as f64;
     memory::ensure(bytes, "choosing other units").ok()?;
     let mut present = vec![0.0; problem.size.variables];
@@ -38,10 +40,10 @@ pub fn choose(which: Units, engine: &Engine, monitor: &Monitor, staged: Option<&
     let mut units = match which {
         Units::OfData => balanced_units(problem),
         Units::OfPlan => {
-            let staged = staged.filter(|staged| staged.map.ocp.is_some() && monitor.findings.best.is_some())?;
+            let make_plan = planner.filter(|_| referee.findings.best.is_some())?;
             let mut plan = vec![0.0; present.len()];
-            monitor.records.best.gather_as_returned(model, [&mut plan, &mut [], &mut [], &mut []]);
-            staged.make_plan(problem, &mut plan, &mut vec![0.0; problem.size.equalities], |_, _| &[]);
+            referee.records.best.gather_as_returned(model, [&mut plan, &mut [], &mut [], &mut []]);
+            make_plan(&mut plan);
             let steps = plan.iter().zip(&model.origin.x).map(|(x, origin)| (x - origin).abs());
             steps.zip(&present).map(|(step, &unit)| step.max(unit)).collect()
         }

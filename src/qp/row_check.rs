@@ -28,7 +28,7 @@ impl RowCheck {
     /// Judges the engine's point, which has just been evaluated.
     pub fn errors(&mut self, engine: &Engine, settings: &Settings) -> RowErrors {
         let State { team, model, point, products, .. } = engine.state();
-        let rule = Rule::new(settings, scale_of_cost(engine, &mut self.dual_tolerances));
+        let rule = Rule::new(settings.tolerance(), scale_of_cost(engine, &mut self.dual_tolerances));
         // Most points pass with the sums in place of their terms, which saves a pass over the matrices.
         let by_sums = judge(engine, rule, products, &mut self.dual_tolerances);
         if by_sums.worst() <= 1.0 {

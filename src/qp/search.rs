@@ -3,12 +3,12 @@
 
 use super::Solution;
 use super::engine::{Engine, Update};
-use super::monitor::Monitor;
+use super::referee::Referee;
 use crate::error::Result;
 use crate::host::memory;
 use crate::kkt::Backend;
 use crate::problem::{Bounds, Problem, Sparse};
-use crate::solve::{Settings, Status};
+use crate::solve::{Monitor, Settings, Status};
 
 /// The memory to check for.
 const BYTES_PER_ENTRY: f64 = 128.0;
@@ -20,8 +20,8 @@ pub type Nested = fn(Problem, &Settings, &mut Monitor) -> Result<Solution>;
 
 /// Solves the constraints alone. The cost's curvature slows the projection onto a certificate down wherever the inputs
 /// move a limit very little, as the jerk does a position.
-pub fn without_cost(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) -> Option<Status> {
-    let (problem, n) = (monitor.problem, monitor.problem.size.variables);
+pub fn without_cost(engine: &mut Engine, referee: &mut Referee, solve: Nested) -> Option<Status> {
+    let (problem, n) = (referee.problem, referee.problem.size.variables);
     memory::ensure(BYTES_PER_ENTRY * (problem.entries() + problem.indices()) as f64, "the search for a certificate")
         .ok()?;
     let mut constraints =
@@ -29,18 +29,18 @@ pub fn without_cost(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) -
     constraints.b.copy_from_slice(&problem.b);
     constraints.rows = hard_part(&problem.rows);
     constraints.variables = hard_part(&problem.variables);
-    monitor.note(format_args!("solving the constraints without the cost"));
-    let settings = Settings { simd: monitor.settings.simd, fallback: false, ..Settings::default() };
-    let found = solve(constraints, &settings, monitor).ok()?;
+    referee.monitor.note(format_args!("solving the constraints without the cost"));
+    let settings = Settings { simd: referee.monitor.settings.simd, fallback: false, ..Settings::default() };
+    let found = solve(constraints, &settings, &mut referee.monitor).ok()?;
     let is_proven =
-        found.status == Status::PrimalInfeasible && proves_infeasibility(engine, monitor, &found.y, &found.z);
+        found.status == Status::PrimalInfeasible && proves_infeasibility(engine, referee, &found.y, &found.z);
     is_proven.then_some(Status::PrimalInfeasible)
 }
 
 /// Looks for a proof of infeasibility, then for a ray.
-pub fn certificate(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) -> Option<Status> {
+pub fn certificate(engine: &mut Engine, referee: &mut Referee, solve: Nested) -> Option<Status> {
     let model = engine.model();
-    let (problem, layout) = (monitor.problem, &model.layout);
+    let (problem, layout) = (referee.problem, &model.layout);
     let indices = layout.spaces().iter().map(|space| space.len()).sum::<usize>();
     memory::ensure(BYTES_PER_ENTRY * (problem.entries() + indices) as f64, "the search for a certificate").ok()?;
     let units = &model.scaling.units;
@@ -49,29 +49,29 @@ pub fn certificate(engine: &mut Engine, monitor: &mut Monitor, solve: Nested) ->
         layout.spaces()[k].gather(units.each()[k], &mut in_order);
         in_order
     });
-    let ((eps_abs, eps_rel), simd) = (TOLERANCES, monitor.settings.simd);
+    let ((eps_abs, eps_rel), simd) = (TOLERANCES, referee.monitor.settings.simd);
     let settings =
         Settings { eps_abs, eps_rel, simd, kkt: Some(Backend::Sparse), fallback: false, ..Settings::default() };
-    monitor.note(format_args!("looking for a proof of infeasibility"));
-    if let Ok(found) = solve(least_violation(problem, &[a_units, g_units].concat()), &settings, monitor) {
+    referee.monitor.note(format_args!("looking for a proof of infeasibility"));
+    if let Ok(found) = solve(least_violation(problem, &[a_units, g_units].concat()), &settings, &mut referee.monitor) {
         let (y, z) = found.z.split_at(problem.b.len());
-        if proves_infeasibility(engine, monitor, y, z) {
+        if proves_infeasibility(engine, referee, y, z) {
             return Some(Status::PrimalInfeasible);
         }
     }
-    monitor.note(format_args!("looking for an unbounded direction"));
-    let found = solve(steepest_ray(problem, &x_units), &settings, monitor).ok()?;
+    referee.monitor.note(format_args!("looking for an unbounded direction"));
+    let found = solve(steepest_ray(problem, &x_units), &settings, &mut referee.monitor).ok()?;
     let Update { model, point, .. } = engine.update();
     model.layout.variables.scatter(&found.x, &mut point.x);
-    monitor.records.certificate.prove_unbounded(problem, model, &point.x).then_some(Status::DualInfeasible)
+    referee.records.certificate.prove_unbounded(problem, model, &point.x).then_some(Status::DualInfeasible)
 }
 
 /// Checks the multipliers of an auxiliary problem on the user's.
-fn proves_infeasibility(engine: &mut Engine, monitor: &mut Monitor, y: &[f64], z: &[f64]) -> bool {
+fn proves_infeasibility(engine: &mut Engine, referee: &mut Referee, y: &[f64], z: &[f64]) -> bool {
     let Update { model, point, .. } = engine.update();
     point.clear();
     point.scatter(&model.layout, [&[], y, z, &[]]);
-    monitor.records.certificate.prove_infeasible(monitor.problem, model, &point.y, &point.z)
+    referee.records.certificate.prove_infeasible(referee.problem, model, &point.y, &point.z)
 }
 
 /// `[top; bottom]`, where `symmetric` says that `bottom` is the upper triangle of what is meant.

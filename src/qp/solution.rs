@@ -61,14 +61,6 @@ impl Solution {
         [&mut self.x, &mut self.y, &mut self.z, &mut self.z_box]
     }
 
-    /// Takes all but the vectors and the setup's time.
-    pub(super) fn take_figures(&mut self, other: &Self) {
-        use std::mem::take;
-        let [x, y, z, z_box] = [&mut self.x, &mut self.y, &mut self.z, &mut self.z_box].map(take);
-        let [h_violation, x_violation] = [&mut self.h_violation, &mut self.x_violation].map(take);
-        *self = Self { x, y, z, z_box, h_violation, x_violation, setup_time: self.setup_time, ..*other };
-    }
-
     pub(super) fn unsolved(size: Dimensions, backend: Backend) -> Self {
         Self {
             status: Status::Unsolved,

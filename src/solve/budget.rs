@@ -5,6 +5,7 @@ use super::listener::Listener;
 use super::pace::Pace;
 use super::settings::Settings;
 use super::status::Status;
+use stageqp_core::work::Counter;
 use std::time::{Duration, Instant};
 
 /// A cautious clock rate, for guessing the time of work that has not been timed yet.
@@ -16,13 +17,9 @@ const SECONDS_BETWEEN_POLLS: f64 = 0.01;
 
 #[derive(Clone, Copy)]
 pub struct Budget {
-    max_iter: usize,
-    max_work: f64,
+    counter: Counter<f64>,
     time_limit: f64,
     started: Instant,
-    iterations: usize,
-    /// In estimated cycles.
-    work: f64,
     /// The work up to which the clock has given leave.
     timed_work: f64,
     /// The second at which the stop callback was last asked.
@@ -33,27 +30,24 @@ impl Budget {
     /// Starts the clock.
     pub fn new(settings: &Settings) -> Self {
         Self {
-            max_iter: settings.max_iter,
-            max_work: settings.max_work,
+            counter: Counter::new(settings.max_iter, settings.max_work),
             time_limit: settings.time_limit,
             started: Instant::now(),
-            iterations: 0,
-            work: 0.0,
             timed_work: f64::NEG_INFINITY,
             polled: 0.0,
         }
     }
 
     pub fn iterations(&self) -> usize {
-        self.iterations
+        self.counter.iterations()
     }
 
     pub fn work(&self) -> f64 {
-        self.work
+        self.counter.work()
     }
 
     pub fn work_left(&self) -> f64 {
-        self.max_work - self.work
+        self.counter.max_work - self.work()
     }
 
     pub fn seconds(&self) -> f64 {
@@ -66,23 +60,21 @@ impl Budget {
     }
 
     pub fn count_iteration(&mut self) {
-        self.iterations += 1;
+        self.counter.count_iteration();
     }
 
     /// Counts work for which `afford_work` has given leave.
     pub fn count_work(&mut self, cycles: f64) {
-        debug_assert!(self.work + cycles <= self.max_work * (1.0 + 1e-12), "work without leave");
-        // The parts of a step may add up to a rounding more than the step.
-        self.work = (self.work + cycles).min(self.max_work);
+        self.counter.count_part(cycles);
     }
 
     pub fn afford_iteration(&self) -> Result<(), Status> {
-        if self.iterations < self.max_iter { Ok(()) } else { Err(Status::IterationLimit) }
+        if self.counter.affords_iteration() { Ok(()) } else { Err(Status::IterationLimit) }
     }
 
     #[inline(always)]
     pub fn afford_work(&self, cycles: f64) -> Result<(), Status> {
-        if self.work + cycles > self.max_work { Err(Status::WorkLimit) } else { Ok(()) }
+        if self.counter.overruns(cycles) { Err(Status::WorkLimit) } else { Ok(()) }
     }
 
     pub fn afford_seconds(&self, seconds: f64) -> Result<(), Status> {
@@ -101,27 +93,28 @@ impl Budget {
     #[inline(always)]
     pub fn spend(&mut self, cycles: f64) -> Result<(), Status> {
         self.afford_work(cycles)?;
-        if self.time_limit < f64::INFINITY && self.work + cycles > self.timed_work + CYCLES_BETWEEN_CLOCKS {
+        if self.time_limit < f64::INFINITY && self.work() + cycles > self.timed_work + CYCLES_BETWEEN_CLOCKS {
             self.read_clock(cycles)?;
         }
-        self.work += cycles;
+        self.counter.count_work(cycles);
         Ok(())
     }
 
     #[inline(never)]
     fn read_clock(&mut self, cycles: f64) -> Result<(), Status> {
         self.afford_seconds((cycles + CYCLES_BETWEEN_CLOCKS) / CYCLES_PER_SECOND)?;
-        self.timed_work = self.work + cycles;
+        self.timed_work = self.work() + cycles;
         Ok(())
     }
 
-    /// Runs `work` with these cycles kept back for what has to follow it.
-    pub fn keeping_back<R>(&mut self, cycles: f64, work: impl FnOnce(&mut Self) -> R) -> R {
-        let whole = self.max_work;
-        self.max_work = (whole - cycles).max(self.work);
-        let result = work(self);
-        self.max_work = whole;
-        result
+    /// Keeps these cycles back for what has to follow. Returns what `restore` takes.
+    pub fn keep_back(&mut self, cycles: f64) -> f64 {
+        let lowered = (self.counter.max_work - cycles).max(self.work());
+        std::mem::replace(&mut self.counter.max_work, lowered)
+    }
+
+    pub fn restore(&mut self, max_work: f64) {
+        self.counter.max_work = max_work;
     }
 
     /// Asks the user's stop callback, if that is due at this second of the solve.

@@ -5,12 +5,12 @@
 //! about which it was found.
 
 use super::measure::{Measure, Sums};
-use super::rule::{Gradient, Limited, Rows, Rule, Scale, harmless_term, rounding};
 use super::settings::Settings;
 use crate::kernels::vector::{self, Peak};
 use crate::kernels::{Buffer, Isa, On, Vector, dispatch};
-use crate::kkt::Limit;
+use crate::problem::load_limits;
 use crate::problem::{Bounds, Dimensions, Origin, Problem, Sparse};
+use stageqp_core::rule::{Gradient, Limited, Rows, Rule, Scale, rounding};
 
 /// Estimated cycles for each entry of the matrices and of the vectors, and how many times that the exact sums take.
 const CYCLES_PER_ENTRY: f64 = 3.0;
@@ -113,7 +113,7 @@ impl Direct {
         } else {
             dispatch!(self.isa, self.test::<true>(problem, point, settings, units))
         };
-        if measure.primal_scale.0 > harmless_term(settings) {
+        if measure.primal_scale.0 > settings.tolerance().harmless_term() {
             self.measure_exactly(problem, point, settings, units, measure)
         } else {
             measure
@@ -209,7 +209,7 @@ impl Direct {
                 steepest = steepest.max(bounds.soft_force(i, multiplier))
             });
         }
-        let rule = Rule::new(settings, Scale::new(units.cost, steepest * units.length));
+        let rule = Rule::new(settings.tolerance(), Scale::new(units.cost, steepest * units.length));
         let allowed = rule.allowance(V::splat(units.length));
         let (mut tests, mut sums) = (Rows::new(rule), Sums::new());
 
@@ -226,7 +226,7 @@ impl Direct {
             // With this share the gap is the one about the user's origin.
             sums.linear_cost(value - value * kept, gradient.residual);
             let tol_d = tests.variables(&allowed, gradient);
-            let limit = Limit::load([x_l, x_u], has_soft_bounds.then_some(variables), at);
+            let limit = load_limits([x_l, x_u], has_soft_bounds.then_some(variables), at);
             let limited = Limited { limit, may_be_soft: has_soft_bounds, value: value * kept, multiplier };
             sums.limits(limited);
             if !limited.is_idle() {
@@ -239,7 +239,7 @@ impl Direct {
             tests.equalities(&allowed, residual, rounding(V::load(ax_terms, at), V::load(b, at), zero));
         }
         for at in (0..z.len()).step_by(V::W) {
-            let (value, limit) = (V::load(gx, at), Limit::load([h_l, h_u], has_soft_rows.then_some(rows), at));
+            let (value, limit) = (V::load(gx, at), load_limits([h_l, h_u], has_soft_rows.then_some(rows), at));
             let limited =
                 Limited { limit, may_be_soft: has_soft_rows, value: value * kept, multiplier: V::load(z, at) };
             sums.limits(limited);

@@ -3,7 +3,6 @@
 //! The norms, each against the largest term in the problem, steer the methods. A point that passes by them still has
 //! to pass row by row.
 
-use super::rule::{Limited, RowErrors};
 use super::settings::Settings;
 use crate::kernels::Vector;
 use crate::kernels::vector::{Norm, Peak, max_or_nan};
@@ -11,6 +10,7 @@ use crate::kkt::Accuracy;
 use crate::problem::stages::Staged;
 use crate::problem::{Origin, Problem};
 use crate::threads::Merge;
+use stageqp_core::rule::{Limited, RowErrors};
 
 /// A step may leave this share of the residuals by its own error. Less costs more refinement.
 const STEP_ERROR_SHARE: f64 = 1e-2;

@@ -3,12 +3,12 @@
 //! There is no duality gap. In its place the largest product of a multiplier and its distance is held against the
 //! objective.
 
-use super::rule::{Allowance, Gradient, Limited, RowErrors, Rows, Rule, Scale, Unmet};
 use super::settings::Settings;
 use crate::kernels::vector::{self, Norm, Peak, max_or_nan};
 use crate::kernels::{Isa, On, Vector, dispatch};
-use crate::kkt::Limit;
 use crate::problem::Bounds;
+use crate::problem::load_limits;
+use stageqp_core::rule::{Allowance, Gradient, Limited, RowErrors, Rows, Rule, Scale, Unmet};
 
 /// What rounding the variables and evaluating a function may add to it, as a share of its largest linear term.
 const POINT_ROUNDING: f64 = 8.0 * f64::EPSILON;
@@ -62,7 +62,7 @@ pub struct Optimality {
 }
 
 fn rule(settings: &Settings, cost_size: f64, steepest: f64) -> Rule {
-    Rule::new(settings, Scale::new(cost_size.min(1.0), steepest))
+    Rule::new(settings.tolerance(), Scale::new(cost_size.min(1.0), steepest))
 }
 
 impl Optimality {
@@ -168,7 +168,7 @@ fn test<V: Vector>(_: On<V>, point: &Linearised, rule: Rule, eps_rel: f64) -> Op
         };
         dual.see(gradient.residual);
         let tol_d = tests.variables(&allowed, gradient);
-        let limit = Limit::load([&point.bounds.lower, &point.bounds.upper], None, at);
+        let limit = load_limits([&point.bounds.lower, &point.bounds.upper], None, at);
         let (limited, rounding) = (Limited { limit, may_be_soft: false, value, multiplier }, value.abs() * share);
         norms.see(tests.limits(&allowed, limited, rounding, Some(tol_d)), limited, rounding);
     }
@@ -181,7 +181,7 @@ fn test<V: Vector>(_: On<V>, point: &Linearised, rule: Rule, eps_rel: f64) -> Op
     }
     for at in (equalities..rows.len()).step_by(V::W) {
         let (limits, value) = (point.limits, V::load(rows, at));
-        let limit = Limit::load([&limits.lower, &limits.upper], point.has_soft_rows.then_some(limits), at);
+        let limit = load_limits([&limits.lower, &limits.upper], point.has_soft_rows.then_some(limits), at);
         let limited =
             Limited { limit, may_be_soft: point.has_soft_rows, value, multiplier: V::load(point.multipliers, at) };
         let rounding = V::gather_some(linear, &row_places[at..]).max(value.abs()).mul_add(share, relaxation);

@@ -4,6 +4,7 @@ use crate::error::{Result, refuse};
 use crate::kernels::Isa;
 use crate::kkt::Backend;
 use crate::threads::MAX_THREADS;
+use stageqp_core::rule::Tolerance;
 use std::fmt::Debug;
 
 /// A solution method.
@@ -212,6 +213,14 @@ impl Settings {
     /// Sets an option that takes a name.
     pub fn set_string(&mut self, name: &str, value: &str) -> Result<&mut Self> {
         self.set(name, Value::Text(value))
+    }
+
+    pub(crate) fn tolerance(&self) -> Tolerance {
+        Tolerance { eps_abs: self.eps_abs, eps_rel: self.eps_rel }
+    }
+
+    pub(crate) fn tightened(&self, factor: f64) -> Self {
+        Self { eps_abs: self.eps_abs / factor, eps_rel: self.eps_rel / factor, ..self.clone() }
     }
 
     pub(crate) fn relaxes(&self) -> bool {

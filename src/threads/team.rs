@@ -3,6 +3,7 @@
 use super::helpers::{Awake, Helpers};
 use crate::kernels::Isa;
 use crate::kernels::vector::{Norm, max_or_nan};
+use stageqp_core::rule::RowErrors;
 use std::cell::{Cell, UnsafeCell};
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
@@ -134,6 +135,16 @@ impl Merge for f64 {
 impl Merge for Norm {
     fn merge(self, other: Self) -> Self {
         Norm(max_or_nan(self.0, other.0))
+    }
+}
+
+impl Merge for RowErrors {
+    fn merge(self, other: Self) -> Self {
+        Self {
+            primal: self.primal.merge(other.primal),
+            dual: self.dual.merge(other.dual),
+            complementarity: self.complementarity.merge(other.complementarity),
+        }
     }
 }
 

@@ -3,10 +3,11 @@
 use super::parameter::Errors;
 use super::{Barrier, LEAST_MU_SHARE, linearisation};
 use crate::kernels::vector;
-use crate::nlp::program::{Iterate, Program};
+use crate::nlp::program::Program;
 use crate::nlp::progress::Progress;
 use crate::nlp::system::System;
 use crate::nlp::workspace::{Point, judge, size_cost};
+use crate::solve::Iterate;
 use crate::solve::Optimality;
 
 /// The check row by row costs a tenth of an iteration, so it waits until the scaled error is under this many
@@ -29,7 +30,7 @@ impl Barrier<'_> {
                 / point.multipliers.len().max(1) as f64,
             cost_unit: self.cost_unit,
         };
-        let settings = progress.settings;
+        let settings = progress.monitor.settings;
         let is_near = errors.of_barrier_problem(0.0)
             <= CHECK_WITHIN.max(CHECK_WITHIN_TOLERANCES * (settings.eps_abs + settings.eps_rel));
         let history = &mut progress.history;
@@ -48,7 +49,7 @@ impl Barrier<'_> {
     pub(super) fn unchecked(&self, program: &Program, [dual, product]: [f64; 2], progress: &Progress) -> Optimality {
         let (norms, history) = ([program.largest_violation(self.now.values), dual, product], &progress.history);
         let (objective, cost_size) = (program.objective(self.now.values), history.cost_size.unwrap_or(1.0));
-        Optimality::unchecked(objective, norms, progress.settings, history.relaxation, cost_size)
+        Optimality::unchecked(objective, norms, progress.monitor.settings, history.relaxation, cost_size)
     }
 
     /// Where a row fails, its norm has to fall by as much as that row has to.

@@ -26,7 +26,7 @@ mod start;
 mod variables;
 
 use super::functions::Values;
-use super::program::{Iterate, Program};
+use super::program::Program;
 use super::progress::{End, Progress};
 use super::run_off::Lookout;
 use super::system::{Accuracy, Order, System};
@@ -34,6 +34,7 @@ use super::workspace::Workspace;
 use crate::error::Result;
 use crate::host::memory;
 use crate::kernels::{Buffer, vector};
+use crate::solve::Iterate;
 use crate::solve::{Optimality, Settings};
 use crate::threads::Team;
 use newton::{Goal, Newton};
@@ -266,7 +267,7 @@ impl<'a> Barrier<'a> {
     }
 
     fn iterate(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
-        progress.note_header("      mu    shift    step");
+        progress.monitor.note_header("compl", "      mu    shift    step");
         loop {
             if self.restoration.is_some() {
                 self.restore(program, point, progress)?;

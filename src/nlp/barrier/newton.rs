@@ -141,7 +141,7 @@ impl<'a> Newton<'a> {
             if !(matches!(goal, Goal::Violation { .. }) && self.system.drop_hessian(at.functions)) {
                 self.shift = self.next_shift();
             }
-            progress.budget.afford_seconds(0.0)?;
+            progress.monitor.budget.afford_seconds(0.0)?;
         }
     }
 

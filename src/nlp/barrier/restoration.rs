@@ -6,9 +6,10 @@ use super::variables::Target;
 use super::{Barrier, Evaluation, Flow, SHARE_TO_BOUNDARY, linearisation};
 use crate::kernels::vector;
 use crate::nlp::filter::Merit;
-use crate::nlp::program::{Iterate, Program};
+use crate::nlp::program::Program;
 use crate::nlp::progress::{End, Progress};
 use crate::nlp::system::Accuracy;
+use crate::solve::Iterate;
 use crate::solve::Status;
 
 /// The main iteration may resume once the violation has fallen to the first share. While each step cuts it to that

@@ -7,8 +7,9 @@ use super::{Barrier, Evaluation, Flow, linearisation};
 use crate::kernels::{Buffer, vector};
 use crate::nlp::filter::{Filter, Merit};
 use crate::nlp::functions::Failure;
-use crate::nlp::program::{Iterate, Program};
+use crate::nlp::program::Program;
 use crate::nlp::progress::{End, Progress};
+use crate::solve::Iterate;
 
 /// No point's violation may pass this times the first one's. The paper's 1e4 lets a step that lowers the objective
 /// leap to where the model means nothing.

@@ -5,10 +5,11 @@ use super::parameter::Parameter;
 use super::rows::Widening;
 use super::{Barrier, Flow, linearisation};
 use crate::kernels::vector;
-use crate::nlp::program::{Iterate, Program};
+use crate::nlp::program::Program;
 use crate::nlp::progress::Progress;
 use crate::nlp::system::{Product, System};
 use crate::nlp::workspace::size_cost;
+use crate::solve::Iterate;
 
 /// A start lies this share of a bound's size inside it, and has this barrier parameter in the scaled problem.
 const COLD_PUSH: f64 = 0.05;
@@ -34,7 +35,7 @@ impl Barrier<'_> {
         is_warm: bool,
         progress: &mut Progress,
     ) -> Flow {
-        let (push, settings) = (if is_warm { WARM_PUSH } else { COLD_PUSH }, progress.settings);
+        let (push, settings) = (if is_warm { WARM_PUSH } else { COLD_PUSH }, progress.monitor.settings);
         self.newton.start();
         self.variables.clear();
         [&mut *self.multipliers, self.now.residuals, self.trial.residuals]

@@ -1,12 +1,13 @@
 //! The nonlinear solver's handle: changing its data and its starting point.
 
-use super::{InitialState, NlpSolver, Start};
+use super::{InitialState, NlpSolver};
 use crate::error::{Result, refuse};
 use crate::nlp::Kind;
 use crate::nlp::variables::VariableMap;
 use crate::problem::stages::At;
 use crate::problem::{Admits, Bounds, check_penalties, check_vector};
-use crate::qp::PrimalDual;
+use crate::solve::{Iterate, PrimalDual};
+use stageqp_core::shift::Shift;
 use std::ops::Range;
 
 /// The variables that a call applies to.
@@ -197,7 +198,7 @@ impl NlpSolver {
         let runs = Runs::of_variables(&self.description.variables, which)?;
         check_vector("guess", Some(values), runs.each, Admits::Finite)?;
         runs.fill(&mut self.guess, values);
-        runs.fill(&mut self.point.x, values);
+        runs.fill(&mut self.start.point.x, values);
         self.prepared = None;
         self.pause = None;
         Ok(())
@@ -219,35 +220,29 @@ impl NlpSolver {
 
     /// Starts the next solve from these values; those not given are what it would have started from.
     pub fn warm_start(&mut self, start: PrimalDual<&[f64]>) -> Result<()> {
-        let equalities = self.solution.y.len();
         let given = start.checked(self.dimensions())?;
         self.settle_start();
-        let (y, z) = self.point.multipliers.split_at_mut(equalities);
-        for (vector, given) in [&mut self.point.x[..], y, z, &mut self.point.z_box].into_iter().zip(given) {
-            given.into_iter().for_each(|given| vector.copy_from_slice(given));
-        }
-        (self.start, self.prepared) = (Start::Given, None);
+        self.start.give(given);
+        self.prepared = None;
         Ok(())
     }
 
     /// Makes the next solve a cold one from the guess.
     pub fn reset(&mut self) {
-        (self.start, self.prepared) = (Start::Guess, None);
+        self.start.forget();
+        self.prepared = None;
     }
 
     /// Moves the last iterate one stage towards the start, and begins the next solve from it. The last stage keeps its
     /// values. Parameters and bounds stay where they are.
     pub fn shift(&mut self) {
-        [&mut self.point.x, &mut self.point.z_box]
-            .into_iter()
-            .for_each(|vector| self.description.variables.shift(vector));
+        let Iterate { x, multipliers, z_box } = &mut self.start.point;
+        [x, z_box].into_iter().for_each(|vector| self.description.variables.shift(vector));
         for term in self.program.functions.terms.iter().filter(|term| term.kind.is_constraint()) {
-            self.point
-                .multipliers
-                .copy_within((term.rows.start + term.outputs).min(term.rows.end)..term.rows.end, term.rows.start);
+            Shift::of_equal_stages(term.rows.clone(), term.outputs).apply(multipliers);
         }
         self.prepared = None;
-        self.claim_point();
+        self.start.claim();
     }
 
     /// The last result's multipliers of a constraint term, at one stage or at all of them.

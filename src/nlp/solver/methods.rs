@@ -14,12 +14,13 @@ use crate::nlp::Kind;
 use crate::nlp::barrier::{self, Barrier};
 use crate::nlp::functions::{Functions, Hessians};
 use crate::nlp::model::Description;
-use crate::nlp::program::{Iterate, Program};
+use crate::nlp::program::Program;
 use crate::nlp::progress::{End, Patience, Progress};
 use crate::nlp::saddle;
 use crate::nlp::sqp::{self, Sqp};
 use crate::nlp::system::Order;
 use crate::nlp::workspace::Workspace;
+use crate::solve::Iterate;
 use crate::solve::{Hessian, NlpMethod, Optimality, Settings, Status};
 
 /// Warm SQP halves its error every step or two. The barrier method may wander for long, and only a standstill counts.
@@ -159,7 +160,7 @@ impl Methods {
     fn run(&mut self, program: &mut Program, point: &mut Iterate, outset: Outset, progress: &mut Progress) -> End {
         let mut end = self.run_once(program, point, outset, progress);
         while matches!(end, End::Status(Status::LocallyInfeasible)) && self.leave_saddle(program, point) {
-            progress.note(format_args!("leaving a saddle of the violation"));
+            progress.monitor.note(format_args!("leaving a saddle of the violation"));
             progress.renew_patience();
             point.forget_multipliers();
             end = self.run_once(program, point, Outset::Cold, progress);
@@ -219,10 +220,10 @@ impl Methods {
         };
         let is_warm = self.turn.is_warm;
         self.turn = Turn::new(if is_warm { Method::Barrier } else { Method::Sqp }, is_warm, Some((end, best)));
-        progress.note(format_args!("going over to {}", if is_warm { "the barrier method" } else { "SQP" }));
+        progress.monitor.note(format_args!("going over to {}", if is_warm { "the barrier method" } else { "SQP" }));
         point.x.copy_from_slice(if is_warm { &progress.solution.x } else { &aside.x });
         point.forget_multipliers();
-        aside.read_from(progress.solution);
+        aside.read_from(progress.solution.point());
         progress.set_patience(if is_warm { Patience::Endless } else { BARRIER_PATIENCE });
         true
     }

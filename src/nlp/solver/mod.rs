@@ -5,15 +5,18 @@ mod derivatives;
 mod methods;
 
 use super::model::Description;
-use super::program::{Iterate, Program};
-use super::progress::{End, History, Observers, Progress};
+use super::program::Program;
+use super::progress::{End, History, Progress};
 use super::run_off::Runner;
 use super::sensitivity::Sensitivity;
 use super::{IterationCallback, Model, ModelSize, NlpSolution};
 use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::problem::Dimensions;
-use crate::solve::{Listener, LogCallback, NlpMethod, Optimality, Settings, Status, StopCallback};
+use crate::solve::Iterate;
+use crate::solve::{
+    Budget, Guess, Listener, LogCallback, Monitor, NlpMethod, Optimality, Pace, Settings, Source, Status, StopCallback,
+};
 pub use data::Variables;
 use methods::{Methods, Outset};
 use std::fmt::Write;
@@ -21,17 +24,6 @@ use std::time::{Duration, Instant};
 
 /// The memory to check for: the point, the result and the guess.
 const ITERATES: f64 = 2.5;
-
-/// Where the next solve starts.
-#[derive(Clone, Copy, PartialEq)]
-enum Start {
-    /// At the user's guess, with no multipliers.
-    Guess,
-    /// Where the last solve ended, if the option `warm_start` allows.
-    LastSolve,
-    /// At a point that the user gave or shifted.
-    Given,
-}
 
 /// What the user's calls have done to the variables that were fixed at stage 0.
 #[derive(Clone, Copy, PartialEq)]
@@ -52,15 +44,17 @@ pub struct NlpSolver {
     settings: Settings,
     program: Program,
     methods: Methods,
+    /// The user's variables, from which a cold solve starts.
     guess: Vec<f64>,
-    point: Iterate,
-    start: Start,
+    /// The methods work on this point, so it is also where they ended.
+    start: Guess,
     initial_state: InitialState,
     /// The optimality of the point that `prepare` linearised at, until something outdates it.
     prepared: Option<Optimality>,
     /// Of a solve that a limit has cut short, until something changes.
     pause: Option<History>,
-    observers: Observers,
+    listener: Listener,
+    observer: Option<IterationCallback>,
     /// Whether `solution` solves the problem as it stands.
     holds_solution: bool,
     /// Set up by the first call that needs it, as is room for the feedback gain while it is being computed.
@@ -77,15 +71,17 @@ impl NlpSolver {
         let (methods, mut program) = Methods::new(&description, settings)?;
         program.data.tables = tables;
         memory::ensure(ITERATES * program.iterate_bytes(), "the nonlinear solver")?;
-        let blank = program.blank_iterate();
-        let (y, z) = blank.multipliers.split_at(program.functions.equalities);
+        let equalities = program.functions.equalities;
+        let inequalities = program.functions.constraints - equalities;
+        let start = Guess::new(Dimensions { variables: program.functions.map.len(), equalities, inequalities });
+        let [x, y, z, z_box] = start.vectors().map(<[f64]>::to_vec);
         let solution = NlpSolution {
             status: Status::Unsolved,
             iterations: 0,
-            x: blank.x.clone(),
-            y: y.to_vec(),
-            z: z.to_vec(),
-            z_box: blank.z_box.clone(),
+            x,
+            y,
+            z,
+            z_box,
             objective: f64::NAN,
             primal_residual: f64::NAN,
             dual_residual: f64::NAN,
@@ -99,7 +95,6 @@ impl NlpSolver {
             linear_algebra_time: 0.0,
             other_time: 0.0,
         };
-        let observers = Observers { listener: Listener::new(), observer: None };
         Ok(Self {
             description,
             holds_solution: false,
@@ -108,13 +103,13 @@ impl NlpSolver {
             settings: settings.clone(),
             program,
             methods,
-            guess: blank.x.clone(),
-            point: blank,
-            start: Start::Guess,
+            guess: start.point.x.clone(),
+            start,
             initial_state: InitialState::NotGiven,
             prepared: None,
             pause: None,
-            observers,
+            listener: Listener::new(),
+            observer: None,
             solution,
         })
     }
@@ -156,17 +151,17 @@ impl NlpSolver {
 
     /// Sends each line of the `verbose` log to `callback`, or with `None` to standard output.
     pub fn set_log_callback(&mut self, callback: Option<LogCallback>) {
-        self.observers.listener.log = callback;
+        self.listener.log = callback;
     }
 
     /// Has a long solve ask `callback`, about every 10 ms, whether to end as `Status::Stopped`.
     pub fn set_stop_callback(&mut self, callback: Option<StopCallback>) {
-        self.observers.listener.stop = callback;
+        self.listener.stop = callback;
     }
 
     /// Calls `callback` before each step. If it returns false, the solve ends as `Status::Stopped`.
     pub fn set_iteration_callback(&mut self, callback: Option<IterationCallback>) {
-        self.observers.observer = callback;
+        self.observer = callback;
     }
 
     /// The outcome of the last solve or feedback.
@@ -176,13 +171,15 @@ impl NlpSolver {
 
     /// Moves the point to where the next solve starts, and says whether it has multipliers.
     fn settle_start(&mut self) -> bool {
-        if self.start == Start::Guess || (self.start == Start::LastSolve && !self.settings.warm_start) {
-            self.point.x.copy_from_slice(&self.guess);
-            self.description.variables.fill_inner(&mut self.point.x, 0.0);
-            self.point.forget_multipliers();
+        let fill = |x: &mut [f64]| {
+            x.copy_from_slice(&self.guess);
+            self.description.variables.fill_inner(x, 0.0);
+        };
+        if self.start.settle(self.settings.warm_start, fill) {
             self.pause = None;
         }
-        self.point.multipliers.iter().chain(&self.point.z_box).any(|&multiplier| multiplier != 0.0)
+        let Iterate { multipliers, z_box, .. } = &self.start.point;
+        multipliers.iter().chain(z_box).any(|&multiplier| multiplier != 0.0)
     }
 
     /// Compares the callbacks' derivatives and patterns with finite differences, where the next solve would start.
@@ -190,9 +187,9 @@ impl NlpSolver {
         if !(tolerance > 0.0 && tolerance.is_finite()) {
             refuse!(InvalidValue, "tolerance = {tolerance:?} is not a positive number");
         }
-        let reused = self.start == Start::Given || (self.start == Start::LastSolve && self.settings.warm_start);
+        let reused = self.start.is_used(self.settings.warm_start);
         memory::ensure(self.program.iterate_bytes(), "checking the derivatives")?;
-        let mut x = if reused { self.point.x.clone() } else { self.guess.clone() };
+        let mut x = if reused { self.start.point.x.clone() } else { self.guess.clone() };
         self.program.variables.clamp(&mut x);
         self.program.functions.check(self.program.data.at(&x), tolerance)
     }
@@ -203,8 +200,12 @@ impl NlpSolver {
         history: History,
         work: impl FnOnce(&mut Methods, &mut Program, &mut Iterate, &mut Progress) -> End,
     ) -> &NlpSolution {
-        let Self { settings, program, methods, point, guess, observers, solution, .. } = self;
-        let mut progress = Progress::new(settings, guess, observers, solution, history);
+        let Self {
+            settings, program, methods, start: Guess { point, .. }, guess, listener, observer, solution, ..
+        } = self;
+        let (budget, pace) = (&mut Budget::new(settings), &mut Pace::new(0.0));
+        let mut progress =
+            Progress::new(Monitor::new(settings, budget, listener, pace), guess, observer, solution, history);
         program.functions.time = Duration::ZERO;
         let end = work(methods, program, point, &mut progress);
         if progress.history.best.is_none() {
@@ -242,16 +243,17 @@ impl NlpSolver {
         let found = progress.history.best.unwrap_or(Optimality::UNKNOWN);
         (solution.objective, solution.primal_residual) = (found.objective, found.primal);
         (solution.dual_residual, solution.complementarity) = (found.dual, found.complementarity);
-        (solution.iterations, solution.backend) = (progress.budget.iterations(), methods.backend());
-        solution.solve_time = progress.budget.seconds();
+        (solution.iterations, solution.backend) = (progress.monitor.budget.iterations(), methods.backend());
+        solution.solve_time = progress.monitor.budget.seconds();
         solution.derivative_time = program.functions.time.as_secs_f64();
         solution.linear_algebra_time = progress.linear_algebra_time.as_secs_f64();
         solution.other_time = solution.solve_time - solution.derivative_time - solution.linear_algebra_time;
-        progress.note_end();
+        progress.monitor.note_end(solution.status, solution.solve_time, format_args!(" {}", solution.message));
         self.pause = end.is_limit().then_some(progress.history);
         self.holds_solution = matches!(self.solution.status, Status::Solved | Status::StepTaken);
         self.sensitivity.iter_mut().for_each(|sensitivity| sensitivity.is_factored = false);
-        (self.start, self.prepared) = (if end.is_failure() { Start::Guess } else { Start::LastSolve }, None);
+        self.start.source = if end.is_failure() { Source::Nothing } else { Source::LastSolution };
+        self.prepared = None;
         &self.solution
     }
 
@@ -259,7 +261,7 @@ impl NlpSolver {
     /// iterate. After a failure it starts from the guess again.
     pub fn solve(&mut self) -> &NlpSolution {
         let (outset, history) = match (self.settle_start(), self.pause) {
-            (_, Some(history)) if self.start == Start::LastSolve => (Outset::Pause, history),
+            (_, Some(history)) if self.start.source == Source::LastSolution => (Outset::Pause, history),
             (true, _) => (Outset::Warm, History::EMPTY),
             (false, _) => (Outset::Cold, History::EMPTY),
         };
@@ -280,7 +282,7 @@ impl NlpSolver {
             outcome.err().unwrap_or(Status::Unsolved.into())
         });
         self.prepared = prepared;
-        self.claim_point();
+        self.start.claim();
         if prepared.is_none() {
             refuse!(
                 InvalidState,
@@ -308,7 +310,7 @@ impl NlpSolver {
             outcome.err().unwrap_or(Status::StepTaken.into())
         });
         // Each iteration builds on the last, whatever `warm_start` says.
-        self.claim_point();
+        self.start.claim();
         Ok(&self.solution)
     }
 
@@ -316,9 +318,5 @@ impl NlpSolver {
     fn note_change(&mut self) {
         self.holds_solution = false;
         self.pause = None;
-    }
-
-    fn claim_point(&mut self) {
-        self.start = if self.start == Start::Guess { Start::Guess } else { Start::Given };
     }
 }

@@ -3,9 +3,10 @@
 use super::tuning::*;
 use super::{Flow, Sqp};
 use crate::kernels::vector;
-use crate::nlp::program::{Iterate, Program};
+use crate::nlp::program::Program;
 use crate::nlp::progress::Progress;
 use crate::nlp::system::{Product, System};
+use crate::solve::Iterate;
 use crate::solve::{Optimality, Status};
 
 impl Sqp<'_> {

@@ -19,13 +19,14 @@ mod tuning;
 
 use super::filter::{Filter, Merit};
 use super::functions::{Failure, Functions, Values};
-use super::program::{Iterate, Program};
+use super::program::Program;
 use super::progress::{End, Progress};
 use super::run_off::Lookout;
 use super::subproblem::{self, Accuracy, Attempt, Setback, Subproblem};
 use super::system::System;
 use super::workspace::{Point, Workspace, linearise_and_judge};
 use crate::error::Result;
+use crate::solve::Iterate;
 use crate::solve::{Algorithm, Optimality, Settings, Status};
 use crate::threads::Team;
 use tuning::*;
@@ -117,10 +118,10 @@ impl<'a> Sqp<'a> {
         let Workspace { system, values: [values, trial_values], of_variables: [step, metric, trial], of_rows, lookout } =
             workspace;
         let (trial, Settings { eps_abs, eps_rel, algorithm, low_rank, .. }) =
-            (&mut trial[..system.order.variables.position.len()], progress.settings);
+            (&mut trial[..system.order.variables.position.len()], progress.monitor.settings);
         let mut subproblem = Subproblem::new(&mut memory.subproblem, system, [step, metric], of_rows);
         subproblem.accuracy = Accuracy { share: LEAST_FORCING, floor: TOLERANCE_SHARE * (eps_abs + eps_rel) };
-        (subproblem.deadline, subproblem.may_update) = (progress.budget.deadline(), *low_rank);
+        (subproblem.deadline, subproblem.may_update) = (progress.monitor.budget.deadline(), *low_rank);
         Self {
             subproblem,
             own: &mut memory.own,
@@ -159,7 +160,7 @@ impl<'a> Sqp<'a> {
         // The subproblem's vectors are free until it is solved.
         let Subproblem { system, step: x, multipliers, metric: gradient, .. } = &mut self.subproblem;
         let (point, history) = (Point::new(point, self.values), &mut progress.history);
-        Ok(linearise_and_judge(system, program, point, [x, multipliers, gradient], progress.settings, history))
+        Ok(linearise_and_judge(system, program, point, [x, multipliers, gradient], progress.monitor.settings, history))
     }
 
     fn merit(program: &Program, values: &Values) -> Merit {
@@ -192,7 +193,7 @@ impl<'a> Sqp<'a> {
     }
 
     fn iterate(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
-        progress.note_header("   shift    step");
+        progress.monitor.note_header("compl", "   shift    step");
         loop {
             let (shift, length) = (self.subproblem.shift(), self.course.length.unwrap_or(0.0));
             let found = self.linearise_or_back_off(program, point, progress)?;

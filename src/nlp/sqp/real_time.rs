@@ -4,8 +4,9 @@
 use super::tuning::FEEDBACK_ELASTIC;
 use super::{Flow, Sqp, is_solved};
 use crate::nlp::Part;
-use crate::nlp::program::{Iterate, Program};
+use crate::nlp::program::Program;
 use crate::nlp::progress::{End, Progress};
+use crate::solve::Iterate;
 use crate::solve::Optimality;
 
 impl Sqp<'_> {

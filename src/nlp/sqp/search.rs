@@ -4,9 +4,10 @@ use super::tuning::*;
 use super::{Flow, Sqp};
 use crate::kernels::vector;
 use crate::nlp::filter::Merit;
-use crate::nlp::program::{Iterate, Program};
+use crate::nlp::program::Program;
 use crate::nlp::progress::Progress;
 use crate::nlp::subproblem::Subproblem;
+use crate::solve::Iterate;
 
 impl Sqp<'_> {
     /// The entries of the step, in the user's order.

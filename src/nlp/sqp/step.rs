@@ -4,9 +4,9 @@ use super::Sqp;
 use super::tuning::*;
 use crate::kernels::vector::{self, elementwise};
 use crate::nlp::functions::Functions;
-use crate::nlp::program::Iterate;
 use crate::nlp::subproblem::{Attempt, Setback, Subproblem};
 use crate::nlp::system::{Product, System};
+use crate::solve::Iterate;
 
 elementwise!(reciprocal_root(out, a;) = V::splat(1.0) / a.sqrt());
 elementwise!(unscale_with_floor(out, size; floor) = (*out + floor / size) / size);

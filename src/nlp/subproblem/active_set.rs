@@ -12,8 +12,8 @@ use super::limit::{Limit, Piece, Response};
 use super::tuning::*;
 use super::{Attempt, Setback, Subproblem};
 use crate::nlp::functions::Functions;
-use crate::nlp::program::Iterate;
 use crate::qp::StepLengths;
+use crate::solve::Iterate;
 
 fn response(limit: &Limit, gamma: f64) -> Response {
     limit.if_fixed(gamma).unwrap_or_else(|| match limit.piece {

@@ -8,8 +8,8 @@ use super::side::Side;
 use super::tuning::*;
 use super::{Attempt, Memory, Setback, Subproblem};
 use crate::nlp::functions::Functions;
-use crate::nlp::program::Iterate;
 use crate::qp::StepLengths;
+use crate::solve::Iterate;
 
 fn mean_product_after(sides: &[Side], lengths: StepLengths) -> f64 {
     let products = sides.iter().flat_map(Side::pairs).map(|pair| pair.after(lengths)).map(|(s, z)| s * z);

@@ -24,12 +24,13 @@ mod suspicion;
 mod tuning;
 
 use super::functions::Functions;
-use super::program::{Iterate, Program};
+use super::program::Program;
 use super::system::{MOST_TERMS, Product, System, WeightChange};
 use crate::error;
 use crate::host::memory;
 use crate::kernels::{Buffer, empty_list, reserved_list};
 use crate::problem;
+use crate::solve::Iterate;
 pub use errors::Accuracy;
 use errors::Errors;
 use limit::Limit;

@@ -6,9 +6,9 @@ use super::tuning::STIFF_GAMMA;
 use super::{Attempt, Memory, Setback, Subproblem};
 use crate::kernels::vector;
 use crate::nlp::functions::Functions;
-use crate::nlp::program::Iterate;
 use crate::nlp::system::{MOST_TERMS, Product, System, WeightChange};
 use crate::qp::StepLengths;
+use crate::solve::Iterate;
 use std::time::Instant;
 
 impl Subproblem<'_> {

@@ -10,10 +10,19 @@
 //! | `s ≥ 0`, or `c = 0` | two, one for each side of `v` | both                               |
 //! | free, with `c = 0`  | one                           | both                               |
 
-use super::rows::{self, NO_ENTRY, Point, PointMut, limits_of, value_of};
 use super::sources::{Source, Sources};
 use crate::kernels::vector;
+use crate::problem::rows::{self, NO_ENTRY, Point, PointMut, limits_of, value_of};
 use crate::problem::{Bounds, Problem, Side};
+
+/// What a point stands for, which decides its slacks and their multipliers.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Meaning {
+    Optimum,
+    Iterate,
+    /// A proof of infeasibility, to which the cost does not matter.
+    Ray,
+}
 
 #[derive(Clone, Copy, Default)]
 struct Slack {
@@ -181,20 +190,21 @@ impl Limits {
         !self.fixers.contains(&NO_ENTRY) && sources.iter().all(is_met)
     }
 
-    pub fn import(&self, user: Point, [of_initial_state, z, z_box]: [&mut [f64]; 3]) {
-        [&mut *of_initial_state, z, z_box].into_iter().for_each(|multipliers| multipliers.fill(0.0));
-        for (number, source) in self.sources.all.iter().enumerate() {
-            let slot = source.slot as usize;
-            let own = match slot.checked_sub(self.sources.first_row_slot) {
-                None if self.sources.initial.contains(&number) => of_initial_state.get_mut(slot),
-                None => z_box.get_mut(slot),
-                Some(row) => z.get_mut(row),
-            };
-            own.into_iter().for_each(|own| *own += rows::multiplier(user, source.limit) / source.scale);
-        }
+    /// Adds one of the user's multipliers to that of its source's slot. An empty vector takes none.
+    #[inline(always)]
+    pub fn import(&self, number: usize, multiplier: f64, [of_initial_state, z, z_box]: &mut [&mut [f64]; 3]) {
+        let source = &self.sources.all[number];
+        let slot = source.slot as usize;
+        let own = match slot.checked_sub(self.sources.first_row_slot) {
+            None if self.sources.initial.contains(&number) => of_initial_state.get_mut(slot),
+            None => z_box.get_mut(slot),
+            Some(row) => z.get_mut(row),
+        };
+        own.into_iter().for_each(|own| *own += multiplier / source.scale);
     }
 
-    pub fn export(&self, user: &Problem, own: Point, violations: [&[f64]; 2], is_optimal: bool, out: &mut PointMut) {
+    pub fn export(&self, user: &Problem, own: Point, violations: [&[f64]; 2], meaning: Meaning, out: &mut PointMut) {
+        let is_optimal = meaning == Meaning::Optimum;
         let ([_, y, z, z_box], variables) = (own, self.sources.first_row_slot);
         let mut credit = |source: u32, multiplier: f64| {
             let source = &self.sources.all[source as usize];
@@ -210,7 +220,10 @@ impl Limits {
             of_variables.get(slot as usize).copied().unwrap_or_else(|| of_rows[slot as usize - variables])
         };
         for (k, &Slack { c, p, slot, bound }) in self.slacks.iter().enumerate() {
-            let (violation, mut value, mut of_bound) = (at(violations, slot), 0.0, -c);
+            let (c, p, violation) =
+                if meaning == Meaning::Ray { (0.0, 0.0, 0.0) } else { (c, p, at(violations, slot)) };
+            let mut value = 0.0;
+            let mut of_bound = -c;
             if violation != 0.0 || at([z_box, z], slot) != 0.0 {
                 let (force, needed) = self.demand_on_slack(user, k, violation, out);
                 // The slack that the multipliers ask for makes its own gradient vanish.

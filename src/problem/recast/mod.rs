@@ -5,17 +5,17 @@
 //! may relax a row and restore it; `load` says whether the present values have a translation. That is exact but for
 //! the rounding of a limit divided by its row's one coefficient.
 
-mod layout;
 mod limits;
-mod rows;
 mod sources;
 
+use super::layout::Layout;
+use super::rows::{self, NO_ENTRY, Point, PointMut, Rows, Watch, value_of};
 use super::stages::{OcpSize, Staged, Stages};
 use super::{Changes, Order, Problem, Sparse};
 use crate::host::memory;
-use layout::Layout;
+use crate::kernels::vector;
 use limits::Limits;
-use rows::{NO_ENTRY, Point, PointMut, Rows, Watch, value_of};
+pub use limits::Meaning;
 use sources::Sources;
 
 /// The memory to check for.
@@ -39,8 +39,10 @@ struct Dynamics {
 
 pub struct Recast {
     pub size: OcpSize,
+    pub problem: Problem,
+    pub staged: Staged,
     /// The user's column of each variable.
-    columns: Vec<u32>,
+    pub columns: Vec<u32>,
     dynamics: Vec<Dynamics>,
     /// The user's entry behind each entry of `P`, of `A` past the initial state's, and of `G`.
     entries: [Vec<u32>; 3],
@@ -48,7 +50,7 @@ pub struct Recast {
     roles: Vec<Role>,
     watch: Watch,
     /// Whether the last `load` succeeded.
-    is_loaded: bool,
+    pub is_loaded: bool,
 }
 
 /// A matrix whose values are the numbers of the user's entries, and these numbers in its order.
@@ -68,11 +70,9 @@ fn ensure_memory(entries: usize, indices: usize) -> Option<()> {
 }
 
 impl Recast {
-    /// With the pattern of the translation, whose values `load` gives. `None` also if there is no memory for one.
-    pub fn find(user: &Problem) -> Option<(Self, Problem, Staged)> {
+    /// The pattern of the translation, whose values `load` gives. `None` also if there is no memory for one.
+    pub(super) fn new(user: &Problem, rows: &Rows, layout: &Layout, pivots: Vec<(u32, u32)>) -> Option<Box<Self>> {
         ensure_memory(user.entries(), user.indices())?;
-        let rows = Rows::new(user);
-        let (layout, pivots) = Layout::find(user, &rows)?;
         let (states, n) = (layout.states, layout.variables());
         let (mut of_p, mut of_a) = (Vec::new(), (0..states).map(|i| (i, i, f64::from(NO_ENTRY))).collect::<Vec<_>>());
         for (entry, (row, col, _)) in (0..).zip(user.p.entries()) {
@@ -89,7 +89,7 @@ impl Recast {
                 of_a.push((equality, layout.place(col as usize)?, f64::from(entry)));
             }
         }
-        let (sources, size, of_g) = Sources::new(user, &rows, &layout, pivots.iter().map(|pivot| pivot.0))?;
+        let (sources, size, of_g) = Sources::new(user, rows, layout, pivots.iter().map(|pivot| pivot.0))?;
         let (mut problem, staged) = Stages::ocp(size, Order::RowMajor).and_then(|stages| stages.build()).ok()?;
         ensure_memory(user.entries(), user.indices().max(problem.indices()))?;
         let (equalities, inequalities) = (problem.size.equalities, problem.size.inequalities);
@@ -100,7 +100,9 @@ impl Recast {
         let mut roles = vec![Role::EmptyRow; rows.len() + user.size.variables];
         (0..).zip(&pivots).for_each(|(number, pivot)| roles[pivot.0 as usize] = Role::Dynamics(number));
         (0..).zip(&sources.all).for_each(|(number, source)| roles[source.limit as usize] = Role::Source(number));
-        let recast = Self {
+        Some(Box::new(Self {
+            problem,
+            staged,
             watch: Watch::new(roles.len()),
             roles,
             is_loaded: false,
@@ -109,8 +111,7 @@ impl Recast {
             dynamics: pivots.into_iter().map(|(row, pivot)| Dynamics { row, pivot, sign: 1.0 }).collect(),
             entries: [p.1, a.1, g.1],
             limits: Limits::new(sources, states),
-        };
-        Some((recast, problem, staged))
+        }))
     }
 
     pub fn has_slacks(&self) -> bool {
@@ -122,10 +123,11 @@ impl Recast {
         self.limits.sources.largest_coefficient
     }
 
-    /// Takes over what has changed. Returns false, with `own` partly changed, if the values have no translation.
+    /// Takes over what has changed. Returns false, with `problem` partly changed, if the values have no translation.
     /// The initial state may pass a bound of its own by the share `allowance`, as a measured one does by rounding.
-    pub fn load(&mut self, user: &Problem, changes: Changes, own: &mut Problem, allowance: f64) -> bool {
+    pub fn load(&mut self, user: &Problem, changes: Changes, allowance: f64) -> bool {
         let changes = if self.is_loaded { changes } else { Changes::ALL };
+        let own = &mut self.problem;
         if changes.p {
             own.changes.p |= assign(&mut own.p.values, self.entries[0].iter().map(|&k| user.p.values[k as usize]));
         }
@@ -134,42 +136,43 @@ impl Recast {
         }
         let mut is_outdated = !std::mem::take(&mut self.is_loaded);
         if changes.a || changes.g {
-            let Some(has_new_signs) = self.load_rows(user, own) else { return false };
+            let Some(has_new_signs) = self.load_rows(user) else { return false };
             let Some(has_new_scales) = self.limits.sources.load_coefficients(user) else { return false };
             is_outdated |= has_new_signs || has_new_scales;
         }
         is_outdated |= (changes.c || changes.p) && self.limits.load_costs_of_slacks(user, changes.p);
         if changes.b || changes.bounds {
             self.watch.look(user);
-            is_outdated = is_outdated || !self.watch.moved.iter().all(|&limit| self.follow(user, limit, own));
+            is_outdated = is_outdated || !(0..self.watch.moved.len()).all(|k| self.follow(user, self.watch.moved[k]));
         }
-        own.changes.b |= is_outdated || changes.b || changes.bounds;
+        self.problem.changes.b |= is_outdated || changes.b || changes.bounds;
         self.is_loaded = (!is_outdated
-            || ((0..self.dynamics.len()).all(|number| self.load_offset(user, number, own))
-                && self.limits.load(user, own)))
-            && self.limits.load_initial_state(user, &mut own.b, allowance);
+            || ((0..self.dynamics.len()).all(|number| self.load_offset(user, number))
+                && self.limits.load(user, &mut self.problem)))
+            && self.limits.load_initial_state(user, &mut self.problem.b, allowance);
         self.is_loaded
     }
 
     /// Passes on one limit that has moved. Returns false if all have to be loaded anew.
-    fn follow(&self, user: &Problem, limit: u32, own: &mut Problem) -> bool {
+    fn follow(&mut self, user: &Problem, limit: u32) -> bool {
         match self.roles[limit as usize] {
-            Role::Dynamics(number) => self.load_offset(user, number as usize, own),
+            Role::Dynamics(number) => self.load_offset(user, number as usize),
             Role::Source(number) if self.limits.sources.initial.contains(&(number as usize)) => true,
-            Role::Source(number) => self.limits.follow(user, number as usize, own),
+            Role::Source(number) => self.limits.follow(user, number as usize, &mut self.problem),
             Role::EmptyRow => false,
         }
     }
 
     /// Returns false unless that row of the dynamics is an equality.
-    fn load_offset(&self, user: &Problem, number: usize, own: &mut Problem) -> bool {
+    fn load_offset(&mut self, user: &Problem, number: usize) -> bool {
         let (lower, upper) = rows::limits_of(user, self.dynamics[number].row);
-        own.b[self.size.states + number] = self.dynamics[number].sign * lower;
+        self.problem.b[self.size.states + number] = self.dynamics[number].sign * lower;
         lower == upper
     }
 
     /// Says whether a pivot has changed its sign. `None` if one is not 1 or −1.
-    fn load_rows(&mut self, user: &Problem, own: &mut Problem) -> Option<bool> {
+    fn load_rows(&mut self, user: &Problem) -> Option<bool> {
+        let own = &mut self.problem;
         let mut has_new_signs = false;
         for Dynamics { pivot, sign, .. } in &mut self.dynamics {
             has_new_signs |= std::mem::replace(sign, value_of(user, *pivot)) != *sign;
@@ -191,16 +194,30 @@ impl Recast {
         for (y, dynamics) in of_dynamics.iter_mut().zip(&self.dynamics) {
             *y = dynamics.sign * rows::multiplier(user, dynamics.row);
         }
-        self.limits.import(user, [of_initial_state, z, z_box]);
+        self.import_multipliers(user, [of_initial_state, z, z_box]);
+    }
+
+    /// The same for the multipliers of the initial state, the rows and the bounds alone. Few of them are not zero.
+    pub fn import_multipliers(&self, [_, y, z, z_box]: Point, mut own: [&mut [f64]; 3]) {
+        own.iter_mut().for_each(|multipliers| multipliers.fill(0.0));
+        let mut roles = &self.roles[..];
+        for multipliers in [y, z, z_box] {
+            vector::each_nonzero(multipliers, |index, multiplier| {
+                if let Role::Source(number) = roles[index] {
+                    self.limits.import(number as usize, multiplier, &mut own);
+                }
+            });
+            roles = &roles[multipliers.len()..];
+        }
     }
 
     /// Translates a result back. `violations` are those of the soft bounds and rows.
-    pub fn export(&self, user: &Problem, own: Point, violations: [&[f64]; 2], is_optimal: bool, mut out: PointMut) {
+    pub fn export(&self, user: &Problem, own: Point, violations: [&[f64]; 2], meaning: Meaning, mut out: PointMut) {
         out[1..].iter_mut().for_each(|multipliers| multipliers.fill(0.0));
         own[0].iter().zip(&self.columns).for_each(|(&x, &col)| out[0][col as usize] = x);
         for (y, dynamics) in own[1][self.size.states..].iter().zip(&self.dynamics) {
             *rows::multiplier_mut(&mut out, dynamics.row) = dynamics.sign * y;
         }
-        self.limits.export(user, own, violations, is_optimal, &mut out);
+        self.limits.export(user, own, violations, meaning, &mut out);
     }
 }

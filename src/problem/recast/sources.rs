@@ -3,9 +3,9 @@
 //! Each limit of the user's is the *source* of one *slot*'s limits. The slots are the translation's variables, its
 //! rows, and then the slacks.
 
-use super::layout::Layout;
-use super::rows::{NO_ENTRY, Rows, limits_of, value_of};
 use crate::problem::Problem;
+use crate::problem::layout::Layout;
+use crate::problem::rows::{NO_ENTRY, Rows, limits_of, value_of};
 use crate::problem::stages::OcpSize;
 use std::ops::Range;
 

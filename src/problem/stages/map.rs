@@ -3,6 +3,7 @@
 use super::names::{Block, Field, Output, Part, Which};
 use crate::error::{Result, refuse};
 use crate::problem::{Dimensions, MAX_DIMENSION, Order};
+use stageqp_core::shift::Shift;
 use std::ops::Range;
 
 /// The memory to check for.
@@ -65,8 +66,8 @@ pub struct StageMap {
     pub order: Order,
     /// The first variable, equality and inequality of each stage, and the ends. The globals follow the stages.
     starts: Vec<[usize; 3]>,
-    /// For each of the three, the runs of entries that `shift` moves, and where to.
-    shifts: [Vec<(Range<usize>, usize)>; 3],
+    /// For each of the three, the runs of entries that `shift` moves.
+    shifts: [Vec<Shift>; 3],
     globals: usize,
     /// Whether the changes of input are variables. They follow the stages, as do the equalities that define them.
     pub has_changes_of_input: bool,
@@ -108,7 +109,7 @@ impl StageMap {
             let sizes = [size.variables, size.equalities, size.inequalities];
             starts.push(std::array::from_fn(|k| starts[stage][k].saturating_add(sizes[k])));
         }
-        let shifts = [0, 1, 2].map(|k| shifted_runs(&starts, k));
+        let shifts = [0, 1, 2].map(|k| Shift::of_stages(starts.len() - 1, k == 0, |stage| starts[stage][k]).collect());
         let map = Self { ocp, order, starts, shifts, globals, has_changes_of_input: false };
         map.size().check().map(|()| map)
     }
@@ -271,28 +272,22 @@ impl StageMap {
     }
 
     /// Moves each stage's part of `x`, `y`, `z` and `z_box` to the stage before, where that has the same size.
-    pub fn shift(&self, vectors: &mut [Vec<f64>; 4]) {
-        for (vector, k) in vectors.iter_mut().zip([0, 1, 2, 0]) {
-            self.shifts[k].iter().for_each(|(run, to)| vector.copy_within(run.clone(), *to));
-            if let Some(size) = self.ocp.filter(|_| self.has_changes_of_input && k < 2) {
-                vector[self.starts[self.stages()][k]..].copy_within(size.inputs.., 0);
-            }
+    pub fn shift(&self, [x, y, z, z_box]: [&mut [f64]; 4]) {
+        self.shift_one(0, x);
+        self.shift_one(1, y);
+        self.shift_multipliers(z, z_box);
+    }
+
+    pub fn shift_multipliers(&self, z: &mut [f64], z_box: &mut [f64]) {
+        self.shift_one(2, z);
+        self.shift_one(0, z_box);
+    }
+
+    /// A vector over the variables, the equalities or the inequalities, by `k`.
+    fn shift_one(&self, k: usize, vector: &mut [f64]) {
+        self.shifts[k].iter().for_each(|shift| shift.apply(vector));
+        if let Some(size) = self.ocp.filter(|_| self.has_changes_of_input && k < 2) {
+            Shift::of_equal_stages(self.starts[self.stages()][k]..vector.len(), size.inputs).apply(vector);
         }
     }
-}
-
-/// The runs of stages whose variables, equalities or inequalities (by `k`) fit into the stage before.
-fn shifted_runs(starts: &[[usize; 3]], k: usize) -> Vec<(Range<usize>, usize)> {
-    let (stages, length) = (starts.len() - 1, |stage: usize| starts[stage + 1][k] - starts[stage][k]);
-    // The last stage may be the first part of a whole one: a state without an input.
-    let moves = |stage: usize| {
-        length(stage) == length(stage - 1) || (k == 0 && stage + 1 == stages && length(stage) < length(stage - 1))
-    };
-    let (mut runs, mut first) = (Vec::new(), 1);
-    while first < stages {
-        let end = (first..stages).find(|&stage| !moves(stage)).unwrap_or(stages);
-        runs.extend((end > first).then_some((starts[first][k]..starts[end][k], starts[first - 1][k])));
-        first = end + 1;
-    }
-    runs
 }

@@ -5,7 +5,7 @@ mod map;
 mod names;
 mod plan;
 
-use super::{Dimensions, Order, Problem, Sparse, StateSpace, check_entries, ensure_room_for_solver};
+use super::{Dimensions, Order, Problem, Sparse, check_entries, ensure_room_for_solver};
 use crate::error::{Result, refuse};
 use crate::host::memory;
 pub use edit::Fill;
@@ -133,13 +133,6 @@ impl Stages {
 }
 
 impl Staged {
-    pub fn state_space(&self, problem: &Problem) -> Option<StateSpace> {
-        match self.map.ocp {
-            Some(size) => StateSpace::of_ocp(problem, size, self.map.has_changes_of_input),
-            None => StateSpace::detect(problem),
-        }
-    }
-
     /// The matrix that holds this block, with room for it. Every stage gets the room, so that a loop over the stages
     /// pays for one new pattern.
     pub fn make_room(&self, problem: &Problem, block: Block, at: At, fill: Fill) -> Result<(Which, Sparse)> {

@@ -1,48 +1,68 @@
-//! Turns any iterate of an optimal-control problem into a plan that can be applied.
+//! An optimal-control problem's own sparse data as the plant of the core's plan.
 
-use super::Staged;
+use super::map::StageMap;
 use super::names::Part;
+use super::{OcpSize, Staged};
 use crate::problem::Problem;
+use stageqp_core::plan::{Plant, make_plan};
+use stageqp_core::riccati::Riccati;
+use std::ops::Range;
+
+struct Simulation<'a> {
+    map: &'a StageMap,
+    size: OcpSize,
+    problem: &'a Problem,
+    /// For each equality, `b` less the terms of the stages so far. That leaves the state that it defines.
+    sums: &'a mut [f64],
+    riccati: Option<Riccati<'a, f64>>,
+}
 
 impl Staged {
-    /// Puts the inputs within their hard bounds, and lets the states follow the dynamics from `x0`.
-    ///
-    /// `feedback(stage, input)` gives that input's gain on each state, or nothing. With it an input makes up for what
-    /// earlier ones lost to their bounds, which keeps the plan of an unstable plant near the iterate. `sums` is scratch
+    /// Turns any iterate into a plan that can be applied, with the factor's feedback if there is one. `sums` is scratch
     /// with an entry for each equality.
-    pub fn make_plan<'a>(
-        &self,
-        problem: &Problem,
-        x: &mut [f64],
-        sums: &mut [f64],
-        feedback: impl Fn(usize, usize) -> &'a [f64],
-    ) {
-        let Some(size) = self.map.ocp else { return };
-        let (map, bounds) = (&self.map, &problem.variables);
-        sums.copy_from_slice(&problem.b);
-        for stage in 0..=size.horizon {
-            let (states, equalities) = (map.range(Part::State, stage), map.range(Part::Equalities, stage));
-            for (input, j) in map.range(Part::Input, stage).enumerate() {
-                let departures = sums[equalities.clone()].iter().zip(&x[states.clone()]).map(|(new, old)| new - old);
-                let corrected = x[j]
-                    + departures.zip(feedback(stage, input)).map(|(departure, gain)| departure * gain).sum::<f64>();
-                let mut wanted = if corrected.is_finite() { corrected } else { x[j] };
-                let change = map.has_changes_of_input.then(|| {
-                    let row = map.range(Part::PreviousInput, 0).start + stage * size.inputs + input;
-                    (map.range(Part::ChangeOfInput, stage).start + input, sums[row])
-                });
-                if let Some((change, previous)) = change {
-                    let (least, most) = bounds.hard_limits(change);
-                    wanted = wanted.max(previous + least).min(previous + most);
-                }
-                let (least, most) = bounds.hard_limits(j);
-                x[j] = wanted.max(least).min(most);
-                change.into_iter().for_each(|(change, previous)| x[change] = x[j] - previous);
-            }
-            x[states].copy_from_slice(&sums[equalities]);
-            for j in map.range(Part::Variables, stage) {
-                problem.a.column(j).for_each(|(row, value)| sums[row] -= value * x[j]);
-            }
+    pub fn make_plan(&self, problem: &Problem, x: &mut [f64], sums: &mut [f64], riccati: Option<Riccati<f64>>) {
+        if let Some(size) = self.map.ocp {
+            sums.copy_from_slice(&problem.b);
+            make_plan(&mut Simulation { map: &self.map, size, problem, sums, riccati }, x);
+        }
+    }
+}
+
+impl Plant<f64> for Simulation<'_> {
+    fn stages(&self) -> usize {
+        self.size.horizon + 1
+    }
+
+    fn states(&self, stage: usize) -> Range<usize> {
+        self.map.range(Part::State, stage)
+    }
+
+    fn inputs(&self, stage: usize) -> Range<usize> {
+        self.map.range(Part::Input, stage)
+    }
+
+    fn reached(&self, stage: usize) -> &[f64] {
+        &self.sums[self.map.range(Part::Equalities, stage)]
+    }
+
+    fn feedback(&self, stage: usize, input: usize) -> &[f64] {
+        self.riccati.map_or(&[], |riccati| riccati.feedback(stage, input))
+    }
+
+    fn hard_limits(&self, index: usize) -> (f64, f64) {
+        self.problem.variables.hard_limits(index)
+    }
+
+    fn change_of_input(&self, stage: usize, input: usize) -> Option<(usize, f64)> {
+        self.map.has_changes_of_input.then(|| {
+            let row = self.map.range(Part::PreviousInput, 0).start + stage * self.size.inputs + input;
+            (self.map.range(Part::ChangeOfInput, stage).start + input, self.sums[row])
+        })
+    }
+
+    fn advance(&mut self, stage: usize, plan: &[f64]) {
+        for j in self.map.range(Part::Variables, stage) {
+            self.problem.a.column(j).for_each(|(row, value)| self.sums[row] -= value * plan[j]);
         }
     }
 }

@@ -4,23 +4,26 @@
 //! A *channel* is one state, input or row at all stages. Its unit is its largest value over the horizon, so that no
 //! equilibration is needed. Sums stand in for their largest terms, which can only tighten the test.
 
-use super::products::{Products, round_as_returned};
 use super::staged::StagedProblem;
-use crate::kernels::{Buffer, On, Vector, dispatch, empty_list};
-use crate::kkt::Limit;
+use super::state::State;
+use crate::kernels::{Buffer, On, Vector, dispatch, empty_list, with_lanes};
 use crate::problem::{Problem, Side};
 use crate::qp::Solution;
-use crate::riccati::Grid;
 use crate::solve::{Gradient, Limited, Measure, Rows, Rule, Scale, Settings, Sums, Units, rounding};
 use crate::threads::Merge;
+use stageqp_core::active_set::LEAST_UNIT_SHARE;
+use stageqp_core::factor::Outline;
+use stageqp_core::kernels::panel::add_product;
+use stageqp_core::limit::Limit;
+use stageqp_core::riccati::{Grid, Matrix, Products, Shape, Trajectory};
 
-/// A quantity that stays at zero has no size of its own, so no unit is less than this share of the largest.
-pub const LEAST_UNIT_SHARE: f64 = 1e-3;
+/// The check takes this share of a pair of sweeps, and these cycles for each position.
+const SWEEPS: f64 = 0.7;
+const CYCLES_PER_POSITION: f64 = 8.0;
 
 pub struct Check {
     /// The point as it is returned, while the origin is moved: adding that rounds it.
     rounded: Buffer,
-    products: Products,
     channels: Channels,
     /// The chunks that have a multiplier or pass a limit, channel by channel.
     pressed: Vec<u32>,
@@ -53,7 +56,6 @@ impl Check {
         let [units, slopes, costs, gradient_errors, dynamics_errors] = [(); 5].map(|()| Buffer::zeros(grid.stride));
         Self {
             rounded: Buffer::reserved(grid.positions()),
-            products: Products::new(grid),
             channels: Channels { units, slopes, costs, gradient_errors, dynamics_errors },
             pressed: empty_list(grid.positions()),
             units: Units::USERS,
@@ -64,36 +66,41 @@ impl Check {
         }
     }
 
+    pub fn cycles(outline: &Outline<f64>) -> f64 {
+        SWEEPS * outline.sweep_cycles + CYCLES_PER_POSITION * outline.positions as f64
+    }
+
     pub fn measure(
         &mut self,
         staged: &StagedProblem,
-        multipliers: &[f64],
+        state: &mut State,
         problem: &Problem,
         settings: &Settings,
     ) -> Measure {
-        let grid = staged.grid();
-        let mut point = &*staged.trajectory.values;
+        let State { method, trajectory, products, .. } = state;
+        let isa = staged.matrices.isa;
+        let (swept, multipliers) = (method.values(), method.multipliers());
+        let mut point = swept;
         if staged.origin.is_moved {
-            round_as_returned(staged, &mut self.rounded);
+            dispatch!(isa, round_as_returned(staged, swept, &mut self.rounded));
             point = &self.rounded;
         }
-        self.products.find(staged, point, multipliers);
-        let evidence = Evidence { staged, problem, point, multipliers, products: &self.products };
-        let surveyed = dispatch!(grid.isa, survey(evidence, &mut self.channels, &mut self.pressed));
+        with_lanes!(isa, on => products.find(on, staged.matrices.riccati(), trajectory, [swept, point, multipliers]));
+        let evidence = Evidence { staged, problem, point, multipliers, trajectory, products };
+        let surveyed = dispatch!(isa, survey(evidence, &mut self.channels, &mut self.pressed));
         self.loaded.list(evidence, &self.pressed);
         let scale;
         (scale, self.units) = self.channels.choose_units();
-        let rule = (Rule::new(settings, scale), &self.channels);
-        let judged = dispatch!(grid.isa, judge(evidence, rule, &self.pressed, &self.loaded.penalties));
+        let rule = (Rule::new(settings.tolerance(), scale), &self.channels);
+        let judged = dispatch!(isa, judge(evidence, rule, &self.pressed, &self.loaded.penalties));
         judged.merge(surveyed).about(&staged.origin)
     }
 
     /// Writes out the point that was last measured, in the user's order.
-    pub fn export(&self, staged: &StagedProblem, multipliers: &[f64], problem: &Problem, solution: &mut Solution) {
-        let [variables, equalities, _] = &staged.placements;
-        variables.gather(&staged.trajectory.values, &mut solution.x);
-        equalities.gather(&self.products.costates, &mut solution.y);
-        solution.y.iter_mut().zip(&staged.roles.signs).for_each(|(y, sign)| *y *= -sign);
+    pub fn export(&self, staged: &StagedProblem, state: &State, problem: &Problem, solution: &mut Solution) {
+        let multipliers = state.method.multipliers();
+        staged.placements[0].gather(state.method.values(), &mut solution.x);
+        staged.gather_costates(state.products.costates, &mut solution.y);
         if staged.origin.is_moved {
             solution.x.iter_mut().zip(&staged.origin.x).for_each(|(x, origin)| *x += origin);
         }
@@ -115,7 +122,32 @@ struct Evidence<'a> {
     problem: &'a Problem,
     point: &'a [f64],
     multipliers: &'a [f64],
-    products: &'a Products,
+    trajectory: &'a Trajectory<'a, f64>,
+    products: &'a Products<'a, f64>,
+}
+
+/// Writes the trajectory as it will be once the origin has been added, with the rows' values there.
+#[inline(always)]
+fn round_as_returned<V: Vector>(_: On<V>, staged: &StagedProblem, swept: &[f64], rounded: &mut [f64]) {
+    let [values, origin] = V::views([swept, &staged.at_origin.x]);
+    let Shape { chunks, variables, .. } = staged.grid().shape;
+    let stride = staged.grid().stride / V::W;
+    let rows = staged.matrices.riccati().panels(Matrix::Rows, stride - chunks);
+    for (stage, rounded) in V::view_mut(rounded).chunks_exact_mut(stride).enumerate() {
+        let (own, row_values) = rounded.split_at_mut(chunks);
+        for (i, own) in (stage * stride..).zip(&mut *own) {
+            *own = (origin[i] + values[i]) - origin[i];
+        }
+        if !row_values.is_empty() {
+            add_product(
+                row_values,
+                rows.at(stage),
+                &V::entries(own)[..variables],
+                #[inline(always)]
+                |_, _| V::zero(),
+            );
+        }
+    }
 }
 
 /// The same as vectors, by chunks.
@@ -134,8 +166,8 @@ struct Chunks<'a, V> {
 
 impl<'a, V: Vector> Chunks<'a, V> {
     #[inline(always)]
-    fn new(Evidence { staged, point, multipliers, products, .. }: Evidence<'a>) -> Self {
-        let (Products { costates, curved, pulled, reached, .. }, own) = (products, &staged.trajectory);
+    fn new(Evidence { staged, point, multipliers, trajectory, products, .. }: Evidence<'a>) -> Self {
+        let Products { costates, curved, pulled, reached, .. } = products;
         let [values, multipliers, lower, upper, costates, curved, pulled, reached, costs, offsets] = V::views([
             point,
             multipliers,
@@ -145,8 +177,8 @@ impl<'a, V: Vector> Chunks<'a, V> {
             curved,
             pulled,
             reached,
-            &own.gradient,
-            &own.offsets,
+            trajectory.gradient,
+            trajectory.offsets,
         ]);
         Self { values, multipliers, lower, upper, costates, curved, pulled, reached, costs, offsets }
     }
@@ -164,7 +196,7 @@ impl<'a, V: Vector> Chunks<'a, V> {
             residual: curved + cost + (self.pulled[i] - self.costates[i] + multiplier),
             of_cost: curved + cost,
             of_multipliers: self.pulled[i].abs().max(self.costates[i].abs()).max(multiplier.abs()),
-            curvature: V::view(&staged.riccati.matrices.curvatures)[i],
+            curvature: V::view(staged.matrices.riccati().curvatures())[i],
             rounding: rounding(curved, cost, Self::at_origin(staged, &staged.at_origin.in_gradient, i)),
         }
     }
@@ -179,7 +211,7 @@ fn survey<V: Vector>(_: On<V>, evidence: Evidence, channels: &mut Channels, pres
     for channel in 0..stride {
         let [mut size, mut slope, mut cost, mut in_gradient, mut in_dynamics] = [V::zero(); 5];
         if channel < grid.shape.state_chunks {
-            let mask = V::view(&evidence.staged.riccati.state_mask)[channel];
+            let mask = evidence.staged.matrices.riccati().state_mask::<V>(grid.shape.chunks)[channel];
             each_stage(
                 channel,
                 stride,
@@ -254,7 +286,7 @@ fn each_stage(channel: usize, stride: usize, len: usize, mut visit: impl FnMut(u
 
 impl Loaded {
     fn list(&mut self, Evidence { staged, problem, point, multipliers, .. }: Evidence, pressed: &[u32]) {
-        let width = staged.grid().isa.width();
+        let width = staged.grid().lanes;
         let (lower, upper) = (&staged.lower[..point.len()], &staged.upper[..point.len()]);
         self.positions.clear();
         for &chunk in pressed {
@@ -310,7 +342,7 @@ fn judge<V: Vector>(
         // A row's own terms only add to its allowance, so they are looked at only where some row needs them.
         if (V::view(&channels.dynamics_errors)[channel] - allowed.length).max(zero).any() {
             for i in chunks.clone() {
-                let state = at.values[i] * V::view(&staged.riccati.state_mask)[channel];
+                let state = at.values[i] * staged.matrices.riccati().state_mask::<V>(shape.chunks)[channel];
                 let rounding =
                     rounding(state, at.offsets[i], Chunks::at_origin(staged, &staged.at_origin.in_dynamics, i));
                 rows.equalities(&allowed, state - at.reached[i], rounding);

@@ -1,23 +1,15 @@
-//! The problem by stage-wise positions, with its Riccati factor and the response columns.
+//! The problem by the core's stage-wise positions.
 
+use super::matrices::Matrices;
 use super::placement::Placement;
-use crate::kernels::MAX_LANES;
-use crate::kernels::{Buffer, Isa, vector};
-use crate::problem::{Bounds, Changes, ExactSum, Origin, Problem, Role, StateSpace, scatter_shifted};
-use crate::riccati::{Grid, Responses, Riccati, Trajectory};
+use crate::kernels::{Buffer, Isa, vector, with_lanes};
+use crate::problem::{Bounds, Changes, ExactSum, Origin, Problem, Role, Side, StateSpace, scatter_shifted};
+use stageqp_core::limit::Penalty;
+use stageqp_core::riccati::{Grid, Trajectory};
 
 /// The origin is the multiple of this that is nearest to the initial state: zero for most plants, and seldom moved.
 const ORIGIN_SPACING: f64 = 4096.0;
-/// The memory that the stages' matrices and the response columns may take, in doubles. Past that they leave the
-/// cache, and the engine, which needs neither, is the better choice.
-const MOST_MATRIX_DOUBLES: f64 = 2.5e6;
-const MOST_RESPONSE_DOUBLES: usize = 1 << 20;
-/// Columns are kept for this many more limits than the setup has, in case more become finite.
-const SPARE_COLUMNS: usize = 16;
 const NO_OWNER: u32 = u32::MAX;
-/// The memory to check for: the vectors besides the columns, and the places of the matrices' entries.
-const OTHER_VECTORS: usize = 44;
-const DOUBLES_PER_ENTRY: usize = 3;
 
 /// A moved origin by positions, and what one rounding of the products there puts into each kind of row.
 pub struct AtOrigin {
@@ -33,10 +25,7 @@ pub struct StagedProblem {
     pub placements: [Placement; 3],
     /// The variable at each position, or `n` more than its row.
     owners: Vec<u32>,
-    pub riccati: Riccati,
-    pub is_factored: bool,
-    pub responses: Responses,
-    pub trajectory: Trajectory,
+    pub matrices: Matrices,
     pub lower: Buffer,
     pub upper: Buffer,
     pub has_penalties: bool,
@@ -53,17 +42,10 @@ pub struct StagedProblem {
 }
 
 impl StagedProblem {
-    /// `None` if the problem is too large. The box keeps the setup's stack small.
-    pub fn new(problem: &Problem, roles: StateSpace, simd: Option<Isa>) -> Option<Box<Self>> {
-        let grid = Grid::new(&roles, simd);
-        if grid.doubles() > MOST_MATRIX_DOUBLES {
-            return None;
-        }
-        let [capacity, most] = [count_limits(problem), most_limits(problem)].map(|limits| columns_for(limits, &grid));
-        let vectors = most.max(MAX_LANES) + OTHER_VECTORS;
-        let doubles = grid.doubles() + (vectors * grid.positions() + DOUBLES_PER_ENTRY * problem.entries()) as f64;
-        crate::host::memory::ensure(8.0 * doubles, "the factor").ok()?;
-        let place = |roles: &Vec<Role>| roles.iter().map(|&role| grid.position(role)).collect::<Vec<_>>();
+    /// The box keeps the setup's stack small.
+    pub fn new(problem: &Problem, roles: StateSpace, isa: Isa, grid: Grid) -> Box<Self> {
+        let place =
+            |roles: &Vec<Role>| roles.iter().map(|role| grid.position(role.stage, role.index)).collect::<Vec<_>>();
         let positions = [&roles.variables, &roles.equalities, &roles.inequalities].map(place);
         let mut owners = vec![NO_OWNER; grid.positions()];
         (0..)
@@ -71,11 +53,8 @@ impl StagedProblem {
             .for_each(|(owner, &position)| owners[position as usize] = owner);
         let [lower, upper] = [f64::NEG_INFINITY, f64::INFINITY].map(|free| Buffer::filled(grid.positions(), free));
         let [x, in_gradient, in_dynamics, in_values] = [(); 4].map(|()| Buffer::reserved(grid.positions()));
-        Some(Box::new(Self {
-            riccati: Riccati::new(problem, &roles, grid),
-            is_factored: false,
-            responses: Responses::new(&grid, capacity, most),
-            trajectory: Trajectory::new(&grid),
+        Box::new(Self {
+            matrices: Matrices::new(problem, &roles, isa, grid),
             origin: Origin::new(problem.size),
             at_origin: AtOrigin { x, in_gradient, in_dynamics, in_values },
             pending: Changes::ALL,
@@ -88,11 +67,11 @@ impl StagedProblem {
             owners,
             lower,
             upper,
-        }))
+        })
     }
 
     pub fn grid(&self) -> &Grid {
-        &self.riccati.grid
+        &self.matrices.places.grid
     }
 
     /// The user's limits and penalties at a position, and its index in them.
@@ -100,6 +79,20 @@ impl StagedProblem {
     pub fn bounds<'a>(&self, problem: &'a Problem, position: u32) -> (&'a Bounds, usize) {
         let owner = self.owners[position as usize] as usize;
         owner.checked_sub(problem.size.variables).map_or((&problem.variables, owner), |row| (&problem.rows, row))
+    }
+
+    pub fn penalties(&self, problem: &Problem, position: u32) -> [Penalty<f64>; 2] {
+        if self.owners[position as usize] == NO_OWNER {
+            return Default::default();
+        }
+        let (bounds, index) = self.bounds(problem, position);
+        Side::BOTH.map(|side| bounds.penalties(index, side)).map(|(l1, l2)| Penalty { l1, l2 })
+    }
+
+    /// Writes the multipliers of the user's equalities.
+    pub fn gather_costates(&self, costates: &[f64], y: &mut [f64]) {
+        self.placements[1].gather(costates, y);
+        y.iter_mut().zip(&self.roles.signs).for_each(|(y, sign)| *y *= -sign);
     }
 
     /// The positions that have a limit.
@@ -120,15 +113,11 @@ impl StagedProblem {
         (3 * entries.iter().sum::<usize>() + vectors * grid.positions()) as f64 + factor
     }
 
-    /// Takes over what changed, and factors if it has to. Returns the changes.
-    pub fn load(&mut self, problem: &Problem) -> Changes {
+    /// Takes over what changed, and factors if it has to.
+    pub fn load(&mut self, problem: &Problem, trajectory: &mut Trajectory<f64>) {
         let mut changes = std::mem::take(&mut self.pending);
         if changes.matrices() {
-            self.riccati.load(problem, &self.roles, changes);
-            self.responses.clear();
-        }
-        if changes.p || changes.a {
-            self.is_factored = self.riccati.factor();
+            self.matrices.load(problem, &self.roles, changes);
         }
         let has_moved = changes.b && self.follow_initial_state(problem);
         let is_shifted_anew = has_moved || (changes.matrices() && self.origin.is_moved);
@@ -137,45 +126,50 @@ impl StagedProblem {
             self.place_origin();
             (changes.c, changes.b, changes.bounds) = (true, true, true);
         }
-        let ([of_c, of_b, of_rows, of_variables], [variables, equalities, rows]) =
-            (self.origin.shifts(), &self.placements);
         if changes.bounds {
-            self.has_penalties = problem.has_soft_limits();
-            for (placement, bounds, shifts) in
-                [(variables, &problem.variables, of_variables), (rows, &problem.rows, of_rows)]
-            {
-                placement.scatter(&bounds.lower, shifts, &mut self.lower);
-                placement.scatter(&bounds.upper, shifts, &mut self.upper);
-            }
+            self.load_limits(problem);
         }
         if changes.c {
-            variables.scatter(&problem.c, of_c, &mut self.trajectory.gradient);
+            self.placements[0].scatter(&problem.c, self.origin.shifts()[0], trajectory.gradient);
         }
-        let mut is_outdated = changes.c || changes.matrices();
-        if changes.b {
-            // Most steps change the initial state alone, which the backward sweep does not depend on.
-            let first_offset = self.roles.equalities.iter().take_while(|role| role.stage == 0).count();
-            let is_new = !vector::identical(&self.offsets[first_offset..], &problem.b[first_offset..]);
-            let count = if is_new || is_shifted_anew { problem.b.len() } else { first_offset };
-            self.offsets[..count].copy_from_slice(&problem.b[..count]);
-            let (offsets, positions) = (&mut *self.trajectory.offsets, &equalities.positions[..count]);
-            if count == first_offset {
-                scatter_shifted(positions, &problem.b, of_b, offsets);
-            } else {
-                equalities.scatter(&problem.b, of_b, offsets);
-                self.has_offsets =
-                    self.origin.is_moved || problem.b[first_offset..].iter().any(|&offset| offset != 0.0);
-                is_outdated = true;
-            }
-            if self.has_negative_signs {
-                positions.iter().zip(&self.roles.signs).for_each(|(&at, sign)| offsets[at as usize] *= sign);
-            }
+        let has_new_offsets = changes.b && self.load_offsets(problem, is_shifted_anew, trajectory.offsets);
+        if (changes.c || changes.matrices() || has_new_offsets) && self.matrices.is_factored {
+            let is_plain = !self.has_offsets && problem.c[self.roles.first_change..].iter().all(|&cost| cost == 0.0);
+            with_lanes!(self.matrices.isa, on => trajectory.prepare(on, self.matrices.riccati(), is_plain));
         }
-        if is_outdated && self.is_factored {
-            let rows_have_costs = problem.c[self.roles.first_change..].iter().any(|&cost| cost != 0.0);
-            self.trajectory.prepare(&self.riccati, self.has_offsets, rows_have_costs);
+    }
+
+    fn load_limits(&mut self, problem: &Problem) {
+        let [.., of_rows, of_variables] = self.origin.shifts();
+        let [variables, _, rows] = &self.placements;
+        self.has_penalties = problem.has_soft_limits();
+        for (placement, bounds, shifts) in
+            [(variables, &problem.variables, of_variables), (rows, &problem.rows, of_rows)]
+        {
+            placement.scatter(&bounds.lower, shifts, &mut self.lower);
+            placement.scatter(&bounds.upper, shifts, &mut self.upper);
         }
-        changes
+    }
+
+    /// Returns whether any is new but the initial state. Most steps change that alone, and the backward sweep does not
+    /// depend on it.
+    fn load_offsets(&mut self, problem: &Problem, is_shifted_anew: bool, offsets: &mut [f64]) -> bool {
+        let equalities = &self.placements[1];
+        let shifts = self.origin.shifts()[1];
+        let first_offset = self.roles.equalities.iter().take_while(|role| role.stage == 0).count();
+        let is_new = is_shifted_anew || !vector::identical(&self.offsets[first_offset..], &problem.b[first_offset..]);
+        let positions = &equalities.positions[..if is_new { problem.b.len() } else { first_offset }];
+        if is_new {
+            self.offsets.copy_from_slice(&problem.b);
+            equalities.scatter(&problem.b, shifts, offsets);
+            self.has_offsets = self.origin.is_moved || problem.b[first_offset..].iter().any(|&offset| offset != 0.0);
+        } else {
+            scatter_shifted(positions, &problem.b, shifts, offsets);
+        }
+        if self.has_negative_signs {
+            positions.iter().zip(&self.roles.signs).for_each(|(&at, sign)| offsets[at as usize] *= sign);
+        }
+        is_new
     }
 
     fn place_origin(&mut self) {
@@ -210,16 +204,6 @@ impl StagedProblem {
         }
         has_moved
     }
-}
-
-/// The response columns that are kept for so many limits.
-pub fn columns_for(limits: usize, grid: &Grid) -> usize {
-    (limits + SPARE_COLUMNS).min(MOST_RESPONSE_DOUBLES / grid.positions())
-}
-
-/// Any variable or row may be given a limit later.
-pub fn most_limits(problem: &Problem) -> usize {
-    problem.size.variables + problem.size.inequalities
 }
 
 /// The variables and rows that have a limit.

@@ -27,8 +27,8 @@ pub use control::Stepping;
 pub use tuning::{DELTA, HIGH_PENALTY, RHO};
 
 use super::engine::{Assembly, Engine, State, Update};
-use super::monitor::Monitor;
 use super::outcome::{Interruption, Outcome, Stall};
+use super::referee::Referee;
 use crate::blocks::Layout;
 use crate::kernels::vector;
 use crate::kkt::Backend;
@@ -68,18 +68,23 @@ impl Alm {
     pub fn solve(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         start: Option<Measure>,
         stepping: Stepping,
     ) -> Outcome {
         if start.is_none() {
-            if let Err(limit) = monitor.spend_on_passes(engine, 1.0) {
+            if let Err(limit) = referee.spend_on_passes(engine, 1.0) {
                 return Outcome::Finished(limit);
             }
             engine.point_mut().clear();
         }
         self.rho = RHO;
-        self.go_on(engine, monitor, start, Control::new(stepping, monitor.settings.algorithm == Some(Algorithm::Alm)))
+        self.go_on(
+            engine,
+            referee,
+            start,
+            Control::new(stepping, referee.monitor.settings.algorithm == Some(Algorithm::Alm)),
+        )
     }
 
     pub fn is_paused(&self) -> bool {
@@ -91,19 +96,19 @@ impl Alm {
     }
 
     /// Goes on with a run that a limit has cut short, if there is one. The engine must be as it was left.
-    pub fn resume(&mut self, engine: &mut Engine, monitor: &mut Monitor) -> Option<Outcome> {
-        self.paused.take().map(|control| self.go_on(engine, monitor, None, control))
+    pub fn resume(&mut self, engine: &mut Engine, referee: &mut Referee) -> Option<Outcome> {
+        self.paused.take().map(|control| self.go_on(engine, referee, None, control))
     }
 
     fn go_on(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         start: Option<Measure>,
         mut control: Control,
     ) -> Outcome {
-        monitor.note_header("  step switches");
-        let ending = self.iterate(engine, monitor, start, &mut control);
+        referee.monitor.note_header("gap", "  step switches");
+        let ending = self.iterate(engine, referee, start, &mut control);
         self.paused = matches!(ending, Err(Interruption::Limit(_))).then_some(control);
         Outcome::of(ending)
     }
@@ -111,25 +116,25 @@ impl Alm {
     fn iterate(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         mut start: Option<Measure>,
         control: &mut Control,
     ) -> Result<Status, Interruption> {
-        let (settings, sides) = (monitor.settings, engine.model().variables.sides + engine.model().rows.sides);
+        let (settings, sides) = (referee.monitor.settings, engine.model().variables.sides + engine.model().rows.sides);
         loop {
             let mut measure = start.take().unwrap_or_else(|| engine.evaluate());
             let (length, switches) = control.last_step();
-            monitor.note_iteration(&measure, format_args!("{length:6.4} {switches:8}"));
-            if let Some(verdict) = monitor.check_termination(engine, &mut measure, control.steps > 0)? {
+            referee.note_iteration(&measure, format_args!("{length:6.4} {switches:8}"));
+            if let Some(verdict) = referee.check_termination(engine, &mut measure, control.steps > 0)? {
                 return Ok(verdict);
             }
             control.check_progress(measure.excess(settings), engine.system().work())?;
-            self.find_newton_step(engine, monitor, &measure, control)?;
+            self.find_newton_step(engine, referee, &measure, control)?;
             let full_step = self.probe(engine, 1.0);
             control.count_switches(full_step.switches, sides)?;
             let length = if control.takes_full_step() { 1.0 } else { self.line_search(engine, full_step) };
             self.take_step(engine, length);
-            monitor.budget.count_iteration();
+            referee.monitor.budget.count_iteration();
             control.end_step(length)?;
         }
     }
@@ -138,13 +143,13 @@ impl Alm {
     fn find_newton_step(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         measure: &Measure,
         control: &Control,
     ) -> Result<(), Interruption> {
-        let (settings, is_sparse) = (monitor.settings, engine.system().backend() == Backend::Sparse);
+        let (settings, is_sparse) = (referee.monitor.settings, engine.system().backend() == Backend::Sparse);
         loop {
-            monitor.begin_step(engine.system_mut())?;
+            referee.begin_step(engine.system_mut())?;
             self.linearise(engine, control.renewal);
             engine.system_mut().refine_to(is_sparse.then(|| measure.step_accuracy(measure.tolerances(settings))));
             engine.set_equality_weights(equality_weight(engine));

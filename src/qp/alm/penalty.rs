@@ -9,8 +9,9 @@ use super::tuning::{HOLDING_SHARE, SLOW_VIOLATION};
 use crate::blocks::Space;
 use crate::kernels::vector;
 use crate::kernels::{Buffer, On, Vector, dispatch};
-use crate::kkt::{Limit, Limits};
+use crate::kkt::Limits;
 use crate::threads::{Merge, Partition, Team};
+use stageqp_core::limit::Limit;
 use std::ops::Range;
 
 /// `[v + λ/σ − upper, v + λ/σ − lower, σ, violation, multiplier, slope]`: the violation is from when `λ` was last

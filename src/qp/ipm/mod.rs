@@ -30,8 +30,8 @@ pub use start::estimate_solution;
 
 use super::complementarity::StepLengths;
 use super::engine::{Assembly, Engine, Point, State, Update};
-use super::monitor::Monitor;
 use super::outcome::{Interruption, Outcome};
+use super::referee::Referee;
 use crate::blocks::Layout;
 use crate::kernels::vector::Norm;
 use crate::kernels::{On, Vector, dispatch};
@@ -46,7 +46,7 @@ use start::Penalised;
 use tuning::*;
 
 /// Tries to finish by other means from the engine's point, whose multipliers mark the active limits.
-pub type Finish<'a> = &'a mut dyn FnMut(&mut Engine, &mut Monitor) -> Outcome;
+pub type Finish<'a> = &'a mut dyn FnMut(&mut Engine, &mut Referee) -> Outcome;
 
 pub struct Ipm {
     variables: Barrier,
@@ -79,9 +79,9 @@ fn pairs(Model { variables, rows, .. }: &Model) -> f64 {
     (variables.sides + variables.l1_sides + rows.sides + rows.l1_sides) as f64
 }
 
-fn log_iteration(monitor: &mut Monitor, measure: &Measure, Control { rho, delta, .. }: &Control, step: LastStep) {
+fn log_iteration(referee: &mut Referee, measure: &Measure, Control { rho, delta, .. }: &Control, step: LastStep) {
     let LastStep { mu, lengths: StepLengths { primal, dual }, .. } = step;
-    monitor.note_iteration(measure, format_args!("{mu:9.2e} {rho:7.0e} {delta:7.0e} {primal:6.4} {dual:6.4}"));
+    referee.note_iteration(measure, format_args!("{mu:9.2e} {rho:7.0e} {delta:7.0e} {primal:6.4} {dual:6.4}"));
 }
 
 impl Ipm {
@@ -106,18 +106,18 @@ impl Ipm {
     pub fn solve(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         start: StartingPoint,
         may_finish: bool,
         finish: Finish,
     ) -> Outcome {
         engine.system_mut().stop_refining();
-        monitor.findings.next_projection = 0.0;
+        referee.findings.next_projection = 0.0;
         let mut control = Control::new(engine, start);
-        match self.set_starting_point(engine, monitor, &mut control) {
+        match self.set_starting_point(engine, referee, &mut control) {
             Ok(mu) => {
                 let run = Run { control, step: LastStep { mu, ..LastStep::default() }, may_finish, allowed_gap: None };
-                self.go_on(engine, monitor, run, finish)
+                self.go_on(engine, referee, run, finish)
             }
             Err(interruption) => Outcome::of(Err(interruption)),
         }
@@ -133,13 +133,13 @@ impl Ipm {
     }
 
     /// Goes on with that run. The engine must be as it was left.
-    pub fn resume(&mut self, engine: &mut Engine, monitor: &mut Monitor, finish: Finish) -> Option<Outcome> {
-        self.paused.take().map(|run| self.go_on(engine, monitor, run, finish))
+    pub fn resume(&mut self, engine: &mut Engine, referee: &mut Referee, finish: Finish) -> Option<Outcome> {
+        self.paused.take().map(|run| self.go_on(engine, referee, run, finish))
     }
 
-    fn go_on(&mut self, engine: &mut Engine, monitor: &mut Monitor, mut run: Run, finish: Finish) -> Outcome {
-        monitor.note_header("       mu     rho   delta primal   dual");
-        let ending = self.iterate(engine, monitor, &mut run, finish);
+    fn go_on(&mut self, engine: &mut Engine, referee: &mut Referee, mut run: Run, finish: Finish) -> Outcome {
+        referee.monitor.note_header("gap", "       mu     rho   delta primal   dual");
+        let ending = self.iterate(engine, referee, &mut run, finish);
         self.paused = matches!(ending, Err(Interruption::Limit(_))).then_some(run);
         Outcome::of(ending)
     }
@@ -147,22 +147,22 @@ impl Ipm {
     fn iterate(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         run: &mut Run,
         finish: Finish,
     ) -> Result<Status, Interruption> {
         loop {
             let Some(allowed_gap) = run.allowed_gap else {
-                match self.review(engine, monitor, run, finish)? {
+                match self.review(engine, referee, run, finish)? {
                     Some(verdict) => return Ok(verdict),
                     None => continue,
                 }
             };
-            self.find_affine_step(engine, monitor, &mut run.control)?;
+            self.find_affine_step(engine, referee, &mut run.control)?;
             let (lengths, mu) = self.add_correctors(engine, &run.control, allowed_gap);
             run.step = self.take_step(engine, &run.control, lengths, mu);
             run.allowed_gap = None;
-            monitor.budget.count_iteration();
+            referee.monitor.budget.count_iteration();
         }
     }
 
@@ -170,18 +170,18 @@ impl Ipm {
     fn review(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         run: &mut Run,
         finish: Finish,
     ) -> Result<Option<Status>, Interruption> {
-        let (settings, step, mut measure) = (monitor.settings, run.step, engine.evaluate());
-        log_iteration(monitor, &measure, &run.control, step);
-        if let Some(verdict) = monitor.check_termination(engine, &mut measure, step.lengths.primal > 0.0)? {
+        let (settings, step, mut measure) = (referee.monitor.settings, run.step, engine.evaluate());
+        log_iteration(referee, &measure, &run.control, step);
+        if let Some(verdict) = referee.check_termination(engine, &mut measure, step.lengths.primal > 0.0)? {
             return Ok(Some(verdict));
         }
         if let Some(share) = run.control.active_slack_share(settings, &measure, step)
             && std::mem::take(&mut run.may_finish)
-            && let Some(verdict) = self.finish_on_active_set(engine, monitor, finish, share)?
+            && let Some(verdict) = self.finish_on_active_set(engine, referee, finish, share)?
         {
             return Ok(Some(verdict));
         }
@@ -198,22 +198,22 @@ impl Ipm {
     fn finish_on_active_set(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         finish: Finish,
         share: f64,
     ) -> Result<Option<Status>, Status> {
-        monitor.spend_on_passes(engine, 2.0)?;
+        referee.spend_on_passes(engine, 2.0)?;
         let Update { team, model, point, .. } = engine.update();
         self.parked.copy_from(team, &model.layout, point);
         // The finish may move the origin.
         model.add_origin(&mut self.parked.x, 1.0);
         self.variables.keep_active(team, &model.variables, share, &mut point.z_box);
         self.rows.keep_active(team, &model.rows, share, &mut point.z);
-        let status = finish(engine, monitor).status();
+        let status = finish(engine, referee).status();
         if status.is_some_and(|status| !status.is_limit()) {
             return Ok(status);
         }
-        monitor.note(format_args!("going on from the interior point"));
+        referee.monitor.note(format_args!("going on from the interior point"));
         engine.model().add_origin(&mut self.parked.x, -1.0);
         std::mem::swap(engine.point_mut(), &mut self.parked);
         engine.system_mut().clear_vectors();
@@ -226,14 +226,14 @@ impl Ipm {
     fn set_starting_point(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         control: &mut Control,
     ) -> Result<f64, Interruption> {
         let is_warm = matches!(control.start, StartingPoint::Guess(_) | StartingPoint::Iterate { .. });
         if is_warm {
-            monitor.spend_on_passes(engine, 1.0)?;
+            referee.spend_on_passes(engine, 1.0)?;
         } else {
-            start::solve_penalty_problem(engine, monitor, control, Penalised::AllLimits)?;
+            start::solve_penalty_problem(engine, referee, control, Penalised::AllLimits)?;
         }
         let sizes = start::measure_start(engine, !is_warm);
         let Update { team, model, point, products, .. } = engine.update();
@@ -256,11 +256,11 @@ impl Ipm {
     fn find_affine_step(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         control: &mut Control,
     ) -> Result<(), Interruption> {
         loop {
-            monitor.begin_step(engine.system_mut())?;
+            referee.begin_step(engine.system_mut())?;
             let Assembly { team, model, point, products, weights, rhs, .. } = engine.assembly();
             let [variables, rows] = contexts(model, &point.x, &products.gx, control.delta);
             let unit_weights = &model.scaling.unit_weights;

@@ -10,8 +10,9 @@
 use super::ratio_test::{Corrector, RatioTest, RatioTestLanes};
 use crate::kernels::vector::Norm;
 use crate::kernels::{On, Vector};
-use crate::kkt::{Limit, Limits};
+use crate::kkt::Limits;
 use crate::qp::complementarity::{Pair, StepLengths};
+use stageqp_core::limit::Limit;
 use std::ops::Range;
 
 /// A side's `[s, z, gap, q]`: `gap` is `sign·(v − limit) − ξ`, and `q = 1/(s + compliance·z)`, where `compliance` is the
@@ -293,9 +294,9 @@ pub fn advance<V: Vector, const SOFT: bool>(
     for (i, out) in V::view_mut(out)[..stepping.sides.len()].iter_mut().enumerate() {
         for side in 0..2 {
             let (pair, soft) = stepping.pairs(i, side);
-            (stepping.sides[i][side][0], stepping.sides[i][side][1]) = pair.after(step);
+            (stepping.sides[i][side][0], stepping.sides[i][side][1]) = pair.lanes_after(step);
             if let Some(soft) = soft {
-                (stepping.slacks[i][side][0], stepping.slacks[i][side][1]) = soft.after(step);
+                (stepping.slacks[i][side][0], stepping.slacks[i][side][1]) = soft.lanes_after(step);
             }
         }
         let regularisation = regularisation(stepping.units[i], context.compliance);

@@ -80,7 +80,7 @@ impl Corrector {
                 (pair.ds * pair.dz).neg_mul_add(V::splat(second_order), V::splat(target))
             }
             Corrector::Gondzio { target, step } => {
-                let (s, z) = pair.after(step);
+                let (s, z) = pair.lanes_after(step);
                 let product = s * z;
                 let (low, high) = (V::splat(CENTRAL_RANGE[0] * target), V::splat(CENTRAL_RANGE[1] * target));
                 (product.max(low).min(high) - product).max(-high)

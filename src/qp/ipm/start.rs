@@ -6,8 +6,8 @@ use crate::kernels::vector::{self, Norm, Peak};
 use crate::kernels::{On, Vector, dispatch};
 use crate::kkt::Limits;
 use crate::qp::engine::{Assembly, Engine, Update};
-use crate::qp::monitor::Monitor;
 use crate::qp::outcome::Interruption;
+use crate::qp::referee::Referee;
 use crate::solve::Status;
 use crate::threads::Merge;
 use std::ops::Range;
@@ -21,10 +21,10 @@ pub enum Penalised {
 }
 
 /// Moves the engine to a rough solution that does not take the origin to be near. Returns false if it finds none.
-pub fn estimate_solution(engine: &mut Engine, monitor: &mut Monitor) -> Result<bool, Status> {
+pub fn estimate_solution(engine: &mut Engine, referee: &mut Referee) -> Result<bool, Status> {
     engine.system_mut().stop_refining();
     let control = &mut Control::new(engine, StartingPoint::NearConstraints);
-    match solve_penalty_problem(engine, monitor, control, Penalised::InformativeLimits) {
+    match solve_penalty_problem(engine, referee, control, Penalised::InformativeLimits) {
         Ok(()) => {}
         Err(Interruption::Stall(_)) => return Ok(false),
         Err(Interruption::Limit(limit)) => return Err(limit),
@@ -39,12 +39,12 @@ pub fn estimate_solution(engine: &mut Engine, monitor: &mut Monitor) -> Result<b
 /// Moves the engine to the solution of the penalty problem.
 pub fn solve_penalty_problem(
     engine: &mut Engine,
-    monitor: &mut Monitor,
+    referee: &mut Referee,
     control: &mut Control,
     penalised: Penalised,
 ) -> Result<(), Interruption> {
     loop {
-        monitor.begin_step(engine.system_mut())?;
+        referee.begin_step(engine.system_mut())?;
         set_penalty_problem(engine, control.rho, control.delta, penalised);
         if control.factor_and_solve(engine)? {
             break;

@@ -4,7 +4,8 @@ use super::{Solver, Workspace};
 use crate::error::{Result, refuse};
 use crate::problem::{Admits, Changes, check_vector};
 use crate::qp::engine::Update;
-use crate::qp::{Parameters, PrimalDual, Solution, recentre};
+use crate::qp::{Parameters, Solution, recentre};
+use crate::solve::PrimalDual;
 
 fn check_length(name: &str, out: &Option<&mut [f64]>, len: usize) -> Result<()> {
     match out {

@@ -4,14 +4,13 @@ mod derivatives;
 mod report;
 mod run;
 mod stages;
-mod translated;
+mod translation;
 
 use super::Solution;
 use super::active_set::ActiveSet;
 use super::certificate::Certificate;
 use super::engine::{Engine, Point};
-use super::guess::{Guess, PrimalDual};
-use super::monitor::Records;
+use super::referee::Records;
 use super::row_check::RowCheck;
 use super::sensitivity::Sensitivity;
 use super::strategy::{Methods, Pause};
@@ -19,11 +18,11 @@ use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
-use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Side, StateSpace, qps};
-use crate::solve::{CYCLES_PER_SECOND, Direct, Listener, LogCallback, Pace, Settings, StopCallback};
+use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Recognised, Side, StateSpace, qps, recognise};
+use crate::solve::{CYCLES_PER_SECOND, Direct, Guess, Listener, LogCallback, Pace, PrimalDual, Settings, StopCallback};
 use std::io::Write;
 use std::time::Instant;
-use translated::Translated;
+use translation::Translation;
 
 /// The memory to check for: the methods' vectors over each space, and for each variable and row its role, and its
 /// share of the result and the guess.
@@ -37,13 +36,32 @@ struct Workspace {
     methods: Box<Methods>,
     /// Present for an optimal-control problem that is not too large for it.
     active_set: Option<Box<ActiveSet>>,
-    /// Present for an optimal-control problem in the guise of a general one.
-    translated: Option<Box<Translated>>,
+    /// Present for an optimal-control problem in the guise of a general one. The active-set method then sees this.
+    translation: Option<Box<Translation>>,
+    pace: Pace,
     records: Box<Records>,
     direct: Box<Direct>,
     /// Where a limit stopped the engine in the last solve of a controller.
     pause: Box<Option<Pause>>,
     sensitivity: Sensitivity,
+}
+
+/// The roles of the variables and rows in an optimal-control problem, or in its translation if it needs one.
+fn find_control(
+    problem: &Problem,
+    staged: Option<&Staged>,
+    settings: &Settings,
+) -> Option<(Option<Box<Translation>>, StateSpace)> {
+    if let Some((size, map)) = staged.and_then(|staged| Some((staged.map.ocp?, &staged.map))) {
+        return Some((None, StateSpace::of_ocp(problem, size, map.has_changes_of_input)?));
+    }
+    let may_translate = staged.is_none() && matches!(settings.kkt, None | Some(Backend::Multistage));
+    match recognise(problem, may_translate)? {
+        Recognised::AsGiven(roles) => Some((None, roles)),
+        Recognised::Translated(recast) => {
+            Translation::new(recast, problem, settings).map(|(translation, roles)| (Some(translation), roles))
+        }
+    }
 }
 
 impl Workspace {
@@ -56,17 +74,17 @@ impl Workspace {
             trial: Point::zeros(layout),
             certificate: Certificate::new(problem.size),
             row_check: RowCheck::new(layout),
-            pace: Pace::new(engine.system().iteration_cycles() / CYCLES_PER_SECOND),
         });
         let (methods, sensitivity) = (Box::new(Methods::new(engine.model())), Sensitivity::new(layout));
         let direct = Box::new(Direct::new(problem.size, engine.team().isa));
         let pause = Box::new(None);
+        let pace = Pace::new(engine.system().iteration_cycles() / CYCLES_PER_SECOND);
         memory::ensure(BYTES_PER_ROLE * problem.indices() as f64, "finding the states")?;
-        let roles = staged.map_or_else(|| StateSpace::detect(problem), |staged| staged.state_space(problem));
-        let may_translate = matches!((&roles, staged, settings.kkt), (None, None, None | Some(Backend::Multistage)));
-        let translated = may_translate.then(|| Translated::new(problem, settings)).flatten();
-        let active_set = roles.and_then(|roles| ActiveSet::new(problem, roles, settings.simd)).map(Box::new);
-        Ok(Self { methods, sensitivity, engine, active_set, translated, records, direct, pause })
+        let (translation, roles) = find_control(problem, staged, settings).unzip();
+        let translation = translation.flatten();
+        let seen = translation.as_ref().map_or(problem, |translation| translation.problem());
+        let active_set = roles.and_then(|roles| ActiveSet::new(seen, roles, settings.simd));
+        Ok(Self { methods, sensitivity, engine, active_set, translation, pace, records, direct, pause })
     }
 
     fn make_room_for_soft_limits(&mut self) -> Result<()> {
@@ -141,7 +159,7 @@ impl Solver {
             holds_solution: false,
             engine_has_solution: false,
             is_unchanged: false,
-            has_soft_limits: workspace.translated.is_none() || problem.has_soft_limits(),
+            has_soft_limits: workspace.translation.is_none() || problem.has_soft_limits(),
             problem,
             settings: settings.clone(),
             workspace,
@@ -167,7 +185,7 @@ impl Solver {
         }
         self.note_changes();
         // With the active-set method at hand, the engine may not be needed.
-        if self.workspace.active_set.is_none() && self.workspace.translated.is_none() {
+        if self.workspace.active_set.is_none() && self.workspace.translation.is_none() {
             self.workspace.engine.catch_up(&self.problem);
         }
         Ok(())
@@ -183,7 +201,7 @@ impl Solver {
         self.problem.check_penalties(penalties)?;
         self.workspace.make_room_for_soft_limits()?;
         self.problem.set_penalties(side, penalties);
-        self.has_soft_limits = self.workspace.translated.is_none() || self.problem.has_soft_limits();
+        self.has_soft_limits = self.workspace.translation.is_none() || self.problem.has_soft_limits();
         Ok(())
     }
 
@@ -192,8 +210,11 @@ impl Solver {
         self.holds_solution &= changes == Changes::default();
         self.is_unchanged &= changes == Changes::default();
         self.workspace.engine.note_changes(changes);
-        self.workspace.active_set.iter_mut().for_each(|active_set| active_set.note_changes(changes));
-        self.workspace.translated.iter_mut().for_each(|translated| translated.note_changes(changes));
+        match &mut self.workspace {
+            Workspace { translation: Some(translation), .. } => translation.note_changes(changes),
+            Workspace { active_set: Some(active_set), .. } => active_set.note_changes(changes),
+            _ => {}
+        }
     }
 
     /// Whether `P` is convex by the test that a solve makes. The next solve does not repeat the test.
@@ -209,14 +230,23 @@ impl Solver {
     /// Starts the next solve from a guess. Vectors that are not given come from the last solution if that would have
     /// been reused, and are zero otherwise.
     pub fn warm_start(&mut self, guess: PrimalDual<&[f64]>) -> Result<()> {
-        self.guess.set(guess.checked(self.problem.size)?, self.settings.warm_start);
+        let given = guess.checked(self.problem.size)?;
+        if given.iter().any(Option::is_some) {
+            self.guess.settle(self.settings.warm_start, |x| x.fill(0.0));
+            self.guess.give(given);
+        }
         Ok(())
     }
 
     /// Forgets the last solution and any guess, so that the next solve is a fresh solver's.
     pub fn reset(&mut self) {
-        self.guess.forget();
+        self.forget_guess();
         self.workspace.methods.forget(&mut self.workspace.engine);
+    }
+
+    fn forget_guess(&mut self) {
+        self.guess.forget();
+        self.workspace.active_set.iter_mut().for_each(|active_set| active_set.forget());
     }
 
     /// The options in force.

@@ -4,8 +4,9 @@ use crate::kkt::Statistics;
 use crate::problem::Problem;
 use crate::problem::stages::Staged;
 use crate::qp::Solution;
+use crate::qp::certificate::Certificate;
 use crate::qp::engine::Engine;
-use crate::qp::monitor::{Monitor, Records};
+use crate::qp::referee::Referee;
 use crate::solve::{Direct, Measure, Status};
 
 /// Sets the status and the figures, once the solution holds the point that `measure` describes.
@@ -22,24 +23,31 @@ pub fn figures(status: Status, measure: &Measure, problem: &Problem, staged: Opt
     solution.duality_gap = measure.gap();
 }
 
-/// The same with the soft limits' violations, for the point that `direct` has just measured.
-pub fn from_direct(
-    status: Status,
-    (direct, measure): (&Direct, &Measure),
-    problem: &Problem,
-    staged: Option<&Staged>,
-    solution: &mut Solution,
-) {
-    direct.write_violations(problem, &solution.x, [&mut solution.x_violation, &mut solution.h_violation]);
-    figures(status, measure, problem, staged, solution);
+/// Those of the soft limits, for the point that `direct` has just measured. `is_soft` is as for that.
+pub fn violations(direct: &Direct, is_soft: bool, problem: &Problem, solution: &mut Solution) {
+    if is_soft {
+        direct.write_violations(problem, &solution.x, [&mut solution.x_violation, &mut solution.h_violation]);
+    } else {
+        clear_violations(solution);
+    }
+}
+
+fn clear_violations(solution: &mut Solution) {
+    solution.x_violation.fill(0.0);
+    solution.h_violation.fill(0.0);
+}
+
+pub fn certificate(Certificate { x, y, z, z_box, .. }: &Certificate, solution: &mut Solution) {
+    solution.point_mut().into_iter().zip([x, y, z, z_box]).for_each(|(to, from)| to.copy_from_slice(from));
+    clear_violations(solution);
 }
 
 /// Reports the engine's solution or its certificate. Of any other ending it writes the best point, if there is one,
-/// and leaves the figures to `from_direct`.
+/// whose figures are then still to be measured.
 pub fn from_engine(
     status: Status,
     engine: &mut Engine,
-    monitor: &Monitor,
+    referee: &Referee,
     staged: Option<&Staged>,
     solution: &mut Solution,
 ) {
@@ -48,24 +56,17 @@ pub fn from_engine(
     solution.factorizations += factorisations;
     solution.factor_time += factor_time.as_secs_f64();
     solution.substitution_time += solve_time.as_secs_f64();
-    let (Records { best, certificate, .. }, model, problem) = (&*monitor.records, engine.model(), monitor.problem);
-    solution.x_violation.fill(0.0);
-    solution.h_violation.fill(0.0);
+    let Referee { problem, records, findings, .. } = referee;
+    let model = engine.model();
     if status.has_certificate() {
-        solution.x.copy_from_slice(&certificate.x);
-        solution.y.copy_from_slice(&certificate.y);
-        solution.z.copy_from_slice(&certificate.z);
-        solution.z_box.copy_from_slice(&certificate.z_box);
-    } else if monitor.findings.best.is_some() {
-        best.gather_as_returned(model, solution.point_mut());
+        certificate(&records.certificate, solution);
+    } else if findings.best.is_some() {
+        records.best.gather_as_returned(model, solution.point_mut());
     }
-    if status == Status::Solved && model.variables.any_soft {
-        solution.x_violation.copy_from_slice(&solution.x);
-        problem.variables.to_violations(&mut solution.x_violation);
+    if status == Status::Solved && (model.variables.any_soft || model.rows.any_soft) {
+        problem.write_violations(&solution.x, &mut solution.x_violation, &mut solution.h_violation);
+    } else {
+        clear_violations(solution);
     }
-    if status == Status::Solved && model.rows.any_soft {
-        problem.g.add_product(&solution.x, &mut solution.h_violation);
-        problem.rows.to_violations(&mut solution.h_violation);
-    }
-    figures(status, &monitor.findings.best.unwrap_or_default(), problem, staged, solution);
+    figures(status, &findings.best.unwrap_or_default(), problem, staged, solution);
 }

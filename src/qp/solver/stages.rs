@@ -5,6 +5,7 @@ use crate::error::{Result, refuse};
 use crate::problem::Dimensions;
 use crate::problem::stages::{At, Block, Field, Fill, Output, Selection, Staged, Stages, Target};
 use crate::solve::Settings;
+use stageqp_core::shift::Shift;
 use std::time::Instant;
 
 impl Solver {
@@ -102,8 +103,11 @@ impl Solver {
     /// in their order; for any other there is `shift_by`.
     pub fn shift(&mut self) -> Result<()> {
         let Some(Staged { map, .. }) = &self.staged else {
-            if let Some(translated) = &mut self.workspace.translated {
-                translated.shift(&self.problem, &mut self.guess);
+            if let Some(translation) = &mut self.workspace.translation {
+                if !self.has_soft_limits {
+                    translation.shift(&self.problem, &mut self.guess);
+                }
+                self.guess.claim();
                 return Ok(());
             }
             let period = *self.period.get_or_insert_with(|| self.problem.period());
@@ -115,7 +119,7 @@ impl Solver {
             };
             return self.shift_by(period);
         };
-        map.shift(&mut self.guess.vectors);
+        map.shift(self.guess.vectors_mut());
         self.guess.claim();
         Ok(())
     }
@@ -133,7 +137,9 @@ impl Solver {
                 );
             }
         }
-        self.guess.vectors.iter_mut().zip(distances).for_each(|(vector, distance)| vector.copy_within(distance.., 0));
+        for (vector, distance) in self.guess.vectors_mut().into_iter().zip(distances) {
+            Shift::of_equal_stages(0..vector.len(), distance).apply(vector);
+        }
         self.guess.claim();
         Ok(())
     }

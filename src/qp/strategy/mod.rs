@@ -8,15 +8,14 @@ use super::active_set::Alternative;
 use super::alm::Alm;
 use super::attempts::{Attempt, CHOSEN_ALM, COLD, Table, WARM, WARM_IPM, When};
 use super::engine::{Engine, State};
-use super::guess::Guess;
 use super::ipm::Ipm;
-use super::monitor::{Findings, Monitor};
 use super::outcome::Stall;
 use super::recentre;
+use super::referee::{Findings, Referee};
+use super::rescale::Planner;
 use super::search::Nested;
 use crate::kkt::Model;
-use crate::problem::stages::Staged;
-use crate::solve::{Algorithm, Measure, Status};
+use crate::solve::{Algorithm, Guess, Measure, Status};
 use run::Run;
 
 /// A guess whose residuals are this many times the origin's is dropped.
@@ -76,11 +75,11 @@ pub struct Methods {
     cold_work: f64,
 }
 
-/// What a solve gives the attempts, beside the engine and the monitor.
+/// What a solve gives the attempts, beside the engine and the referee.
 #[derive(Clone, Copy)]
 pub struct Given<'a> {
     pub guess: &'a Guess,
-    pub staged: Option<&'a Staged>,
+    pub planner: Option<Planner<'a>>,
     pub nested: Nested,
     /// Of the last solve, if this one starts from what that left.
     pub pause: Option<Pause>,
@@ -102,11 +101,11 @@ impl Methods {
     }
 
     /// What the engine would take. It is no alternative if `max_work` leaves it too little for a warm solve.
-    pub fn alternative(&self, engine: &Engine, monitor: &Monitor) -> Alternative {
+    pub fn alternative(&self, engine: &Engine, referee: &Referee) -> Alternative {
         let iteration = engine.system().iteration_cycles();
-        let from_guess = engine.pending_cycles(monitor.problem) + USUAL_WARM_WORK * iteration;
-        let patience = match monitor.settings.algorithm {
-            _ if monitor.budget.work_left() < from_guess => f64::INFINITY,
+        let from_guess = engine.pending_cycles(referee.problem) + USUAL_WARM_WORK * iteration;
+        let patience = match referee.monitor.settings.algorithm {
+            _ if referee.monitor.budget.work_left() < from_guess => f64::INFINITY,
             Some(Algorithm::ActiveSet) => FORCED_PATIENCE,
             _ => 1.0,
         };
@@ -117,24 +116,24 @@ impl Methods {
     pub fn solve(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         given: Given,
         from: Start,
     ) -> (Status, Option<Pause>) {
         let mut run = match given.pause.filter(|_| from == Start::Pause) {
             Some(Pause { course, findings, algorithm, .. }) => {
-                (monitor.findings, monitor.algorithm) = (findings, algorithm);
-                Run { methods: self, engine, monitor, given, course }
+                (referee.findings, referee.algorithm) = (findings, algorithm);
+                Run { methods: self, engine, referee, given, course }
             }
-            None => match self.set_course(engine, monitor, given, from) {
-                Ok(course) => Run { methods: self, engine, monitor, given, course },
+            None => match self.set_course(engine, referee, given, from) {
+                Ok(course) => Run { methods: self, engine, referee, given, course },
                 Err(limit) => return (limit, None),
             },
         };
         let (status, course) = (run.go_on(), run.course);
         let work = engine.system().work();
         if status.is_limit() {
-            return (status, Some(Pause { course, findings: monitor.findings, algorithm: monitor.algorithm, work }));
+            return (status, Some(Pause { course, findings: referee.findings, algorithm: referee.algorithm, work }));
         }
         if course.attempt >= course.first.len() {
             self.cold_work = work - course.warm_work;
@@ -150,7 +149,7 @@ impl Methods {
     fn set_course(
         &mut self,
         engine: &mut Engine,
-        monitor: &mut Monitor,
+        referee: &mut Referee,
         given: Given,
         from: Start,
     ) -> Result<Course, Status> {
@@ -164,13 +163,13 @@ impl Methods {
                 _ => is_past_full_steps = true,
             }
         }
-        let chosen = monitor.settings.algorithm.filter(|&algorithm| algorithm != Algorithm::ActiveSet);
+        let chosen = referee.monitor.settings.algorithm.filter(|&algorithm| algorithm != Algorithm::ActiveSet);
         let algorithm = if is_past_full_steps { Some(Algorithm::Ipm) } else { chosen };
-        monitor.algorithm = algorithm.unwrap_or(Algorithm::Alm);
+        referee.algorithm = algorithm.unwrap_or(Algorithm::Alm);
         let start =
-            if from == Start::Cold { None } else { move_to_guess(given.guess, engine, monitor, paused_mu.is_some())? };
+            if from == Start::Cold { None } else { move_to_guess(given.guess, engine, referee, paused_mu.is_some())? };
         if start.is_none() {
-            recentre::towards_data(engine, monitor)?;
+            recentre::towards_data(engine, referee)?;
         }
         let first = match (algorithm, start) {
             (Some(Algorithm::Alm), _) => CHOSEN_ALM,
@@ -202,20 +201,20 @@ impl Course {
 fn move_to_guess(
     guess: &Guess,
     engine: &mut Engine,
-    monitor: &mut Monitor,
+    referee: &mut Referee,
     is_iterate: bool,
 ) -> Result<Option<(Measure, f64)>, Status> {
-    let assess = |engine: &mut Engine, monitor: &mut Monitor| {
-        monitor.spend_on_passes(engine, 1.0)?;
+    let assess = |engine: &mut Engine, referee: &mut Referee| {
+        referee.spend_on_passes(engine, 1.0)?;
         let (measure, State { team, model, rhs, .. }) = (engine.evaluate(), engine.state());
         Ok((measure, model.scaling.sizes(team, &rhs.x, &rhs.y)))
     };
-    guess.place(engine);
-    let (measure, error) = assess(engine, monitor)?;
+    engine.move_to(guess.vectors());
+    let (measure, error) = assess(engine, referee)?;
     let State { team, model, .. } = engine.state();
     if !error.is_finite() || (!is_iterate && error > HOPELESS * model.scaling.sizes(team, &model.c, &model.b).max(1.0))
     {
         return Ok(None);
     }
-    if recentre::on_point(engine, monitor)? { assess(engine, monitor).map(Some) } else { Ok(Some((measure, error))) }
+    if recentre::on_point(engine, referee)? { assess(engine, referee).map(Some) } else { Ok(Some((measure, error))) }
 }

@@ -7,8 +7,8 @@ use crate::qp::alm::Stepping;
 use crate::qp::attempts::{Attempt, When};
 use crate::qp::engine::{Engine, Point, Update, load_cycles};
 use crate::qp::ipm::{Finish, Ipm, StartingPoint};
-use crate::qp::monitor::{Findings, Monitor};
 use crate::qp::outcome::{Outcome, Stall};
+use crate::qp::referee::{Findings, Referee};
 use crate::qp::search::{self, Nested};
 use crate::qp::{recentre, rescale};
 use crate::solve::{Algorithm, Measure, Status};
@@ -20,7 +20,7 @@ const FINISH_WORK: f64 = 4.0;
 pub(super) struct Run<'a, 'm> {
     pub(super) methods: &'a mut Methods,
     pub(super) engine: &'a mut Engine,
-    pub(super) monitor: &'a mut Monitor<'m>,
+    pub(super) referee: &'a mut Referee<'m>,
     pub(super) given: Given<'a>,
     pub(super) course: Course,
 }
@@ -51,7 +51,8 @@ impl Run<'_, '_> {
     }
 
     fn holds(&self, when: When) -> bool {
-        let (settings, Findings { suspects_infeasibility, best, .. }) = (self.monitor.settings, &self.monitor.findings);
+        let (settings, Findings { suspects_infeasibility, best, .. }) =
+            (self.referee.monitor.settings, &self.referee.findings);
         let on_block_engine = self.engine.system().backend() != Backend::Sparse;
         match when {
             When::Always => true,
@@ -74,7 +75,7 @@ impl Run<'_, '_> {
     }
 
     fn attempt(&mut self, attempt: Attempt) -> Attempted {
-        let Self { methods, engine, monitor, given, course } = self;
+        let Self { methods, engine, referee, given, course } = self;
         match attempt {
             Attempt::FullSteps(share) => {
                 let budget = share * methods.cold_work - course.earlier_work;
@@ -84,7 +85,7 @@ impl Run<'_, '_> {
             Attempt::LineSearch => self.run_alm(None, Stepping::LineSearch),
             Attempt::IpmFromGuess => {
                 let Some((mut measure, error)) = course.start else { return Ok(None) };
-                if monitor.is_solution(engine, &mut measure)? {
+                if referee.is_solution(engine, &mut measure)? {
                     return Ok(Some(Status::Solved));
                 }
                 let start = match course.paused_mu {
@@ -94,13 +95,13 @@ impl Run<'_, '_> {
                 self.run_ipm(start)
             }
             Attempt::IpmBackAtGuess => {
-                let Some((_, error)) = move_to_guess(given.guess, engine, monitor, false)? else { return Ok(None) };
-                monitor.note(format_args!("starting the interior-point method from the guess"));
+                let Some((_, error)) = move_to_guess(given.guess, engine, referee, false)? else { return Ok(None) };
+                referee.monitor.note(format_args!("starting the interior-point method from the guess"));
                 self.run_ipm(StartingPoint::Guess(error))
             }
             Attempt::Restart => {
-                monitor.note(format_args!("starting the interior-point method cold"));
-                recentre::towards_data(engine, monitor).map(|()| None)
+                referee.monitor.note(format_args!("starting the interior-point method cold"));
+                recentre::towards_data(engine, referee).map(|()| None)
             }
             Attempt::Ipm(start) => self.run_ipm(start),
             Attempt::SparseBackEnd => self.go_over_to_sparse_back_end(),
@@ -111,54 +112,54 @@ impl Run<'_, '_> {
                 Ok(verdict)
             }
             Attempt::Rescale(which, start) => {
-                monitor.spend_on_setup(engine)?;
-                let Some(units) = rescale::choose(which, engine, monitor, given.staged) else { return Ok(None) };
-                monitor.note(format_args!("going over to other units"));
-                engine.rescale(monitor.problem, Some(&units));
+                referee.spend_on_setup(engine)?;
+                let Some(units) = rescale::choose(which, engine, referee, given.planner) else { return Ok(None) };
+                referee.monitor.note(format_args!("going over to other units"));
+                engine.rescale(referee.problem, Some(&units));
                 self.run_ipm(start)
             }
             Attempt::RestoreUnits => {
-                monitor.spend_beside(engine, load_cycles(monitor.problem))?;
-                engine.rescale(monitor.problem, None);
+                referee.spend_beside(engine, load_cycles(referee.problem))?;
+                engine.rescale(referee.problem, None);
                 Ok(None)
             }
             Attempt::DoubleDouble => self.run_in_double_double(),
             Attempt::Recentre => {
                 let Update { team, model, point, .. } = engine.update();
-                point.copy_from(team, &model.layout, &monitor.records.best);
-                if !recentre::on_point(engine, monitor)? {
+                point.copy_from(team, &model.layout, &referee.records.best);
+                if !recentre::on_point(engine, referee)? {
                     return Ok(None);
                 }
-                monitor.note(format_args!("moving the origin to the best point"));
+                referee.monitor.note(format_args!("moving the origin to the best point"));
                 self.run_ipm(StartingPoint::WellInside)
             }
             Attempt::SmallMultipliers => self.find_small_multipliers(),
         }
     }
 
-    fn search(&mut self, search: fn(&mut Engine, &mut Monitor, Nested) -> Option<Status>) -> Attempted {
-        self.monitor.spend_on_setup(self.engine)?;
-        let verdict = search(self.engine, self.monitor, self.given.nested);
+    fn search(&mut self, search: fn(&mut Engine, &mut Referee, Nested) -> Option<Status>) -> Attempted {
+        self.referee.spend_on_setup(self.engine)?;
+        let verdict = search(self.engine, self.referee, self.given.nested);
         if verdict.is_none() {
             // A limit may be why it has found nothing.
-            self.monitor.begin_step(self.engine.system_mut())?;
+            self.referee.begin_step(self.engine.system_mut())?;
         }
         Ok(verdict)
     }
 
     fn resume(&mut self) -> Attempted {
-        self.monitor.spend_on_passes(self.engine, 1.0)?;
-        let outcome = self.methods.alm.resume(self.engine, self.monitor);
+        self.referee.spend_on_passes(self.engine, 1.0)?;
+        let outcome = self.methods.alm.resume(self.engine, self.referee);
         let outcome =
-            outcome.or_else(|| self.with_finish(|ipm, engine, monitor, finish| ipm.resume(engine, monitor, finish)));
+            outcome.or_else(|| self.with_finish(|ipm, engine, referee, finish| ipm.resume(engine, referee, finish)));
         outcome.map_or(Ok(None), |outcome| self.conclude(outcome))
     }
 
     fn conclude(&mut self, outcome: Outcome) -> Attempted {
         if let Outcome::Stalled(stall) = outcome {
             self.engine.system_mut().clear_vectors();
-            if self.monitor.algorithm == Algorithm::Ipm {
-                self.monitor.note(format_args!("stalled: {}", stall.describe()));
+            if self.referee.algorithm == Algorithm::Ipm {
+                self.referee.monitor.note(format_args!("stalled: {}", stall.describe()));
                 self.course.last_stall = Some(stall);
             }
         }
@@ -166,29 +167,29 @@ impl Run<'_, '_> {
     }
 
     fn run_alm(&mut self, start: Option<Measure>, stepping: Stepping) -> Attempted {
-        self.monitor.algorithm = Algorithm::Alm;
-        let outcome = self.methods.alm.solve(self.engine, self.monitor, start, stepping);
+        self.referee.algorithm = Algorithm::Alm;
+        let outcome = self.methods.alm.solve(self.engine, self.referee, start, stepping);
         self.conclude(outcome)
     }
 
     fn run_ipm(&mut self, start: StartingPoint) -> Attempted {
-        self.monitor.algorithm = Algorithm::Ipm;
+        self.referee.algorithm = Algorithm::Ipm;
         // An LP has nothing to hold the variables that a wrong active set leaves free.
         let may_finish = start == StartingPoint::NearConstraints
-            && matches!(self.monitor.settings.algorithm, None | Some(Algorithm::ActiveSet))
-            && self.monitor.settings.low_rank
+            && matches!(self.referee.monitor.settings.algorithm, None | Some(Algorithm::ActiveSet))
+            && self.referee.monitor.settings.low_rank
             && self.engine.model().scaling.curvature > 0.0;
         let outcome =
-            self.with_finish(|ipm, engine, monitor, finish| ipm.solve(engine, monitor, start, may_finish, finish));
+            self.with_finish(|ipm, engine, referee, finish| ipm.solve(engine, referee, start, may_finish, finish));
         self.conclude(outcome)
     }
 
-    fn with_finish<R>(&mut self, run: impl FnOnce(&mut Ipm, &mut Engine, &mut Monitor, Finish) -> R) -> R {
+    fn with_finish<R>(&mut self, run: impl FnOnce(&mut Ipm, &mut Engine, &mut Referee, Finish) -> R) -> R {
         let Methods { ipm, alm, .. } = self.methods;
-        run(ipm, self.engine, self.monitor, &mut |engine, monitor| {
-            monitor.note(format_args!("trying to finish on the active set"));
+        run(ipm, self.engine, self.referee, &mut |engine, referee| {
+            referee.monitor.note(format_args!("trying to finish on the active set"));
             let (measure, budget) = (engine.evaluate(), engine.system().work() + FINISH_WORK);
-            let outcome = alm.solve(engine, monitor, Some(measure), Stepping::Finish { budget });
+            let outcome = alm.solve(engine, referee, Some(measure), Stepping::Finish { budget });
             // After a limit the interior-point method goes on.
             alm.drop_paused_run();
             outcome
@@ -196,32 +197,32 @@ impl Run<'_, '_> {
     }
 
     fn go_over_to_sparse_back_end(&mut self) -> Attempted {
-        let Self { engine, monitor, .. } = self;
-        if monitor.settings.fallback && !engine.system().has_general() {
-            monitor.spend_on_setup(engine)?;
+        let Self { engine, referee, .. } = self;
+        if referee.monitor.settings.fallback && !engine.system().has_general() {
+            referee.spend_on_setup(engine)?;
         }
-        if !(monitor.settings.fallback && engine.fall_back(monitor.problem)) {
+        if !(referee.monitor.settings.fallback && engine.fall_back(referee.problem)) {
             return Ok(Some(Status::NumericalFailure));
         }
-        monitor.note(format_args!("going over to the sparse back end"));
+        referee.monitor.note(format_args!("going over to the sparse back end"));
         Ok(None)
     }
 
     fn run_in_double_double(&mut self) -> Attempted {
-        self.monitor.spend_on_setup(self.engine)?;
+        self.referee.spend_on_setup(self.engine)?;
         if !self.engine.system_mut().become_precise() {
             return Ok(None);
         }
-        self.monitor.note(format_args!("going over to double-double arithmetic"));
+        self.referee.monitor.note(format_args!("going over to double-double arithmetic"));
         self.run_ipm(StartingPoint::DoubleDouble)
     }
 
     /// Where the constraints leave no interior, the barrier drives the multipliers so high that their rounding fails
     /// the check. The augmented Lagrangian method, started from capped ones, stays near the smallest that serve.
     fn find_small_multipliers(&mut self) -> Attempted {
-        let Self { engine, monitor, .. } = self;
-        monitor.spend_on_passes(engine, 1.0)?;
-        monitor.note(format_args!("looking for smaller multipliers"));
+        let Self { engine, referee, .. } = self;
+        referee.spend_on_passes(engine, 1.0)?;
+        referee.monitor.note(format_args!("looking for smaller multipliers"));
         let most = vector::norm(engine.team().isa, &engine.model().c).0;
         let Point { y, z, z_box, .. } = engine.point_mut();
         y.fill(0.0);

@@ -277,7 +277,7 @@ fn products_after<V: Vector>(_: On<V>, own: &Variables, step: &[f64], lengths: S
     for (i, chunk) in own.chunks::<V>() {
         for_side!(k in chunk, {
             let side = own.side::<V>(i, k);
-            let (distance, multiplier) = side.pair(V::view(step)[i], V::zero()).after(lengths);
+            let (distance, multiplier) = side.pair(V::view(step)[i], V::zero()).lanes_after(lengths);
             sum = sum + side.if_present(distance * multiplier, V::zero());
         });
     }
@@ -342,7 +342,7 @@ fn advance<V: Vector>(_: On<V>, own: &mut Variables, values: &[f64], step: &[f64
         let value = V::view(values)[i];
         for_side!(k in chunk, {
             let side = own.side::<V>(i, k);
-            let (_, moved) = side.pair(step, side.target(target, i)).after(lengths);
+            let (_, moved) = side.pair(step, side.target(target, i)).lanes_after(lengths);
             let central = V::splat(target.mu) / (value - V::view(&own.bounds[k])[i]).abs();
             let kept = moved.max(central * V::splat(1.0 / CENTRALITY)).min(central * V::splat(CENTRALITY));
             V::view_mut(&mut own.at.multipliers[k])[i] = kept;

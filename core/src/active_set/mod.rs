@@ -1,0 +1,326 @@
+//! The dual active-set method (Goldfarb and Idnani 1983).
+//!
+//! For multipliers `λ` of the limits, one *sweep* with the problem's [factor](crate::factor) gives the minimiser, whose
+//! values are
+//!
+//! ```text
+//! v(λ) = v(0) − M·λ
+//! ```
+//!
+//! The method keeps `λ` dual feasible, and a *working set* `W` of limits that hold with equality. Each round sweeps,
+//! lets `S·Δλ_W = (the members' residuals)` settle the working set, and brings passed limits into it one by one, until
+//! none is passed. `S` is the block of `M` on `W`; its small dense factor is updated for each limit that comes or goes.
+//! A passed limit that depends on the members, none of which can give way, proves the problem infeasible.
+//!
+//! Unlike the paper, many limits enter on the values of one sweep, the steepest first; the first rounds may add or drop
+//! them in bulk; and soft limits are further pieces of the same multiplier. As the residuals come from sweeps, each
+//! round also refines away the rounding of the last.
+
+mod context;
+mod meter;
+mod piece;
+mod pricing;
+mod tuning;
+mod working_set;
+
+use crate::factor::Outline;
+use crate::kernels::{Lanes, On, norm};
+use crate::memory::{Arena, List};
+use crate::real::Real;
+use crate::vectorize;
+use crate::work::{Round, Supervisor};
+use context::Context;
+pub use context::Task;
+use meter::Meter;
+pub use meter::{Ending, Patience};
+use pricing::Pricing;
+pub use tuning::LEAST_UNIT_SHARE;
+use tuning::*;
+use working_set::WorkingSet;
+
+/// What one solve hands on to the next.
+pub struct ActiveSet<'m, R> {
+    outline: Outline<R>,
+    set: WorkingSet<'m, R>,
+    pricing: Pricing<'m, R>,
+    /// The positions whose multiplier the guess does not leave at zero.
+    loaded: List<'m, u32>,
+    values: &'m mut [R],
+    sweeps: usize,
+}
+
+/// How far the rounds of a solve have come.
+struct Progress<R> {
+    /// After a change in bulk, or from a guess, the other values say nothing until the members have settled.
+    is_unsettled: bool,
+    /// The residual that is small enough, and the one that the last refinement began with.
+    wanted: R,
+    refined_from: R,
+    most_passed: usize,
+}
+
+enum Move<R> {
+    Settle,
+    /// Enlist all the inputs that are past a bound, and settle.
+    JoinInBulk,
+    /// Bring in the limits that are passed by more than the tolerance, after a refinement if the members need one.
+    Enter {
+        tolerance: R,
+        refines: bool,
+    },
+}
+
+impl<'m, R: Real> ActiveSet<'m, R> {
+    /// For so many `limits`, whose number may later rise to `most_limits`.
+    pub fn new(outline: &Outline<R>, limits: usize, most_limits: usize, arena: &mut Arena<'m>) -> Self {
+        Self {
+            outline: outline.clone(),
+            set: WorkingSet::new(outline, limits, most_limits, arena),
+            pricing: Pricing::new(outline, arena),
+            loaded: arena.list(outline.positions),
+            values: arena.zeros(outline.positions),
+            sweeps: 0,
+        }
+    }
+
+    pub fn outline(&self) -> &Outline<R> {
+        &self.outline
+    }
+
+    /// Drops the working set, as new matrices or another problem require.
+    pub fn forget(&mut self) {
+        self.set.clear();
+    }
+
+    /// The same, and makes room for so many limits.
+    pub fn follow_limits(&mut self, limits: usize) {
+        self.set.clear();
+        self.set.follow_limits(&self.outline, limits);
+    }
+
+    /// Begins a guess with all multipliers at zero.
+    pub fn clear_guess(&mut self) {
+        self.set.multipliers.fill(R::ZERO);
+        self.loaded.clear();
+        self.sweeps = 0;
+    }
+
+    #[inline(always)]
+    pub fn guess(&mut self, position: u32, multiplier: R) {
+        self.set.multipliers[position as usize] = multiplier;
+        self.loaded.push(position);
+    }
+
+    /// Makes the last solve's multipliers the guess, after `change` has, say, shifted them.
+    pub fn reuse_multipliers(&mut self, change: impl FnOnce(&mut [R])) {
+        change(self.set.multipliers);
+        let loaded = (0..).zip(&*self.set.multipliers).filter(|(_, multiplier)| **multiplier != R::ZERO);
+        self.loaded.clear();
+        self.loaded.extend(loaded.map(|(position, _)| position));
+        self.sweeps = 0;
+    }
+
+    /// Estimated cycles to take up the guess with no working set and no column at hand.
+    pub fn cycles_from_nothing(&self) -> R {
+        self.outline.cycles_of_columns(self.loaded.len()) + factor_cycles(self.loaded.len())
+    }
+
+    /// Those since the guess was given. Without one there are no `values`.
+    pub fn sweeps(&self) -> usize {
+        self.sweeps
+    }
+
+    /// Of the last sweep.
+    pub fn values(&self) -> &[R] {
+        self.values
+    }
+
+    pub fn multipliers(&self) -> &[R] {
+        self.set.multipliers
+    }
+
+    /// After `Ending::Infeasible`, the multipliers that prove it. They are zero but for the limits in conflict.
+    pub fn ray(&self) -> &[R] {
+        self.set.ray
+    }
+
+    /// Solves from the guess.
+    pub fn solve<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        task: Task<R>,
+        patience: Patience<R>,
+        supervisor: &mut impl Supervisor<R>,
+    ) -> Ending {
+        let outline = self.outline.clone();
+        let context = &mut Context { task, outline, meter: Meter::new(patience, supervisor) };
+        let ending = self.begin(context, patience.to_start).and_then(|()| self.iterate(on, context));
+        self.set.publish();
+        ending.err().unwrap_or(Ending::Solved)
+    }
+
+    fn begin(&mut self, context: &Context<R, impl Supervisor<R>>, most_cycles: R) -> Result<(), Ending> {
+        self.set.begin(&context.task.limits, &self.loaded)?;
+        let of_columns = self.outline.cycles_of_columns(self.set.missing_columns(&context.task.columns));
+        if self.set.refresh_cycles(0) + of_columns > most_cycles { Err(Ending::OverBudget) } else { Ok(()) }
+    }
+
+    /// Runs rounds until no limit is passed and the members' residuals are small, or as small as they get.
+    fn iterate<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+    ) -> Result<(), Ending> {
+        let progress = &mut Progress::new(context.task.resumes);
+        loop {
+            self.sweep(on, context, progress)?;
+            let residual = self.set.measure(self.values);
+            let Some(next) = self.next_move(on, residual, progress) else { return Ok(()) };
+            self.begin_round(context, residual, &next, progress)?;
+            match next {
+                Move::Settle => progress.restart(self.set.settle(on, context, self.allows_bulk())?),
+                Move::JoinInBulk => progress.restart(self.join_in_bulk(on, context)?),
+                Move::Enter { tolerance, refines } => match self.enter(on, context, tolerance, refines)? {
+                    true => progress.restart(true),
+                    false if refines => progress.note_refinement(residual),
+                    false => return Err(Ending::Stalled),
+                },
+            }
+        }
+    }
+
+    fn sweep<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+        progress: &mut Progress<R>,
+    ) -> Result<(), Ending> {
+        self.set.refresh_factor(on, context)?;
+        context.meter.spend(self.outline.sweep_cycles + R::count(self.outline.positions))?;
+        let loaded_end = self.set.publish();
+        context.task.factor.minimise(self.set.multipliers, loaded_end, self.values);
+        self.sweeps += 1;
+        if self.sweeps <= SIZING_SWEEPS {
+            let size = vectorize!(on, norm(self.values)).0;
+            progress.wanted = R::of(LEAST_UNIT_SHARE) * context.task.tolerance.epsilon() * size.min(R::ONE);
+            if !size.is_finite() {
+                return Err(Ending::Stalled);
+            }
+        }
+        Ok(())
+    }
+
+    /// `None` at the solution.
+    fn next_move<V: Lanes<Real = R>>(&mut self, on: On<V>, residual: R, progress: &Progress<R>) -> Option<Move<R>> {
+        let is_off = residual > progress.wanted;
+        if is_off && progress.is_unsettled {
+            return Some(Move::Settle);
+        }
+        let refines = is_off && residual < R::of(STAGNATION) * progress.refined_from;
+        let tolerance = progress.wanted.max(R::of(NOISE_MARGIN) * residual);
+        self.pricing.scan(on, &self.outline, self.values, &self.set, tolerance);
+        if self.pricing.passed() == 0 && !refines {
+            None
+        } else if self.allows_bulk() && self.is_bulk_cheaper() {
+            Some(Move::JoinInBulk)
+        } else {
+            Some(Move::Enter { tolerance, refines })
+        }
+    }
+
+    /// Asks leave for the round, and gives up at once if it would not fit the patience.
+    fn begin_round(
+        &self,
+        context: &mut Context<R, impl Supervisor<R>>,
+        residual: R,
+        next: &Move<R>,
+        progress: &mut Progress<R>,
+    ) -> Result<(), Ending> {
+        let members = self.set.members();
+        let passed = if matches!(next, Move::Settle) { 0 } else { self.pricing.passed() };
+        context.meter.begin_round(Round { members, residual, passed })?;
+        progress.most_passed = progress.most_passed.max(passed);
+        if passed > 0 && R::count(passed) <= R::of(NEARLY_DONE) * R::count(progress.most_passed) {
+            context.meter.release_reserve();
+        }
+        context.meter.foresee(entry_cycles(members, passed))
+    }
+
+    fn allows_bulk(&self) -> bool {
+        self.sweeps <= BULK_ROUNDS
+    }
+
+    fn is_bulk_cheaper(&self) -> bool {
+        let count = self.pricing.inputs.len();
+        let in_bulk = || self.set.refresh_cycles(count) + self.outline.sweep_cycles;
+        count >= LEAST_BULK
+            && self.set.has_room_for(count)
+            && R::of(BULK_ADVANTAGE) * in_bulk() <= entry_cycles(self.set.members(), count)
+    }
+
+    /// Returns whether the members have settled.
+    fn join_in_bulk<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+    ) -> Result<bool, Ending> {
+        for &position in &*self.pricing.inputs {
+            let at = position as usize;
+            let direction = self.values[at] - self.set.ceiling[at];
+            if let Some(piece) = context.task.limits.at(position).piece(self.set.multipliers[at], direction) {
+                self.set.enlist(position, piece);
+            }
+        }
+        self.set.refresh_factor(on, context)?;
+        self.set.measure(self.values);
+        self.set.settle(on, context, true)
+    }
+
+    /// Returns whether any of the passed limits has changed the working set.
+    fn enter<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+        tolerance: R,
+        refines: bool,
+    ) -> Result<bool, Ending> {
+        if refines {
+            self.set.settle(on, context, false)?;
+        }
+        self.pricing.rank(context)?;
+        vectorize!(on, self.enter_one_by_one(context, tolerance))
+    }
+
+    #[inline(always)]
+    fn enter_one_by_one<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+        tolerance: R,
+    ) -> Result<bool, Ending> {
+        let mut has_changed = false;
+        for turn in 0..self.pricing.queued() {
+            let position = self.pricing.fetch(context, turn)?;
+            let left = if has_changed { R::of(LEAST_EXCESS_LEFT) * self.pricing.excess(position) } else { R::ZERO };
+            has_changed |=
+                self.set.enter(on, context, position, self.values[position as usize], tolerance.max(left))?;
+        }
+        Ok(has_changed)
+    }
+}
+
+impl<R: Real> Progress<R> {
+    fn new(is_settled: bool) -> Self {
+        Self { is_unsettled: !is_settled, wanted: R::ZERO, refined_from: R::INFINITY, most_passed: 0 }
+    }
+
+    /// The working set has changed, so earlier residuals say nothing about the next.
+    fn restart(&mut self, is_settled: bool) {
+        self.is_unsettled = !is_settled;
+        self.refined_from = R::INFINITY;
+    }
+
+    fn note_refinement(&mut self, residual: R) {
+        self.refined_from = residual;
+    }
+}

@@ -1,0 +1,133 @@
+//! Picks the limits that are to enter the working set, from the values of one sweep.
+
+use super::context::Context;
+use super::meter::Ending;
+use super::working_set::WorkingSet;
+use crate::factor::Outline;
+use crate::kernels::{Lanes, On};
+use crate::memory::{Arena, List};
+use crate::real::Real;
+use crate::vectorize;
+use crate::work::Supervisor;
+use num_traits::AsPrimitive;
+
+pub struct Pricing<'m, R> {
+    /// How far each value lies outside its range, past the tolerance. A stage of zeros stands at each end.
+    excesses: &'m mut [R],
+    stride: usize,
+    /// Passed limits on states and rows, where they are passed further than in the stages before and after. Their
+    /// neighbours are nearly dependent on them, and most hold once they do.
+    peaks: List<'m, u32>,
+    /// Those neighbours.
+    slopes: List<'m, u32>,
+    /// Passed bounds of free variables. They are independent of each other.
+    pub inputs: List<'m, u32>,
+    /// The peaks and the inputs, each as its rank and then its position.
+    queue: List<'m, u64>,
+}
+
+impl<'m, R: Real> Pricing<'m, R> {
+    pub fn new(&Outline { positions, stride, .. }: &Outline<R>, arena: &mut Arena<'m>) -> Self {
+        Self {
+            excesses: arena.zeros(positions + 2 * stride),
+            stride,
+            peaks: arena.list(positions),
+            slopes: arena.list(positions),
+            inputs: arena.list(positions),
+            queue: arena.list(positions),
+        }
+    }
+
+    pub fn passed(&self) -> usize {
+        self.peaks.len() + self.slopes.len() + self.inputs.len()
+    }
+
+    /// How far a limit was passed at the scan.
+    #[inline(always)]
+    pub fn excess(&self, position: u32) -> R {
+        self.excesses[self.stride + position as usize]
+    }
+
+    /// Queues the peaks and the inputs by `excess²/M_jj`, which is twice what each alone would add to the dual cost.
+    /// Fewer then leave again. If their columns cannot all be at hand, they keep the order of their stages.
+    pub fn rank(&mut self, context: &mut Context<R, impl Supervisor<R>>) -> Result<(), Ending> {
+        self.queue.clear();
+        self.queue.extend(self.peaks.iter().chain(&*self.inputs).map(|&position| u64::from(position)));
+        if !context.task.columns.can_hold(self.queue.len()) {
+            return Ok(());
+        }
+        for turn in 0..self.queue.len() {
+            let position = self.fetch(context, turn)?;
+            let diagonal = context.task.columns.at(position)[position as usize];
+            let gain = AsPrimitive::<f32>::as_(self.excess(position) / diagonal.sqrt());
+            self.queue[turn] |= u64::from(!gain.to_bits()) << u32::BITS;
+        }
+        self.queue.sort_unstable();
+        Ok(())
+    }
+
+    pub fn queued(&self) -> usize {
+        self.queue.len()
+    }
+
+    /// The position at this turn in the queue, whose response column is then at hand.
+    #[inline(always)]
+    pub fn fetch(&self, context: &mut Context<R, impl Supervisor<R>>, turn: usize) -> Result<u32, Ending> {
+        let position = self.queue[turn] as u32;
+        let later = self.queue[turn..].iter().map(|&entry| entry as u32);
+        context.fetch(position, later.chain(self.slopes.iter().copied())).map(|()| position)
+    }
+
+    /// Lists the limits that are passed by more than `tolerance`.
+    pub fn scan<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        outline: &Outline<R>,
+        values: &[R],
+        set: &WorkingSet<R>,
+        tolerance: R,
+    ) {
+        vectorize!(on, self.scan_on(outline, [values, set.floor, set.ceiling], tolerance));
+    }
+
+    #[inline(always)]
+    fn scan_on<V: Lanes<Real = R>>(&mut self, on: On<V>, outline: &Outline<R>, vectors: [&[R]; 3], tolerance: R) {
+        let Self { excesses, peaks, slopes, inputs, .. } = self;
+        peaks.clear();
+        slopes.clear();
+        inputs.clear();
+        if !find_excesses(on, vectors, tolerance, &mut excesses[outline.stride..]) {
+            return;
+        }
+        let excesses = V::view(excesses);
+        let stride = outline.stride / V::W;
+        for (i, own) in excesses[stride..].iter().enumerate().filter(|(_, own)| own.any()) {
+            let (before, after) = (&excesses[i], &excesses[i + 2 * stride]);
+            let first = (i as u32 % stride as u32) as usize * V::W;
+            for (lane, &excess) in own.lanes().iter().enumerate().filter(|(_, excess)| **excess > R::ZERO) {
+                let position = (i * V::W + lane) as u32;
+                if outline.free.contains(&(first + lane)) {
+                    inputs.push(position);
+                } else if excess >= before.lanes()[lane] && excess > after.lanes()[lane] {
+                    peaks.push(position);
+                } else {
+                    slopes.push(position);
+                }
+            }
+        }
+    }
+}
+
+/// Returns whether there is any.
+#[inline(always)]
+fn find_excesses<R: Real, V: Lanes<Real = R>>(_: On<V>, vectors: [&[R]; 3], tolerance: R, excesses: &mut [R]) -> bool {
+    let [values, floor, ceiling] = V::views(vectors);
+    let excesses = &mut V::view_mut(excesses)[..values.len()];
+    let mut any = V::zero();
+    for i in 0..values.len() {
+        let allowed = values[i].abs().mul_add(V::splat(R::of(0.5) * R::ROUNDING), V::splat(tolerance));
+        excesses[i] = ((floor[i] - values[i]).max(values[i] - ceiling[i]) - allowed).max(V::zero());
+        any = any.max(excesses[i]);
+    }
+    any.largest() > R::ZERO
+}

@@ -1,0 +1,73 @@
+//! The active-set method's tuning numbers, and its cost model.
+
+use crate::real::Real;
+
+// Rounds.
+
+/// The largest working set. Its factor then takes 1 MB, and an update as long as an interior-point iteration.
+pub const MOST_MEMBERS: usize = 500;
+/// Limits are added and dropped in bulk in this many rounds. Single steps follow, which cannot cycle.
+pub const BULK_ROUNDS: usize = 6;
+/// Inputs join in bulk when at least this many are past their bounds.
+pub const LEAST_BULK: usize = 8;
+/// And when that is this many times cheaper than one by one, for many that join in bulk have to leave again.
+pub const BULK_ADVANTAGE: f64 = 3.5;
+/// A limit waits for the next round if those before it have left less than this share of its excess. More saves
+/// updates, and takes more sweeps.
+pub const LEAST_EXCESS_LEFT: f64 = 0.5;
+/// A quantity that stays at zero has no size of its own, so the rule takes no unit under this share of the largest.
+/// The members are held to the tolerance in that unit.
+pub const LEAST_UNIT_SHARE: f64 = 1e-3;
+/// A limit has to be passed by this many times the members' residuals, or it might be passed by rounding alone.
+pub const NOISE_MARGIN: f64 = 4.0;
+/// The patience grows by the second share once the passed limits are down to the first share of the most that there
+/// were: the last rounds cost less than another method, which would start nearly anew.
+pub const NEARLY_DONE: f64 = 0.25;
+pub const RESERVE: f64 = 1.0;
+/// The first sweeps set the tolerance from the trajectory's size.
+pub const SIZING_SWEEPS: usize = 2;
+/// Rounds refine the members' residuals until one keeps this share of them.
+pub const STAGNATION: f64 = 0.5;
+
+// The working set's factor.
+
+/// A limit whose pivot loses this share of its digits depends on the members. It is left out of those that join in bulk,
+/// and if it is passed it is tried as a proof of infeasibility.
+pub const DIGITS_LOST_IF_DEPENDENT: f64 = 0.77;
+/// The error of a computed pivot, in roundings of the squared sum of the roots that cancel in it.
+pub const PIVOT_ROUNDINGS: f64 = 4.0;
+/// A member's share in a ray is noise if it lacks this share of the digits of the whole.
+pub const DIGITS_LOST_IF_NOISE: f64 = 0.6;
+/// Rounding builds up, so a factor that has lost this many rows is computed anew when a solve begins.
+pub const MOST_REMOVALS: usize = 200;
+/// Holes are closed when they make up this share of the factor, and there are at least a few.
+pub const MOST_HOLES: f64 = 0.3;
+pub const FEW_HOLES: usize = 4;
+
+// Estimated cycles, which choose between updates and a new factor, and between this method and another.
+
+/// Of a solve with the factor and the passes that go with it, by rising powers of its rows.
+const SOLVE_CYCLES: [f64; 3] = [120.0, 16.0, 0.1];
+/// An update and a removal, in such solves.
+pub const UPDATE_SOLVES: f64 = 0.6;
+pub const REMOVAL_SOLVES: f64 = 0.5;
+/// Members leave in bulk if one by one would cost this many rounds.
+pub const ROUNDS_TO_LEAVE_IN_BULK: f64 = 5.0;
+/// Of finding a limit's present value: at all, and for each multiplier that has moved.
+pub const PRICING_CYCLES: [f64; 2] = [40.0, 3.0];
+
+#[inline(always)]
+pub fn solve_cycles<R: Real>(rows: usize) -> R {
+    let rows = R::count(rows);
+    R::of(SOLVE_CYCLES[0]) + R::of(SOLVE_CYCLES[1]) * rows + R::of(SOLVE_CYCLES[2]) * rows * rows
+}
+
+/// Each limit that enters costs one solve with the growing factor.
+pub fn entry_cycles<R: Real>(members: usize, entering: usize) -> R {
+    R::count(entering) * solve_cycles(members + entering / 2)
+}
+
+/// A new factor grows row by row.
+pub fn factor_cycles<R: Real>(rows: usize) -> R {
+    R::of(UPDATE_SOLVES) * R::count(rows) * solve_cycles(rows / 2)
+}

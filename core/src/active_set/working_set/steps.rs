@@ -1,0 +1,152 @@
+//! The steps of the multipliers: settling the members, and bringing a passed limit in.
+
+use super::WorkingSet;
+use super::multipliers::Blocking;
+use super::row::{Row, Standing};
+use crate::active_set::context::Context;
+use crate::active_set::meter::Ending;
+use crate::active_set::tuning::*;
+use crate::kernels::{Lanes, On};
+use crate::limit::Limits;
+use crate::real::Real;
+use crate::vectorize;
+use crate::work::Supervisor;
+
+impl<R: Real> WorkingSet<'_, R> {
+    /// Moves the multipliers until the measured residuals vanish, dismissing members that reach a kink on the way.
+    ///
+    /// If `allows_bulk` and that is cheaper, all that a full step would take past a kink leave at once instead. The
+    /// residuals are then unknown, and this returns false.
+    pub fn settle<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+        allows_bulk: bool,
+    ) -> Result<bool, Ending> {
+        vectorize!(on, self.settle_on(context, allows_bulk))
+    }
+
+    #[inline(always)]
+    fn settle_on<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+        allows_bulk: bool,
+    ) -> Result<bool, Ending> {
+        while self.members > 0 {
+            let len = self.factor.len();
+            let step = self.factor.chunks(on, self.step);
+            context.meter.spend(solve_cycles(len))?;
+            self.factor.solve(V::view(self.residuals), step);
+            let blocking = self.of_factor.blocking(step, R::ONE, R::ONE);
+            if allows_bulk && blocking.is_some() {
+                let moved = self.of_factor.values.iter().zip(V::entries(step)).map(|(&value, &step)| value + step);
+                let passes = |(row, moved): &(&Row<R>, R)| !(row.piece.least..=row.piece.most).contains(moved);
+                let one_by_one = R::count(self.rows.iter().zip(moved).filter(passes).count()) * solve_cycles(len);
+                if one_by_one > R::of(ROUNDS_TO_LEAVE_IN_BULK) * (context.outline.sweep_cycles + solve_cycles(len)) {
+                    self.of_factor.advance(step, R::ONE);
+                    self.leave_in_bulk(&context.task.limits);
+                    return Ok(false);
+                }
+            }
+            self.of_factor.advance(step, blocking.map_or(R::ONE, |blocking| blocking.length));
+            let Some(Blocking { length, slot, kink }) = blocking else { break };
+            self.dismiss(&context.task.limits, slot, kink);
+            self.remove_from_factor(on, slot);
+            self.residuals[..len].iter_mut().for_each(|residual| *residual *= R::ONE - length);
+        }
+        Ok(true)
+    }
+
+    fn leave_in_bulk(&mut self, limits: &Limits<R>) {
+        for slot in 0..self.rows.len() {
+            let Row { standing, piece, .. } = self.rows[slot];
+            let multiplier = self.of_factor.values[slot];
+            if standing == Standing::MEMBER && (multiplier == piece.least || multiplier == piece.most) {
+                self.dismiss(limits, slot, multiplier);
+            }
+        }
+    }
+
+    /// How far the value with this response has fallen since the last sweep. It leaves the response's entries at the
+    /// members in `entering`.
+    #[inline(always)]
+    fn fall_since_sweep<V: Lanes<Real = R>>(&mut self, on: On<V>, column: &[R]) -> R {
+        let of_members = self.of_factor.gather(column, self.factor.chunks(on, self.entering));
+        let rested = self.rested.iter().zip(&*self.rested_by);
+        of_members + rested.map(|(&position, &change)| column[position as usize] * change).sum()
+    }
+
+    /// The step of Goldfarb and Idnani: if the limit at `position`, whose value was `swept`, is still passed by more than
+    /// `tolerance`, moves its multiplier until it is not, while the members keep their values. Returns whether anything
+    /// changed.
+    #[inline(always)]
+    pub fn enter<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+        position: u32,
+        swept: R,
+        tolerance: R,
+    ) -> Result<bool, Ending> {
+        let at = position as usize;
+        let moved = R::count(self.rows.len() + self.rested.len());
+        context.meter.spend(R::of(PRICING_CYCLES[0]) + R::of(PRICING_CYCLES[1]) * moved)?;
+        self.limit_holes(on);
+        let column = context.task.columns.at(position);
+        let diagonal = column[at];
+        let mut value = swept - self.fall_since_sweep(on, column);
+        let excess = value - value.max(self.floor[at]).min(self.ceiling[at]);
+        if excess.abs() <= tolerance || self.is_member[at] != 0 {
+            return Ok(false);
+        }
+        if !self.has_room_for(1) {
+            return Err(Ending::OverBudget);
+        }
+        let limit = context.task.limits.at(position);
+        let direction = excess.signum();
+        let mut multiplier = self.multipliers[at];
+        let mut piece = limit.piece(multiplier, direction).ok_or(Ending::Stalled)?;
+        loop {
+            let len = self.factor.len();
+            context.meter.spend(solve_cycles(len))?;
+            let step = self.factor.chunks(on, self.step);
+            let stiffness = diagonal - self.factor.solve(V::view(self.entering), step);
+            let roots = diagonal.abs().sqrt() + self.of_factor.cancellation(step);
+            if stiffness <= R::losing(DIGITS_LOST_IF_DEPENDENT) * roots * roots && piece.is_rigid(direction) {
+                self.try_ray(context, position, direction, roots)?;
+            }
+            let rounding = R::of(PIVOT_ROUNDINGS) * R::EPSILON * roots * roots;
+            let stiffness = if stiffness > rounding { stiffness } else { R::ZERO };
+            let pivot = stiffness + piece.compliance;
+            let end = piece.end(direction);
+            let to_limit = (direction * (value - piece.value_at(multiplier))).max(R::ZERO) / pivot;
+            let to_kink = (end - multiplier).abs();
+            let step = self.factor.chunks(on, self.step);
+            let blocking = self.of_factor.blocking(step, -direction, to_limit.min(to_kink));
+            let length = blocking.map_or(to_limit.min(to_kink), |blocking| blocking.length);
+            if !length.is_finite() {
+                return Err(Ending::Stalled);
+            }
+            self.of_factor.advance(step, -direction * length);
+            multiplier += direction * length;
+            value -= direction * length * stiffness;
+            if let Some(Blocking { slot, kink, .. }) = blocking {
+                self.dismiss(&context.task.limits, slot, kink);
+                self.remove_from_factor(on, slot);
+                context.meter.spend(R::of(REMOVAL_SOLVES) * solve_cycles(len))?;
+            } else if to_limit <= to_kink {
+                self.enlist(position, piece);
+                let multipliers = [multiplier.max(piece.least).min(piece.most), self.multipliers[at]];
+                self.append(on, pivot, diagonal + piece.compliance, multipliers);
+                return Ok(true);
+            } else if let Some(next) = limit.piece(end, direction).filter(|_| end != R::ZERO) {
+                multiplier = end;
+                piece = next;
+            } else {
+                self.rest(&limit, position, end);
+                return Ok(true);
+            }
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! The response columns that are at hand: a `Table` from the setup, and a `Cache` of those that solves have needed.
+
+use crate::factor::{Factor, Outline, Wanted};
+use crate::kernels::MAX_LANES;
+use crate::memory::{Arena, List};
+
+const ABSENT: u32 = u32::MAX;
+
+/// Columns that depend on the matrices alone, so that threads can share them or flash can hold them.
+#[derive(Clone, Copy, Default)]
+pub struct Table<'a, R> {
+    /// The number of each position's column. An empty table needs none.
+    pub slots: &'a [u32],
+    pub columns: &'a [R],
+}
+
+impl<'a, R> Table<'a, R> {
+    /// Finds the columns of `positions`. `slots` has an entry for every position of the outline.
+    pub fn fill(
+        factor: &mut dyn Factor<R>,
+        outline: &Outline<R>,
+        positions: &[u32],
+        slots: &'a mut [u32],
+        columns: &'a mut [R],
+    ) -> Self {
+        slots.fill(ABSENT);
+        (0..).zip(positions).for_each(|(slot, &position)| slots[position as usize] = slot);
+        for positions in positions.chunks(outline.lanes) {
+            let mut batch = [Wanted::default(); MAX_LANES];
+            for (wanted, &position) in batch.iter_mut().zip(positions) {
+                let position = position as usize;
+                *wanted = Wanted { position, start: slots[position] as usize * outline.positions };
+            }
+            factor.respond(&batch[..positions.len()], columns);
+        }
+        Self { slots, columns: &columns[..positions.len() * outline.positions] }
+    }
+
+    #[inline(always)]
+    fn slot(&self, position: u32) -> Option<usize> {
+        self.slots.get(position as usize).filter(|&&slot| slot != ABSENT).map(|&slot| slot as usize)
+    }
+}
+
+/// Says which further columns lie in the caller's room for them.
+///
+/// A column counts as at hand only once the present run of solves has *paid* for it. One that another problem has left
+/// behind is paid for like any other, and only spares the arithmetic. So the counted work, and with it every choice and
+/// answer, is that of an empty cache.
+pub struct Cache<'m> {
+    /// The slot of each position, and the position in each slot.
+    slots: &'m mut [u32],
+    owners: &'m mut [u32],
+    capacity: usize,
+    /// The slots that are paid for, in that order. Once all are, the `oldest` is taken next.
+    paid: List<'m, u32>,
+    oldest: usize,
+    is_paid: &'m mut [u8],
+    /// Where the search for an unpaid slot goes on.
+    cursor: usize,
+}
+
+impl<'m> Cache<'m> {
+    /// For up to `most` columns, which is at least a vector's worth.
+    pub fn new(positions: usize, most: usize, arena: &mut Arena<'m>) -> Self {
+        Self {
+            slots: arena.filled(positions, ABSENT),
+            owners: arena.filled(most, ABSENT),
+            capacity: most,
+            paid: arena.list(most),
+            oldest: 0,
+            is_paid: arena.zeros(most),
+            cursor: 0,
+        }
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// Drops all columns, as new matrices or another room require, and keeps up to `capacity` from now on.
+    pub fn clear(&mut self, capacity: usize) {
+        self.disown();
+        for owner in self.owners[..self.capacity].iter_mut().filter(|owner| **owner != ABSENT) {
+            self.slots[core::mem::replace(owner, ABSENT) as usize] = ABSENT;
+        }
+        self.capacity = capacity;
+        self.cursor = 0;
+    }
+
+    /// Begins another problem on the same matrices.
+    pub fn disown(&mut self) {
+        self.paid.iter().for_each(|&slot| self.is_paid[slot as usize] = 0);
+        self.paid.clear();
+        self.oldest = 0;
+    }
+
+    #[inline(always)]
+    fn has(&self, position: u32) -> bool {
+        self.is_paid.get(self.slots[position as usize] as usize) == Some(&1)
+    }
+
+    /// Returns the column's slot, if it has yet to be written.
+    fn pay_for(&mut self, position: u32) -> Option<usize> {
+        let left_in = self.slots[position as usize];
+        let slot = if self.paid.len() < self.capacity { self.unpaid_slot(left_in) } else { self.oldest_slot() };
+        let evicted = core::mem::replace(&mut self.owners[slot as usize], position);
+        if evicted != ABSENT {
+            self.slots[evicted as usize] = ABSENT;
+        }
+        self.slots[position as usize] = slot;
+        (slot != left_in).then_some(slot as usize)
+    }
+
+    fn unpaid_slot(&mut self, preferred: u32) -> u32 {
+        let mut slot = preferred;
+        while self.is_paid.get(slot as usize) != Some(&0) {
+            slot = self.cursor as u32;
+            self.cursor = (self.cursor + 1) % self.capacity;
+        }
+        self.is_paid[slot as usize] = 1;
+        self.paid.push(slot);
+        slot
+    }
+
+    fn oldest_slot(&mut self) -> u32 {
+        let slot = self.paid[self.oldest];
+        self.oldest = (self.oldest + 1) % self.capacity;
+        slot
+    }
+}
+
+/// What one solve looks its columns up in.
+pub struct Columns<'a, 'm, R> {
+    pub table: Table<'a, R>,
+    pub cache: &'a mut Cache<'m>,
+    /// For the cache's capacity, and the same in each solve.
+    pub room: &'a mut [R],
+}
+
+impl<R> Columns<'_, '_, R> {
+    fn positions(&self) -> usize {
+        self.cache.slots.len()
+    }
+
+    pub(crate) fn can_hold(&self, count: usize) -> bool {
+        count.saturating_sub(self.cache.capacity) * self.positions() <= self.table.columns.len()
+    }
+
+    #[inline(always)]
+    pub(crate) fn has(&self, position: u32) -> bool {
+        self.table.slot(position).is_some() || self.cache.has(position)
+    }
+
+    /// A column that is at hand.
+    #[inline(always)]
+    pub(crate) fn at(&self, position: u32) -> &[R] {
+        let (columns, slot) = match self.table.slot(position) {
+            Some(slot) => (self.table.columns, slot),
+            None => (&*self.room, self.cache.slots[position as usize] as usize),
+        };
+        &columns[slot * self.positions()..][..self.positions()]
+    }
+
+    /// Pays for the first columns among `wanted` that are not at hand, as many as there are `lanes`.
+    pub(crate) fn find(&mut self, factor: &mut dyn Factor<R>, lanes: usize, wanted: &mut dyn Iterator<Item = u32>) {
+        let mut batch = [Wanted::default(); MAX_LANES];
+        let mut count = 0;
+        for _ in 0..lanes {
+            let Some(position) = Iterator::find(&mut &mut *wanted, |&position| !self.has(position)) else { break };
+            if let Some(slot) = self.cache.pay_for(position) {
+                batch[count] = Wanted { position: position as usize, start: slot * self.positions() };
+                count += 1;
+            }
+        }
+        if count > 0 {
+            factor.respond(&batch[..count], self.room);
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! All that the active-set method sees of a problem.
+//!
+//! A *position* is anything that may have a limit: a variable or a row. With `C` the map from the variables to the
+//! positions, and `Z` the inverse Hessian on the problem's own equalities, the minimiser under the multipliers `λ` has
+//! the values
+//!
+//! ```text
+//! v(λ) = v(0) − M·λ,        M = C·Z·C'
+//! ```
+//!
+//! Column `j` of `M`, its *response*, is how far each value falls for a unit multiplier on position `j`.
+
+use crate::kernels::Lanes;
+use crate::real::Real;
+use core::ops::Range;
+
+/// A factor that is only read, together with the vectors of one problem.
+///
+/// It is called about once a round, so dynamic dispatch costs nothing, and the method is compiled once for all kinds.
+pub trait Factor<R> {
+    /// Writes `v(λ)`. The multipliers are zero from the position `loaded_end` on.
+    fn minimise(&mut self, multipliers: &[R], loaded_end: usize, values: &mut [R]);
+
+    /// Writes the responses of up to a vector's worth of positions.
+    fn respond(&mut self, batch: &[Wanted], columns: &mut [R]);
+
+    /// Replaces the ray's entries at the free variables by those that balance all others, so that `ray'·v` is the same
+    /// at every point. A sum that `cancelled` takes for zero needs no entry.
+    fn balance(&mut self, ray: &mut [R]) -> Balance<R>;
+}
+
+/// A position, and the index at which its column begins.
+#[derive(Clone, Copy, Default)]
+pub struct Wanted {
+    pub position: usize,
+    pub start: usize,
+}
+
+/// What the problem's own equalities `Ax = b` make of a balanced ray, by their multipliers `y`.
+#[derive(Clone, Copy, Default)]
+pub struct Balance<R> {
+    /// `ray'·v`, and the sum of its terms' magnitudes.
+    pub value: R,
+    pub terms: R,
+    /// The sum of the magnitudes of `y`.
+    pub weight: R,
+}
+
+/// A sum in a proof counts as zero once it has lost this share of its digits. That leaves 5e-10 in double precision.
+const DIGITS_LOST_IN_A_PROOF: f64 = 0.6;
+
+/// The sum, or zero if it is no more than rounding beside the sum of its terms' magnitudes.
+#[inline(always)]
+pub fn cancelled<V: Lanes>(sum: V, terms: V) -> V {
+    (terms * V::splat(Real::losing(DIGITS_LOST_IN_A_PROOF))).if_less(sum.abs(), sum, V::zero())
+}
+
+/// How a factor's positions are arranged, and what it costs.
+#[derive(Clone)]
+pub struct Outline<R> {
+    pub lanes: usize,
+    /// Both are whole chunks. Positions a `stride` apart are one quantity at consecutive stages.
+    pub positions: usize,
+    pub stride: usize,
+    /// The free variables within a stage, and the number of them in all.
+    pub free: Range<usize>,
+    pub freedom: usize,
+    /// Estimated cycles of `minimise` or `balance`, and of `respond`.
+    pub sweep_cycles: R,
+    pub batch_cycles: R,
+}
+
+impl<R: Real> Outline<R> {
+    pub fn cycles_of_columns(&self, count: usize) -> R {
+        R::count(count.div_ceil(self.lanes)) * self.batch_cycles
+    }
+}

@@ -1,0 +1,46 @@
+//! The dense and vector kernels that the method and its factors need.
+//!
+//! A *chunk* is one vector of `W` lanes, and a *tile* is `W` chunks. Each kernel is written once, over [`Lanes`]: faer's
+//! dense kernels are slower at the sizes of a stage, and allocate.
+#![allow(unsafe_code)]
+
+mod lanes;
+mod norm;
+pub mod panel;
+mod scalar;
+pub mod updatable;
+
+pub use lanes::{Lanes, MAX_LANES, On, Tile, unzip_by_lane};
+pub use norm::{Norm, Peak, norm};
+pub use scalar::{Scalar, outlined};
+
+/// Tiles in a triangle of `panels` chunks.
+pub const fn triangle(panels: usize) -> usize {
+    panels * (panels + 1) / 2
+}
+
+/// Repeats the body for each lane of `$v`, with the index as a constant so that tiles stay in registers.
+#[macro_export]
+macro_rules! for_lane {
+    ($c:ident in $v:ident, $body:block) => {
+        $crate::for_lane!(@each $c, $v, $body, 0 1 2 3 4 5 6 7)
+    };
+    (@each $c:ident, $v:ident, $body:block, $($n:literal)*) => {{
+        $(if $n < $v::W {
+            let $c: usize = $n;
+            $body
+        })*
+    }};
+}
+
+/// `vectorize!(on, kernel(a, b))` runs `kernel(on, a, b)` compiled for that instruction set; the kernel may be a method,
+/// as in `self.kernel(a, b)`. It, and all that it calls on vectors, must be `#[inline(always)]`.
+#[macro_export]
+macro_rules! vectorize {
+    ($on:expr, $($kernel:ident).+ $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {
+        $on.run(
+            #[inline(always)]
+            |on| $($kernel).+ $(::<_, $($generic),*>)? (on, $($argument),*),
+        )
+    };
+}

@@ -1,0 +1,116 @@
+//! Vectors and lists in memory that the caller gives.
+
+use bytemuck::Pod;
+use core::ops::{Deref, DerefMut, Range};
+
+/// Cuts one block of memory into slices.
+///
+/// A constructor says only once what it needs: `size_for` runs it on an arena that counts, and hands out empty slices.
+pub struct Arena<'m> {
+    rest: Option<&'m mut [u8]>,
+    /// Of every slice. It is a power of two, and at least that of a vector of lanes.
+    alignment: usize,
+    used: usize,
+}
+
+impl<'m> Arena<'m> {
+    /// `block` may start anywhere, hold anything, and has to be as large as `size_for` says.
+    pub fn new<T: Pod>(block: &'m mut [T], alignment: usize) -> Self {
+        let bytes: &mut [u8] = bytemuck::cast_slice_mut(block);
+        let skipped = bytes.as_ptr().addr().wrapping_neg() % alignment;
+        Self { rest: Some(&mut bytes[skipped..]), alignment, used: 0 }
+    }
+
+    /// The bytes that `construct` takes.
+    pub fn size_for<T>(alignment: usize, construct: impl FnOnce(&mut Self) -> T) -> usize {
+        let mut counting = Self { rest: None, alignment, used: 0 };
+        construct(&mut counting);
+        alignment + counting.used
+    }
+
+    /// Entries that are written before they are read. Only the first `likely` are touched now, so that an operating
+    /// system need not supply the others' pages.
+    pub fn reserved<T: Pod>(&mut self, len: usize, likely: usize) -> &'m mut [T] {
+        let gap = self.used.next_multiple_of(self.alignment.max(align_of::<T>())) - self.used;
+        let size = gap + len * size_of::<T>();
+        self.used += size;
+        let Some(rest) = self.rest.take() else { return &mut [] };
+        let (own, rest) = rest.split_at_mut(size);
+        self.rest = Some(rest);
+        let entries = bytemuck::cast_slice_mut(&mut own[gap..]);
+        entries[..likely].fill(T::zeroed());
+        entries
+    }
+
+    pub fn zeros<T: Pod>(&mut self, len: usize) -> &'m mut [T] {
+        self.reserved(len, len)
+    }
+
+    pub fn filled<T: Pod>(&mut self, len: usize, value: T) -> &'m mut [T] {
+        let entries = self.reserved(len, 0);
+        entries.fill(value);
+        entries
+    }
+
+    pub fn list<T: Pod>(&mut self, capacity: usize) -> List<'m, T> {
+        List { room: self.zeros(capacity), len: 0 }
+    }
+}
+
+/// A `Vec` that cannot grow past its first capacity.
+pub struct List<'m, T> {
+    room: &'m mut [T],
+    len: usize,
+}
+
+impl<T: Copy> List<'_, T> {
+    pub fn is_full(&self) -> bool {
+        self.len == self.room.len()
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, item: T) {
+        self.room[self.len] = item;
+        self.len += 1;
+    }
+
+    pub fn extend(&mut self, items: impl Iterator<Item = T>) {
+        items.for_each(|item| self.push(item));
+    }
+
+    pub fn clear(&mut self) {
+        self.len = 0;
+    }
+
+    #[inline(always)]
+    pub fn remove(&mut self, range: Range<usize>) {
+        if !range.is_empty() {
+            self.copy_within(range.end.., range.start);
+            self.len -= range.len();
+        }
+    }
+
+    pub fn retain(&mut self, mut is_kept: impl FnMut(&T) -> bool) {
+        for index in 0..core::mem::take(&mut self.len) {
+            if is_kept(&self.room[index]) {
+                self.push(self.room[index]);
+            }
+        }
+    }
+}
+
+impl<T> Deref for List<'_, T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        &self.room[..self.len]
+    }
+}
+
+impl<T> DerefMut for List<'_, T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.room[..self.len]
+    }
+}

@@ -1,0 +1,64 @@
+//! Balances a ray by the adjoint of the dynamics. With `r` the ray's entries at the states and rows,
+//!
+//! ```text
+//! [costate; −r_inputs] = [r_states; 0] + G'·r_rows + F'·costate⁺,        ray'·v = Σ costate'·offset
+//! ```
+//!
+//! It reads the stages' matrices and not their factor, so the proof holds however inexact that is.
+
+use super::{Matrix, Riccati, Shape, Trajectory};
+use crate::factor::{Balance, cancelled};
+use crate::kernels::panel::Term;
+use crate::kernels::{Lanes, On};
+use crate::real::Real;
+
+#[inline(always)]
+pub fn balance<R: Real, V: Lanes<Real = R>>(
+    _: On<V>,
+    riccati: Riccati<R>,
+    trajectory: &mut Trajectory<R>,
+    ray: &mut [R],
+) -> Balance<R> {
+    let grid = riccati.grid();
+    let Shape { states, chunks, .. } = grid.shape;
+    let stride = grid.stride / V::W;
+    let dynamics = riccati.transposes::<V>(Matrix::Dynamics, chunks);
+    let rows = riccati.transposes::<V>(Matrix::Rows, chunks);
+    let mask = riccati.state_mask::<V>(chunks);
+    let offsets = V::view(trajectory.offsets);
+    let stages = ray.iter().rposition(|&entry| entry != R::ZERO).map_or(0, |last| last / grid.stride + 1);
+    let [mut value, mut terms, mut weight] = [V::zero(); 3];
+    trajectory.ray_costates.fill(R::ZERO);
+    for stage in (0..stages).rev() {
+        let (costate, next) = V::view_mut(trajectory.ray_costates)[stage * stride..].split_at_mut(stride);
+        let (own, of_rows) = V::view_mut(ray)[stage * stride..][..stride].split_at_mut(chunks);
+        let pulls =
+            [rows.times_unless_zero(stage, of_rows, grid.rows), (dynamics.at(stage), &V::entries(next)[..states])];
+        for c in 0..chunks {
+            let of_states = own[c] * mask[c];
+            let sum = sum_of_forces(of_states, pulls, c);
+            costate[c] = sum * mask[c];
+            own[c] = of_states + (costate[c] - sum);
+            let term = costate[c] * offsets[stage * stride + c];
+            value = value + term;
+            terms = terms + term.abs();
+            weight = weight + costate[c].abs();
+        }
+    }
+    Balance { value: value.sum(), terms: terms.sum(), weight: weight.sum() }
+}
+
+/// Chunk `c` of the products, added to `own`. Where they cancel it is zero, so that no noise reaches earlier stages.
+#[inline(always)]
+fn sum_of_forces<V: Lanes>(own: V, products: [Term<V>; 2], c: usize) -> V {
+    let mut sum = own;
+    let mut terms = own.abs();
+    for (panel, forces) in products {
+        for (j, &force) in forces.iter().enumerate() {
+            let term = panel.chunks[j * panel.stride + c] * V::splat(force);
+            sum = sum + term;
+            terms = terms + term.abs();
+        }
+    }
+    cancelled(sum, terms)
+}

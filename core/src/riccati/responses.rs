@@ -1,0 +1,134 @@
+//! Response columns by a pair of sweeps with no cost and no offset. They are found a vector's worth at a time, one in
+//! each lane, so every entry below is a whole vector.
+
+use super::{Grid, Matrix, Riccati, Shape};
+use crate::factor::Wanted;
+use crate::kernels::panel::{self, Entries, Extent, Panel};
+use crate::kernels::{Lanes, MAX_LANES, On};
+
+/// `out (+)= matrix·x` in each lane, for a matrix whose columns are `height` apart.
+#[inline(always)]
+fn apply<V: Lanes, const ADD: bool>(out: &mut [V], matrix: &[V::Real], height: usize, x: &[V]) {
+    let size = Extent { chunks: 1, depth: x.len(), columns: out.len() };
+    let matrix = Entries { values: matrix, down: height, across: 1 };
+    panel::multiply::<V, ADD>(out, 1, Panel { chunks: x, stride: 1 }, matrix, size);
+}
+
+#[inline(always)]
+pub fn sweep_batch<V: Lanes>(
+    _: On<V>,
+    shape: Shape,
+    riccati: Riccati<V::Real>,
+    batch: &[Wanted],
+    scratch: &mut [V::Real],
+    columns: &mut [V::Real],
+) {
+    let Grid { horizon, stride, .. } = *riccati.grid();
+    let (feedforward, rest) = V::view_mut(scratch).split_at_mut(horizon * shape.inputs);
+    let (values, rest) = rest.split_at_mut(stride);
+    let (state, slopes) = rest.split_at_mut(stride);
+    let last = backward(shape, riccati, batch, feedforward, [state, slopes]);
+    state[..shape.states].fill(V::zero());
+    for stage in 0..horizon + 1 {
+        let feedforward = if stage <= last { &feedforward[stage * shape.inputs..] } else { &[] };
+        step_forward(shape, riccati, stage, feedforward, state, values);
+        store(values, batch, stage * stride, V::view_mut(columns));
+    }
+}
+
+/// Finds each stage's `w`, from the last stage that a unit multiplier acts on. Returns that stage.
+#[inline(always)]
+fn backward<'a, V: Lanes>(
+    shape: Shape,
+    riccati: Riccati<V::Real>,
+    batch: &[Wanted],
+    feedforward: &mut [V],
+    [mut sum, mut slopes]: [&'a mut [V]; 2],
+) -> usize {
+    let Shape { states, inputs, variables, chunks, .. } = shape;
+    let Grid { horizon, stride, .. } = *riccati.grid();
+    let transposes = riccati.transposes::<V>(Matrix::Dynamics, chunks);
+    let gains = riccati.gains::<V>(shape);
+    let height = chunks * V::W;
+    let mut stages = [0; MAX_LANES];
+    let mut last = 0;
+    for (stage, wanted) in stages.iter_mut().zip(batch) {
+        *stage = wanted.position / stride;
+        last = last.max(*stage);
+    }
+    for stage in (0..last + 1).rev() {
+        if stage < last {
+            apply::<V, false>(&mut sum[..variables], transposes.entries(stage), height, &slopes[..states]);
+        } else {
+            sum[..variables].fill(V::zero());
+        }
+        for (lane, wanted) in batch.iter().enumerate().filter(|&(lane, _)| stages[lane] == stage) {
+            let index = wanted.position - stage * stride;
+            let force = V::zero().with_lane(lane, V::of(-1.0));
+            if index < height {
+                sum[index] = sum[index] + force;
+            } else {
+                let rows = riccati.transposes::<V>(Matrix::Rows, chunks).entries(stage);
+                for (sum, &entry) in sum.iter_mut().zip(&rows[(index - height) * height..][..variables]) {
+                    *sum = force.mul_add(V::splat(entry), *sum);
+                }
+            }
+        }
+        if stage < horizon {
+            let (of_states, of_inputs) = sum[..variables].split_at_mut(states);
+            let gains = V::entries(gains.backward(stage).chunks);
+            apply::<V, true>(of_states, gains, height, of_inputs);
+            apply::<V, false>(&mut feedforward[stage * inputs..][..inputs], &gains[states..], height, of_inputs);
+        }
+        core::mem::swap(&mut sum, &mut slopes);
+    }
+    last
+}
+
+/// Writes a stage's values, and moves `state` on to the next. `feedforward` is empty where it is zero.
+#[inline(always)]
+fn step_forward<V: Lanes>(
+    shape: Shape,
+    riccati: Riccati<V::Real>,
+    stage: usize,
+    feedforward: &[V],
+    state: &mut [V],
+    values: &mut [V],
+) {
+    let Shape { states, variables, chunks, state_chunks, first_input_chunk, .. } = shape;
+    let grid = riccati.grid();
+    let height = chunks * V::W;
+    for (value, state) in values.iter_mut().zip(&state[..states]) {
+        *value = *state;
+    }
+    if stage < grid.horizon {
+        let depth = if feedforward.is_empty() { states } else { variables };
+        for (to, from) in state[states..depth].iter_mut().zip(feedforward) {
+            *to = *from;
+        }
+        let skipped = first_input_chunk * V::W;
+        let gains = &V::entries(riccati.gains::<V>(shape).forward(stage).chunks)[states - skipped..];
+        let dynamics = riccati.panels::<V>(Matrix::Dynamics, state_chunks).entries(stage);
+        apply::<V, false>(&mut values[states..variables], gains, height - skipped, &state[..depth]);
+        apply::<V, false>(&mut state[..states], dynamics, state_chunks * V::W, &values[..variables]);
+    } else {
+        values[states..variables].fill(V::zero());
+    }
+    if grid.rows > 0 {
+        let (own, rows) = values.split_at_mut(height);
+        let entries = riccati.panels::<V>(Matrix::Rows, grid.padded_rows() / V::W).entries(stage);
+        apply::<V, false>(&mut rows[..grid.rows], entries, grid.padded_rows(), &own[..variables]);
+    }
+}
+
+/// Writes each lane of a stage's values to its own column, from the position `first` on.
+#[inline(always)]
+fn store<V: Lanes>(values: &[V], batch: &[Wanted], first: usize, columns: &mut [V]) {
+    for (c, lanes) in values.chunks_exact(V::W).enumerate() {
+        let mut tile = [V::zero(); MAX_LANES];
+        tile[..V::W].copy_from_slice(lanes);
+        for (chunk, wanted) in V::transpose(tile).iter().zip(batch) {
+            columns[(wanted.start + first) / V::W + c] = *chunk;
+        }
+    }
+}

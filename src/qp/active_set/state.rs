@@ -1,0 +1,54 @@
+//! The core's vectors, together with the one block of memory that they are cut from.
+
+use crate::kernels::Buffer;
+use self_cell::{MutBorrow, self_cell};
+use stageqp_core::active_set::ActiveSet;
+use stageqp_core::columns::Cache;
+use stageqp_core::memory::Arena;
+use stageqp_core::riccati::{Grid, Products, Trajectory};
+
+const CACHE_LINE: usize = 64;
+
+/// What depends on one run of solves.
+pub struct State<'m> {
+    pub method: ActiveSet<'m, f64>,
+    pub cache: Cache<'m>,
+    pub trajectory: Trajectory<'m, f64>,
+    pub products: Products<'m, f64>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Sizes {
+    pub grid: Grid,
+    pub limits: usize,
+    pub most_limits: usize,
+    pub most_columns: usize,
+}
+
+impl Sizes {
+    fn state<'m>(&self, arena: &mut Arena<'m>) -> State<'m> {
+        State {
+            cache: Cache::new(self.grid.positions(), self.most_columns, arena),
+            trajectory: Trajectory::new(&self.grid, arena),
+            products: Products::new(&self.grid, arena),
+            method: ActiveSet::new(&self.grid.outline(), self.limits, self.most_limits, arena),
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        Arena::size_for(CACHE_LINE, |arena| self.state(arena))
+    }
+
+    pub fn allocate(&self) -> OwnedState {
+        let block = Buffer::paged_up_to(self.bytes().div_ceil(size_of::<f64>()), 0);
+        OwnedState::new(MutBorrow::new(block), |block| self.state(&mut Arena::new(block.borrow_mut(), CACHE_LINE)))
+    }
+}
+
+self_cell!(
+    pub struct OwnedState {
+        owner: MutBorrow<Buffer>,
+        #[covariant]
+        dependent: State,
+    }
+);
