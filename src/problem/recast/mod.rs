@@ -17,6 +17,7 @@ use crate::kernels::vector;
 use limits::Limits;
 pub use limits::Meaning;
 use sources::Sources;
+use std::ops::Range;
 
 /// The memory to check for.
 const BYTES_PER_ENTRY: f64 = 80.0;
@@ -48,6 +49,8 @@ pub struct Recast {
     entries: [Vec<u32>; 3],
     limits: Limits,
     roles: Vec<Role>,
+    /// The runs of sources in `y`, `z` and `z_box`.
+    source_runs: [Vec<Range<u32>>; 3],
     watch: Watch,
     /// Whether the last `load` succeeded.
     pub is_loaded: bool,
@@ -63,6 +66,20 @@ fn numbered(rows: usize, cols: usize, entries: &[(usize, usize, f64)]) -> (Spars
 /// Returns whether any value is new.
 fn assign(values: &mut [f64], new: impl Iterator<Item = f64>) -> bool {
     values.iter_mut().zip(new).fold(false, |any, (value, new)| any | (std::mem::replace(value, new) != new))
+}
+
+fn source_runs(mut roles: &[Role], user: &Problem) -> [Vec<Range<u32>>; 3] {
+    let is_source = |role: &Role| matches!(role, Role::Source(_));
+    [user.size.equalities, user.size.inequalities, user.size.variables].map(|len| {
+        let own;
+        (own, roles) = roles.split_at(len);
+        let mut end = 0;
+        let runs = own.chunk_by(|one, next| is_source(one) == is_source(next)).filter_map(|run| {
+            end += run.len() as u32;
+            is_source(&run[0]).then_some(end - run.len() as u32..end)
+        });
+        runs.collect()
+    })
 }
 
 fn ensure_memory(entries: usize, indices: usize) -> Option<()> {
@@ -104,6 +121,7 @@ impl Recast {
             problem,
             staged,
             watch: Watch::new(roles.len()),
+            source_runs: source_runs(&roles, user),
             roles,
             is_loaded: false,
             size,
@@ -201,12 +219,14 @@ impl Recast {
     pub fn import_multipliers(&self, [_, y, z, z_box]: Point, mut own: [&mut [f64]; 3]) {
         own.iter_mut().for_each(|multipliers| multipliers.fill(0.0));
         let mut roles = &self.roles[..];
-        for multipliers in [y, z, z_box] {
-            vector::each_nonzero(multipliers, |index, multiplier| {
-                if let Role::Source(number) = roles[index] {
-                    self.limits.import(number as usize, multiplier, &mut own);
-                }
-            });
+        for (multipliers, runs) in [y, z, z_box].into_iter().zip(&self.source_runs) {
+            for run in runs.iter().map(|run| run.start as usize..run.end as usize) {
+                vector::each_nonzero(&multipliers[run.clone()], |index, multiplier| {
+                    if let Role::Source(number) = roles[run.start + index] {
+                        self.limits.import(number as usize, multiplier, &mut own);
+                    }
+                });
+            }
             roles = &roles[multipliers.len()..];
         }
     }

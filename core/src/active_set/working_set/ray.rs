@@ -20,20 +20,25 @@ use crate::real::Real;
 use crate::work::Supervisor;
 
 impl<R: Real> WorkingSet<'_, R> {
-    /// Ends the solve if `step`, for the limit at `position`, is a proof. `roots` is the size of that step.
+    /// Ends the solve if `step`, for the limit at `position` with this signed `excess`, is a proof. `roots` is the size
+    /// of that step.
     #[cold]
     pub(super) fn try_ray(
         &mut self,
         context: &mut Context<R, impl Supervisor<R>>,
         position: u32,
-        direction: R,
+        excess: R,
         roots: R,
     ) -> Result<(), Ending> {
+        let direction = excess.signum();
+        let epsilon = context.task.tolerance.epsilon();
         let noise = R::losing(DIGITS_LOST_IF_NOISE) * roots;
         let steps = self.step[..self.factor.len()].iter().zip(&*self.of_factor.roots);
         let shares = self.rows.iter().zip(steps).filter(|(_, (step, root))| step.abs() * **root > noise);
         let shares = shares.map(|(row, (&step, _))| (row, -direction * step));
-        if !shares.clone().all(|(row, share)| row.piece.is_rigid(share)) {
+        // The excess is about the proof's gap, so one that is too small shows without a sweep.
+        let weight = R::ONE + shares.clone().map(|(_, share)| share.abs()).sum();
+        if excess.abs() <= epsilon * weight || !shares.clone().all(|(row, share)| row.piece.is_rigid(share)) {
             return Ok(());
         }
         context.meter.spend(context.outline.sweep_cycles)?;
@@ -41,7 +46,6 @@ impl<R: Real> WorkingSet<'_, R> {
         self.ray[position as usize] = direction;
         shares.for_each(|(row, share)| self.ray[row.position as usize] = share);
         let balance = context.task.factor.balance(self.ray);
-        let epsilon = context.task.tolerance.epsilon();
         if is_proof(self.ray, balance, &context.task.limits, epsilon) { Err(Ending::Infeasible) } else { Ok(()) }
     }
 }

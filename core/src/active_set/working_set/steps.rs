@@ -113,14 +113,15 @@ impl<R: Real> WorkingSet<'_, R> {
             let step = self.factor.chunks(on, self.step);
             let stiffness = diagonal - self.factor.solve(V::view(self.entering), step);
             let roots = diagonal.abs().sqrt() + self.of_factor.cancellation(step);
+            let passed_by = (direction * (value - piece.value_at(multiplier))).max(R::ZERO);
             if stiffness <= R::losing(DIGITS_LOST_IF_DEPENDENT) * roots * roots && piece.is_rigid(direction) {
-                self.try_ray(context, position, direction, roots)?;
+                self.try_ray(context, position, direction * passed_by, roots)?;
             }
             let rounding = R::of(PIVOT_ROUNDINGS) * R::EPSILON * roots * roots;
             let stiffness = if stiffness > rounding { stiffness } else { R::ZERO };
             let pivot = stiffness + piece.compliance;
             let end = piece.end(direction);
-            let to_limit = (direction * (value - piece.value_at(multiplier))).max(R::ZERO) / pivot;
+            let to_limit = passed_by / pivot;
             let to_kink = (end - multiplier).abs();
             let step = self.factor.chunks(on, self.step);
             let blocking = self.of_factor.blocking(step, -direction, to_limit.min(to_kink));
