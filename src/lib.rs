@@ -8,12 +8,16 @@
 #![doc = include_str!("../examples/mpc.rs")]
 //! ```
 
+// The C functions would have the unit tests compile the whole library again, which none of them needs.
+#![cfg_attr(test, allow(dead_code, unused_imports))]
+
 mod blocks;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod command;
 mod error;
 mod expr;
+#[cfg(not(test))]
 mod ffi;
 mod host;
 mod kernels;

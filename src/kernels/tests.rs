@@ -5,9 +5,12 @@ use super::gram::{BAND_ROWS, Band, extend_add};
 use super::modify::{self, Front, Term};
 use super::product::{self, Place, Rows, TilePlace};
 use super::substitute::Sweep;
-use super::{Buffer, Isa, vector};
+use super::{Buffer, Isa, On, Vector, dispatch, vector};
 use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
+use stageqp_core::kernels::Scalar;
+use stageqp_core::kernels::updatable::Updatable;
+use stageqp_core::memory::Arena;
 
 /// A register tile is three chunks high.
 fn sizes(isa: Isa) -> std::ops::RangeInclusive<usize> {
@@ -282,6 +285,43 @@ fn norms_propagate_nan_from_any_lane() {
                 values[place] = bad;
                 assert!(vector::norm(isa, &values).0.is_nan());
             }
+        }
+    }
+}
+
+#[test]
+fn solves_stay_right_through_additions_removals_and_compaction() {
+    Isa::available().for_each(|isa| dispatch!(isa, add_and_remove()));
+    add_and_remove(On::<Scalar<f64>>::NEW);
+
+    #[inline(always)]
+    fn add_and_remove<V: Vector>(on: On<V>) {
+        let entry = |i: u32, j: u32| f64::from(i == j) + 1.0 / f64::from(1 + i.abs_diff(j));
+        let mut block = vec![0xffu8; Arena::size_for(64, |arena| Updatable::<f64>::new(V::W, 96, 0, arena))];
+        let mut factor = Updatable::new(V::W, 96, 0, &mut Arena::new(&mut block, 64));
+        let mut rows = Vec::<Option<u32>>::new();
+        let [mut x, mut solved] = [96; 2].map(Buffer::zeros);
+        for new in 0..90 {
+            x.iter_mut().zip(&rows).for_each(|(x, row)| *x = row.map_or(7.0, |row| entry(row, new)));
+            let pivot = entry(new, new) - factor.solve(V::view(&x), factor.chunks(on, &mut solved));
+            factor.append(factor.chunks(on, &mut solved), pivot);
+            rows.push(Some(new));
+            let leaving = 7 * new as usize / 3 % rows.len();
+            if new > 18 && rows[leaving].take().is_some() {
+                factor.remove(on, leaving);
+                rows.truncate(factor.len());
+            }
+            if new % 16 == 0 {
+                factor.compact(on, &(0..rows.len() as u32).filter(|&j| rows[j as usize].is_some()).collect::<Vec<_>>());
+                rows.retain(Option::is_some);
+            }
+            x.iter_mut()
+                .zip(&rows)
+                .for_each(|(x, i)| *x = rows.iter().flatten().map(|&j| entry(i.unwrap_or(0), j)).sum());
+            factor.solve(V::view(&x), factor.chunks(on, &mut solved));
+            let is_right = |(x, row): (&f64, &Option<u32>)| (x - f64::from(row.is_some())).abs() < 1e-12;
+            assert!(solved.iter().zip(&rows).all(is_right), "{} lanes, {new}", V::W);
+            assert!(solved[rows.len()..rows.len().next_multiple_of(V::W)].iter().all(|&x| x == 0.0));
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Finds the horizon, the sizes and the order of the variables, by trying those that add up to their number.
 
-use super::Problem;
 use super::rows::{self, Rows};
+use super::{Dimensions, Problem};
 
 /// Larger stages are not looked for: the active-set method would not take them.
 const LARGEST_STAGE: usize = 500;
@@ -31,6 +31,17 @@ fn sizes_of(variables: usize, most_dynamics: usize) -> impl Iterator<Item = (usi
     })
 }
 
+/// Those with an equality for every state, and no other. They come first, as they may need no translation.
+fn sizes_as_given(user: &Problem) -> impl Iterator<Item = (usize, usize, usize)> {
+    let Dimensions { variables, equalities, .. } = user.size;
+    let states = (1..=(equalities / 2).min(2 * LARGEST_STAGE)).rev().filter(move |states| equalities % states == 0);
+    states.filter_map(move |states| {
+        let horizon = equalities / states - 1;
+        let all_inputs = variables.checked_sub(equalities).filter(|&all| all > 0 && all % horizon == 0)?;
+        Some((horizon, states, all_inputs / horizon))
+    })
+}
+
 impl Layout {
     /// With the row that defines each state after the first stage's, and that state's entry in it.
     pub fn find(user: &Problem, rows: &Rows) -> Option<(Self, Vec<(u32, u32)>)> {
@@ -38,13 +49,10 @@ impl Layout {
         let is_equality = |&row: &usize| matches!(rows::limits_of(user, row as u32), (lower, upper) if lower == upper);
         let last_column = coupling().filter(is_equality).filter_map(|row| rows.entries(row).last()).max();
         let all = user.size.variables;
-        let equalities = user.size.equalities;
-        let most_dynamics = equalities + coupling().filter(|&row| row >= equalities).count();
+        let most_dynamics = coupling().count();
         let without_slacks = last_column.map(|entry| entry.0 as usize + 1).filter(|&count| count < all);
-        let sizes = without_slacks.into_iter().chain([all]).flat_map(|count| sizes_of(count, most_dynamics));
-        // Almost any sizes add up to one step, so only those are tried that need no translation.
-        let one_step = (equalities > 1 && equalities < all).then(|| (1, equalities / 2, all - equalities / 2 * 2));
-        let mut layouts = sizes.chain(one_step).flat_map(|(horizon, states, inputs)| {
+        let others = without_slacks.into_iter().chain([all]).flat_map(|count| sizes_of(count, most_dynamics));
+        let mut layouts = sizes_as_given(user).chain(others).flat_map(|(horizon, states, inputs)| {
             [Sequence::StatesFirst, Sequence::ByStage, Sequence::InputsFirst].map(|sequence| Self {
                 horizon,
                 states,
@@ -56,24 +64,27 @@ impl Layout {
     }
 
     fn pivots(&self, user: &Problem, rows: &Rows) -> Option<Vec<(u32, u32)>> {
+        // A row of one entry is a bound, unless the equalities are the states' own. Then nothing moves that state.
+        let state_equalities = if self.has_sizes_of(user) { user.size.equalities } else { 0 };
         let pivot = |stage: usize, index: usize| {
             let own = self.column(stage * self.stride() + index);
             let is_before = |col: usize| self.place(col).is_some_and(|place| self.stage(place) + 1 == stage);
-            let defines = |&(row, entry): &(u32, u32)| {
-                rows::value_of(user, entry).abs() == 1.0
-                    && rows.entries(row as usize).iter().all(|&(col, _)| col as usize == own || is_before(col as usize))
-            };
-            let couples = |&(row, _): &(u32, u32)| rows.entries(row as usize).len() > 1;
-            // A state that nothing moves has an equality of one entry. Among the inequalities that is a bound.
-            let of_equalities =
-                || rows::column(user, own).take_while(|&(row, _)| (row as usize) < user.size.equalities);
-            (rows::column(user, own).filter(couples).find(defines))
-                .or_else(|| of_equalities().filter(|entry| !couples(entry)).find(defines))
+            rows::column(user, own).find(|&(row, entry)| {
+                let entries = rows.entries(row as usize);
+                (entries.len() > 1 || (row as usize) < state_equalities)
+                    && rows::value_of(user, entry).abs() == 1.0
+                    && entries.iter().all(|&(col, _)| col as usize == own || is_before(col as usize))
+            })
         };
         // A wrong layout is furthest off at the end.
         pivot(self.horizon, 0)?;
         let states = (1..=self.horizon).flat_map(|stage| (0..self.states).map(move |index| (stage, index)));
         states.map(|(stage, index)| pivot(stage, index)).collect()
+    }
+
+    /// Whether the problem has no other variables, and as many equalities as states.
+    pub fn has_sizes_of(&self, user: &Problem) -> bool {
+        self.variables() == user.size.variables && (self.horizon + 1) * self.states == user.size.equalities
     }
 
     fn stride(&self) -> usize {

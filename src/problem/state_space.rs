@@ -78,7 +78,7 @@ impl StateSpace {
     pub(super) fn of_layout(problem: &Problem, layout: &Layout) -> Option<Self> {
         let &Layout { horizon, states, inputs, .. } = layout;
         let (n, p) = (problem.size.variables, problem.size.equalities);
-        if layout.variables() != n || (horizon + 1) * states != p {
+        if !layout.has_sizes_of(problem) {
             return None;
         }
         let mut variables = vec![role(0, 0); n];

@@ -90,6 +90,23 @@ static void test_a_guess_is_followed_whatever_came_before(void) {
     stageqp_free(solver);
 }
 
+/* One step of full braking takes 0.2 off the speed, so its limit at stage 1 and that input's bound conflict. */
+static void test_an_infeasible_step_marks_its_two_limits(void) {
+    const Size size = {40, 2, 1};
+    stageqp_solver *solver = integrators(size, "auto");
+    OK(stageqp_set_block(solver, "x_l1", STAGEQP_ALL_STAGES, (double[]){0, 0}));
+    OK(stageqp_set_block(solver, "x0", 0, (double[]){0, 0.75}));
+    CHECK(stageqp_solve(solver) == STAGEQP_PRIMAL_INFEASIBLE);
+    const stageqp_result *result = stageqp_get_result(solver);
+    CHECK(result->algorithm == STAGEQP_ALGORITHM_ACTIVE_SET && result->factorizations == 0);
+    for (int j = 0; j < result->n; j++) {
+        CHECK(fabs(result->z_box[j] - (j == 2 ? -0.2 : j == 4 ? 1 : 0)) <= (j == 2 || j == 4 ? 1e-12 : 0));
+    }
+    OK(stageqp_set_block(solver, "x0", 0, (double[]){0, 0.65}));
+    CHECK(stageqp_solve(solver) == STAGEQP_SOLVED);
+    stageqp_free(solver);
+}
+
 int main(void) {
     for (int states = 2; states <= MOST_STATES; states++) {
         for (int inputs = 1; inputs <= MOST_INPUTS && inputs <= states; inputs++) {
@@ -97,5 +114,6 @@ int main(void) {
         }
     }
     test_a_guess_is_followed_whatever_came_before();
+    test_an_infeasible_step_marks_its_two_limits();
     return 0;
 }

@@ -4,7 +4,7 @@ use crate::allocation::heap_calls;
 use crate::support::control::Ocp;
 use crate::support::families::masses;
 use crate::support::{Rng, assert_near, assert_same_bits, settings};
-use stageqp::{Algorithm, At, ErrorKind, OcpSize, Order, Solution, Solver, Stages, Status};
+use stageqp::{Algorithm, At, ErrorKind, OcpSize, Order, PrimalDual, Solution, Solver, Stages, Status};
 
 const EVERY_WAY: [&str; 6] =
     ["", "algorithm=active_set", "algorithm=active_set simd=scalar", "algorithm=ipm", "algorithm=alm", "kkt=sparse"];
@@ -171,6 +171,30 @@ fn new_matrices_give_a_fresh_solvers_bits_without_allocating() {
         });
         assert_eq!(calls, 0, "seed {seed}");
         assert_same_bits(solver.solution(), ocp.solver(options).solve());
+    }
+}
+
+#[test]
+fn after_a_reset_neither_the_bits_nor_the_work_depend_on_earlier_solves() {
+    for seed in 0..30 {
+        let ocp = Ocp::draw(&mut Rng(seed));
+        let nx = ocp.size.states;
+        let b: Vec<f64> = ocp.dynamics.iter().flat_map(|row| row[nx..].iter().map(|entry| 1.25 * entry)).collect();
+        let guess = ocp.solver("").solve().clone();
+        // New matrices leave every column to the cache, which the earlier states then fill differently.
+        let [one, other] = [1, 2].map(|history| {
+            let mut solver = ocp.solver("algorithm=active_set");
+            solver.set_block("B", At::All, &b).unwrap();
+            solver.set_block("x0", At::All, &Rng(history).vector(nx)).unwrap();
+            solver.solve();
+            solver.set_block("x0", At::All, &ocp.x0).unwrap();
+            solver.reset();
+            let z_box = (seed % 2 == 0).then_some(&guess.z_box[..]);
+            solver.warm_start(PrimalDual { z_box, ..PrimalDual::default() }).unwrap();
+            solver.solve().clone()
+        });
+        assert_same_bits(&one, &other);
+        assert_eq!(one.work, other.work, "seed {seed}");
     }
 }
 

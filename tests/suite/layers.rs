@@ -5,8 +5,26 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the bottom. `ffi` and `command` stand above them all, and above the names that `lib.rs` exports.
-const LAYERS: [&str; 12] =
-    ["error", "host", "kernels", "threads", "problem", "blocks", "riccati", "expr", "kkt", "solve", "qp", "nlp"];
+const LAYERS: [&str; 11] =
+    ["error", "host", "kernels", "threads", "problem", "blocks", "expr", "kkt", "solve", "qp", "nlp"];
+
+const CORE_LAYERS: [&str; 13] = [
+    "real",
+    "memory",
+    "work",
+    "shift",
+    "plan",
+    "kernels",
+    "limit",
+    "rule",
+    "factor",
+    "columns",
+    "dense",
+    "riccati",
+    "active_set",
+];
+/// The core's macros are named from its root.
+const MACROS: [&str; 2] = ["for_lane", "vectorize"];
 
 fn sources(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
@@ -23,27 +41,30 @@ fn names_after(prefix: &str, path: &Path) -> BTreeSet<String> {
     lines.flat_map(|line| line.split(prefix).skip(1).map(word)).collect()
 }
 
-fn root() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("src")
+fn root(folder: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(folder)
 }
 
 #[test]
 fn a_layer_imports_only_from_those_below_it() {
-    for path in sources(&root()) {
-        let top = path.strip_prefix(root()).unwrap().iter().next().unwrap().to_str().unwrap().trim_end_matches(".rs");
-        if ["bin", "command", "ffi", "lib"].contains(&top) {
-            continue;
-        }
-        let height = LAYERS.iter().position(|&layer| layer == top).unwrap_or_else(|| panic!("{top} is no layer"));
-        for name in names_after("crate::", &path) {
-            assert!(LAYERS[..=height].contains(&name.as_str()), "{} imports crate::{name}", path.display());
+    for (root, layers) in [(root("src"), &LAYERS[..]), (root("core/src"), &CORE_LAYERS)] {
+        for path in sources(&root) {
+            let top =
+                path.strip_prefix(&root).unwrap().iter().next().unwrap().to_str().unwrap().trim_end_matches(".rs");
+            if ["bin", "command", "ffi", "lib"].contains(&top) {
+                continue;
+            }
+            let height = layers.iter().position(|&layer| layer == top).unwrap_or_else(|| panic!("{top} is no layer"));
+            for name in names_after("crate::", &path).iter().filter(|name| !MACROS.contains(&name.as_str())) {
+                assert!(layers[..=height].contains(&name.as_str()), "{} imports crate::{name}", path.display());
+            }
         }
     }
 }
 
 #[test]
 fn the_files_of_a_folder_import_each_other_in_no_circle() {
-    let files = sources(&root());
+    let files = ["src", "core/src"].map(|folder| sources(&root(folder))).concat();
     let siblings = |path: &PathBuf| -> Vec<PathBuf> {
         let named = names_after("super::", path).into_iter().map(|name| path.with_file_name(name + ".rs"));
         named.filter(|sibling| files.contains(sibling)).collect()

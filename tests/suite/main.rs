@@ -11,7 +11,9 @@ mod claims;
 mod classics;
 #[cfg(feature = "cli")]
 mod command;
+mod conflicts;
 mod control;
+mod core;
 mod corpus;
 mod deadlines;
 mod derivatives;

@@ -3,7 +3,7 @@
 use crate::allocation::heap_calls;
 use crate::support::control::Ocp;
 use crate::support::families::by_rows;
-use crate::support::{INF, Qp, Rng, assert_near};
+use crate::support::{INF, Qp, Rng, assert_near, times};
 use stageqp::{Algorithm, Data, Parameters, PrimalDual, Solver, Status};
 
 fn draw(rng: &mut Rng) -> Ocp {
@@ -176,5 +176,36 @@ fn a_loop_stays_warm_without_a_shift_and_does_not_allocate() {
             ocp.x0 = staged.block("x", 1).unwrap().to_vec();
         }
         assert!(iterations[0] <= 2 * iterations[1] + 5, "{seed}: {iterations:?}");
+    }
+}
+
+#[test]
+fn a_limit_leaves_a_plan_on_the_users_rows_and_the_next_solves_go_on() {
+    for seed in 0..30 {
+        let ocp = draw(&mut Rng(seed));
+        let qp = disguised(&ocp, seed % 3);
+        let mut solver = qp.solver(["max_iter=1", "max_iter=2 algorithm=ipm"][seed as usize % 2]);
+        let rows = times(&qp.g, &solver.solve().x, qp.h_l.len());
+        // The limits on states and rows have slacks, so a plan meets every row.
+        let nearest: Vec<f64> = (0..rows.len()).map(|i| rows[i].clamp(qp.h_l[i], qp.h_u[i])).collect();
+        assert_near(&rows, &nearest, 1e-12);
+        assert!((0..100).any(|_| solver.solve().status == Status::Solved), "{seed}");
+        qp.assert_solved(solver.solution());
+    }
+}
+
+#[test]
+fn one_step_and_a_state_that_nothing_moves_are_recognised() {
+    for horizon in [1, 5] {
+        let mut qp = Qp::free(3 * horizon + 2);
+        qp.p = (0..qp.c.len()).map(|j| (j, j, 1.0)).collect();
+        qp.equality([(0, 1.0)], 2.0);
+        qp.equality([(1, 1.0)], 1.0);
+        for first in (0..horizon).map(|stage| 3 * stage) {
+            qp.equality([(first, 1.0), (first + 1, 0.1), (first + 2, 0.5), (first + 3, -1.0)], 0.0);
+            qp.equality([(first + 4, 1.0)], 0.3);
+            qp.x_l[first + 2] = -0.5;
+        }
+        assert_eq!(qp.solved("algorithm=active_set").algorithm, Algorithm::ActiveSet);
     }
 }

@@ -6,9 +6,10 @@
 //! A row that is taken out leaves a hole, which every operation treats as absent, so that no entry has to move.
 
 use super::{Lanes, MAX_LANES, On, triangle};
+use crate::for_lane;
 use crate::memory::Arena;
 use crate::real::Real;
-use crate::{for_lane, vectorize};
+use crate::vectorize;
 use core::ops::Range;
 
 pub struct Updatable<'m, R> {
