@@ -156,6 +156,10 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         let context = &mut Context { task, outline, meter: Meter::new(patience, supervisor) };
         let ending = self.begin(context, patience.to_start).and_then(|()| self.iterate(on, context));
         self.set.publish();
+        if ending == Err(Ending::Stalled) {
+            // The rounding of many updates may be why, so the next solve factors anew.
+            self.set.clear();
+        }
         ending.err().unwrap_or(Ending::Solved)
     }
 
@@ -200,7 +204,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         let loaded_end = self.set.publish();
         context.task.factor.minimise(self.set.multipliers, loaded_end, self.values);
         self.sweeps += 1;
-        if self.sweeps <= SIZING_SWEEPS {
+        if self.sweeps == 1 {
             let size = vectorize!(on, norm(self.values)).0;
             progress.wanted = R::of(LEAST_UNIT_SHARE) * context.task.tolerance.epsilon() * size.min(R::ONE);
             if !size.is_finite() {
@@ -217,7 +221,8 @@ impl<'m, R: Real> ActiveSet<'m, R> {
             return Some(Move::Settle);
         }
         let refines = is_off && residual < R::of(STAGNATION) * progress.refined_from;
-        let tolerance = progress.wanted.max(R::of(NOISE_MARGIN) * residual);
+        // A limit that is passed by less than the members are may be passed by rounding alone.
+        let tolerance = progress.wanted.max(residual);
         self.pricing.scan(on, &self.outline, self.values, &self.set, tolerance);
         if self.pricing.passed() == 0 && !refines {
             None
@@ -253,7 +258,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     fn is_bulk_cheaper(&self) -> bool {
         let count = self.pricing.inputs.len();
         let in_bulk = || self.set.refresh_cycles(count) + self.outline.sweep_cycles;
-        count >= LEAST_BULK
+        count > 0
             && self.set.has_room_for(count)
             && R::of(BULK_ADVANTAGE) * in_bulk() <= entry_cycles(self.set.members(), count)
     }

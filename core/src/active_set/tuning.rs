@@ -8,9 +8,7 @@ use crate::real::Real;
 pub const MOST_MEMBERS: usize = 500;
 /// Limits are added and dropped in bulk in this many rounds. Single steps follow, which cannot cycle.
 pub const BULK_ROUNDS: usize = 6;
-/// Inputs join in bulk when at least this many are past their bounds.
-pub const LEAST_BULK: usize = 8;
-/// And when that is this many times cheaper than one by one, for many that join in bulk have to leave again.
+/// Inputs join in bulk when that is this many times cheaper than one by one, for many of them have to leave again.
 pub const BULK_ADVANTAGE: f64 = 3.5;
 /// A limit waits for the next round if those before it have left less than this share of its excess. More saves
 /// updates, and takes more sweeps.
@@ -18,14 +16,10 @@ pub const LEAST_EXCESS_LEFT: f64 = 0.5;
 /// A quantity that stays at zero has no size of its own, so the rule takes no unit under this share of the largest.
 /// The members are held to the tolerance in that unit.
 pub const LEAST_UNIT_SHARE: f64 = 1e-3;
-/// A limit has to be passed by this many times the members' residuals, or it might be passed by rounding alone.
-pub const NOISE_MARGIN: f64 = 4.0;
 /// The patience grows by the second share once the passed limits are down to the first share of the most that there
 /// were: the last rounds cost less than another method, which would start nearly anew.
 pub const NEARLY_DONE: f64 = 0.25;
 pub const RESERVE: f64 = 1.0;
-/// The first sweeps set the tolerance from the trajectory's size.
-pub const SIZING_SWEEPS: usize = 2;
 /// Rounds refine the members' residuals until one keeps this share of them.
 pub const STAGNATION: f64 = 0.5;
 
@@ -38,11 +32,8 @@ pub const DIGITS_LOST_IF_DEPENDENT: f64 = 0.77;
 pub const PIVOT_ROUNDINGS: f64 = 4.0;
 /// A member's share in a ray is noise if it lacks this share of the digits of the whole.
 pub const DIGITS_LOST_IF_NOISE: f64 = 0.6;
-/// Rounding builds up, so a factor that has lost this many rows is computed anew when a solve begins.
-pub const MOST_REMOVALS: usize = 200;
-/// Holes are closed when they make up this share of the factor, and there are at least a few.
+/// Holes are closed when they make up this share of the factor.
 pub const MOST_HOLES: f64 = 0.3;
-pub const FEW_HOLES: usize = 4;
 
 // Estimated cycles, which choose between updates and a new factor, and between this method and another.
 

@@ -26,8 +26,6 @@ use std::time::{Duration, Instant};
 const MOST_MATRIX_DOUBLES: f64 = 2.5e6;
 /// In an interior point no multiplier is zero. Those under this share of the largest are taken for inactive.
 const NEGLIGIBLE_MULTIPLIER: f64 = 1e-6;
-/// Sweeps that a solve takes at least, beside the check.
-const LEAST_SWEEPS: f64 = 2.0;
 /// A cold solve that gives up within this many sweeps leaves the engine to start cold.
 const UNINFORMED_SWEEPS: usize = 2;
 /// The memory to check for: the vectors beside the core's own, and the places of the matrices' entries.
@@ -207,8 +205,7 @@ impl ActiveSet {
         let method = &self.state.borrow_dependent().method;
         // The check is paid for first, so that a solve that is cut short can still afford it.
         let fixed_cycles = self.staged.load_cycles(problem) + Check::cycles(method.outline());
-        let least_cycles = fixed_cycles + LEAST_SWEEPS * method.outline().sweep_cycles;
-        let to_start = if guess.is_some() { engine.from_guess - least_cycles } else { f64::INFINITY };
+        let to_start = if guess.is_some() { engine.from_guess - fixed_cycles } else { f64::INFINITY };
         if pending.matrices() && method.cycles_from_nothing() > to_start {
             return Err(None);
         }

@@ -28,7 +28,6 @@ pub struct WorkingSet<'m, R> {
     of_factor: Multipliers<'m, R>,
     capacity: usize,
     members: usize,
-    removals: usize,
     /// One at the members' positions.
     is_member: &'m mut [u8],
     /// Every position's multiplier; for a row of the factor, as of the last sweep.
@@ -62,7 +61,6 @@ impl<'m, R: Real> WorkingSet<'m, R> {
             of_factor: Multipliers::new(padded, arena),
             capacity,
             members: 0,
-            removals: 0,
             is_member: arena.zeros(outline.positions),
             multipliers: arena.zeros(outline.positions),
             rested: arena.list(outline.positions),
@@ -103,12 +101,11 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     fn clear_factor(&mut self) {
         self.of_factor.clear(0..self.factor.len());
         self.factor.clear();
-        self.removals = 0;
     }
 
     /// Takes `multipliers` as the start of a solve; `loaded` lists those that are not zero.
     pub fn begin(&mut self, limits: &Limits<R>, loaded: &[u32]) -> Result<(), Ending> {
-        if self.removals > MOST_REMOVALS || self.rows.len() != self.factor.len() {
+        if self.rows.len() != self.factor.len() {
             self.clear();
         }
         self.floor.copy_from_slice(limits.lower);
@@ -206,7 +203,6 @@ impl<'m, R: Real> WorkingSet<'m, R> {
         let before = self.factor.len();
         self.factor.remove(on, slot);
         self.rows.remove(self.factor.len()..before);
-        self.removals += 1;
     }
 
     /// Makes room for one more row of the factor, and keeps the holes few.
@@ -214,8 +210,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     fn limit_holes<V: Lanes<Real = R>>(&mut self, on: On<V>) {
         let len = self.factor.len();
         let holes = self.rows.len() - self.members;
-        let are_many = || holes >= FEW_HOLES && R::count(holes) > R::of(MOST_HOLES) * R::count(len);
-        if holes > 0 && (len == self.capacity || are_many()) {
+        if holes > 0 && (len == self.capacity || R::count(holes) > R::of(MOST_HOLES) * R::count(len)) {
             self.close_holes(on);
         }
     }
