@@ -1,4 +1,4 @@
-//! The chain rule across junctions.
+//! The chain rule across junctions, which saves up to half of the instructions of the derivatives through RK4.
 //!
 //! An integrator evaluates the same small function many times in a row, at states `s` that soon depend on every
 //! variable. It marks these states and their rates as *junctions*. Between two junctions, derivatives are taken by the

@@ -1,4 +1,5 @@
-//! The exponential, logarithm, sine and cosine in every lane at once, to about one unit in the last place.
+//! The exponential, logarithm, sine and cosine in every lane at once, to about one unit in the last place. The C
+//! library takes one stage at a time.
 //!
 //! Each reduces its argument (Cody and Waite 1980) and sums a Taylor series. Lanes that the reduction does not cover,
 //! those that are not finite among them, go to the mathematical library.

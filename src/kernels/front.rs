@@ -1,4 +1,5 @@
-//! The fused partial Cholesky factorisation of one front: assembly, potrf, trsm and syrk in a single sweep.
+//! The fused partial Cholesky factorisation of one front: assembly, potrf, trsm and syrk in a single sweep, which
+//! loads each tile once.
 //!
 //! A front is the lower triangle of a symmetric matrix, cut into tiles and stored strip (tile column) by strip.
 //! Its first strips belong to the block's own variables and become the factor; the others become the update that

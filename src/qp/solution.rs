@@ -61,6 +61,13 @@ impl Solution {
         [&mut self.x, &mut self.y, &mut self.z, &mut self.z_box]
     }
 
+    /// Those that the methods of a solve add to.
+    pub(super) fn clear_costs(&mut self) {
+        self.factorizations = 0;
+        self.factor_time = 0.0;
+        self.substitution_time = 0.0;
+    }
+
     pub(super) fn unsolved(size: Dimensions, backend: Backend) -> Self {
         Self {
             status: Status::Unsolved,

@@ -1,8 +1,9 @@
 //! The helper threads of one solver.
 //!
 //! They are woken once a solve. From then on each polls its own slot, which costs a cache-line transfer per pass where
-//! a thread pool's `join` costs microseconds. The calling thread takes any part that no helper has started, so a
-//! helper that sleeps, or that a `fork` has left behind, only slows the solve. Nothing here allocates after the start.
+//! a thread pool's `join` costs microseconds, and entering rayon's pool allocates. The calling thread takes any part that
+//! no helper has started, so a helper that sleeps, or that a `fork` has left behind, only slows the solve. Nothing here
+//! allocates after the start.
 
 use crate::host::{self, Placement, ThreadId};
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -10,7 +10,7 @@ fn draw(seed: u64) -> Ocp {
     let mut ocp = Ocp::draw(&mut rng);
     ocp.size.horizon += 2;
     ocp.x.penalties[rng.below(2)] = (0.0, 0.0);
-    (seed % 2 == 0).then(|| ocp.h.penalties = [(0.0, 0.0); 2]);
+    seed.is_multiple_of(2).then(|| ocp.h.penalties = [(0.0, 0.0); 2]);
     ocp.x0.iter_mut().for_each(|x| *x *= 1.5);
     ocp
 }

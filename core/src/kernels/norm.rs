@@ -19,6 +19,7 @@ pub struct Peak<V> {
 
 impl<V: Lanes> Peak<V> {
     #[inline(always)]
+    #[allow(clippy::new_without_default, reason = "kernels name each step that has to be inlined")]
     pub fn new() -> Self {
         Self { largest: V::zero(), poison: V::zero() }
     }

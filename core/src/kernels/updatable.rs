@@ -43,6 +43,7 @@ impl<'m, R: Real> Updatable<'m, R> {
 
     /// The rows, holes included.
     #[inline(always)]
+    #[allow(clippy::len_without_is_empty, reason = "with holes, a length says nothing about being empty")]
     pub fn len(&self) -> usize {
         self.len
     }

@@ -38,12 +38,12 @@ pub fn sweep_batch<V: Lanes>(
 
 /// Finds each stage's `w`, from the last stage that a unit multiplier acts on. Returns that stage.
 #[inline(always)]
-fn backward<'a, V: Lanes>(
+fn backward<V: Lanes>(
     shape: Shape,
     riccati: Riccati<V::Real>,
     batch: &[Wanted],
     feedforward: &mut [V],
-    [mut sum, mut slopes]: [&'a mut [V]; 2],
+    [mut sum, mut slopes]: [&mut [V]; 2],
 ) -> usize {
     let Shape { states, inputs, variables, chunks, .. } = shape;
     let Grid { horizon, stride, .. } = *riccati.grid();

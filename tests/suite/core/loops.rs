@@ -18,7 +18,7 @@ use stageqp_core::work::Counter;
 fn draw(seed: u64) -> Ocp {
     let mut rng = Rng(seed);
     let mut ocp = Ocp::draw(&mut rng);
-    (seed % 3 == 0).then(|| ocp.limit_changes(&mut rng));
+    seed.is_multiple_of(3).then(|| ocp.limit_changes(&mut rng));
     ocp
 }
 

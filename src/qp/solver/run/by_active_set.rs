@@ -1,0 +1,128 @@
+//! The active-set method's turn, and the verdict on its answer.
+
+use super::{Ending, Progress, Run};
+use crate::kkt::Backend;
+use crate::qp::active_set::{Answer, Multipliers, Request};
+use crate::qp::certificate::Certificate;
+use crate::qp::referee::Referee;
+use crate::qp::solver::report;
+use crate::qp::strategy::Start;
+use crate::solve::{Algorithm, Direct, Measure, Monitor, Settings, Status, Units};
+
+fn allows_active_set(settings: &Settings) -> bool {
+    let by_default = settings.low_rank && matches!(settings.kkt, None | Some(Backend::Multistage));
+    settings.algorithm.map_or(by_default, |algorithm| algorithm == Algorithm::ActiveSet)
+}
+
+fn stopped_by(limit: Status) -> Progress {
+    Progress::Ended(Ending::Unfinished(limit))
+}
+
+impl Run<'_> {
+    pub(super) fn with_active_set(&mut self) -> Progress {
+        let progress = self.try_active_set().unwrap_or_else(|limit| self.end_at_guess(limit));
+        if let Progress::Ended(_) = progress {
+            *self.pause = None;
+        }
+        progress
+    }
+
+    /// An error is a limit that comes before the method has a point.
+    fn try_active_set(&mut self) -> Result<Progress, Status> {
+        let problem = self.referee.problem;
+        let not_started = Progress::Open(if self.is_warm { Start::Guess } else { Start::Cold });
+        let is_allowed = self.active_set.is_some() && allows_active_set(self.referee.monitor.settings);
+        if is_allowed && self.engine.is_convex(problem).is_none() {
+            self.ready_engine()?;
+        }
+        if !is_allowed || self.engine.is_convex(problem) != Some(true) {
+            return Ok(not_started);
+        }
+        Ok(match self.ask_active_set() {
+            Answer::Solved(measure) => self.conclude(Status::Solved, &measure),
+            Answer::Unproved(units) => self.take_second_look(units).unwrap_or_else(stopped_by),
+            Answer::Infeasible(measure) => self.check_ray(&measure).unwrap_or_else(stopped_by),
+            Answer::Interrupted(limit) => limit.map_or_else(|| self.hand_over(Start::Rough), stopped_by),
+            Answer::NotStarted(limit) => limit.map_or(Ok(not_started), Err)?,
+        })
+    }
+
+    fn ask_active_set(&mut self) -> Answer {
+        let Self { referee, active_set: Some(active_set), guess, solution, .. } = self else {
+            return Answer::NotStarted(None);
+        };
+        referee.algorithm = Algorithm::ActiveSet;
+        let engine = self.methods.alternative(self.engine, referee);
+        let request = Request { problem: referee.problem, settings: referee.monitor.settings, guess: None, engine };
+        let guess = self.is_warm.then_some(&**guess);
+        let answer = match &mut self.translation {
+            Some(translation) => {
+                let guess = guess.map(|guess| (guess, self.is_guess_behind));
+                translation.solve(active_set, request, guess, &mut referee.monitor, solution)
+            }
+            None => {
+                let guess = guess.map(Multipliers::of);
+                active_set.solve(Request { guess, ..request }, &mut referee.monitor, solution)
+            }
+        };
+        solution.factorizations = usize::from(active_set.factor_time.is_some());
+        solution.factor_time = active_set.factor_time.unwrap_or_default().as_secs_f64();
+        solution.backend = Backend::Multistage;
+        answer
+    }
+
+    fn conclude(&mut self, verdict: Status, measure: &Measure) -> Progress {
+        report::figures(verdict, measure, self.referee.problem, self.staged, self.solution);
+        Progress::Ended(Ending::Reported)
+    }
+
+    /// Judges the solution's point on the user's own copy of the problem.
+    fn take_second_look(&mut self, units: Units) -> Result<Progress, Status> {
+        let is_soft = self.has_soft_limits();
+        let Referee { problem, monitor: Monitor { settings, budget, .. }, .. } = &mut self.referee;
+        let cycles = Direct::cycles(problem);
+        budget.afford_work(cycles[0])?;
+        let measure = self.direct.judge(problem, is_soft, self.solution.point(), settings, units);
+        // Past the budget, exact sums are those of the figures after a limit, which are not counted.
+        let cycles = cycles[usize::from(self.direct.is_exact())];
+        budget.afford_work(cycles)?;
+        budget.count_work(cycles);
+        if !measure.is_solved(settings) {
+            return Ok(self.hand_over(Start::Guess));
+        }
+        report::violations(self.direct, is_soft, problem, self.solution);
+        Ok(self.conclude(Status::Solved, &measure))
+    }
+
+    /// The core's ray counts only once it has passed the check of every certificate, on the user's own matrices.
+    fn check_ray(&mut self, measure: &Measure) -> Result<Progress, Status> {
+        let Referee { problem, monitor, records, .. } = &mut self.referee;
+        monitor.budget.spend(Certificate::cycles(problem))?;
+        let ray = records.certificate.vectors_mut();
+        if let Some(active_set) = &self.active_set {
+            match &mut self.translation {
+                Some(translation) => translation.write_ray(active_set, problem, ray),
+                None => active_set.write_ray(ray),
+            }
+        }
+        if !records.certificate.confirm_ray(problem) {
+            return Ok(self.hand_over(Start::Rough));
+        }
+        report::certificate(&records.certificate, self.solution);
+        Ok(self.conclude(Status::PrimalInfeasible, measure))
+    }
+
+    /// Makes the active-set method's point the engine's guess.
+    fn hand_over(&mut self, start: Start) -> Progress {
+        self.referee.monitor.note(format_args!("going over to the engine"));
+        self.guess.remember(self.solution.point(), true);
+        self.is_guess_behind = false;
+        Progress::Open(start)
+    }
+
+    fn end_at_guess(&mut self, limit: Status) -> Progress {
+        self.catch_up_guess();
+        self.guess.write_to(self.is_warm, self.solution.point_mut());
+        stopped_by(limit)
+    }
+}
