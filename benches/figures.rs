@@ -6,8 +6,8 @@
 mod support;
 
 use stageqp::{
-    At, Axis, Data, ErrorKind, Expr, Integrator, Interpolation, Kind, Model, ModelSize, NlpSolver, Part, Solver,
-    Status, Variables,
+    Algorithm, At, Axis, Data, ErrorKind, Expr, Integrator, Interpolation, Kind, Model, ModelSize, NlpSolver, Part,
+    Solver, Status, Variables,
 };
 use std::time::{Duration, Instant};
 use support::families::{Chain, masses, masses_with_globals, scenarios};
@@ -324,16 +324,52 @@ fn refusals() {
     }
 }
 
+/// Cold solves from states that lie a tenth inside and a tenth outside the feasible set, in random directions.
+fn infeasible() {
+    const DIRECTIONS: u64 = 20;
+    println!("| masses | horizon | feasible (µs) | infeasible (µs) | by the active-set method | with `ipm` (µs) |");
+    for (count, horizon) in [(2, 15), (3, 30), (6, 30), (10, 60), (20, 100)] {
+        let chain = Chain::new(count, 1.0);
+        let stages = chain.ocp(horizon, &vec![0.0; chain.nx]);
+        let [mut auto, mut ipm] = [COLD, IPM].map(|options| Solver::from_stages(&stages, &settings(options)).unwrap());
+        let mut totals = [0.0; 3];
+        let mut proofs = 0;
+        for seed in 0..DIRECTIONS {
+            let direction = Rng(seed).vector(chain.nx);
+            let status_at = |solver: &mut Solver, reach: f64| {
+                solver.set_block("x0", At::All, &direction.iter().map(|x| reach * x).collect::<Vec<_>>()).unwrap();
+                solver.solve().status
+            };
+            let mut reaches = std::iter::successors(Some(1.0), |reach| Some(1.02 * reach));
+            let edge = reaches.find(|&reach| status_at(&mut auto, reach) != Status::Solved).unwrap();
+            let time_at = |solver: &mut Solver, reach: f64, status: Status| {
+                let times = (0..5).map(|_| {
+                    assert_eq!(status_at(solver, reach), status);
+                    solver.solution().solve_time
+                });
+                1e6 * times.fold(f64::INFINITY, f64::min) / DIRECTIONS as f64
+            };
+            totals[0] += time_at(&mut auto, 0.9 * edge, Status::Solved);
+            totals[1] += time_at(&mut auto, 1.1 * edge, Status::PrimalInfeasible);
+            totals[2] += time_at(&mut ipm, 1.1 * edge, Status::PrimalInfeasible);
+            proofs += usize::from(auto.solution().algorithm == Algorithm::ActiveSet);
+        }
+        let [feasible, infeasible, by_ipm] = totals;
+        println!("| {count} | {horizon} | {feasible:.0} | {infeasible:.0} | {proofs} of {DIRECTIONS} | {by_ipm:.0} |");
+    }
+}
+
 fn main() {
     let wanted = std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
     // Memory is measured first, before freed pages can be reused.
-    let sections: [(&str, fn()); 8] = [
+    let sections: [(&str, fn()); 9] = [
         ("horizons", horizons),
         ("setup", setup_and_update),
         ("forms", forms),
         ("threads", threads),
         ("warm-threads", warm_threads),
         ("low-rank", low_rank),
+        ("infeasible", infeasible),
         ("tables", tables),
         ("refusals", refusals),
     ];

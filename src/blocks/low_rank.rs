@@ -182,7 +182,7 @@ impl LowRank {
         let rests_on_assumption = self.decay_length.is_none() && changes.iter().map(unfaded).sum::<f64>() > limit;
         let mut cycles = 0.0;
         while !changes.is_empty() {
-            // A single term finds out cheaply whether the assumption holds.
+            // A single term finds out cheaply how far terms reach. If the rest then look dearer, the caller factors.
             let count = if rests_on_assumption && self.decay_length.is_none() { 1 } else { BATCH.min(changes.len()) };
             // Each part may pass what it is given by one block.
             let room = (most - cycles) / (layout.top() + 1) as f64 - count as f64 * self.dearest_front;

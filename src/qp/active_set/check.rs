@@ -205,7 +205,9 @@ impl<'a, V: Vector> Chunks<'a, V> {
 /// Adds up the variables and the dynamics, sizes the channels, and lists the chunks whose limits need a look.
 #[inline(always)]
 fn survey<V: Vector>(_: On<V>, evidence: Evidence, channels: &mut Channels, pressed: &mut Vec<u32>) -> Measure {
-    let (at, grid, mut sums) = (Chunks::<V>::new(evidence), evidence.staged.grid(), Sums::new());
+    let at = Chunks::<V>::new(evidence);
+    let grid = evidence.staged.grid();
+    let mut sums = Sums::new();
     let (stride, len) = (grid.stride / V::W, at.values.len());
     pressed.clear();
     for channel in 0..stride {
@@ -331,14 +333,19 @@ fn judge<V: Vector>(
     _: On<V>,
     evidence: Evidence,
     (rule, channels): (Rule, &Channels),
-    pressed: &[u32],
+    mut pressed: &[u32],
     penalties: &[[Buffer; 2]; 2],
 ) -> Measure {
-    let (at, staged, zero) = (Chunks::<V>::new(evidence), evidence.staged, V::zero());
-    let (Grid { shape, stride, .. }, mut pressed) = (*staged.grid(), pressed);
-    let (mut rows, mut sums, stride) = (Rows::new(rule), Sums::new(), stride / V::W);
+    let at = Chunks::<V>::new(evidence);
+    let staged = evidence.staged;
+    let zero = V::zero();
+    let shape = staged.grid().shape;
+    let stride = staged.grid().stride / V::W;
+    let mut rows = Rows::new(rule);
+    let mut sums = Sums::new();
     for (channel, &unit) in V::view(&channels.units).iter().enumerate() {
-        let (allowed, chunks) = (rule.allowance(unit), (channel..at.values.len()).step_by(stride));
+        let allowed = rule.allowance(unit);
+        let chunks = (channel..at.values.len()).step_by(stride);
         // A row's own terms only add to its allowance, so they are looked at only where some row needs them.
         if (V::view(&channels.dynamics_errors)[channel] - allowed.length).max(zero).any() {
             for i in chunks.clone() {

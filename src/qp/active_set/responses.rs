@@ -7,19 +7,17 @@ use stageqp_core::factor::{Factor, Outline};
 
 /// What the columns may take, in doubles. Past that they leave the processor's cache.
 const MOST_DOUBLES: usize = 1 << 20;
-/// Columns are kept for this many more limits than there are, in case more become finite.
-const SPARE_COLUMNS: usize = 2 * MAX_LANES;
 
 pub struct Responses {
     columns: Buffer,
     slots: Vec<u32>,
-    /// The columns in the table, and those that table and cache are to hold together.
+    /// The columns in the table, and those that table and cache may hold together.
     tabled: usize,
     capacity: usize,
 }
 
 fn capacity_for(limits: usize, positions: usize) -> usize {
-    (limits + SPARE_COLUMNS).min(MOST_DOUBLES / positions).max(MAX_LANES)
+    limits.min(MOST_DOUBLES / positions).max(MAX_LANES)
 }
 
 impl Responses {
@@ -29,9 +27,9 @@ impl Responses {
     }
 
     pub fn new(limits: usize, most_limits: usize, positions: usize) -> Self {
-        let capacity = capacity_for(limits, positions);
-        let columns = Buffer::paged_up_to(Self::most_columns(most_limits, positions) * positions, capacity * positions);
-        Self { columns, slots: vec![0; positions], tabled: 0, capacity }
+        let likely = capacity_for(limits, positions) * positions;
+        let columns = Buffer::paged_up_to(Self::most_columns(most_limits, positions) * positions, likely);
+        Self { columns, slots: vec![0; positions], tabled: 0, capacity: capacity_for(most_limits, positions) }
     }
 
     /// Finds the responses of all `limited` positions, if there is room.
@@ -53,21 +51,18 @@ impl Responses {
         self.resize(0, cache);
     }
 
-    /// Makes room as a fresh solver would. Returns whether that would have tabulated so many limits.
+    /// Returns whether a fresh solver would tabulate so many limits. If not, this one drops its table too.
     pub fn follow_limits(&mut self, limits: usize, cache: &mut Cache) -> bool {
-        let capacity = capacity_for(limits, self.slots.len());
-        let is_tabulated = limits <= capacity;
-        let tabled = if is_tabulated { self.tabled } else { 0 };
-        if (capacity, tabled) != (self.capacity, self.tabled) {
-            self.capacity = capacity;
-            self.resize(tabled, cache);
+        let is_tabulated = limits <= self.capacity;
+        if !is_tabulated && self.tabled > 0 {
+            self.clear(cache);
         }
         is_tabulated
     }
 
     fn resize(&mut self, tabled: usize, cache: &mut Cache) {
         self.tabled = tabled;
-        cache.clear(self.capacity.saturating_sub(tabled).max(MAX_LANES));
+        cache.clear((self.capacity - tabled).max(MAX_LANES));
     }
 
     pub fn with<'a, 'm>(&'a mut self, cache: &'a mut Cache<'m>) -> Columns<'a, 'm, f64> {
