@@ -1,7 +1,7 @@
 //! Infeasible steps of a controller, which the active-set method proves by itself.
 
 use crate::support::control::{Ocp, integrators};
-use crate::support::families::by_rows;
+use crate::support::families::{Chain, added, by_rows};
 use crate::support::{INF, Qp, Rng, settings};
 use stageqp::{Algorithm, At, Solution, Solver, Status};
 
@@ -62,6 +62,18 @@ fn the_proof_of_a_translated_problem_holds_on_the_users_rows() {
         }
     }
     assert!(proofs > 25, "{proofs}");
+}
+
+#[test]
+fn a_conflict_that_passes_hundreds_of_limits_on_the_way_is_not_handed_over() {
+    let chain = Chain::new(6, 1.0);
+    for seed in 0..20 {
+        let direction = Rng(seed).vector(chain.nx);
+        let problems = (0..).map(|k| chain.mpc(30, &added(&direction, &direction, 2.0 + 0.3 * f64::from(k))));
+        let mut ends = problems.map(|qp| (qp.solve(""), qp)).filter(|(end, _)| end.status != Status::Solved);
+        let (proof, qp) = ends.nth(1).unwrap();
+        assert!(proof.algorithm == Algorithm::ActiveSet && qp.proves_infeasible(&proof), "{seed}");
+    }
 }
 
 /// A cart at 2 m/s that can brake at 1 m/s² stops after 2 m.

@@ -62,7 +62,11 @@ impl<'s, R: Real, S: Supervisor<R>> Meter<'s, R, S> {
     }
 
     pub fn spend_on_columns(&mut self, cycles: R) -> Result<(), Ending> {
-        if self.counts_columns { self.spend(cycles) } else { granted(self.supervisor.spend(cycles)) }
+        if self.counts_columns { self.spend(cycles) } else { self.spend_past_patience(cycles) }
+    }
+
+    pub fn spend_past_patience(&mut self, cycles: R) -> Result<(), Ending> {
+        granted(self.supervisor.spend(cycles))
     }
 
     pub fn begin_round(&mut self, round: Round<R>) -> Result<(), Ending> {

@@ -139,7 +139,8 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         self.set.multipliers
     }
 
-    /// After `Ending::Infeasible`, the multipliers that prove it. They are zero but for the limits in conflict.
+    /// After `Ending::Infeasible`, the multipliers that prove it. They are zero but for the limits in conflict, unless
+    /// the patience has ended before the method could tell those from the other members.
     pub fn ray(&self) -> &[R] {
         self.set.ray
     }
@@ -154,13 +155,23 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     ) -> Ending {
         let outline = self.outline.clone();
         let context = &mut Context { task, outline, meter: Meter::new(patience, supervisor) };
-        let ending = self.begin(context, patience.to_start).and_then(|()| self.iterate(on, context));
+        let ending = match self.begin(context, patience.to_start).and_then(|()| self.iterate(on, context)) {
+            Ok(()) => Ending::Solved,
+            Err(ending @ (Ending::OverBudget | Ending::Stalled)) if self.sweeps > 0 => {
+                match self.set.try_multipliers(context) {
+                    Ok(true) => Ending::Infeasible,
+                    Ok(false) => ending,
+                    Err(refused) => refused,
+                }
+            }
+            Err(ending) => ending,
+        };
         self.set.publish();
-        if ending == Err(Ending::Stalled) {
+        if ending == Ending::Stalled {
             // The rounding of many updates may be why, so the next solve factors anew.
             self.set.clear();
         }
-        ending.err().unwrap_or(Ending::Solved)
+        ending
     }
 
     fn begin(&mut self, context: &Context<R, impl Supervisor<R>>, most_cycles: R) -> Result<(), Ending> {
@@ -235,7 +246,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
 
     /// Asks leave for the round, and gives up at once if it would not fit the patience.
     fn begin_round(
-        &self,
+        &mut self,
         context: &mut Context<R, impl Supervisor<R>>,
         residual: R,
         next: &Move<R>,
@@ -248,7 +259,11 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         if passed > 0 && R::count(passed) <= R::of(NEARLY_DONE) * R::count(progress.most_passed) {
             context.meter.release_reserve();
         }
-        context.meter.foresee(entry_cycles(members, passed))
+        // On the way to a proof the multipliers soar, and with them hundreds of limits are passed that never enter.
+        context
+            .meter
+            .foresee(entry_cycles(members, passed))
+            .or_else(|over_budget| self.set.try_multipliers(context)?.then_some(()).ok_or(over_budget))
     }
 
     fn allows_bulk(&self) -> bool {

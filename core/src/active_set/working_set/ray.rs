@@ -11,11 +11,11 @@
 //! The last term leaves limits that conflict by less than the tolerance `ε` to a method that may still meet them.
 
 use super::WorkingSet;
-use crate::active_set::context::Context;
+use super::row::Standing;
+use crate::active_set::context::{Context, Task};
 use crate::active_set::meter::Ending;
 use crate::active_set::tuning::DIGITS_LOST_IF_NOISE;
-use crate::factor::Balance;
-use crate::limit::Limits;
+use crate::factor::{Balance, Outline};
 use crate::real::Real;
 use crate::work::Supervisor;
 
@@ -42,22 +42,37 @@ impl<R: Real> WorkingSet<'_, R> {
             return Ok(());
         }
         context.meter.spend(context.outline.sweep_cycles)?;
-        self.ray.fill(R::ZERO);
-        self.ray[position as usize] = direction;
-        shares.for_each(|(row, share)| self.ray[row.position as usize] = share);
-        let balance = context.task.factor.balance(self.ray);
-        if is_proof(self.ray, balance, &context.task.limits, epsilon) { Err(Ending::Infeasible) } else { Ok(()) }
+        let shares = shares.map(|(row, share)| (row.position, share)).chain([(position, direction)]);
+        if is_proof(self.ray, shares, &mut context.task) { Err(Ending::Infeasible) } else { Ok(()) }
+    }
+
+    /// Whether the hard members' multipliers have grown into a proof themselves. It marks more limits than a step does.
+    #[cold]
+    pub fn try_multipliers(&mut self, context: &mut Context<R, impl Supervisor<R>>) -> Result<bool, Ending> {
+        let Outline { free, stride, sweep_cycles, .. } = &context.outline;
+        let members = self.rows[..self.factor.len()].iter().zip(&*self.of_factor.values);
+        let hard = members.filter(|(row, value)| row.standing == Standing::MEMBER && row.piece.is_rigid(**value));
+        let shares = hard.map(|(row, &value)| (row.position, value));
+        // The bounds of free variables alone cannot conflict.
+        if shares.clone().all(|(position, _)| free.contains(&(position as usize % stride))) {
+            return Ok(false);
+        }
+        context.meter.spend_past_patience(*sweep_cycles)?;
+        Ok(is_proof(self.ray, shares, &mut context.task))
     }
 }
 
-fn is_proof<R: Real>(ray: &[R], balance: Balance<R>, limits: &Limits<R>, epsilon: R) -> bool {
-    let Balance { value: mut gap, mut terms, mut weight } = balance;
-    for (position, &share) in (0..).zip(ray).filter(|(_, share)| **share != R::ZERO) {
-        let (lower, upper) = limits.hard_at(position);
+/// Writes the ray that has these `shares`, and tests it.
+fn is_proof<R: Real>(ray: &mut [R], shares: impl Iterator<Item = (u32, R)>, task: &mut Task<R>) -> bool {
+    ray.fill(R::ZERO);
+    shares.for_each(|(position, share)| ray[position as usize] = share);
+    let Balance { value: mut gap, mut terms, mut weight } = task.factor.balance(ray);
+    for (position, &share) in (0..).zip(&*ray).filter(|(_, share)| **share != R::ZERO) {
+        let (lower, upper) = task.limits.hard_at(position);
         let support = share * if share > R::ZERO { upper } else { lower };
         gap -= support;
         terms += support.abs();
         weight += share.abs();
     }
-    gap > epsilon * weight + R::ROUNDING * terms
+    gap > task.tolerance.epsilon() * weight + R::ROUNDING * terms
 }
