@@ -46,6 +46,15 @@ pub struct Balance<R> {
     pub weight: R,
 }
 
+/// A proximal weight lacks this share of the digits of its variable's curvature: 1e-7 of it in double precision. With
+/// less, rounding hides which limits depend on each other; with more, the centre has to move more often.
+const DIGITS_LOST_IN_A_WEIGHT: f64 = 0.45;
+
+#[inline(always)]
+pub fn proximal_share<R: Real>() -> R {
+    R::losing(DIGITS_LOST_IN_A_WEIGHT)
+}
+
 /// A sum in a proof counts as zero once it has lost this share of its digits. That leaves 5e-10 in double precision.
 const DIGITS_LOST_IN_A_PROOF: f64 = 0.6;
 

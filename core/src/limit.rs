@@ -35,6 +35,10 @@ impl<R: Real> Limits<'_, R> {
         Limit { lower: self.lower[position as usize], upper: self.upper[position as usize], penalties }
     }
 
+    pub fn is_hard_at(&self, position: u32) -> bool {
+        self.at(position).penalties == [Penalty::default(); 2]
+    }
+
     /// The values that may not be passed; a soft side is infinite.
     pub fn hard_at(&self, position: u32) -> (R, R) {
         let Limit { lower, upper, penalties } = self.at(position);

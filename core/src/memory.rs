@@ -11,49 +11,61 @@ pub struct Arena<'m> {
     /// Of every slice. It is a power of two, and at least that of a vector of lanes.
     alignment: usize,
     used: usize,
+    touches_pages: bool,
 }
 
 impl<'m> Arena<'m> {
     /// `block` may start anywhere, hold anything, and has to be as large as `size_for` says.
     pub fn new<T: Pod>(block: &'m mut [T], alignment: usize) -> Self {
         let bytes: &mut [u8] = bytemuck::cast_slice_mut(block);
-        let skipped = bytes.as_ptr().addr().wrapping_neg() % alignment;
-        Self { rest: Some(&mut bytes[skipped..]), alignment, used: 0 }
+        let skipped = bytes.as_ptr().addr().wrapping_neg() & (alignment - 1);
+        Self { rest: Some(&mut bytes[skipped..]), alignment, used: 0, touches_pages: true }
+    }
+
+    /// For a solver that may be used only once: it writes no entry that need not have a value.
+    pub fn sparing(self) -> Self {
+        Self { touches_pages: false, ..self }
     }
 
     /// The bytes that `construct` takes.
     pub fn size_for<T>(alignment: usize, construct: impl FnOnce(&mut Self) -> T) -> usize {
-        let mut counting = Self { rest: None, alignment, used: 0 };
+        let mut counting = Self { rest: None, alignment, used: 0, touches_pages: false };
         construct(&mut counting);
         alignment + counting.used
     }
 
     /// Entries that are written before they are read. Only the first `likely` are touched now, so that an operating
     /// system need not supply the others' pages.
+    #[inline(always)]
     pub fn reserved<T: Pod>(&mut self, len: usize, likely: usize) -> &'m mut [T] {
-        let gap = self.used.next_multiple_of(self.alignment.max(align_of::<T>())) - self.used;
+        let gap = self.used.wrapping_neg() & (self.alignment.max(align_of::<T>()) - 1);
         let size = gap + len * size_of::<T>();
         self.used += size;
         let Some(rest) = self.rest.take() else { return &mut [] };
         let (own, rest) = rest.split_at_mut(size);
         self.rest = Some(rest);
         let entries = bytemuck::cast_slice_mut(&mut own[gap..]);
-        entries[..likely].fill(T::zeroed());
+        if self.touches_pages {
+            entries[..likely].fill(T::zeroed());
+        }
         entries
     }
 
+    #[inline(always)]
     pub fn zeros<T: Pod>(&mut self, len: usize) -> &'m mut [T] {
-        self.reserved(len, len)
+        self.filled(len, T::zeroed())
     }
 
+    #[inline(always)]
     pub fn filled<T: Pod>(&mut self, len: usize, value: T) -> &'m mut [T] {
         let entries = self.reserved(len, 0);
         entries.fill(value);
         entries
     }
 
+    #[inline(always)]
     pub fn list<T: Pod>(&mut self, capacity: usize) -> List<'m, T> {
-        List { room: self.zeros(capacity), len: 0 }
+        List { room: self.reserved(capacity, capacity), len: 0 }
     }
 }
 

@@ -21,6 +21,7 @@ mod tree;
 
 pub use base::{Base, RowWeights};
 pub use cholesky::{Cholesky, Fronts, Site};
+pub use cost::{cycles, flops};
 pub use detect::detect;
 pub use graph::Graph;
 pub use layout::{Layout, Space};

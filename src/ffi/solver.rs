@@ -18,7 +18,7 @@ pub struct stageqp_solver {
     pub(super) solver: Solver,
     result: stageqp_result,
     structure: stageqp_structure,
-    pub(super) warnings: CString,
+    pub(super) warnings: Option<CString>,
 }
 
 impl stageqp_solver {
@@ -26,8 +26,9 @@ impl stageqp_solver {
         Self {
             result: stageqp_result::new(solver.solution()),
             structure: stageqp_structure::new(solver.structure()),
-            warnings: CString::new(solver.warnings().iter().flat_map(|line| [line, "\n"]).collect::<String>())
-                .unwrap_or_default(),
+            warnings: (!solver.warnings().is_empty())
+                .then(|| CString::new(solver.warnings().iter().flat_map(|line| [line, "\n"]).collect::<String>()).ok())
+                .flatten(),
             solver,
         }
     }

@@ -42,10 +42,34 @@ impl Buffer {
         std::hint::black_box(buffer)
     }
 
+    /// Numbers that have to be written before they mean anything. No page is touched.
+    pub fn unspecified(len: usize) -> Self {
+        let mut storage = Vec::<f64>::with_capacity(room_for(len));
+        // SAFETY: to the compiler the empty assembly is foreign code that may have written all of the allocation, and
+        // any bits are a valid double.
+        unsafe {
+            std::arch::asm!("/* {} */", in(reg) storage.as_mut_ptr(), options(nostack, preserves_flags));
+            storage.set_len(room_for(len));
+        }
+        Self::within(storage, len)
+    }
+
     /// Zeros of which few or none may ever be used. If they are many, the system gives each page at its first write.
     pub fn reserved(len: usize) -> Self {
         if len < LEAST_RESERVED { Self::zeros(len) } else { Self::within(vec![0.0; room_for(len)], len) }
     }
+}
+
+/// `vec![0.0; len]` asks the allocator for zeros, which for a few numbers takes glibc several times as long.
+pub fn zeros<T: Copy + Default>(len: usize) -> Vec<T> {
+    const FEW: usize = 1024;
+    if len > FEW {
+        return vec![T::default(); len];
+    }
+    let mut zeros = Vec::with_capacity(len);
+    std::hint::black_box(zeros.as_mut_ptr());
+    zeros.resize(len, T::default());
+    zeros
 }
 
 /// Allocates, and lets `write` touch the pages.

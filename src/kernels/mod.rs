@@ -19,7 +19,7 @@ pub mod sums;
 mod tests;
 pub mod vector;
 
-pub use buffer::{Buffer, empty_list, reserved_list};
+pub use buffer::{Buffer, empty_list, reserved_list, zeros};
 pub use isa::{Isa, doubled, native};
 pub(crate) use isa::{dispatch, with_lanes};
 pub use lanes::Vector;

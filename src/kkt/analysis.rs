@@ -1,10 +1,10 @@
 //! Chooses the back end and its layout by estimated cost, and describes the structure that was found.
 
 use super::ldlt::Pattern;
-use crate::blocks::{Graph, Layout, Plan, Tree, detect};
+use crate::blocks::{Graph, Layout, Plan, Tree, detect, flops};
 use crate::error::{Result, refuse};
 use crate::host::memory;
-use crate::kernels::Isa;
+use crate::kernels::{Isa, zeros};
 use crate::problem::Problem;
 use crate::threads::Team;
 
@@ -69,6 +69,21 @@ pub struct Structure {
 }
 
 impl Structure {
+    /// That of a problem in which each variable is coupled to all others.
+    pub(crate) fn of_one_block(variables: usize) -> Self {
+        let flops = flops(variables, 0);
+        Self {
+            backend: Backend::Dense,
+            stage_sizes: vec![variables as i32],
+            stage_of: zeros(variables),
+            globals: 0,
+            chains: 1,
+            threads: 1,
+            flops,
+            critical_flops: flops,
+        }
+    }
+
     fn new(tree: &Tree) -> Self {
         let mut children = vec![0; tree.blocks()];
         (0..tree.blocks()).filter_map(|block| tree.parent_of(block)).for_each(|parent| children[parent] += 1);

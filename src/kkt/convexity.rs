@@ -10,6 +10,8 @@ use crate::problem::Sparse;
 const SIX_DIGITS: f64 = 5e-6;
 /// In a short row the errors may all line up, so it counts as this long.
 const SHORTEST_ROW: f64 = 2.0;
+/// So each diagonal entry gains at least this share of itself.
+pub const LEAST_CONVEXITY_SLACK: f64 = SIX_DIGITS * SHORTEST_ROW;
 /// Arithmetic in float, or six decimals, leave errors of about this share of the largest weight in the block.
 const BLOCK_SHARE: f64 = 1e-6;
 /// A diagonal entry that is itself negative is forgiven one rounding to float of that weight.

@@ -25,6 +25,7 @@ mod vectors;
 
 use crate::threads::Team;
 pub use analysis::{Analysis, Backend, Structure};
+pub use convexity::LEAST_CONVEXITY_SLACK;
 pub use general::{Curvature, General};
 pub use limits::Limits;
 pub use model::Model;

@@ -15,7 +15,8 @@ pub const INFINITE_BOUND: f64 = 1e20;
 pub struct Bounds {
     pub lower: Vec<f64>,
     pub upper: Vec<f64>,
-    /// A violation `v` costs `l1·v + ½·l2·v²`; where both are zero that side is hard. Indexed by `Side`.
+    /// A violation `v` costs `l1·v + ½·l2·v²`; where both are zero that side is hard. Indexed by `Side`. They are empty
+    /// in limits that have always been `hard`.
     pub l1: [Vec<f64>; 2],
     pub l2: [Vec<f64>; 2],
 }
@@ -84,7 +85,8 @@ impl Bounds {
     }
 
     pub fn penalties(&self, index: usize, side: Side) -> (f64, f64) {
-        (self.l1[side as usize][index], self.l2[side as usize][index])
+        let at = |penalties: &[Vec<f64>; 2]| penalties[side as usize].get(index).copied().unwrap_or_default();
+        (at(&self.l1), at(&self.l2))
     }
 
     pub fn set_penalties(&mut self, index: usize, side: Side, penalties: (f64, f64)) {
@@ -184,12 +186,14 @@ impl Bounds {
     }
 
     pub fn free(len: usize) -> Self {
-        Self {
-            lower: vec![f64::NEG_INFINITY; len],
-            upper: vec![f64::INFINITY; len],
-            l1: Side::BOTH.map(|_| vec![0.0; len]),
-            l2: Side::BOTH.map(|_| vec![0.0; len]),
-        }
+        let [l1, l2] = [(); 2].map(|()| Side::BOTH.map(|_| vec![0.0; len]));
+        Self { l1, l2, ..Self::hard(len) }
+    }
+
+    /// Free limits with no room for penalties, until `grow`.
+    #[inline(always)]
+    pub fn hard(len: usize) -> Self {
+        Self { lower: vec![f64::NEG_INFINITY; len], upper: vec![f64::INFINITY; len], l1: Default::default(), l2: Default::default() }
     }
 
     /// Adds free entries at the end.

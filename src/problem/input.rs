@@ -205,8 +205,15 @@ pub enum Admits {
 /// Zero times anything that is not finite is NaN.
 #[inline(always)]
 pub fn are_finite(values: &[f64]) -> bool {
-    let (pairs, last) = values.as_chunks::<2>();
-    let first = [last.first().map_or(0.0, |last| 0.0 * last), 0.0];
+    /// Sums that do not wait for each other.
+    const CHAINS: usize = 8;
+    let (groups, rest) = values.as_chunks::<CHAINS>();
+    let sums = groups.iter().fold([0.0; CHAINS], |sums, group| std::array::from_fn(|k| sums[k] + 0.0 * group[k]));
+    let (pairs, last) = rest.as_chunks::<2>();
+    let mut first = [last.first().map_or(0.0, |last| 0.0 * last), 0.0];
+    if !groups.is_empty() {
+        first = std::array::from_fn(|k| first[k] + ((sums[k] + sums[k + 2]) + (sums[k + 4] + sums[k + 6])));
+    }
     let [one, other] = pairs.iter().fold(first, |sums, pair| [sums[0] + 0.0 * pair[0], sums[1] + 0.0 * pair[1]]);
     one + other == 0.0
 }

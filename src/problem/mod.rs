@@ -1,6 +1,7 @@
 //! QP data, its validation, QPS files, and the optimal control that may lie in them.
 
 mod bounds;
+mod full;
 mod input;
 mod layout;
 mod origin;
@@ -16,6 +17,7 @@ mod stored;
 
 use crate::error::{Result, refuse};
 use crate::host::memory;
+use crate::kernels::zeros;
 pub use bounds::{Bounds, INFINITE_BOUND, Side, check_penalties, load_limits};
 pub use input::{
     Admits, Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, are_finite,
@@ -87,6 +89,8 @@ pub struct Problem {
     /// The objective was negated on input and is reported with its own sign.
     pub maximise: bool,
     pub changes: Changes,
+    /// Whether it came as dense matrices that couple each variable to all others, so that it has no stages to find.
+    is_one_block: bool,
 }
 
 impl Problem {
@@ -103,28 +107,33 @@ impl Problem {
         for (name, matrix, rows) in [("P", data.p, n), ("A", data.a, p), ("G", data.g, m)] {
             entries += matrix.map_or(Ok(0), |matrix| matrix.check_size(name, rows, n))?;
         }
+        let is_dense = |matrix: Option<Matrix>| !matches!(matrix, Some(Matrix::Sparse(_)));
+        let is_one_block = [data.p, data.a, data.g].into_iter().all(is_dense) && (data.p.is_some() || p + m >= n);
         ensure_room_for_solver(entries, 0, n + p + m)?;
-        let mut problem = Self::from_stored(
+        let stored = [
             Stored::with_pattern("P", n, n, true, data.p)?,
             Stored::with_pattern("A", p, n, false, data.a)?,
             Stored::with_pattern("G", m, n, false, data.g)?,
-        );
+        ];
+        let mut problem = Self { is_one_block, ..Self::from_stored(stored, Bounds::hard) };
         problem.update(data)?;
         Ok(problem)
     }
 
     /// A problem with zero vectors and no bounds, from finite matrices of matching sizes; `p` is an upper triangle.
     pub fn from_matrices(p: Sparse, a: Sparse, g: Sparse) -> Self {
-        Self::from_stored(Stored::new("P", p, true), Stored::new("A", a, false), Stored::new("G", g, false))
+        Self::from_stored([Stored::new("P", p, true), Stored::new("A", a, false), Stored::new("G", g, false)], Bounds::free)
     }
 
-    fn from_stored(p: Stored, a: Stored, g: Stored) -> Self {
+    #[inline(always)]
+    fn from_stored([p, a, g]: [Stored; 3], free: impl Fn(usize) -> Bounds) -> Self {
         Self {
             size: Dimensions { variables: p.rows, equalities: a.rows, inequalities: g.rows },
-            c: vec![0.0; p.rows],
-            b: vec![0.0; a.rows],
-            rows: Bounds::free(g.rows),
-            variables: Bounds::free(p.rows),
+            c: zeros(p.rows),
+            b: zeros(a.rows),
+            rows: free(g.rows),
+            variables: free(p.rows),
+            is_one_block: false,
             constants: Vec::new(),
             maximise: false,
             changes: Changes::ALL,
@@ -160,7 +169,25 @@ impl Problem {
         given.into_iter().try_for_each(|(name, values, len)| bounds::check_penalties(name, values, len))
     }
 
-    /// Takes penalties that have been checked.
+    pub fn is_one_block(&self) -> bool {
+        self.is_one_block
+    }
+
+    /// False only if no limit has ever been soft.
+    pub fn may_have_penalties(&self) -> bool {
+        !self.variables.l1[0].is_empty()
+    }
+
+    pub fn make_room_for_penalties(&mut self) -> Result<()> {
+        if !self.may_have_penalties() {
+            memory::ensure((4 * size_of::<f64>() * self.indices()) as f64, "making limits soft")?;
+            self.variables.grow(self.size.variables);
+            self.rows.grow(self.size.inequalities);
+        }
+        Ok(())
+    }
+
+    /// Takes penalties that have been checked, and have room.
     pub fn set_penalties(&mut self, side: Side, &Penalties { h_l1, h_l2, x_l1, x_l2 }: &Penalties) {
         let (rows, variables) = (&mut self.rows, &mut self.variables);
         for (kept, given) in
@@ -171,7 +198,7 @@ impl Problem {
     }
 
     pub fn has_soft_limits(&self) -> bool {
-        self.variables.has_penalties() || self.rows.has_penalties()
+        self.may_have_penalties() && (self.variables.has_penalties() || self.rows.has_penalties())
     }
 
     /// How far `x` passes each soft bound and each soft row.

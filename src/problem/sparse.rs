@@ -1,5 +1,6 @@
 //! The owned sparse matrix.
 
+use crate::kernels::zeros;
 use std::ops::Range;
 
 /// Compressed sparse columns with sorted, distinct rows.
@@ -13,7 +14,24 @@ pub struct Sparse {
 
 impl Sparse {
     pub fn zero(rows: usize, cols: usize) -> Self {
-        Self { rows, col_ptr: vec![0; cols + 1], ..Self::default() }
+        Self { rows, col_ptr: zeros(cols + 1), ..Self::default() }
+    }
+
+    /// A zero matrix with all its entries, or with all those of the upper triangle.
+    pub fn full(rows: usize, cols: usize, is_triangle: bool) -> Self {
+        let start = |col: usize| if is_triangle { col * (col + 1) / 2 } else { col * rows };
+        let mut row_idx = Vec::with_capacity(start(cols));
+        (0..cols).for_each(|col| row_idx.extend(0..(start(col + 1) - start(col)) as u32));
+        Self { rows, col_ptr: (0..cols + 1).map(|col| start(col) as u32).collect(), values: zeros(row_idx.len()), row_idx }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.rows.checked_mul(self.cols()) == Some(self.values.len())
+    }
+
+    /// The same for an upper triangle.
+    pub fn is_full_triangle(&self) -> bool {
+        self.rows.checked_mul(self.rows + 1) == Some(2 * self.values.len())
     }
 
     /// Repeated entries are summed.

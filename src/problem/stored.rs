@@ -1,6 +1,7 @@
 //! A matrix in tidy form, with what it takes to accept new values in the user's own form.
 
-use super::input::{Admits, Csc, Dense, Matrix, check_vector};
+use super::full;
+use super::input::{Admits, Csc, Dense, Matrix, are_finite, check_vector};
 use super::sparse::Sparse;
 use crate::error::{Result, refuse};
 use std::ops::{Deref, DerefMut};
@@ -64,6 +65,7 @@ impl Stored {
     }
 
     /// A zero matrix with the pattern of `given`, whose size has been checked.
+    #[inline(always)]
     pub fn with_pattern(
         name: &'static str,
         rows: usize,
@@ -71,17 +73,13 @@ impl Stored {
         symmetric: bool,
         given: Option<Matrix>,
     ) -> Result<Self> {
-        let mut stored = Self::new(name, Sparse::zero(rows, cols), symmetric);
-        match given {
-            None => {}
-            Some(Matrix::Dense(_)) => {
-                stored.tidy = Sparse::with_pattern(rows, cols, |entry| {
-                    (0..cols)
-                        .for_each(|col| (0..if symmetric { col + 1 } else { rows }).for_each(|row| entry(row, col)));
-                });
-            }
-            Some(Matrix::Sparse(csc)) => stored.adopt(&csc)?,
-        }
+        let csc = match given {
+            None => return Ok(Self::new(name, Sparse::zero(rows, cols), symmetric)),
+            Some(Matrix::Dense(_)) => return Ok(Self::new(name, Sparse::full(rows, cols, symmetric), symmetric)),
+            Some(Matrix::Sparse(csc)) => csc,
+        };
+        let mut stored = Self::new(name, Sparse::default(), symmetric);
+        stored.adopt(&csc)?;
         if stored.untidy.is_some() {
             stored.staged = vec![0.0; stored.values.len() * (1 + usize::from(symmetric))];
         }
@@ -158,7 +156,22 @@ impl Stored {
         Ok(())
     }
 
+    fn has_all_entries(&self) -> bool {
+        if self.symmetric { self.is_full_triangle() } else { self.is_full() }
+    }
+
     fn check_dense(&self, dense: &Dense) -> Result<()> {
+        if !(self.has_all_entries() && are_finite(dense.values)) {
+            self.check_each_entry(dense)?;
+        }
+        if self.symmetric && !full::is_nearly_symmetric(dense, ASYMMETRY / 2.0) {
+            let pairs = || (0..dense.cols).flat_map(|j| (0..j).map(move |i| (i, j, dense.at(i, j), dense.at(j, i))));
+            self.check_symmetry(pairs, |i| dense.at(i, i))?;
+        }
+        Ok(())
+    }
+
+    fn check_each_entry(&self, dense: &Dense) -> Result<()> {
         let name = self.name;
         for col in 0..dense.cols {
             let mut stored = self.rows_of(col).iter().peekable();
@@ -173,10 +186,6 @@ impl Stored {
                     refuse!(PatternChanged, "{name}({row}, {col}) = {value:?} lies outside the setup's pattern");
                 }
             }
-        }
-        if self.symmetric {
-            let pairs = || (0..dense.cols).flat_map(|j| (0..j).map(move |i| (i, j, dense.at(i, j), dense.at(j, i))));
-            self.check_symmetry(pairs, |i| dense.at(i, i))?;
         }
         Ok(())
     }
@@ -208,6 +217,7 @@ impl Stored {
 
     /// Takes values that `check` has just accepted, and says whether any differs from before.
     pub fn assign(&mut self, given: Matrix) -> bool {
+        let has_all_entries = self.has_all_entries();
         let Sparse { col_ptr, row_idx, values, .. } = &mut self.tidy;
         let mut changed = false;
         match given {
@@ -218,6 +228,11 @@ impl Stored {
                 values.copy_from_slice(new);
                 self.both_triangles |= mirrored.iter().any(|&value| value != 0.0);
             }
+            Matrix::Dense(dense) if has_all_entries && self.symmetric => {
+                changed = full::assign_triangle(values, &dense);
+                self.both_triangles = self.both_triangles || full::has_lower_triangle(&dense);
+            }
+            Matrix::Dense(dense) if has_all_entries => changed = full::assign(values, &dense),
             Matrix::Dense(dense) => {
                 for col in 0..dense.cols {
                     for k in col_ptr[col] as usize..col_ptr[col + 1] as usize {

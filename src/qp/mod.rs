@@ -5,6 +5,7 @@ mod alm;
 mod attempts;
 mod certificate;
 mod complementarity;
+mod dense;
 mod engine;
 mod evaluation;
 mod ipm;

@@ -1,5 +1,6 @@
 //! What a solve returns.
 
+use crate::kernels::zeros;
 use crate::kkt::Backend;
 use crate::problem::Dimensions;
 use crate::solve::{Algorithm, Status};
@@ -72,12 +73,12 @@ impl Solution {
         Self {
             status: Status::Unsolved,
             iterations: 0,
-            x: vec![0.0; size.variables],
-            y: vec![0.0; size.equalities],
-            z: vec![0.0; size.inequalities],
-            z_box: vec![0.0; size.variables],
-            h_violation: vec![0.0; size.inequalities],
-            x_violation: vec![0.0; size.variables],
+            x: zeros(size.variables),
+            y: zeros(size.equalities),
+            z: zeros(size.inequalities),
+            z_box: zeros(size.variables),
+            h_violation: zeros(size.inequalities),
+            x_violation: zeros(size.variables),
             objective: f64::NAN,
             primal_residual: f64::NAN,
             dual_residual: f64::NAN,

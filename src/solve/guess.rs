@@ -1,6 +1,7 @@
 //! The starting point of the next solve, of a QP or a nonlinear problem.
 
 use crate::error::Result;
+use crate::kernels::zeros;
 use crate::problem::{Admits, Dimensions, check_vector};
 
 /// Values for any of the variables and multipliers, in the order of a `Solution`.
@@ -37,7 +38,7 @@ pub struct Iterate {
 
 impl Iterate {
     pub fn zeros(variables: usize, constraints: usize) -> Self {
-        Self { x: vec![0.0; variables], multipliers: vec![0.0; constraints], z_box: vec![0.0; variables] }
+        Self { x: zeros(variables), multipliers: zeros(constraints), z_box: zeros(variables) }
     }
 
     /// `x`, `y`, `z` and `z_box`.

@@ -13,6 +13,8 @@ pub struct Task<'a, 'm, R> {
     pub factor: &'a mut dyn Factor<R>,
     pub columns: Columns<'a, 'm, R>,
     pub limits: Limits<'a, R>,
+    /// Those of the proximal term that the factor holds, from the first position on. Mostly there are none.
+    pub weights: &'a [R],
     pub tolerance: Tolerance<R>,
     /// Whether the guess is where the supervisor stopped the last solve, with no change to the problem since.
     pub resumes: bool,

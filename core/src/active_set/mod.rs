@@ -20,9 +20,11 @@ mod context;
 mod meter;
 mod piece;
 mod pricing;
+mod proximal;
 mod tuning;
 mod working_set;
 
+use crate::columns::Columns;
 use crate::factor::Outline;
 use crate::kernels::{Lanes, On, norm};
 use crate::memory::{Arena, List};
@@ -34,6 +36,7 @@ pub use context::Task;
 use meter::Meter;
 pub use meter::{Ending, Patience};
 use pricing::Pricing;
+use proximal::Proximal;
 pub use tuning::LEAST_UNIT_SHARE;
 use tuning::*;
 use working_set::WorkingSet;
@@ -43,6 +46,7 @@ pub struct ActiveSet<'m, R> {
     outline: Outline<R>,
     set: WorkingSet<'m, R>,
     pricing: Pricing<'m, R>,
+    proximal: Proximal<'m, R>,
     /// The positions whose multiplier the guess does not leave at zero.
     loaded: List<'m, u32>,
     values: &'m mut [R],
@@ -61,6 +65,8 @@ struct Progress<R> {
 
 enum Move<R> {
     Settle,
+    /// The limits are met, and the proximal term's centre has moved.
+    FollowCentre,
     /// Enlist all the inputs that are past a bound, and settle.
     JoinInBulk,
     /// Bring in the limits that are passed by more than the tolerance, after a refinement if the members need one.
@@ -72,13 +78,15 @@ enum Move<R> {
 
 impl<'m, R: Real> ActiveSet<'m, R> {
     /// For so many `limits`, whose number may later rise to `most_limits`.
+    #[inline(always)]
     pub fn new(outline: &Outline<R>, limits: usize, most_limits: usize, arena: &mut Arena<'m>) -> Self {
         Self {
             outline: outline.clone(),
             set: WorkingSet::new(outline, limits, most_limits, arena),
             pricing: Pricing::new(outline, arena),
+            proximal: Proximal::new(outline.positions, arena),
             loaded: arena.list(outline.positions),
-            values: arena.zeros(outline.positions),
+            values: arena.reserved(outline.positions, outline.positions),
             sweeps: 0,
         }
     }
@@ -90,6 +98,12 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     /// Drops the working set, as new matrices or another problem require.
     pub fn forget(&mut self) {
         self.set.clear();
+    }
+
+    /// The same for a new factor, whose outline has the same positions.
+    pub fn follow_factor(&mut self, outline: Outline<R>) {
+        self.set.clear();
+        self.outline = outline;
     }
 
     /// The same, and makes room for so many limits.
@@ -109,6 +123,11 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     pub fn guess(&mut self, position: u32, multiplier: R) {
         self.set.multipliers[position as usize] = multiplier;
         self.loaded.push(position);
+    }
+
+    /// The proximal term's first centre. The caller writes it before each solve, as far as there are weights.
+    pub fn centre_mut(&mut self) -> &mut [R] {
+        self.proximal.centre
     }
 
     /// Makes the last solve's multipliers the guess, after `change` has, say, shifted them.
@@ -174,7 +193,17 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         ending
     }
 
+    /// After a solve, moves the values and the multipliers by the step that settles the members, with no further sweep.
+    /// Where `M` is huge, even the last bit of a multiplier moves a value by more than the tolerance; this step does not
+    /// pass through that bit.
+    pub fn polish<V: Lanes<Real = R>>(&mut self, on: On<V>, columns: &Columns<R>) {
+        self.set.measure(self.values);
+        vectorize!(on, self.set.polish(columns, self.values));
+        self.set.publish();
+    }
+
     fn begin(&mut self, context: &Context<R, impl Supervisor<R>>, most_cycles: R) -> Result<(), Ending> {
+        self.proximal.begin();
         self.set.begin(&context.task.limits, &self.loaded)?;
         let of_columns = self.outline.cycles_of_columns(self.set.missing_columns(&context.task.columns));
         if self.set.refresh_cycles(0) + of_columns > most_cycles { Err(Ending::OverBudget) } else { Ok(()) }
@@ -190,10 +219,12 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         loop {
             self.sweep(on, context, progress)?;
             let residual = self.set.measure(self.values);
-            let Some(next) = self.next_move(on, residual, progress) else { return Ok(()) };
+            let next = self.next_move(on, residual, progress);
+            let Some(next) = next.or_else(|| self.move_centre(&context.task)) else { return Ok(()) };
             self.begin_round(context, residual, &next, progress)?;
             match next {
                 Move::Settle => progress.restart(self.set.settle(on, context, self.allows_bulk())?),
+                Move::FollowCentre => progress.restart(false),
                 Move::JoinInBulk => progress.restart(self.join_in_bulk(on, context)?),
                 Move::Enter { tolerance, refines } => match self.enter(on, context, tolerance, refines)? {
                     true => progress.restart(true),
@@ -213,7 +244,10 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         self.set.refresh_factor(on, context)?;
         context.meter.spend(self.outline.sweep_cycles + R::count(self.outline.positions))?;
         let loaded_end = self.set.publish();
-        context.task.factor.minimise(self.set.multipliers, loaded_end, self.values);
+        let Task { factor, weights, .. } = &mut context.task;
+        let forces =
+            if weights.is_empty() { &*self.set.multipliers } else { self.proximal.forces(self.set.multipliers, weights) };
+        factor.minimise(forces, loaded_end.max(weights.len()), self.values);
         self.sweeps += 1;
         if self.sweeps == 1 {
             let size = vectorize!(on, norm(self.values)).0;
@@ -225,7 +259,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         Ok(())
     }
 
-    /// `None` at the solution.
+    /// `None` once the limits are met.
     fn next_move<V: Lanes<Real = R>>(&mut self, on: On<V>, residual: R, progress: &Progress<R>) -> Option<Move<R>> {
         let is_off = residual > progress.wanted;
         if is_off && progress.is_unsettled {
@@ -242,6 +276,11 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         } else {
             Some(Move::Enter { tolerance, refines })
         }
+    }
+
+    fn move_centre(&mut self, Task { weights, tolerance, .. }: &Task<R>) -> Option<Move<R>> {
+        let has_moved = !weights.is_empty() && self.proximal.move_centre(self.values, weights, tolerance.epsilon());
+        has_moved.then_some(Move::FollowCentre)
     }
 
     /// Asks leave for the round, and gives up at once if it would not fit the patience.

@@ -23,6 +23,14 @@ pub const RESERVE: f64 = 1.0;
 /// Rounds refine the members' residuals until one keeps this share of them.
 pub const STAGNATION: f64 = 0.5;
 
+// The proximal loop.
+
+/// The centre moves until its pull is within this share of the tolerance, but no more than so many times.
+pub const PULL_SHARE: f64 = 1e-4;
+pub const MOST_CENTRES: usize = 30;
+/// A move of the centre, in steps to the solution, is at most this many times the last.
+pub const LONGEST_CENTRE_STEP: f64 = 100.0;
+
 // The working set's factor.
 
 /// A limit whose pivot loses this share of its digits depends on the members. It is left out of those that join in bulk,

@@ -36,7 +36,7 @@ pub type Tile<V> = [V; MAX_LANES];
 /// # Safety
 /// An implementor has the layout of `[Real; W]`, with an alignment of at most 64 bytes.
 pub unsafe trait Lanes:
-    Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> + Neg<Output = Self>
+    'static + Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> + Neg<Output = Self>
 {
     type Real: Real;
     const W: usize;

@@ -54,6 +54,12 @@ impl<'a> Multipliers<'a> {
         let [.., z, z_box] = guess.vectors();
         Self { z, z_box, is_vertex: guess.is_vertex, are_last: guess.source == Source::LastSolution }
     }
+
+    /// The magnitude up to which one is taken for inactive.
+    pub fn negligible(self) -> f64 {
+        let largest = || self.z.iter().chain(self.z_box).fold(0.0, |most, z| z.abs().max(most));
+        if self.is_vertex { 0.0 } else { NEGLIGIBLE_MULTIPLIER * largest() }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -233,9 +239,8 @@ impl ActiveSet {
         let [variables, _, rows] = &self.staged.placements;
         self.state.with_dependent_mut(|_, State { method, .. }| {
             method.clear_guess();
-            let Some(Multipliers { z, z_box, is_vertex, .. }) = guess else { return };
-            let largest = || z.iter().chain(z_box).fold(0.0, |most, z| z.abs().max(most));
-            let negligible = if is_vertex { 0.0 } else { NEGLIGIBLE_MULTIPLIER * largest() };
+            let Some(guess @ Multipliers { z, z_box, .. }) = guess else { return };
+            let negligible = guess.negligible();
             for (multipliers, placement) in [(z_box, variables), (z, rows)] {
                 vector::each_nonzero(multipliers, |index, multiplier| {
                     if multiplier.abs() > negligible {
@@ -260,7 +265,7 @@ impl ActiveSet {
             let columns = responses.with(cache);
             with_lanes!(staged.matrices.isa, on => {
                 let factor = &mut Sweeps { on, riccati: staged.matrices.riccati(), trajectory };
-                method.solve(on, Task { factor, columns, limits, tolerance, resumes }, patience, monitor)
+                method.solve(on, Task { factor, columns, limits, weights: &[], tolerance, resumes }, patience, monitor)
             })
         })
     }

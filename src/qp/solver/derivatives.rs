@@ -1,6 +1,7 @@
 //! The solver's calls for sensitivities.
 
-use super::{Solver, Workspace};
+use super::Solver;
+use super::workspace::Workspace;
 use crate::error::{Result, refuse};
 use crate::problem::{Admits, Changes, check_vector};
 use crate::qp::engine::Update;
@@ -22,7 +23,8 @@ impl Solver {
         if !self.holds_solution || self.problem.changes != Changes::default() {
             refuse!(InvalidState, "derivatives need a solve that ended as solved, with no change to the problem since");
         }
-        let Workspace { engine, records, sensitivity, .. } = &mut self.workspace;
+        let Workspace { engine, records, sensitivity, .. } =
+            Workspace::within(&mut self.workspace, &self.problem, &self.settings)?;
         if !std::mem::replace(&mut self.engine_has_solution, true) {
             let Solution { x, y, z, z_box, .. } = &self.solution;
             engine.begin(&self.problem, true);
@@ -53,7 +55,8 @@ impl Solver {
             check_length(name, out, len)?;
         }
         self.begin_derivatives()?;
-        let Workspace { engine, records, sensitivity, .. } = &mut self.workspace;
+        let Workspace { engine, records, sensitivity, .. } =
+            Workspace::within(&mut self.workspace, &self.problem, &self.settings)?;
         let ([variables, equalities, rows], target) = (engine.model().layout.spaces(), &mut records.trial);
         variables.scatter(c.unwrap_or_default(), &mut target.x);
         target.x.iter_mut().for_each(|value| *value = -*value);
@@ -81,7 +84,8 @@ impl Solver {
             .zip(&out)
             .try_for_each(|((name, len), out)| check_length(name, out, len))?;
         self.begin_derivatives()?;
-        let Workspace { engine, records, sensitivity, .. } = &mut self.workspace;
+        let Workspace { engine, records, sensitivity, .. } =
+            Workspace::within(&mut self.workspace, &self.problem, &self.settings)?;
         records.trial.scatter(&engine.model().layout, seed.map(Option::unwrap_or_default));
         sensitivity.solve(engine, &records.trial, &mut records.row_check.terms, self.settings.low_rank)?;
         out.iter_mut().flatten().for_each(|out| out.fill(0.0));
@@ -106,7 +110,8 @@ impl Solver {
         let (shape @ (inputs, states), order) = (self.gain_shape()?, self.staged()?.map.order);
         check_length("gain", &Some(gain), inputs * states)?;
         self.begin_derivatives()?;
-        let Workspace { engine, records, sensitivity, .. } = &mut self.workspace;
+        let Workspace { engine, records, sensitivity, .. } =
+            Workspace::within(&mut self.workspace, &self.problem, &self.settings)?;
         let _awake = engine.team().wake();
         for input in 0..inputs {
             records.trial.x.fill(0.0);

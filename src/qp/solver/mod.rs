@@ -5,102 +5,32 @@ mod report;
 mod run;
 mod stages;
 mod translation;
+mod workspace;
 
 use super::Solution;
-use super::active_set::ActiveSet;
-use super::certificate::Certificate;
-use super::engine::{Engine, Point};
-use super::referee::Records;
-use super::row_check::RowCheck;
-use super::sensitivity::Sensitivity;
-use super::strategy::{Methods, Pause};
+use super::dense::DenseSet;
 use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
-use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Recognised, Side, StateSpace, qps, recognise};
-use crate::solve::{CYCLES_PER_SECOND, Direct, Guess, Listener, LogCallback, Pace, PrimalDual, Settings, StopCallback};
+use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Side, qps};
+use crate::solve::{Guess, Listener, LogCallback, Pace, PrimalDual, Settings, StopCallback};
 use std::io::Write;
 use std::time::Instant;
-use translation::Translation;
+use workspace::{Setup, Workspace};
 
-/// The memory to check for: the methods' vectors over each space, and for each variable and row its role, and its
-/// share of the result and the guess.
-const METHODS_VECTORS: f64 = 72.0;
-const BYTES_PER_ROLE: f64 = 48.0;
+/// The memory to check for, for each variable's and row's share of the result and the guess.
 const BYTES_PER_RESULT: f64 = 40.0;
-
-/// Everything that depends on the problem's pattern.
-struct Workspace {
-    engine: Engine,
-    methods: Box<Methods>,
-    /// Present for an optimal-control problem that is not too large for it.
-    active_set: Option<Box<ActiveSet>>,
-    /// Present for an optimal-control problem in the guise of a general one. The active-set method then sees this.
-    translation: Option<Box<Translation>>,
-    pace: Pace,
-    records: Box<Records>,
-    direct: Box<Direct>,
-    /// Where a limit stopped the engine in the last solve of a controller.
-    pause: Box<Option<Pause>>,
-    sensitivity: Sensitivity,
-}
-
-/// The roles of the variables and rows in an optimal-control problem, or in its translation if it needs one.
-fn find_control(
-    problem: &Problem,
-    staged: Option<&Staged>,
-    settings: &Settings,
-) -> Option<(Option<Box<Translation>>, StateSpace)> {
-    if let Some((size, map)) = staged.and_then(|staged| Some((staged.map.ocp?, &staged.map))) {
-        return Some((None, StateSpace::of_ocp(problem, size, map.has_changes_of_input)?));
-    }
-    let may_translate = staged.is_none() && matches!(settings.kkt, None | Some(Backend::Multistage));
-    match recognise(problem, may_translate)? {
-        Recognised::AsGiven(roles) => Some((None, roles)),
-        Recognised::Translated(recast) => {
-            Translation::new(recast, problem, settings).map(|(translation, roles)| (Some(translation), roles))
-        }
-    }
-}
-
-impl Workspace {
-    fn new(problem: &Problem, staged: Option<&Staged>, settings: &Settings) -> Result<Self> {
-        let engine = Engine::new(problem, settings)?;
-        let layout = &engine.model().layout;
-        memory::ensure(layout.vector_bytes(METHODS_VECTORS), "the solver")?;
-        let records = Box::new(Records {
-            best: Point::zeros(layout),
-            trial: Point::zeros(layout),
-            certificate: Certificate::new(problem.size),
-            row_check: RowCheck::new(layout),
-        });
-        let (methods, sensitivity) = (Box::new(Methods::new(engine.model())), Sensitivity::new(layout));
-        let direct = Box::new(Direct::new(problem.size, engine.team().isa));
-        let pause = Box::new(None);
-        let pace = Pace::new(engine.system().iteration_cycles() / CYCLES_PER_SECOND);
-        memory::ensure(BYTES_PER_ROLE * problem.indices() as f64, "finding the states")?;
-        let (translation, roles) = find_control(problem, staged, settings).unzip();
-        let translation = translation.flatten();
-        let seen = translation.as_ref().map_or(problem, |translation| translation.problem());
-        let active_set = roles.and_then(|roles| ActiveSet::new(seen, roles, settings.simd));
-        Ok(Self { methods, sensitivity, engine, active_set, translation, pace, records, direct, pause })
-    }
-
-    fn make_room_for_soft_limits(&mut self) -> Result<()> {
-        if let bytes @ 1.. = self.methods.ipm.soft_bytes() {
-            memory::ensure(bytes as f64, "making limits soft")?;
-            self.methods.ipm.make_room_for_soft_limits();
-        }
-        Ok(())
-    }
-}
 
 /// A quadratic program, set up once and then updated and solved any number of times.
 pub struct Solver {
     problem: Problem,
     settings: Settings,
-    workspace: Workspace,
+    /// These four are those of a `Setup`.
+    dense: Option<DenseSet>,
+    workspace: Option<Box<Workspace>>,
+    one_block: Option<Structure>,
+    pace: Pace,
     staged: Option<Staged>,
     /// The length of a stage by the pattern, once it has been looked for.
     period: Option<Option<Dimensions>>,
@@ -139,17 +69,20 @@ impl Solver {
         &self.warnings
     }
 
+    #[inline(always)]
     fn with_problem(
         mut problem: Problem,
         staged: Option<Staged>,
         settings: &Settings,
         started: Instant,
     ) -> Result<Self> {
-        let workspace = Workspace::new(&problem, staged.as_ref(), settings)?;
+        let Setup { dense, workspace, one_block, pace } = Setup::new(&problem, staged.as_ref(), settings)?;
         problem.changes = Changes::default();
         let gains = staged.as_ref().and_then(|staged| staged.map.ocp).map_or(0, |size| size.inputs * size.states);
         memory::ensure(BYTES_PER_RESULT * problem.indices() as f64 + (size_of::<f64>() * gains) as f64, "the result")?;
-        let mut solution = Solution::unsolved(problem.size, workspace.engine.structure().backend);
+        let backend = workspace.as_ref().map_or(Backend::Dense, |workspace| workspace.engine.structure().backend);
+        let is_translated = workspace.as_ref().is_some_and(|workspace| workspace.translation.is_some());
+        let mut solution = Solution::unsolved(problem.size, backend);
         solution.setup_time = started.elapsed().as_secs_f64();
         Ok(Self {
             guess: Guess::new(problem.size),
@@ -159,14 +92,30 @@ impl Solver {
             holds_solution: false,
             engine_has_solution: false,
             is_unchanged: false,
-            has_soft_limits: workspace.translation.is_none() || problem.has_soft_limits(),
+            has_soft_limits: !is_translated || problem.has_soft_limits(),
             problem,
             settings: settings.clone(),
+            dense,
             workspace,
+            one_block,
+            pace,
             listener: Listener::new(),
             warnings: Vec::new(),
             solution,
         })
+    }
+
+    /// If it is refused, the solver stays as it was.
+    fn repeat_setup(&mut self, settings: &Settings) -> Result<()> {
+        Setup { dense: self.dense, workspace: self.workspace, one_block: self.one_block, pace: self.pace } =
+            Setup::new(&self.problem, self.staged.as_ref(), settings)?;
+        self.holds_solution = false;
+        Ok(())
+    }
+
+    fn make_room_for_soft_limits(&mut self) -> Result<()> {
+        self.problem.make_room_for_penalties()?;
+        self.workspace.as_mut().map_or(Ok(()), |workspace| workspace.make_room_for_soft_limits())
     }
 
     /// Writes the problem as it now stands, in free-format QPS.
@@ -185,8 +134,10 @@ impl Solver {
         }
         self.note_changes();
         // With the active-set method at hand, the engine may not be needed.
-        if self.workspace.active_set.is_none() && self.workspace.translation.is_none() {
-            self.workspace.engine.catch_up(&self.problem);
+        if let Some(Workspace { engine, active_set: None, translation: None, .. }) = self.workspace.as_deref_mut()
+            && !(self.dense.is_some() && super::dense::is_allowed(&self.settings))
+        {
+            engine.catch_up(&self.problem);
         }
         Ok(())
     }
@@ -199,9 +150,10 @@ impl Solver {
     /// As `set_penalties`, for the lower or the upper limits alone.
     pub fn set_side_penalties(&mut self, side: Side, penalties: &Penalties) -> Result<()> {
         self.problem.check_penalties(penalties)?;
-        self.workspace.make_room_for_soft_limits()?;
+        self.make_room_for_soft_limits()?;
         self.problem.set_penalties(side, penalties);
-        self.has_soft_limits = self.workspace.translation.is_none() || self.problem.has_soft_limits();
+        let is_translated = self.workspace.as_ref().is_some_and(|workspace| workspace.translation.is_some());
+        self.has_soft_limits = !is_translated || self.problem.has_soft_limits();
         Ok(())
     }
 
@@ -209,8 +161,10 @@ impl Solver {
         let changes = std::mem::take(&mut self.problem.changes);
         self.holds_solution &= changes == Changes::default();
         self.is_unchanged &= changes == Changes::default();
-        self.workspace.engine.note_changes(changes);
-        match &mut self.workspace {
+        self.dense.iter_mut().for_each(|dense| dense.note_changes(changes));
+        let Some(workspace) = self.workspace.as_deref_mut() else { return };
+        workspace.engine.note_changes(changes);
+        match workspace {
             Workspace { translation: Some(translation), .. } => translation.note_changes(changes),
             Workspace { active_set: Some(active_set), .. } => active_set.note_changes(changes),
             _ => {}
@@ -220,7 +174,12 @@ impl Solver {
     /// Whether `P` is convex by the test that a solve makes. The next solve does not repeat the test.
     pub fn is_convex(&mut self) -> bool {
         self.note_changes();
-        let engine = &mut self.workspace.engine;
+        if self.dense.as_mut().is_some_and(|dense| dense.is_convex(&self.problem)) {
+            return true;
+        }
+        let Ok(Workspace { engine, .. }) = Workspace::within(&mut self.workspace, &self.problem, &self.settings) else {
+            return false;
+        };
         if engine.is_convex(&self.problem).is_none() {
             engine.catch_up(&self.problem);
         }
@@ -241,12 +200,12 @@ impl Solver {
     /// Forgets the last solution and any guess, so that the next solve is a fresh solver's.
     pub fn reset(&mut self) {
         self.forget_guess();
-        self.workspace.methods.forget(&mut self.workspace.engine);
+        self.workspace.iter_mut().for_each(|workspace| workspace.methods.forget(&mut workspace.engine));
     }
 
     fn forget_guess(&mut self) {
         self.guess.forget();
-        self.workspace.active_set.iter_mut().for_each(|active_set| active_set.forget());
+        self.workspace.iter_mut().flat_map(|workspace| &mut workspace.active_set).for_each(|active_set| active_set.forget());
     }
 
     /// The options in force.
@@ -257,9 +216,11 @@ impl Solver {
     /// Replaces the options. A change of `threads`, `kkt` or `simd` repeats the setup.
     pub fn update_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings) {
-            (self.workspace, self.holds_solution) =
-                (Workspace::new(&self.problem, self.staged.as_ref(), settings)?, false);
+            self.repeat_setup(settings)?;
             self.has_soft_limits = self.problem.has_soft_limits();
+        } else if !workspace::may_wait(settings) {
+            self.note_changes();
+            Workspace::within(&mut self.workspace, &self.problem, settings)?;
         }
         self.is_unchanged &= self.settings.same_course(settings);
         self.settings = settings.clone();
@@ -291,7 +252,8 @@ impl Solver {
 
     /// The stages that setup found.
     pub fn structure(&self) -> &Structure {
-        self.workspace.engine.structure()
+        let of_engine = || self.workspace.as_ref().map(|workspace| workspace.engine.structure());
+        self.one_block.as_ref().or_else(of_engine).expect("a setup has one or the other")
     }
 
     /// The outcome of the last solve.

@@ -1,13 +1,31 @@
 //! Fills in the solution from the point that a method ended on.
 
-use crate::kkt::Statistics;
-use crate::problem::Problem;
+use crate::kernels::Isa;
+use crate::kkt::{Backend, Statistics};
+use crate::problem::{Dimensions, Problem};
 use crate::problem::stages::Staged;
 use crate::qp::Solution;
 use crate::qp::certificate::Certificate;
 use crate::qp::engine::Engine;
 use crate::qp::referee::Referee;
-use crate::solve::{Direct, Measure, Status};
+use crate::solve::{Direct, Measure, Monitor, Status};
+
+/// Begins the log of a solve, with its back end, instruction set and threads.
+#[inline(always)]
+pub fn log_problem(monitor: &mut Monitor, size: Dimensions, means: (Backend, Isa, usize), warnings: &[String]) {
+    if !monitor.settings.verbose {
+        return;
+    }
+    let Dimensions { variables, equalities, inequalities } = size;
+    let (backend, isa, threads) = means;
+    monitor.note(format_args!(
+        "StageQP {}: n = {variables}, p = {equalities}, m = {inequalities}; {} back end, {}, {threads} thread(s)",
+        env!("CARGO_PKG_VERSION"),
+        backend.name(),
+        isa.name(),
+    ));
+    warnings.iter().for_each(|warning| monitor.note(format_args!("warning: {warning}")));
+}
 
 /// Sets the status and the figures, once the solution holds the point that `measure` describes.
 pub fn figures(status: Status, measure: &Measure, problem: &Problem, staged: Option<&Staged>, solution: &mut Solution) {
@@ -32,7 +50,7 @@ pub fn violations(direct: &Direct, is_soft: bool, problem: &Problem, solution: &
     }
 }
 
-fn clear_violations(solution: &mut Solution) {
+pub fn clear_violations(solution: &mut Solution) {
     solution.x_violation.fill(0.0);
     solution.h_violation.fill(0.0);
 }

@@ -1,6 +1,6 @@
 //! The solver's stage-wise calls.
 
-use super::{Solver, Workspace};
+use super::Solver;
 use crate::error::{Result, refuse};
 use crate::problem::Dimensions;
 use crate::problem::stages::{At, Block, Field, Fill, Output, Selection, Staged, Stages, Target};
@@ -58,7 +58,7 @@ impl Solver {
         let staged = self.staged()?;
         match (staged.check(&self.problem, selection, values)?, selection.block) {
             (Some(fill), block) if !staged.fits(&self.problem, selection, fill) => self.make_room(block, at, fill)?,
-            (_, Block::Limit(_, Field::L1(_) | Field::L2(_))) => self.workspace.make_room_for_soft_limits()?,
+            (_, Block::Limit(_, Field::L1(_) | Field::L2(_))) => self.make_room_for_soft_limits()?,
             _ => {}
         }
         if let Some(staged) = &mut self.staged {
@@ -70,12 +70,7 @@ impl Solver {
     fn make_room(&mut self, block: Block, at: At, fill: Fill) -> Result<()> {
         let (which, grown) = self.staged()?.make_room(&self.problem, block, at, fill)?;
         let before = self.problem.matrix_mut(which).replace(grown);
-        let workspace = Workspace::new(&self.problem, self.staged.as_ref(), &self.settings);
-        if workspace.is_err() {
-            self.problem.matrix_mut(which).replace(before);
-        }
-        (self.workspace, self.holds_solution) = (workspace?, false);
-        Ok(())
+        self.repeat_setup(&self.settings.clone()).inspect_err(|_| drop(self.problem.matrix_mut(which).replace(before)))
     }
 
     /// One stage's part of the last result.
@@ -103,7 +98,7 @@ impl Solver {
     /// in their order; for any other there is `shift_by`.
     pub fn shift(&mut self) -> Result<()> {
         let Some(Staged { map, .. }) = &self.staged else {
-            if let Some(translation) = &mut self.workspace.translation {
+            if let Some(translation) = self.workspace.as_mut().and_then(|workspace| workspace.translation.as_mut()) {
                 if !self.has_soft_limits {
                     translation.shift(&self.problem, &mut self.guess);
                 }

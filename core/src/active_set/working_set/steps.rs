@@ -6,6 +6,7 @@ use super::row::{Row, Standing};
 use crate::active_set::context::Context;
 use crate::active_set::meter::Ending;
 use crate::active_set::tuning::*;
+use crate::columns::Columns;
 use crate::kernels::{Lanes, On};
 use crate::limit::Limits;
 use crate::real::Real;
@@ -56,6 +57,23 @@ impl<R: Real> WorkingSet<'_, R> {
             self.residuals[..len].iter_mut().for_each(|residual| *residual *= R::ONE - length);
         }
         Ok(true)
+    }
+
+    /// Does nothing unless all the members' columns are at hand.
+    #[inline(always)]
+    pub fn polish<V: Lanes<Real = R>>(&mut self, on: On<V>, columns: &Columns<R>, values: &mut [R]) {
+        let is_lacking = |row: &Row<R>| row.standing != Standing::HOLE && !columns.has(row.position);
+        if self.rows.len() != self.factor.len() || self.rows.iter().any(is_lacking) {
+            return;
+        }
+        let step = self.factor.chunks(on, self.step);
+        self.factor.solve(V::view(self.residuals), step);
+        self.of_factor.advance(step, R::ONE);
+        for (row, &step) in self.rows.iter().zip(V::entries(step)).filter(|(row, _)| row.standing != Standing::HOLE) {
+            for (value, response) in V::view_mut(values).iter_mut().zip(V::view(columns.at(row.position))) {
+                *value = response.neg_mul_add(V::splat(step), *value);
+            }
+        }
     }
 
     fn leave_in_bulk(&mut self, limits: &Limits<R>) {

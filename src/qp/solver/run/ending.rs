@@ -1,9 +1,9 @@
 //! What is left to do once the methods have ended: the next guess, the plan, and the totals.
 
 use super::{Ending, Run};
-use crate::qp::referee::Referee;
+use crate::qp::Solution;
 use crate::qp::solver::report;
-use crate::solve::{Algorithm, Source, Status, Units};
+use crate::solve::{Algorithm, Monitor, Source, Status, Units};
 
 impl Run<'_> {
     /// A solution is the next guess, and a controller that a limit has stopped goes on from there.
@@ -45,14 +45,13 @@ impl Run<'_> {
         report::violations(self.direct, is_soft, problem, self.solution);
         report::figures(status, &measure, problem, self.staged, self.solution);
     }
+}
 
-    pub(super) fn write_totals(&mut self) {
-        let Self { referee: Referee { monitor, algorithm, .. }, solution, .. } = self;
-        solution.algorithm = *algorithm;
-        solution.iterations = monitor.budget.iterations();
-        solution.work = monitor.budget.work();
-        solution.solve_time = monitor.budget.seconds();
-        solution.other_time = solution.solve_time - solution.factor_time - solution.substitution_time;
-        monitor.note_end(solution.status, solution.solve_time, format_args!(""));
-    }
+pub(super) fn write_totals(monitor: &mut Monitor, algorithm: Algorithm, solution: &mut Solution) {
+    solution.algorithm = algorithm;
+    solution.iterations = monitor.budget.iterations();
+    solution.work = monitor.budget.work();
+    solution.solve_time = monitor.budget.seconds();
+    solution.other_time = solution.solve_time - solution.factor_time - solution.substitution_time;
+    monitor.note_end(solution.status, solution.solve_time, format_args!(""));
 }

@@ -1,15 +1,17 @@
 //! One solve: the active-set method where it applies and looks cheaper; and otherwise, or after it, the engine.
 
 mod by_active_set;
+mod by_dense_set;
 mod by_engine;
 mod ending;
 
 use super::translation::Translation;
-use super::{Solver, Workspace};
-use crate::problem::Dimensions;
+use super::workspace::Workspace;
+use super::{Solver, report};
 use crate::problem::stages::Staged;
 use crate::qp::Solution;
 use crate::qp::active_set::ActiveSet;
+use crate::qp::dense;
 use crate::qp::engine::Engine;
 use crate::qp::referee::Referee;
 use crate::qp::strategy::{Methods, Pause, Start};
@@ -43,12 +45,31 @@ impl Solver {
     /// The iterations, the work and the time that it reports are the whole budget's.
     fn solve_within(&mut self, budget: &mut Budget) {
         self.note_changes();
-        let Self { problem, settings, workspace, staged, guess, listener, solution, .. } = self;
-        let Workspace { engine, methods, records, active_set, translation, direct, pause, pace, .. } = workspace;
+        self.solution.clear_costs();
+        let is_warm = self.guess.is_used(self.settings.warm_start);
+        self.engine_has_solution = false;
+        if let Some(start) = self.solve_by_dense_set(budget, is_warm) {
+            self.solve_in_workspace(budget, is_warm, start);
+        }
+        self.is_unchanged = true;
+        self.holds_solution = self.solution.status == Status::Solved;
+        if self.guess.source == Source::Nothing {
+            self.forget_guess();
+        }
+    }
+
+    #[inline(never)]
+    fn solve_in_workspace(&mut self, budget: &mut Budget, is_warm: bool, start: Start) {
+        let is_logged = self.dense.is_some() && dense::is_allowed(&self.settings);
+        let Self { problem, settings, workspace, staged, guess, listener, pace, solution, .. } = self;
+        let Ok(workspace) = Workspace::within(workspace, problem, settings) else {
+            return self.end_without_engine(budget);
+        };
+        let Workspace { engine, methods, records, active_set, translation, direct, pause, .. } = workspace;
         let is_in_view = translation.as_mut().is_none_or(|view| !self.has_soft_limits && view.load(problem, settings));
         let mut run = Run {
             referee: Referee::new(problem, records, Monitor::new(settings, budget, listener, pace)),
-            is_warm: guess.is_used(settings.warm_start),
+            is_warm,
             is_guess_behind: false,
             active_set: active_set.as_deref_mut().filter(|_| is_in_view),
             translation: translation.as_deref_mut().filter(|_| is_in_view),
@@ -60,15 +81,11 @@ impl Solver {
             guess,
             solution,
         };
-        run.solution.clear_costs();
         run.follow_view();
-        run.log_problem(&self.warnings);
-        self.engine_has_solution = run.solve(self.is_unchanged);
-        self.is_unchanged = true;
-        self.holds_solution = self.solution.status == Status::Solved;
-        if self.guess.source == Source::Nothing {
-            self.forget_guess();
+        if !is_logged {
+            run.log_problem(&self.warnings);
         }
+        self.engine_has_solution = run.solve(start, self.is_unchanged);
     }
 }
 
@@ -93,8 +110,8 @@ struct Run<'a> {
 
 impl Run<'_> {
     /// Returns whether the engine has run.
-    fn solve(&mut self, is_unchanged: bool) -> bool {
-        let progress = if self.resumes(is_unchanged) { Progress::Open(Start::Pause) } else { self.with_active_set() };
+    fn solve(&mut self, start: Start, is_unchanged: bool) -> bool {
+        let progress = if self.resumes(is_unchanged) { Progress::Open(Start::Pause) } else { self.with_active_set(start) };
         let ending = match progress {
             Progress::Open(start) => self.with_engine(start),
             Progress::Ended(ending) => ending,
@@ -103,7 +120,7 @@ impl Run<'_> {
         if let Ending::Unfinished(status) | Ending::AtGuess(status) = ending {
             self.report_plan(status);
         }
-        self.write_totals();
+        ending::write_totals(&mut self.referee.monitor, self.referee.algorithm, self.solution);
         matches!(progress, Progress::Open(_))
     }
 
@@ -131,18 +148,8 @@ impl Run<'_> {
 
     fn log_problem(&mut self, warnings: &[String]) {
         let Referee { problem, monitor, .. } = &mut self.referee;
-        if !monitor.settings.verbose {
-            return;
-        }
         let seen = self.translation.as_ref().map_or(*problem, |translation| translation.problem());
-        let Dimensions { variables, equalities, inequalities } = seen.size;
-        monitor.note(format_args!(
-            "StageQP {}: n = {variables}, p = {equalities}, m = {inequalities}; {} back end, {}, {} thread(s)",
-            env!("CARGO_PKG_VERSION"),
-            self.engine.structure().backend.name(),
-            self.engine.team().isa.name(),
-            self.engine.team().threads()
-        ));
-        warnings.iter().for_each(|warning| monitor.note(format_args!("warning: {warning}")));
+        let team = self.engine.team();
+        report::log_problem(monitor, seen.size, (self.engine.structure().backend, team.isa, team.threads()), warnings);
     }
 }

@@ -1,0 +1,113 @@
+//! Puts a point to the rule for "solved", with products from the user's own entries and apart from the factor.
+//!
+//! The units need no equilibration. With `S` the most that one variable changes the cost by on its way from zero to the
+//! point, a variable's unit is the step that would change the cost by `S`, and a row's is its largest term at such
+//! steps. Neither depends on the units that the user has chosen.
+
+use super::load::Places;
+use super::state::State;
+use crate::kernels::{On, Vector};
+use crate::problem::{Problem, load_limits};
+use crate::solve::{Gradient, Limited, Measure, Rows, Rule, Scale, Sums, rounding};
+use stageqp_core::active_set::LEAST_UNIT_SHARE;
+use stageqp_core::dense::Products;
+use stageqp_core::limit::Limit;
+use stageqp_core::rule::{Allowance, Tolerance};
+
+/// A variable that all but lacks a cost would have a slope that no rounding meets. So its unit is at most this many
+/// times the largest variable.
+const LONGEST_UNIT: f64 = 1e4;
+
+#[derive(Clone, Copy)]
+pub struct Check<'a> {
+    pub problem: &'a Problem,
+    pub places: Places,
+    pub tolerance: Tolerance,
+    pub has_penalties: bool,
+    /// Whether the equalities' multipliers are still to be found.
+    pub completes: bool,
+}
+
+impl Check<'_> {
+    /// Of the point in the state's products.
+    #[inline(always)]
+    pub fn measure<V: Vector>(self, _: On<V>, state: &mut State) -> Measure {
+        state.vectors.find_products::<V>(&state.cholesky, &mut state.products, self.completes);
+        let (scale, largest) = choose_units::<V>(state);
+        let rule = Rule::new(self.tolerance, scale);
+        let State { cholesky, vectors, products: Products { values, multipliers, curved, pulled }, units, .. } = state;
+        let [values, multipliers, lower, upper] = V::views([values, multipliers, state.lower, state.upper]);
+        let [curved, pulled, costs, curvatures] = V::views([curved, pulled, vectors.gradient, cholesky.curvatures]);
+        let units = &mut V::view_mut(units)[..curved.len()];
+        let zero = V::zero();
+        let mut rows = Rows::new(rule);
+        let mut sums = Sums::new();
+        for i in 0..values.len() {
+            let limited = self.limited(i, Limit::hard(lower[i], upper[i]), values[i], multipliers[i]);
+            sums.limits(limited);
+            let (allowed, term, tol_d) = if i < curved.len() {
+                let gradient = Gradient {
+                    residual: sums.variables(values[i], curved[i], costs[i], pulled[i], multipliers[i]),
+                    of_cost: curved[i] + costs[i],
+                    of_multipliers: pulled[i].abs().max(multipliers[i].abs()),
+                    curvature: curvatures[i],
+                    rounding: rounding(curved[i], costs[i], zero),
+                };
+                let for_slopes = rule.allowance(units[i]);
+                units[i] = units[i].min(V::splat(largest));
+                let allowed = Allowance { length: rule.allowance(units[i]).length, ..for_slopes };
+                (allowed, values[i], Some(rows.variables(&allowed, gradient)))
+            } else if limited.is_idle() {
+                continue;
+            } else {
+                let unit = cholesky.rows.largest_terms(i - curved.len(), units);
+                let term = cholesky.rows.largest_terms(i - curved.len(), values);
+                (rule.allowance(zero.if_less(unit, unit, V::of(1.0))), term, None)
+            };
+            if !limited.is_idle() {
+                rows.limits(&allowed, limited, rounding(term, values[i], zero), tol_d);
+            }
+        }
+        Measure { rows: Some(rows.errors()), ..sums.measure() }
+    }
+
+    #[inline(always)]
+    fn limited<V: Vector>(self, chunk: usize, mut limit: Limit<V>, value: V, multiplier: V) -> Limited<V> {
+        if self.has_penalties
+            && let Some((bounds, index)) = self.places.bounds(self.problem, chunk * V::W)
+        {
+            limit = load_limits([&bounds.lower, &bounds.upper], Some(bounds), index);
+        }
+        Limited { limit, may_be_soft: self.has_penalties, value, multiplier }
+    }
+}
+
+/// Writes the variables' units. Also returns the size of the largest variable.
+#[inline(always)]
+fn choose_units<V: Vector>(State { cholesky, vectors, products, units, .. }: &mut State) -> (Scale, f64) {
+    let [curved, x, costs, curvatures] =
+        V::views([products.curved, products.values, vectors.gradient, cholesky.curvatures]);
+    let tiny = V::splat(f64::MIN_POSITIVE);
+    let [mut largest, mut cost_unit, mut steepest] = [V::zero(); 3];
+    let mut flattest = V::splat(f64::INFINITY);
+    for i in 0..x.len() {
+        // A limit may hold a variable at zero, which says nothing about its size.
+        let unhindered = costs[i].abs() / curvatures[i].max(costs[i].abs()).max(tiny);
+        let size = x[i].abs().max(unhindered * V::splat(LEAST_UNIT_SHARE));
+        largest = largest.max(size);
+        cost_unit = cost_unit.max(curvatures[i].mul_add(size, costs[i].abs()) * size);
+        flattest = V::zero().if_less(curvatures[i], flattest.min(curvatures[i]), flattest);
+    }
+    let or_one = |size: f64| if size.is_normal() { size } else { 1.0 };
+    let largest = or_one(largest.largest());
+    // Nor does an optimal cost of zero say anything about the cost's.
+    let of_flattest = -(-flattest).largest() * largest * largest;
+    let cost_unit = or_one(cost_unit.largest().max(if of_flattest.is_finite() { of_flattest } else { 0.0 }));
+    let per_cost = V::splat(cost_unit.recip());
+    for (i, unit) in V::view_mut(units)[..x.len()].iter_mut().enumerate() {
+        let per_unit = (curvatures[i].abs() * per_cost).sqrt().max(costs[i].abs() * per_cost);
+        *unit = V::zero().if_less(per_unit, V::of(1.0) / per_unit, V::splat(largest)).min(V::splat(LONGEST_UNIT * largest));
+        steepest = steepest.max((curved[i] + costs[i]).abs() * *unit);
+    }
+    (Scale::new(cost_unit, steepest.largest()), largest)
+}
