@@ -6,27 +6,6 @@
 
 #include <piqp.h>
 
-static inline piqp_int end_of_column(const sparse_matrix *own, piqp_int col, int upper_only) {
-    return upper_only ? col + 1 : own->rows;
-}
-
-static inline void take_full_pattern(sparse_matrix *own, int upper_only) {
-    int32_t next = 0;
-    for (piqp_int col = 0; col < own->cols; col++) {
-        for (piqp_int row = 0; row < end_of_column(own, col, upper_only); row++)
-            own->row_idx[next++] = row;
-        own->col_ptr[col + 1] = next;
-    }
-}
-
-/* `given` goes row by row. */
-static inline void take_dense(sparse_matrix *own, const double *given, int upper_only) {
-    double *next = own->values;
-    for (piqp_int col = 0; given && col < own->cols; col++)
-        for (piqp_int row = 0; row < end_of_column(own, col, upper_only); row++)
-            *next++ = given[(size_t)row * (size_t)own->cols + (size_t)col];
-}
-
 /* Whether `take_sparse` may have it. */
 static inline int fits(const sparse_matrix *own, const piqp_csc *given, int upper_only) {
     size_t kept = 0;

@@ -60,6 +60,27 @@ static inline void copy_matrix(sparse_matrix *to, const sparse_matrix *from) {
     copy(to->values, from->values, count_entries(from));
 }
 
+static inline int32_t end_of_column(const sparse_matrix *own, int32_t col, int upper_only) {
+    return upper_only ? col + 1 : own->rows;
+}
+
+static inline void take_full_pattern(sparse_matrix *own, int upper_only) {
+    int32_t next = 0;
+    for (int32_t col = 0; col < own->cols; col++) {
+        for (int32_t row = 0; row < end_of_column(own, col, upper_only); row++)
+            own->row_idx[next++] = row;
+        own->col_ptr[col + 1] = next;
+    }
+}
+
+/* `given` goes row by row. */
+static inline void take_dense(sparse_matrix *own, const double *given, int upper_only) {
+    double *next = own->values;
+    for (int32_t col = 0; given && col < own->cols; col++)
+        for (int32_t row = 0; row < end_of_column(own, col, upper_only); row++)
+            *next++ = given[(size_t)row * (size_t)own->cols + (size_t)col];
+}
+
 static inline int is_finite(const sparse_matrix *matrix) {
     size_t k = 0;
     while (k < count_entries(matrix) && isfinite(matrix->values[k]))
