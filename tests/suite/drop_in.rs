@@ -1,6 +1,6 @@
 //! The drop-in interfaces, through programs that know only the peers' headers.
 
-use crate::c_programs::{compile, launch, succeed};
+use crate::c_programs::{SCRATCH, compile, compiler, launch, succeed};
 
 /// The programs provoke refusals, which print their causes.
 fn run(program: &str, headers: &str, sources: &[&str]) -> String {
@@ -32,4 +32,15 @@ fn each_version_of_osqp_keeps_the_habits_of_the_original() {
     for (headers, [solver, matrices]) in [("osqp05/osqp", &older), ("osqp06/osqp", &older), ("osqp1/osqp", &newer)] {
         assert!(run("osqp_habits", headers, &[solver, matrices]).contains("entry 1 of the linear cost is NaN"));
     }
+}
+
+#[test]
+fn a_program_for_qpoases_runs() {
+    let include = "-Iinclude/stageqp/drop_in/qpoases";
+    let layer = format!("{SCRATCH}/qpoases.o");
+    let strict = ["-std=c99", "-Wall", "-Wextra", "-Werror", "-pedantic"];
+    succeed(compiler(false).args(strict).args(["-Iinclude", include, "-c", "drop_in/qpoases.c", "-o", &layer]));
+    let program = compile("tests/drop_in/qpoases.cpp", &[include, "-std=c++11", "-fno-exceptions", &layer]);
+    let printed = succeed(&mut launch(&program));
+    assert!(printed.contains("StageQP as qpOASES: entry 0 of the linear cost is NaN"), "{printed}");
 }

@@ -1,0 +1,2 @@
+// qpOASES has these constants in a file of their own.
+#include "Types.hpp"

@@ -1,0 +1,2 @@
+// The header, where a package has moved it beside the others.
+#include "../qpOASES.hpp"
