@@ -45,16 +45,19 @@ function(stageqp_add_whole_archive name whole)
 endfunction()
 
 # A package under a peer's name lies where no search finds it, so that it replaces the peer only where asked to. It
-# stands for each of its VERSIONS, the newest first, and turns the peer's FLAGS on.
+# stands for each of its VERSIONS, the newest first, and turns the peer's FLAGS on. Under each of its PREFIXES it sets
+# the variables of a find module.
 function(stageqp_install_drop_in name package)
-  cmake_parse_arguments(PARSE_ARGV 2 given "" "" "VERSIONS;TARGETS;FLAGS")
+  cmake_parse_arguments(PARSE_ARGV 2 given "" "" "VERSIONS;TARGETS;FLAGS;PREFIXES")
   list(JOIN given_TARGETS " " targets)
   list(JOIN given_FLAGS " " flags)
+  list(JOIN given_PREFIXES " " prefixes)
+  string(TOLOWER ${package} file_stem)
   set(whole_file "${CMAKE_STATIC_LIBRARY_PREFIX}stageqp_${name}_whole${CMAKE_STATIC_LIBRARY_SUFFIX}")
   stageqp_add_whole_archive(${name} "${PROJECT_BINARY_DIR}/${whole_file}")
   set(folder "${PROJECT_BINARY_DIR}/stand_ins/${name}")
-  set(version_file "${folder}/${package}-config-version.cmake")
-  configure_file(cmake/standInConfig.cmake.in "${folder}/${package}-config.cmake" @ONLY)
+  set(version_file "${folder}/${file_stem}-config-version.cmake")
+  configure_file(cmake/standInConfig.cmake.in "${folder}/${file_stem}-config.cmake" @ONLY)
   list(POP_FRONT given_VERSIONS newest)
   write_basic_package_version_file("${version_file}" VERSION ${newest} COMPATIBILITY SameMajorVersion)
   foreach(older IN LISTS given_VERSIONS)
@@ -68,6 +71,8 @@ stageqp_install_drop_in(osqp osqp VERSIONS 1.0.0 TARGETS osqp::osqp osqp::osqpst
   FLAGS OSQP_HAVE_SHARED_LIB OSQP_HAVE_STATIC_LIB)
 stageqp_install_drop_in(osqp06 osqp VERSIONS 0.6.3 TARGETS osqp::osqp osqp::osqpstatic)
 stageqp_install_drop_in(osqp05 osqp VERSIONS 0.5.0 TARGETS osqp::osqp osqp::osqpstatic)
+stageqp_install_drop_in(qpoases qpOASES VERSIONS 3.2.2 3.2.1 3.2.0 TARGETS qpOASES::qpOASES qpOASES
+  PREFIXES qpOASES QPOASES qpoases)
 
 if(stageqp_is_top_level)
   set(CPACK_GENERATOR TGZ)

@@ -1,9 +1,10 @@
-# The layers that serve PIQP's and OSQP's C interfaces. They are archives with hidden symbols, so that one part of a
-# process may use them while another uses the real library.
+# The layers that serve PIQP's, OSQP's and qpOASES's interfaces. They are archives with hidden symbols, so that one part
+# of a process may use them while another uses the real library.
 set(sources_piqp piqp.c)
 set(sources_osqp osqp1.c osqp1_matrices.c)
 set(sources_osqp06 osqp06.c osqp06_matrices.c)
 set(sources_osqp05 ${sources_osqp06})
+set(sources_qpoases qpoases.c)
 
 foreach(name IN LISTS stageqp_drop_ins)
   stageqp_drop_in_headers(${name} "${PROJECT_SOURCE_DIR}/include" headers)
