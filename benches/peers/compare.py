@@ -9,6 +9,7 @@ import nonlinear_loops
 import nonlinear_races
 import osqp_form
 import qp_races
+import qpoases_races
 import racing
 from library import ROOT
 from report import Table
@@ -17,6 +18,8 @@ SECTIONS: dict[str, Callable[[], Table]] = {
     "mean": mpc_races.mean_step,
     "slowest": mpc_races.slowest_step,
     "osqp": osqp_form.closed_loops,
+    "qpoases": qpoases_races.new_problems,
+    "hotstart": qpoases_races.hotstarts,
     "cold": qp_races.cold,
     "loop": qp_races.loop,
     "alm": qp_races.augmented_lagrangian,

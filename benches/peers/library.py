@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
-lib = C.CDLL(os.environ.get("STAGEQP_LIB", str(ROOT / "target/release/libstageqp.so")))
+LIBRARY = Path(os.environ.get("STAGEQP_LIB", ROOT / "target/release/libstageqp.so")).absolute()
+lib = C.CDLL(str(LIBRARY))
 for function in ("settings_new", "get_result", "nlp_get_result"):
     getattr(lib, "stageqp_" + function).restype = C.c_void_p
 lib.stageqp_last_error.restype = lib.stageqp_status_string.restype = C.c_char_p
