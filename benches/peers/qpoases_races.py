@@ -73,9 +73,8 @@ def add_rows(table: Table, case: str, times: dict[str, Array]) -> None:
     for solver, each in times.items():
         if len(right[solver]) < len(each):
             case += f" ({solver} fails {len(each) - len(right[solver])} of {len(each)})"
-    for name, figure in [("mean", np.mean), ("slowest", np.max)]:
-        row = {solver: float(figure(each)) if len(each) else np.inf for solver, each in right.items()}
-        table.rows[f"{case}, {name}"] = row
+    table.rows[f"{case}, mean"] = {solver: each.mean() if len(each) else np.inf for solver, each in right.items()}
+    table.rows[f"{case}, slowest"] = {solver: each.max() if len(each) else np.inf for solver, each in right.items()}
 
 
 @cache
