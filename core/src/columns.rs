@@ -62,6 +62,7 @@ pub struct Cache<'m> {
 
 impl<'m> Cache<'m> {
     /// For up to `most` columns, which is at least a vector's worth.
+    #[inline(always)]
     pub fn new(positions: usize, most: usize, arena: &mut Arena<'m>) -> Self {
         Self {
             slots: arena.filled(positions, ABSENT),
@@ -81,7 +82,8 @@ impl<'m> Cache<'m> {
     /// Drops all columns, as new matrices or another room require, and keeps up to `capacity` from now on.
     pub fn clear(&mut self, capacity: usize) {
         self.disown();
-        for owner in self.owners[..self.capacity].iter_mut().filter(|owner| **owner != ABSENT) {
+        // Slots are first taken in their order.
+        for owner in self.owners[..self.capacity].iter_mut().take_while(|owner| **owner != ABSENT) {
             self.slots[core::mem::replace(owner, ABSENT) as usize] = ABSENT;
         }
         self.capacity = capacity;
@@ -116,7 +118,7 @@ impl<'m> Cache<'m> {
         let mut slot = preferred;
         while self.is_paid.get(slot as usize) != Some(&0) {
             slot = self.cursor as u32;
-            self.cursor = (self.cursor + 1) % self.capacity;
+            self.cursor = if self.cursor + 1 < self.capacity { self.cursor + 1 } else { 0 };
         }
         self.is_paid[slot as usize] = 1;
         self.paid.push(slot);

@@ -77,6 +77,10 @@ pub struct Outline<R> {
     /// Estimated cycles of `minimise` or `balance`, and of `respond`.
     pub sweep_cycles: R,
     pub batch_cycles: R,
+    /// Whether the factor needs `minimise` for nothing else, so that the values may follow the columns instead.
+    pub is_stateless: bool,
+    /// The most limits that are worth their columns in one round.
+    pub most_entering: usize,
 }
 
 impl<R: Real> Outline<R> {

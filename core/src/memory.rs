@@ -7,48 +7,72 @@ use core::ops::{Deref, DerefMut, Range};
 ///
 /// A constructor says only once what it needs: `size_for` runs it on an arena that counts, and hands out empty slices.
 pub struct Arena<'m> {
-    rest: Option<&'m mut [u8]>,
+    rest: &'m mut [u8],
     /// Of every slice. It is a power of two, and at least that of a vector of lanes.
     alignment: usize,
-    used: usize,
+    /// The bytes so far, in an arena that only counts.
+    counted: Option<usize>,
     touches_pages: bool,
 }
 
+/// That of the widest entries.
+const LEAST_ALIGNMENT: usize = align_of::<u64>();
+
 impl<'m> Arena<'m> {
     /// `block` may start anywhere, hold anything, and has to be as large as `size_for` says.
+    #[inline(always)]
     pub fn new<T: Pod>(block: &'m mut [T], alignment: usize) -> Self {
+        let alignment = alignment.max(LEAST_ALIGNMENT);
         let bytes: &mut [u8] = bytemuck::cast_slice_mut(block);
         let skipped = bytes.as_ptr().addr().wrapping_neg() & (alignment - 1);
-        Self { rest: Some(&mut bytes[skipped..]), alignment, used: 0, touches_pages: true }
+        Self { rest: &mut bytes[skipped..], alignment, counted: None, touches_pages: true }
     }
 
     /// For a solver that may be used only once: it writes no entry that need not have a value.
+    #[inline(always)]
     pub fn sparing(self) -> Self {
         Self { touches_pages: false, ..self }
     }
 
     /// The bytes that `construct` takes.
+    #[inline(always)]
     pub fn size_for<T>(alignment: usize, construct: impl FnOnce(&mut Self) -> T) -> usize {
-        let mut counting = Self { rest: None, alignment, used: 0, touches_pages: false };
+        let alignment = alignment.max(LEAST_ALIGNMENT);
+        let mut counting = Self { rest: &mut [], alignment, counted: Some(0), touches_pages: false };
         construct(&mut counting);
-        alignment + counting.used
+        alignment + counting.counted.unwrap_or_default()
     }
 
     /// Entries that are written before they are read. Only the first `likely` are touched now, so that an operating
     /// system need not supply the others' pages.
     #[inline(always)]
     pub fn reserved<T: Pod>(&mut self, len: usize, likely: usize) -> &'m mut [T] {
-        let gap = self.used.wrapping_neg() & (self.alignment.max(align_of::<T>()) - 1);
-        let size = gap + len * size_of::<T>();
-        self.used += size;
-        let Some(rest) = self.rest.take() else { return &mut [] };
-        let (own, rest) = rest.split_at_mut(size);
-        self.rest = Some(rest);
-        let entries = bytemuck::cast_slice_mut(&mut own[gap..]);
+        let size = len * size_of::<T>();
+        let padded = (size + self.alignment - 1) & !(self.alignment - 1);
+        if let Some(counted) = &mut self.counted {
+            *counted += padded;
+            return &mut [];
+        }
+        let own;
+        (own, self.rest) = core::mem::take(&mut self.rest).split_at_mut(padded);
+        let entries = bytemuck::cast_slice_mut(&mut own[..size]);
         if self.touches_pages {
             entries[..likely].fill(T::zeroed());
         }
         entries
+    }
+
+    /// The same where all are likely.
+    #[inline(always)]
+    pub fn unset<T: Pod>(&mut self, len: usize) -> &'m mut [T] {
+        self.reserved(len, len)
+    }
+
+    /// Several vectors of whole chunks, which is quicker than one at a time.
+    #[inline(always)]
+    pub fn several_zeros<T: Pod, const N: usize>(&mut self, len: usize) -> [&'m mut [T]; N] {
+        let mut all = self.zeros(N * len);
+        core::array::from_fn(|_| all.split_off_mut(..len).unwrap_or_default())
     }
 
     #[inline(always)]
@@ -65,7 +89,7 @@ impl<'m> Arena<'m> {
 
     #[inline(always)]
     pub fn list<T: Pod>(&mut self, capacity: usize) -> List<'m, T> {
-        List { room: self.reserved(capacity, capacity), len: 0 }
+        List { room: self.unset(capacity), len: 0 }
     }
 }
 
@@ -84,6 +108,13 @@ impl<T: Copy> List<'_, T> {
     pub fn push(&mut self, item: T) {
         self.room[self.len] = item;
         self.len += 1;
+    }
+
+    /// Without a branch, for a condition that is hard to predict. The list must not be full.
+    #[inline(always)]
+    pub fn push_if(&mut self, is_wanted: bool, item: T) {
+        self.room[self.len] = item;
+        self.len += usize::from(is_wanted);
     }
 
     pub fn extend(&mut self, items: impl Iterator<Item = T>) {

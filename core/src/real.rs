@@ -49,7 +49,8 @@ macro_rules! real {
 
             #[inline(always)]
             fn count(count: usize) -> Self {
-                count as Self
+                // No count is negative as a signed number, which converts in one instruction.
+                count as isize as Self
             }
 
             #[inline(always)]

@@ -16,7 +16,8 @@ thread_local! {
     static LAST_ERROR: Cell<[u8; MESSAGE_BYTES]> = const { Cell::new([0; MESSAGE_BYTES]) };
 }
 
-fn record(error: &Error) -> stageqp_error {
+#[cold]
+pub fn record(error: &Error) -> stageqp_error {
     let (message, mut bytes) = (error.message(), [0; MESSAGE_BYTES]);
     let len = (0..MESSAGE_BYTES).rev().find(|&len| message.is_char_boundary(len)).unwrap_or(0);
     bytes[..len].copy_from_slice(&message.as_bytes()[..len]);
@@ -100,10 +101,15 @@ pub fn count(name: impl std::fmt::Display, value: i32) -> Result<usize> {
 
 /// Makes a handle and gives it to the caller. `*out` is written only on success.
 pub unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> stageqp_error {
+    // SAFETY: the caller passes on the contract.
+    unsafe { create_boxed(out, || memory::ensure(size_of::<T>() as f64, "the handle").and_then(|()| make().map(Box::new))) }
+}
+
+/// The same where `make` checks for all its memory itself.
+pub unsafe fn create_boxed<T>(out: *mut *mut T, make: impl FnOnce() -> Result<Box<T>>) -> stageqp_error {
     guard(|| {
         present("out", (!out.is_null()).then_some(()))?;
-        memory::ensure(size_of::<T>() as f64, "the handle")?;
-        let handle = Box::into_raw(Box::new(make()?));
+        let handle = Box::into_raw(make()?);
         // SAFETY: `out` is not NULL, so by the contract it may be written.
         unsafe { out.write(handle) };
         Ok(())

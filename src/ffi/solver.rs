@@ -1,6 +1,6 @@
 //! The solver handle.
 
-use super::boundary::{attempt, borrow, borrow_mut, create, destroy, guard, optional};
+use super::boundary::{attempt, borrow, borrow_mut, create_boxed, destroy, guard, optional, record};
 use super::codes::{
     STAGEQP_ERROR_INTERNAL, STAGEQP_LOWER, STAGEQP_NUMERICAL_FAILURE, STAGEQP_UNSOLVED, STAGEQP_UPPER, stageqp_error,
     stageqp_side, stageqp_status,
@@ -22,6 +22,7 @@ pub struct stageqp_solver {
 }
 
 impl stageqp_solver {
+    #[inline(always)]
     pub fn new(solver: Solver) -> Self {
         Self {
             result: stageqp_result::new(solver.solution()),
@@ -53,10 +54,10 @@ unsafe fn setup<S: Source>(
 ) -> stageqp_error {
     // SAFETY: the caller passes on the contract.
     unsafe {
-        create(out, || {
+        create_boxed(out, || {
             let data = borrow("data", data)?;
             let size = data.dimensions()?;
-            Solver::new(size, &data.view(size)?, &or_default(settings)).map(stageqp_solver::new)
+            Ok(Box::new(stageqp_solver::new(Solver::new(size, &data.view(size)?, &or_default(settings))?)))
         })
     }
 }
@@ -205,7 +206,7 @@ pub unsafe extern "C" fn stageqp_is_convex(solver: *mut stageqp_solver, is_conve
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_solve(solver: *mut stageqp_solver) -> stageqp_status {
     // SAFETY: the interface's contract.
-    let Ok(handle) = attempt(|| unsafe { borrow_mut("solver", solver) }) else { return STAGEQP_UNSOLVED };
+    let Ok(handle) = unsafe { borrow_mut("solver", solver) }.map_err(|error| record(&error)) else { return STAGEQP_UNSOLVED };
     let may_call_back = handle.solver.may_call_back();
     let mut solve = || {
         let failure = attempt(|| Ok(handle.solver.solve().status)).err();

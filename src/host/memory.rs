@@ -61,6 +61,11 @@ pub struct Allowance {
 }
 
 impl Allowance {
+    /// What a check has just found, and nothing has used since.
+    pub fn of(bytes: f64) -> Self {
+        Self { left: bytes, taken: 0.0 }
+    }
+
     #[inline]
     pub fn take(&mut self, bytes: usize, purpose: &str) -> Result<()> {
         let bytes = bytes as f64 + BLOCK_HEADER;

@@ -17,6 +17,7 @@ pub mod substitute;
 pub mod sums;
 #[cfg(test)]
 mod tests;
+pub mod transpose;
 pub mod vector;
 
 pub use buffer::{Buffer, empty_list, reserved_list, zeros};

@@ -1,68 +1,62 @@
 //! Checks and copies of dense matrices whose entries are all stored. Small solvers spend much of their time here.
 
 use super::input::{Dense, Order};
+pub use crate::kernels::transpose::Symmetry;
+use crate::kernels::transpose::{symmetry, transpose_into};
+use crate::kernels::{Isa, dispatch};
 
-/// Rows that are transposed together, so that each store fills a part of a cache line.
-const ROWS_AT_ONCE: usize = 4;
+/// The widest instruction set whose chunk is no longer than this.
+fn fitting(len: usize) -> Option<Isa> {
+    Isa::available().filter(|isa| isa.width() <= len).last()
+}
 
-/// Stores a value, and returns the bits in which it differs from the last one.
+/// Returns whether any value is new.
 #[inline(always)]
-fn replace(own: &mut f64, value: f64) -> u64 {
-    std::mem::replace(own, value).to_bits() ^ value.to_bits()
+fn replace(own: &mut [f64], values: impl Iterator<Item = f64>) -> bool {
+    own.iter_mut().zip(values).fold(0, |bits, (own, value)| bits | (std::mem::replace(own, value) - value).to_bits()) << 1 != 0
 }
 
 /// Copies column by column. Returns whether any value is new.
 pub fn assign(columns: &mut [f64], given: &Dense) -> bool {
     let Dense { rows, cols, order, values } = *given;
-    let mut changed = 0;
-    if order == Order::ColumnMajor {
-        columns.iter_mut().zip(values).for_each(|(own, &value)| changed |= replace(own, value));
-        return changed != 0;
+    if order == Order::ColumnMajor || rows <= 1 {
+        return replace(columns, values.iter().copied());
     }
-    let whole = rows - rows % ROWS_AT_ONCE;
-    for top in (0..whole).step_by(ROWS_AT_ONCE) {
-        let given: [&[f64]; ROWS_AT_ONCE] = std::array::from_fn(|k| &values[(top + k) * cols..][..cols]);
-        for col in 0..cols {
-            let own = &mut columns[col * rows + top..][..ROWS_AT_ONCE];
-            (0..ROWS_AT_ONCE).for_each(|k| changed |= replace(&mut own[k], given[k][col]));
-        }
+    if let Some(isa) = fitting(rows.min(cols)) {
+        return dispatch!(isa, transpose_into(values, cols, rows, columns));
     }
-    for row in whole..rows {
-        for (col, &value) in values[row * cols..][..cols].iter().enumerate() {
-            changed |= replace(&mut columns[col * rows + row], value);
-        }
-    }
-    changed != 0
+    let columns = columns.chunks_exact_mut(rows).enumerate();
+    columns.fold(false, |any, (col, own)| any | replace(own, (0..rows).map(|row| values[row * cols + col])))
 }
 
-/// A quick test that each entry of a square matrix is within this share of its mirror image.
-pub fn is_nearly_symmetric(given: &Dense, share: f64) -> bool {
-    let Dense { cols, values, .. } = *given;
-    (1..cols).all(|line| {
-        let own = values[line * cols..][..line].iter().enumerate();
-        own.fold(true, |all, (k, value)| all & ((value - values[k * cols + line]).abs() <= share * value.abs()))
-    })
+/// A quick look at a square matrix. `Near` means within this share of each entry.
+pub fn compare_triangles(given: &Dense, share: f64) -> Symmetry {
+    fitting(given.cols).map_or(Symmetry::Unknown, |isa| dispatch!(isa, symmetry(given.values, given.cols, share)))
 }
 
 /// Copies the upper triangle column by column. Returns whether any value is new.
-pub fn assign_triangle(mut columns: &mut [f64], given: &Dense) -> bool {
+pub fn assign_triangle(mut columns: &mut [f64], given: &Dense, symmetry: Symmetry) -> bool {
     let Dense { cols, order, values, .. } = *given;
-    let [down, across] = if order == Order::RowMajor { [cols, 1] } else { [1, cols] };
-    let mut changed = 0;
+    let is_by_columns = order == Order::ColumnMajor || matches!(symmetry, Symmetry::Diagonal | Symmetry::Exact);
+    let mut changed = false;
     for col in 0..cols {
         let own;
         (own, columns) = columns.split_at_mut(col + 1);
-        for (row, own) in own.iter_mut().enumerate() {
-            changed |= replace(own, values[row * down + col * across]);
+        if is_by_columns {
+            let given = &values[col * cols..][..=col];
+            changed = changed || own != given;
+            own.copy_from_slice(given);
+        } else {
+            changed |= replace(own, (0..col + 1).map(|row| values[row * cols + col]));
         }
     }
-    changed != 0
+    changed
 }
 
-pub fn has_lower_triangle(given: &Dense) -> bool {
-    let Dense { cols, order, values, .. } = *given;
-    values.chunks_exact(cols).enumerate().any(|(k, line)| {
-        let lower = if order == Order::RowMajor { &line[..k] } else { &line[k + 1..] };
-        lower.iter().any(|&value| value != 0.0)
-    })
+pub fn has_lower_triangle(given: &Dense, symmetry: Symmetry) -> bool {
+    match symmetry {
+        Symmetry::Diagonal => false,
+        Symmetry::Exact | Symmetry::Near => true,
+        Symmetry::Unknown => (0..given.cols).any(|row| (0..row).any(|col| given.at(row, col) != 0.0)),
+    }
 }

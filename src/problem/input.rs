@@ -202,20 +202,11 @@ pub enum Admits {
     Infinite,
 }
 
-/// Zero times anything that is not finite is NaN.
+/// Only the largest exponent carries into the sign when it is raised by one. Unlike a sum, the bits' union is vectorised.
 #[inline(always)]
 pub fn are_finite(values: &[f64]) -> bool {
-    /// Sums that do not wait for each other.
-    const CHAINS: usize = 8;
-    let (groups, rest) = values.as_chunks::<CHAINS>();
-    let sums = groups.iter().fold([0.0; CHAINS], |sums, group| std::array::from_fn(|k| sums[k] + 0.0 * group[k]));
-    let (pairs, last) = rest.as_chunks::<2>();
-    let mut first = [last.first().map_or(0.0, |last| 0.0 * last), 0.0];
-    if !groups.is_empty() {
-        first = std::array::from_fn(|k| first[k] + ((sums[k] + sums[k + 2]) + (sums[k + 4] + sums[k + 6])));
-    }
-    let [one, other] = pairs.iter().fold(first, |sums, pair| [sums[0] + 0.0 * pair[0], sums[1] + 0.0 * pair[1]]);
-    one + other == 0.0
+    let raised = |value: &f64| value.abs().to_bits() + f64::MIN_POSITIVE.to_bits();
+    values.iter().fold(0, |bits, value| bits | raised(value)) as i64 >= 0
 }
 
 pub fn check_vector(name: impl Display, values: Option<&[f64]>, len: usize, admits: Admits) -> Result<()> {

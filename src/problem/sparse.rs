@@ -21,7 +21,14 @@ impl Sparse {
     pub fn full(rows: usize, cols: usize, is_triangle: bool) -> Self {
         let start = |col: usize| if is_triangle { col * (col + 1) / 2 } else { col * rows };
         let mut row_idx = Vec::with_capacity(start(cols));
-        (0..cols).for_each(|col| row_idx.extend(0..(start(col + 1) - start(col)) as u32));
+        if is_triangle {
+            (0..cols as u32).for_each(|col| row_idx.extend(0..col + 1));
+        } else {
+            row_idx.extend(0..rows as u32);
+            while row_idx.len() < start(cols) {
+                row_idx.extend_from_within(..row_idx.len().min(start(cols) - row_idx.len()));
+            }
+        }
         Self { rows, col_ptr: (0..cols + 1).map(|col| start(col) as u32).collect(), values: zeros(row_idx.len()), row_idx }
     }
 

@@ -1,6 +1,6 @@
 //! A matrix in tidy form, with what it takes to accept new values in the user's own form.
 
-use super::full;
+use super::full::{self, Symmetry};
 use super::input::{Admits, Csc, Dense, Matrix, are_finite, check_vector};
 use super::sparse::Sparse;
 use crate::error::{Result, refuse};
@@ -22,6 +22,8 @@ struct Untidy {
     row_idx: Vec<i32>,
     /// Where each entry is summed in `staged`.
     slots: Vec<u32>,
+    /// Values that passed `check`: the tidy entries, then for `P` their mirror images.
+    staged: Vec<f64>,
 }
 
 #[derive(Clone)]
@@ -31,9 +33,9 @@ pub struct Stored {
     symmetric: bool,
     /// Whether `P` has come with values under its diagonal.
     both_triangles: bool,
-    untidy: Option<Untidy>,
-    /// Values that passed `check`: the tidy entries, then for `P` their mirror images.
-    staged: Vec<f64>,
+    /// That of the dense `P` that has last passed `check`.
+    symmetry: Symmetry,
+    untidy: Option<Box<Untidy>>,
 }
 
 impl Deref for Stored {
@@ -56,7 +58,7 @@ fn column<'a>(csc: &Csc<'a>, col: usize) -> &'a [i32] {
 
 impl Stored {
     pub fn new(name: &'static str, tidy: Sparse, symmetric: bool) -> Self {
-        Self { name, tidy, symmetric, both_triangles: false, untidy: None, staged: Vec::new() }
+        Self { name, tidy, symmetric, both_triangles: false, symmetry: Symmetry::Unknown, untidy: None }
     }
 
     /// Swaps a matrix that came in tidy form for another.
@@ -79,13 +81,10 @@ impl Stored {
             Some(Matrix::Sparse(csc)) => csc,
         };
         let mut stored = Self::new(name, Sparse::default(), symmetric);
-        stored.adopt(&csc)?;
-        if stored.untidy.is_some() {
-            stored.staged = vec![0.0; stored.values.len() * (1 + usize::from(symmetric))];
-        }
-        Ok(stored)
+        stored.adopt(&csc).map(|()| stored)
     }
 
+    #[inline(never)]
     fn adopt(&mut self, csc: &Csc) -> Result<()> {
         let in_range = |row: &i32| (*row as u32) < csc.rows as u32;
         if !csc.row_idx.iter().fold(true, |all, row| all & in_range(row)) {
@@ -117,7 +116,8 @@ impl Stored {
             (self.find(row, col).expect("the pattern has every entry") + mirrored) as u32
         };
         let slots = entries().map(slot).collect();
-        self.untidy = Some(Untidy { col_ptr: csc.col_ptr.to_vec(), row_idx: csc.row_idx.to_vec(), slots });
+        let staged = vec![0.0; self.values.len() * (1 + usize::from(symmetric))];
+        self.untidy = Some(Box::new(Untidy { col_ptr: csc.col_ptr.to_vec(), row_idx: csc.row_idx.to_vec(), slots, staged }));
         Ok(())
     }
 
@@ -130,6 +130,7 @@ impl Stored {
         }
     }
 
+    #[inline(never)]
     fn check_sparse(&mut self, csc: &Csc) -> Result<()> {
         let name = self.name;
         match &self.untidy {
@@ -137,16 +138,16 @@ impl Stored {
             None => check_pattern(name, csc, &self.col_ptr, &self.row_idx, |index| index as i32)?,
         }
         check_vector(format_args!("{name}.values"), Some(csc.values), csc.values.len(), Admits::Finite)?;
-        let Some(untidy) = &self.untidy else { return Ok(()) };
-        self.staged.fill(0.0);
-        for (k, (&slot, value)) in untidy.slots.iter().zip(csc.values).enumerate() {
-            self.staged[slot as usize] += value;
-            if !self.staged[slot as usize].is_finite() {
+        let Some(Untidy { slots, staged, .. }) = self.untidy.as_deref_mut() else { return Ok(()) };
+        staged.fill(0.0);
+        for (k, (&slot, value)) in slots.iter().zip(csc.values).enumerate() {
+            staged[slot as usize] += value;
+            if !staged[slot as usize].is_finite() {
                 refuse!(InvalidValue, "{name}.values[{k}] makes a sum of repeated entries overflow");
             }
         }
-        if self.symmetric {
-            let (upper, lower) = self.staged.split_at(self.values.len());
+        if let Some(untidy) = self.untidy.as_ref().filter(|_| self.symmetric) {
+            let (upper, lower) = untidy.staged.split_at(self.values.len());
             let diagonal = |i| self.find(i, i).map_or(0.0, |k| upper[k]);
             self.check_symmetry(
                 || self.entries().enumerate().map(|(k, (i, j, _))| (i, j, upper[k], lower[k])),
@@ -160,17 +161,20 @@ impl Stored {
         if self.symmetric { self.is_full_triangle() } else { self.is_full() }
     }
 
-    fn check_dense(&self, dense: &Dense) -> Result<()> {
-        if !(self.has_all_entries() && are_finite(dense.values)) {
+    fn check_dense(&mut self, dense: &Dense) -> Result<()> {
+        self.symmetry = if self.symmetric { full::compare_triangles(dense, ASYMMETRY / 2.0) } else { Symmetry::Unknown };
+        let is_unknown = self.symmetry == Symmetry::Unknown;
+        if !self.has_all_entries() || (is_unknown && !are_finite(dense.values)) {
             self.check_each_entry(dense)?;
         }
-        if self.symmetric && !full::is_nearly_symmetric(dense, ASYMMETRY / 2.0) {
+        if self.symmetric && is_unknown {
             let pairs = || (0..dense.cols).flat_map(|j| (0..j).map(move |i| (i, j, dense.at(i, j), dense.at(j, i))));
             self.check_symmetry(pairs, |i| dense.at(i, i))?;
         }
         Ok(())
     }
 
+    #[inline(never)]
     fn check_each_entry(&self, dense: &Dense) -> Result<()> {
         let name = self.name;
         for col in 0..dense.cols {
@@ -191,6 +195,7 @@ impl Stored {
     }
 
     /// Takes row, column, the value above the diagonal and its mirror image.
+    #[inline(never)]
     fn check_symmetry<I>(&self, pairs: impl Fn() -> I, diagonal: impl Fn(usize) -> f64) -> Result<()>
     where
         I: Iterator<Item = (usize, usize, f64, f64)>,
@@ -223,14 +228,14 @@ impl Stored {
         match given {
             Matrix::Sparse(csc) => {
                 let (new, mirrored) =
-                    if self.untidy.is_some() { self.staged.split_at(values.len()) } else { (csc.values, &[][..]) };
+                    self.untidy.as_ref().map_or((csc.values, &[][..]), |untidy| untidy.staged.split_at(values.len()));
                 changed = values != new;
                 values.copy_from_slice(new);
                 self.both_triangles |= mirrored.iter().any(|&value| value != 0.0);
             }
             Matrix::Dense(dense) if has_all_entries && self.symmetric => {
-                changed = full::assign_triangle(values, &dense);
-                self.both_triangles = self.both_triangles || full::has_lower_triangle(&dense);
+                changed = full::assign_triangle(values, &dense, self.symmetry);
+                self.both_triangles = self.both_triangles || full::has_lower_triangle(&dense, self.symmetry);
             }
             Matrix::Dense(dense) if has_all_entries => changed = full::assign(values, &dense),
             Matrix::Dense(dense) => {

@@ -22,6 +22,7 @@ mod piece;
 mod pricing;
 mod proximal;
 mod tuning;
+mod values;
 mod working_set;
 
 use crate::columns::Columns;
@@ -39,6 +40,7 @@ use pricing::Pricing;
 use proximal::Proximal;
 pub use tuning::LEAST_UNIT_SHARE;
 use tuning::*;
+use values::Values;
 use working_set::WorkingSet;
 
 /// What one solve hands on to the next.
@@ -49,7 +51,7 @@ pub struct ActiveSet<'m, R> {
     proximal: Proximal<'m, R>,
     /// The positions whose multiplier the guess does not leave at zero.
     loaded: List<'m, u32>,
-    values: &'m mut [R],
+    values: Values<'m, R>,
     sweeps: usize,
 }
 
@@ -86,7 +88,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
             pricing: Pricing::new(outline, arena),
             proximal: Proximal::new(outline.positions, arena),
             loaded: arena.list(outline.positions),
-            values: arena.reserved(outline.positions, outline.positions),
+            values: Values::new(outline.positions, if outline.is_stateless { outline.positions } else { 0 }, arena),
             sweeps: 0,
         }
     }
@@ -151,7 +153,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
 
     /// Of the last sweep.
     pub fn values(&self) -> &[R] {
-        self.values
+        self.values.now
     }
 
     pub fn multipliers(&self) -> &[R] {
@@ -197,13 +199,14 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     /// Where `M` is huge, even the last bit of a multiplier moves a value by more than the tolerance; this step does not
     /// pass through that bit.
     pub fn polish<V: Lanes<Real = R>>(&mut self, on: On<V>, columns: &Columns<R>) {
-        self.set.measure(self.values);
-        vectorize!(on, self.set.polish(columns, self.values));
+        self.set.measure(self.values.now);
+        vectorize!(on, self.set.polish(columns, self.values.now));
         self.set.publish();
     }
 
     fn begin(&mut self, context: &Context<R, impl Supervisor<R>>, most_cycles: R) -> Result<(), Ending> {
         self.proximal.begin();
+        self.values.need_sweep();
         self.set.begin(&context.task.limits, &self.loaded)?;
         let of_columns = self.outline.cycles_of_columns(self.set.missing_columns(&context.task.columns));
         if self.set.refresh_cycles(0) + of_columns > most_cycles { Err(Ending::OverBudget) } else { Ok(()) }
@@ -218,7 +221,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         let progress = &mut Progress::new(context.task.resumes);
         loop {
             self.sweep(on, context, progress)?;
-            let residual = self.set.measure(self.values);
+            let residual = self.set.measure(self.values.now);
             let next = self.next_move(on, residual, progress);
             let Some(next) = next.or_else(|| self.move_centre(&context.task)) else { return Ok(()) };
             self.begin_round(context, residual, &next, progress)?;
@@ -242,21 +245,42 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         progress: &mut Progress<R>,
     ) -> Result<(), Ending> {
         self.set.refresh_factor(on, context)?;
-        context.meter.spend(self.outline.sweep_cycles + R::count(self.outline.positions))?;
         let loaded_end = self.set.publish();
-        let Task { factor, weights, .. } = &mut context.task;
-        let forces =
-            if weights.is_empty() { &*self.set.multipliers } else { self.proximal.forces(self.set.multipliers, weights) };
-        factor.minimise(forces, loaded_end.max(weights.len()), self.values);
+        if !(self.values.are_within(progress.wanted) && vectorize!(on, self.follow_columns(context, progress.wanted))?) {
+            context.meter.spend(self.outline.sweep_cycles + R::count(self.outline.positions))?;
+            let Task { factor, weights, .. } = &mut context.task;
+            let multipliers = &*self.set.multipliers;
+            let forces = if weights.is_empty() { multipliers } else { self.proximal.forces(multipliers, weights) };
+            factor.minimise(forces, loaded_end.max(weights.len()), self.values.now);
+            self.values.note_sweep(multipliers);
+        }
         self.sweeps += 1;
         if self.sweeps == 1 {
-            let size = vectorize!(on, norm(self.values)).0;
+            let size = vectorize!(on, norm(self.values.now)).0;
             progress.wanted = R::of(LEAST_UNIT_SHARE) * context.task.tolerance.epsilon() * size.min(R::ONE);
             if !size.is_finite() {
                 return Err(Ending::Stalled);
             }
         }
         Ok(())
+    }
+
+    /// Returns whether that has brought the values up to date, to within this error.
+    #[inline(always)]
+    fn follow_columns<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+        error: R,
+    ) -> Result<bool, Ending> {
+        let Some(moved) = self.values.find_moved(on, self.set.multipliers, &context.task.columns) else { return Ok(false) };
+        let cycles = R::of(FOLLOWING_CYCLES) * R::count((moved + V::W) * self.outline.positions / V::W);
+        if cycles > self.outline.sweep_cycles {
+            return Ok(false);
+        }
+        context.meter.spend(cycles)?;
+        self.values.follow(on, self.set.multipliers, &context.task.columns);
+        Ok(self.values.are_within(error))
     }
 
     /// `None` once the limits are met.
@@ -268,7 +292,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         let refines = is_off && residual < R::of(STAGNATION) * progress.refined_from;
         // A limit that is passed by less than the members are may be passed by rounding alone.
         let tolerance = progress.wanted.max(residual);
-        self.pricing.scan(on, &self.outline, self.values, &self.set, tolerance);
+        self.pricing.scan(on, &self.outline, self.values.now, &self.set, tolerance);
         if self.pricing.passed() == 0 && !refines {
             None
         } else if self.allows_bulk() && self.is_bulk_cheaper() {
@@ -279,8 +303,8 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     fn move_centre(&mut self, Task { weights, tolerance, .. }: &Task<R>) -> Option<Move<R>> {
-        let has_moved = !weights.is_empty() && self.proximal.move_centre(self.values, weights, tolerance.epsilon());
-        has_moved.then_some(Move::FollowCentre)
+        let has_moved = !weights.is_empty() && self.proximal.move_centre(self.values.now, weights, tolerance.epsilon());
+        has_moved.then(|| self.values.need_sweep()).map(|()| Move::FollowCentre)
     }
 
     /// Asks leave for the round, and gives up at once if it would not fit the patience.
@@ -301,7 +325,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         // On the way to a proof the multipliers soar, and with them hundreds of limits are passed that never enter.
         context
             .meter
-            .foresee(entry_cycles(members, passed))
+            .foresee(entry_cycles(members, passed.min(self.outline.most_entering)))
             .or_else(|over_budget| self.set.try_multipliers(context)?.then_some(()).ok_or(over_budget))
     }
 
@@ -325,13 +349,13 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     ) -> Result<bool, Ending> {
         for &position in &*self.pricing.inputs {
             let at = position as usize;
-            let direction = self.values[at] - self.set.ceiling[at];
+            let direction = self.values.now[at] - self.set.ceiling[at];
             if let Some(piece) = context.task.limits.at(position).piece(self.set.multipliers[at], direction) {
                 self.set.enlist(position, piece);
             }
         }
         self.set.refresh_factor(on, context)?;
-        self.set.measure(self.values);
+        self.set.measure(self.values.now);
         self.set.settle(on, context, true)
     }
 
@@ -362,7 +386,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
             let position = self.pricing.fetch(context, turn)?;
             let left = if has_changed { R::of(LEAST_EXCESS_LEFT) * self.pricing.excess(position) } else { R::ZERO };
             has_changed |=
-                self.set.enter(on, context, position, self.values[position as usize], tolerance.max(left))?;
+                self.set.enter(on, context, position, self.values.now[position as usize], tolerance.max(left))?;
         }
         Ok(has_changed)
     }

@@ -27,6 +27,7 @@ pub struct Pricing<'m, R> {
 }
 
 impl<'m, R: Real> Pricing<'m, R> {
+    #[inline(always)]
     pub fn new(&Outline { positions, stride, .. }: &Outline<R>, arena: &mut Arena<'m>) -> Self {
         Self {
             excesses: arena.zeros(positions + 2 * stride),
@@ -53,17 +54,28 @@ impl<'m, R: Real> Pricing<'m, R> {
     pub fn rank(&mut self, context: &mut Context<R, impl Supervisor<R>>) -> Result<(), Ending> {
         self.queue.clear();
         self.queue.extend(self.peaks.iter().chain(&*self.inputs).map(|&position| u64::from(position)));
+        if self.queue.len() > context.outline.most_entering {
+            self.keep_most_passed(context.outline.most_entering);
+        }
         if !context.task.columns.can_hold(self.queue.len()) {
             return Ok(());
         }
         for turn in 0..self.queue.len() {
             let position = self.fetch(context, turn)?;
             let diagonal = context.task.columns.at(position)[position as usize];
-            let gain = AsPrimitive::<f32>::as_(self.excess(position) / diagonal.sqrt());
-            self.queue[turn] |= u64::from(!gain.to_bits()) << u32::BITS;
+            self.queue[turn] = ranked(position, self.excess(position) / diagonal.sqrt());
         }
         self.queue.sort_unstable();
         Ok(())
+    }
+
+    fn keep_most_passed(&mut self, count: usize) {
+        for turn in 0..self.queue.len() {
+            let position = self.queue[turn] as u32;
+            self.queue[turn] = ranked(position, self.excess(position));
+        }
+        self.queue.select_nth_unstable(count);
+        self.queue.remove(count..self.queue.len());
     }
 
     pub fn queued(&self) -> usize {
@@ -116,6 +128,12 @@ impl<'m, R: Real> Pricing<'m, R> {
             }
         }
     }
+}
+
+/// An entry of the queue. Those of the largest gains are the least.
+#[inline(always)]
+fn ranked<R: Real>(position: u32, gain: R) -> u64 {
+    u64::from(!AsPrimitive::<f32>::as_(gain).to_bits()) << u32::BITS | u64::from(position)
 }
 
 /// Returns whether there is any.

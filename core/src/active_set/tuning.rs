@@ -52,6 +52,8 @@ pub const UPDATE_SOLVES: f64 = 0.6;
 pub const REMOVAL_SOLVES: f64 = 0.5;
 /// Members leave in bulk if one by one would cost this many rounds.
 pub const ROUNDS_TO_LEAVE_IN_BULK: f64 = 5.0;
+/// Of taking a chunk of a response column off the values.
+pub const FOLLOWING_CYCLES: f64 = 1.0;
 /// Of finding a limit's present value: at all, and for each multiplier that has moved.
 pub const PRICING_CYCLES: [f64; 2] = [40.0, 3.0];
 

@@ -1,5 +1,5 @@
 //! What depends on a dense problem's matrices, and on which of its rows are equalities.
-
+#![allow(unsafe_code)]
 use super::bands::{Bands, tile_at};
 use super::elimination::Elimination;
 use super::ldl::Ldl;
@@ -20,6 +20,7 @@ const VECTOR_CYCLES: f64 = 1.2;
 const BATCH_CYCLES: f64 = 0.75;
 const BAND_CYCLES: f64 = 25.0;
 
+#[unsafe(no_mangle)] pub static mut KNOB: [usize; 8] = [2,8,0,0,0,0,0,0];
 #[derive(Clone, Copy)]
 pub struct Size {
     pub lanes: usize,
@@ -63,6 +64,8 @@ impl Size {
             freedom: self.variables,
             sweep_cycles: R::ZERO,
             batch_cycles: R::ZERO,
+            is_stateless: true,
+            most_entering: self.lanes,
         }
     }
 }
@@ -258,6 +261,7 @@ impl<'m, R: Real> Cholesky<'m, R> {
             tiles += 2 * self.elimination.directions.tiles(free);
             outline.free = 0..0;
         }
+        outline.most_entering = lanes * self.size.chunks((self.freedom() / unsafe { KNOB[0] }).max(unsafe { KNOB[1] }));
         let waiting = R::of(BAND_CYCLES) * R::count(2 * free + self.size.chunks(width + self.size.rows / 2));
         outline.sweep_cycles = R::of(VECTOR_CYCLES) * R::count(lanes * tiles) + waiting;
         outline.batch_cycles = R::of(BATCH_CYCLES) * R::count(lanes * lanes * tiles) + waiting;

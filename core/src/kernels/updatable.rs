@@ -31,14 +31,11 @@ fn band(top: usize, width: usize) -> Range<usize> {
 impl<'m, R: Real> Updatable<'m, R> {
     /// With room for `capacity` rows, of which no more than `likely` are likely. A vector to solve with has
     /// `capacity` entries, rounded up to whole chunks.
+    #[inline(always)]
     pub fn new(lanes: usize, capacity: usize, likely: usize, arena: &mut Arena<'m>) -> Self {
         let entries = |rows: usize| triangle(rows.div_ceil(lanes)) * lanes * lanes;
-        Self {
-            bands: arena.reserved(entries(capacity), entries(likely)),
-            weights: arena.zeros(capacity.next_multiple_of(lanes)),
-            len: 0,
-            scratch: arena.zeros(capacity.next_multiple_of(lanes)),
-        }
+        let [weights, scratch] = arena.several_zeros(capacity.next_multiple_of(lanes));
+        Self { bands: arena.reserved(entries(capacity), entries(likely)), weights, len: 0, scratch }
     }
 
     /// The rows, holes included.

@@ -45,6 +45,8 @@ impl Grid {
             freedom: self.horizon * self.shape.inputs,
             sweep_cycles: R::of(self.sweep_cycles()),
             batch_cycles: R::of(self.batch_cycles()),
+            is_stateless: false,
+            most_entering: usize::MAX,
         }
     }
 

@@ -7,7 +7,7 @@ mod state;
 
 use super::Solution;
 use crate::blocks;
-use crate::host::memory;
+use crate::host::memory::Allowance;
 use crate::kernels::{Isa, MAX_LANES, dispatch, vector, with_lanes};
 use crate::kkt::LEAST_CONVEXITY_SLACK;
 use crate::problem::{Changes, Problem, Side};
@@ -81,7 +81,7 @@ fn choose_isa(problem: &Problem, simd: Option<Isa>) -> Isa {
 impl DenseSet {
     /// `None` if the problem is too large, or if the engine's factorisation, of these `cycles`, is far cheaper. Without
     /// them the engine would have one dense block.
-    pub fn new(problem: &Problem, settings: &Settings, cycles: Option<f64>) -> Option<Self> {
+    pub fn new(problem: &Problem, settings: &Settings, cycles: Option<f64>, room: &mut Allowance) -> Option<Self> {
         let isa = choose_isa(problem, settings.simd);
         let places = Places::new(problem.size, isa.width());
         let size = places.size;
@@ -100,7 +100,7 @@ impl DenseSet {
         }
         let columns = (MOST_COLUMN_DOUBLES / size.positions()).max(size.width + MAX_LANES).min(size.positions());
         let bytes = state::bytes(size, columns);
-        memory::ensure(bytes as f64, "the active-set method").ok()?;
+        room.take(bytes, "the active-set method").ok()?;
         let mut own = Self {
             isa,
             places,

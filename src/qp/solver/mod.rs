@@ -10,7 +10,7 @@ mod workspace;
 use super::Solution;
 use super::dense::DenseSet;
 use crate::error::{Result, refuse};
-use crate::host::memory;
+use crate::host::memory::Allowance;
 use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
 use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Side, qps};
@@ -20,7 +20,7 @@ use std::time::Instant;
 use workspace::{Setup, Workspace};
 
 /// The memory to check for, for each variable's and row's share of the result and the guess.
-const BYTES_PER_RESULT: f64 = 40.0;
+const BYTES_PER_RESULT: usize = 48;
 
 /// A quadratic program, set up once and then updated and solved any number of times.
 pub struct Solver {
@@ -31,7 +31,7 @@ pub struct Solver {
     workspace: Option<Box<Workspace>>,
     one_block: Option<Structure>,
     pace: Pace,
-    staged: Option<Staged>,
+    staged: Option<Box<Staged>>,
     /// The length of a stage by the pattern, once it has been looked for.
     period: Option<Option<Dimensions>>,
     /// The feedback gain while it is being computed.
@@ -51,6 +51,7 @@ pub struct Solver {
 
 impl Solver {
     /// Copies and checks the data, finds the stages and allocates all that a solve needs.
+    #[inline]
     pub fn new(size: Dimensions, data: &Data, settings: &Settings) -> Result<Self> {
         let started = Instant::now();
         Self::with_problem(Problem::new(size, data)?, None, settings, started)
@@ -76,17 +77,18 @@ impl Solver {
         settings: &Settings,
         started: Instant,
     ) -> Result<Self> {
-        let Setup { dense, workspace, one_block, pace } = Setup::new(&problem, staged.as_ref(), settings)?;
+        let room = &mut problem.checked_room();
+        let Setup { dense, workspace, one_block, pace } = Setup::new(&problem, staged.as_ref(), settings, room)?;
         problem.changes = Changes::default();
         let gains = staged.as_ref().and_then(|staged| staged.map.ocp).map_or(0, |size| size.inputs * size.states);
-        memory::ensure(BYTES_PER_RESULT * problem.indices() as f64 + (size_of::<f64>() * gains) as f64, "the result")?;
+        room.take(BYTES_PER_RESULT * problem.indices() + size_of::<f64>() * gains, "the result")?;
         let backend = workspace.as_ref().map_or(Backend::Dense, |workspace| workspace.engine.structure().backend);
         let is_translated = workspace.as_ref().is_some_and(|workspace| workspace.translation.is_some());
         let mut solution = Solution::unsolved(problem.size, backend);
         solution.setup_time = started.elapsed().as_secs_f64();
         Ok(Self {
             guess: Guess::new(problem.size),
-            staged,
+            staged: staged.map(Box::new),
             period: None,
             gain: vec![0.0; gains],
             holds_solution: false,
@@ -108,7 +110,7 @@ impl Solver {
     /// If it is refused, the solver stays as it was.
     fn repeat_setup(&mut self, settings: &Settings) -> Result<()> {
         Setup { dense: self.dense, workspace: self.workspace, one_block: self.one_block, pace: self.pace } =
-            Setup::new(&self.problem, self.staged.as_ref(), settings)?;
+            Setup::new(&self.problem, self.staged.as_deref(), settings, &mut Allowance::default())?;
         self.holds_solution = false;
         Ok(())
     }

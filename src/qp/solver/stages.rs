@@ -97,7 +97,7 @@ impl Solver {
     /// A problem that was not set up stage by stage must have at least four equal stages, with its variables and rows
     /// in their order; for any other there is `shift_by`.
     pub fn shift(&mut self) -> Result<()> {
-        let Some(Staged { map, .. }) = &self.staged else {
+        let Some(Staged { map, .. }) = self.staged.as_deref() else {
             if let Some(translation) = self.workspace.as_mut().and_then(|workspace| workspace.translation.as_mut()) {
                 if !self.has_soft_limits {
                     translation.shift(&self.problem, &mut self.guess);

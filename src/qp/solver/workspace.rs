@@ -2,7 +2,7 @@
 
 use super::translation::Translation;
 use crate::error::Result;
-use crate::host::memory;
+use crate::host::memory::{self, Allowance};
 use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
 use crate::problem::{Problem, Recognised, StateSpace, recognise};
@@ -116,21 +116,22 @@ pub fn may_wait(settings: &Settings) -> bool {
 
 impl Setup {
     #[inline(always)]
-    pub fn new(problem: &Problem, staged: Option<&Staged>, settings: &Settings) -> Result<Self> {
+    pub fn new(problem: &Problem, staged: Option<&Staged>, settings: &Settings, room: &mut Allowance) -> Result<Self> {
         let is_one_block = problem.is_one_block();
-        let mut dense = is_one_block.then(|| DenseSet::new(problem, settings, None)).flatten();
+        let mut dense = is_one_block.then(|| DenseSet::new(problem, settings, None, room)).flatten();
         if let Some(own) = dense.as_ref().filter(|_| may_wait(settings)) {
             let pace = Pace::new(own.iteration_cycles() / CYCLES_PER_SECOND);
             let one_block = Some(Structure::of_one_block(problem.size.variables));
             return Ok(Self { dense, workspace: None, one_block, pace });
         }
+        room.lapse();
         let workspace = Workspace::new(problem, staged, settings)?;
         let cycles = workspace.engine.system().iteration_cycles();
         let is_control = workspace.active_set.is_some()
             || workspace.translation.is_some()
             || staged.is_some_and(|staged| staged.map.ocp.is_some());
         if !is_one_block && !is_control {
-            dense = DenseSet::new(problem, settings, Some(cycles));
+            dense = DenseSet::new(problem, settings, Some(cycles), &mut Allowance::default());
         }
         Ok(Self { dense, workspace: Some(workspace), one_block: None, pace: Pace::new(cycles / CYCLES_PER_SECOND) })
     }

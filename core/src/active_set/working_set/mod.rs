@@ -52,10 +52,12 @@ fn capacity_for<R>(outline: &Outline<R>, limits: usize) -> usize {
 }
 
 impl<'m, R: Real> WorkingSet<'m, R> {
+    #[inline(always)]
     pub fn new(outline: &Outline<R>, limits: usize, most_limits: usize, arena: &mut Arena<'m>) -> Self {
         let capacity = capacity_for(outline, limits);
         let most = capacity_for(outline, most_limits);
         let padded = most.next_multiple_of(outline.lanes);
+        let [residuals, entering, step] = arena.several_zeros(padded + MAX_LANES);
         Self {
             rows: arena.list(2 * most),
             of_factor: Multipliers::new(padded, arena),
@@ -66,12 +68,12 @@ impl<'m, R: Real> WorkingSet<'m, R> {
             rested: arena.list(outline.positions),
             rested_by: arena.list(outline.positions),
             saturated_end: 0,
-            floor: arena.zeros(outline.positions),
-            ceiling: arena.zeros(outline.positions),
-            ray: arena.zeros(outline.positions),
-            residuals: arena.zeros(most + MAX_LANES),
-            entering: arena.zeros(padded),
-            step: arena.zeros(padded),
+            floor: arena.unset(outline.positions),
+            ceiling: arena.unset(outline.positions),
+            ray: arena.unset(outline.positions),
+            residuals,
+            entering,
+            step,
             kept: arena.list(most),
             factor: Updatable::new(outline.lanes, most, capacity, arena),
         }

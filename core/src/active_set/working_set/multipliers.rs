@@ -28,8 +28,9 @@ pub struct Blocking<R> {
 }
 
 impl<'m, R: Real> Multipliers<'m, R> {
+    #[inline(always)]
     pub fn new(len: usize, arena: &mut Arena<'m>) -> Self {
-        let [values, swept, least, most, roots] = [(); 5].map(|()| arena.zeros(len));
+        let [values, swept, least, most, roots] = arena.several_zeros(len);
         Self { positions: arena.zeros(len), values, swept, least, most, roots }
     }
 

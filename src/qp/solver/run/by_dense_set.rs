@@ -39,7 +39,7 @@ impl Solver {
             guess.forget();
         }
         solution.backend = Backend::Dense;
-        report::figures(status, &measure, problem, staged.as_ref(), solution);
+        report::figures(status, &measure, problem, staged.as_deref(), solution);
         write_totals(monitor, Algorithm::ActiveSet, solution);
         None
     }

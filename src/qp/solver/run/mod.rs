@@ -73,7 +73,7 @@ impl Solver {
             is_guess_behind: false,
             active_set: active_set.as_deref_mut().filter(|_| is_in_view),
             translation: translation.as_deref_mut().filter(|_| is_in_view),
-            staged: staged.as_ref(),
+            staged: staged.as_deref(),
             engine,
             methods,
             pause,
