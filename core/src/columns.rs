@@ -80,6 +80,7 @@ impl<'m> Cache<'m> {
     }
 
     /// Drops all columns, as new matrices or another room require, and keeps up to `capacity` from now on.
+    #[inline]
     pub fn clear(&mut self, capacity: usize) {
         self.disown();
         // Slots are first taken in their order.
@@ -91,6 +92,7 @@ impl<'m> Cache<'m> {
     }
 
     /// Begins another problem on the same matrices.
+    #[inline]
     pub fn disown(&mut self) {
         self.paid.iter().for_each(|&slot| self.is_paid[slot as usize] = 0);
         self.paid.clear();
@@ -103,6 +105,7 @@ impl<'m> Cache<'m> {
     }
 
     /// Returns the column's slot, if it has yet to be written.
+    #[inline]
     fn pay_for(&mut self, position: u32) -> Option<usize> {
         let left_in = self.slots[position as usize];
         let slot = if self.paid.len() < self.capacity { self.unpaid_slot(left_in) } else { self.oldest_slot() };
@@ -114,6 +117,7 @@ impl<'m> Cache<'m> {
         (slot != left_in).then_some(slot as usize)
     }
 
+    #[inline]
     fn unpaid_slot(&mut self, preferred: u32) -> u32 {
         let mut slot = preferred;
         while self.is_paid.get(slot as usize) != Some(&0) {
@@ -165,11 +169,12 @@ impl<R> Columns<'_, '_, R> {
     }
 
     /// Pays for the first columns among `wanted` that are not at hand, as many as there are `lanes`.
-    pub(crate) fn find(&mut self, factor: &mut dyn Factor<R>, lanes: usize, wanted: &mut dyn Iterator<Item = u32>) {
+    #[inline]
+    pub(crate) fn find(&mut self, factor: &mut dyn Factor<R>, lanes: usize, mut wanted: impl Iterator<Item = u32>) {
         let mut batch = [Wanted::default(); MAX_LANES];
         let mut count = 0;
         for _ in 0..lanes {
-            let Some(position) = Iterator::find(&mut &mut *wanted, |&position| !self.has(position)) else { break };
+            let Some(position) = wanted.find(|&position| !self.has(position)) else { break };
             if let Some(slot) = self.cache.pay_for(position) {
                 batch[count] = Wanted { position: position as usize, start: slot * self.positions() };
                 count += 1;

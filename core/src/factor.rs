@@ -10,7 +10,7 @@
 //!
 //! Column `j` of `M`, its *response*, is how far each value falls for a unit multiplier on position `j`.
 
-use crate::kernels::Lanes;
+use crate::kernels::{Lanes, chunks_for};
 use crate::real::Real;
 use core::ops::Range;
 
@@ -85,6 +85,6 @@ pub struct Outline<R> {
 
 impl<R: Real> Outline<R> {
     pub fn cycles_of_columns(&self, count: usize) -> R {
-        R::count(count.div_ceil(self.lanes)) * self.batch_cycles
+        R::count(chunks_for(count, self.lanes)) * self.batch_cycles
     }
 }

@@ -6,6 +6,7 @@ use core::ops::{Deref, DerefMut, Range};
 /// Cuts one block of memory into slices.
 ///
 /// A constructor says only once what it needs: `size_for` runs it on an arena that counts, and hands out empty slices.
+/// Where all of it is inlined, that leaves a short sum.
 pub struct Arena<'m> {
     rest: &'m mut [u8],
     /// Of every slice. It is a power of two, and at least that of a vector of lanes.
@@ -72,12 +73,18 @@ impl<'m> Arena<'m> {
     #[inline(always)]
     pub fn several_zeros<T: Pod, const N: usize>(&mut self, len: usize) -> [&'m mut [T]; N] {
         let mut all = self.zeros(N * len);
-        core::array::from_fn(|_| all.split_off_mut(..len).unwrap_or_default())
+        let mut vectors = [(); N].map(|()| <&mut [T]>::default());
+        for vector in &mut vectors {
+            *vector = all.split_off_mut(..len).unwrap_or_default();
+        }
+        vectors
     }
 
     #[inline(always)]
     pub fn zeros<T: Pod>(&mut self, len: usize) -> &'m mut [T] {
-        self.filled(len, T::zeroed())
+        let entries = self.reserved(len, 0);
+        entries.fill(T::zeroed());
+        entries
     }
 
     #[inline(always)]

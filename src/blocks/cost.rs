@@ -8,12 +8,14 @@ const PER_UPDATE_CHUNK: f64 = 3.0;
 const PER_PIVOT: f64 = 50.0;
 
 /// Floating-point operations to eliminate `own` variables that touch `boundary` later ones.
+#[inline]
 pub fn flops(own: usize, boundary: usize) -> f64 {
     let (n, r) = (own as f64, boundary as f64);
     n * n * n / 3.0 + n * n * r + n * r * r
 }
 
 /// Processor cycles that such a block takes in one iteration (a factorisation and two solves) with `width` lanes.
+#[inline]
 pub fn cycles(own: usize, boundary: usize, width: usize) -> f64 {
     let (strips, under) = (own.div_ceil(width) as f64, boundary.div_ceil(width) as f64);
     let (factor_tiles, update_tiles) = (strips * (strips + 1.0) / 2.0 + strips * under, under * (under + 1.0) / 2.0);

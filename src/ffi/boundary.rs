@@ -26,6 +26,7 @@ pub fn record(error: &Error) -> stageqp_error {
 }
 
 /// Runs a call's body in the default floating-point environment. A refusal or a panic is recorded for `stageqp_last_error`.
+#[inline]
 pub fn attempt<T>(body: impl FnOnce() -> Result<T>) -> std::result::Result<T, stageqp_error> {
     let outcome = environment::in_default(|| catch_unwind(AssertUnwindSafe(body))).unwrap_or_else(|panic| {
         let cause = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
@@ -34,6 +35,7 @@ pub fn attempt<T>(body: impl FnOnce() -> Result<T>) -> std::result::Result<T, st
     outcome.map_err(|error| record(&error))
 }
 
+#[inline]
 pub fn guard(body: impl FnOnce() -> Result<()>) -> stageqp_error {
     attempt(body).err().unwrap_or(STAGEQP_OK)
 }

@@ -133,6 +133,7 @@ impl Source for stageqp_dense_data {
         [self.n, self.p, self.m]
     }
 
+    #[inline]
     unsafe fn view(&self, size: Dimensions) -> Result<Data<'_>> {
         let (order, cols) = (order(self.order)?, size.variables);
         let dense = |name, values: *const f64, rows: usize| -> Result<_> {

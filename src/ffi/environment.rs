@@ -92,6 +92,7 @@ thread_local! {
 }
 
 /// Runs the library's own code, which must not unwind.
+#[inline]
 pub fn in_default<R>(body: impl FnOnce() -> R) -> R {
     let host = Environment::current();
     Environment { control: Environment::DEFAULT_CONTROL, ..host }.run(host, body)
@@ -99,6 +100,7 @@ pub fn in_default<R>(body: impl FnOnce() -> R) -> R {
 
 /// Notes the host's environment for the callbacks that `call` may make. Only such calls do, because in a library
 /// that was loaded late a thread's first use of thread-local data allocates.
+#[inline]
 pub fn noting_host<R>(call: impl FnOnce() -> R) -> R {
     let outer = HOST.replace(Some(Environment::current()));
     let result = call();

@@ -15,6 +15,7 @@ const ALLOCATOR_STEP: f64 = 1.2e6;
 const BLOCK_HEADER: f64 = 16.0;
 
 /// Checks that `bytes` more can be allocated and used.
+#[inline]
 pub fn ensure(bytes: f64, purpose: &str) -> Result<()> {
     // The allocator knows about address-space limits; only the system knows whether the pages exist.
     ensure_addresses(bytes, purpose)?;
@@ -25,6 +26,7 @@ pub fn ensure(bytes: f64, purpose: &str) -> Result<()> {
 }
 
 /// Checks only that they can be allocated, where most will never be used.
+#[inline]
 pub fn ensure_addresses(bytes: f64, purpose: &str) -> Result<()> {
     let (mut probe, wanted) = (Vec::<u8>::new(), bytes + bytes.min(ALLOCATOR_STEP) + FIXED_BYTES);
     if std::hint::black_box(&mut probe).try_reserve_exact(wanted as usize).is_err() {
@@ -100,11 +102,13 @@ impl Allowance {
     }
 }
 
+#[cold]
 fn refusal(bytes: f64, purpose: &str) -> Result<()> {
     refuse!(OutOfMemory, "{purpose} needs about {} MB, which is more memory than is available", (bytes / 1e6).ceil())
 }
 
 /// Free memory by Linux's account, for the machine and for the process's control groups.
+#[cold]
 fn available() -> Option<f64> {
     let read = |path: &Path| std::fs::read(path).ok().map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
     super::uncancellable(|| available_by(read))

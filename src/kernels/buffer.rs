@@ -30,6 +30,7 @@ impl Buffer {
         Self::within(paged_in(room_for(len), |storage| storage.resize(room_for(len), value)), len)
     }
 
+    #[inline]
     pub fn zeros(len: usize) -> Self {
         Self::filled(len, 0.0)
     }
@@ -43,6 +44,7 @@ impl Buffer {
     }
 
     /// Numbers that have to be written before they mean anything. No page is touched.
+    #[inline]
     pub fn unspecified(len: usize) -> Self {
         let mut storage = Vec::<f64>::with_capacity(room_for(len));
         // SAFETY: to the compiler the empty assembly is foreign code that may have written all of the allocation, and
@@ -61,6 +63,7 @@ impl Buffer {
 }
 
 /// `vec![0.0; len]` asks the allocator for zeros, which for a few numbers takes glibc several times as long.
+#[inline(never)]
 pub fn zeros<T: Copy + Default>(len: usize) -> Vec<T> {
     const FEW: usize = 1024;
     if len > FEW {

@@ -70,6 +70,7 @@ pub struct Structure {
 
 impl Structure {
     /// That of a problem in which each variable is coupled to all others.
+    #[inline]
     pub(crate) fn of_one_block(variables: usize) -> Self {
         let flops = flops(variables, 0);
         Self {

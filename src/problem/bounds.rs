@@ -191,7 +191,7 @@ impl Bounds {
     }
 
     /// Free limits with no room for penalties, until `grow`.
-    #[inline(always)]
+    #[inline]
     pub fn hard(len: usize) -> Self {
         Self { lower: vec![f64::NEG_INFINITY; len], upper: vec![f64::INFINITY; len], l1: Default::default(), l2: Default::default() }
     }
@@ -223,6 +223,7 @@ impl Bounds {
         self.is_soft_on(index, Side::Lower) || self.is_soft_on(index, Side::Upper)
     }
 
+    #[inline]
     pub(super) fn check(&self, names: [&str; 2], lower: Option<&[f64]>, upper: Option<&[f64]>) -> Result<()> {
         if lower.is_none() && upper.is_none() {
             return Ok(());
@@ -242,6 +243,7 @@ impl Bounds {
         }
     }
 
+    #[inline]
     pub(super) fn assign(&mut self, lower: Option<&[f64]>, upper: Option<&[f64]>) -> bool {
         self.assign_range(0..self.lower.len(), lower, upper);
         lower.is_some() || upper.is_some()

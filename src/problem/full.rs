@@ -6,6 +6,7 @@ use crate::kernels::transpose::{symmetry, transpose_into};
 use crate::kernels::{Isa, dispatch};
 
 /// The widest instruction set whose chunk is no longer than this.
+#[inline(always)]
 fn fitting(len: usize) -> Option<Isa> {
     Isa::available().filter(|isa| isa.width() <= len).last()
 }
@@ -17,6 +18,7 @@ fn replace(own: &mut [f64], values: impl Iterator<Item = f64>) -> bool {
 }
 
 /// Copies column by column. Returns whether any value is new.
+#[inline(always)]
 pub fn assign(columns: &mut [f64], given: &Dense) -> bool {
     let Dense { rows, cols, order, values } = *given;
     if order == Order::ColumnMajor || rows <= 1 {
@@ -30,11 +32,13 @@ pub fn assign(columns: &mut [f64], given: &Dense) -> bool {
 }
 
 /// A quick look at a square matrix. `Near` means within this share of each entry.
+#[inline(always)]
 pub fn compare_triangles(given: &Dense, share: f64) -> Symmetry {
     fitting(given.cols).map_or(Symmetry::Unknown, |isa| dispatch!(isa, symmetry(given.values, given.cols, share)))
 }
 
 /// Copies the upper triangle column by column. Returns whether any value is new.
+#[inline(always)]
 pub fn assign_triangle(mut columns: &mut [f64], given: &Dense, symmetry: Symmetry) -> bool {
     let Dense { cols, order, values, .. } = *given;
     let is_by_columns = order == Order::ColumnMajor || matches!(symmetry, Symmetry::Diagonal | Symmetry::Exact);
@@ -53,6 +57,7 @@ pub fn assign_triangle(mut columns: &mut [f64], given: &Dense, symmetry: Symmetr
     changed
 }
 
+#[inline(always)]
 pub fn has_lower_triangle(given: &Dense, symmetry: Symmetry) -> bool {
     match symmetry {
         Symmetry::Diagonal => false,

@@ -30,6 +30,7 @@ impl Dimensions {
         [("c", n), ("b", p), ("h_l", m), ("h_u", m), ("x_l", n), ("x_u", n)]
     }
 
+    #[inline]
     pub(crate) fn check(self) -> Result<()> {
         if self.variables == 0 {
             refuse!(Dimension, "n is 0, but a problem needs a variable");
@@ -108,6 +109,7 @@ pub enum Matrix<'a> {
 
 impl Matrix<'_> {
     /// Checks everything but indices and values, and returns the number of entries.
+    #[inline]
     pub(crate) fn check_size(self, name: &str, rows: usize, cols: usize) -> Result<usize> {
         let (shape, values) = match self {
             Matrix::Sparse(csc) => ((csc.rows, csc.cols), csc.values),
@@ -136,6 +138,7 @@ impl Matrix<'_> {
     }
 }
 
+#[inline]
 pub fn check_entries(name: &str, entries: usize) -> Result<usize> {
     if entries > MAX_ENTRIES {
         refuse!(TooLarge, "{name} has {entries} entries, past the limit of {MAX_ENTRIES}");
@@ -209,6 +212,7 @@ pub fn are_finite(values: &[f64]) -> bool {
     values.iter().fold(0, |bits, value| bits | raised(value)) as i64 >= 0
 }
 
+#[inline]
 pub fn check_vector(name: impl Display, values: Option<&[f64]>, len: usize, admits: Admits) -> Result<()> {
     let Some(values) = values else { return Ok(()) };
     if values.len() != len {

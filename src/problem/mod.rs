@@ -41,6 +41,7 @@ const SMALL_SOLVER_BYTES: f64 = 8e3;
 
 /// Refuses at once what a later step of the setup would refuse after seconds. It covers the copy of the problem.
 /// `dense` are those of the entries that lie in full square blocks of `A`.
+#[inline]
 fn ensure_room_for_solver(entries: usize, dense: usize, indices: usize) -> Result<()> {
     let of_entries = BYTES_PER_ENTRY * entries as f64 + FACTOR_BYTES_PER_DENSE_ENTRY * dense as f64;
     memory::ensure(of_entries + BYTES_PER_INDEX * indices as f64 + SMALL_SOLVER_BYTES, "the solver")
@@ -156,7 +157,9 @@ impl Problem {
         self.rows.check(["h_l", "h_u"], data.h_l, data.h_u)?;
         self.variables.check(["x_l", "x_u"], data.x_l, data.x_u)?;
         for (stored, given) in [(&mut self.p, data.p), (&mut self.a, data.a), (&mut self.g, data.g)] {
-            given.map_or(Ok(()), |given| stored.check(given))?;
+            if let Some(given) = given {
+                stored.check(given)?;
+            }
         }
 
         let changes = &mut self.changes;
@@ -176,6 +179,7 @@ impl Problem {
     }
 
     /// What the check in `new` has found for the solver, beyond this copy. It holds until something else allocates.
+    #[inline]
     pub fn checked_room(&self) -> Allowance {
         let of_entries = (BYTES_PER_ENTRY - COPY_BYTES_PER_ENTRY) * self.entries() as f64;
         let is_known = self.is_one_block;
@@ -210,6 +214,7 @@ impl Problem {
         }
     }
 
+    #[inline]
     pub fn has_soft_limits(&self) -> bool {
         self.may_have_penalties() && (self.variables.has_penalties() || self.rows.has_penalties())
     }
@@ -225,6 +230,7 @@ impl Problem {
         }
     }
 
+    #[inline]
     pub fn constant(&self) -> f64 {
         self.constants.iter().fold(0.0, |sum, constant| sum + constant)
     }

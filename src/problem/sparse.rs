@@ -13,30 +13,38 @@ pub struct Sparse {
 }
 
 impl Sparse {
+    #[inline]
     pub fn zero(rows: usize, cols: usize) -> Self {
         Self { rows, col_ptr: zeros(cols + 1), ..Self::default() }
     }
 
     /// A zero matrix with all its entries, or with all those of the upper triangle.
+    #[inline]
     pub fn full(rows: usize, cols: usize, is_triangle: bool) -> Self {
-        let start = |col: usize| if is_triangle { col * (col + 1) / 2 } else { col * rows };
-        let mut row_idx = Vec::with_capacity(start(cols));
-        if is_triangle {
-            (0..cols as u32).for_each(|col| row_idx.extend(0..col + 1));
-        } else {
-            row_idx.extend(0..rows as u32);
-            while row_idx.len() < start(cols) {
-                row_idx.extend_from_within(..row_idx.len().min(start(cols) - row_idx.len()));
+        let entries = if is_triangle { cols * (cols + 1) / 2 } else { rows * cols };
+        let mut own = Self { rows, col_ptr: zeros(cols + 1), row_idx: zeros(entries), values: zeros(entries) };
+        if rows > 0 {
+            let (earlier, last) = own.row_idx.split_at_mut(entries - rows);
+            (0..).zip(&mut *last).for_each(|(row, own)| *own = row);
+            let mut end = 0;
+            for col in 1..cols {
+                let len = if is_triangle { col } else { rows };
+                earlier[end..end + len].copy_from_slice(&last[..len]);
+                end += len;
+                own.col_ptr[col] = end as u32;
             }
+            own.col_ptr[cols] = entries as u32;
         }
-        Self { rows, col_ptr: (0..cols + 1).map(|col| start(col) as u32).collect(), values: zeros(row_idx.len()), row_idx }
+        own
     }
 
+    #[inline]
     pub fn is_full(&self) -> bool {
         self.rows.checked_mul(self.cols()) == Some(self.values.len())
     }
 
     /// The same for an upper triangle.
+    #[inline]
     pub fn is_full_triangle(&self) -> bool {
         self.rows.checked_mul(self.rows + 1) == Some(2 * self.values.len())
     }

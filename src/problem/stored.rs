@@ -122,6 +122,7 @@ impl Stored {
     }
 
     /// Checks new values, and readies them for `assign`.
+    #[inline(always)]
     pub fn check(&mut self, given: Matrix) -> Result<()> {
         given.check_size(self.name, self.rows, self.cols())?;
         match given {
@@ -157,10 +158,12 @@ impl Stored {
         Ok(())
     }
 
+    #[inline(always)]
     fn has_all_entries(&self) -> bool {
         if self.symmetric { self.is_full_triangle() } else { self.is_full() }
     }
 
+    #[inline(always)]
     fn check_dense(&mut self, dense: &Dense) -> Result<()> {
         self.symmetry = if self.symmetric { full::compare_triangles(dense, ASYMMETRY / 2.0) } else { Symmetry::Unknown };
         let is_unknown = self.symmetry == Symmetry::Unknown;
@@ -221,6 +224,7 @@ impl Stored {
     }
 
     /// Takes values that `check` has just accepted, and says whether any differs from before.
+    #[inline(always)]
     pub fn assign(&mut self, given: Matrix) -> bool {
         let has_all_entries = self.has_all_entries();
         let Sparse { col_ptr, row_idx, values, .. } = &mut self.tidy;

@@ -69,6 +69,7 @@ impl Solution {
         self.substitution_time = 0.0;
     }
 
+    #[inline]
     pub(super) fn unsolved(size: Dimensions, backend: Backend) -> Self {
         Self {
             status: Status::Unsolved,

@@ -28,6 +28,7 @@ pub struct Budget {
 
 impl Budget {
     /// Starts the clock.
+    #[inline]
     pub fn new(settings: &Settings) -> Self {
         Self {
             counter: Counter::new(settings.max_iter, settings.max_work),
@@ -50,6 +51,7 @@ impl Budget {
         self.counter.max_work - self.work()
     }
 
+    #[inline]
     pub fn seconds(&self) -> f64 {
         self.started.elapsed().as_secs_f64()
     }

@@ -37,6 +37,7 @@ pub struct Iterate {
 }
 
 impl Iterate {
+    #[inline]
     pub fn zeros(variables: usize, constraints: usize) -> Self {
         Self { x: zeros(variables), multipliers: zeros(constraints), z_box: zeros(variables) }
     }
@@ -61,6 +62,7 @@ impl Iterate {
         self.vectors(out[1].len()).into_iter().zip(out).for_each(|(from, to)| to.copy_from_slice(from));
     }
 
+    #[inline]
     pub fn read_from(&mut self, point: [&[f64]; 4]) {
         self.vectors_mut(point[1].len()).into_iter().zip(point).for_each(|(to, from)| to.copy_from_slice(from));
     }
@@ -85,6 +87,7 @@ pub struct Guess {
 }
 
 impl Guess {
+    #[inline]
     pub fn new(Dimensions { variables, equalities, inequalities }: Dimensions) -> Self {
         let point = Iterate::zeros(variables, equalities + inequalities);
         Self { point, equalities, source: Source::Nothing, is_vertex: false }
@@ -133,6 +136,7 @@ impl Guess {
         }
     }
 
+    #[inline]
     pub fn remember(&mut self, solution: [&[f64]; 4], is_vertex: bool) {
         self.point.read_from(solution);
         self.note_last_solution(is_vertex);

@@ -19,6 +19,7 @@ pub struct Listener {
 }
 
 impl Listener {
+    #[inline]
     pub fn new() -> Self {
         Self { line: String::with_capacity(LONGEST_LINE), log: None, stop: None }
     }

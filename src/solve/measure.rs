@@ -103,6 +103,7 @@ impl Measure {
     }
 
     /// The objective as the user wrote it, at the point `x` that this measures.
+    #[inline]
     pub fn users_objective(&self, problem: &Problem, staged: Option<&Staged>, x: &[f64]) -> f64 {
         let constant = problem.constant();
         let expanded = self.objective() + constant;
@@ -117,6 +118,7 @@ impl Measure {
     }
 
     /// The one test for "solved".
+    #[inline]
     pub fn is_solved(&self, settings: &Settings) -> bool {
         self.rows.is_some() && self.excess(settings) <= 1.0
     }
@@ -152,6 +154,7 @@ impl Measure {
     }
 
     /// The worst error so far known, in units of its tolerance; NaN when not finite.
+    #[inline]
     pub fn excess(&self, settings: &Settings) -> f64 {
         let allowed = self.norm_tolerances(settings);
         let poison = 0.0 * (self.primal_scale.0 + self.dual_scale.0 + self.gap());

@@ -18,11 +18,13 @@ pub struct Monitor<'a> {
 }
 
 impl<'a> Monitor<'a> {
+    #[inline]
     pub fn new(settings: &'a Settings, budget: &'a mut Budget, listener: &'a mut Listener, pace: &'a mut Pace) -> Self {
         pace.begin_solve();
         Self { settings, budget, listener, pace, refusal: Status::Unsolved }
     }
 
+    #[inline]
     pub fn note(&mut self, line: Arguments) {
         if self.settings.verbose {
             self.listener.write(line);
@@ -62,6 +64,7 @@ impl<'a> Monitor<'a> {
     }
 
     /// It takes the time from the counted work, which spares reading the clock.
+    #[inline]
     fn begin_iteration(&mut self) -> Result<(), Status> {
         self.budget.afford_iteration()?;
         self.budget.poll(self.listener, self.budget.work() / CYCLES_PER_SECOND)
@@ -74,6 +77,7 @@ impl Supervisor<f64> for Monitor<'_> {
         self.budget.spend(cycles).map_err(|limit| self.refusal = limit).is_ok()
     }
 
+    #[inline]
     fn begin_round(&mut self, Round { members, residual, passed }: Round<f64>) -> bool {
         let iteration = self.budget.iterations();
         self.note(format_args!("{iteration:4}  {members:4} active, off by {residual:8.2e}; {passed:4} passed"));

@@ -30,11 +30,11 @@ impl<R: Real, S: Supervisor<R>> Context<'_, '_, '_, R, S> {
     /// Has this response column at hand; the `others` fill the lanes if it has to be found.
     #[inline(always)]
     pub fn fetch(&mut self, position: u32, others: impl Iterator<Item = u32>) -> Result<(), Ending> {
-        if self.task.columns.has(position) { Ok(()) } else { self.find(&mut core::iter::once(position).chain(others)) }
+        if self.task.columns.has(position) { Ok(()) } else { self.find(core::iter::once(position).chain(others)) }
     }
 
     #[inline(never)]
-    fn find(&mut self, wanted: &mut dyn Iterator<Item = u32>) -> Result<(), Ending> {
+    fn find(&mut self, wanted: impl Iterator<Item = u32>) -> Result<(), Ending> {
         self.meter.spend_on_columns(self.outline.batch_cycles)?;
         self.task.columns.find(self.task.factor, self.outline.lanes, wanted);
         Ok(())

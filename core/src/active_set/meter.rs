@@ -61,14 +61,17 @@ impl<'s, R: Real, S: Supervisor<R>> Meter<'s, R, S> {
         granted(self.supervisor.spend(cycles))
     }
 
+    #[inline]
     pub fn spend_on_columns(&mut self, cycles: R) -> Result<(), Ending> {
         if self.counts_columns { self.spend(cycles) } else { self.spend_past_patience(cycles) }
     }
 
+    #[inline]
     pub fn spend_past_patience(&mut self, cycles: R) -> Result<(), Ending> {
         granted(self.supervisor.spend(cycles))
     }
 
+    #[inline]
     pub fn begin_round(&mut self, round: Round<R>) -> Result<(), Ending> {
         granted(self.supervisor.begin_round(round))
     }

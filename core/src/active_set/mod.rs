@@ -115,6 +115,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// Begins a guess with all multipliers at zero.
+    #[inline]
     pub fn clear_guess(&mut self) {
         self.set.multipliers.fill(R::ZERO);
         self.loaded.clear();
@@ -167,6 +168,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// Solves from the guess.
+    #[inline]
     pub fn solve<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
@@ -204,6 +206,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         self.set.publish();
     }
 
+    #[inline]
     fn begin(&mut self, context: &Context<R, impl Supervisor<R>>, most_cycles: R) -> Result<(), Ending> {
         self.proximal.begin();
         self.values.need_sweep();
@@ -213,6 +216,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// Runs rounds until no limit is passed and the members' residuals are small, or as small as they get.
+    #[inline]
     fn iterate<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
@@ -238,6 +242,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         }
     }
 
+    #[inline]
     fn sweep<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
@@ -284,6 +289,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// `None` once the limits are met.
+    #[inline]
     fn next_move<V: Lanes<Real = R>>(&mut self, on: On<V>, residual: R, progress: &Progress<R>) -> Option<Move<R>> {
         let is_off = residual > progress.wanted;
         if is_off && progress.is_unsettled {
@@ -308,6 +314,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// Asks leave for the round, and gives up at once if it would not fit the patience.
+    #[inline]
     fn begin_round(
         &mut self,
         context: &mut Context<R, impl Supervisor<R>>,
@@ -333,6 +340,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         self.sweeps <= BULK_ROUNDS
     }
 
+    #[inline]
     fn is_bulk_cheaper(&self) -> bool {
         let count = self.pricing.inputs.len();
         let in_bulk = || self.set.refresh_cycles(count) + self.outline.sweep_cycles;
@@ -360,6 +368,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// Returns whether any of the passed limits has changed the working set.
+    #[inline]
     fn enter<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,

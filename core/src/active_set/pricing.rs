@@ -51,6 +51,7 @@ impl<'m, R: Real> Pricing<'m, R> {
 
     /// Queues the peaks and the inputs by `excess²/M_jj`, which is twice what each alone would add to the dual cost.
     /// Fewer then leave again. If their columns cannot all be at hand, they keep the order of their stages.
+    #[inline]
     pub fn rank(&mut self, context: &mut Context<R, impl Supervisor<R>>) -> Result<(), Ending> {
         self.queue.clear();
         self.queue.extend(self.peaks.iter().chain(&*self.inputs).map(|&position| u64::from(position)));
@@ -91,6 +92,7 @@ impl<'m, R: Real> Pricing<'m, R> {
     }
 
     /// Lists the limits that are passed by more than `tolerance`.
+    #[inline]
     pub fn scan<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,

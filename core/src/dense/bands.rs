@@ -6,7 +6,7 @@
 //! A *batch* is a vector's worth of vectors, one in each lane. So a band is a batch of rows.
 
 use crate::for_lane;
-use crate::kernels::{Lanes, MAX_LANES, Tile};
+use crate::kernels::{Lanes, MAX_LANES, Tile, chunks_for};
 use crate::memory::Arena;
 use crate::real::Real;
 use core::ops::Range;
@@ -81,7 +81,7 @@ impl<'m, R: Real> Bands<'m, R> {
     /// Both sizes are whole chunks. Nothing is set.
     #[inline(always)]
     pub fn new(rows: usize, columns: usize, lanes: usize, arena: &mut Arena<'m>) -> Self {
-        Self { entries: arena.reserved(rows * columns, 0), spans: arena.reserved(rows >> lanes.ilog2(), 0), columns }
+        Self { entries: arena.reserved(rows * columns, 0), spans: arena.reserved(chunks_for(rows, lanes), 0), columns }
     }
 
     #[inline(always)]

@@ -4,7 +4,7 @@ use super::bands::{Bands, tile_at};
 use super::elimination::Elimination;
 use super::ldl::Ldl;
 use crate::factor::{Outline, proximal_share};
-use crate::kernels::{Lanes, On};
+use crate::kernels::{Lanes, On, chunks_for, padded};
 use crate::limit::Limits;
 use crate::memory::{Arena, List};
 use crate::real::Real;
@@ -20,7 +20,7 @@ const VECTOR_CYCLES: f64 = 1.2;
 const BATCH_CYCLES: f64 = 0.75;
 const BAND_CYCLES: f64 = 25.0;
 
-#[unsafe(no_mangle)] pub static mut KNOB: [usize; 8] = [2,8,0,0,0,0,0,0];
+#[unsafe(no_mangle)] pub static mut KNOB: [usize; 8] = [4,8,0,0,0,0,0,0];
 #[derive(Clone, Copy)]
 pub struct Size {
     pub lanes: usize,
@@ -32,20 +32,23 @@ pub struct Size {
 }
 
 impl Size {
+    #[inline]
     pub fn new(variables: usize, rows: usize, lanes: usize) -> Self {
-        let padded = |len: usize| (len + lanes - 1) & !(lanes - 1);
-        Self { lanes, variables, width: padded(variables), rows: padded(rows) }
+        Self { lanes, variables, width: padded(variables, lanes), rows: padded(rows, lanes) }
     }
 
+    #[inline]
     pub fn positions(self) -> usize {
         self.width + self.rows
     }
 
+    #[inline]
     fn chunks(self, len: usize) -> usize {
-        (len + self.lanes - 1) >> self.lanes.ilog2()
+        chunks_for(len, self.lanes)
     }
 
     /// Estimated cycles of `factor` at most, with so many equalities.
+    #[inline]
     pub fn factor_cycles(self, equalities: usize) -> f64 {
         let [all, basic] = [self.width, equalities.min(self.variables)].map(|len| self.chunks(len) as f64);
         let free = all - basic;
@@ -131,6 +134,7 @@ impl<'m, R: Real> Cholesky<'m, R> {
     }
 
     /// Follows new limits. Returns whether other rows are equalities now, which calls for `factor`.
+    #[inline]
     pub fn find_equalities(&mut self, limits: &Limits<R>) -> bool {
         let width = self.size.width;
         let sides = (0..).zip(limits.lower[width..].iter().zip(&limits.upper[width..]));
@@ -145,6 +149,7 @@ impl<'m, R: Real> Cholesky<'m, R> {
     }
 
     /// Returns false unless `P` is definite once each diagonal entry has gained `slack` times itself. `gradient` is `c`.
+    #[inline]
     pub fn factor<V: Lanes<Real = R>>(&mut self, on: On<V>, gradient: &[R], slack: R) -> bool {
         self.elimination.clear();
         if !self.equalities.is_empty() {
@@ -252,6 +257,7 @@ impl<'m, R: Real> Cholesky<'m, R> {
     }
 
     /// After `factor`.
+    #[inline]
     pub fn outline(&self) -> Outline<R> {
         let Size { lanes, width, .. } = self.size;
         let free = self.size.chunks(self.freedom());

@@ -19,6 +19,18 @@ pub const fn triangle(panels: usize) -> usize {
     panels * (panels + 1) / 2
 }
 
+/// The chunks that hold so many reals. `lanes` is a power of two, which spares a division.
+#[inline(always)]
+pub const fn chunks_for(len: usize, lanes: usize) -> usize {
+    (len + lanes - 1) >> lanes.trailing_zeros()
+}
+
+/// The reals of those chunks.
+#[inline(always)]
+pub const fn padded(len: usize, lanes: usize) -> usize {
+    (len + lanes - 1) & !(lanes - 1)
+}
+
 /// Repeats the body for each lane of `$v`, with the index as a constant so that tiles stay in registers.
 #[macro_export]
 macro_rules! for_lane {

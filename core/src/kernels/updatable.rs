@@ -5,7 +5,7 @@
 //!
 //! A row that is taken out leaves a hole, which every operation treats as absent, so that no entry has to move.
 
-use super::{Lanes, MAX_LANES, On, triangle};
+use super::{Lanes, MAX_LANES, On, chunks_for, padded, triangle};
 use crate::for_lane;
 use crate::memory::Arena;
 use crate::real::Real;
@@ -33,8 +33,8 @@ impl<'m, R: Real> Updatable<'m, R> {
     /// `capacity` entries, rounded up to whole chunks.
     #[inline(always)]
     pub fn new(lanes: usize, capacity: usize, likely: usize, arena: &mut Arena<'m>) -> Self {
-        let entries = |rows: usize| triangle(rows.div_ceil(lanes)) * lanes * lanes;
-        let [weights, scratch] = arena.several_zeros(capacity.next_multiple_of(lanes));
+        let entries = |rows: usize| triangle(chunks_for(rows, lanes)) * lanes * lanes;
+        let [weights, scratch] = arena.several_zeros(padded(capacity, lanes));
         Self { bands: arena.reserved(entries(capacity), entries(likely)), weights, len: 0, scratch }
     }
 

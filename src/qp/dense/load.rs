@@ -4,7 +4,7 @@ use super::state::State;
 use crate::kernels::{MAX_LANES, On, Vector};
 use crate::problem::{Bounds, Changes, Dimensions, Problem, Sparse};
 use stageqp_core::dense::{Bands, Size, set_tile, tile_at};
-use stageqp_core::for_lane;
+use stageqp_core::{for_lane, vectorize};
 use std::ops::Range;
 
 /// Where each kind begins. All are whole chunks.
@@ -42,7 +42,7 @@ impl Places {
 }
 
 #[inline(always)]
-pub fn copy<V: Vector>(_: On<V>, problem: &Problem, changes: Changes, places: Places, state: &mut State) {
+pub fn copy<V: Vector>(on: On<V>, problem: &Problem, changes: Changes, places: Places, state: &mut State) {
     let State { cholesky, vectors, lower, upper, .. } = state;
     let Places { size, equalities, inequalities } = places;
     let first_of_g = (inequalities - equalities) / V::W;
@@ -53,8 +53,10 @@ pub fn copy<V: Vector>(_: On<V>, problem: &Problem, changes: Changes, places: Pl
     for (is_new, matrix, bands) in
         [(changes.a, &problem.a, 0..first_of_g), (changes.g, &problem.g, first_of_g..size.rows / V::W)]
     {
-        if is_new {
-            copy_rows::<V>(matrix, bands, &mut cholesky.rows);
+        match is_new && !bands.is_empty() {
+            true if matrix.is_full() => vectorize!(on, copy_full_rows(matrix, bands, &mut cholesky.rows)),
+            true => vectorize!(on, copy_sparse_rows(matrix, bands, &mut cholesky.rows)),
+            false => {}
         }
     }
     if changes.c {
@@ -75,10 +77,12 @@ pub fn copy<V: Vector>(_: On<V>, problem: &Problem, changes: Changes, places: Pl
     }
 }
 
+/// `out` has whole chunks, and less than one of padding.
 #[inline(always)]
-pub fn pad<V: Vector>(values: &[f64], padding: f64, out: &mut [f64]) {
-    for (chunk, out) in V::view_mut(out).iter_mut().enumerate() {
-        *out = V::load_or(values, chunk * V::W, padding);
+fn pad<V: Vector>(values: &[f64], padding: f64, out: &mut [f64]) {
+    if let Some(last) = V::view_mut(out).last_mut() {
+        *last = V::splat(padding);
+        out[..values.len()].copy_from_slice(values);
     }
 }
 
@@ -120,17 +124,30 @@ fn copy_hessian<V: Vector>(p: &Sparse, hessian: &mut Bands<f64>) {
 }
 
 #[inline(always)]
-fn copy_rows<V: Vector>(matrix: &Sparse, bands: Range<usize>, rows: &mut Bands<f64>) {
-    let is_full = matrix.is_full();
-    for (own, top) in bands.clone().enumerate() {
-        let (columns, padding) = rows.band_mut::<V>(top).split_at_mut(if is_full { matrix.cols() } else { 0 });
+fn copy_full_rows<V: Vector>(_: On<V>, matrix: &Sparse, bands: Range<usize>, rows: &mut Bands<f64>) {
+    for (own, top) in bands.enumerate() {
+        let band = rows.band_mut::<V>(top);
+        let tiles = band.len() / V::W;
         let height = matrix.rows - own * V::W;
-        for (col, column) in columns.iter_mut().enumerate() {
-            *column = V::load(&matrix.values, col * matrix.rows + own * V::W).before(height);
+        let mut at = own * V::W;
+        for column in band {
+            *column = match matrix.values.get(at..at + V::W) {
+                Some(whole) => V::load(whole, 0).before(height),
+                None if at < matrix.values.len() => V::load(&matrix.values, at).before(height),
+                None => V::zero(),
+            };
+            at += matrix.rows;
         }
-        padding.fill(V::zero());
+        rows.find_span::<V>(top, tiles);
     }
-    for col in 0..if is_full { 0 } else { matrix.cols() } {
+}
+
+#[inline(always)]
+fn copy_sparse_rows<V: Vector>(_: On<V>, matrix: &Sparse, bands: Range<usize>, rows: &mut Bands<f64>) {
+    for top in bands.clone() {
+        rows.band_mut(top).fill(V::zero());
+    }
+    for col in 0..matrix.cols() {
         for (row, value) in matrix.column(col) {
             rows.band_mut::<V>(bands.start + row / V::W)[col].lanes_mut()[row % V::W] = value;
         }

@@ -32,7 +32,7 @@ const CHECK_CYCLES: [f64; 2] = [0.5, 15.0];
 const ITERATION_CYCLES: [f64; 2] = [2000.0, 60.0];
 /// The method is set up if its factor takes at most the first number of such iterations, and gives up after the second.
 const ITERATIONS_FOR_FACTOR: f64 = 3.0;
-const PATIENCE_IN_ITERATIONS: f64 = 20.0;
+const PATIENCE_IN_ITERATIONS: f64 = 40.0;
 /// Where the user has asked for the method, it may cost this many times as much.
 const FORCED_PATIENCE: f64 = 100.0;
 /// The share of the tolerance by which a dependent equality may miss, and still not count as a conflict.
@@ -81,6 +81,7 @@ fn choose_isa(problem: &Problem, simd: Option<Isa>) -> Isa {
 impl DenseSet {
     /// `None` if the problem is too large, or if the engine's factorisation, of these `cycles`, is far cheaper. Without
     /// them the engine would have one dense block.
+    #[inline]
     pub fn new(problem: &Problem, settings: &Settings, cycles: Option<f64>, room: &mut Allowance) -> Option<Self> {
         let isa = choose_isa(problem, settings.simd);
         let places = Places::new(problem.size, isa.width());
@@ -167,6 +168,7 @@ impl DenseSet {
         });
     }
 
+    #[inline]
     pub fn solve(&mut self, problem: &Problem, guess: Option<&Guess>, monitor: &mut Monitor, out: &mut Solution) -> Answer {
         let ending = match self.prepare(problem, monitor, out) {
             Err(limit) => return Answer::Stopped(limit, self.end_at_guess(problem, guess, monitor.settings, out)),
@@ -188,7 +190,10 @@ impl DenseSet {
                 Answer::Stopped(monitor.refusal, measure)
             }
             Ending::Refused => Answer::Stopped(monitor.refusal, self.end_at_guess(problem, guess, monitor.settings, out)),
-            Ending::OverBudget | Ending::Stalled => Answer::Failed,
+            Ending::OverBudget | Ending::Stalled => {
+                monitor.note(format_args!("the active-set method has given up: {ending:?}"));
+                Answer::Failed
+            }
         }
     }
 
@@ -198,6 +203,7 @@ impl DenseSet {
     }
 
     /// The check is paid for first, so that a solve that is cut short can still afford it.
+    #[inline]
     fn prepare(&mut self, problem: &Problem, monitor: &mut Monitor, out: &mut Solution) -> Result<(), Status> {
         let size = self.places.size;
         let copied = size.positions() * if self.pending.matrices() { size.width } else { 1 };
@@ -212,6 +218,7 @@ impl DenseSet {
         Ok(())
     }
 
+    #[inline]
     fn iterate(&mut self, problem: &Problem, guess: Option<&Guess>, monitor: &mut Monitor) -> Ending {
         let Self { places, has_penalties, iteration_cycles, .. } = *self;
         let tolerance = monitor.settings.tolerance();
@@ -234,27 +241,23 @@ impl DenseSet {
     }
 
     /// A solution that fails the check gets one step of refinement.
+    #[inline]
     fn judge(&mut self, problem: &Problem, monitor: &mut Monitor, out: &mut Solution) -> Answer {
-        let mut measure = self.measure_iterate(problem, monitor.settings);
-        let mut limit = None;
-        if !measure.is_solved(monitor.settings) {
-            limit = monitor.budget.spend(2.0 * self.check_cycles()).err();
-            if limit.is_none() {
-                measure = self.refine(problem, monitor.settings);
-            }
-        }
+        let measure = self.measure_iterate(problem, monitor.settings);
+        let answer = if measure.is_solved(monitor.settings) {
+            Answer::Solved(measure)
+        } else if let Err(limit) = monitor.budget.spend(2.0 * self.check_cycles()) {
+            Answer::Stopped(limit, measure)
+        } else {
+            self.refine(problem, monitor)
+        };
         self.export(problem, out);
-        match limit {
-            Some(limit) => Answer::Stopped(limit, measure),
-            None if measure.is_solved(monitor.settings) => Answer::Solved(measure),
-            None => {
-                monitor.note(format_args!("worst error, in tolerances: {:9.2e} {:?}", measure.excess(monitor.settings), measure.rows));
-                Answer::Unproved
-            }
-        }
+        answer
     }
 
-    fn refine(&mut self, problem: &Problem, settings: &Settings) -> Measure {
+    #[cold]
+    fn refine(&mut self, problem: &Problem, monitor: &mut Monitor) -> Answer {
+        let settings = monitor.settings;
         let Self { isa, places, .. } = *self;
         self.state.with_dependent_mut(|_, state| {
             let columns = Columns { table: Table::default(), cache: &mut state.cache, room: state.columns };
@@ -266,14 +269,18 @@ impl DenseSet {
         });
         // Each measure refines the equalities' multipliers.
         self.measure(problem, settings, true);
-        self.measure(problem, settings, true)
+        let measure = self.measure(problem, settings, true);
+        monitor.note(format_args!("refined; the worst error is {:.2e} tolerances", measure.excess(settings)));
+        if measure.is_solved(settings) { Answer::Solved(measure) } else { Answer::Unproved }
     }
 
+    #[inline]
     fn measure_iterate(&mut self, problem: &Problem, settings: &Settings) -> Measure {
         self.state.with_dependent_mut(|_, state| take_iterate(state));
         self.measure(problem, settings, true)
     }
 
+    #[inline]
     fn measure(&mut self, problem: &Problem, settings: &Settings, completes: bool) -> Measure {
         let Self { isa, places, has_penalties, .. } = *self;
         let check = Check { problem, places, tolerance: settings.tolerance(), has_penalties, completes };
@@ -298,6 +305,7 @@ impl DenseSet {
     }
 
     /// Writes out the point that was last measured.
+    #[inline]
     fn export(&self, problem: &Problem, out: &mut Solution) {
         let products = &self.state.borrow_dependent().products;
         out.x.copy_from_slice(&products.values[..problem.size.variables]);
@@ -321,6 +329,7 @@ fn penalties_at(problem: &Problem, places: Places, position: u32) -> [Penalty<f6
 }
 
 /// Without a guess, all that earlier solves could hand on is dropped.
+#[inline]
 fn take_guess(guess: Option<&Guess>, places: Places, State { cholesky, method, cache, .. }: &mut State) {
     method.clear_guess();
     if !cholesky.weights().is_empty() {
@@ -346,6 +355,7 @@ fn take_guess(guess: Option<&Guess>, places: Places, State { cholesky, method, c
     }
 }
 
+#[inline]
 fn take_iterate(State { products, method, .. }: &mut State) {
     products.values.copy_from_slice(method.values());
     products.multipliers.copy_from_slice(method.multipliers());

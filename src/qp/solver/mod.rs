@@ -129,6 +129,7 @@ impl Solver {
     }
 
     /// Replaces any of the data. Sparse matrices keep their pattern.
+    #[inline]
     pub fn update(&mut self, data: &Data) -> Result<()> {
         self.problem.update(data)?;
         if let Some(staged) = &mut self.staged {
@@ -159,6 +160,7 @@ impl Solver {
         Ok(())
     }
 
+    #[inline]
     fn note_changes(&mut self) {
         let changes = std::mem::take(&mut self.problem.changes);
         self.holds_solution &= changes == Changes::default();

@@ -28,6 +28,7 @@ pub fn log_problem(monitor: &mut Monitor, size: Dimensions, means: (Backend, Isa
 }
 
 /// Sets the status and the figures, once the solution holds the point that `measure` describes.
+#[inline]
 pub fn figures(status: Status, measure: &Measure, problem: &Problem, staged: Option<&Staged>, solution: &mut Solution) {
     let worst = if problem.maximise { f64::NEG_INFINITY } else { f64::INFINITY };
     solution.status = status;

@@ -12,7 +12,7 @@ use super::tuning::*;
 use crate::columns::Columns;
 use crate::factor::Outline;
 use crate::kernels::updatable::Updatable;
-use crate::kernels::{Lanes, MAX_LANES, On};
+use crate::kernels::{Lanes, MAX_LANES, On, padded};
 use crate::limit::{Limit, Limits};
 use crate::memory::{Arena, List};
 use crate::real::Real;
@@ -56,11 +56,11 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     pub fn new(outline: &Outline<R>, limits: usize, most_limits: usize, arena: &mut Arena<'m>) -> Self {
         let capacity = capacity_for(outline, limits);
         let most = capacity_for(outline, most_limits);
-        let padded = most.next_multiple_of(outline.lanes);
-        let [residuals, entering, step] = arena.several_zeros(padded + MAX_LANES);
+        let slots = padded(most, outline.lanes);
+        let [residuals, entering, step] = arena.several_zeros(slots + MAX_LANES);
         Self {
             rows: arena.list(2 * most),
-            of_factor: Multipliers::new(padded, arena),
+            of_factor: Multipliers::new(slots, arena),
             capacity,
             members: 0,
             is_member: arena.zeros(outline.positions),
@@ -93,6 +93,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     }
 
     /// Drops the members and their factor.
+    #[inline]
     pub fn clear(&mut self) {
         self.rows.iter().for_each(|row| self.is_member[row.position as usize] = 0);
         self.rows.clear();
@@ -100,12 +101,14 @@ impl<'m, R: Real> WorkingSet<'m, R> {
         self.clear_factor();
     }
 
+    #[inline]
     fn clear_factor(&mut self) {
         self.of_factor.clear(0..self.factor.len());
         self.factor.clear();
     }
 
     /// Takes `multipliers` as the start of a solve; `loaded` lists those that are not zero.
+    #[inline]
     pub fn begin(&mut self, limits: &Limits<R>, loaded: &[u32]) -> Result<(), Ending> {
         if self.rows.len() != self.factor.len() {
             self.clear();
@@ -124,6 +127,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     }
 
     /// Members that are still on the same kind of piece keep their place in the factor.
+    #[inline]
     fn review_members(&mut self, limits: &Limits<R>) {
         for (slot, row) in self.rows.iter_mut().enumerate().filter(|(_, row)| row.standing == Standing::MEMBER) {
             let at = row.position as usize;
@@ -227,11 +231,13 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     }
 
     /// Estimated cycles of `refresh_factor`, if `more` were enlisted.
+    #[inline]
     pub fn refresh_cycles(&self, more: usize) -> R {
         self.update_cycles(more).min(factor_cycles(self.members + more))
     }
 
     /// The same if it keeps the factor.
+    #[inline]
     fn update_cycles(&self, more: usize) -> R {
         let leaving = self.rows.iter().filter(|row| row.standing == Standing::LEAVING).count();
         let changes = leaving + self.rows.len() - self.factor.len() + more;
@@ -239,12 +245,14 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     }
 
     /// The response columns that the waiting members lack.
+    #[inline]
     pub fn missing_columns(&self, columns: &Columns<R>) -> usize {
         self.rows[self.factor.len()..].iter().filter(|row| !columns.has(row.position)).count()
     }
 
     /// Takes those that are leaving out of the factor, and those that wait into it. One that depends on the others
     /// comes to rest instead.
+    #[inline]
     pub fn refresh_factor<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
@@ -315,6 +323,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     }
 
     /// Writes the members' multipliers out for a sweep. Returns one past the last position that may have one.
+    #[inline]
     pub fn publish(&mut self) -> usize {
         let mut end = self.saturated_end;
         let (in_factor, waiting) = self.rows.split_at(self.factor.len());
@@ -332,6 +341,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     }
 
     /// Notes how far the members' values are from their pieces, and returns the largest distance.
+    #[inline]
     pub fn measure(&mut self, values: &[R]) -> R {
         let mut largest = R::ZERO;
         for ((residual, row), &multiplier) in self.residuals.iter_mut().zip(&*self.rows).zip(&*self.of_factor.values) {

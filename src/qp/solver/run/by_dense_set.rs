@@ -10,6 +10,7 @@ use crate::solve::{Algorithm, Budget, Monitor, Status};
 
 impl Solver {
     /// Returns where the engine is to start, unless the solve has ended.
+    #[inline(always)]
     pub(super) fn solve_by_dense_set(&mut self, budget: &mut Budget, is_warm: bool) -> Option<Start> {
         let Self { problem, settings, dense, staged, guess, listener, pace, solution, .. } = self;
         let not_started = Some(if is_warm { Start::Guess } else { Start::Cold });

@@ -47,6 +47,7 @@ impl Run<'_> {
     }
 }
 
+#[inline]
 pub(super) fn write_totals(monitor: &mut Monitor, algorithm: Algorithm, solution: &mut Solution) {
     solution.algorithm = algorithm;
     solution.iterations = monitor.budget.iterations();
