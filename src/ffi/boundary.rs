@@ -104,7 +104,9 @@ pub fn count(name: impl std::fmt::Display, value: i32) -> Result<usize> {
 /// Makes a handle and gives it to the caller. `*out` is written only on success.
 pub unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> stageqp_error {
     // SAFETY: the caller passes on the contract.
-    unsafe { create_boxed(out, || memory::ensure(size_of::<T>() as f64, "the handle").and_then(|()| make().map(Box::new))) }
+    unsafe {
+        create_boxed(out, || memory::ensure(size_of::<T>() as f64, "the handle").and_then(|()| make().map(Box::new)))
+    }
 }
 
 /// The same where `make` checks for all its memory itself.

@@ -63,7 +63,8 @@ pub unsafe extern "C" fn stageqp_setup_qps(
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_get_warnings(solver: *const stageqp_solver) -> *const c_char {
     // SAFETY: the interface's contract.
-    attempt(|| unsafe { borrow("solver", solver) }).map_or(std::ptr::null(), |handle| handle.warnings.as_deref().unwrap_or(c"").as_ptr())
+    attempt(|| unsafe { borrow("solver", solver) })
+        .map_or(std::ptr::null(), |handle| handle.warnings.as_deref().unwrap_or(c"").as_ptr())
 }
 
 /// Writes the problem as it now stands to a QPS file, from which stageqp_setup_qps gets the same numbers back.

@@ -206,7 +206,9 @@ pub unsafe extern "C" fn stageqp_is_convex(solver: *mut stageqp_solver, is_conve
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_solve(solver: *mut stageqp_solver) -> stageqp_status {
     // SAFETY: the interface's contract.
-    let Ok(handle) = unsafe { borrow_mut("solver", solver) }.map_err(|error| record(&error)) else { return STAGEQP_UNSOLVED };
+    let Ok(handle) = unsafe { borrow_mut("solver", solver) }.map_err(|error| record(&error)) else {
+        return STAGEQP_UNSOLVED;
+    };
     let may_call_back = handle.solver.may_call_back();
     let mut solve = || {
         let failure = attempt(|| Ok(handle.solver.solve().status)).err();

@@ -193,7 +193,12 @@ impl Bounds {
     /// Free limits with no room for penalties, until `grow`.
     #[inline]
     pub fn hard(len: usize) -> Self {
-        Self { lower: vec![f64::NEG_INFINITY; len], upper: vec![f64::INFINITY; len], l1: Default::default(), l2: Default::default() }
+        Self {
+            lower: vec![f64::NEG_INFINITY; len],
+            upper: vec![f64::INFINITY; len],
+            l1: Default::default(),
+            l2: Default::default(),
+        }
     }
 
     /// Adds free entries at the end.

@@ -14,7 +14,9 @@ fn fitting(len: usize) -> Option<Isa> {
 /// Returns whether any value is new.
 #[inline(always)]
 fn replace(own: &mut [f64], values: impl Iterator<Item = f64>) -> bool {
-    own.iter_mut().zip(values).fold(0, |bits, (own, value)| bits | (std::mem::replace(own, value) - value).to_bits()) << 1 != 0
+    own.iter_mut().zip(values).fold(0, |bits, (own, value)| bits | (std::mem::replace(own, value) - value).to_bits())
+        << 1
+        != 0
 }
 
 /// Copies column by column. Returns whether any value is new.

@@ -129,7 +129,10 @@ impl Problem {
 
     /// A problem with zero vectors and no bounds, from finite matrices of matching sizes; `p` is an upper triangle.
     pub fn from_matrices(p: Sparse, a: Sparse, g: Sparse) -> Self {
-        Self::from_stored([Stored::new("P", p, true), Stored::new("A", a, false), Stored::new("G", g, false)], Bounds::free)
+        Self::from_stored(
+            [Stored::new("P", p, true), Stored::new("A", a, false), Stored::new("G", g, false)],
+            Bounds::free,
+        )
     }
 
     #[inline(always)]
@@ -183,7 +186,11 @@ impl Problem {
     pub fn checked_room(&self) -> Allowance {
         let of_entries = (BYTES_PER_ENTRY - COPY_BYTES_PER_ENTRY) * self.entries() as f64;
         let is_known = self.is_one_block;
-        Allowance::of(if is_known { of_entries + (BYTES_PER_INDEX - COPY_BYTES_PER_INDEX) * self.indices() as f64 + SMALL_SOLVER_BYTES } else { 0.0 })
+        Allowance::of(if is_known {
+            of_entries + (BYTES_PER_INDEX - COPY_BYTES_PER_INDEX) * self.indices() as f64 + SMALL_SOLVER_BYTES
+        } else {
+            0.0
+        })
     }
 
     pub fn is_one_block(&self) -> bool {

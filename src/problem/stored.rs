@@ -117,7 +117,8 @@ impl Stored {
         };
         let slots = entries().map(slot).collect();
         let staged = vec![0.0; self.values.len() * (1 + usize::from(symmetric))];
-        self.untidy = Some(Box::new(Untidy { col_ptr: csc.col_ptr.to_vec(), row_idx: csc.row_idx.to_vec(), slots, staged }));
+        self.untidy =
+            Some(Box::new(Untidy { col_ptr: csc.col_ptr.to_vec(), row_idx: csc.row_idx.to_vec(), slots, staged }));
         Ok(())
     }
 
@@ -165,7 +166,8 @@ impl Stored {
 
     #[inline(always)]
     fn check_dense(&mut self, dense: &Dense) -> Result<()> {
-        self.symmetry = if self.symmetric { full::compare_triangles(dense, ASYMMETRY / 2.0) } else { Symmetry::Unknown };
+        self.symmetry =
+            if self.symmetric { full::compare_triangles(dense, ASYMMETRY / 2.0) } else { Symmetry::Unknown };
         let is_unknown = self.symmetry == Symmetry::Unknown;
         if !self.has_all_entries() || (is_unknown && !are_finite(dense.values)) {
             self.check_each_entry(dense)?;

@@ -101,7 +101,8 @@ impl Check {
 /// Whether a method's ray is a proof of infeasibility, which it then becomes. `x` holds the origin about which it was found.
 pub fn confirm_ray(problem: &Problem, [x, y, z, z_box]: [&mut [f64]; 4]) -> bool {
     let mut ways = [Bounded::Marked, Bounded::Any].into_iter();
-    ways.any(|bounded| check_multipliers(problem, [x, y, z], z_box, bounded) == Check::Proof) && accept_multipliers([x, y, z, z_box])
+    ways.any(|bounded| check_multipliers(problem, [x, y, z], z_box, bounded) == Check::Proof)
+        && accept_multipliers([x, y, z, z_box])
 }
 
 fn accept_multipliers([x, y, z, z_box]: [&mut [f64]; 4]) -> bool {
@@ -110,45 +111,45 @@ fn accept_multipliers([x, y, z, z_box]: [&mut [f64]; 4]) -> bool {
     true
 }
 
-    /// What is left of `A'y + G'z` must not be able to undo the support, not even at the point `origin`.
-    fn check_multipliers(problem: &Problem, [origin, y, z]: [&[f64]; 3], z_box: &mut [f64], bounded: Bounded) -> Check {
-        let mut support = (0.0, 0.0);
-        let mut leftover = 0.0f64;
-        let mut uncancelled = 0.0;
-        // A conflict often ends early in the horizon, and the rows past it need no look.
-        let [y, z] = [y, z].map(|all| &all[..all.iter().rposition(|&one| one != 0.0).map_or(0, |k| k + 1)]);
-        problem.b.iter().zip(y).for_each(|(b, y)| add(&mut support, b * y));
-        z.iter().enumerate().for_each(|(row, &z)| add(&mut support, z * pressed(&problem.rows, row, z)));
-        for (col, z_box) in z_box.iter_mut().enumerate() {
-            let mut aty = (0.0, 0.0);
-            for (matrix, multipliers) in [(&problem.a, y), (&problem.g, z)] {
-                let terms = matrix.column(col).map_while(|(row, value)| Some(value * multipliers.get(row)?));
-                terms.for_each(|term| add(&mut aty, term));
-            }
-            if aty.1 == 0.0 {
-                *z_box = -0.0;
-                continue;
-            }
-            let bound = pressed(&problem.variables, col, -aty.0);
-            // A bound takes up the sum exactly, unless the sum is rounding that a far bound would blow up.
-            let taken = bound.is_finite()
-                && (bounded == Bounded::Any || *z_box != 0.0)
-                && (!cancels(aty) || (bound - origin[col]).abs() < NEAR_BOUND);
-            *z_box = if taken { -aty.0 } else { 0.0 };
-            if taken {
-                add(&mut support, *z_box * bound);
-                support.1 += SUM_ROUNDING / MARGIN * aty.1 * bound.abs();
-            } else {
-                uncancelled += if cancels(aty) { 0.0 } else { aty.0.abs() };
-                support.0 += (aty.0.abs() + SUM_ROUNDING * aty.1) * origin[col].abs();
-                leftover = leftover.max(aty.0.abs());
-            }
+/// What is left of `A'y + G'z` must not be able to undo the support, not even at the point `origin`.
+fn check_multipliers(problem: &Problem, [origin, y, z]: [&[f64]; 3], z_box: &mut [f64], bounded: Bounded) -> Check {
+    let mut support = (0.0, 0.0);
+    let mut leftover = 0.0f64;
+    let mut uncancelled = 0.0;
+    // A conflict often ends early in the horizon, and the rows past it need no look.
+    let [y, z] = [y, z].map(|all| &all[..all.iter().rposition(|&one| one != 0.0).map_or(0, |k| k + 1)]);
+    problem.b.iter().zip(y).for_each(|(b, y)| add(&mut support, b * y));
+    z.iter().enumerate().for_each(|(row, &z)| add(&mut support, z * pressed(&problem.rows, row, z)));
+    for (col, z_box) in z_box.iter_mut().enumerate() {
+        let mut aty = (0.0, 0.0);
+        for (matrix, multipliers) in [(&problem.a, y), (&problem.g, z)] {
+            let terms = matrix.column(col).map_while(|(row, value)| Some(value * multipliers.get(row)?));
+            terms.for_each(|term| add(&mut aty, term));
         }
-        match Check::new(support, leftover) {
-            Check::Proof if uncancelled * INFINITE_BOUND > -TAIL_SHARE * support.0 => Check::Noisy,
-            check => check,
+        if aty.1 == 0.0 {
+            *z_box = -0.0;
+            continue;
+        }
+        let bound = pressed(&problem.variables, col, -aty.0);
+        // A bound takes up the sum exactly, unless the sum is rounding that a far bound would blow up.
+        let taken = bound.is_finite()
+            && (bounded == Bounded::Any || *z_box != 0.0)
+            && (!cancels(aty) || (bound - origin[col]).abs() < NEAR_BOUND);
+        *z_box = if taken { -aty.0 } else { 0.0 };
+        if taken {
+            add(&mut support, *z_box * bound);
+            support.1 += SUM_ROUNDING / MARGIN * aty.1 * bound.abs();
+        } else {
+            uncancelled += if cancels(aty) { 0.0 } else { aty.0.abs() };
+            support.0 += (aty.0.abs() + SUM_ROUNDING * aty.1) * origin[col].abs();
+            leftover = leftover.max(aty.0.abs());
         }
     }
+    match Check::new(support, leftover) {
+        Check::Proof if uncancelled * INFINITE_BOUND > -TAIL_SHARE * support.0 => Check::Noisy,
+        check => check,
+    }
+}
 
 impl Certificate {
     pub fn new(size: Dimensions) -> Self {

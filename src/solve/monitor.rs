@@ -8,6 +8,9 @@ use super::status::Status;
 use stageqp_core::work::{Round, Supervisor};
 use std::fmt::Arguments;
 
+/// About the fewest iterations that the interior-point method takes.
+const ROUNDS_COUNTED_WHOLE: f64 = 4.0;
+
 pub struct Monitor<'a> {
     pub settings: &'a Settings,
     pub budget: &'a mut Budget,
@@ -15,13 +18,15 @@ pub struct Monitor<'a> {
     pace: &'a mut Pace,
     /// The limit at which it has last refused the core's work.
     pub refusal: Status,
+    /// Past the first few, rounds of the active-set method count as one iteration for each so many cycles of work.
+    pub cycles_per_iteration: f64,
 }
 
 impl<'a> Monitor<'a> {
     #[inline]
     pub fn new(settings: &'a Settings, budget: &'a mut Budget, listener: &'a mut Listener, pace: &'a mut Pace) -> Self {
         pace.begin_solve();
-        Self { settings, budget, listener, pace, refusal: Status::Unsolved }
+        Self { settings, budget, listener, pace, refusal: Status::Unsolved, cycles_per_iteration: 0.0 }
     }
 
     #[inline]
@@ -81,6 +86,9 @@ impl Supervisor<f64> for Monitor<'_> {
     fn begin_round(&mut self, Round { members, residual, passed }: Round<f64>) -> bool {
         let iteration = self.budget.iterations();
         self.note(format_args!("{iteration:4}  {members:4} active, off by {residual:8.2e}; {passed:4} passed"));
+        if (iteration as f64 - ROUNDS_COUNTED_WHOLE) * self.cycles_per_iteration > self.budget.work() {
+            return true;
+        }
         self.begin_iteration().map(|()| self.budget.count_iteration()).map_err(|limit| self.refusal = limit).is_ok()
     }
 }

@@ -16,6 +16,7 @@ mod control;
 mod core;
 mod corpus;
 mod deadlines;
+mod dense;
 mod derivatives;
 mod drop_in;
 mod dynamics;

@@ -7,7 +7,7 @@ pub mod control;
 pub mod families;
 pub mod models;
 
-use stageqp::{Csc, Data, Dimensions, Matrix, Penalties, Settings, Solution, Solver};
+use stageqp::{Csc, Data, Dense, Dimensions, Matrix, Order, Penalties, Settings, Solution, Solver};
 
 pub const INF: f64 = f64::INFINITY;
 
@@ -187,6 +187,26 @@ impl Qp {
         let [c, b, h_l, h_u, x_l, x_u] =
             [&self.c, &self.b, &self.h_l, &self.h_u, &self.x_l, &self.x_u].map(|v| Some(&v[..]));
         body(&Data { p: p.view(), c, a: a.view(), b, g: g.view(), h_l, h_u, x_l, x_u })
+    }
+
+    /// With dense matrices, and both triangles of `P`.
+    pub fn with_dense_data<R>(&self, order: Order, body: impl FnOnce(&Data) -> R) -> R {
+        let cols = self.c.len();
+        let mirrored = self.p.iter().filter(|entry| entry.0 != entry.1).map(|&(row, col, value)| (col, row, value));
+        let whole = [self.p.clone(), mirrored.collect()].concat();
+        let matrices = [(cols, &whole), (self.b.len(), &self.a), (self.h_l.len(), &self.g)].map(|(rows, entries)| {
+            let mut values = vec![0.0; rows * cols];
+            let index = |row, col| if order == Order::RowMajor { row * cols + col } else { col * rows + row };
+            entries.iter().for_each(|&(row, col, value)| values[index(row, col)] += value);
+            (rows, values)
+        });
+        let [p, a, g] =
+            matrices.each_ref().map(|(rows, values)| Some(Matrix::Dense(Dense { rows: *rows, cols, order, values })));
+        self.with_data(|data| body(&Data { p, a, g, ..*data }))
+    }
+
+    pub fn dense_solver(&self, options: &str) -> Solver {
+        self.with_dense_data(Order::RowMajor, |data| Solver::new(self.size(), data, &settings(options))).unwrap()
     }
 
     pub fn try_solver(&self, options: &str) -> Result<Solver, stageqp::Error> {

@@ -251,7 +251,8 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     ) -> Result<(), Ending> {
         self.set.refresh_factor(on, context)?;
         let loaded_end = self.set.publish();
-        if !(self.values.are_within(progress.wanted) && vectorize!(on, self.follow_columns(context, progress.wanted))?) {
+        if !(self.values.are_within(progress.wanted) && vectorize!(on, self.follow_columns(context, progress.wanted))?)
+        {
             context.meter.spend(self.outline.sweep_cycles + R::count(self.outline.positions))?;
             let Task { factor, weights, .. } = &mut context.task;
             let multipliers = &*self.set.multipliers;
@@ -278,7 +279,9 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         context: &mut Context<R, impl Supervisor<R>>,
         error: R,
     ) -> Result<bool, Ending> {
-        let Some(moved) = self.values.find_moved(on, self.set.multipliers, &context.task.columns) else { return Ok(false) };
+        let Some(moved) = self.values.find_moved(on, self.set.multipliers, &context.task.columns) else {
+            return Ok(false);
+        };
         let cycles = R::of(FOLLOWING_CYCLES) * R::count((moved + V::W) * self.outline.positions / V::W);
         if cycles > self.outline.sweep_cycles {
             return Ok(false);

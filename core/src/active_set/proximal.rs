@@ -54,7 +54,9 @@ impl<'m, R: Real> Proximal<'m, R> {
             return false;
         }
         self.last_length = if self.centres > 1 { self.step_length(values, weights) } else { R::ONE };
-        for ((centre, last_step), &value) in self.centre[..weights.len()].iter_mut().zip(&mut *self.last_step).zip(values) {
+        for ((centre, last_step), &value) in
+            self.centre[..weights.len()].iter_mut().zip(&mut *self.last_step).zip(values)
+        {
             *last_step = value - *centre;
             *centre += self.last_length * *last_step;
         }
@@ -77,7 +79,8 @@ impl<'m, R: Real> Proximal<'m, R> {
 
     fn step_length(&self, values: &[R], weights: &[R]) -> R {
         let [mut moved, mut shortened] = [R::ZERO; 2];
-        for (((&value, &centre), &last), &weight) in values.iter().zip(&*self.centre).zip(&*self.last_step).zip(weights) {
+        for (((&value, &centre), &last), &weight) in values.iter().zip(&*self.centre).zip(&*self.last_step).zip(weights)
+        {
             moved += weight * last * last;
             shortened += weight * last * (last - (value - centre));
         }

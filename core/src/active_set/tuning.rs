@@ -28,6 +28,8 @@ pub const STAGNATION: f64 = 0.5;
 /// The centre moves until its pull is within this share of the tolerance, but no more than so many times.
 pub const PULL_SHARE: f64 = 1e-4;
 pub const MOST_CENTRES: usize = 30;
+/// A dependent limit that is passed by this share of the tolerance is so by rounding.
+pub const NOISE_SHARE: f64 = 0.5;
 /// A move of the centre, in steps to the solution, is at most this many times the last.
 pub const LONGEST_CENTRE_STEP: f64 = 100.0;
 

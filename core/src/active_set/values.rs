@@ -50,7 +50,12 @@ impl<'m, R: Real> Values<'m, R> {
 
     /// Lists the multipliers that have moved. Returns their number, if all their columns are at hand.
     #[inline(always)]
-    pub fn find_moved<V: Lanes<Real = R>>(&mut self, _: On<V>, multipliers: &[R], columns: &Columns<R>) -> Option<usize> {
+    pub fn find_moved<V: Lanes<Real = R>>(
+        &mut self,
+        _: On<V>,
+        multipliers: &[R],
+        columns: &Columns<R>,
+    ) -> Option<usize> {
         self.moved.clear();
         for (chunk, (&new, &old)) in V::view(multipliers).iter().zip(V::view(self.multipliers)).enumerate() {
             let change = (new - old).abs();

@@ -1,5 +1,5 @@
 //! What depends on a dense problem's matrices, and on which of its rows are equalities.
-#![allow(unsafe_code)]
+
 use super::bands::{Bands, tile_at};
 use super::elimination::Elimination;
 use super::ldl::Ldl;
@@ -12,15 +12,19 @@ use crate::{for_lane, vectorize};
 
 /// A pivot that loses this share of its digits makes the responses too inexact, and calls for a proximal term.
 const MOST_DIGITS_LOST: f64 = 0.6;
-/// A direction is *flat* if its curvature lacks this share of the digits of the largest.
-const DIGITS_LOST_IF_FLAT: f64 = 0.85;
+/// A direction is *flat* if its curvature lacks this share of the digits of the largest: 2e-12 in double precision. Users
+/// add such weights to make `P` definite, and the responses would be all rounding.
+const DIGITS_LOST_IF_FLAT: f64 = 0.76;
+/// A round brings in one limit for so many free variables, but no fewer than the second number. Each needs a column, and
+/// of more limits most would hold by their turn.
+const FREEDOM_PER_ENTERING: usize = 2;
+const FEWEST_ENTERING: usize = 8;
 /// The cycles of a tile's product with a vector and with a batch, for each lane and its square, and what each band adds
 /// by waiting for the one before.
 const VECTOR_CYCLES: f64 = 1.2;
 const BATCH_CYCLES: f64 = 0.75;
 const BAND_CYCLES: f64 = 25.0;
 
-#[unsafe(no_mangle)] pub static mut KNOB: [usize; 8] = [4,8,0,0,0,0,0,0];
 #[derive(Clone, Copy)]
 pub struct Size {
     pub lanes: usize,
@@ -53,7 +57,8 @@ impl Size {
         let [all, basic] = [self.width, equalities.min(self.variables)].map(|len| self.chunks(len) as f64);
         let free = all - basic;
         let reduction = (all * all + 2.0 * basic * basic) * all / 6.0 + (all + free / 2.0) * all * free;
-        let tiles = free * free * (free + 3.0) / 6.0 + if equalities > 0 { reduction + basic * basic * all } else { 0.0 };
+        let tiles =
+            free * free * (free + 3.0) / 6.0 + if equalities > 0 { reduction + basic * basic * all } else { 0.0 };
         (self.lanes * self.lanes) as f64 * BATCH_CYCLES * tiles + BAND_CYCLES * (self.width + equalities) as f64
     }
 
@@ -168,7 +173,9 @@ impl<'m, R: Real> Cholesky<'m, R> {
             return false;
         }
         let slope = gradient.iter().fold(R::ZERO, |most, slope| most.max(slope.abs()));
-        let is_factored = self.factor_with(on, Shifts::Proximal { slope });
+        // A `P` from arithmetic in float may have eigenvalues that only the larger share covers.
+        let mut shares = [proximal_share(), slack + slack].into_iter();
+        let is_factored = shares.any(|share| self.factor_with(on, Shifts::Proximal { share, slope }));
         if is_reduced {
             self.weights.fill(R::ZERO);
             self.elimination.free.iter().zip(&*self.shifts).for_each(|(&at, &shift)| self.weights[at as usize] = shift);
@@ -201,9 +208,15 @@ impl<'m, R: Real> Cholesky<'m, R> {
             largest = largest.max(scale);
         }
         let mut largest = largest.largest();
-        if let Shifts::Proximal { slope } = kind {
+        if let Shifts::Proximal { slope, .. } = kind {
             self.is_linear = largest <= R::TINY;
-            largest = if !self.is_linear { largest } else if slope > R::TINY { slope } else { R::ONE };
+            largest = if !self.is_linear {
+                largest
+            } else if slope > R::TINY {
+                slope
+            } else {
+                R::ONE
+            };
         }
         let flat = V::splat(R::losing(DIGITS_LOST_IF_FLAT) * largest);
         let shifts = &mut V::view_mut(self.shifts)[..scales.len()];
@@ -215,8 +228,8 @@ impl<'m, R: Real> Cholesky<'m, R> {
                     let floor = (R::EPSILON * largest).max(R::min_positive_value().sqrt());
                     (scale.mul_add(V::splat(slack), V::splat(floor)), V::zero())
                 }
-                Shifts::Proximal { .. } => {
-                    (flat.if_less(scale, scale, V::splat(largest)) * V::splat(proximal_share()), V::zero())
+                Shifts::Proximal { share, .. } => {
+                    (flat.if_less(scale, scale, V::splat(largest)) * V::splat(share), V::zero())
                 }
             };
             let left = V::splat(R::count(len - top * V::W));
@@ -267,7 +280,7 @@ impl<'m, R: Real> Cholesky<'m, R> {
             tiles += 2 * self.elimination.directions.tiles(free);
             outline.free = 0..0;
         }
-        outline.most_entering = lanes * self.size.chunks((self.freedom() / unsafe { KNOB[0] }).max(unsafe { KNOB[1] }));
+        outline.most_entering = padded(self.freedom() / FREEDOM_PER_ENTERING, lanes).max(FEWEST_ENTERING);
         let waiting = R::of(BAND_CYCLES) * R::count(2 * free + self.size.chunks(width + self.size.rows / 2));
         outline.sweep_cycles = R::of(VECTOR_CYCLES) * R::count(lanes * tiles) + waiting;
         outline.batch_cycles = R::of(BATCH_CYCLES) * R::count(lanes * lanes * tiles) + waiting;
@@ -280,7 +293,12 @@ impl<'m, R: Real> Cholesky<'m, R> {
 enum Shifts<R> {
     None,
     /// For the test of convexity, which is of `P` itself.
-    OfWholeHessian { slack: R },
+    OfWholeHessian {
+        slack: R,
+    },
     /// With the largest magnitude in `c`.
-    Proximal { slope: R },
+    Proximal {
+        share: R,
+        slope: R,
+    },
 }

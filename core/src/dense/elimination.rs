@@ -14,7 +14,7 @@ use crate::memory::{Arena, List};
 use crate::real::Real;
 
 /// A row that loses this share of its digits to those before it depends on them.
-const DIGITS_LOST_IF_DEPENDENT: f64 = 0.7;
+pub const DIGITS_LOST_IF_DEPENDENT: f64 = 0.7;
 
 pub struct Elimination<'m, R> {
     /// The independent equalities among the rows, and the basic variable of each.
@@ -147,7 +147,13 @@ impl<'m, R: Real> Elimination<'m, R> {
 
     /// Takes these rows of the matrix for the equalities. `given` is room for one.
     #[inline(always)]
-    pub fn eliminate<V: Lanes<Real = R>>(&mut self, variables: usize, matrix: &Bands<R>, rows: &[u32], given: &mut [R]) {
+    pub fn eliminate<V: Lanes<Real = R>>(
+        &mut self,
+        variables: usize,
+        matrix: &Bands<R>,
+        rows: &[u32],
+        given: &mut [R],
+    ) {
         self.is_free[..variables].fill(R::ONE);
         self.is_free[variables..].fill(R::ZERO);
         for &row in rows {

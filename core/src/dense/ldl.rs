@@ -42,7 +42,13 @@ impl<'m, R: Real> Ldl<'m, R> {
 
     /// Factors as many bands as `shifts` has chunks. Returns false unless each pivot is over its entry of `least`.
     #[inline(always)]
-    pub fn factor<V: Lanes<Real = R>>(&mut self, matrix: &Bands<R>, shifts: &[V], least: &[V], batch: &mut [V]) -> bool {
+    pub fn factor<V: Lanes<Real = R>>(
+        &mut self,
+        matrix: &Bands<R>,
+        shifts: &[V],
+        least: &[V],
+        batch: &mut [V],
+    ) -> bool {
         for top in 0..shifts.len() {
             let span = matrix.span(top).start.min(top)..top;
             for index in span.clone() {

@@ -2,6 +2,7 @@
 
 use super::bands::{outer, tile_at, within};
 use super::cholesky::{Cholesky, Size};
+use super::elimination::DIGITS_LOST_IF_DEPENDENT;
 use crate::factor::Wanted;
 use crate::kernels::{Lanes, On, Tile};
 use crate::memory::{Arena, List};
@@ -149,6 +150,7 @@ impl<'m, R: Real> Vectors<'m, R> {
         let reduced = &mut V::view_mut(self.other_batch)[..cholesky.freedom().next_multiple_of(V::W)];
         if is_reduced {
             elimination.directions.multiply_batch(batch, loaded.clone(), reduced);
+            drop_dependent(within(batch, loaded.clone()), reduced);
         }
         let (free, first) = if is_reduced { (&mut *reduced, 0) } else { (&mut *batch, loaded.start) };
         ldl.solve_batch(free, first);
@@ -181,7 +183,8 @@ impl<'m, R: Real> Vectors<'m, R> {
             if core::mem::replace(&mut is_complete, true) {
                 return;
             }
-            for (top, (force, &gradient)) in V::view_mut(self.force).iter_mut().zip(V::view(self.gradient)).enumerate() {
+            for (top, (force, &gradient)) in V::view_mut(self.force).iter_mut().zip(V::view(self.gradient)).enumerate()
+            {
                 *force = (curved[top] + gradient) + (pulled[top] + of_variables[top]);
             }
             cholesky.elimination.balance_basic(self.force, V::view_mut(self.aside), V::flat(of_rows));
@@ -197,7 +200,12 @@ impl<'m, R: Real> Vectors<'m, R> {
 
 /// A step of iterative refinement on the basic variables. `rises` is room for a vector.
 #[inline(always)]
-fn meet_equalities<V: Lanes>(cholesky: &Cholesky<V::Real>, limits: &[V::Real], rises: &mut [V::Real], x: &mut [V::Real]) {
+fn meet_equalities<V: Lanes>(
+    cholesky: &Cholesky<V::Real>,
+    limits: &[V::Real],
+    rises: &mut [V::Real],
+    x: &mut [V::Real],
+) {
     let elimination = &cholesky.elimination;
     let mut band = usize::MAX;
     let mut values = V::zero();
@@ -225,8 +233,6 @@ fn write_forces<V: Lanes>(cholesky: &Cholesky<V::Real>, wanted: &[Wanted], batch
                 batch[position].lanes_mut()[lane] = Real::ONE;
                 (start, end) = (start.min(position), end.max(position + 1));
             }
-            // Its response is zero, and rounding must not make it move anything.
-            Some(row) if cholesky.elimination.dependent.contains(&(row as u32)) => {}
             Some(row) => {
                 let (first, entries) = cholesky.rows.row::<V>(row);
                 for (chunk, entry) in batch[first..].iter_mut().zip(entries) {
@@ -237,6 +243,22 @@ fn write_forces<V: Lanes>(cholesky: &Cholesky<V::Real>, wanted: &[Wanted], batch
         }
     }
     start.min(end) / V::W..end.div_ceil(V::W)
+}
+
+/// A limit that depends on the equalities has no response, and rounding must not make it move anything.
+#[inline(always)]
+fn drop_dependent<V: Lanes>(forces: &[V], reduced: &mut [V]) {
+    let [mut size, mut left] = [V::zero(); 2];
+    for force in forces {
+        size = size.max(force.abs());
+    }
+    for force in &*reduced {
+        left = left.max(force.abs());
+    }
+    let kept = (size * V::splat(Real::losing(DIGITS_LOST_IF_DEPENDENT))).if_less(left, V::of(1.0), V::zero());
+    for force in reduced {
+        *force = *force * kept;
+    }
 }
 
 /// Writes one chunk of each wanted column.

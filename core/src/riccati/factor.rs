@@ -15,19 +15,21 @@ impl Places {
         (2 * self.grid.shape.variables + 1) * self.grid.padded_variables()
     }
 
-    /// Follows a change of `H` or `F`. Returns false unless the cost is strictly convex in the inputs.
+    /// Follows a change of `H` or `F`. Returns false unless the cost is strictly convex in the inputs, once each has
+    /// gained the `weight` of a proximal term.
     pub fn factor<V: Lanes>(
         &self,
         on: On<V>,
         numbers: &mut [V::Real],
         starts: &[u32],
         scratch: &mut [V::Real],
+        weight: V::Real,
     ) -> bool {
         numbers[self.state_mask..][..self.grid.shape.states].fill(Real::ONE);
         let (numbers, results) = numbers.split_at_mut(self.gains);
         let (gains, costs) = results.split_at_mut(self.costs_to_go - self.gains);
         let matrices = Riccati { places: self, numbers, starts };
-        vectorize_shaped!(on, self.grid.shape, factor(matrices, gains, costs, scratch)).is_some()
+        vectorize_shaped!(on, self.grid.shape, factor(matrices, gains, costs, scratch, weight)).is_some()
     }
 }
 
@@ -39,6 +41,7 @@ fn factor<R: Real, V: Lanes<Real = R>>(
     gains: &mut [R],
     costs: &mut [R],
     scratch: &mut [R],
+    weight: R,
 ) -> Option<()> {
     let horizon = matrices.grid().horizon;
     let hessians = matrices.panels::<V>(Matrix::Hessian, shape.chunks);
@@ -54,7 +57,7 @@ fn factor<R: Real, V: Lanes<Real = R>>(
         let (cost, next_cost) = costs[stage * cost_len..][..2 * cost_len].split_at_mut(cost_len);
         let (backward, forward) = gains[stage * gain_len..][..gain_len].split_at_mut(backward_chunks * V::W);
         block.add_cost_to_go(hessians.at(stage), transposes.at(stage), next_cost, dynamics.entries(stage));
-        block.factor_inputs()?;
+        block.factor_inputs(weight)?;
         block.solve_gains(backward);
         transpose_gains::<V>(shape, backward, forward);
         block.reduce_to_states(cost);
@@ -110,7 +113,7 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
 
     /// The inputs' columns become `[Y'; L]`.
     #[inline(always)]
-    fn factor_inputs(&mut self) -> Option<()> {
+    fn factor_inputs(&mut self, weight: R) -> Option<()> {
         let Shape { states, inputs, chunks, .. } = self.shape;
         let height = self.height();
         for j in 0..inputs {
@@ -126,7 +129,7 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
                 #[inline(always)]
                 |_, old| old,
             );
-            let pivot = column[states + j];
+            let pivot = column[states + j] + weight;
             if !(pivot > R::losing(MOST_DIGITS_LOST) * curvature && pivot > R::ZERO && pivot < R::INFINITY) {
                 return None;
             }

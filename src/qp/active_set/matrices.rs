@@ -2,6 +2,7 @@
 
 use crate::kernels::{Buffer, Isa, with_lanes};
 use crate::problem::{Changes, Problem, Role, Sparse, StateSpace};
+use stageqp_core::factor::proximal_share;
 use stageqp_core::riccati::{Grid, Matrix, Places, Riccati, Shape};
 
 /// Wider vectors are used where their padding adds at most this share to a stage.
@@ -32,6 +33,9 @@ pub struct Matrices {
     /// What turns each entry of `A` into one of `F`.
     signs: Vec<f64>,
     pub is_factored: bool,
+    /// Those of a proximal term, by positions, and whether the factor holds them instead.
+    weights: Buffer,
+    pub is_weighed: bool,
 }
 
 impl Matrices {
@@ -74,6 +78,8 @@ impl Matrices {
             has_pivots: true,
             signs: problem.a.row_idx.iter().map(|&row| -roles.signs[row as usize]).collect(),
             is_factored: false,
+            weights: Buffer::reserved(grid.positions()),
+            is_weighed: false,
             places,
         }
     }
@@ -104,9 +110,29 @@ impl Matrices {
             places.finish(Matrix::Rows, numbers, starts);
         }
         if changes.p || changes.a {
-            self.is_factored =
-                self.has_pivots && with_lanes!(self.isa, on => places.factor(on, numbers, starts, &mut self.scratch));
+            self.is_factored = self.has_pivots
+                && with_lanes!(self.isa, on => places.factor(on, numbers, starts, &mut self.scratch, 0.0));
         }
+    }
+
+    /// Factors a cost that is not strictly convex, with a proximal term on the inputs.
+    pub fn factor_with_weights(&mut self, gradient: &[f64]) {
+        let largest = |values: &[f64]| {
+            Some(values.iter().fold(0.0, |most, value| value.abs().max(most))).filter(|size| size.is_normal())
+        };
+        let weight =
+            proximal_share::<f64>() * largest(self.riccati().curvatures()).or(largest(gradient)).unwrap_or(1.0);
+        let Self { places, numbers, starts, scratch, .. } = self;
+        let Grid { shape, stride, horizon, .. } = places.grid;
+        for stage in self.weights.chunks_exact_mut(stride).take(horizon) {
+            stage[shape.states..shape.variables].fill(weight);
+        }
+        self.is_weighed =
+            self.has_pivots && with_lanes!(self.isa, on => places.factor(on, numbers, starts, scratch, weight));
+    }
+
+    pub fn weights(&self) -> &[f64] {
+        if self.is_weighed { &self.weights } else { &[] }
     }
 }
 

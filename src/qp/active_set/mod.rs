@@ -12,7 +12,7 @@ use super::Solution;
 use crate::host::memory;
 use crate::kernels::{Isa, empty_list, vector, with_lanes};
 use crate::problem::{Changes, Problem, StateSpace};
-use crate::solve::{Guess, Measure, Monitor, Settings, Source, Status, Units};
+use crate::solve::{Algorithm, Guess, Measure, Monitor, Settings, Source, Status, Units};
 use check::Check;
 use responses::Responses;
 use staged::{StagedProblem, count_limits};
@@ -202,7 +202,8 @@ impl ActiveSet {
         let Request { problem, guess, engine, .. } = request;
         let pending = self.staged.pending;
         let refactors = pending.p || pending.a;
-        if !(self.staged.matrices.is_factored || refactors) {
+        let may_weigh = request.settings.algorithm == Some(Algorithm::ActiveSet);
+        if !(self.staged.matrices.is_factored || refactors || may_weigh) {
             return Err(None);
         }
         // A cold solve has to choose as a fresh solver would, whose setup may have found the columns.
@@ -219,11 +220,27 @@ impl ActiveSet {
         let started = refactors.then(Instant::now);
         self.load(problem);
         self.factor_time = started.map(|started| started.elapsed());
-        self.staged
-            .matrices
-            .is_factored
-            .then_some(Patience { to_start, to_finish: engine.cold, counts_columns })
-            .ok_or(None)
+        let has_factor = self.staged.matrices.is_factored || (may_weigh && self.weigh(monitor)?);
+        has_factor.then_some(Patience { to_start, to_finish: engine.cold, counts_columns }).ok_or(None)
+    }
+
+    /// Readies proximal steps, for a cost that is not strictly convex. They start about the origin: the multipliers are the guess.
+    #[cold]
+    fn weigh(&mut self, monitor: &mut Monitor) -> Result<bool, Status> {
+        let Self { staged, responses, state, .. } = self;
+        let cycles = if staged.matrices.is_weighed { 0.0 } else { staged.grid().factor_cycles() };
+        monitor.budget.spend(cycles + state.borrow_dependent().method.outline().sweep_cycles)?;
+        let matrices = &mut staged.matrices;
+        state.with_dependent_mut(|_, State { method, cache, trajectory, .. }| {
+            if !matrices.is_weighed {
+                method.forget();
+                responses.clear(cache);
+                matrices.factor_with_weights(trajectory.gradient);
+            }
+            method.centre_mut().fill(0.0);
+            with_lanes!(matrices.isa, on => trajectory.prepare(on, matrices.riccati(), false));
+        });
+        Ok(matrices.is_weighed)
     }
 
     /// Returns whether a fresh solver would have the columns of so many limits.
@@ -265,7 +282,7 @@ impl ActiveSet {
             let columns = responses.with(cache);
             with_lanes!(staged.matrices.isa, on => {
                 let factor = &mut Sweeps { on, riccati: staged.matrices.riccati(), trajectory };
-                method.solve(on, Task { factor, columns, limits, weights: &[], tolerance, resumes }, patience, monitor)
+                method.solve(on, Task { factor, columns, limits, weights: staged.matrices.weights(), tolerance, resumes }, patience, monitor)
             })
         })
     }

@@ -126,6 +126,7 @@ impl StagedProblem {
             self.place_origin();
             (changes.c, changes.b, changes.bounds) = (true, true, true);
         }
+        self.matrices.is_weighed &= !(changes.matrices() || changes.c);
         if changes.bounds {
             self.load_limits(problem);
         }

@@ -54,7 +54,8 @@ impl Check<'_> {
                     rounding: rounding(curved[i], costs[i], zero),
                 };
                 let for_slopes = rule.allowance(units[i]);
-                units[i] = units[i].min(V::splat(largest));
+                let reach = lower[i].abs().max(upper[i].abs()).max(values[i].abs());
+                units[i] = units[i].min(zero.if_less(reach, reach.min(V::splat(largest)), V::splat(largest)));
                 let allowed = Allowance { length: rule.allowance(units[i]).length, ..for_slopes };
                 (allowed, values[i], Some(rows.variables(&allowed, gradient)))
             } else if limited.is_idle() {
@@ -88,25 +89,29 @@ fn choose_units<V: Vector>(State { cholesky, vectors, products, units, .. }: &mu
     let [curved, x, costs, curvatures] =
         V::views([products.curved, products.values, vectors.gradient, cholesky.curvatures]);
     let tiny = V::splat(f64::MIN_POSITIVE);
-    let [mut largest, mut cost_unit, mut steepest] = [V::zero(); 3];
+    let [mut largest, mut cost_unit, mut linear, mut steepest] = [V::zero(); 4];
     let mut flattest = V::splat(f64::INFINITY);
     for i in 0..x.len() {
         // A limit may hold a variable at zero, which says nothing about its size.
         let unhindered = costs[i].abs() / curvatures[i].max(costs[i].abs()).max(tiny);
         let size = x[i].abs().max(unhindered * V::splat(LEAST_UNIT_SHARE));
         largest = largest.max(size);
+        linear = linear.max(costs[i].abs());
         cost_unit = cost_unit.max(curvatures[i].mul_add(size, costs[i].abs()) * size);
         flattest = V::zero().if_less(curvatures[i], flattest.min(curvatures[i]), flattest);
     }
     let or_one = |size: f64| if size.is_normal() { size } else { 1.0 };
     let largest = or_one(largest.largest());
-    // Nor does an optimal cost of zero say anything about the cost's.
+    let cost_unit = cost_unit.largest();
+    // Nor does a cost that is zero but for rounding, which without a linear part is the least that it can be.
     let of_flattest = -(-flattest).largest() * largest * largest;
-    let cost_unit = or_one(cost_unit.largest().max(if of_flattest.is_finite() { of_flattest } else { 0.0 }));
+    let is_zero = !linear.any() && cost_unit <= f64::EPSILON * of_flattest;
+    let cost_unit = or_one(if is_zero { of_flattest } else { cost_unit });
     let per_cost = V::splat(cost_unit.recip());
     for (i, unit) in V::view_mut(units)[..x.len()].iter_mut().enumerate() {
         let per_unit = (curvatures[i].abs() * per_cost).sqrt().max(costs[i].abs() * per_cost);
-        *unit = V::zero().if_less(per_unit, V::of(1.0) / per_unit, V::splat(largest)).min(V::splat(LONGEST_UNIT * largest));
+        *unit =
+            V::zero().if_less(per_unit, V::of(1.0) / per_unit, V::splat(largest)).min(V::splat(LONGEST_UNIT * largest));
         steepest = steepest.max((curved[i] + costs[i]).abs() * *unit);
     }
     (Scale::new(cost_unit, steepest.largest()), largest)

@@ -129,14 +129,12 @@ fn copy_full_rows<V: Vector>(_: On<V>, matrix: &Sparse, bands: Range<usize>, row
         let band = rows.band_mut::<V>(top);
         let tiles = band.len() / V::W;
         let height = matrix.rows - own * V::W;
-        let mut at = own * V::W;
-        for column in band {
-            *column = match matrix.values.get(at..at + V::W) {
-                Some(whole) => V::load(whole, 0).before(height),
-                None if at < matrix.values.len() => V::load(&matrix.values, at).before(height),
-                None => V::zero(),
-            };
-            at += matrix.rows;
+        set_tile(band, tiles - 1, [V::zero(); MAX_LANES]);
+        let mut rest = &matrix.values[own * V::W..];
+        for column in &mut band[..matrix.cols()] {
+            // A load may run into the next column.
+            *column = V::load(rest, 0).before(height);
+            rest = rest.get(matrix.rows..).unwrap_or_default();
         }
         rows.find_span::<V>(top, tiles);
     }

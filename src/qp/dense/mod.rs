@@ -6,6 +6,7 @@ mod load;
 mod state;
 
 use super::Solution;
+use super::outcome::Stall;
 use crate::blocks;
 use crate::host::memory::Allowance;
 use crate::kernels::{Isa, MAX_LANES, dispatch, vector, with_lanes};
@@ -42,13 +43,11 @@ const DEPENDENT_SHARE: f64 = 0.5;
 pub enum Answer {
     /// A point that passes the check.
     Solved(Measure),
-    /// The method's solution, which does not.
-    Unproved,
     /// A ray that is still to be checked, with the figures of the last iterate.
     Infeasible(Measure),
     /// The last iterate or else the guess, at one of the user's limits.
     Stopped(Status, Measure),
-    /// Nothing of use: `P` may not be convex, or the method has given up.
+    /// Nothing of use: `P` may not be convex, the method has given up, or its solution fails the check.
     Failed,
 }
 
@@ -73,7 +72,8 @@ pub fn is_allowed(settings: &Settings) -> bool {
 
 fn choose_isa(problem: &Problem, simd: Option<Isa>) -> Isa {
     simd.unwrap_or_else(|| {
-        let is_wanted = |isa: &Isa| isa.width() < MAX_LANES || problem.size.variables >= FEWEST_VARIABLES_FOR_WIDE_LANES;
+        let is_wanted =
+            |isa: &Isa| isa.width() < MAX_LANES || problem.size.variables >= FEWEST_VARIABLES_FOR_WIDE_LANES;
         Isa::available().filter(is_wanted).last().unwrap_or_else(Isa::best)
     })
 }
@@ -152,7 +152,9 @@ impl DenseSet {
             dispatch!(self.isa, copy(problem, changes, self.places, state));
             let State { cholesky, lower, upper, .. } = state;
             let limits = Limits { lower, upper, penalties: self.has_penalties.then_some(&penalties) };
-            (changes.bounds && cholesky.find_equalities(&limits)) || changes.matrices() || (changes.c && cholesky.is_linear)
+            (changes.bounds && cholesky.find_equalities(&limits))
+                || changes.matrices()
+                || (changes.c && cholesky.is_linear)
         });
     }
 
@@ -169,7 +171,13 @@ impl DenseSet {
     }
 
     #[inline]
-    pub fn solve(&mut self, problem: &Problem, guess: Option<&Guess>, monitor: &mut Monitor, out: &mut Solution) -> Answer {
+    pub fn solve(
+        &mut self,
+        problem: &Problem,
+        guess: Option<&Guess>,
+        monitor: &mut Monitor,
+        out: &mut Solution,
+    ) -> Answer {
         let ending = match self.prepare(problem, monitor, out) {
             Err(limit) => return Answer::Stopped(limit, self.end_at_guess(problem, guess, monitor.settings, out)),
             Ok(()) if !self.is_factored => return Answer::Failed,
@@ -181,7 +189,8 @@ impl DenseSet {
             Ending::Infeasible => {
                 let measure = self.measure_iterate(problem, monitor.settings);
                 out.x.fill(0.0);
-                self.places.gather(self.state.borrow_dependent().method.ray(), [&mut out.y, &mut out.z, &mut out.z_box]);
+                self.places
+                    .gather(self.state.borrow_dependent().method.ray(), [&mut out.y, &mut out.z, &mut out.z_box]);
                 Answer::Infeasible(measure)
             }
             Ending::Refused if has_point => {
@@ -189,9 +198,12 @@ impl DenseSet {
                 self.export(problem, out);
                 Answer::Stopped(monitor.refusal, measure)
             }
-            Ending::Refused => Answer::Stopped(monitor.refusal, self.end_at_guess(problem, guess, monitor.settings, out)),
+            Ending::Refused => {
+                Answer::Stopped(monitor.refusal, self.end_at_guess(problem, guess, monitor.settings, out))
+            }
             Ending::OverBudget | Ending::Stalled => {
-                monitor.note(format_args!("the active-set method has given up: {ending:?}"));
+                let cause = if ending == Ending::Stalled { Stall::InaccurateSteps } else { Stall::OverBudget };
+                monitor.note(format_args!("stalled: {}", cause.describe()));
                 Answer::Failed
             }
         }
@@ -226,6 +238,8 @@ impl DenseSet {
         let to_finish = factor * PATIENCE_IN_ITERATIONS * iteration_cycles;
         let patience = Patience { to_start: f64::INFINITY, to_finish, counts_columns: true };
         let penalties = |position| penalties_at(problem, places, position);
+        // Its rounds are many and short, and a `max_iter` that suits the engine has to suit this method too.
+        monitor.cycles_per_iteration = iteration_cycles;
         self.state.with_dependent_mut(|_, state| {
             take_guess(guess, places, state);
             let State { cholesky, vectors, method, cache, columns, lower, upper, .. } = state;
@@ -271,7 +285,7 @@ impl DenseSet {
         self.measure(problem, settings, true);
         let measure = self.measure(problem, settings, true);
         monitor.note(format_args!("refined; the worst error is {:.2e} tolerances", measure.excess(settings)));
-        if measure.is_solved(settings) { Answer::Solved(measure) } else { Answer::Unproved }
+        if measure.is_solved(settings) { Answer::Solved(measure) } else { Answer::Failed }
     }
 
     #[inline]
@@ -288,7 +302,13 @@ impl DenseSet {
     }
 
     #[cold]
-    fn end_at_guess(&mut self, problem: &Problem, guess: Option<&Guess>, settings: &Settings, out: &mut Solution) -> Measure {
+    fn end_at_guess(
+        &mut self,
+        problem: &Problem,
+        guess: Option<&Guess>,
+        settings: &Settings,
+        out: &mut Solution,
+    ) -> Measure {
         let Places { equalities, inequalities, .. } = self.places;
         self.state.with_dependent_mut(|_, State { products, .. }| {
             products.values.fill(0.0);

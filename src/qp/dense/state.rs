@@ -46,7 +46,11 @@ fn alignment(size: Size) -> usize {
 /// With room for so many response columns.
 #[inline(always)]
 pub fn bytes(size: Size, columns: usize) -> usize {
-    Arena::size_for(alignment(size), #[inline(always)] |arena| State::new(size, columns, arena))
+    Arena::size_for(
+        alignment(size),
+        #[inline(always)]
+        |arena| State::new(size, columns, arena),
+    )
 }
 
 #[inline(always)]

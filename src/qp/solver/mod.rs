@@ -209,7 +209,10 @@ impl Solver {
 
     fn forget_guess(&mut self) {
         self.guess.forget();
-        self.workspace.iter_mut().flat_map(|workspace| &mut workspace.active_set).for_each(|active_set| active_set.forget());
+        self.workspace
+            .iter_mut()
+            .flat_map(|workspace| &mut workspace.active_set)
+            .for_each(|active_set| active_set.forget());
     }
 
     /// The options in force.

@@ -2,8 +2,8 @@
 
 use crate::kernels::Isa;
 use crate::kkt::{Backend, Statistics};
-use crate::problem::{Dimensions, Problem};
 use crate::problem::stages::Staged;
+use crate::problem::{Dimensions, Problem};
 use crate::qp::Solution;
 use crate::qp::certificate::Certificate;
 use crate::qp::engine::Engine;

@@ -68,7 +68,8 @@ impl Workspace {
         let direct = Box::new(Direct::new(problem.size, engine.team().isa));
         let pause = Box::new(None);
         memory::ensure(BYTES_PER_ROLE * problem.indices() as f64, "finding the states")?;
-        let (translation, roles) = (!problem.is_one_block()).then(|| find_control(problem, staged, settings)).flatten().unzip();
+        let (translation, roles) =
+            (!problem.is_one_block()).then(|| find_control(problem, staged, settings)).flatten().unzip();
         let translation = translation.flatten();
         let seen = translation.as_ref().map_or(problem, |translation| translation.problem());
         let active_set = roles.and_then(|roles| ActiveSet::new(seen, roles, settings.simd));

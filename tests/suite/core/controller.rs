@@ -68,7 +68,13 @@ impl<R: Real> Flash<R> {
         for matrix in [Matrix::Hessian, Matrix::Dynamics, Matrix::Rows] {
             places.finish(matrix, &mut numbers, &mut starts);
         }
-        assert!(places.factor(On::<Scalar<R>>::NEW, &mut numbers, &starts, &mut vec![R::ZERO; places.scratch()]));
+        assert!(places.factor(
+            On::<Scalar<R>>::NEW,
+            &mut numbers,
+            &starts,
+            &mut vec![R::ZERO; places.scratch()],
+            R::ZERO
+        ));
 
         let [mut lower, mut upper] = [-R::INFINITY, R::INFINITY].map(|free| vec![free; grid.positions()]);
         let mut of_stage = vec![Default::default(); grid.stride];
@@ -149,7 +155,12 @@ impl<'m, R: Real> Ram<'m, R> {
         let columns = Columns { table: Table { slots: &flash.slots, columns: &flash.columns }, cache, room };
         let tolerance = Tolerance { eps_abs: R::of(epsilon), eps_rel: R::ZERO };
         flash.with_limits(|limits| {
-            method.solve(on, Task { factor, columns, limits, tolerance, resumes: false }, Patience::ENDLESS, counter)
+            method.solve(
+                on,
+                Task { factor, columns, limits, weights: &[], tolerance, resumes: false },
+                Patience::ENDLESS,
+                counter,
+            )
         })
     }
 }

@@ -5,7 +5,7 @@ use crate::support::{INF, Qp, Rng, assert_near, dot, soften};
 use stageqp::Status;
 use stageqp_core::active_set::{ActiveSet, Ending, Patience, Task};
 use stageqp_core::columns::{Cache, Columns, Table};
-use stageqp_core::dense::{self, Cholesky, Substitutions};
+use stageqp_core::dense::{Bands, Cholesky, Products, Size, Substitutions, Vectors};
 use stageqp_core::kernels::{On, Scalar};
 use stageqp_core::limit::Limits;
 use stageqp_core::memory::Arena;
@@ -32,41 +32,64 @@ fn draw(rng: &mut Rng, most_variables: usize) -> Qp {
     qp
 }
 
-/// The ending, the variables, and the multipliers or the ray of the bounds and then the rows.
+/// The ending, the variables, and the multipliers or the ray of the bounds and then the rows. Without a factor there are none.
 fn solve<R: Real>(qp: &Qp, penalty: (f64, f64), epsilon: f64) -> (Ending, Vec<f64>, Vec<f64>) {
     let reals = |values: &[f64]| values.iter().map(|&value| R::of(value)).collect::<Vec<_>>();
-    let entries = |matrix: &[(usize, usize, f64)]| matrix.iter().map(|entry| R::of(entry.2)).collect::<Vec<_>>();
+    let on = On::<Scalar<R>>::NEW;
     let variables = qp.c.len();
-    let mut triangle = entries(&qp.p);
-    assert!(dense::factor(variables, &mut triangle));
-    let cholesky = Cholesky { variables, triangle: &triangle, rows: &entries(&qp.g) };
-    let outline = cholesky.outline(1);
-    let positions = outline.positions;
-    fn state<'m, R: Real>(cholesky: Cholesky<R>, arena: &mut Arena<'m>) -> (ActiveSet<'m, R>, Cache<'m>) {
-        let outline = cholesky.outline(1);
-        let positions = outline.positions;
-        (ActiveSet::new(&outline, positions, positions, arena), Cache::new(positions, positions, arena))
+    let size = Size::new(variables, qp.h_l.len(), 1);
+    let mut block = vec![0xffu8; Arena::size_for(align_of::<R>(), |arena| state::<R>(size, arena))];
+    let (mut cholesky, mut vectors, mut method, mut cache) =
+        state::<R>(size, &mut Arena::new(&mut block, align_of::<R>()));
+    let mirrored = qp.p.iter().map(|&(i, j, value)| (j, i, value));
+    write(&mut cholesky.hessian, variables, qp.p.iter().copied().chain(mirrored));
+    write(&mut cholesky.rows, variables, qp.g.iter().copied());
+    cholesky.finish_hessian::<Scalar<R>>();
+    vectors.gradient.copy_from_slice(&reals(&qp.c));
+    let limits = Limits {
+        lower: &reals(&[&qp.x_l[..], &qp.h_l].concat()),
+        upper: &reals(&[&qp.x_u[..], &qp.h_u].concat()),
+        penalties: Some(&|_| penalties([penalty; 2])),
+    };
+    cholesky.find_equalities(&limits);
+    if !cholesky.factor(on, vectors.gradient, R::of(1e-5)) {
+        return (Ending::Stalled, Vec::new(), Vec::new());
     }
-    let mut block = vec![0u8; Arena::size_for(align_of::<R>(), |arena| state(cholesky, arena))];
-    let (mut method, mut cache) = state(cholesky, &mut Arena::new(&mut block, align_of::<R>()));
+    vectors.prepare(on, &cholesky, &limits.lower[variables..], R::of(epsilon));
+    method.follow_factor(cholesky.outline());
+    method.centre_mut().fill(R::ZERO);
+    let room = &mut vec![R::ZERO; size.positions() * size.positions()];
     let task = Task {
-        factor: &mut Substitutions { cholesky, gradient: &reals(&qp.c), positions },
-        columns: Columns {
-            table: Table::default(),
-            cache: &mut cache,
-            room: &mut vec![R::ZERO; positions * positions],
-        },
-        limits: Limits {
-            lower: &reals(&[&qp.x_l[..], &qp.h_l].concat()),
-            upper: &reals(&[&qp.x_u[..], &qp.h_u].concat()),
-            penalties: Some(&|_| penalties([penalty; 2])),
-        },
+        factor: &mut Substitutions { on, cholesky: &cholesky, vectors: &mut vectors },
+        columns: Columns { table: Table::default(), cache: &mut cache, room },
+        limits,
+        weights: cholesky.weights(),
         tolerance: Tolerance { eps_abs: R::of(epsilon), eps_rel: R::ZERO },
         resumes: false,
     };
-    let ending = method.solve(On::<Scalar<R>>::NEW, task, Patience::ENDLESS, &mut Counter::new(500, R::INFINITY));
-    let multipliers = if ending == Ending::Infeasible { method.ray() } else { method.multipliers() };
+    let ending = method.solve(on, task, Patience::ENDLESS, &mut Counter::new(500, R::INFINITY));
+    let mut block = vec![0xffu8; Arena::size_for(align_of::<R>(), |arena| Products::<R>::new(size, arena))];
+    let mut products = Products::new(size, &mut Arena::new(&mut block, align_of::<R>()));
+    products.values.copy_from_slice(method.values());
+    products.multipliers.copy_from_slice(method.multipliers());
+    vectors.find_products::<Scalar<R>>(&cholesky, &mut products, true);
+    let multipliers = if ending == Ending::Infeasible { method.ray() } else { products.multipliers };
     (ending, doubles(&method.values()[..variables]), doubles(multipliers))
+}
+
+fn state<'m, R: Real>(
+    size: Size,
+    arena: &mut Arena<'m>,
+) -> (Cholesky<'m, R>, Vectors<'m, R>, ActiveSet<'m, R>, Cache<'m>) {
+    let positions = size.positions();
+    let method = ActiveSet::new(&size.outline(), positions, positions, arena);
+    (Cholesky::new(size, arena), Vectors::new(size, arena), method, Cache::new(positions, positions, arena))
+}
+
+fn write<R: Real>(bands: &mut Bands<R>, columns: usize, entries: impl Iterator<Item = (usize, usize, f64)>) {
+    (0..bands.count()).for_each(|row| bands.band_mut(row).fill(Scalar(R::ZERO)));
+    entries.for_each(|(row, col, value)| bands.band_mut(row)[col] = Scalar(R::of(value)));
+    (0..bands.count()).for_each(|row| bands.find_span::<Scalar<R>>(row, columns));
 }
 
 #[test]
@@ -109,8 +132,17 @@ fn soft_limits_give_the_solution_in_both_precisions() {
 }
 
 #[test]
-fn a_hessian_that_is_not_definite_is_refused() {
-    for mut triangle in [[1.0, 1.0, 1.0], [1.0, 2.0, 1.0], [0.0, 0.0, 1.0], [1.0, f64::NAN, 1.0]] {
-        assert!(!dense::factor(2, &mut triangle));
+fn a_semidefinite_hessian_takes_proximal_steps_and_an_indefinite_one_is_refused() {
+    let mut qp = Qp { c: vec![-3.0, -2.0], x_l: vec![0.0; 2], x_u: vec![2.0; 2], ..Qp::default() };
+    qp.p = vec![(0, 0, 1.0), (0, 1, 1.0), (1, 1, 1.0)];
+    for ((ending, x, _), allowed) in
+        [(solve::<f64>(&qp, (0.0, 0.0), 1e-8), 1e-8), (solve::<f32>(&qp, (0.0, 0.0), 1e-3), 1e-2)]
+    {
+        assert_eq!(ending, Ending::Solved);
+        assert_near(&x, &[2.0, 0.0], allowed);
+    }
+    for coupling in [1.001, f64::NAN] {
+        qp.p[1].2 = coupling;
+        assert!(solve::<f64>(&qp, (0.0, 0.0), 1e-8).1.is_empty());
     }
 }

@@ -3,7 +3,7 @@
 use super::WorkingSet;
 use super::multipliers::Blocking;
 use super::row::{Row, Standing};
-use crate::active_set::context::Context;
+use crate::active_set::context::{Context, Task};
 use crate::active_set::meter::Ending;
 use crate::active_set::tuning::*;
 use crate::columns::Columns;
@@ -12,6 +12,12 @@ use crate::limit::Limits;
 use crate::real::Real;
 use crate::vectorize;
 use crate::work::Supervisor;
+
+/// Under a proximal term the values are far less exact. At a degenerate vertex, limits that depend on the members are
+/// then passed by rounding, and no step could mend that. They are widened instead; the caller's check has the last word.
+fn is_proximal_noise<R: Real>(task: &Task<R>, passed_by: R) -> bool {
+    !task.weights.is_empty() && passed_by <= R::of(NOISE_SHARE) * task.tolerance.epsilon()
+}
 
 impl<R: Real> WorkingSet<'_, R> {
     /// Moves the multipliers until the measured residuals vanish, dismissing members that reach a kink on the way.
@@ -133,6 +139,10 @@ impl<R: Real> WorkingSet<'_, R> {
             let roots = diagonal.abs().sqrt() + self.of_factor.cancellation(step);
             let passed_by = (direction * (value - piece.value_at(multiplier))).max(R::ZERO);
             if stiffness <= R::losing(DIGITS_LOST_IF_DEPENDENT) * roots * roots && piece.is_rigid(direction) {
+                if multiplier == self.multipliers[at] && is_proximal_noise(&context.task, passed_by) {
+                    (self.floor[at], self.ceiling[at]) = (self.floor[at] - passed_by, self.ceiling[at] + passed_by);
+                    return Ok(true);
+                }
                 self.try_ray(context, position, direction * passed_by, roots)?;
             }
             let rounding = R::of(PIVOT_ROUNDINGS) * R::EPSILON * roots * roots;

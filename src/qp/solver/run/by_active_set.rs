@@ -19,8 +19,8 @@ fn stopped_by(limit: Status) -> Progress {
 }
 
 impl Run<'_> {
-    pub(super) fn with_active_set(&mut self, start: Start) -> Progress {
-        let progress = self.try_active_set(start).unwrap_or_else(|limit| self.end_at_guess(limit));
+    pub(super) fn with_active_set(&mut self) -> Progress {
+        let progress = self.try_active_set().unwrap_or_else(|limit| self.end_at_guess(limit));
         if let Progress::Ended(_) = progress {
             *self.pause = None;
         }
@@ -28,9 +28,9 @@ impl Run<'_> {
     }
 
     /// An error is a limit that comes before the method has a point.
-    fn try_active_set(&mut self, start: Start) -> Result<Progress, Status> {
+    fn try_active_set(&mut self) -> Result<Progress, Status> {
         let problem = self.referee.problem;
-        let not_started = Progress::Open(start);
+        let not_started = Progress::Open(if self.is_warm { Start::Guess } else { Start::Cold });
         let is_allowed = self.active_set.is_some() && allows_active_set(self.referee.monitor.settings);
         if is_allowed && self.engine.is_convex(problem).is_none() {
             self.ready_engine()?;

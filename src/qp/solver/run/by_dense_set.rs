@@ -5,16 +5,15 @@ use crate::kkt::Backend;
 use crate::qp::certificate::{Certificate, confirm_ray};
 use crate::qp::dense::{self, Answer};
 use crate::qp::solver::{Solver, report};
-use crate::qp::strategy::Start;
 use crate::solve::{Algorithm, Budget, Monitor, Status};
 
 impl Solver {
-    /// Returns where the engine is to start, unless the solve has ended.
+    /// Returns whether the solve has ended. If not, the engine starts from the guess and not from the method's point:
+    /// one that has failed the check may be wrong in units that only the engine's own start finds.
     #[inline(always)]
-    pub(super) fn solve_by_dense_set(&mut self, budget: &mut Budget, is_warm: bool) -> Option<Start> {
+    pub(super) fn solve_by_dense_set(&mut self, budget: &mut Budget, is_warm: bool) -> bool {
         let Self { problem, settings, dense, staged, guess, listener, pace, solution, .. } = self;
-        let not_started = Some(if is_warm { Start::Guess } else { Start::Cold });
-        let Some(dense) = dense.as_mut().filter(|_| dense::is_allowed(settings)) else { return not_started };
+        let Some(dense) = dense.as_mut().filter(|_| dense::is_allowed(settings)) else { return false };
         let monitor = &mut Monitor::new(settings, budget, listener, pace);
         report::log_problem(monitor, problem.size, (Backend::Dense, dense.isa(), 1), &self.warnings);
         let (status, measure) = match dense.solve(problem, is_warm.then_some(guess), monitor, solution) {
@@ -27,11 +26,9 @@ impl Solver {
                 report::clear_violations(solution);
                 (Status::PrimalInfeasible, measure)
             }
-            answer => {
+            Answer::Infeasible(_) | Answer::Failed => {
                 monitor.note(format_args!("going over to the engine"));
-                let Answer::Unproved = answer else { return not_started };
-                guess.remember(solution.point(), true);
-                return Some(Start::Guess);
+                return false;
             }
         };
         if status == Status::Solved {
@@ -42,7 +39,7 @@ impl Solver {
         solution.backend = Backend::Dense;
         report::figures(status, &measure, problem, staged.as_deref(), solution);
         write_totals(monitor, Algorithm::ActiveSet, solution);
-        None
+        true
     }
 
     /// Ends a solve that needs the engine, where there is no memory for it.

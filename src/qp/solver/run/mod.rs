@@ -48,8 +48,8 @@ impl Solver {
         self.solution.clear_costs();
         let is_warm = self.guess.is_used(self.settings.warm_start);
         self.engine_has_solution = false;
-        if let Some(start) = self.solve_by_dense_set(budget, is_warm) {
-            self.solve_in_workspace(budget, is_warm, start);
+        if !self.solve_by_dense_set(budget, is_warm) {
+            self.solve_in_workspace(budget, is_warm);
         }
         self.is_unchanged = true;
         self.holds_solution = self.solution.status == Status::Solved;
@@ -59,7 +59,7 @@ impl Solver {
     }
 
     #[inline(never)]
-    fn solve_in_workspace(&mut self, budget: &mut Budget, is_warm: bool, start: Start) {
+    fn solve_in_workspace(&mut self, budget: &mut Budget, is_warm: bool) {
         let is_logged = self.dense.is_some() && dense::is_allowed(&self.settings);
         let Self { problem, settings, workspace, staged, guess, listener, pace, solution, .. } = self;
         let Ok(workspace) = Workspace::within(workspace, problem, settings) else {
@@ -85,7 +85,7 @@ impl Solver {
         if !is_logged {
             run.log_problem(&self.warnings);
         }
-        self.engine_has_solution = run.solve(start, self.is_unchanged);
+        self.engine_has_solution = run.solve(self.is_unchanged);
     }
 }
 
@@ -110,8 +110,8 @@ struct Run<'a> {
 
 impl Run<'_> {
     /// Returns whether the engine has run.
-    fn solve(&mut self, start: Start, is_unchanged: bool) -> bool {
-        let progress = if self.resumes(is_unchanged) { Progress::Open(Start::Pause) } else { self.with_active_set(start) };
+    fn solve(&mut self, is_unchanged: bool) -> bool {
+        let progress = if self.resumes(is_unchanged) { Progress::Open(Start::Pause) } else { self.with_active_set() };
         let ending = match progress {
             Progress::Open(start) => self.with_engine(start),
             Progress::Ended(ending) => ending,
