@@ -18,15 +18,30 @@ pub struct Monitor<'a> {
     pace: &'a mut Pace,
     /// The limit at which it has last refused the core's work.
     pub refusal: Status,
-    /// Past the first few, rounds of the active-set method count as one iteration for each so many cycles of work.
-    pub cycles_per_iteration: f64,
+    /// See `count_rounds_by_work`, and the work when that was called.
+    cycles_per_iteration: f64,
+    earlier_work: f64,
 }
 
 impl<'a> Monitor<'a> {
     #[inline]
     pub fn new(settings: &'a Settings, budget: &'a mut Budget, listener: &'a mut Listener, pace: &'a mut Pace) -> Self {
         pace.begin_solve();
-        Self { settings, budget, listener, pace, refusal: Status::Unsolved, cycles_per_iteration: 0.0 }
+        Self {
+            settings,
+            budget,
+            listener,
+            pace,
+            refusal: Status::Unsolved,
+            cycles_per_iteration: 0.0,
+            earlier_work: 0.0,
+        }
+    }
+
+    /// Past the first few, rounds of the active-set method then count as one iteration for each so many cycles.
+    pub fn count_rounds_by_work(&mut self, cycles_per_iteration: f64) {
+        self.cycles_per_iteration = cycles_per_iteration;
+        self.earlier_work = self.budget.work();
     }
 
     #[inline]
@@ -86,7 +101,9 @@ impl Supervisor<f64> for Monitor<'_> {
     fn begin_round(&mut self, Round { members, residual, passed }: Round<f64>) -> bool {
         let iteration = self.budget.iterations();
         self.note(format_args!("{iteration:4}  {members:4} active, off by {residual:8.2e}; {passed:4} passed"));
-        if (iteration as f64 - ROUNDS_COUNTED_WHOLE) * self.cycles_per_iteration > self.budget.work() {
+        if (iteration as f64 - ROUNDS_COUNTED_WHOLE) * self.cycles_per_iteration
+            > self.budget.work() - self.earlier_work
+        {
             return true;
         }
         self.begin_iteration().map(|()| self.budget.count_iteration()).map_err(|limit| self.refusal = limit).is_ok()

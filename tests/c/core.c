@@ -19,7 +19,7 @@ static void test_updates_and_options(stageqp_solver *solver) {
     const stageqp_result *r = stageqp_get_result(solver);
     const double *x = r->x, x_u[] = {1, 1e30}, free_above[] = {1e20, INFINITY};
     OK(stageqp_update_sparse(solver, &(stageqp_sparse_data){.n = 2, .p = 1, .m = 1, .x_u = x_u}));
-    CHECK(stageqp_solve(solver) == STAGEQP_SOLVED && r->algorithm == STAGEQP_ALGORITHM_ALM);
+    CHECK(stageqp_solve(solver) == STAGEQP_SOLVED && r->algorithm == STAGEQP_ALGORITHM_ACTIVE_SET);
     NEAR(x[0], 1.0);
     NEAR(r->z_box[0], 2.0);
     OK(stageqp_update_sparse(solver, &(stageqp_sparse_data){.n = 2, .p = 1, .m = 1, .x_u = free_above}));

@@ -149,6 +149,30 @@ fn changes_of_input_and_penalties_by_side_survive_a_file() {
 }
 
 #[test]
+fn the_active_set_method_takes_proximal_steps_where_inputs_have_no_cost() {
+    for seed in 0..20 {
+        let mut qp = masses(2 + seed as usize % 3, 8, seed);
+        // The inputs have the least weight. For every other seed the whole cost is linear.
+        let least = qp.p.iter().map(|entry| entry.2).fold(f64::INFINITY, f64::min);
+        qp.c = Rng(seed).vector(qp.c.len());
+        qp.p.iter_mut().filter(|entry| seed % 2 == 0 || entry.2 == least).for_each(|entry| entry.2 = 0.0);
+        let mut solver = qp.solver("algorithm=active_set warm_start=0");
+        for _ in 0..2 {
+            let solution = solver.solve();
+            qp.assert_solved(solution);
+            assert_eq!(
+                (solution.algorithm, solution.backend),
+                (Algorithm::ActiveSet, stageqp::Backend::Multistage),
+                "{seed}"
+            );
+            assert_same_bits(solution, &qp.solve("algorithm=active_set"));
+            qp.c.iter_mut().for_each(|slope| *slope *= -2.0);
+            qp.update(&mut solver);
+        }
+    }
+}
+
+#[test]
 fn the_active_set_method_finds_the_stages_of_a_sparse_problem() {
     for seed in 0..20 {
         let qp = masses(2 + seed as usize % 5, 12, seed);

@@ -199,7 +199,7 @@ fn progress_on_an_lp_carries_over_within_the_budget() {
 
 #[test]
 fn a_solve_that_only_checks_its_guess_counts_that() {
-    let mut solver = multistage(&mut Rng(1), 8, 8, 0.1).0.solver("");
+    let mut solver = multistage(&mut Rng(1), 8, 8, 0.1).0.solver("kkt=multistage");
     let cold = solver.solve().work;
     let checked = solver.solve();
     assert!(checked.iterations == 0 && 0.0 < checked.work && checked.work < 0.2 * cold, "{checked:?}");

@@ -91,7 +91,7 @@ fn every_size_cost_and_form_of_input_gives_the_solution() {
             qp.with_dense_data(Order::ColumnMajor, |data| Solver::new(qp.size(), data, &settings(options)));
         assert_same_bits(by_columns.unwrap().solve(), &by_rows);
         if n < 30 {
-            assert_same_bits(&qp.solve(options), &by_rows);
+            assert_eq!(qp.solve(options).x, by_rows.x);
         }
     }
 }

@@ -4,11 +4,12 @@ use super::bands::{Bands, tile_at};
 use super::elimination::Elimination;
 use super::ldl::Ldl;
 use crate::factor::{Outline, proximal_share};
+use crate::for_lane;
 use crate::kernels::{Lanes, On, chunks_for, padded};
 use crate::limit::Limits;
 use crate::memory::{Arena, List};
 use crate::real::Real;
-use crate::{for_lane, vectorize};
+use crate::vectorize;
 
 /// A pivot that loses this share of its digits makes the responses too inexact, and calls for a proximal term.
 const MOST_DIGITS_LOST: f64 = 0.6;

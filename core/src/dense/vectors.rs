@@ -4,10 +4,11 @@ use super::bands::{outer, tile_at, within};
 use super::cholesky::{Cholesky, Size};
 use super::elimination::DIGITS_LOST_IF_DEPENDENT;
 use crate::factor::Wanted;
+use crate::for_lane;
 use crate::kernels::{Lanes, On, Tile};
 use crate::memory::{Arena, List};
 use crate::real::Real;
-use crate::{for_lane, vectorize};
+use crate::vectorize;
 
 pub struct Vectors<'m, R> {
     /// `c`, which the caller writes, with zeros for padding.

@@ -138,6 +138,7 @@ impl Contents {
         problem.maximise = self.maximise;
         problem.constants.extend(self.objective.map(|row| -sign * self.rows[row].rhs.unwrap_or(0.0)));
         for &(is_row, k, penalties) in &self.soft {
+            problem.make_room_for_penalties()?;
             if is_row && (rows_are_equalities[k] || Some(k) == self.objective) {
                 refuse!(Parse, "line {}: only an inequality row can be soft", self.rows[k].line);
             }

@@ -178,7 +178,7 @@ impl DenseSet {
         monitor: &mut Monitor,
         out: &mut Solution,
     ) -> Answer {
-        let ending = match self.prepare(problem, monitor, out) {
+        let ending = match self.prepare(problem, guess.is_none(), monitor, out) {
             Err(limit) => return Answer::Stopped(limit, self.end_at_guess(problem, guess, monitor.settings, out)),
             Ok(()) if !self.is_factored => return Answer::Failed,
             Ok(()) => self.iterate(problem, guess, monitor),
@@ -216,7 +216,13 @@ impl DenseSet {
 
     /// The check is paid for first, so that a solve that is cut short can still afford it.
     #[inline]
-    fn prepare(&mut self, problem: &Problem, monitor: &mut Monitor, out: &mut Solution) -> Result<(), Status> {
+    fn prepare(
+        &mut self,
+        problem: &Problem,
+        is_cold: bool,
+        monitor: &mut Monitor,
+        out: &mut Solution,
+    ) -> Result<(), Status> {
         let size = self.places.size;
         let copied = size.positions() * if self.pending.matrices() { size.width } else { 1 };
         self.copy(problem);
@@ -226,6 +232,11 @@ impl DenseSet {
             self.factor();
             out.factorizations = 1;
             out.factor_time = monitor.budget.seconds();
+        }
+        if is_cold && self.is_factored {
+            // The step to the minimiser without limits.
+            monitor.budget.afford_iteration()?;
+            monitor.budget.count_iteration();
         }
         Ok(())
     }
@@ -239,7 +250,7 @@ impl DenseSet {
         let patience = Patience { to_start: f64::INFINITY, to_finish, counts_columns: true };
         let penalties = |position| penalties_at(problem, places, position);
         // Its rounds are many and short, and a `max_iter` that suits the engine has to suit this method too.
-        monitor.cycles_per_iteration = iteration_cycles;
+        monitor.count_rounds_by_work(iteration_cycles);
         self.state.with_dependent_mut(|_, state| {
             take_guess(guess, places, state);
             let State { cholesky, vectors, method, cache, columns, lower, upper, .. } = state;
