@@ -124,6 +124,12 @@ impl<T: Copy> List<'_, T> {
         self.len += usize::from(is_wanted);
     }
 
+    /// Lets `write` replace the items. It returns their number.
+    #[inline(always)]
+    pub fn refill(&mut self, write: impl FnOnce(&mut [T]) -> usize) {
+        self.len = write(self.room);
+    }
+
     pub fn extend(&mut self, items: impl Iterator<Item = T>) {
         items.for_each(|item| self.push(item));
     }

@@ -17,10 +17,16 @@ const BLOCK_HEADER: f64 = 16.0;
 /// Checks that `bytes` more can be allocated and used.
 #[inline]
 pub fn ensure(bytes: f64, purpose: &str) -> Result<()> {
+    ensure_with_reserve(bytes, 0.0, purpose)
+}
+
+/// The same with a `reserve` on top, of which a small problem uses little.
+#[inline]
+pub fn ensure_with_reserve(bytes: f64, reserve: f64, purpose: &str) -> Result<()> {
     // The allocator knows about address-space limits; only the system knows whether the pages exist.
-    ensure_addresses(bytes, purpose)?;
-    if bytes >= WORTH_ASKING && available().is_some_and(|available| bytes > available) {
-        return refusal(bytes, purpose);
+    ensure_addresses(bytes + reserve, purpose)?;
+    if bytes >= WORTH_ASKING && available().is_some_and(|available| bytes + reserve > available) {
+        return refusal(bytes + reserve, purpose);
     }
     Ok(())
 }
@@ -63,11 +69,6 @@ pub struct Allowance {
 }
 
 impl Allowance {
-    /// What a check has just found, and nothing has used since.
-    pub fn of(bytes: f64) -> Self {
-        Self { left: bytes, taken: 0.0 }
-    }
-
     #[inline]
     pub fn take(&mut self, bytes: usize, purpose: &str) -> Result<()> {
         let bytes = bytes as f64 + BLOCK_HEADER;

@@ -16,7 +16,7 @@ mod state_space;
 mod stored;
 
 use crate::error::{Result, refuse};
-use crate::host::memory::{self, Allowance};
+use crate::host::memory;
 use crate::kernels::zeros;
 pub use bounds::{Bounds, INFINITE_BOUND, Side, check_penalties, load_limits};
 pub use input::{
@@ -33,18 +33,13 @@ use stored::Stored;
 const BYTES_PER_ENTRY: f64 = 52.0;
 const FACTOR_BYTES_PER_DENSE_ENTRY: f64 = 32.0;
 const BYTES_PER_INDEX: f64 = 760.0;
-/// What the copy of a dense problem takes of that.
-const COPY_BYTES_PER_ENTRY: f64 = 12.0;
-const COPY_BYTES_PER_INDEX: f64 = 40.0;
-/// The check asks for this much more, so that a small solver needs no other.
-const SMALL_SOLVER_BYTES: f64 = 8e3;
 
 /// Refuses at once what a later step of the setup would refuse after seconds. It covers the copy of the problem.
 /// `dense` are those of the entries that lie in full square blocks of `A`.
 #[inline]
-fn ensure_room_for_solver(entries: usize, dense: usize, indices: usize) -> Result<()> {
+fn ensure_room_for_solver(entries: usize, dense: usize, indices: usize, reserve: usize) -> Result<()> {
     let of_entries = BYTES_PER_ENTRY * entries as f64 + FACTOR_BYTES_PER_DENSE_ENTRY * dense as f64;
-    memory::ensure(of_entries + BYTES_PER_INDEX * indices as f64 + SMALL_SOLVER_BYTES, "the solver")
+    memory::ensure_with_reserve(of_entries + BYTES_PER_INDEX * indices as f64, reserve as f64, "the solver")
 }
 
 /// The data that changed since the solver last looked.
@@ -100,8 +95,14 @@ pub struct Problem {
 }
 
 impl Problem {
-    #[inline(always)]
     pub fn new(size: Dimensions, data: &Data) -> Result<Self> {
+        Self::with_reserve(size, data, || 0)
+    }
+
+    /// For one block, the check for memory also covers the bytes that `reserve` gives. A second check could make the
+    /// allocator take pages from the system and give them back for each new solver, which takes longer than its solve.
+    #[inline(always)]
+    pub fn with_reserve(size: Dimensions, data: &Data, reserve: impl FnOnce() -> usize) -> Result<Self> {
         size.check()?;
         let Dimensions { variables: n, equalities: p, inequalities: m } = size;
         for (name, absent, rows) in [("A", data.a.is_none(), p), ("b", data.b.is_none(), p), ("G", data.g.is_none(), m)]
@@ -116,7 +117,7 @@ impl Problem {
         }
         let is_dense = |matrix: Option<Matrix>| !matches!(matrix, Some(Matrix::Sparse(_)));
         let is_one_block = [data.p, data.a, data.g].into_iter().all(is_dense) && (data.p.is_some() || p + m >= n);
-        ensure_room_for_solver(entries, 0, n + p + m)?;
+        ensure_room_for_solver(entries, 0, n + p + m, if is_one_block { reserve() } else { 0 })?;
         let stored = [
             Stored::with_pattern("P", n, n, true, data.p)?,
             Stored::with_pattern("A", p, n, false, data.a)?,
@@ -179,18 +180,6 @@ impl Problem {
         let (n, m, Penalties { h_l1, h_l2, x_l1, x_l2 }) = (self.size.variables, self.size.inequalities, *penalties);
         let given = [("h_l1", h_l1, m), ("h_l2", h_l2, m), ("x_l1", x_l1, n), ("x_l2", x_l2, n)];
         given.into_iter().try_for_each(|(name, values, len)| bounds::check_penalties(name, values, len))
-    }
-
-    /// What the check in `new` has found for the solver, beyond this copy. It holds until something else allocates.
-    #[inline]
-    pub fn checked_room(&self) -> Allowance {
-        let of_entries = (BYTES_PER_ENTRY - COPY_BYTES_PER_ENTRY) * self.entries() as f64;
-        let is_known = self.is_one_block;
-        Allowance::of(if is_known {
-            of_entries + (BYTES_PER_INDEX - COPY_BYTES_PER_INDEX) * self.indices() as f64 + SMALL_SOLVER_BYTES
-        } else {
-            0.0
-        })
     }
 
     pub fn is_one_block(&self) -> bool {

@@ -85,7 +85,8 @@ fn every_size_cost_and_form_of_input_gives_the_solution() {
         let options = &options[seed / 4 % options.len()];
         let by_rows = qp.dense_solver(options).solve().clone();
         qp.assert_solved(&by_rows);
-        assert!(is_by_dense_factor(&by_rows), "{seed}");
+        // A large LP may take more steps than the interior-point method is worth.
+        assert!(is_by_dense_factor(&by_rows) || (n > 70 && COSTS[seed % 4] == Cost::Linear), "{seed}");
         assert_near(&[by_rows.objective], &[qp.solved("algorithm=ipm").objective], 1e-7);
         let by_columns =
             qp.with_dense_data(Order::ColumnMajor, |data| Solver::new(qp.size(), data, &settings(options)));

@@ -14,12 +14,13 @@
 //!
 //! Unlike the paper, many limits enter on the values of one sweep, the steepest first; the first rounds may add or drop
 //! them in bulk; and soft limits are further pieces of the same multiplier. As the residuals come from sweeps, each
-//! round also refines away the rounding of the last.
+//! round also refines away the rounding of the last. A cost that is not strictly convex takes `proximal` steps.
 
 mod context;
 mod meter;
 mod piece;
 mod pricing;
+mod progress;
 mod proximal;
 mod tuning;
 mod values;
@@ -37,6 +38,7 @@ pub use context::Task;
 use meter::Meter;
 pub use meter::{Ending, Patience};
 use pricing::Pricing;
+use progress::{Move, Progress};
 use proximal::Proximal;
 pub use tuning::LEAST_UNIT_SHARE;
 use tuning::*;
@@ -53,29 +55,6 @@ pub struct ActiveSet<'m, R> {
     loaded: List<'m, u32>,
     values: Values<'m, R>,
     sweeps: usize,
-}
-
-/// How far the rounds of a solve have come.
-struct Progress<R> {
-    /// After a change in bulk, or from a guess, the other values say nothing until the members have settled.
-    is_unsettled: bool,
-    /// The residual that is small enough, and the one that the last refinement began with.
-    wanted: R,
-    refined_from: R,
-    most_passed: usize,
-}
-
-enum Move<R> {
-    Settle,
-    /// The limits are met, and the proximal term's centre has moved.
-    FollowCentre,
-    /// Enlist all the inputs that are past a bound, and settle.
-    JoinInBulk,
-    /// Bring in the limits that are passed by more than the tolerance, after a refinement if the members need one.
-    Enter {
-        tolerance: R,
-        refines: bool,
-    },
 }
 
 impl<'m, R: Real> ActiveSet<'m, R> {
@@ -401,21 +380,5 @@ impl<'m, R: Real> ActiveSet<'m, R> {
                 self.set.enter(on, context, position, self.values.now[position as usize], tolerance.max(left))?;
         }
         Ok(has_changed)
-    }
-}
-
-impl<R: Real> Progress<R> {
-    fn new(is_settled: bool) -> Self {
-        Self { is_unsettled: !is_settled, wanted: R::ZERO, refined_from: R::INFINITY, most_passed: 0 }
-    }
-
-    /// The working set has changed, so earlier residuals say nothing about the next.
-    fn restart(&mut self, is_settled: bool) {
-        self.is_unsettled = !is_settled;
-        self.refined_from = R::INFINITY;
-    }
-
-    fn note_refinement(&mut self, residual: R) {
-        self.refined_from = residual;
     }
 }

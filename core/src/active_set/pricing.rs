@@ -115,6 +115,16 @@ impl<'m, R: Real> Pricing<'m, R> {
         }
         let excesses = V::view(excesses);
         let stride = outline.stride / V::W;
+        if outline.stride == outline.positions {
+            // One stage has no neighbours, and its free variables come first.
+            for (i, own) in excesses[stride..2 * stride].iter().enumerate().filter(|(_, own)| own.any()) {
+                let list = if i * V::W < outline.free.end { &mut *inputs } else { &mut *peaks };
+                for (lane, &excess) in own.lanes().iter().enumerate() {
+                    list.push_if(excess > R::ZERO, (i * V::W + lane) as u32);
+                }
+            }
+            return;
+        }
         for (i, own) in excesses[stride..].iter().enumerate().filter(|(_, own)| own.any()) {
             let (before, after) = (&excesses[i], &excesses[i + 2 * stride]);
             let first = (i as u32 % stride as u32) as usize * V::W;

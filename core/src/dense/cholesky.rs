@@ -16,10 +16,8 @@ const MOST_DIGITS_LOST: f64 = 0.6;
 /// A direction is *flat* if its curvature lacks this share of the digits of the largest: 2e-12 in double precision. Users
 /// add such weights to make `P` definite, and the responses would be all rounding.
 const DIGITS_LOST_IF_FLAT: f64 = 0.76;
-/// A round brings in one limit for so many free variables, but no fewer than the second number. Each needs a column, and
-/// of more limits most would hold by their turn.
+/// A round brings in one limit for so many free variables. Each needs a column, and of more most would hold by their turn.
 const FREEDOM_PER_ENTERING: usize = 2;
-const FEWEST_ENTERING: usize = 8;
 /// The cycles of a tile's product with a vector and with a batch, for each lane and its square, and what each band adds
 /// by waiting for the one before.
 const VECTOR_CYCLES: f64 = 1.2;
@@ -281,7 +279,7 @@ impl<'m, R: Real> Cholesky<'m, R> {
             tiles += 2 * self.elimination.directions.tiles(free);
             outline.free = 0..0;
         }
-        outline.most_entering = padded(self.freedom() / FREEDOM_PER_ENTERING, lanes).max(FEWEST_ENTERING);
+        outline.most_entering = padded(self.freedom() / FREEDOM_PER_ENTERING + 1, lanes);
         let waiting = R::of(BAND_CYCLES) * R::count(2 * free + self.size.chunks(width + self.size.rows / 2));
         outline.sweep_cycles = R::of(VECTOR_CYCLES) * R::count(lanes * tiles) + waiting;
         outline.batch_cycles = R::of(BATCH_CYCLES) * R::count(lanes * lanes * tiles) + waiting;

@@ -9,6 +9,7 @@
 //! which the residuals stay about as small as those of Gaussian elimination (Dekker and Hoffmann 1989).
 
 use super::bands::{Bands, set_tile, tile_at};
+use super::touched::Touched;
 use crate::kernels::Lanes;
 use crate::memory::{Arena, List};
 use crate::real::Real;
@@ -31,84 +32,6 @@ pub struct Elimination<'m, R> {
     pub basis: Bands<'m, R>,
 }
 
-/// The rows of the tableau that take part in a step, by their first chunks. Equalities are mostly sparse, and so few
-/// do. With a list, the passes over them have no branch that is hard to predict.
-struct Touched<'m, R> {
-    starts: List<'m, u32>,
-    multiples: List<'m, R>,
-}
-
-/// Chunks of a row that a pass holds in registers.
-const GROUP: usize = 4;
-
-impl<R: Real> Touched<'_, R> {
-    #[inline(always)]
-    fn find(&mut self, chunks: usize, multiples: impl Iterator<Item = R>) {
-        self.starts.clear();
-        self.multiples.clear();
-        for (row, multiple) in multiples.enumerate() {
-            self.starts.push_if(multiple != R::ZERO, (row * chunks) as u32);
-            self.multiples.push_if(multiple != R::ZERO, multiple);
-        }
-    }
-
-    /// Adds their multiples to `own`.
-    #[inline(always)]
-    fn add_rows<V: Lanes<Real = R>>(&self, tableau: &[V], own: &mut [V]) {
-        let (groups, rest) = own.as_chunks_mut::<GROUP>();
-        for (index, group) in groups.iter_mut().enumerate() {
-            self.gather(&tableau[(index * GROUP).min(tableau.len())..], group);
-        }
-        for (index, chunk) in (groups.len() * GROUP..).zip(rest) {
-            self.gather(&tableau[index.min(tableau.len())..], core::array::from_mut(chunk));
-        }
-    }
-
-    #[inline(always)]
-    fn gather<V: Lanes<Real = R>, const N: usize>(&self, tableau: &[V], own: &mut [V; N]) {
-        let mut sums = *own;
-        for (&start, &multiple) in self.starts.iter().zip(&*self.multiples) {
-            let row = &tableau[start as usize..start as usize + N];
-            for k in 0..N {
-                sums[k] = row[k].mul_add(V::splat(multiple), sums[k]);
-            }
-        }
-        *own = sums;
-    }
-
-    /// Adds multiples of `own` to them.
-    #[inline(always)]
-    fn add_to_rows<V: Lanes<Real = R>>(&self, own: &[V], tableau: &mut [V]) {
-        if self.starts.is_empty() {
-            return;
-        }
-        let (groups, rest) = own.as_chunks::<GROUP>();
-        for (index, &group) in groups.iter().enumerate() {
-            self.scatter(group, &mut tableau[index * GROUP..]);
-        }
-        for (index, &chunk) in (groups.len() * GROUP..).zip(rest) {
-            self.scatter([chunk], &mut tableau[index..]);
-        }
-    }
-
-    #[inline(always)]
-    fn scatter<V: Lanes<Real = R>, const N: usize>(&self, own: [V; N], tableau: &mut [V]) {
-        let mut size = V::zero();
-        for chunk in own {
-            size = size + chunk.abs();
-        }
-        if !size.any() {
-            return;
-        }
-        for (&start, &multiple) in self.starts.iter().zip(&*self.multiples) {
-            let row = &mut tableau[start as usize..start as usize + N];
-            for k in 0..N {
-                row[k] = own[k].mul_add(V::splat(multiple), row[k]);
-            }
-        }
-    }
-}
-
 #[inline(always)]
 fn add_multiple<V: Lanes>(to: &mut [V], multiple: V::Real, of: &[V]) {
     if multiple != Real::ZERO {
@@ -129,7 +52,7 @@ impl<'m, R: Real> Elimination<'m, R> {
             free: arena.list(width),
             tableau: arena.reserved(rows.min(width + 1) * width, 0),
             is_free: arena.reserved(width, 0),
-            touched: Touched { starts: arena.list(width), multiples: arena.list(width) },
+            touched: Touched::new(width, arena),
             directions: Bands::new(width, width, lanes, arena),
             basis: Bands::new(width, width, lanes, arena),
         }

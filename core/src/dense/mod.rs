@@ -16,6 +16,7 @@ mod cholesky;
 mod elimination;
 mod ldl;
 mod ray;
+mod touched;
 mod vectors;
 
 use crate::factor::{Balance, Factor, Wanted};

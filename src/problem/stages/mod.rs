@@ -118,7 +118,7 @@ impl Stages {
         let entries = entries_of(Which::P)? + entries_of(Which::A)? + entries_of(Which::G)?;
         let full = patches.iter().filter(|(patch, fill)| patch.matrix == Which::A && *fill == Fill::Full);
         let dense = full.map(|(patch, _)| patch.rows.len().min(patch.cols.len()).pow(2)).sum();
-        ensure_room_for_solver(entries, dense, self.problem.indices())?;
+        ensure_room_for_solver(entries, dense, self.problem.indices(), 0)?;
         self.ensure_copy()?;
         let (mut problem, mut staged) = (self.problem.clone(), self.staged.clone());
         for which in [Which::P, Which::A, Which::G] {

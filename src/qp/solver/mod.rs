@@ -8,9 +8,9 @@ mod translation;
 mod workspace;
 
 use super::Solution;
-use super::dense::DenseSet;
+use super::dense::{DenseSet, Footprint};
 use crate::error::{Result, refuse};
-use crate::host::memory::Allowance;
+use crate::host::memory;
 use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
 use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Side, qps};
@@ -20,7 +20,7 @@ use std::time::Instant;
 use workspace::{Setup, Workspace};
 
 /// The memory to check for, for each variable's and row's share of the result and the guess.
-const BYTES_PER_RESULT: usize = 48;
+const BYTES_PER_RESULT: f64 = 40.0;
 
 /// A quadratic program, set up once and then updated and solved any number of times.
 pub struct Solver {
@@ -54,7 +54,12 @@ impl Solver {
     #[inline]
     pub fn new(size: Dimensions, data: &Data, settings: &Settings) -> Result<Self> {
         let started = Instant::now();
-        Self::with_problem(Problem::new(size, data)?, None, settings, started)
+        let mut checked = None;
+        let problem = Problem::with_reserve(size, data, || {
+            checked = Footprint::new(size, settings.simd);
+            checked.map_or(0, |footprint| footprint.bytes)
+        })?;
+        Self::assemble(problem, None, checked, settings, started)
     }
 
     /// Sets up the problem in the text of a QPS or MPS file.
@@ -70,18 +75,28 @@ impl Solver {
         &self.warnings
     }
 
+    fn with_problem(problem: Problem, staged: Option<Staged>, settings: &Settings, started: Instant) -> Result<Self> {
+        Self::assemble(problem, staged, None, settings, started)
+    }
+
+    /// `checked` is as for `Setup::new`. That check has covered the result too.
     #[inline(always)]
-    fn with_problem(
+    fn assemble(
         mut problem: Problem,
         staged: Option<Staged>,
+        checked: Option<Footprint>,
         settings: &Settings,
         started: Instant,
     ) -> Result<Self> {
-        let room = &mut problem.checked_room();
-        let Setup { dense, workspace, one_block, pace } = Setup::new(&problem, staged.as_ref(), settings, room)?;
+        let Setup { dense, workspace, one_block, pace } = Setup::new(&problem, staged.as_ref(), settings, checked)?;
         problem.changes = Changes::default();
         let gains = staged.as_ref().and_then(|staged| staged.map.ocp).map_or(0, |size| size.inputs * size.states);
-        room.take(BYTES_PER_RESULT * problem.indices() + size_of::<f64>() * gains, "the result")?;
+        if checked.is_none() || workspace.is_some() {
+            memory::ensure(
+                BYTES_PER_RESULT * problem.indices() as f64 + (size_of::<f64>() * gains) as f64,
+                "the result",
+            )?;
+        }
         let backend = workspace.as_ref().map_or(Backend::Dense, |workspace| workspace.engine.structure().backend);
         let is_translated = workspace.as_ref().is_some_and(|workspace| workspace.translation.is_some());
         let mut solution = Solution::unsolved(problem.size, backend);
@@ -110,7 +125,7 @@ impl Solver {
     /// If it is refused, the solver stays as it was.
     fn repeat_setup(&mut self, settings: &Settings) -> Result<()> {
         Setup { dense: self.dense, workspace: self.workspace, one_block: self.one_block, pace: self.pace } =
-            Setup::new(&self.problem, self.staged.as_deref(), settings, &mut Allowance::default())?;
+            Setup::new(&self.problem, self.staged.as_deref(), settings, None)?;
         self.holds_solution = false;
         Ok(())
     }

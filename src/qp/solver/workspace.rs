@@ -2,13 +2,13 @@
 
 use super::translation::Translation;
 use crate::error::Result;
-use crate::host::memory::{self, Allowance};
+use crate::host::memory;
 use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
 use crate::problem::{Problem, Recognised, StateSpace, recognise};
 use crate::qp::active_set::ActiveSet;
 use crate::qp::certificate::Certificate;
-use crate::qp::dense::{self, DenseSet};
+use crate::qp::dense::{self, DenseSet, Footprint};
 use crate::qp::engine::{Engine, Point};
 use crate::qp::referee::Records;
 use crate::qp::row_check::RowCheck;
@@ -116,23 +116,29 @@ pub fn may_wait(settings: &Settings) -> bool {
 }
 
 impl Setup {
+    /// `checked` is the footprint of one dense block, if its memory has just been checked for.
     #[inline(always)]
-    pub fn new(problem: &Problem, staged: Option<&Staged>, settings: &Settings, room: &mut Allowance) -> Result<Self> {
-        let is_one_block = problem.is_one_block();
-        let mut dense = is_one_block.then(|| DenseSet::new(problem, settings, None, room)).flatten();
+    pub fn new(
+        problem: &Problem,
+        staged: Option<&Staged>,
+        settings: &Settings,
+        checked: Option<Footprint>,
+    ) -> Result<Self> {
+        let of_one_block = || problem.is_one_block().then(|| Footprint::new(problem.size, settings.simd)?.checked())?;
+        let mut dense = checked.or_else(of_one_block).map(|footprint| DenseSet::new(problem, settings, footprint));
         if let Some(own) = dense.as_ref().filter(|_| may_wait(settings)) {
-            let pace = Pace::new(own.iteration_cycles() / CYCLES_PER_SECOND);
+            let pace = Pace::new(own.footprint.iteration_cycles / CYCLES_PER_SECOND);
             let one_block = Some(Structure::of_one_block(problem.size.variables));
             return Ok(Self { dense, workspace: None, one_block, pace });
         }
-        room.lapse();
         let workspace = Workspace::new(problem, staged, settings)?;
         let cycles = workspace.engine.system().iteration_cycles();
         let is_control = workspace.active_set.is_some()
             || workspace.translation.is_some()
             || staged.is_some_and(|staged| staged.map.ocp.is_some());
-        if !is_one_block && !is_control {
-            dense = DenseSet::new(problem, settings, Some(cycles), &mut Allowance::default());
+        if !problem.is_one_block() && !is_control {
+            let footprint = Footprint::beside_engine(problem.size, settings.simd, cycles).and_then(Footprint::checked);
+            dense = footprint.map(|footprint| DenseSet::new(problem, settings, footprint));
         }
         Ok(Self { dense, workspace: Some(workspace), one_block: None, pace: Pace::new(cycles / CYCLES_PER_SECOND) })
     }

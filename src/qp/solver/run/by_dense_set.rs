@@ -15,7 +15,7 @@ impl Solver {
         let Self { problem, settings, dense, staged, guess, listener, pace, solution, .. } = self;
         let Some(dense) = dense.as_mut().filter(|_| dense::is_allowed(settings)) else { return false };
         let monitor = &mut Monitor::new(settings, budget, listener, pace);
-        report::log_problem(monitor, problem.size, (Backend::Dense, dense.isa(), 1), &self.warnings);
+        report::log_problem(monitor, problem.size, (Backend::Dense, dense.footprint.isa, 1), &self.warnings);
         let (status, measure) = match dense.solve(problem, is_warm.then_some(guess), monitor, solution) {
             Answer::Solved(measure) => (Status::Solved, measure),
             Answer::Stopped(limit, measure) => (limit, measure),
