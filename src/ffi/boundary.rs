@@ -122,13 +122,20 @@ pub unsafe fn create_boxed<T>(out: *mut *mut T, make: impl FnOnce() -> Result<Bo
 
 pub unsafe fn destroy<T>(handle: *mut T) {
     if !handle.is_null() {
+        // SAFETY: the caller passes on the contract.
+        foreign::calling_back(|| unsafe { destroy_silently(handle) });
+    }
+}
+
+/// The same for a handle that has nothing to give back to the host.
+#[inline]
+pub unsafe fn destroy_silently<T>(handle: *mut T) {
+    if !handle.is_null() {
         // SAFETY: by the contract the handle came from `Box::into_raw`, and is not used again.
         let owned = unsafe { Box::from_raw(handle) };
-        let _ = foreign::calling_back(|| {
-            attempt(|| {
-                drop(owned);
-                Ok(())
-            })
+        let _ = attempt(|| {
+            drop(owned);
+            Ok(())
         });
     }
 }

@@ -1,6 +1,6 @@
 //! The solver handle.
 
-use super::boundary::{attempt, borrow, borrow_mut, create_boxed, destroy, guard, optional, record};
+use super::boundary::{attempt, borrow, borrow_mut, create_boxed, destroy_silently, guard, optional, record};
 use super::codes::{
     STAGEQP_ERROR_INTERNAL, STAGEQP_LOWER, STAGEQP_NUMERICAL_FAILURE, STAGEQP_UNSOLVED, STAGEQP_UPPER, stageqp_error,
     stageqp_side, stageqp_status,
@@ -240,5 +240,5 @@ pub unsafe extern "C" fn stageqp_get_structure(solver: *const stageqp_solver) ->
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_free(solver: *mut stageqp_solver) {
     // SAFETY: the interface's contract.
-    unsafe { destroy(solver) }
+    unsafe { destroy_silently(solver) }
 }

@@ -147,7 +147,13 @@ unsafe impl<S: Simd> Lanes for Native<S> {
     }
 
     native_methods!(mul_add(b, c) mul_add_e_f64s, neg_mul_add(b, c) negate_mul_add_e_f64s);
-    native_methods!(max(other) max_f64s, min(other) min_f64s, abs() abs_f64s, sqrt() sqrt_f64s);
+    native_methods!(max(other) max_f64s, min(other) min_f64s, sqrt() sqrt_f64s);
+
+    /// pulp's own is not always inlined, and then runs outside its instruction set.
+    #[inline(always)]
+    fn abs(self) -> Self {
+        Self(Self::simd().and_f64s(self.0, Self::splat(f64::from_bits(u64::MAX >> 1)).0))
+    }
 
     #[inline(always)]
     fn splat(value: f64) -> Self {
