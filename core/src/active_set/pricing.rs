@@ -66,7 +66,11 @@ impl<'m, R: Real> Pricing<'m, R> {
             let diagonal = context.task.columns.at(position)[position as usize];
             self.queue[turn] = ranked(position, self.excess(position) / diagonal.sqrt());
         }
-        self.queue.sort_unstable();
+        if self.queue.len() <= FEW {
+            sort_least(&mut self.queue, FEW);
+        } else {
+            self.queue.sort_unstable();
+        }
         Ok(())
     }
 
@@ -75,7 +79,11 @@ impl<'m, R: Real> Pricing<'m, R> {
             let position = self.queue[turn] as u32;
             self.queue[turn] = ranked(position, self.excess(position));
         }
-        self.queue.select_nth_unstable(count);
+        if count <= FEW {
+            sort_least(&mut self.queue, count);
+        } else {
+            self.queue.select_nth_unstable(count);
+        }
         self.queue.remove(count..self.queue.len());
     }
 
@@ -139,6 +147,21 @@ impl<'m, R: Real> Pricing<'m, R> {
                 }
             }
         }
+    }
+}
+
+/// Up to this many entries, mispredicted branches cost more than comparing each with all.
+const FEW: usize = 8;
+
+/// Puts the least so many entries first, in rising order, with no branch on their values.
+#[inline(always)]
+fn sort_least(entries: &mut [u64], count: usize) {
+    for next in 1..entries.len() {
+        let mut larger = entries[next];
+        for entry in &mut entries[..next.min(count)] {
+            (*entry, larger) = (larger.min(*entry), larger.max(*entry));
+        }
+        entries[next] = larger;
     }
 }
 
