@@ -1,6 +1,6 @@
 //! All that a dense solve reads and writes, in one block of memory.
 
-use crate::kernels::Buffer;
+use crate::kernels::{Buffer, MAX_LANES};
 use self_cell::{MutBorrow, self_cell};
 use stageqp_core::active_set::ActiveSet;
 use stageqp_core::columns::Cache;
@@ -39,15 +39,13 @@ impl<'m> State<'m> {
     }
 }
 
-fn alignment(size: Size) -> usize {
-    size.lanes * size_of::<f64>()
-}
+const ALIGNMENT: usize = MAX_LANES * size_of::<f64>();
 
 /// With room for so many response columns.
 #[inline(always)]
 pub fn bytes(size: Size, columns: usize) -> usize {
     Arena::size_for(
-        alignment(size),
+        ALIGNMENT,
         #[inline(always)]
         |arena| State::new(size, columns, arena),
     )
@@ -55,9 +53,14 @@ pub fn bytes(size: Size, columns: usize) -> usize {
 
 #[inline(always)]
 pub fn allocate(size: Size, columns: usize, bytes: usize) -> OwnedState {
-    OwnedState::new(MutBorrow::new(Buffer::unspecified(bytes.div_ceil(size_of::<f64>()))), |block| {
-        State::new(size, columns, &mut Arena::new(block.borrow_mut(), alignment(size)).sparing())
-    })
+    let block = Buffer::unspecified(bytes.div_ceil(size_of::<f64>()));
+    OwnedState::new(MutBorrow::new(block), |block| cut(size, columns, block.borrow_mut()))
+}
+
+/// Inlined, it would write each of the many slices twice, on its way to the heap.
+#[inline(never)]
+fn cut(size: Size, columns: usize, block: &mut [f64]) -> State<'_> {
+    State::new(size, columns, &mut Arena::new(block, ALIGNMENT).sparing())
 }
 
 self_cell!(
