@@ -125,7 +125,7 @@ typedef int32_t stageqp_algorithm;
 #define STAGEQP_ALGORITHM_IPM 1
 // The proximal augmented Lagrangian method.
 #define STAGEQP_ALGORITHM_ALM 2
-// The dual active-set method, for optimal-control problems.
+// The dual active-set method: for optimal control on the multistage back end, and for other problems on the dense one.
 #define STAGEQP_ALGORITHM_ACTIVE_SET 3
 
 // One side of a two-sided limit.
@@ -230,7 +230,9 @@ stageqp_error stageqp_setup_sparse(struct stageqp_solver **out,
                                    const struct stageqp_sparse_data *data,
                                    const struct stageqp_settings *settings);
 
-// As stageqp_setup_sparse. Every entry may be non-zero in a later update, so no stages are looked for.
+// As stageqp_setup_sparse. Every entry may be non-zero in a later update, so no stages are looked for. It is
+// quick enough to repeat in each step: it leaves the interior-point method's memory until a recovery or a derivative
+// first needs it, unless the option "fallback" is 0.
 stageqp_error stageqp_setup_dense(struct stageqp_solver **out,
                                   const struct stageqp_dense_data *data,
                                   const struct stageqp_settings *settings);

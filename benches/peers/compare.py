@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
+import dense_races
 import mpc_races
 import nonlinear_loops
 import nonlinear_races
@@ -18,6 +19,7 @@ SECTIONS: dict[str, Callable[[], Table]] = {
     "mean": mpc_races.mean_step,
     "slowest": mpc_races.slowest_step,
     "osqp": osqp_form.closed_loops,
+    "dense": dense_races.small_problems,
     "qpoases": qpoases_races.new_problems,
     "hotstart": qpoases_races.hotstarts,
     "cold": qp_races.cold,

@@ -7,7 +7,8 @@
 //! | The matrices | A factor, [`riccati::Riccati`] or [`dense::Cholesky`], and a [`columns::Table`] | Read only |
 //! | One run of solves | The [`active_set::ActiveSet`], the factor's vectors and a [`columns::Cache`] | Written |
 //!
-//! The first kind are views of plain slices. The second are cut from an [`memory::Arena`].
+//! The second kind are cut from an [`memory::Arena`], and so is the dense factor, which is new in most steps. The rest
+//! are views of plain slices.
 //!
 //! This interface serves the `stageqp` crate, and may change in any release.
 #![no_std]

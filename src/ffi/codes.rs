@@ -84,7 +84,7 @@ pub type stageqp_algorithm = i32;
 pub const STAGEQP_ALGORITHM_IPM: stageqp_algorithm = 1;
 /// The proximal augmented Lagrangian method.
 pub const STAGEQP_ALGORITHM_ALM: stageqp_algorithm = 2;
-/// The dual active-set method, for optimal-control problems.
+/// The dual active-set method: for optimal control on the multistage back end, and for other problems on the dense one.
 pub const STAGEQP_ALGORITHM_ACTIVE_SET: stageqp_algorithm = 3;
 
 /// One side of a two-sided limit.

@@ -90,7 +90,9 @@ pub unsafe extern "C" fn stageqp_setup_sparse(
     unsafe { setup(out, data, settings) }
 }
 
-/// As stageqp_setup_sparse. Every entry may be non-zero in a later update, so no stages are looked for.
+/// As stageqp_setup_sparse. Every entry may be non-zero in a later update, so no stages are looked for. It is
+/// quick enough to repeat in each step: it leaves the interior-point method's memory until a recovery or a derivative
+/// first needs it, unless the option "fallback" is 0.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_setup_dense(
     out: *mut *mut stageqp_solver,

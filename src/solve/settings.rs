@@ -15,7 +15,7 @@ pub enum Algorithm {
     Ipm = 1,
     /// The proximal augmented Lagrangian method.
     Alm = 2,
-    /// The dual active-set method, for optimal-control problems.
+    /// The dual active-set method: for optimal control on the multistage back end, and for other problems on the dense one.
     ActiveSet = 3,
 }
 

@@ -50,7 +50,8 @@ pub struct Solver {
 }
 
 impl Solver {
-    /// Copies and checks the data, finds the stages and allocates all that a solve needs.
+    /// Copies and checks the data, finds the stages and allocates all that a solve needs. For dense matrices, what only
+    /// a recovery or a derivative needs waits until then, unless the option `fallback` is 0.
     #[inline]
     pub fn new(size: Dimensions, data: &Data, settings: &Settings) -> Result<Self> {
         let started = Instant::now();
