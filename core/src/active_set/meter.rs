@@ -71,7 +71,7 @@ impl<'s, R: Real, S: Supervisor<R>> Meter<'s, R, S> {
         granted(self.supervisor.spend(cycles))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn begin_round(&mut self, round: Round<R>) -> Result<(), Ending> {
         granted(self.supervisor.begin_round(round))
     }

@@ -157,7 +157,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     ) -> Ending {
         let outline = self.outline.clone();
         let context = &mut Context { task, outline, meter: Meter::new(patience, supervisor) };
-        let ending = match self.begin(context, patience.to_start).and_then(|()| self.iterate(on, context)) {
+        let ending = match vectorize!(on, self.iterate(context, patience.to_start)) {
             Ok(()) => Ending::Solved,
             Err(ending @ (Ending::OverBudget | Ending::Stalled)) if self.sweeps > 0 => {
                 match self.set.try_multipliers(context) {
@@ -185,7 +185,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         self.set.publish();
     }
 
-    #[inline]
+    #[inline(always)]
     fn begin(&mut self, context: &Context<R, impl Supervisor<R>>, most_cycles: R) -> Result<(), Ending> {
         self.proximal.begin();
         self.values.need_sweep();
@@ -195,12 +195,14 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// Runs rounds until no limit is passed and the members' residuals are small, or as small as they get.
-    #[inline]
+    #[inline(always)]
     fn iterate<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
         context: &mut Context<R, impl Supervisor<R>>,
+        most_cycles_to_start: R,
     ) -> Result<(), Ending> {
+        self.begin(context, most_cycles_to_start)?;
         let progress = &mut Progress::new(context.task.resumes);
         loop {
             self.sweep(on, context, progress)?;
@@ -221,7 +223,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn sweep<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
@@ -230,8 +232,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     ) -> Result<(), Ending> {
         self.set.refresh_factor(on, context)?;
         let loaded_end = self.set.publish();
-        if !(self.values.are_within(progress.wanted) && vectorize!(on, self.follow_columns(context, progress.wanted))?)
-        {
+        if !(self.values.are_within(progress.wanted) && self.follow_columns(on, context, progress.wanted)?) {
             context.meter.spend(self.outline.sweep_cycles + R::count(self.outline.positions))?;
             let Task { factor, weights, .. } = &mut context.task;
             let multipliers = &*self.set.multipliers;
@@ -241,7 +242,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         }
         self.sweeps += 1;
         if self.sweeps == 1 {
-            let size = vectorize!(on, norm(self.values.now)).0;
+            let size = norm(on, self.values.now).0;
             progress.wanted = R::of(LEAST_UNIT_SHARE) * context.task.tolerance.epsilon() * size.min(R::ONE);
             if !size.is_finite() {
                 return Err(Ending::Stalled);
@@ -271,7 +272,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// `None` once the limits are met.
-    #[inline]
+    #[inline(always)]
     fn next_move<V: Lanes<Real = R>>(&mut self, on: On<V>, residual: R, progress: &Progress<R>) -> Option<Move<R>> {
         let is_off = residual > progress.wanted;
         if is_off && progress.is_unsettled {
@@ -296,7 +297,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// Asks leave for the round, and gives up at once if it would not fit the patience.
-    #[inline]
+    #[inline(always)]
     fn begin_round(
         &mut self,
         context: &mut Context<R, impl Supervisor<R>>,
@@ -322,7 +323,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         self.sweeps <= BULK_ROUNDS
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_bulk_cheaper(&self) -> bool {
         let count = self.pricing.inputs.len();
         let in_bulk = || self.set.refresh_cycles(count) + self.outline.sweep_cycles;
@@ -332,6 +333,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// Returns whether the members have settled.
+    #[inline(never)]
     fn join_in_bulk<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
@@ -350,7 +352,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// Returns whether any of the passed limits has changed the working set.
-    #[inline]
+    #[inline(always)]
     fn enter<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
@@ -362,7 +364,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
             self.set.settle(on, context, false)?;
         }
         self.pricing.rank(context)?;
-        vectorize!(on, self.enter_one_by_one(context, tolerance))
+        self.enter_one_by_one(on, context, tolerance)
     }
 
     #[inline(always)]

@@ -7,7 +7,6 @@ use crate::factor::Outline;
 use crate::kernels::{Lanes, On};
 use crate::memory::{Arena, List};
 use crate::real::Real;
-use crate::vectorize;
 use crate::work::Supervisor;
 use num_traits::AsPrimitive;
 
@@ -51,7 +50,7 @@ impl<'m, R: Real> Pricing<'m, R> {
 
     /// Queues the peaks and the inputs by `excess²/M_jj`, which is twice what each alone would add to the dual cost.
     /// Fewer then leave again. If their columns cannot all be at hand, they keep the order of their stages.
-    #[inline]
+    #[inline(always)]
     pub fn rank(&mut self, context: &mut Context<R, impl Supervisor<R>>) -> Result<(), Ending> {
         self.queue.clear();
         self.queue.extend(self.peaks.iter().chain(&*self.inputs).map(|&position| u64::from(position)));
@@ -74,6 +73,7 @@ impl<'m, R: Real> Pricing<'m, R> {
         Ok(())
     }
 
+    #[inline(always)]
     fn keep_most_passed(&mut self, count: usize) {
         for turn in 0..self.queue.len() {
             let position = self.queue[turn] as u32;
@@ -100,7 +100,7 @@ impl<'m, R: Real> Pricing<'m, R> {
     }
 
     /// Lists the limits that are passed by more than `tolerance`.
-    #[inline]
+    #[inline(always)]
     pub fn scan<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
@@ -109,7 +109,7 @@ impl<'m, R: Real> Pricing<'m, R> {
         set: &WorkingSet<R>,
         tolerance: R,
     ) {
-        vectorize!(on, self.scan_on(outline, [values, set.floor, set.ceiling], tolerance));
+        self.scan_on(on, outline, [values, set.floor, set.ceiling], tolerance);
     }
 
     #[inline(always)]

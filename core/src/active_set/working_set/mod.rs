@@ -108,7 +108,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     }
 
     /// Takes `multipliers` as the start of a solve; `loaded` lists those that are not zero.
-    #[inline]
+    #[inline(always)]
     pub fn begin(&mut self, limits: &Limits<R>, loaded: &[u32]) -> Result<(), Ending> {
         if self.rows.len() != self.factor.len() {
             self.clear();
@@ -127,7 +127,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     }
 
     /// Members that are still on the same kind of piece keep their place in the factor.
-    #[inline]
+    #[inline(always)]
     fn review_members(&mut self, limits: &Limits<R>) {
         for (slot, row) in self.rows.iter_mut().enumerate().filter(|(_, row)| row.standing == Standing::MEMBER) {
             let at = row.position as usize;
@@ -245,7 +245,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     }
 
     /// The response columns that the waiting members lack.
-    #[inline]
+    #[inline(always)]
     pub fn missing_columns(&self, columns: &Columns<R>) -> usize {
         self.rows[self.factor.len()..].iter().filter(|row| !columns.has(row.position)).count()
     }
@@ -341,7 +341,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     }
 
     /// Notes how far the members' values are from their pieces, and returns the largest distance.
-    #[inline]
+    #[inline(always)]
     pub fn measure(&mut self, values: &[R]) -> R {
         let mut largest = R::ZERO;
         for ((residual, row), &multiplier) in self.residuals.iter_mut().zip(&*self.rows).zip(&*self.of_factor.values) {
