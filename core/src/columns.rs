@@ -80,7 +80,7 @@ impl<'m> Cache<'m> {
     }
 
     /// Drops all columns, as new matrices or another room require, and keeps up to `capacity` from now on.
-    #[inline]
+    #[inline(always)]
     pub fn clear(&mut self, capacity: usize) {
         self.disown();
         // Slots are first taken in their order.
@@ -105,7 +105,7 @@ impl<'m> Cache<'m> {
     }
 
     /// Returns the column's slot, if it has yet to be written.
-    #[inline]
+    #[inline(always)]
     fn pay_for(&mut self, position: u32) -> Option<usize> {
         let left_in = self.slots[position as usize];
         let slot = if self.paid.len() < self.capacity { self.unpaid_slot(left_in) } else { self.oldest_slot() };

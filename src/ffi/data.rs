@@ -71,6 +71,7 @@ pub trait Source {
     /// Borrows the arrays, whose lengths `size` gives.
     unsafe fn view(&self, size: Dimensions) -> Result<Data<'_>>;
 
+    #[inline(always)]
     fn dimensions(&self) -> Result<Dimensions> {
         let [n, p, m] = self.sizes();
         let size = Dimensions { variables: count("n", n)?, equalities: count("p", p)?, inequalities: count("m", m)? };
@@ -133,7 +134,7 @@ impl Source for stageqp_dense_data {
         [self.n, self.p, self.m]
     }
 
-    #[inline]
+    #[inline(always)]
     unsafe fn view(&self, size: Dimensions) -> Result<Data<'_>> {
         let (order, cols) = (order(self.order)?, size.variables);
         let dense = |name, values: *const f64, rows: usize| -> Result<_> {

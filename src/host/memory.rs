@@ -21,7 +21,7 @@ pub fn ensure(bytes: f64, purpose: &str) -> Result<()> {
 }
 
 /// The same with a `reserve` on top, of which a small problem uses little.
-#[inline]
+#[inline(always)]
 pub fn ensure_with_reserve(bytes: f64, reserve: f64, purpose: &str) -> Result<()> {
     // The allocator knows about address-space limits; only the system knows whether the pages exist.
     ensure_addresses(bytes + reserve, purpose)?;

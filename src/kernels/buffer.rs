@@ -66,7 +66,7 @@ impl Buffer {
 #[inline(never)]
 pub fn zeros<T: Copy + Default>(len: usize) -> Vec<T> {
     const FEW: usize = 1024;
-    if len > FEW {
+    if len == 0 || len > FEW {
         return vec![T::default(); len];
     }
     let mut zeros = Vec::with_capacity(len);

@@ -17,6 +17,7 @@ pub enum Isa {
 
 impl Isa {
     /// The instruction sets of this processor, slowest first.
+    #[inline]
     pub fn available() -> impl Iterator<Item = Isa> {
         [
             Some(Isa::Scalar(pulp::Scalar)),

@@ -109,7 +109,7 @@ pub enum Matrix<'a> {
 
 impl Matrix<'_> {
     /// Checks everything but indices and values, and returns the number of entries.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn check_size(self, name: &str, rows: usize, cols: usize) -> Result<usize> {
         let (shape, values) = match self {
             Matrix::Sparse(csc) => ((csc.rows, csc.cols), csc.values),

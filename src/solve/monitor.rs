@@ -63,6 +63,7 @@ impl<'a> Monitor<'a> {
         ));
     }
 
+    #[inline]
     pub fn note_end(&mut self, status: Status, seconds: f64, remark: Arguments) {
         if self.settings.verbose {
             let (status, iterations, milliseconds) = (status.name(), self.budget.iterations(), 1e3 * seconds);

@@ -58,6 +58,7 @@ fn update_and_solve_do_not_allocate_from_the_first_call_on() {
         doubled.c.iter_mut().chain(&mut doubled.b).for_each(|value| *value *= 2.0);
         // The sparse back end qualifies while its factor is too small to be supernodal, as here.
         for options in [
+            "",
             "kkt=multistage",
             "kkt=multistage algorithm=alm",
             "kkt=multistage algorithm=ipm",

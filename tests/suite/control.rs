@@ -176,7 +176,8 @@ fn the_active_set_method_takes_proximal_steps_where_inputs_have_no_cost() {
 fn the_active_set_method_finds_the_stages_of_a_sparse_problem() {
     for seed in 0..20 {
         let qp = masses(2 + seed as usize % 5, 12, seed);
-        assert_eq!(qp.solved("algorithm=active_set").algorithm, Algorithm::ActiveSet);
+        let solution = qp.solved("algorithm=active_set");
+        assert_eq!((solution.algorithm, solution.backend), (Algorithm::ActiveSet, stageqp::Backend::Multistage));
     }
 }
 

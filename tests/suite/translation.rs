@@ -31,7 +31,7 @@ fn solve(qp: &Qp, solver: &mut Solver) -> bool {
     let solution = solver.solve();
     qp.assert_solved(solution);
     assert_near(&[solution.objective], &[qp.objective(&solution.x)], 1e-7);
-    solution.algorithm == Algorithm::ActiveSet
+    solution.algorithm == Algorithm::ActiveSet && solution.backend == stageqp::Backend::Multistage
 }
 
 #[test]
@@ -206,6 +206,7 @@ fn one_step_and_a_state_that_nothing_moves_are_recognised() {
             qp.equality([(first + 4, 1.0)], 0.3);
             qp.x_l[first + 2] = -0.5;
         }
-        assert_eq!(qp.solved("algorithm=active_set").algorithm, Algorithm::ActiveSet);
+        let solution = qp.solved("algorithm=active_set");
+        assert_eq!((solution.algorithm, solution.backend), (Algorithm::ActiveSet, stageqp::Backend::Multistage));
     }
 }

@@ -54,7 +54,8 @@ impl Check<'_> {
                     rounding: rounding(curved[i], costs[i], zero),
                 };
                 let for_slopes = rule.allowance(units[i]);
-                let reach = lower[i].abs().max(upper[i].abs()).max(values[i].abs());
+                // A variable whose bounds are both zero has no size of its own.
+                let reach = lower[i].abs().max(upper[i].abs());
                 units[i] = units[i].min(zero.if_less(reach, reach.min(V::splat(largest)), V::splat(largest)));
                 let allowed = Allowance { length: rule.allowance(units[i]).length, ..for_slopes };
                 (allowed, values[i], Some(rows.variables(&allowed, gradient)))

@@ -49,7 +49,7 @@ pub fn is_allowed(settings: &Settings) -> bool {
 
 impl DenseSet {
     /// Factors too, unless the options leave the method out.
-    #[inline]
+    #[inline(always)]
     pub fn new(problem: &Problem, settings: &Settings, footprint: Footprint) -> Self {
         let mut own = Self {
             footprint,
@@ -78,11 +78,15 @@ impl DenseSet {
         self.is_factored
     }
 
+    #[inline(always)]
     fn copy(&mut self, problem: &Problem) {
         let changes = std::mem::take(&mut self.pending);
-        if changes == Changes::default() {
-            return;
+        if changes != Changes::default() {
+            self.copy_changes(problem, changes);
         }
+    }
+
+    fn copy_changes(&mut self, problem: &Problem, changes: Changes) {
         if changes.bounds {
             self.has_penalties = problem.has_soft_limits();
         }

@@ -58,7 +58,7 @@ impl DenseSet {
         if measure.is_solved(settings) { Answer::Solved(measure) } else { Answer::Failed }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn measure_iterate(&mut self, problem: &Problem, settings: &Settings) -> Measure {
         self.state.with_dependent_mut(|_, state| take_iterate(state));
         self.measure(problem, settings, true)
@@ -96,7 +96,7 @@ impl DenseSet {
     }
 
     /// Writes out the point that was last measured.
-    #[inline]
+    #[inline(always)]
     pub(super) fn export(&self, problem: &Problem, out: &mut Solution) {
         let products = &self.state.borrow_dependent().products;
         out.x.copy_from_slice(&products.values[..problem.size.variables]);

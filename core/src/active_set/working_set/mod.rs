@@ -95,6 +95,9 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     /// Drops the members and their factor.
     #[inline]
     pub fn clear(&mut self) {
+        if self.rows.is_empty() {
+            return;
+        }
         self.rows.iter().for_each(|row| self.is_member[row.position as usize] = 0);
         self.rows.clear();
         self.members = 0;
