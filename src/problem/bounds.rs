@@ -250,7 +250,11 @@ impl Bounds {
 
     #[inline]
     pub(super) fn assign(&mut self, lower: Option<&[f64]>, upper: Option<&[f64]>) -> bool {
-        self.assign_range(0..self.lower.len(), lower, upper);
-        lower.is_some() || upper.is_some()
+        #[inline(never)]
+        fn take(own: &mut [f64], given: &[f64]) {
+            own.iter_mut().zip(given).for_each(|(own, &given)| *own = widened(given));
+        }
+        lower.map(|given| take(&mut self.lower, given)).is_some()
+            | upper.map(|given| take(&mut self.upper, given)).is_some()
     }
 }

@@ -64,6 +64,9 @@ pub fn has_lower_triangle(given: &Dense, symmetry: Symmetry) -> bool {
     match symmetry {
         Symmetry::Diagonal => false,
         Symmetry::Exact | Symmetry::Near => true,
-        Symmetry::Unknown => (0..given.cols).any(|row| (0..row).any(|col| given.at(row, col) != 0.0)),
+        Symmetry::Unknown => {
+            std::hint::cold_path();
+            (0..given.cols).any(|row| (0..row).any(|col| given.at(row, col) != 0.0))
+        }
     }
 }

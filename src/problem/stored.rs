@@ -179,7 +179,7 @@ impl Stored {
         Ok(())
     }
 
-    #[inline(never)]
+    #[cold]
     fn check_each_entry(&self, dense: &Dense) -> Result<()> {
         let name = self.name;
         for col in 0..dense.cols {
@@ -228,30 +228,37 @@ impl Stored {
     /// Takes values that `check` has just accepted, and says whether any differs from before.
     #[inline(always)]
     pub fn assign(&mut self, given: Matrix) -> bool {
-        let has_all_entries = self.has_all_entries();
+        match given {
+            Matrix::Sparse(csc) => self.assign_sparse(&csc),
+            Matrix::Dense(dense) if !self.has_all_entries() => self.assign_within_pattern(&dense),
+            Matrix::Dense(dense) if self.symmetric => {
+                self.both_triangles = self.both_triangles || full::has_lower_triangle(&dense, self.symmetry);
+                full::assign_triangle(&mut self.tidy.values, &dense, self.symmetry)
+            }
+            Matrix::Dense(dense) => full::assign(&mut self.tidy.values, &dense),
+        }
+    }
+
+    #[inline(never)]
+    fn assign_sparse(&mut self, csc: &Csc) -> bool {
+        let values = &mut self.tidy.values;
+        let (new, mirrored) =
+            self.untidy.as_ref().map_or((csc.values, &[][..]), |untidy| untidy.staged.split_at(values.len()));
+        let changed = values != new;
+        values.copy_from_slice(new);
+        self.both_triangles |= mirrored.iter().any(|&value| value != 0.0);
+        changed
+    }
+
+    #[inline(never)]
+    fn assign_within_pattern(&mut self, dense: &Dense) -> bool {
         let Sparse { col_ptr, row_idx, values, .. } = &mut self.tidy;
         let mut changed = false;
-        match given {
-            Matrix::Sparse(csc) => {
-                let (new, mirrored) =
-                    self.untidy.as_ref().map_or((csc.values, &[][..]), |untidy| untidy.staged.split_at(values.len()));
-                changed = values != new;
-                values.copy_from_slice(new);
-                self.both_triangles |= mirrored.iter().any(|&value| value != 0.0);
-            }
-            Matrix::Dense(dense) if has_all_entries && self.symmetric => {
-                changed = full::assign_triangle(values, &dense, self.symmetry);
-                self.both_triangles = self.both_triangles || full::has_lower_triangle(&dense, self.symmetry);
-            }
-            Matrix::Dense(dense) if has_all_entries => changed = full::assign(values, &dense),
-            Matrix::Dense(dense) => {
-                for col in 0..dense.cols {
-                    for k in col_ptr[col] as usize..col_ptr[col + 1] as usize {
-                        let row = row_idx[k] as usize;
-                        changed |= std::mem::replace(&mut values[k], dense.at(row, col)) != values[k];
-                        self.both_triangles |= self.symmetric && row != col && dense.at(col, row) != 0.0;
-                    }
-                }
+        for col in 0..dense.cols {
+            for k in col_ptr[col] as usize..col_ptr[col + 1] as usize {
+                let row = row_idx[k] as usize;
+                changed |= std::mem::replace(&mut values[k], dense.at(row, col)) != values[k];
+                self.both_triangles |= self.symmetric && row != col && dense.at(col, row) != 0.0;
             }
         }
         changed

@@ -102,6 +102,7 @@ impl Budget {
         Ok(())
     }
 
+    #[cold]
     #[inline(never)]
     fn read_clock(&mut self, cycles: f64) -> Result<(), Status> {
         self.afford_seconds((cycles + CYCLES_BETWEEN_CLOCKS) / CYCLES_PER_SECOND)?;

@@ -28,6 +28,7 @@ impl Listener {
         self.stop.as_mut().is_some_and(|stop| stop())
     }
 
+    #[cold]
     pub fn write(&mut self, line: Arguments) {
         self.line.clear();
         // Neither a string nor a closed standard output is a reason to fail a solve.

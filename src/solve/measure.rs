@@ -109,6 +109,7 @@ impl Measure {
         let expanded = self.objective() + constant;
         // Multiplied out, the cost of tracking a far reference is lost in the rounding of its constant.
         let objective = if self.is_shifted || constant.abs() > MOST_CANCELLATION * expanded.abs().max(1.0) {
+            std::hint::cold_path();
             let tracking = staged.and_then(|staged| staged.tracking_cost(problem, x));
             tracking.unwrap_or_else(|| problem.exact_cost(x) + constant) + self.penalty
         } else {

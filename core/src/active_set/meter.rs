@@ -40,8 +40,18 @@ pub struct Meter<'s, R, S> {
     counts_columns: bool,
 }
 
+#[inline(always)]
+fn unless(fails: bool, ending: Ending) -> Result<(), Ending> {
+    if fails {
+        core::hint::cold_path();
+        return Err(ending);
+    }
+    Ok(())
+}
+
+#[inline(always)]
 fn granted(has_leave: bool) -> Result<(), Ending> {
-    if has_leave { Ok(()) } else { Err(Ending::Refused) }
+    unless(!has_leave, Ending::Refused)
 }
 
 impl<'s, R: Real, S: Supervisor<R>> Meter<'s, R, S> {
@@ -51,7 +61,7 @@ impl<'s, R: Real, S: Supervisor<R>> Meter<'s, R, S> {
 
     #[inline(always)]
     pub fn foresee(&self, cycles: R) -> Result<(), Ending> {
-        if cycles > self.left { Err(Ending::OverBudget) } else { Ok(()) }
+        unless(cycles > self.left, Ending::OverBudget)
     }
 
     #[inline(always)]

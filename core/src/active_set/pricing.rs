@@ -154,7 +154,7 @@ impl<'m, R: Real> Pricing<'m, R> {
 const FEW: usize = 8;
 
 /// Puts the least so many entries first, in rising order, with no branch on their values.
-#[inline(always)]
+#[inline(never)]
 fn sort_least(entries: &mut [u64], count: usize) {
     for next in 1..entries.len() {
         let mut larger = entries[next];

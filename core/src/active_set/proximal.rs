@@ -39,6 +39,7 @@ impl<'m, R: Real> Proximal<'m, R> {
     }
 
     /// The multipliers with the centre's force.
+    #[inline(never)]
     pub fn forces(&mut self, multipliers: &[R], weights: &[R]) -> &[R] {
         self.forces.copy_from_slice(multipliers);
         for ((force, &weight), &centre) in self.forces.iter_mut().zip(weights).zip(&*self.centre) {
@@ -48,6 +49,7 @@ impl<'m, R: Real> Proximal<'m, R> {
     }
 
     /// Returns false, and stays, if the `values` are as near to a solution as they need be or will get.
+    #[inline(never)]
     pub fn move_centre(&mut self, values: &[R], weights: &[R], epsilon: R) -> bool {
         self.centres += 1;
         if self.centres > MOST_CENTRES || self.has_settled(values, weights, epsilon) {

@@ -42,7 +42,7 @@ pub const DIGITS_LOST_IF_DEPENDENT: f64 = 0.77;
 pub const PIVOT_ROUNDINGS: f64 = 4.0;
 /// A member's share in a ray is noise if it lacks this share of the digits of the whole.
 pub const DIGITS_LOST_IF_NOISE: f64 = 0.6;
-/// Holes are closed when they make up this share of the factor.
+/// Holes are closed when they make up this share of the factor, and a chunk.
 pub const MOST_HOLES: f64 = 0.3;
 
 // Estimated cycles, which choose between updates and a new factor, and between this method and another.

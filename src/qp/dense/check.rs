@@ -78,6 +78,7 @@ impl Check<'_> {
         if self.has_penalties
             && let Some((bounds, index)) = self.places.bounds(self.problem, chunk * V::W)
         {
+            std::hint::cold_path();
             limit = load_limits([&bounds.lower, &bounds.upper], Some(bounds), index);
         }
         Limited { limit, may_be_soft: self.has_penalties, value, multiplier }

@@ -37,7 +37,7 @@ fn vector_cycles(given: Dimensions) -> f64 {
 
 impl Footprint {
     /// For one dense block. `None` if it is too large.
-    #[inline(always)]
+    #[inline(never)]
     pub fn new(given: Dimensions, simd: Option<Isa>) -> Option<Self> {
         let is_wanted = |isa: &Isa| isa.width() < MAX_LANES || given.variables >= FEWEST_VARIABLES_FOR_WIDE_LANES;
         let isa = simd.or_else(|| Isa::available().filter(is_wanted).last())?;

@@ -125,12 +125,22 @@ impl Setup {
         checked: Option<Footprint>,
     ) -> Result<Self> {
         let of_one_block = || problem.is_one_block().then(|| Footprint::new(problem.size, settings.simd)?.checked())?;
-        let mut dense = checked.or_else(of_one_block).map(|footprint| DenseSet::new(problem, settings, footprint));
+        let dense = checked.or_else(of_one_block).map(|footprint| DenseSet::new(problem, settings, footprint));
         if let Some(own) = dense.as_ref().filter(|_| may_wait(settings)) {
             let pace = Pace::new(own.footprint.iteration_cycles / CYCLES_PER_SECOND);
             let one_block = Some(Structure::of_one_block(problem.size.variables));
             return Ok(Self { dense, workspace: None, one_block, pace });
         }
+        Self::with_engine(problem, staged, settings, dense)
+    }
+
+    #[inline(never)]
+    fn with_engine(
+        problem: &Problem,
+        staged: Option<&Staged>,
+        settings: &Settings,
+        mut dense: Option<DenseSet>,
+    ) -> Result<Self> {
         let workspace = Workspace::new(problem, staged, settings)?;
         let cycles = workspace.engine.system().iteration_cycles();
         let is_control = workspace.active_set.is_some()

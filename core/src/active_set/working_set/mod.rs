@@ -219,11 +219,13 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     fn limit_holes<V: Lanes<Real = R>>(&mut self, on: On<V>) {
         let len = self.factor.len();
         let holes = self.rows.len() - self.members;
-        if holes > 0 && (len == self.capacity || R::count(holes) > R::of(MOST_HOLES) * R::count(len)) {
+        let are_many = holes >= V::W && R::count(holes) > R::of(MOST_HOLES) * R::count(len);
+        if are_many || (holes > 0 && len == self.capacity) {
             self.close_holes(on);
         }
     }
 
+    #[inline(never)]
     fn close_holes<V: Lanes<Real = R>>(&mut self, on: On<V>) {
         let len = self.factor.len();
         self.kept.clear();

@@ -139,6 +139,7 @@ impl<R: Real> WorkingSet<'_, R> {
             let roots = diagonal.abs().sqrt() + self.of_factor.cancellation(step);
             let passed_by = (direction * (value - piece.value_at(multiplier))).max(R::ZERO);
             if stiffness <= R::losing(DIGITS_LOST_IF_DEPENDENT) * roots * roots && piece.is_rigid(direction) {
+                core::hint::cold_path();
                 if multiplier == self.multipliers[at] && is_proximal_noise(&context.task, passed_by) {
                     (self.floor[at], self.ceiling[at]) = (self.floor[at] - passed_by, self.ceiling[at] + passed_by);
                     return Ok(true);
