@@ -72,7 +72,9 @@ def by_daqp(steps: list[Step], is_kept: bool) -> Timed:
         )
         # DAQP keeps pointers to these.
         rows = np.vstack([step["A"], step["G"]])
-        held.append((step["P"].copy(), step["c"].copy(), rows if len(rows) or not (is_kept and number) else None, upper, lower))
+        held.append(
+            (step["P"].copy(), step["c"].copy(), rows if len(rows) or not (is_kept and number) else None, upper, lower)
+        )
         if is_kept and number > 0:
             seconds = seconds_of(model.update, *held[-1]) - overhead
         else:
