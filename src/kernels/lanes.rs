@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 use stageqp_core::for_lane;
-use stageqp_core::kernels::{Lanes, MAX_LANES, outlined, unzip_by_lane};
+use stageqp_core::kernels::{Lanes, MAX_LANES, outlined};
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
 /// Adding this rounds to a whole number, which the sum then holds in its lowest bits.
@@ -186,7 +186,7 @@ unsafe impl<S: Simd> Lanes for Native<S> {
                     let (low, high) = (_mm256_permute2f128_pd::<0x20>(a, b), _mm256_permute2f128_pd::<0x31>(a, b));
                     (cast(&_mm256_unpacklo_pd(low, high)), cast(&_mm256_unpackhi_pd(low, high)))
                 }
-                _ => unzip_by_lane(self, other),
+                _ => stageqp_core::kernels::unzip_by_lane(self, other),
             }
         }
     }
