@@ -26,6 +26,8 @@ use std::time::{Duration, Instant};
 const MOST_MATRIX_DOUBLES: f64 = 2.5e6;
 /// In an interior point no multiplier is zero. Those under this share of the largest are taken for inactive.
 const NEGLIGIBLE_MULTIPLIER: f64 = 1e-6;
+/// Where the user has asked for the active-set method, it may cost this many times what the engine would.
+pub const FORCED_PATIENCE: f64 = 100.0;
 /// A cold solve that gives up within this many sweeps leaves the engine to start cold.
 const UNINFORMED_SWEEPS: usize = 2;
 /// The memory to check for: the vectors beside the core's own, and the places of the matrices' entries.

@@ -8,6 +8,7 @@ mod state;
 mod verdict;
 
 use super::Solution;
+use super::active_set::{FORCED_PATIENCE, Multipliers};
 use super::outcome::Stall;
 use crate::kernels::{dispatch, vector, with_lanes};
 use crate::kkt::LEAST_CONVEXITY_SLACK;
@@ -25,8 +26,6 @@ pub use verdict::Answer;
 /// The method gives up after the work of so many interior-point iterations. The engine then starts anew, and may have
 /// to be laid out first.
 const PATIENCE_IN_ITERATIONS: f64 = 40.0;
-/// Where the user has asked for the method, it may cost this many times as much.
-const FORCED_PATIENCE: f64 = 100.0;
 /// The share of the tolerance by which a dependent equality may miss, and still not count as a conflict.
 const DEPENDENT_SHARE: f64 = 0.5;
 
@@ -227,7 +226,7 @@ fn take_guess(guess: Option<&Guess>, places: Places, State { cholesky, method, c
         return cache.disown();
     };
     let [.., z, z_box] = guess.vectors();
-    let negligible = super::active_set::Multipliers::of(guess).negligible();
+    let negligible = Multipliers::of(guess).negligible();
     for (multipliers, first) in [(z_box, 0), (z, places.inequalities)] {
         vector::each_nonzero(multipliers, |index, multiplier| {
             let row = (first + index).checked_sub(places.equalities);

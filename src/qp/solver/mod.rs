@@ -49,6 +49,12 @@ pub struct Solver {
     solution: Solution,
 }
 
+/// Only a translation asks, so without one the limits are not searched.
+#[inline]
+fn may_have_soft_limits(problem: &Problem, workspace: Option<&Workspace>) -> bool {
+    workspace.is_none_or(|workspace| workspace.translation.is_none()) || problem.has_soft_limits()
+}
+
 impl Solver {
     /// Copies and checks the data, finds the stages and allocates all that a solve needs. For dense matrices, what only
     /// a recovery or a derivative needs waits until then, unless the option `fallback` is 0.
@@ -99,7 +105,6 @@ impl Solver {
             )?;
         }
         let backend = workspace.as_ref().map_or(Backend::Dense, |workspace| workspace.engine.structure().backend);
-        let is_translated = workspace.as_ref().is_some_and(|workspace| workspace.translation.is_some());
         let mut solution = Solution::unsolved(problem.size, backend);
         solution.setup_time = started.elapsed().as_secs_f64();
         Ok(Self {
@@ -110,7 +115,7 @@ impl Solver {
             holds_solution: false,
             engine_has_solution: false,
             is_unchanged: false,
-            has_soft_limits: !is_translated || problem.has_soft_limits(),
+            has_soft_limits: may_have_soft_limits(&problem, workspace.as_deref()),
             problem,
             settings: settings.clone(),
             dense,
@@ -171,8 +176,7 @@ impl Solver {
         self.problem.check_penalties(penalties)?;
         self.make_room_for_soft_limits()?;
         self.problem.set_penalties(side, penalties);
-        let is_translated = self.workspace.as_ref().is_some_and(|workspace| workspace.translation.is_some());
-        self.has_soft_limits = !is_translated || self.problem.has_soft_limits();
+        self.has_soft_limits = may_have_soft_limits(&self.problem, self.workspace.as_deref());
         Ok(())
     }
 

@@ -4,7 +4,7 @@
 
 mod run;
 
-use super::active_set::Alternative;
+use super::active_set::{Alternative, FORCED_PATIENCE};
 use super::alm::Alm;
 use super::attempts::{Attempt, CHOSEN_ALM, COLD, Table, WARM, WARM_IPM, When};
 use super::engine::{Engine, State};
@@ -26,8 +26,6 @@ const USUAL_WARM_WORK: f64 = 3.0;
 /// The work after which the active-set method hands over, unless it is nearly done: about that of a cold solve. More
 /// lets a few more runs finish, and lengthens the slowest step of those that do not.
 const ACTIVE_SET_PATIENCE: f64 = 10.0;
-/// Where the user has asked for the active-set method, it may cost this many times what the engine would.
-const FORCED_PATIENCE: f64 = 100.0;
 
 /// What the engine starts from.
 #[derive(Clone, Copy, PartialEq)]
