@@ -38,6 +38,7 @@ const SECTIONS: &[(&str, &str)] = &[
         "Nonlinear problems: results and sensitivities",
         "nlp_result.rs stageqp_nlp_get_result stageqp_nlp_get_multipliers nlp_derivatives.rs",
     ),
+    ("Nonlinear problems: devices", "devices.rs"),
 ];
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;

@@ -1,5 +1,5 @@
 /* Optimal control of a binary distillation column with 32 trays, over N implicit Euler steps.
- * usage: distillation N [auto|sqp|lifted|hykkt [THREADS [VERBOSE]]] */
+ * usage: distillation N [auto|sqp|lifted|hykkt [THREADS [VERBOSE [cpu|opencl|opencl:K]]]] */
 #include "expressions.h"
 #include <math.h>
 
@@ -64,6 +64,7 @@ int main(int argc, char **argv) {
     check(stageqp_settings_set_string(settings, "hessian", "exact"));
     check(stageqp_settings_set_int(settings, "threads", argument(argc, argv, 3, "THREADS", 1, 1, 64)));
     check(stageqp_settings_set_int(settings, "verbose", argument(argc, argv, 4, "VERBOSE", 0, 0, 1)));
+    check(stageqp_settings_set_string(settings, "device", argc > 5 ? argv[5] : "cpu"));
     check(stageqp_nlp_setup(&nlp, model, settings));
     stageqp_settings_free(settings);
     stageqp_model_free(model);
@@ -89,6 +90,9 @@ int main(int argc, char **argv) {
     printf("objective %.6f\nviolation %.1e\n", r->objective, r->primal_residual);
     printf("seconds: setup %.3f, derivatives %.3f, linear algebra %.3f, other %.3f, total %.3f\n", r->setup_time,
            r->derivative_time, r->linear_algebra_time, r->other_time, r->setup_time + r->solve_time);
+    if (r->device_launches > 0) {
+        printf("device: %lld launches, %.1f MB copied\n", (long long)r->device_launches, 1e-6 * r->device_bytes);
+    }
     stageqp_nlp_free(nlp);
     return status != STAGEQP_SOLVED;
 }

@@ -66,7 +66,7 @@ typedef int32_t stageqp_error;
 #define STAGEQP_ERROR_UNKNOWN_OPTION 8
 // The option does not take this value.
 #define STAGEQP_ERROR_INVALID_OPTION 9
-// A size is past STAGEQP_MAX_DIMENSION or STAGEQP_MAX_ENTRIES.
+// A size is past STAGEQP_MAX_DIMENSION, STAGEQP_MAX_ENTRIES or a limit of a device.
 #define STAGEQP_ERROR_TOO_LARGE 10
 // The memory or threads needed are not available.
 #define STAGEQP_ERROR_OUT_OF_MEMORY 11
@@ -80,6 +80,8 @@ typedef int32_t stageqp_error;
 #define STAGEQP_ERROR_INTERNAL 15
 // A callback's derivative differs from finite differences.
 #define STAGEQP_ERROR_WRONG_DERIVATIVE 16
+// The device is not there, lacks double precision, cannot compile a kernel, or has failed.
+#define STAGEQP_ERROR_DEVICE 17
 
 // How a solve ended.
 typedef int32_t stageqp_status;
@@ -1017,6 +1019,9 @@ typedef struct stageqp_nlp_result {
   int32_t n;
   int32_t p;
   int32_t m;
+  // The kernels that the solve launched on a device, and the bytes that it copied to and from it; zero on the CPU.
+  int64_t device_launches;
+  int64_t device_bytes;
 } stageqp_nlp_result;
 
 // The result, or NULL for a NULL handle. The struct and its vectors stay at their addresses until stageqp_nlp_free.
@@ -1038,6 +1043,42 @@ stageqp_error stageqp_nlp_forward_derivative(struct stageqp_nlp *nlp,
 // The derivative of stage 0's other variables, its inputs among them, by its first nx, which are the initial state.
 // The gain has a row of nx entries for each of the others, and is written row by row.
 stageqp_error stageqp_nlp_feedback_gain(struct stageqp_nlp *nlp, int32_t nx, double *gain);
+
+// =====================================================================================================================
+// Nonlinear problems: devices
+// =====================================================================================================================
+
+// An OpenCL device, owned by its list. Later releases only append fields.
+typedef struct stageqp_device {
+  // The value of the option "device" that selects it, such as "opencl:0".
+  const char *option;
+  // As its driver gives it.
+  const char *name;
+  // The name of its driver's platform.
+  const char *platform;
+  // 1 for a GPU, and 0 for the CPU or another kind of accelerator.
+  int32_t is_gpu;
+  // 1 or 0. Without double precision it is refused.
+  int32_t has_double_precision;
+  // Its memory in bytes.
+  int64_t memory;
+} stageqp_device;
+
+// The OpenCL devices of this machine.
+typedef struct stageqp_devices stageqp_devices;
+
+// Lists the devices: first those with double precision, and among them first the GPUs. It loads the system's OpenCL
+// library, and the list is empty if there is none.
+stageqp_error stageqp_devices_new(struct stageqp_devices **out);
+
+// The number of devices; 0 for NULL.
+int32_t stageqp_devices_count(const struct stageqp_devices *devices);
+
+// One of the devices, or NULL if the index is refused.
+const struct stageqp_device *stageqp_devices_get(const struct stageqp_devices *devices, int32_t index);
+
+// Frees the list. NULL is allowed.
+void stageqp_devices_free(struct stageqp_devices *devices);
 
 #ifdef __cplusplus
 }

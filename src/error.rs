@@ -39,6 +39,8 @@ pub enum ErrorKind {
     Internal = 15,
     /// A callback's derivative differs from finite differences.
     WrongDerivative = 16,
+    /// The device is not there, lacks double precision, cannot compile a kernel, or has failed.
+    Device = 17,
 }
 
 /// A refused call. The call has changed nothing.

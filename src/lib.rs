@@ -15,6 +15,7 @@ mod blocks;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod command;
+mod device;
 mod error;
 mod expr;
 #[cfg(not(test))]
@@ -28,6 +29,7 @@ mod qp;
 mod solve;
 mod threads;
 
+pub use device::{DeviceInfo, devices};
 pub use error::{Error, ErrorKind};
 pub use expr::{Axis, Interpolation};
 pub use kkt::{Backend, Structure};

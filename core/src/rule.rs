@@ -211,6 +211,12 @@ impl<V: Lanes> Rows<V> {
         RowErrors { primal: self.primal.norm(), dual: self.dual.norm(), complementarity: self.complementarity.norm() }
     }
 
+    /// Those errors in their order, lane by lane.
+    #[inline(always)]
+    pub fn peaks(self) -> [Peak<V>; 3] {
+        [self.primal, self.dual, self.complementarity]
+    }
+
     #[inline(always)]
     fn dual_tolerance(&self, allowed: &Allowance<V>, of_cost: V, of_multipliers: V) -> V {
         let eps_rel = V::splat(self.rule.eps_rel);

@@ -2,6 +2,7 @@
 //!
 //! `graph` → `order` → `etree` → `detect` find a tree of blocks; `plan` arranges it for some number of threads;
 //! `layout` gives every variable and row its place in memory; `tiled`, `base` and `cholesky` hold numbers in that layout.
+//! `reduction` is the factor of a horizon on a device.
 
 mod assembly;
 mod base;
@@ -15,6 +16,7 @@ mod lists;
 mod low_rank;
 mod order;
 mod plan;
+mod reduction;
 mod slots;
 mod tiled;
 mod tree;
@@ -27,6 +29,7 @@ pub use graph::Graph;
 pub use layout::{Layout, Space};
 pub use low_rank::{Change, LowRank, Modified, UpdateLimit};
 pub use plan::Plan;
+pub use reduction::{Leaves, Reduction};
 pub use tiled::Matrices;
 pub use tree::Tree;
 

@@ -203,6 +203,31 @@ impl Table {
         self.grids.iter().map(|grid| grid.knots.len()).product()
     }
 
+    pub fn knots(&self, axis: usize) -> usize {
+        self.grids[axis].knots.len()
+    }
+
+    /// The coefficients of a polynomial along one axis, and those of a cell.
+    pub fn cell_shape(&self) -> (usize, usize) {
+        (self.terms, self.cell_size)
+    }
+
+    /// Each axis's knots, and then the coefficients.
+    fn parts(&self) -> impl Iterator<Item = &[f64]> {
+        self.grids.iter().map(|grid| &grid.knots[..]).chain([&self.coefficients[..]])
+    }
+
+    /// Where `pack` puts one of those parts of a table.
+    pub fn packed_start(tables: &[Table], table: usize, part: usize) -> usize {
+        let own = tables.get(table).into_iter().flat_map(|own| own.parts().take(part));
+        tables[..table].iter().flat_map(Table::parts).chain(own).map(<[f64]>::len).sum()
+    }
+
+    /// Copies all tables into one array, for a device.
+    pub fn pack(tables: &[Table], out: &mut [f64]) {
+        out.iter_mut().zip(tables.iter().flat_map(Table::parts).flatten()).for_each(|(out, &value)| *out = value);
+    }
+
     /// The product of some size of the axes after this one.
     fn stride(&self, axis: usize, size: impl Fn(&Grid) -> usize) -> usize {
         self.grids[axis + 1..].iter().map(size).product()

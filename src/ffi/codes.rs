@@ -25,7 +25,7 @@ pub const STAGEQP_ERROR_PATTERN_CHANGED: stageqp_error = 7;
 pub const STAGEQP_ERROR_UNKNOWN_OPTION: stageqp_error = 8;
 /// The option does not take this value.
 pub const STAGEQP_ERROR_INVALID_OPTION: stageqp_error = 9;
-/// A size is past STAGEQP_MAX_DIMENSION or STAGEQP_MAX_ENTRIES.
+/// A size is past STAGEQP_MAX_DIMENSION, STAGEQP_MAX_ENTRIES or a limit of a device.
 pub const STAGEQP_ERROR_TOO_LARGE: stageqp_error = 10;
 /// The memory or threads needed are not available.
 pub const STAGEQP_ERROR_OUT_OF_MEMORY: stageqp_error = 11;
@@ -39,6 +39,8 @@ pub const STAGEQP_ERROR_INVALID_STATE: stageqp_error = 14;
 pub const STAGEQP_ERROR_INTERNAL: stageqp_error = 15;
 /// A callback's derivative differs from finite differences.
 pub const STAGEQP_ERROR_WRONG_DERIVATIVE: stageqp_error = 16;
+/// The device is not there, lacks double precision, cannot compile a kernel, or has failed.
+pub const STAGEQP_ERROR_DEVICE: stageqp_error = 17;
 
 /// How a solve ended.
 pub type stageqp_status = i32;
@@ -135,6 +137,7 @@ pub extern "C" fn stageqp_error_string(error: stageqp_error) -> *const c_char {
         STAGEQP_ERROR_INVALID_STATE => c"call not allowed in this state",
         STAGEQP_ERROR_INTERNAL => c"internal error",
         STAGEQP_ERROR_WRONG_DERIVATIVE => c"wrong derivative",
+        STAGEQP_ERROR_DEVICE => c"device error",
         _ => c"unknown",
     };
     text.as_ptr()

@@ -14,6 +14,7 @@ mod codes;
 mod command;
 mod data;
 mod derivatives;
+mod devices;
 mod dynamics;
 mod environment;
 mod expression;

@@ -47,6 +47,9 @@ pub struct stageqp_nlp_result {
     pub n: i32,
     pub p: i32,
     pub m: i32,
+    /// The kernels that the solve launched on a device, and the bytes that it copied to and from it; zero on the CPU.
+    pub device_launches: i64,
+    pub device_bytes: i64,
 }
 
 impl stageqp_nlp_result {
@@ -76,6 +79,8 @@ impl stageqp_nlp_result {
             n: solution.x.len() as i32,
             p: solution.y.len() as i32,
             m: solution.z.len() as i32,
+            device_launches: solution.device_launches as i64,
+            device_bytes: solution.device_bytes as i64,
         }
     }
 }

@@ -55,6 +55,11 @@ impl Sums {
         batch.end = self.registers.len() as u32;
     }
 
+    /// Each sum of a batch: the register that it writes, and then those that it reads.
+    pub fn each(&self, batch: Batch) -> impl Iterator<Item = &[u32]> {
+        self.registers[batch.start as usize..batch.end as usize].chunks_exact(1 + batch.form.operands())
+    }
+
     #[inline(always)]
     pub fn run<V: Vector, const DEPTH: usize>(&self, batch: Batch, file: &mut [[V; DEPTH]]) {
         assert!(self.needed <= file.len());

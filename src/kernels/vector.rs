@@ -1,6 +1,6 @@
 //! Element-wise passes over aligned vectors.
 
-use super::{Isa, On, Vector, dispatch};
+use super::{AsProcessor, Processor, Sweep, Total, Vector, dispatch, sweep};
 pub use stageqp_core::kernels::{Norm, Peak};
 pub use stageqp_core::real::{identical, max_or_nan};
 
@@ -8,22 +8,32 @@ pub use stageqp_core::real::{identical, max_or_nan};
 macro_rules! elementwise {
     ($(#[$doc:meta])* $name:ident($out:ident, $($input:ident),*; $($scalar:ident),*) = $value:expr) => {
         $(#[$doc])*
-        pub fn $name(isa: $crate::kernels::Isa, $out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
+        #[inline]
+        pub fn $name(on: impl $crate::kernels::AsProcessor, $out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
+            use $crate::kernels::{Isa, Sweep, Vector};
             #[inline(always)]
-            fn pass<V>(_: $crate::kernels::On<V>, out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*)
-            where
-                V: $crate::kernels::Vector,
-            {
-                let out = V::view_mut(out);
-                $(let $input = &V::view($input)[..out.len()];)*
+            fn pass<V: Vector>(on: impl Sweep<V>, out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
+                let len = out.len() / V::W * V::W;
+                // The loop then checks no bounds.
+                $(let $input = &$input[..len];)*
                 $(let $scalar = V::splat($scalar);)*
-                for i in 0..out.len() {
-                    let $out = &mut out[i];
-                    $(let $input = $input[i];)*
-                    *$out = $value;
+                for i in on.chunks(0..len) {
+                    $(let $input = on.get($input, i);)*
+                    #[allow(unused_variables, reason = "not every formula reads its output")]
+                    let value = {
+                        let $out = &on.get(out, i);
+                        $value
+                    };
+                    on.set(out, i, value);
                 }
             }
-            $crate::kernels::dispatch!(isa, pass($out, $($input,)* $($scalar),*))
+            fn on_cpu(isa: Isa, $out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
+                $crate::kernels::dispatch!(isa, pass($out, $($input,)* $($scalar),*))
+            }
+            match on.device() {
+                Some(device) => $crate::kernels::sweep!(@on device, pass($out, $($input,)* $($scalar),*)),
+                None => on_cpu(on.isa(), $out, $($input,)* $($scalar),*),
+            }
         }
     };
 }
@@ -88,9 +98,63 @@ elementwise!(
     difference_where(out, a, weight;) = V::zero().if_less(weight, *out - a, V::zero())
 );
 
-pub fn norm(isa: Isa, values: &[f64]) -> Norm {
-    use stageqp_core::kernels::norm;
-    dispatch!(isa, norm(values))
+#[inline(always)]
+fn any_norm<V: Vector>(on: impl Sweep<V>, values: &[f64]) -> Norm {
+    let mut peak = Peak::new();
+    for at in on.steps(0..values.len()) {
+        peak.see(on.load(values, at));
+    }
+    Norm(on.totals([Total::Norm(peak)])[0])
+}
+
+#[inline]
+pub fn norm(on: impl AsProcessor, values: &[f64]) -> Norm {
+    fn on_cpu(isa: super::Isa, values: &[f64]) -> Norm {
+        use stageqp_core::kernels::norm;
+        dispatch!(isa, norm(values))
+    }
+    match on.device() {
+        Some(device) => sweep!(@on device, any_norm(values)),
+        None => on_cpu(on.isa(), values),
+    }
+}
+
+/// The same of values that need no alignment.
+pub fn unaligned_norm(on: &Processor, values: &[f64]) -> Norm {
+    sweep!(on, any_norm(values))
+}
+
+/// What `unaligned_sum` adds up.
+#[derive(Clone, Copy)]
+pub enum Summand {
+    Value,
+    Magnitude,
+    HalfSquare,
+}
+
+pub fn unaligned_sum(on: &Processor, values: &[f64], summand: Summand) -> f64 {
+    #[inline(always)]
+    fn pass<V: Vector>(on: impl Sweep<V>, values: &[f64], summand: Summand) -> f64 {
+        let mut sum = V::zero();
+        for at in on.steps(0..values.len()) {
+            let value = on.load(values, at);
+            sum = match summand {
+                Summand::Value => sum + value,
+                Summand::Magnitude => sum + value.abs(),
+                Summand::HalfSquare => (V::splat(0.5) * value).mul_add(value, sum),
+            };
+        }
+        on.totals([Total::Sum(sum)])[0]
+    }
+    sweep!(on, pass(values, summand))
+}
+
+/// `out = scale·values`, where neither needs alignment.
+pub fn unaligned_scaled(on: &Processor, out: &mut [f64], values: &[f64], scale: f64) {
+    match on.device() {
+        Some(_) => scaled(on, out, values, scale),
+        None => out.iter_mut().zip(values).for_each(|(out, value)| *out = scale * value),
+    }
 }
 
 /// Visits the entries that are not zero, with their indices. It is quick where most are.
@@ -114,32 +178,51 @@ elementwise!(
     multiply(out, a;) = *out * a
 );
 
-pub fn dot(isa: Isa, a: &[f64], b: &[f64]) -> f64 {
+pub fn dot(on: impl AsProcessor, a: &[f64], b: &[f64]) -> f64 {
     #[inline(always)]
-    fn pass<V: Vector>(_: On<V>, a: &[f64], b: &[f64]) -> f64 {
-        let mut sum = V::zero();
-        for (&a, &b) in V::view(a).iter().zip(V::view(b)) {
-            sum = a.mul_add(b, sum);
+    fn pass<V: Vector>(on: impl Sweep<V>, a: &[f64], b: &[f64]) -> f64 {
+        let (len, mut sum) = (a.len().min(b.len()), V::zero());
+        for i in on.chunks(0..len) {
+            sum = on.get(&a[..len], i).mul_add(on.get(&b[..len], i), sum);
         }
-        sum.sum()
+        on.totals([Total::Sum(sum)])[0]
     }
-    dispatch!(isa, pass(a, b))
+    sweep!(on, pass(a, b))
 }
 
 /// The norm of `a∘b`, or with `DIVIDE` of `a/b`.
-pub fn weighted_norm<const DIVIDE: bool>(isa: Isa, a: &[f64], b: &[f64]) -> Norm {
+pub fn weighted_norm<const DIVIDE: bool>(on: impl AsProcessor, a: &[f64], b: &[f64]) -> Norm {
     #[inline(always)]
-    fn pass<V: Vector, const DIVIDE: bool>(_: On<V>, a: &[f64], b: &[f64]) -> Norm {
-        let mut peak = Peak::new();
-        for (&a, &b) in V::view(a).iter().zip(V::view(b)) {
+    fn pass<V: Vector, const DIVIDE: bool>(on: impl Sweep<V>, a: &[f64], b: &[f64]) -> Norm {
+        let (len, mut peak) = (a.len().min(b.len()), Peak::new());
+        for i in on.chunks(0..len) {
+            let (a, b) = (on.get(&a[..len], i), on.get(&b[..len], i));
             peak.see(if DIVIDE { a / b } else { a * b });
         }
-        peak.norm()
+        Norm(on.totals([Total::Norm(peak)])[0])
     }
-    dispatch!(isa, pass::<DIVIDE>(a, b))
+    sweep!(on, pass::<DIVIDE>(a, b))
 }
 
 elementwise!(
     /// `out = a / b`
     quotient(out, a, b;) = a / b
 );
+
+/// The passes of this module that run on a device; see `Device::run_trace`.
+pub fn rehearse(on: &Processor) {
+    for pass in [add_scaled, scale_then_add, scaled, over_square] {
+        pass(on, &mut [], &[], 0.0);
+    }
+    for pass in [product, quotient, subtract_quotient, add_then_weigh] {
+        pass(on, &mut [], &[], &[]);
+    }
+    combination(on, &mut [], &[], &[], 0.0);
+    norm(on, &[]);
+    dot(on, &[], &[]);
+    weighted_norm::<false>(on, &[], &[]);
+    weighted_norm::<true>(on, &[], &[]);
+    for summand in [Summand::Value, Summand::Magnitude, Summand::HalfSquare] {
+        unaligned_sum(on, &[], summand);
+    }
+}

@@ -6,8 +6,8 @@
 
 use super::vectors::{KktVector, Products};
 use crate::blocks::{Layout, Matrices};
-use crate::kernels::vector::{self, Norm, Peak};
-use crate::kernels::{Isa, On, Vector, dispatch};
+use crate::kernels::vector::{self, Peak};
+use crate::kernels::{AsProcessor, Isa, Sweep, Total, Vector, sweep};
 use crate::problem::Bounds;
 use crate::threads::Team;
 
@@ -122,7 +122,7 @@ impl Scaling {
 
     fn derive_units(&mut self, isa: Isa) {
         self.is_outdated = false;
-        self.factors.each_mut().into_iter().for_each(|factors| round_to_powers_of_two(factors));
+        self.factors.each_mut().into_iter().for_each(|factors| round_to_powers_of_two(isa, factors));
         self.units.x.copy_from_slice(&self.factors.x);
         vector::reciprocal(isa, &mut self.units.y, &self.factors.y);
         vector::reciprocal(isa, &mut self.units.z, &self.factors.z);
@@ -158,26 +158,30 @@ pub fn cost_factor(curvature: f64, slope: f64) -> f64 {
 }
 
 /// Divides each factor by the root of its scaled norm, which is the larger of two. Says whether they have settled.
-pub fn rebalance(isa: Isa, factors: &mut [f64], first: &[f64], second: &[f64]) -> bool {
-    dispatch!(isa, largest_change(factors, first, second)).0 < SETTLED
+pub fn rebalance(on: impl AsProcessor, factors: &mut [f64], first: &[f64], second: &[f64]) -> bool {
+    sweep!(on, largest_change(factors, first, second)) < SETTLED
 }
 
 #[inline(always)]
-fn largest_change<V: Vector>(_: On<V>, factors: &mut [f64], first: &[f64], second: &[f64]) -> Norm {
+fn largest_change<V: Vector>(on: impl Sweep<V>, factors: &mut [f64], first: &[f64], second: &[f64]) -> f64 {
     let (one, mut change) = (V::splat(1.0), Peak::new());
-    for ((factor, &first), &second) in V::view_mut(factors).iter_mut().zip(V::view(first)).zip(V::view(second)) {
-        let norm = first.max(second) * *factor;
+    for i in on.chunks(0..factors.len().min(first.len()).min(second.len())) {
+        let factor = on.get(factors, i);
+        let norm = on.get(first, i).max(on.get(second, i)) * factor;
         let root = V::zero().if_less(norm, norm, one).sqrt();
-        *factor = (*factor / root).max(V::splat(1.0 / LARGEST_FACTOR)).min(V::splat(LARGEST_FACTOR));
+        on.set(factors, i, (factor / root).max(V::splat(1.0 / LARGEST_FACTOR)).min(V::splat(LARGEST_FACTOR)));
         change.see(root - one);
     }
-    change.norm()
+    on.totals([Total::Norm(change)])[0]
 }
 
 /// Equal stages then get equal factors, although the ends of the horizon have nudged them apart.
-pub fn round_to_powers_of_two(factors: &mut [f64]) {
-    const EXPONENT: u64 = 0x7ff << 52;
-    factors
-        .iter_mut()
-        .for_each(|factor| *factor = f64::from_bits((*factor * std::f64::consts::SQRT_2).to_bits() & EXPONENT));
+pub fn round_to_powers_of_two(on: impl AsProcessor, factors: &mut [f64]) {
+    #[inline(always)]
+    fn pass<V: Vector>(on: impl Sweep<V>, factors: &mut [f64]) {
+        for i in on.chunks(0..factors.len()) {
+            on.set(factors, i, on.power_of_two(on.get(factors, i) * V::splat(std::f64::consts::SQRT_2)));
+        }
+    }
+    sweep!(on, pass(factors))
 }

@@ -1,10 +1,14 @@
 //! A nonlinear program's data, and its iterates.
 
 use super::functions::{Data, Failure, Functions, Values};
+use crate::error;
 use crate::host::memory;
-use crate::problem::{Bounds, Side};
+use crate::kernels::vector;
+use crate::kernels::{Processor, Sweep, Total, Vector, sweep};
+use crate::problem::{Bounds, Side, load_limits};
 use crate::solve::Iterate;
 use crate::threads::Team;
+use std::ops::Range;
 
 /// The memory to check for.
 const BYTES_PER_INDEX: f64 = 160.0;
@@ -24,9 +28,30 @@ pub struct Program {
     pub scales: Vec<f64>,
 }
 
+/// The sum of these rows' penalties, and the largest violation of those that have none.
+#[inline(always)]
+fn weigh_rows<V: Vector>(
+    on: impl Sweep<V>,
+    limits: &Bounds,
+    may_be_soft: bool,
+    values: &[f64],
+    rows: Range<usize>,
+) -> [f64; 2] {
+    let (mut penalties, mut largest) = (V::zero(), V::zero());
+    for at in on.steps(rows.clone()) {
+        let limit = load_limits(on, [&limits.lower, &limits.upper], may_be_soft.then_some(limits), at);
+        let value = on.load(&values[..rows.end], at);
+        let violation = value - limit.clamp(value);
+        let ([lower, upper], passed, size) = (limit.penalties, limit.towards(violation), violation.abs());
+        penalties = size.mul_add((V::splat(0.5) * passed.l2).mul_add(size, passed.l1), penalties);
+        largest = largest.max(lower.if_soft(V::zero(), upper.if_soft(V::zero(), size)));
+    }
+    on.totals([Total::Sum(penalties), Total::Largest(largest)])
+}
+
 impl Program {
     /// With limits of at most zero on the inequalities, and no bounds.
-    pub fn new(functions: Functions) -> crate::error::Result<Self> {
+    pub fn new(functions: Functions) -> error::Result<Self> {
         let (size, constraints) = (functions.map.size, functions.constraints);
         let (n, parameters) = (functions.map.len(), (size.horizon + 1) * size.parameters);
         memory::ensure(BYTES_PER_INDEX * (n + constraints) as f64 + 8.0 * parameters as f64, "the nonlinear solver")?;
@@ -73,8 +98,12 @@ impl Program {
     }
 
     pub fn penalties(&self, rows: &[f64]) -> f64 {
-        let soft = if self.has_soft_rows { self.functions.equalities..self.functions.constraints } else { 0..0 };
-        soft.map(|i| self.rows.penalty(i, rows[i])).sum()
+        if self.has_soft_rows { self.weigh_inequalities(rows)[0] } else { 0.0 }
+    }
+
+    fn weigh_inequalities(&self, values: &[f64]) -> [f64; 2] {
+        let Functions { on, equalities, constraints, .. } = &self.functions;
+        sweep!(on, weigh_rows(&self.rows, self.has_soft_rows, values, *equalities..*constraints))
     }
 
     pub fn is_hard(&self, row: usize) -> bool {
@@ -87,10 +116,23 @@ impl Program {
     }
 
     pub fn largest_violation(&self, values: &Values) -> f64 {
-        let (equalities, inequalities) = values.all[..self.functions.constraints].split_at(self.functions.equalities);
-        let hard = (equalities.len()..).zip(inequalities).filter(|&(i, _)| self.is_hard(i));
-        let larger = |most: f64, value: f64| if value.abs() > most { value.abs() } else { most };
-        hard.map(|(i, &value)| self.rows.violation(i, value)).fold(equalities.iter().copied().fold(0.0, larger), larger)
+        let of_equalities = vector::unaligned_norm(&self.functions.on, &values.all[..self.functions.equalities]).0;
+        of_equalities.max(self.weigh_inequalities(&values.all)[1])
+    }
+
+    /// Gives the user's data their mirrors on a processor's device.
+    pub fn mirror(&self, on: &Processor) -> error::Result<()> {
+        for may_be_soft in [false, true] {
+            sweep!(on, weigh_rows(&Bounds::free(0), may_be_soft, &[], 0..0));
+        }
+        on.mirror(self.variables.vectors(false).chain(self.rows.vectors(true)).chain([&self.data.parameters[..]]))
+    }
+
+    pub fn upload(&mut self) {
+        let Some(device) = self.functions.on.device() else { return };
+        self.variables.vectors(false).for_each(|vector| device.upload(vector));
+        self.rows.vectors(self.has_soft_rows).for_each(|vector| device.upload(&vector[self.functions.equalities..]));
+        self.functions.upload(&self.data);
     }
 
     /// How far a variable has moved, if that is towards a side where it has no bound.

@@ -3,6 +3,7 @@
 use super::functions::Failure;
 use super::run_off::{Runner, Trend};
 use super::{Iteration, NlpSolution};
+use crate::kernels::Processor;
 use crate::solve::Iterate;
 use crate::solve::{Monitor, Optimality, Status};
 use std::fmt::Arguments;
@@ -85,6 +86,7 @@ impl History {
 }
 
 pub struct Progress<'a> {
+    pub on: &'a Processor,
     pub monitor: Monitor<'a>,
     /// The user's, from which a cold solve starts.
     pub guess: &'a [f64],
@@ -97,13 +99,14 @@ pub struct Progress<'a> {
 
 impl<'a> Progress<'a> {
     pub fn new(
+        on: &'a Processor,
         monitor: Monitor<'a>,
         guess: &'a [f64],
         observer: &'a mut Option<IterationCallback>,
         solution: &'a mut NlpSolution,
         history: History,
     ) -> Self {
-        Self { monitor, guess, observer, solution, history, linear_algebra_time: Duration::ZERO }
+        Self { on, monitor, guess, observer, solution, history, linear_algebra_time: Duration::ZERO }
     }
 
     /// For the method that is about to start.
@@ -143,7 +146,13 @@ impl<'a> Progress<'a> {
 
     pub fn keep(&mut self, point: &Iterate, found: &Optimality) {
         self.history.best = Some(*found);
-        point.write_to(self.solution.point_mut());
+        let vectors = point.vectors(self.solution.y.len());
+        self.solution.point_mut().into_iter().zip(vectors).for_each(|(to, from)| self.on.copy(to, from));
+    }
+
+    /// On a device, that is kept in the solution's mirror.
+    pub fn download_solution(&mut self) {
+        self.solution.point_mut().into_iter().for_each(|vector| self.on.download(vector));
     }
 
     pub fn keep_if_best(&mut self, point: &Iterate, found: &Optimality) {
@@ -193,8 +202,10 @@ impl<'a> Progress<'a> {
 
     /// Runs linear algebra on the clock.
     pub fn timed<R>(&mut self, work: impl FnOnce() -> R) -> R {
+        self.on.wait();
         let started = Instant::now();
         let result = work();
+        self.on.wait();
         self.linear_algebra_time += started.elapsed();
         result
     }

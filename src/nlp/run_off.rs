@@ -7,7 +7,9 @@
 use super::functions::Values;
 use super::program::Program;
 use super::system::System;
-use crate::kernels::Buffer;
+use crate::error::Result;
+use crate::kernels::vector::{self, Summand};
+use crate::kernels::{Buffer, Processor};
 use crate::solve::Optimality;
 use stageqp_core::real::Real;
 
@@ -77,19 +79,24 @@ pub struct Lookout {
 }
 
 impl Lookout {
-    pub fn new(variables: usize) -> Self {
-        Self { earlier: Buffer::reserved(variables), along_ray: Buffer::reserved(variables) }
+    pub fn new(on: &Processor, variables: usize) -> Result<Self> {
+        let [earlier, along_ray] = [(); 2].map(|()| Buffer::reserved(variables));
+        on.mirror([&*earlier, &along_ray]).map(|()| Self { earlier, along_ray })
     }
 
     /// Looks at an iterate whose derivatives the system has loaded. `values` is scratch.
     pub fn check(
         &mut self,
-        (system, program): (&System, &mut Program),
-        (x, found): (&[f64], &Optimality),
+        (system, program): (&mut System, &mut Program),
+        (x, found): (&mut [f64], &Optimality),
         values: &mut Values,
         (guess, trend): (&[f64], &mut Trend),
     ) -> Option<Runner> {
-        if x.iter().any(|x| x.abs() > DIVERGED) || !(UNBOUNDED..f64::INFINITY).contains(&found.objective) {
+        let on = &system.on;
+        let is_in_range = vector::unaligned_norm(on, x).0 <= DIVERGED;
+        if !(is_in_range && (UNBOUNDED..f64::INFINITY).contains(&found.objective)) {
+            on.download(x);
+            on.download(&mut system.cost_gradient);
             // The objective may have run off before its variable has gone far.
             let slope = |j: usize| system.cost_gradient[system.order.variables.position[j] as usize].abs();
             let weight = |j: usize| program.open_move(j, guess[j], x[j]) * (1.0 + slope(j));
@@ -99,7 +106,7 @@ impl Lookout {
         if last.iterations < PERIOD || found.is_solved() {
             return None;
         }
-        let size = x.iter().map(|x| x.abs()).sum();
+        let size = vector::unaligned_sum(on, x, Summand::Magnitude);
         let periods = if size > last.size && found.objective < last.objective { last.periods + 1 } else { 0 };
         *trend = Trend { iterations: 0, size, objective: found.objective, violation: found.primal, periods };
         let violation = found.least_primal + found.primal + last.violation;
@@ -109,7 +116,7 @@ impl Lookout {
             return Some(runner);
         }
         if periods > 0 {
-            self.earlier.copy_from_slice(x);
+            on.copy(&mut self.earlier, x);
         }
         None
     }
@@ -119,11 +126,12 @@ impl Lookout {
         &mut self,
         system: &System,
         program: &mut Program,
-        (x, mut objective): (&[f64], f64),
+        (x, mut objective): (&mut [f64], f64),
         violation: f64,
         values: &mut Values,
     ) -> Option<Runner> {
         let Self { earlier, along_ray } = self;
+        [&mut *x, earlier].into_iter().for_each(|vector| system.on.download(vector));
         let runner = Runner::furthest(x, |j| program.open_move(j, earlier[j], x[j]))?;
         let longest = program.open_move(runner.variable, earlier[runner.variable], runner.value);
         if violation > FEASIBLE_SHARE * longest {
@@ -135,6 +143,7 @@ impl Lookout {
                 let runs = program.open_move(j, earlier[j], x[j]) > SETTLING_SHARE * longest;
                 along_ray[j] = x[j] + if runs { length * (x[j] - earlier[j]) } else { 0.0 };
             }
+            system.on.upload(along_ray);
             program.values(&system.team, along_ray, values).ok()?;
             let allowed = length * (VIOLATION_GROWTH * violation + f64::ROUNDING * longest);
             let before = std::mem::replace(&mut objective, program.objective(values));

@@ -10,6 +10,8 @@
 //! which is a Newton system's matrix. Shifted until it just factors, inverse iteration on it finds a direction of least
 //! curvature (Nocedal and Wright, section 3.4). `θ` itself is then probed along that, so a maximum that is flat to the
 //! second order, as that of `x·y·z = 1` at zero, is left too.
+//!
+//! This is rare, so it works on the host's vectors, and a device only evaluates and solves for it.
 
 use super::functions::Values;
 use super::program::Program;
@@ -93,7 +95,9 @@ impl Search<'_> {
     /// `θ`, unless a function fails there.
     fn squares_along(&mut self, x: &[f64], direction: &[f64], length: f64) -> Option<f64> {
         self.move_trial(x, direction, length);
+        self.system.on.upload(self.trial);
         self.program.values(&self.system.team, self.trial, self.values).ok()?;
+        self.system.on.download(&mut self.values.all);
         let rows = (0..self.program.functions.constraints).map(|i| self.row(i));
         Some(rows.map(|(weight, violation)| 0.5 * weight * violation * violation).sum())
     }
@@ -110,14 +114,16 @@ impl Search<'_> {
             }
         }
         let Self { system, program, values, .. } = self;
+        [&point.multipliers[..], &system.diagonal.rows].into_iter().for_each(|vector| system.on.upload(vector));
         if program.differentiate(&system.team, &point.x, values, 0.0, &point.multipliers).is_err() {
             return false;
         }
         system.load(&program.functions, false);
-        let System { order, products, rhs, .. } = &mut **system;
-        rhs.each_mut().into_iter().for_each(|vector| vector.fill(0.0));
-        order.rows.scatter(&point.multipliers, &mut rhs.rows);
+        let System { on, order, products, rhs, .. } = &mut **system;
+        rhs.each_mut().into_iter().for_each(|vector| on.fill(vector, 0.0));
+        on.scatter(&order.rows.position, &point.multipliers, &mut rhs.rows);
         products.add(&program.functions, Product::Transposed, &rhs.rows, &mut rhs.variables);
+        on.download(&mut rhs.variables);
         let mut shift = FIRST_SHIFT * squares.sqrt();
         for _ in 0..MOST_SHIFTS {
             let System { order, units, diagonal, rhs, .. } = &mut **system;
@@ -134,6 +140,7 @@ impl Search<'_> {
                 .functions
                 .unused_variables()
                 .for_each(|j| diagonal.variables[order.variables.position[j] as usize] = f64::INFINITY);
+            system.on.upload(&system.diagonal.variables);
             if system.factor_and_solve(&program.functions) {
                 return true;
             }
@@ -153,11 +160,13 @@ impl Search<'_> {
             let sign = if seed > 0 && spread < 0.5 { -1.0 } else { 1.0 };
             direction[place as usize] = sign * (0.5 + spread) * system.units[place as usize];
         }
-        system.rhs.rows.fill(0.0);
+        system.on.fill(&mut system.rhs.rows, 0.0);
         for _ in 0..INVERSE_ITERATIONS {
             let scaled = direction.iter().zip(&*system.units).map(|(entry, unit)| -entry / (unit * unit));
             system.rhs.variables.iter_mut().zip(scaled).for_each(|(rhs, scaled)| *rhs = scaled);
+            system.on.upload(&system.rhs.variables);
             system.solve(functions);
+            system.on.download(&mut system.step.variables);
             let step = &system.step.variables[..direction.len()];
             vector::scaled(isa, direction, step, vector::weighted_norm::<true>(isa, step, &system.units).0.recip());
         }

@@ -16,7 +16,7 @@ use super::program::Program;
 use super::system::{FREE_ROW, Features, Order, Product, System};
 use crate::error::{Result, refuse};
 use crate::host::memory;
-use crate::kernels::{Buffer, Isa};
+use crate::kernels::{Buffer, Isa, Processor};
 use crate::problem::{Bounds, Side};
 use crate::solve::Iterate;
 use crate::solve::Settings;
@@ -50,7 +50,7 @@ fn compliance(bounds: &Bounds, i: usize, value: f64, multiplier: f64) -> f64 {
 impl Sensitivity {
     pub fn new(program: &Program, description: &Description, settings: &Settings) -> Result<Self> {
         let (isa, settings) = (settings.simd.unwrap_or_else(Isa::best), Settings { threads: 1, ..settings.clone() });
-        let functions = Functions::new(description, Hessians::Exact, isa, 1)?;
+        let functions = Functions::new(description, Hessians::Exact, Processor::cpu(isa), 1)?;
         let system = System::new(
             &functions,
             Order::new(&functions)?,

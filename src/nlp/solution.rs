@@ -60,6 +60,10 @@ pub struct NlpSolution {
     pub linear_algebra_time: f64,
     /// The other seconds.
     pub other_time: f64,
+    /// The kernels that the solve launched on a device; zero on the CPU.
+    pub device_launches: u64,
+    /// The bytes that it copied to and from that device.
+    pub device_bytes: u64,
 }
 
 impl NlpSolution {

@@ -81,6 +81,15 @@ impl VariableMap {
         self.starts[stage] as usize..self.starts[stage + 1] as usize
     }
 
+    /// A stage's variables, and those that collocation adds to it.
+    pub fn with_inner(&self, stage: usize) -> impl Iterator<Item = usize> {
+        let of_inner = move |inner: &InnerVariables| {
+            let first = inner.first + (stage - inner.stages.start) * inner.origins.len();
+            first..first + inner.origins.len()
+        };
+        self.stage(stage).chain(self.inner.iter().filter(move |inner| inner.stages.contains(&stage)).flat_map(of_inner))
+    }
+
     pub fn globals(&self) -> Range<usize> {
         let first = self.starts[self.size.horizon + 1] as usize;
         first..first + self.size.globals

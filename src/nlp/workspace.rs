@@ -2,14 +2,15 @@
 //! their points.
 
 use super::NlpSolution;
-use super::functions::{Functions, Values};
+use super::functions::{Failure, Functions, Values};
 use super::program::Program;
 use super::progress::{History, Progress};
 use super::run_off::Lookout;
 use super::system::{Features, Order, Product, System};
 use crate::error::Result;
 use crate::host::memory;
-use crate::kernels::{Buffer, vector};
+use crate::kernels::vector::{self, elementwise};
+use crate::kernels::{Buffer, Processor};
 use crate::solve::Iterate;
 use crate::solve::{Linearised, NlpMethod, Optimality, Settings};
 
@@ -30,18 +31,20 @@ pub struct Workspace {
 impl Workspace {
     /// With room for this many auxiliary variables.
     pub fn new(functions: &Functions, order: Order, auxiliary: usize, settings: &Settings) -> Result<Self> {
-        let may_run = |method: NlpMethod| settings.nlp_method.is_none_or(|chosen| chosen == method);
-        let features = Features { is_conjugate: may_run(NlpMethod::Hykkt), may_update: may_run(NlpMethod::Sqp) };
+        let features =
+            Features { is_conjugate: settings.may_run(NlpMethod::Hykkt), may_update: settings.may_run(NlpMethod::Sqp) };
         let system = System::new(functions, order, auxiliary, settings, features)?;
         let vectors = size_of::<f64>() * VECTORS * (system.step.variables.len() + system.step.rows.len());
         memory::ensure(2.0 * functions.values_bytes() + vectors as f64, "the nonlinear solver")?;
-        Ok(Self {
+        let own = Self {
             values: [(); 2].map(|()| functions.blank_values()),
             of_variables: [(); 3].map(|()| Buffer::zeros(system.step.variables.len())),
             of_rows: [(); 3].map(|()| system.order.rows.zeros()),
-            lookout: Lookout::new(functions.map.len()),
+            lookout: Lookout::new(&system.on, functions.map.len())?,
             system,
-        })
+        };
+        let vectors = own.of_variables.iter().chain(&own.of_rows).map(|vector| &**vector);
+        own.system.on.mirror(vectors.chain(own.values.iter().flat_map(Values::vectors))).map(|()| own)
     }
 
     /// Judges the point that the solution holds, which a method knew only by its norms. A method that goes on
@@ -54,19 +57,39 @@ impl Workspace {
         let multipliers = &mut joined[..y.len() + z.len()];
         multipliers[..y.len()].copy_from_slice(y);
         multipliers[y.len()..].copy_from_slice(z);
-        program.values(&system.team, own, values).ok()?;
-        program.differentiate(&system.team, own, values, 1.0, multipliers).ok()?;
-        system.load(&program.functions, false);
-        let point = Point { x: own, multipliers, z_box, values };
-        Some(linearise_and_judge(
-            system,
-            program,
-            point,
-            [x, in_order, gradient],
-            progress.monitor.settings,
-            &mut progress.history,
-        ))
+        let (settings, history) = (progress.monitor.settings, &mut progress.history);
+        judge_on_host(system, program, [own, multipliers, z_box], (values, [x, in_order, gradient]), settings, history)
+            .ok()
     }
+}
+
+/// Evaluates the functions at a point and judges it, all on the CPU. So no fault of a device or its compiler can make a
+/// false answer. The point is its `x`, its rows' multipliers and its bounds', and the rest is scratch.
+pub fn judge_on_host(
+    system: &mut System,
+    program: &mut Program,
+    [x, multipliers, z_box]: [&[f64]; 3],
+    (values, vectors): (&mut Values, [&mut [f64]; 3]),
+    settings: &Settings,
+    history: &mut History,
+) -> std::result::Result<Optimality, Failure> {
+    system.on.clone().on_host(|| {
+        program.values(&system.team, x, values)?;
+        program.differentiate(&system.team, x, values, 1.0, multipliers)?;
+        system.products.is_flat = false;
+        system.products.cost_gradient(&program.functions, &mut system.cost_gradient);
+        Ok(linearise_and_judge(system, program, Point { x, multipliers, z_box, values }, vectors, settings, history))
+    })
+}
+
+elementwise!(at_least_one(out, unit;) = unit.max(V::splat(1.0)));
+
+/// See `Device::run_trace`.
+pub fn rehearse(on: &Processor) {
+    on.rehearse();
+    vector::rehearse(on);
+    at_least_one(on, &mut [], &[]);
+    Optimality::rehearse(on);
 }
 
 /// A point in the user's order, with the functions' values there.
@@ -87,20 +110,20 @@ impl<'a> Point<'a> {
 /// How large the cost is, by the derivatives that the system has loaded: its steepest slope, and at the start of a
 /// solve its curvature too. Later on both may vanish, as those of `x⁴` do.
 pub fn size_cost(system: &mut System, functions: &Functions, history: &mut History) -> f64 {
-    let System { team, units, products, cost_gradient, scratch: [sizes, curved], .. } = system;
+    let System { on, units, products, cost_gradient, scratch: [sizes, curved], .. } = system;
     let mut size = history.cost_size.unwrap_or(0.0);
     if size < 1.0 {
-        sizes.variables.iter_mut().zip(&**units).for_each(|(size, unit)| *size = unit.max(1.0));
-        size = size.max(vector::weighted_norm::<false>(team.isa, cost_gradient, &sizes.variables).0);
+        at_least_one(&*on, &mut sizes.variables, units);
+        size = size.max(vector::weighted_norm::<false>(&*on, cost_gradient, &sizes.variables).0);
     }
     if size < 1.0 && history.cost_size.is_none() {
         products.largest_terms(functions, Product::Hessian, &sizes.variables, &mut curved.variables);
-        size = size.max(vector::weighted_norm::<false>(team.isa, &curved.variables, &sizes.variables).0);
+        size = size.max(vector::weighted_norm::<false>(&*on, &curved.variables, &sizes.variables).0);
     }
     *history.cost_size.insert(size)
 }
 
-/// As `judge`, which it first finds the vectors for.
+/// As `judge`, which it first finds the vectors for, on the host.
 pub fn linearise_and_judge(
     system: &mut System,
     program: &Program,
@@ -128,7 +151,7 @@ pub fn judge(
     history: &mut History,
 ) -> Optimality {
     let cost_size = size_cost(system, &program.functions, history);
-    let System { team, order, units, products, cost_gradient, scratch: [linear, curved], .. } = system;
+    let System { on, order, units, products, cost_gradient, scratch: [linear, curved], .. } = system;
     products.largest_terms(&program.functions, Product::Transposed, multipliers, &mut linear.variables);
     products.largest_terms(&program.functions, Product::Jacobian, x, &mut linear.rows);
     products.largest_terms(&program.functions, Product::Hessian, x, &mut curved.variables);
@@ -150,5 +173,5 @@ pub fn judge(
         lagrangian_gradient: gradient,
         largest_terms: [&linear.variables, &curved.variables, &linear.rows],
     };
-    Optimality::judge(team.isa, &linearised, settings)
+    Optimality::judge(&*on, &linearised, settings)
 }

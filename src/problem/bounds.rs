@@ -2,7 +2,7 @@
 
 use super::input::{Admits, check_vector};
 use crate::error::{Result, refuse};
-use crate::kernels::Vector;
+use crate::kernels::{Sweep, Vector};
 use stageqp_core::limit::{Limit, Penalty};
 use std::fmt::Display;
 use std::ops::Range;
@@ -58,11 +58,16 @@ pub fn check_penalties(name: impl Display + Copy, values: Option<&[f64]>, len: u
 
 /// A vector's worth of limits from `at` on, with the penalties of `soft`.
 #[inline(always)]
-pub fn load_limits<V: Vector>([lower, upper]: [&[f64]; 2], soft: Option<&Bounds>, at: usize) -> Limit<V> {
-    let mut limit = Limit::hard(V::load_or(lower, at, f64::NEG_INFINITY), V::load_or(upper, at, f64::INFINITY));
+pub fn load_limits<V: Vector>(
+    on: impl Sweep<V>,
+    [lower, upper]: [&[f64]; 2],
+    soft: Option<&Bounds>,
+    at: usize,
+) -> Limit<V> {
+    let mut limit = Limit::hard(on.load_or(lower, at, f64::NEG_INFINITY), on.load_or(upper, at, f64::INFINITY));
     if let Some(Bounds { l1, l2, .. }) = soft {
         for side in 0..2 {
-            limit.penalties[side] = Penalty { l1: V::load(&l1[side], at), l2: V::load(&l2[side], at) };
+            limit.penalties[side] = Penalty { l1: on.load(&l1[side], at), l2: on.load(&l2[side], at) };
         }
     }
     limit
@@ -72,12 +77,6 @@ impl Bounds {
     /// How far a value lies above its upper bound (positive) or below its lower one (negative).
     pub fn violation(&self, index: usize, value: f64) -> f64 {
         value - value.max(self.lower[index]).min(self.upper[index])
-    }
-
-    pub fn penalty(&self, index: usize, value: f64) -> f64 {
-        let violation = self.violation(index, value);
-        let (l1, l2) = self.penalties(index, Side::of(violation));
-        violation.abs() * (l1 + 0.5 * l2 * violation.abs())
     }
 
     pub fn limit(&self, index: usize, side: Side) -> f64 {
@@ -221,6 +220,12 @@ impl Bounds {
     /// A multiplier's magnitude if it is the slope of a penalty, and so of the cost; else zero.
     pub fn soft_force(&self, index: usize, multiplier: f64) -> f64 {
         if self.is_soft_on(index, Side::of(multiplier)) { multiplier.abs() } else { 0.0 }
+    }
+
+    /// The limits, and if asked for the penalties.
+    pub fn vectors(&self, with_penalties: bool) -> impl Iterator<Item = &[f64]> {
+        let penalties = self.l1.iter().chain(&self.l2).filter(move |_| with_penalties);
+        [&self.lower, &self.upper].into_iter().chain(penalties).map(Vec::as_slice)
     }
 
     /// Whether either side is soft.

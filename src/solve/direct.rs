@@ -226,7 +226,7 @@ impl Direct {
             // With this share the gap is the one about the user's origin.
             sums.linear_cost(value - value * kept, gradient.residual);
             let tol_d = tests.variables(&allowed, gradient);
-            let limit = load_limits([x_l, x_u], has_soft_bounds.then_some(variables), at);
+            let limit = load_limits(On::<V>::NEW, [x_l, x_u], has_soft_bounds.then_some(variables), at);
             let limited = Limited { limit, may_be_soft: has_soft_bounds, value: value * kept, multiplier };
             sums.limits(limited);
             if !limited.is_idle() {
@@ -239,7 +239,8 @@ impl Direct {
             tests.equalities(&allowed, residual, rounding(V::load(ax_terms, at), V::load(b, at), zero));
         }
         for at in (0..z.len()).step_by(V::W) {
-            let (value, limit) = (V::load(gx, at), load_limits([h_l, h_u], has_soft_rows.then_some(rows), at));
+            let (value, limit) =
+                (V::load(gx, at), load_limits(On::<V>::NEW, [h_l, h_u], has_soft_rows.then_some(rows), at));
             let limited =
                 Limited { limit, may_be_soft: has_soft_rows, value: value * kept, multiplier: V::load(z, at) };
             sums.limits(limited);

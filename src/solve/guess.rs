@@ -43,7 +43,7 @@ impl Iterate {
     }
 
     /// `x`, `y`, `z` and `z_box`.
-    fn vectors(&self, equalities: usize) -> [&[f64]; 4] {
+    pub fn vectors(&self, equalities: usize) -> [&[f64]; 4] {
         let (y, z) = self.multipliers.split_at(equalities);
         [&self.x, y, z, &self.z_box]
     }
@@ -51,6 +51,10 @@ impl Iterate {
     fn vectors_mut(&mut self, equalities: usize) -> [&mut [f64]; 4] {
         let (y, z) = self.multipliers.split_at_mut(equalities);
         [&mut self.x, y, z, &mut self.z_box]
+    }
+
+    pub fn each_mut(&mut self) -> [&mut [f64]; 3] {
+        [&mut self.x, &mut self.multipliers, &mut self.z_box]
     }
 
     pub fn forget_multipliers(&mut self) {

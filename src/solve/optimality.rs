@@ -5,10 +5,10 @@
 
 use super::settings::Settings;
 use crate::kernels::vector::{self, Norm, Peak, max_or_nan};
-use crate::kernels::{Isa, On, Vector, dispatch};
+use crate::kernels::{Processor, Sweep, Total, Vector, sweep};
 use crate::problem::Bounds;
 use crate::problem::load_limits;
-use stageqp_core::rule::{Allowance, Gradient, Limited, RowErrors, Rows, Rule, Scale, Unmet};
+use stageqp_core::rule::{Allowance, Gradient, Limited, RowErrors, Rows, Rule, Scale};
 
 /// What rounding the variables and evaluating a function may add to it, as a share of its largest linear term.
 const POINT_ROUNDING: f64 = 8.0 * f64::EPSILON;
@@ -89,15 +89,38 @@ impl Optimality {
         Self { objective, primal, dual, complementarity, errors, is_checked: false, least_primal, least_dual }
     }
 
-    pub fn judge(isa: Isa, point: &Linearised, settings: &Settings) -> Self {
-        let mut steepest = vector::weighted_norm::<false>(isa, point.cost_gradient, point.units).0;
+    pub fn judge(on: &Processor, point: &Linearised, settings: &Settings) -> Self {
+        let mut steepest = vector::weighted_norm::<false>(on, point.cost_gradient, point.units).0;
         if point.has_soft_rows {
-            let largest_unit = vector::norm(isa, point.units).0;
-            vector::each_nonzero(point.multipliers, |i, multiplier| {
-                steepest = steepest.max(largest_unit * point.limits.soft_force(i, multiplier));
-            });
+            steepest = steepest.max(vector::norm(on, point.units).0 * sweep!(on, largest_soft_force(point)));
         }
-        dispatch!(isa, test(point, rule(settings, point.cost_size, steepest), settings.eps_rel))
+        sweep!(on, test(point, rule(settings, point.cost_size, steepest), settings.eps_rel))
+    }
+
+    /// See `Device::run_trace`.
+    pub fn rehearse(on: &Processor) {
+        let none = &Bounds::free(0);
+        for has_soft_rows in [false, true] {
+            let point = Linearised {
+                bounds: none,
+                limits: none,
+                equalities: 0,
+                has_soft_rows,
+                relaxation: 0.0,
+                objective: 0.0,
+                cost_size: 1.0,
+                x: &[],
+                z_box: &[],
+                rows: &[],
+                multipliers: &[],
+                places: [&[]; 2],
+                units: &[],
+                cost_gradient: &[],
+                lagrangian_gradient: &[],
+                largest_terms: [&[]; 3],
+            };
+            Self::judge(on, &point, &Settings::default());
+        }
     }
 
     pub fn is_solved(&self) -> bool {
@@ -123,77 +146,141 @@ impl Optimality {
     }
 }
 
-/// The norms of the limits that have been seen.
-struct Norms<V> {
+/// Of the multipliers that are slopes of penalties, and so of the cost.
+#[inline(always)]
+fn largest_soft_force<V: Vector>(on: impl Sweep<V>, point: &Linearised) -> f64 {
+    let (limits, mut largest) = (point.limits, V::zero());
+    for at in on.steps(point.equalities..point.multipliers.len()) {
+        let multiplier = on.load(point.multipliers, at);
+        let pressed = load_limits(on, [&limits.lower, &limits.upper], Some(limits), at).towards(multiplier);
+        largest = largest.max(pressed.if_soft(multiplier.abs(), V::zero()));
+    }
+    on.totals([Total::Largest(largest)])[0]
+}
+
+/// One pass of the rule, over the variables or over one kind of rows.
+struct Tests<V: Vector> {
+    rows: Rows<V>,
+    /// What each of them may be off by. The variables may be of any size, and nothing is known of the rows' units.
+    plain: Allowance<V>,
+    /// The norms in the user's units.
     primal: Peak<V>,
+    dual: Peak<V>,
     products: Peak<V>,
     /// The most that a product may be for the sake of its own multiplier and value.
     excused: V,
     eps_rel: V,
 }
 
-impl<V: Vector> Norms<V> {
+impl<V: Vector> Tests<V> {
     #[inline(always)]
-    fn see(&mut self, unmet: Unmet<V>, limited: Limited<V>, rounding: V) {
+    fn new(rule: Rule, eps_rel: f64) -> Self {
+        Self {
+            rows: Rows::new(rule),
+            plain: Allowance { most_rounding: V::splat(f64::INFINITY), ..rule.allowance(V::splat(1.0)) },
+            primal: Peak::new(),
+            dual: Peak::new(),
+            products: Peak::new(),
+            excused: V::zero(),
+            eps_rel: V::splat(eps_rel),
+        }
+    }
+
+    #[inline(always)]
+    fn limits(&mut self, allowed: Allowance<V>, limited: Limited<V>, rounding: V, tol_d: Option<V>) {
+        let unmet = self.rows.limits(&allowed, limited, rounding, tol_d);
         self.primal.see(unmet.violation);
         self.products.see(unmet.product);
         self.excused = self.excused.max(limited.multiplier.abs() * limited.value.abs().mul_add(self.eps_rel, rounding));
     }
+
+    /// The three errors, the three norms, and what is excused.
+    #[inline(always)]
+    fn totals(self, on: impl Sweep<V>) -> [f64; 7] {
+        let [primal, dual, products] = self.rows.peaks();
+        let peaks = [primal, dual, products, self.primal, self.dual, self.products];
+        on.totals(std::array::from_fn(|k| peaks.get(k).map_or(Total::Largest(self.excused), |&own| Total::Norm(own))))
+    }
 }
 
 #[inline(always)]
-fn test<V: Vector>(_: On<V>, point: &Linearised, rule: Rule, eps_rel: f64) -> Optimality {
-    let (one, share) = (V::splat(1.0), V::splat(POINT_ROUNDING));
-    let ([variable_places, row_places], [forces, curved, linear]) = (point.places, point.largest_terms);
-    // The variables may be of any size, and nothing is known of the rows' units.
-    let plain = Allowance { most_rounding: V::splat(f64::INFINITY), ..rule.allowance(one) };
-    let mut tests = Rows::new(rule);
-    let mut dual = Peak::new();
-    let mut norms =
-        Norms { primal: Peak::new(), products: Peak::new(), excused: V::zero(), eps_rel: V::splat(eps_rel) };
-    for at in (0..point.x.len()).step_by(V::W) {
-        let (value, multiplier, places) = (V::load(point.x, at), V::load(point.z_box, at), &variable_places[at..]);
-        let unit = V::gather_some(point.units, places);
+fn test_variables<V: Vector>(on: impl Sweep<V>, point: &Linearised, mut tests: Tests<V>) -> [f64; 7] {
+    let (one, share, plain) = (V::splat(1.0), V::splat(POINT_ROUNDING), tests.plain);
+    let [forces, curved, _] = point.largest_terms;
+    for at in on.steps(0..point.x.len()) {
+        let (value, multiplier, places) = (on.load(point.x, at), on.load(point.z_box, at), &point.places[0][at..]);
+        let unit = on.gather(point.units, places);
         let allowed = Allowance {
             slope: plain.slope / (value.abs() * V::splat(1.0 / LARGE_VARIABLE)).max(one),
             most_for_multipliers: plain.most_for_multipliers / V::zero().if_less(unit, unit, one),
             ..plain
         };
         let gradient = Gradient {
-            residual: V::gather_some(point.lagrangian_gradient, places) + multiplier,
-            of_cost: V::gather_some(point.cost_gradient, places),
-            of_multipliers: V::gather_some(forces, places),
+            residual: on.gather(point.lagrangian_gradient, places) + multiplier,
+            of_cost: on.gather(point.cost_gradient, places),
+            of_multipliers: on.gather(forces, places),
             curvature: V::zero(),
-            rounding: V::gather_some(curved, places) * share,
+            rounding: on.gather(curved, places) * share,
         };
-        dual.see(gradient.residual);
-        let tol_d = tests.variables(&allowed, gradient);
-        let limit = load_limits([&point.bounds.lower, &point.bounds.upper], None, at);
-        let (limited, rounding) = (Limited { limit, may_be_soft: false, value, multiplier }, value.abs() * share);
-        norms.see(tests.limits(&allowed, limited, rounding, Some(tol_d)), limited, rounding);
+        tests.dual.see(gradient.residual);
+        let tol_d = tests.rows.variables(&allowed, gradient);
+        let limit = load_limits(on, [&point.bounds.lower, &point.bounds.upper], None, at);
+        tests.limits(
+            allowed,
+            Limited { limit, may_be_soft: false, value, multiplier },
+            value.abs() * share,
+            Some(tol_d),
+        );
     }
-    let relaxation = V::splat(point.relaxation);
-    let (rows, equalities) = (&point.rows[..point.multipliers.len()], point.equalities);
-    for at in (0..equalities).step_by(V::W) {
-        let (value, terms) = (V::load(&rows[..equalities], at), V::gather_some(linear, &row_places[at..equalities]));
-        norms.primal.see(value);
-        tests.equalities(&plain, value, terms.max(value.abs()).mul_add(share, relaxation));
+    tests.totals(on)
+}
+
+/// What rounding and the relaxation excuse of the first rows at these places.
+#[inline(always)]
+fn row_rounding<V: Vector>(on: impl Sweep<V>, point: &Linearised, places: &[u32], value: V) -> V {
+    let largest = on.gather(point.largest_terms[2], places).max(value.abs());
+    largest.mul_add(V::splat(POINT_ROUNDING), V::splat(point.relaxation))
+}
+
+#[inline(always)]
+fn test_equalities<V: Vector>(on: impl Sweep<V>, point: &Linearised, mut tests: Tests<V>) -> [f64; 7] {
+    let (rows, places) = (&point.rows[..point.equalities], &point.places[1][..point.equalities]);
+    for at in on.steps(0..rows.len()) {
+        let value = on.load(rows, at);
+        tests.primal.see(value);
+        tests.rows.equalities(&tests.plain, value, row_rounding(on, point, &places[at..], value));
     }
-    for at in (equalities..rows.len()).step_by(V::W) {
-        let (limits, value) = (point.limits, V::load(rows, at));
-        let limit = load_limits([&limits.lower, &limits.upper], point.has_soft_rows.then_some(limits), at);
-        let limited =
-            Limited { limit, may_be_soft: point.has_soft_rows, value, multiplier: V::load(point.multipliers, at) };
-        let rounding = V::gather_some(linear, &row_places[at..]).max(value.abs()).mul_add(share, relaxation);
-        norms.see(tests.limits(&plain, limited, rounding, None), limited, rounding);
+    tests.totals(on)
+}
+
+#[inline(always)]
+fn test_inequalities<V: Vector>(on: impl Sweep<V>, point: &Linearised, mut tests: Tests<V>) -> [f64; 7] {
+    let (rows, limits) = (&point.rows[..point.multipliers.len()], point.limits);
+    for at in on.steps(point.equalities..rows.len()) {
+        let (value, multiplier) = (on.load(rows, at), on.load(point.multipliers, at));
+        let limit = load_limits(on, [&limits.lower, &limits.upper], point.has_soft_rows.then_some(limits), at);
+        let limited = Limited { limit, may_be_soft: point.has_soft_rows, value, multiplier };
+        tests.limits(tests.plain, limited, row_rounding(on, point, &point.places[1][at..], value), None);
     }
-    let (mut errors, complementarity) = (tests.errors(), norms.products.norm().0);
-    let allowed = rule.epsilon() + (eps_rel * point.objective.abs()).max(norms.excused.largest());
+    tests.totals(on)
+}
+
+#[inline(always)]
+fn test<V: Vector>(on: impl Sweep<V>, point: &Linearised, rule: Rule, eps_rel: f64) -> Optimality {
+    let passes = [
+        test_variables(on, point, Tests::new(rule, eps_rel)),
+        test_equalities(on, point, Tests::new(rule, eps_rel)),
+        test_inequalities(on, point, Tests::new(rule, eps_rel)),
+    ];
+    let [of_primal, of_dual, of_products, primal, dual, complementarity, excused] =
+        std::array::from_fn(|k| passes.iter().map(|pass| pass[k]).fold(0.0, max_or_nan));
+    let mut errors = RowErrors { primal: Norm(of_primal), dual: Norm(of_dual), complementarity: Norm(of_products) };
+    let allowed = rule.epsilon() + (eps_rel * point.objective.abs()).max(excused);
     errors.complementarity.0 = max_or_nan(errors.complementarity.0, complementarity / allowed);
     Optimality {
         objective: point.objective,
-        primal: norms.primal.norm().0,
-        dual: dual.norm().0,
+        primal,
+        dual,
         complementarity,
         errors,
         is_checked: true,

@@ -62,6 +62,8 @@ pub struct Settings {
     pub(crate) nlp_method: Option<NlpMethod>,
     pub(crate) hessian: Option<Hessian>,
     pub(crate) relaxation: Option<f64>,
+    /// Its place in `devices`; `None` is the CPU.
+    pub(crate) device: Option<usize>,
 }
 
 impl Default for Settings {
@@ -83,6 +85,7 @@ impl Default for Settings {
             nlp_method: None,
             hessian: None,
             relaxation: None,
+            device: None,
         }
     }
 }
@@ -129,6 +132,16 @@ impl Given<'_> {
         Ok(self.int(0, 1)? == 1)
     }
 
+    fn device(&self) -> Result<Option<usize>> {
+        let numbered = |text: &str| text.strip_prefix("opencl:").and_then(|number| number.parse().ok());
+        match self.value {
+            Value::Text("auto" | "cpu") => Ok(None),
+            Value::Text("opencl") => Ok(Some(0)),
+            Value::Text(text) if numbered(text).is_some() => Ok(numbered(text)),
+            _ => self.refuse("one of the strings auto, cpu, opencl, opencl:0, opencl:1 and so on"),
+        }
+    }
+
     /// One of `choices`, or `None` for "auto".
     fn choice<T: Copy>(&self, choices: &[T], name: impl Fn(T) -> &'static str) -> Result<Option<T>> {
         let is = |wanted: &str| matches!(self.value, Value::Text(text) if text == wanted);
@@ -160,6 +173,7 @@ impl Settings {
         "nlp_method",
         "hessian",
         "relaxation",
+        "device",
     ];
 
     fn set(&mut self, name: &str, value: Value) -> Result<&mut Self> {
@@ -195,6 +209,7 @@ impl Settings {
                     .map(|choice| choice.1)
             }
             "relaxation" => self.relaxation = Some(given.double(f64::MAX)?).filter(|&relaxation| relaxation > 0.0),
+            "device" => self.device = given.device()?,
             _ => refuse!(UnknownOption, "there is no option {name:?}; the options are {}", Self::NAMES.join(", ")),
         }
         Ok(self)
@@ -223,6 +238,11 @@ impl Settings {
         Self { eps_abs: self.eps_abs / factor, eps_rel: self.eps_rel / factor, ..self.clone() }
     }
 
+    /// Whether a nonlinear solver has to plan for a method. A device has only the barrier method.
+    pub(crate) fn may_run(&self, method: NlpMethod) -> bool {
+        self.nlp_method.map_or(method != NlpMethod::Sqp || self.device.is_none(), |chosen| chosen == method)
+    }
+
     pub(crate) fn relaxes(&self) -> bool {
         self.nlp_method == Some(NlpMethod::Lifted) && self.relaxation.is_some()
     }
@@ -235,6 +255,7 @@ impl Settings {
 
     /// Whether a solver set up with `self` can go on with `other` as it is.
     pub(crate) fn same_setup(&self, other: &Self) -> bool {
-        (self.threads, self.kkt, self.simd.map(Isa::name)) == (other.threads, other.kkt, other.simd.map(Isa::name))
+        let setup = |own: &Self| (own.threads, own.kkt, own.simd.map(Isa::name), own.device);
+        setup(self) == setup(other)
     }
 }

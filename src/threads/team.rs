@@ -179,6 +179,11 @@ impl Team {
         Ok(Self { isa, helpers, outboxes, one_caller: PhantomData })
     }
 
+    /// With no thread but the caller's.
+    pub fn alone(isa: Isa) -> Self {
+        Self { isa, helpers: None, outboxes: Vec::new(), one_caller: PhantomData }
+    }
+
     pub fn threads(&self) -> usize {
         self.helpers.as_ref().map_or(1, |helpers| helpers.count() + 1)
     }

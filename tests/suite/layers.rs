@@ -5,8 +5,8 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// From the bottom. `ffi` and `command` stand above them all, and above the names that `lib.rs` exports.
-const LAYERS: [&str; 11] =
-    ["error", "host", "kernels", "threads", "problem", "blocks", "expr", "kkt", "solve", "qp", "nlp"];
+const LAYERS: [&str; 12] =
+    ["error", "host", "device", "kernels", "threads", "problem", "blocks", "expr", "kkt", "solve", "qp", "nlp"];
 
 const CORE_LAYERS: [&str; 13] = [
     "real",

@@ -30,6 +30,12 @@ impl<V: Lanes> Peak<V> {
         self.poison = value.mul_add(V::zero(), self.poison);
     }
 
+    /// The norm of each lane.
+    #[inline(always)]
+    pub fn lanes(self) -> V {
+        self.largest + self.poison
+    }
+
     #[inline(always)]
     pub fn norm(self) -> Norm<V::Real> {
         Norm(self.largest.largest() + self.poison.sum())
@@ -49,7 +55,7 @@ pub fn norm<V: Lanes>(_: On<V>, values: &[V::Real]) -> Norm<V::Real> {
         peaks[0].see(value);
     }
     for k in 1..CHAINS {
-        peaks[0].see(peaks[k].largest + peaks[k].poison);
+        peaks[0].see(peaks[k].lanes());
     }
     peaks[0].norm()
 }

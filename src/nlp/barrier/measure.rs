@@ -1,12 +1,13 @@
 //! How far the barrier method's point is from a solution: by norms, and near the end row by row.
 
 use super::parameter::Errors;
-use super::{Barrier, LEAST_MU_SHARE, linearisation};
+use super::rows::Scaled;
+use super::{Barrier, Flow, LEAST_MU_SHARE, linearisation};
 use crate::kernels::vector;
 use crate::nlp::program::Program;
 use crate::nlp::progress::Progress;
 use crate::nlp::system::System;
-use crate::nlp::workspace::{Point, judge, size_cost};
+use crate::nlp::workspace::{Point, judge, judge_on_host, size_cost};
 use crate::solve::Iterate;
 use crate::solve::Optimality;
 
@@ -17,16 +18,21 @@ const CHECK_WITHIN: f64 = 1e-5;
 
 impl Barrier<'_> {
     /// Takes over the derivatives, gives the point its bounds' multipliers, and sets `last` and the floors.
-    pub(super) fn measure(&mut self, program: &Program, point: &mut Iterate, progress: &mut Progress) -> Errors {
+    pub(super) fn measure(
+        &mut self,
+        program: &mut Program,
+        point: &mut Iterate,
+        progress: &mut Progress,
+    ) -> Flow<Errors> {
         let (at, goal) = (linearisation!(self, program, &self.now.residuals), self.goal());
         progress.timed(|| self.newton.linearise(at, self.multipliers, goal, false));
-        let System { team, order, scratch: [pressures, _], .. } = &mut self.newton.system;
+        let System { order, scratch: [pressures, _], .. } = &mut self.newton.system;
         self.variables.signed_multipliers(self.newton.gradient, &mut pressures.variables);
-        order.variables.gather(&pressures.variables, &mut point.z_box);
+        self.on.gather(&order.variables.position, &pressures.variables, &mut point.z_box);
         let errors = Errors {
-            primal: vector::weighted_norm::<false>(team.isa, self.now.residuals, &self.rows.scales).0,
+            primal: vector::weighted_norm::<false>(self.on, self.now.residuals, &self.rows.scales).0,
             conditions: self.variables.conditions(self.newton.gradient),
-            mean_row_multiplier: self.rows.sum(self.multipliers, |y, scale| y / scale)
+            mean_row_multiplier: self.rows.sum(self.multipliers, Scaled::Multiplier)
                 / point.multipliers.len().max(1) as f64,
             cost_unit: self.cost_unit,
         };
@@ -41,8 +47,19 @@ impl Barrier<'_> {
             size_cost(self.newton.system, &program.functions, history);
             self.unchecked(program, [errors.conditions.dual, errors.conditions.largest_product], progress)
         };
+        if self.last.is_solved() && self.on.device().is_some() {
+            self.last = self.confirm(program, point, progress)?;
+        }
         self.set_floors(errors.conditions.largest_product);
-        errors
+        Ok(errors)
+    }
+
+    /// A device only says when a point is worth a verdict, which the host gives. All its copies are free for that.
+    fn confirm(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow<Optimality> {
+        point.each_mut().into_iter().for_each(|vector| self.on.download(vector));
+        let scratch = (&mut *self.trial.values, [&mut *self.trial_w, self.trial.residuals, self.newton.gradient]);
+        let (point, settings) = ([&point.x[..], &point.multipliers, &point.z_box], progress.monitor.settings);
+        Ok(judge_on_host(self.newton.system, program, point, scratch, settings, &mut progress.history)?)
     }
 
     /// The present point by its norms, of which those of the gradient and the products are given.

@@ -14,6 +14,9 @@
 //! stands for a wrong inertia; `μ` follows Mehrotra's probe while the iterates make progress (`parameter`); the steps
 //! after one that was cut very short are damped (`newton`); and restoration minimises the squared violation by
 //! Gauss-Newton steps (`restoration`).
+//!
+//! It reaches its vectors only through a `Processor`, and so is the same loop on the CPU and on a device. There the
+//! host sets up the first point, and afterwards sees only scalars, until it gives the verdict.
 
 mod direction;
 mod measure;
@@ -33,7 +36,7 @@ use super::system::{Accuracy, Order, System};
 use super::workspace::Workspace;
 use crate::error::Result;
 use crate::host::memory;
-use crate::kernels::{Buffer, vector};
+use crate::kernels::{Buffer, Processor, vector};
 use crate::solve::Iterate;
 use crate::solve::{Optimality, Settings};
 use crate::threads::Team;
@@ -102,6 +105,7 @@ impl<'a> Evaluation<'a> {
 
 /// What the method needs beside the workspace.
 pub struct Memory {
+    on: Processor,
     pub may_relax: bool,
     variables: Variables,
     rows: Rows,
@@ -134,15 +138,23 @@ impl Memory {
         &self.rows.scales
     }
 
-    pub fn new(System { team, order, step, .. }: &System, settings: &Settings) -> Result<Self> {
+    pub fn new(System { on, order, step, .. }: &System, settings: &Settings) -> Result<Self> {
         let doubles = VECTORS_OF_VARIABLES * step.variables.len() + VECTORS_OF_ROWS * step.rows.len();
         memory::ensure((size_of::<f64>() * doubles) as f64, "the barrier method")?;
+        let spare_rows = [(); 2].map(|()| Buffer::reserved(step.rows.len()));
+        on.mirror([&*spare_rows[0], &spare_rows[1]])?;
+        let mut variables = Variables::new(on, step.variables.len())?;
+        if on.device().is_some() {
+            variables.rehearse();
+            [newton::rehearse, rows::rehearse, start::rehearse].into_iter().for_each(|rehearse| rehearse(on));
+        }
         Ok(Self {
+            on: on.clone(),
             may_relax: settings.relaxes(),
-            variables: Variables::new(team.isa, step.variables.len()),
-            rows: Rows::new(team.isa, order),
-            search: Search::new(step.variables.len(), step.rows.len()),
-            spare_rows: [(); 2].map(|()| Buffer::reserved(step.rows.len())),
+            variables,
+            rows: Rows::new(on, order)?,
+            search: Search::new(on, step.variables.len(), step.rows.len())?,
+            spare_rows,
             pause: None,
         })
     }
@@ -150,6 +162,7 @@ impl Memory {
 
 /// One run. Its vectors are in the order of the Newton system, except the functions' values.
 pub struct Barrier<'a> {
+    on: &'a Processor,
     may_relax: bool,
     variables: &'a mut Variables,
     rows: &'a mut Rows,
@@ -183,6 +196,7 @@ pub struct Barrier<'a> {
 impl<'a> Barrier<'a> {
     pub fn new(memory: &'a mut Memory, workspace: &'a mut Workspace) -> Self {
         let Memory {
+            on,
             may_relax,
             variables,
             rows,
@@ -193,6 +207,7 @@ impl<'a> Barrier<'a> {
         let Workspace { system, values: [values, trial_values], of_variables, of_rows, lookout } = workspace;
         let ([gradient, trial_w, affine_step], [multipliers, residuals, trial_residuals]) = (of_variables, of_rows);
         Self {
+            on,
             may_relax: *may_relax,
             variables,
             rows,
@@ -250,7 +265,7 @@ impl<'a> Barrier<'a> {
             restoration: self.restoration,
         } = pause;
         self.newton.set_shifts(shifts);
-        [&mut *self.now.residuals, self.trial.residuals].into_iter().for_each(|vector| vector.fill(0.0));
+        [&mut *self.now.residuals, self.trial.residuals].into_iter().for_each(|vector| self.on.fill(vector, 0.0));
         self.evaluate(program, point)?;
         self.differentiate(program, point, 1.0)?;
         self.run(program, point, progress)
@@ -272,11 +287,11 @@ impl<'a> Barrier<'a> {
             if self.restoration.is_some() {
                 self.restore(program, point, progress)?;
             } else {
-                let errors = self.measure(program, point, progress);
+                let errors = self.measure(program, point, progress)?;
                 let watched = (progress.guess, &mut progress.history.trend);
                 if let Some(runner) = self.lookout.check(
                     (self.newton.system, program),
-                    (&point.x, &self.last),
+                    (&mut point.x, &self.last),
                     self.trial.values,
                     watched,
                 ) {
@@ -308,8 +323,7 @@ impl<'a> Barrier<'a> {
         let outcome = self.outcome;
         match outcome {
             Outcome::Accepted(length) | Outcome::OnTrust(length) if !self.is_violation_stuck(progress) => {
-                let System { team, step, .. } = &self.newton.system;
-                vector::add_scaled(team.isa, self.multipliers, &step.rows, length);
+                vector::add_scaled(self.on, self.multipliers, &self.newton.system.step.rows, length);
                 self.take(self.parameter.mu, self.share_to_boundary());
                 progress.count_iteration();
             }
@@ -333,6 +347,7 @@ impl<'a> Barrier<'a> {
     /// Evaluates the functions at the variables as they are.
     fn evaluate(&mut self, program: &mut Program, point: &mut Iterate) -> Flow {
         self.publish(point);
+        program.functions.download_for_callbacks(&mut point.x);
         let system = &self.newton.system;
         program.values(&system.team, &point.x, self.now.values)?;
         self.now.complete(&system.order, self.variables, self.rows, &self.variables.at.value);
@@ -346,24 +361,18 @@ impl<'a> Barrier<'a> {
 
     /// Writes the variables and the rows' multipliers to the point, in the user's order.
     fn publish(&self, point: &mut Iterate) {
-        self.order().variables.gather(&self.variables.at.value, &mut point.x);
-        self.order().rows.gather(self.multipliers, &mut point.multipliers);
+        self.on.gather(&self.order().variables.position, &self.variables.at.value, &mut point.x);
+        self.on.gather(&self.order().rows.position, self.multipliers, &mut point.multipliers);
     }
 
     fn differentiate(&mut self, program: &mut Program, point: &mut Iterate, objective: f64) -> Flow {
         self.publish(point);
+        program.functions.download_for_callbacks(&mut point.x);
         Ok(program.differentiate(self.team(), &point.x, self.now.values, objective, &point.multipliers)?)
     }
 
-    /// A row's multiplier must not press on a limit that is not there.
     fn drop_stray_multipliers(&mut self, program: &Program) {
-        let (limits, positions) =
-            (program.rows.lower.iter().zip(&program.rows.upper), &self.newton.system.order.rows.position);
-        for ((lower, upper), &position) in limits.zip(positions).skip(program.functions.equalities) {
-            let multiplier = &mut self.multipliers[position as usize];
-            *multiplier = multiplier.max(if lower.is_finite() { *multiplier } else { 0.0 });
-            *multiplier = multiplier.min(if upper.is_finite() { *multiplier } else { 0.0 });
-        }
+        self.rows.drop_stray_multipliers(program, &self.newton.system.order, self.multipliers);
     }
 
     fn order(&self) -> &Order {

@@ -2,6 +2,7 @@
 
 use super::rows::Rows;
 use super::variables::{Target, Variables};
+use crate::kernels::Processor;
 use crate::kernels::vector::{self, elementwise};
 use crate::nlp::functions::Functions;
 use crate::nlp::progress::{End, Progress};
@@ -57,6 +58,14 @@ elementwise!(add_reciprocal(out, a;) = *out + V::splat(1.0) / a);
 elementwise!(less_quotient(out, gradient, diagonal; sign) = sign.neg_mul_add(gradient / diagonal, *out));
 elementwise!(auxiliary_step(out, gradient, of_row, diagonal; sign) = -sign.mul_add(of_row, gradient) / diagonal);
 
+/// See `Device::run_trace`.
+pub fn rehearse(on: &Processor) {
+    [zero_if_fixed, add_reciprocal].into_iter().for_each(|pass| pass(on, &mut [], &[]));
+    at_least_in_units(on, &mut [], &[], 0.0);
+    less_quotient(on, &mut [], &[], &[], 0.0);
+    auxiliary_step(on, &mut [], &[], &[], &[], 0.0);
+}
+
 impl<'a> Newton<'a> {
     pub fn new(system: &'a mut System, gradient: &'a mut [f64]) -> Self {
         Self { system, gradient, shift: 0.0, last_shift: 0.0, least_shift: 0.0 }
@@ -68,7 +77,7 @@ impl<'a> Newton<'a> {
     }
 
     pub fn start(&mut self) {
-        self.system.step.variables.fill(0.0);
+        self.system.on.fill(&mut self.system.step.variables, 0.0);
         self.system.start();
         self.forget_shift();
     }
@@ -99,12 +108,12 @@ impl<'a> Newton<'a> {
 
     /// Takes over the functions' derivatives, with `is_flat` as if their Hessian were zero, and sets `gradient`.
     pub fn linearise(&mut self, at: Linearisation, multipliers: &[f64], goal: Goal, is_flat: bool) {
-        let (isa, Self { system, gradient, .. }) = (self.system.team.isa, self);
+        let Self { system, gradient, .. } = self;
         system.load(at.functions, is_flat);
-        gradient[..system.cost_gradient.len()].copy_from_slice(&system.cost_gradient);
+        system.on.copy(&mut gradient[..system.cost_gradient.len()], &system.cost_gradient);
         system.products.add(at.functions, Product::Transposed, multipliers, gradient);
         for band in at.rows.bands() {
-            vector::scaled(isa, &mut gradient[band.variables], &multipliers[band.rows], band.sign);
+            vector::scaled(&system.on, &mut gradient[band.variables], &multipliers[band.rows], band.sign);
         }
         if let Goal::Objective { .. } = goal {
             at.rows.add_cost_gradient(&at.variables.at.value, gradient);
@@ -164,12 +173,12 @@ impl<'a> Newton<'a> {
     /// inaccurate to use.
     pub fn finish(&mut self, at: Linearisation, accuracy: Option<Accuracy>, progress: &mut Progress) -> bool {
         let is_usable = accuracy.is_none_or(|accuracy| progress.timed(|| self.system.refine(at.functions, accuracy)));
-        let System { team, order, diagonal, rhs, step, .. } = &mut self.system;
-        zero_if_fixed(team.isa, &mut step.variables[..order.variables.len()], &at.variables.units);
+        let System { on, order, diagonal, rhs, step, .. } = &mut self.system;
+        zero_if_fixed(&*on, &mut step.variables[..order.variables.len()], &at.variables.units);
         for band in at.rows.bands() {
             let [gradient, diagonal] = [&rhs.variables, &diagonal.variables].map(|of| &of[band.variables.clone()]);
             auxiliary_step(
-                team.isa,
+                &*on,
                 &mut step.variables[band.variables],
                 gradient,
                 &step.rows[band.rows],
@@ -183,12 +192,12 @@ impl<'a> Newton<'a> {
     /// Leaves in the rows' step the multipliers that make the Lagrangian's gradient least in the scaled problem, if they
     /// can be found. The Hessian must be flat.
     pub fn least_squares_multipliers(&mut self, at: Linearisation, progress: &mut Progress) -> bool {
-        let System { team, natural_cost, diagonal, rhs, .. } = &mut self.system;
+        let System { on, natural_cost, diagonal, rhs, .. } = &mut self.system;
         let (unit, len) = (*natural_cost, at.variables.len());
-        vector::over_square(team.isa, &mut diagonal.variables[..len], &at.variables.units, unit);
+        vector::over_square(&*on, &mut diagonal.variables[..len], &at.variables.units, unit);
         at.variables.signed_multipliers(self.gradient, &mut rhs.variables);
-        vector::add_scaled(team.isa, &mut rhs.variables[..len], self.gradient, 1.0);
-        rhs.rows.fill(0.0);
+        vector::add_scaled(&*on, &mut rhs.variables[..len], self.gradient, 1.0);
+        on.fill(&mut rhs.rows, 0.0);
         self.eliminate_auxiliary(at, Goal::Objective { unit }, unit);
         self.reduce(at.rows);
         progress.timed(|| self.system.factor_and_solve(at.functions))
@@ -196,31 +205,31 @@ impl<'a> Newton<'a> {
 
     /// Sets the rows' compliance.
     fn eliminate_auxiliary(&mut self, Linearisation { variables, rows, .. }: Linearisation, goal: Goal, unit: f64) {
-        let (isa, diagonal) = (self.system.team.isa, &mut self.system.diagonal);
+        let (on, diagonal) = (&self.system.on, &mut self.system.diagonal);
         if let Goal::Violation { .. } = goal {
-            vector::over_square(isa, &mut diagonal.rows, &rows.scales, 1.0);
+            vector::over_square(on, &mut diagonal.rows, &rows.scales, 1.0);
         } else {
-            diagonal.rows.fill(0.0);
+            on.fill(&mut diagonal.rows, 0.0);
             rows.add_cost_curvature(&mut diagonal.variables);
         }
         for band in rows.bands() {
             let own = &mut diagonal.variables[band.variables.clone()];
-            at_least_in_units(isa, own, &variables.units[band.variables], LEAST_AUXILIARY_CURVATURE * unit);
-            add_reciprocal(isa, &mut diagonal.rows[band.rows], own);
+            at_least_in_units(on, own, &variables.units[band.variables], LEAST_AUXILIARY_CURVATURE * unit);
+            add_reciprocal(on, &mut diagonal.rows[band.rows], own);
         }
     }
 
     fn set_right_side(&mut self, at: Linearisation, target: Target) {
         at.variables.add_barrier_gradient(self.gradient, target, &mut self.system.rhs.variables);
-        self.system.rhs.rows.copy_from_slice(at.residuals);
+        self.system.on.copy(&mut self.system.rhs.rows, at.residuals);
         self.reduce(at.rows);
     }
 
     fn reduce(&mut self, rows: &Rows) {
-        let System { team, diagonal, rhs, .. } = &mut self.system;
+        let System { on, diagonal, rhs, .. } = &mut self.system;
         for band in rows.bands() {
             let [gradient, diagonal] = [&rhs.variables, &diagonal.variables].map(|of| &of[band.variables.clone()]);
-            less_quotient(team.isa, &mut rhs.rows[band.rows], gradient, diagonal, band.sign);
+            less_quotient(&*on, &mut rhs.rows[band.rows], gradient, diagonal, band.sign);
         }
     }
 }

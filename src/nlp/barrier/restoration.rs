@@ -2,7 +2,8 @@
 //! own to stay inside the bounds. Ipopt minimises the sum of magnitudes instead, which needs two more variables a row.
 
 use super::newton::Goal;
-use super::variables::Target;
+use super::rows::Scaled;
+use super::variables::{Reset, Target};
 use super::{Barrier, Evaluation, Flow, SHARE_TO_BOUNDARY, linearisation};
 use crate::kernels::vector;
 use crate::nlp::filter::Merit;
@@ -53,12 +54,12 @@ pub struct Restoration {
 
 impl Barrier<'_> {
     fn squares(&self, residuals: &[f64]) -> f64 {
-        residuals.iter().zip(&*self.rows.scales).map(|(residual, scale)| 0.5 * (residual * scale).powi(2)).sum()
+        self.rows.sum(residuals, Scaled::HalfSquare)
     }
 
     fn step_in_units(&self) -> f64 {
         let units = &self.newton.system.units;
-        vector::weighted_norm::<true>(self.team().isa, &self.newton.step()[..units.len()], units).0
+        vector::weighted_norm::<true>(self.on, &self.newton.step()[..units.len()], units).0
     }
 
     fn pairs(&self) -> f64 {
@@ -71,7 +72,7 @@ impl Barrier<'_> {
         self.search.stuck_steps = 0;
         self.newton.forget_shift();
         self.is_corrected = false;
-        self.variables.set_multipliers(|_, distance, _| mu / distance);
+        self.variables.reset_multipliers(Reset::Central { mu });
         self.restoration = Some(Restoration { from, mu, damping: FIRST_DAMPING, is_step_allowed: true });
     }
 
@@ -85,9 +86,9 @@ impl Barrier<'_> {
             self.restoration = Some(Restoration { is_step_allowed: false, ..phase });
             self.restoration = self.restoration_iteration(program, point, phase, progress)?;
         }
-        self.multipliers.fill(0.0);
+        self.on.fill(self.multipliers, 0.0);
         self.newton.forget_shift();
-        self.variables.set_multipliers(|_, distance, _| self.parameter.mu / distance);
+        self.variables.reset_multipliers(Reset::Central { mu: self.parameter.mu });
         Ok(())
     }
 
@@ -150,14 +151,10 @@ impl Barrier<'_> {
         goal: Goal,
         progress: &mut Progress,
     ) -> Flow<(f64, f64)> {
-        for ((multiplier, residual), scale) in
-            self.multipliers.iter_mut().zip(&*self.now.residuals).zip(&*self.rows.scales)
-        {
-            *multiplier = scale * scale * residual;
-        }
+        self.rows.weigh(self.now.residuals, self.multipliers);
         self.differentiate(program, point, 0.0)?;
         // The multipliers are exactly the weighted residuals, so the rows' own equations hold already.
-        self.corrected_residuals.fill(0.0);
+        self.on.fill(self.corrected_residuals, 0.0);
         let at = linearisation!(self, program, &self.corrected_residuals);
         self.newton.linearise(at, self.multipliers, goal, false);
         for attempt in 0.. {
@@ -166,8 +163,8 @@ impl Barrier<'_> {
                 break;
             }
         }
-        let (isa, step) = (self.team().isa, &self.newton.step()[..self.variables.len()]);
-        let slope = vector::dot(isa, &self.newton.system.rhs.variables, step);
+        let step = &self.newton.step()[..self.variables.len()];
+        let slope = vector::dot(self.on, &self.newton.system.rhs.variables, step);
         let value = |own: &Self, of: &Evaluation| own.squares(of.residuals) + mu * of.barrier;
         let (now, longest) = (value(self, &self.now), self.variables.primal_length(step, SHARE_TO_BOUNDARY));
         for share in (0..MOST_HALVINGS).map(|halvings| 0.5f64.powi(halvings)) {

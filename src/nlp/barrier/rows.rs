@@ -6,11 +6,12 @@
 //! variable is fixed.
 
 use super::variables::Variables;
+use crate::error::Result;
 use crate::kernels::vector::{self, elementwise};
-use crate::kernels::{Buffer, Isa, MAX_LANES};
+use crate::kernels::{Buffer, Processor, Sweep, Total, Vector, sweep};
 use crate::nlp::program::Program;
 use crate::nlp::system::Order;
-use crate::problem::Side;
+use crate::problem::{Bounds, Side};
 use std::ops::Range;
 
 /// Auxiliary variables, of which each enters its row with this sign.
@@ -30,7 +31,7 @@ pub struct Widening {
 }
 
 pub struct Rows {
-    isa: Isa,
+    on: Processor,
     /// The slacks, and the violations of the lower and of the upper limits.
     bands: [Band; 3],
     /// A violation `v` costs `l1·v + ½·l2·v²`. Both begin at the first violation.
@@ -41,6 +42,69 @@ pub struct Rows {
 }
 
 elementwise!(add_penalty_slope(out, l1, l2, violation;) = *out + l2.mul_add(violation, l1));
+elementwise!(weigh_twice(out, residual, scale;) = scale * scale * residual);
+
+/// The penalties of violations, or with a step their slope along it.
+#[inline(always)]
+fn penalties<V: Vector>(on: impl Sweep<V>, [l1, l2]: [&[f64]; 2], violations: &[f64], step: Option<&[f64]>) -> f64 {
+    let mut sum = V::zero();
+    for i in on.chunks(0..violations.len()) {
+        let (l1, l2, violation) = (on.get(l1, i), on.get(l2, i), on.get(violations, i));
+        sum = match step {
+            Some(step) => l2.mul_add(violation, l1).mul_add(on.get(step, i), sum),
+            None => (V::splat(0.5) * l2).mul_add(violation, l1).mul_add(violation, sum),
+        };
+    }
+    on.totals([Total::Sum(sum)])[0]
+}
+
+/// What each row gives to a sum, from a value and its scale.
+#[derive(Clone, Copy)]
+pub enum Scaled {
+    /// `|value·scale|`, for a residual
+    Magnitude,
+    /// `½(value·scale)²`
+    HalfSquare,
+    /// `|value/scale|`
+    Multiplier,
+}
+
+#[inline(always)]
+fn scaled_sum<V: Vector>(on: impl Sweep<V>, values: &[f64], scales: &[f64], term: Scaled) -> f64 {
+    let mut sum = V::zero();
+    for i in on.chunks(0..values.len()) {
+        let (value, scale) = (on.get(values, i), on.get(scales, i));
+        sum = match term {
+            Scaled::Magnitude => sum + (value * scale).abs(),
+            Scaled::HalfSquare => (V::splat(0.5) * (value * scale)).mul_add(value * scale, sum),
+            Scaled::Multiplier => sum + (value / scale).abs(),
+        };
+    }
+    on.totals([Total::Sum(sum)])[0]
+}
+
+/// For the rows from `first` on, which have these places.
+#[inline(always)]
+fn drop_stray<V: Vector>(on: impl Sweep<V>, limits: &Bounds, first: usize, places: &[u32], multipliers: &mut [f64]) {
+    for at in on.steps(first..places.len()) {
+        let multiplier = on.gather(multipliers, &places[at..]);
+        let pressed = V::zero().if_less(multiplier, on.load(&limits.upper, at), on.load(&limits.lower, at));
+        on.scatter(multipliers, &places[at..], pressed.abs().if_less(V::splat(f64::INFINITY), multiplier, V::zero()));
+    }
+}
+
+/// See `Device::run_trace`.
+pub fn rehearse(on: &Processor) {
+    add_penalty_slope(on, &mut [], &[], &[], &[]);
+    weigh_twice(on, &mut [], &[], &[]);
+    for step in [None, Some(&[][..])] {
+        sweep!(on, penalties([&[]; 2], &[], step));
+    }
+    for term in [Scaled::Magnitude, Scaled::HalfSquare, Scaled::Multiplier] {
+        sweep!(on, scaled_sum(&[], &[], term));
+    }
+    sweep!(on, drop_stray(&Bounds::free(0), 0, &[], &mut []));
+}
 
 impl Rows {
     /// The places that the auxiliary variables may need.
@@ -48,9 +112,10 @@ impl Rows {
         3 * order.inequalities.len() + if is_relaxed { order.equalities.len() } else { 0 }
     }
 
-    pub fn new(isa: Isa, order: &Order) -> Self {
+    pub fn new(on: &Processor, order: &Order) -> Result<Self> {
         let [l1, l2] = [(); 2].map(|()| Buffer::zeros(2 * order.inequalities.len()));
-        Self { isa, bands: Default::default(), l1, l2, scales: order.rows.zeros() }
+        let scales = order.rows.zeros();
+        on.mirror([&*l1, &l2, &scales]).map(|()| Self { on: on.clone(), bands: Default::default(), l1, l2, scales })
     }
 
     pub fn bands(&self) -> impl Iterator<Item = Band> {
@@ -70,7 +135,7 @@ impl Rows {
         &mut self,
         variables: &mut Variables,
         (program, order): (&Program, &Order),
-        [values, multipliers]: [&[f64]; 2],
+        [values, multipliers]: [&mut [f64]; 2],
         push: f64,
         widening: Widening,
     ) {
@@ -90,7 +155,10 @@ impl Rows {
         let violations = self.violations();
         [&mut self.l1, &mut self.l2].into_iter().for_each(|penalties| penalties[..violations.len()].fill(0.0));
 
-        for row in if is_relaxed { 0 } else { equalities }..inequalities.end {
+        let with_slacks = if is_relaxed { 0 } else { equalities }..inequalities.end;
+        self.on.download(&mut values[with_slacks.clone()]);
+        self.on.download(&mut multipliers[with_slacks.clone()]);
+        for row in with_slacks {
             let (position, value, multiplier) = (order.rows.position[row] as usize, values[row], multipliers[row]);
             let (lower, upper, unit) = (limits.lower[row], limits.upper[row], 1.0 / self.scales[position]);
             let place = |band: &Band| band.variables.start + position - band.rows.start;
@@ -117,44 +185,49 @@ impl Rows {
                 variables.set(k, violation, [0.0, f64::INFINITY], unit, push, -l1 - band.sign * multiplier);
             }
         }
+        variables.upload(self.bands[0].variables.start);
+        [&self.l1, &self.l2].into_iter().for_each(|penalties| self.on.upload(&penalties[..violations.len()]));
     }
 
     /// `r(w)`, from the functions' values at `w`.
     pub fn residuals(&self, order: &Order, values: &[f64], w: &[f64], out: &mut [f64]) {
-        order.rows.scatter(values, out);
-        self.bands().for_each(|band| vector::add_scaled(self.isa, &mut out[band.rows], &w[band.variables], band.sign));
+        self.on.scatter(&order.rows.position, values, out);
+        self.bands().for_each(|band| vector::add_scaled(&self.on, &mut out[band.rows], &w[band.variables], band.sign));
     }
 
     /// The cost of the violations.
     pub fn cost(&self, w: &[f64]) -> f64 {
-        let penalties = self.l1.iter().zip(&*self.l2);
-        w[self.violations()].iter().zip(penalties).map(|(v, (l1, l2))| v * (l1 + 0.5 * l2 * v)).sum()
+        sweep!(&self.on, penalties([&self.l1, &self.l2], &w[self.violations()], None))
     }
 
     pub fn cost_slope(&self, w: &[f64], step: &[f64]) -> f64 {
-        let slopes = w[self.violations()].iter().zip(self.l1.iter().zip(&*self.l2)).map(|(v, (l1, l2))| l1 + l2 * v);
-        slopes.zip(&step[self.violations()]).map(|(slope, step)| slope * step).sum()
+        sweep!(&self.on, penalties([&self.l1, &self.l2], &w[self.violations()], Some(&step[self.violations()])))
     }
 
     pub fn add_cost_gradient(&self, w: &[f64], gradient: &mut [f64]) {
-        add_penalty_slope(self.isa, &mut gradient[self.violations()], &self.l1, &self.l2, &w[self.violations()]);
+        add_penalty_slope(&self.on, &mut gradient[self.violations()], &self.l1, &self.l2, &w[self.violations()]);
     }
 
     pub fn add_cost_curvature(&self, diagonal: &mut [f64]) {
-        vector::add_scaled(self.isa, &mut diagonal[self.violations()], &self.l2, 1.0);
+        vector::add_scaled(&self.on, &mut diagonal[self.violations()], &self.l2, 1.0);
     }
 
     /// The scaled residuals' sum of magnitudes.
     pub fn violation(&self, residuals: &[f64]) -> f64 {
-        self.sum(residuals, |residual, scale| residual * scale)
+        self.sum(residuals, Scaled::Magnitude)
     }
 
-    /// The sum of the magnitudes of what each row's value and scale give.
-    pub fn sum(&self, values: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-        let mut sums = [0.0; MAX_LANES];
-        for (values, scales) in values.as_chunks::<MAX_LANES>().0.iter().zip(self.scales.as_chunks::<MAX_LANES>().0) {
-            (0..MAX_LANES).for_each(|k| sums[k] += term(values[k], scales[k]).abs());
-        }
-        sums.iter().sum()
+    pub fn sum(&self, values: &[f64], term: Scaled) -> f64 {
+        sweep!(&self.on, scaled_sum(values, &self.scales, term))
+    }
+
+    /// The multipliers with which the rows have the slope of half the squared scaled residuals.
+    pub fn weigh(&self, residuals: &[f64], out: &mut [f64]) {
+        weigh_twice(&self.on, out, residuals, &self.scales);
+    }
+
+    /// A row's multiplier must not press on a limit that is not there.
+    pub fn drop_stray_multipliers(&self, program: &Program, order: &Order, multipliers: &mut [f64]) {
+        sweep!(&self.on, drop_stray(&program.rows, program.functions.equalities, &order.rows.position, multipliers))
     }
 }

@@ -4,7 +4,8 @@
 use super::rows::Band;
 use super::variables::{Position, Target};
 use super::{Barrier, Evaluation, Flow, linearisation};
-use crate::kernels::{Buffer, vector};
+use crate::error::Result;
+use crate::kernels::{Buffer, Processor, vector};
 use crate::nlp::filter::{Filter, Merit};
 use crate::nlp::functions::Failure;
 use crate::nlp::program::Program;
@@ -74,10 +75,11 @@ pub struct Search {
 }
 
 impl Search {
-    pub fn new(variables: usize, rows: usize) -> Self {
-        let (filter, saved, saved_multipliers) = (Filter::new(), Position::reserved(variables), Buffer::reserved(rows));
-        Self {
-            filter,
+    pub fn new(on: &Processor, variables: usize, rows: usize) -> Result<Self> {
+        let (saved, saved_multipliers) = (Position::reserved(on, variables)?, Buffer::reserved(rows));
+        on.mirror([&*saved_multipliers])?;
+        Ok(Self {
+            filter: Filter::new(),
             failure: None,
             stuck_steps: 0,
             shortened_steps: 0,
@@ -87,7 +89,7 @@ impl Search {
             watchdog: None,
             saved,
             saved_multipliers,
-        }
+        })
     }
 
     pub fn start(&mut self, violation: f64) {
@@ -134,7 +136,8 @@ impl Barrier<'_> {
     pub(super) fn try_step(&mut self, program: &mut Program, point: &mut Iterate, length: f64) -> bool {
         let (trial, system) = (&mut self.trial, &self.newton.system);
         self.variables.moved(self.newton.step(), length, self.trial_w);
-        system.order.variables.gather(self.trial_w, &mut point.x);
+        self.on.gather(&system.order.variables.position, self.trial_w, &mut point.x);
+        program.functions.download_for_callbacks(&mut point.x);
         let outcome = program.values(&system.team, &point.x, trial.values);
         self.search.failure = outcome.err().or(self.search.failure);
         trial.complete(&system.order, self.variables, self.rows, self.trial_w);
@@ -167,7 +170,7 @@ impl Barrier<'_> {
         let (step, w) = (self.newton.step(), &self.variables.at.value);
         let (of_barrier, size) = self.variables.barrier_slope(step);
         let (of_cost, of_penalties) =
-            (vector::dot(self.team().isa, &self.newton.system.cost_gradient, step), self.rows.cost_slope(w, step));
+            (vector::dot(self.on, &self.newton.system.cost_gradient, step), self.rows.cost_slope(w, step));
         let slope = (of_cost + of_penalties + self.parameter.mu * of_barrier) / self.cost_unit;
         (Reference { merit: self.merit(&self.now), slope, longest: self.longest_step() }, size)
     }
@@ -196,7 +199,7 @@ impl Barrier<'_> {
         if last != Outcome::WentBack && !self.search.is_watching() && self.search.shortened_steps >= WATCHDOG_TRIGGER {
             self.search.watchdog = Some((now, 0));
             self.variables.save(&mut self.search.saved);
-            self.search.saved_multipliers.copy_from_slice(self.multipliers);
+            self.on.copy(&mut self.search.saved_multipliers, self.multipliers);
         }
         if let Some((from, steps)) = self.search.watchdog {
             return self.watch(program, point, (from, steps), now.longest);
@@ -269,7 +272,7 @@ impl Barrier<'_> {
     pub(super) fn go_back(&mut self, program: &mut Program, point: &mut Iterate) -> Flow<Outcome> {
         self.search.watchdog = None;
         self.variables.return_to(&self.search.saved);
-        self.multipliers.copy_from_slice(&self.search.saved_multipliers);
+        self.on.copy(self.multipliers, &self.search.saved_multipliers);
         self.evaluate(program, point).map(|()| Outcome::WentBack)
     }
 
@@ -291,13 +294,13 @@ impl Barrier<'_> {
         mut violation: f64,
         progress: &mut Progress,
     ) -> Option<f64> {
-        let (mut length, isa) = (now.longest, self.team().isa);
-        self.corrected_residuals.copy_from_slice(self.now.residuals);
+        let mut length = now.longest;
+        self.on.copy(self.corrected_residuals, self.now.residuals);
         // The affine step has served its purpose, so its place keeps the plain step.
-        self.affine_step.copy_from_slice(self.newton.step());
-        self.plain_multiplier_step.copy_from_slice(&self.newton.system.step.rows);
+        self.on.copy(self.affine_step, self.newton.step());
+        self.on.copy(self.plain_multiplier_step, &self.newton.system.step.rows);
         for _ in 0..MOST_CORRECTIONS {
-            vector::scale_then_add(isa, self.corrected_residuals, self.trial.residuals, length);
+            vector::scale_then_add(self.on, self.corrected_residuals, self.trial.residuals, length);
             let is_usable = self.solve_for(program, true, progress);
             length = self.longest_step();
             if !(is_usable && self.try_step(program, point, length)) {
@@ -311,8 +314,8 @@ impl Barrier<'_> {
                 break;
             }
         }
-        self.newton.system.step.variables.copy_from_slice(self.affine_step);
-        self.newton.system.step.rows.copy_from_slice(self.plain_multiplier_step);
+        self.on.copy(&mut self.newton.system.step.variables, self.affine_step);
+        self.on.copy(&mut self.newton.system.step.rows, self.plain_multiplier_step);
         None
     }
 }

@@ -3,13 +3,16 @@
 use super::newton::zero_if_fixed;
 use super::parameter::Parameter;
 use super::rows::Widening;
+use super::variables::Reset;
 use super::{Barrier, Flow, linearisation};
-use crate::kernels::vector;
+use crate::kernels::vector::{self, elementwise};
+use crate::kernels::{Processor, Vector};
 use crate::nlp::program::Program;
 use crate::nlp::progress::Progress;
 use crate::nlp::system::{Product, System};
 use crate::nlp::workspace::size_cost;
 use crate::solve::Iterate;
+use stageqp_core::kernels::Scalar;
 
 /// A start lies this share of a bound's size inside it, and has this barrier parameter in the scaled problem.
 const COLD_PUSH: f64 = 0.05;
@@ -27,6 +30,20 @@ const LARGEST_FIRST_MULTIPLIER: f64 = 1e3;
 /// The inequalities' limits are widened by this share of `eps_abs`.
 const LEEWAY: f64 = 0.1;
 
+/// The scale of a function whose steepest slope is `plain`, and `in_units` where each variable is in its unit.
+#[inline(always)]
+fn scale<V: Vector>(plain: V, in_units: V) -> V {
+    let one = V::splat(1.0);
+    (plain.max(one).min(V::splat(LARGEST_GRADIENT)) / in_units).max(V::splat(LEAST_SCALE)).min(one)
+}
+
+elementwise!(scale_rows(out, plain, in_units;) = scale(plain, in_units));
+
+/// See `Device::run_trace`.
+pub fn rehearse(on: &Processor) {
+    scale_rows(on, &mut [], &[], &[]);
+}
+
 impl Barrier<'_> {
     pub(super) fn start(
         &mut self,
@@ -40,7 +57,7 @@ impl Barrier<'_> {
         self.variables.clear();
         [&mut *self.multipliers, self.now.residuals, self.trial.residuals]
             .into_iter()
-            .for_each(|vector| vector.fill(0.0));
+            .for_each(|vector| self.on.fill(vector, 0.0));
         self.newton.system.start_at(program, &point.x, is_warm);
         let System { order, units, .. } = &*self.newton.system;
         self.variables.extend(order.variables.len());
@@ -53,7 +70,9 @@ impl Barrier<'_> {
             *x = self.variables.set(k, *x, bounds, units[k], push, point.z_box[j]);
         }
         drop(unused);
-        order.rows.scatter(&point.multipliers, self.multipliers);
+        self.variables.upload(0);
+        self.on.upload(&point.x);
+        self.on.scatter(&order.rows.position, &point.multipliers, self.multipliers);
         program.values(&self.newton.system.team, &point.x, self.now.values)?;
         self.drop_stray_multipliers(program);
         self.differentiate(program, point, 1.0)?;
@@ -62,16 +81,22 @@ impl Barrier<'_> {
         let widening =
             Widening { of_equalities: progress.history.relaxation, of_inequalities: LEEWAY * settings.eps_abs };
         let order = &self.newton.system.order;
-        self.rows.start(self.variables, (program, order), [&self.now.values.all, &point.multipliers], push, widening);
+        self.rows.start(
+            self.variables,
+            (program, order),
+            [&mut self.now.values.all, &mut point.multipliers],
+            push,
+            widening,
+        );
         self.now.complete(order, self.variables, self.rows, &self.variables.at.value);
 
         let cost_unit = self.cost_unit;
         self.parameter = Parameter::new(cost_unit * if is_warm { WARM_MU } else { COLD_MU }, cost_unit * COLD_MU);
         if is_warm {
-            self.variables.set_multipliers(|given, distance, _| given + self.parameter.mu / distance);
+            self.variables.reset_multipliers(Reset::AddCentral { mu: self.parameter.mu });
         } else {
             // Only a soft row's violation is given one: the `l1` that it has where the limit holds.
-            self.variables.set_multipliers(|given, _, unit| given.max(cost_unit / unit));
+            self.variables.reset_multipliers(Reset::AtLeast(cost_unit));
             self.estimate_multipliers(program, point, progress)?;
         }
         self.search.start(self.now.violation);
@@ -85,12 +110,12 @@ impl Barrier<'_> {
         }
         let (at, goal) = (linearisation!(self, program, &self.now.residuals), self.goal());
         self.newton.linearise(at, self.multipliers, goal, true);
-        let is_modest = |(y, scale): (&f64, &f64)| y.abs() <= LARGEST_FIRST_MULTIPLIER * self.cost_unit * scale;
         let is_found = self.newton.least_squares_multipliers(at, progress)
-            && self.newton.system.step.rows.iter().zip(&*self.rows.scales).all(is_modest);
+            && vector::weighted_norm::<true>(self.on, &self.newton.system.step.rows, &self.rows.scales).0
+                <= LARGEST_FIRST_MULTIPLIER * self.cost_unit;
         self.newton.start();
         if is_found {
-            self.multipliers.copy_from_slice(&self.newton.system.step.rows);
+            self.on.copy(self.multipliers, &self.newton.system.step.rows);
             self.drop_stray_multipliers(program);
             self.differentiate(program, point, 1.0)?;
         }
@@ -100,18 +125,18 @@ impl Barrier<'_> {
     /// Ipopt's gradient-based scaling, but the variables' units make no gradient steeper than it was, and a small cost
     /// is scaled up.
     fn choose_scales(&mut self, program: &Program, progress: &mut Progress) {
-        let System { team, units, products, cost_gradient, scratch: [plain, in_units], .. } = &mut self.newton.system;
-        let scale = |plain: f64, in_units: f64| (plain.clamp(1.0, LARGEST_GRADIENT) / in_units).clamp(LEAST_SCALE, 1.0);
-        plain.variables.fill(1.0);
+        let System { units, products, cost_gradient, scratch: [plain, in_units], .. } = &mut self.newton.system;
+        self.on.fill(&mut plain.variables, 1.0);
         products.largest_terms(&program.functions, Product::Jacobian, &plain.variables, &mut plain.rows);
         products.largest_terms(&program.functions, Product::Jacobian, units, &mut in_units.rows);
-        let largest = plain.rows.iter().zip(&*in_units.rows);
-        self.rows.scales.iter_mut().zip(largest).for_each(|(own, (&plain, &in_units))| *own = scale(plain, in_units));
+        scale_rows(self.on, &mut self.rows.scales, &plain.rows, &in_units.rows);
+        // The slacks' units are set on the host.
+        self.on.download(&mut self.rows.scales);
         products.cost_gradient(&program.functions, cost_gradient);
         products.is_flat = false;
-        zero_if_fixed(team.isa, cost_gradient, &self.variables.units);
-        let steepest = vector::weighted_norm::<false>(team.isa, cost_gradient, &self.variables.units).0;
-        self.cost_unit = 1.0 / scale(vector::norm(team.isa, cost_gradient).0, steepest);
+        zero_if_fixed(self.on, cost_gradient, &self.variables.units);
+        let steepest = vector::weighted_norm::<false>(self.on, cost_gradient, &self.variables.units).0;
+        self.cost_unit = 1.0 / scale(Scalar(vector::norm(self.on, cost_gradient).0), Scalar(steepest)).0;
         let size = size_cost(self.newton.system, &program.functions, &mut progress.history);
         if size > 0.0 {
             self.cost_unit *= (size / SMALL_COST).clamp(LEAST_COST_UNIT, 1.0);

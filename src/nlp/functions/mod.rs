@@ -4,6 +4,7 @@
 //! terms follow each other, each stage by stage.
 
 mod assembly;
+mod device;
 mod external;
 mod pairs;
 mod parameters;
@@ -17,10 +18,10 @@ use super::{Kind, Part};
 use crate::error::{Result, refuse};
 use crate::expr::Table;
 use crate::host::memory;
-use crate::kernels::{Buffer, Isa};
+use crate::kernels::vector::{self, Summand};
+use crate::kernels::{Buffer, Processor};
 use crate::threads::Team;
 pub use assembly::Assembly;
-pub use pairs::find_pairs;
 pub use parameters::ParameterDerivatives;
 use std::fmt;
 use std::time::{Duration, Instant};
@@ -92,6 +93,7 @@ pub struct Values {
 }
 
 pub struct Functions {
+    pub on: Processor,
     pub map: VariableMap,
     pub terms: Vec<Compiled>,
     pub equalities: usize,
@@ -121,7 +123,7 @@ impl Functions {
     pub fn new(
         Description { variables: map, terms }: &Description,
         hessians: Hessians,
-        isa: Isa,
+        on: Processor,
         threads: usize,
     ) -> Result<Self> {
         let rows_of = |kind: Kind| -> usize {
@@ -145,13 +147,14 @@ impl Functions {
             compiled.push(Compiled::new(term, map.size.globals, [*next_row, first_kept], hessians, threads)?);
             *next_row += term.outputs * term.stages.len();
         }
-        let registers = Registers::new(isa, &compiled, threads)?;
+        let registers = Registers::new(on.isa, &compiled, threads)?;
         let most_entries = compiled.iter().map(Compiled::entries).max().unwrap_or(0);
         let bytes = 8 * rows + map.bytes() + BYTES_PER_VARIABLE * map.len() + BYTES_PER_ENTRY * most_entries;
         memory::ensure(bytes as f64, "the functions")?;
         Ok(Self {
             unused: find_unused(&compiled, map),
             registers,
+            on,
             weights: vec![0.0; rows],
             terms: compiled,
             time: Duration::ZERO,
@@ -193,16 +196,17 @@ impl Functions {
         wanted: fn(Part) -> bool,
         out: &mut Values,
     ) -> std::result::Result<(), Failure> {
+        self.on.wait();
         let started = Instant::now();
         let outcome =
             self.terms.iter_mut().enumerate().filter(|(_, term)| wanted(term.part)).try_for_each(|(index, term)| {
                 let (inputs, values) = (term.inputs(&self.map, at, &self.weights), &mut out.all[term.rows.clone()]);
-                term.evaluate(team, &mut self.registers, inputs, values, &mut out.kept[term.kept.clone()])
+                term.evaluate((&self.on, team), &mut self.registers, inputs, values, &mut out.kept[term.kept.clone()])
                     .map_err(|stage| Failure::new(index, term, stage, false))
             });
         let cost = |term: &Compiled| match term.kind {
-            Kind::Cost => out.all[term.rows.clone()].iter().sum(),
-            Kind::Residual => out.all[term.rows.clone()].iter().map(|residual| 0.5 * residual * residual).sum(),
+            Kind::Cost => vector::unaligned_sum(&self.on, &out.all[term.rows.clone()], Summand::Value),
+            Kind::Residual => vector::unaligned_sum(&self.on, &out.all[term.rows.clone()], Summand::HalfSquare),
             Kind::Equality | Kind::Inequality => 0.0,
         };
         out.cost = self.terms.iter().map(cost).sum();
@@ -219,17 +223,24 @@ impl Functions {
         objective: f64,
         multipliers: &[f64],
     ) -> std::result::Result<(), Failure> {
+        self.on.wait();
         let started = Instant::now();
-        self.weights[..self.constraints].copy_from_slice(multipliers);
+        self.on.copy(&mut self.weights[..self.constraints], multipliers);
         let outcome = self.terms.iter_mut().enumerate().try_for_each(|(index, term)| {
+            let weights = &mut self.weights[term.rows.clone()];
             match term.kind {
-                Kind::Cost => self.weights[term.rows.clone()].fill(objective),
-                Kind::Residual => term.rows.clone().for_each(|row| self.weights[row] = objective * values.all[row]),
+                Kind::Cost => self.on.fill(weights, objective),
+                Kind::Residual => {
+                    vector::unaligned_scaled(&self.on, weights, &values.all[term.rows.clone()], objective)
+                }
                 Kind::Equality | Kind::Inequality => {}
+            }
+            if let Source::External(_) = term.source {
+                self.on.download(weights);
             }
             let mut inputs = term.inputs(&self.map, at, &self.weights);
             inputs.kept.0 = &values.kept[term.kept.clone()];
-            term.differentiate(team, &mut self.registers, inputs, objective)
+            term.differentiate((&self.on, team), &mut self.registers, inputs, objective)
                 .map_err(|stage| Failure::new(index, term, stage, true))
         });
         self.time += started.elapsed();

@@ -99,7 +99,7 @@ impl ParameterDerivatives {
         change: &[f64],
         gradient: &mut [f64],
     ) -> bool {
-        let Functions { map, terms, weights, registers, .. } = functions;
+        let Functions { map, terms, weights, registers, on, .. } = functions;
         let largest =
             change.iter().zip(at.parameters).fold(0.0, |most, (change, p)| (change.abs() / p.abs().max(1.0)).max(most));
         self.of_outputs.fill(0.0);
@@ -139,8 +139,8 @@ impl ParameterDerivatives {
                         .for_each(|((moved, p), change)| *moved = p + side * step * change);
                     let inputs = term.inputs(map, Arguments { parameters: &self.moved_parameters, ..at }, weights);
                     if term
-                        .evaluate(team, registers, inputs, values, &mut [])
-                        .and(term.differentiate(team, registers, inputs, 1.0))
+                        .evaluate((on, team), registers, inputs, values, &mut [])
+                        .and(term.differentiate((on, team), registers, inputs, 1.0))
                         .is_err()
                     {
                         return false;

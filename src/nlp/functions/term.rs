@@ -4,11 +4,11 @@ use super::external::External;
 use super::pairs::find_pairs;
 use super::{Arguments, Pattern};
 use crate::error::Result;
-use crate::expr::{Graph, Input, Inputs, Outputs, Tape, differentiate, tape_that_keeps};
+use crate::expr::{Graph, Input, Inputs, Outputs, Tape, TapeKernel, differentiate, tape_that_keeps};
 use crate::host::memory;
-use crate::kernels::pairs::Pairs;
+use crate::kernels::pairs::{DevicePairs, Pairs};
 use crate::kernels::stencil::GROUP;
-use crate::kernels::{Buffer, Isa, vector};
+use crate::kernels::{Buffer, Isa, Processor, vector};
 use crate::nlp::model::{Definition, Term};
 use crate::nlp::variables::VariableMap;
 use crate::nlp::{Kind, Part};
@@ -52,6 +52,13 @@ impl Source {
     }
 }
 
+/// What a term has on a device.
+pub struct Kernels {
+    /// Of the values and of the derivatives. A callback has none: the host calls it, and uploads what it gives.
+    pub tapes: Option<[TapeKernel; 2]>,
+    pub gauss_newton: DevicePairs,
+}
+
 pub struct Compiled {
     pub kind: Kind,
     pub part: Part,
@@ -60,14 +67,14 @@ pub struct Compiled {
     /// Where its outputs lie among all values, stage after stage.
     pub rows: Range<usize>,
     /// As in `Term`.
-    widths: [usize; 2],
+    pub(super) widths: [usize; 2],
     inner: Range<usize>,
     pub source: Source,
     pub jacobian: Pattern,
     /// The upper triangle: the second derivatives, if they are used, and then for a residual the entries of `J'J`.
     pub hessian: Pattern,
     /// The sums that make up that `J'J`.
-    gauss_newton: Pairs,
+    pub(super) gauss_newton: Pairs,
     /// Whether the second derivatives are left out for now, and so are zero.
     is_first_order: bool,
     /// The Jacobian's entries and then the Hessian's, in the groups of `kernels::stencil`.
@@ -76,12 +83,15 @@ pub struct Compiled {
     pub kept: Range<usize>,
     /// How the stages, the values, the derivatives and those results divide among threads.
     shares: [Partition; 4],
+    pub(super) kernels: Option<Box<Kernels>>,
 }
 
 /// The tapes' registers, for each thread.
 pub struct Registers {
     buffer: Buffer,
     parts: Partition,
+    /// For a device, as `Table::pack` leaves them.
+    pub(super) tables: Vec<f64>,
 }
 
 impl Registers {
@@ -103,6 +113,7 @@ impl Registers {
         Ok(Self {
             buffer: Buffer::zeros(each * threads),
             parts: Partition::from_ends((1..=threads).map(|thread| thread * each)),
+            tables: Vec::new(),
         })
     }
 }
@@ -193,6 +204,7 @@ impl Compiled {
             shares: [by_stage.clone(), by_stage.scaled(term.outputs), by_group.scaled(entries), by_group.scaled(kept)],
             gauss_newton,
             is_first_order: false,
+            kernels: None,
             widths: term.widths,
             inner: term.inner.clone(),
             stages,
@@ -261,6 +273,17 @@ impl Compiled {
         }
     }
 
+    /// One if a column is a variable of the next stage, zero if it is of the term's own, and `None` for a global.
+    pub fn stages_ahead(&self, column: u32, globals: usize) -> Option<usize> {
+        let ([own, next], column) = (self.widths, column as usize);
+        (!(own + next..own + next + globals).contains(&column)).then_some((own..own + next).contains(&column).into())
+    }
+
+    /// The pairs of its columns that meet in `H + J'WJ`, and their sums.
+    pub fn condensed_pairs(&self) -> Result<(Pattern, Pairs)> {
+        find_pairs(if self.kind.is_constraint() { &self.jacobian } else { &[] }, &self.hessian, self.jacobian.len())
+    }
+
     /// The inputs, with the term's first stage as row 0. `weights` is over all values.
     pub fn inputs<'a>(
         &self,
@@ -294,7 +317,7 @@ impl Compiled {
     /// Evaluates the outputs, and what the derivatives will need of that. An error is the first stage that failed.
     pub fn evaluate(
         &mut self,
-        team: &Team,
+        (on, team): (&Processor, &Team),
         registers: &mut Registers,
         inputs: Inputs,
         out: &mut [f64],
@@ -304,7 +327,12 @@ impl Compiled {
             return Ok(());
         }
         let ([by_stage, shares, _, kept_shares], each) = (&self.shares, self.outputs);
+        let kernels = on.device().zip(self.kernels.as_deref());
         match &mut self.source {
+            _ if let Some((device, Kernels { tapes: Some([kernel, _]), .. })) = kernels => {
+                let out = Outputs { by_stage: (out, each), by_group: (kept, inputs.kept.1) };
+                kernel.launch(device, inputs, &registers.tables, self.stages.len(), out);
+            }
             Source::Tapes { values: tape, .. } => {
                 let (isa, shares) =
                     (team.isa, (registers.parts.cut(&mut registers.buffer), shares.cut(out), kept_shares.cut(kept)));
@@ -317,18 +345,20 @@ impl Compiled {
                 for ((row, stage), out) in self.stages.clone().enumerate().zip(out.chunks_exact_mut(self.outputs)) {
                     external.value(inputs, row, stage, out).then_some(()).ok_or(stage)?;
                 }
+                on.upload(out);
             }
         }
-        if out.iter().fold(true, |all, value| all & value.is_finite()) {
+        if vector::unaligned_norm(on, out).0.is_finite() {
             return Ok(());
         }
+        on.download(out);
         Err(self.stages.start + out.iter().take_while(|value| value.is_finite()).count() / self.outputs)
     }
 
     /// Evaluates the derivatives, with `objective` as the weight of `J'J`. An error is the first stage that failed.
     pub fn differentiate(
         &mut self,
-        team: &Team,
+        (on, team): (&Processor, &Team),
         registers: &mut Registers,
         inputs: Inputs,
         objective: f64,
@@ -338,7 +368,12 @@ impl Compiled {
         }
         let (isa, entries, [by_stage, _, shares, _]) = (team.isa, self.entries(), &self.shares);
         let evaluated = entries - self.gauss_newton.len();
+        let kernels = on.device().zip(self.kernels.as_deref());
         match &mut self.source {
+            _ if let Some((device, Kernels { tapes: Some([_, kernel]), .. })) = kernels => {
+                let out = Outputs { by_group: (&mut self.derivatives, entries), ..Outputs::default() };
+                kernel.launch(device, inputs, &registers.tables, self.stages.len(), out);
+            }
             Source::Tapes { derivatives, jacobian, .. } => {
                 let tape = jacobian.as_deref().filter(|_| self.is_first_order).unwrap_or(derivatives);
                 let shares = (registers.parts.cut(&mut registers.buffer), shares.cut(&mut self.derivatives));
@@ -360,9 +395,12 @@ impl Compiled {
                     let own = groups[row / GROUP * entries..].iter_mut().zip(&*written);
                     own.for_each(|(lanes, &value)| lanes[row % GROUP] = value);
                 }
+                on.upload(&self.derivatives);
             }
         }
-        if evaluated < entries {
+        if let Some((device, kernels)) = kernels {
+            kernels.gauss_newton.square(device, &mut self.derivatives, objective);
+        } else if evaluated < entries {
             for group in self.derivatives.chunks_exact_mut(GROUP * entries) {
                 let (own, products) = group.split_at_mut(GROUP * evaluated);
                 self.gauss_newton.multiply(isa, own, None, &mut registers.buffer, products);
@@ -371,9 +409,10 @@ impl Compiled {
                 }
             }
         }
-        if vector::norm(isa, &self.derivatives).0.is_finite() {
+        if vector::norm(on, &self.derivatives).0.is_finite() {
             return Ok(());
         }
+        on.download(&mut self.derivatives);
         let is_finite = |&row: &usize| self.derivatives_at(row, 0).all(f64::is_finite);
         Err(self.stages.start + (0..self.stages.len()).take_while(is_finite).count())
     }

@@ -2,7 +2,7 @@
 
 use super::{Arguments, Assembly, Functions};
 use crate::expr::{Axis, Interpolation, Table};
-use crate::kernels::Isa;
+use crate::kernels::{Isa, Processor};
 use crate::nlp::{Expr, Kind, Model, ModelSize, Part};
 use crate::problem::Problem;
 use crate::threads::Team;
@@ -96,7 +96,8 @@ pub fn wavy(len: usize, rate: f64) -> Vec<f64> {
 
 impl Rig {
     pub fn new(model: &Model, isa: Isa, threads: usize) -> Self {
-        let functions = Functions::new(&model.description.borrow(), super::Hessians::Exact, isa, threads).unwrap();
+        let functions =
+            Functions::new(&model.description.borrow(), super::Hessians::Exact, Processor::cpu(isa), threads).unwrap();
         let problem = functions.blank_problem().unwrap();
         Self { functions, problem, team: Team::new(isa, threads).unwrap(), tables: model.tables.borrow().clone() }
     }

@@ -5,12 +5,16 @@
 //! | `auto`       | cold  | barrier | SQP, from the same start            |
 //! | `auto`       | warm  | SQP     | barrier, cold from SQP's best point |
 //! | any other    | any   | that    | nothing                             |
+//!
+//! With a device, `auto` is the barrier method alone.
 
-use crate::error::Result;
+use crate::error::{Result, refuse};
+use crate::expr::Table;
 use crate::host::memory;
-use crate::kernels::Isa;
+use crate::kernels::{Isa, Processor};
 use crate::kkt::Backend;
 use crate::nlp::Kind;
+use crate::nlp::NlpSolution;
 use crate::nlp::barrier::{self, Barrier};
 use crate::nlp::functions::{Functions, Hessians};
 use crate::nlp::model::Description;
@@ -19,7 +23,7 @@ use crate::nlp::progress::{End, Patience, Progress};
 use crate::nlp::saddle;
 use crate::nlp::sqp::{self, Sqp};
 use crate::nlp::system::Order;
-use crate::nlp::workspace::Workspace;
+use crate::nlp::workspace::{self, Workspace};
 use crate::solve::Iterate;
 use crate::solve::{Hessian, NlpMethod, Optimality, Settings, Status};
 
@@ -77,21 +81,34 @@ fn hessians(model: &Description, settings: &Settings) -> Hessians {
     match (settings.hessian, settings.nlp_method) {
         (Some(Hessian::GaussNewton), _) => Hessians::GaussNewton,
         (None, Some(NlpMethod::Sqp)) if is_least_squares => Hessians::GaussNewton,
-        (None, None) if is_least_squares => Hessians::Both,
+        (None, None) if is_least_squares && settings.may_run(NlpMethod::Sqp) => Hessians::Both,
         _ => Hessians::Exact,
+    }
+}
+
+fn open_processor(settings: &Settings) -> Result<Processor> {
+    match (settings.device, settings.nlp_method, settings.kkt) {
+        (Some(_), Some(NlpMethod::Sqp), _) => {
+            refuse!(InvalidOption, "a device runs only the barrier method: set nlp_method to auto, lifted or hykkt")
+        }
+        (Some(_), _, Some(kkt @ (Backend::Sparse | Backend::Dense))) => {
+            refuse!(InvalidOption, "a device has no {} back end: set kkt to auto or multistage", kkt.name())
+        }
+        (device, ..) => Processor::new(settings.simd.unwrap_or_else(Isa::best), device),
     }
 }
 
 impl Methods {
     /// Compiles the terms into a program, and plans for the methods that the settings allow.
-    pub fn new(model: &Description, settings: &Settings) -> Result<(Self, Program)> {
-        let (hessians, isa) = (hessians(model, settings), settings.simd.unwrap_or_else(Isa::best));
-        let program = Program::new(Functions::new(model, hessians, isa, settings.threads)?)?;
-        let (has_sqp, has_barrier) =
-            (matches!(settings.nlp_method, None | Some(NlpMethod::Sqp)), settings.nlp_method != Some(NlpMethod::Sqp));
+    pub fn new(model: &Description, tables: &[Table], settings: &Settings) -> Result<(Self, Program)> {
+        let hessians = hessians(model, settings);
+        let mut program = Program::new(Functions::new(model, hessians, open_processor(settings)?, settings.threads)?)?;
+        program.functions.set_up_device(tables)?;
+        let (has_sqp, has_barrier) = (settings.may_run(NlpMethod::Sqp), settings.nlp_method != Some(NlpMethod::Sqp));
         let order = Order::new(&program.functions)?;
         let auxiliary = if has_barrier { barrier::Memory::auxiliary(&order, settings) } else { 0 };
         let workspace = Box::new(Workspace::new(&program.functions, order, auxiliary, settings)?);
+        program.functions.on = workspace.system.on.clone();
         let has_both = has_sqp && has_barrier;
         memory::ensure(if has_both { program.iterate_bytes() } else { 0.0 }, "the nonlinear solver")?;
         let methods = Self {
@@ -105,6 +122,20 @@ impl Methods {
             turn: Turn::new(Method::Barrier, false, None),
         };
         Ok((methods, program))
+    }
+
+    pub fn processor(&self) -> &Processor {
+        &self.workspace.system.on
+    }
+
+    /// Ends the setup of a device, if there is one: mirrors what the solver holds, and compiles all kernels.
+    pub fn set_up_device(&self, program: &Program, point: &Iterate, solution: &NlpSolution) -> Result<()> {
+        let on = self.processor();
+        let Some(device) = on.device() else { return Ok(()) };
+        program.mirror(on)?;
+        on.mirror([&point.x[..], &point.multipliers, &point.z_box].into_iter().chain(solution.point()))?;
+        workspace::rehearse(on);
+        device.compile()
     }
 
     /// Whether there is room for the slacks of relaxed equalities.
@@ -143,10 +174,13 @@ impl Methods {
                 let _awake = self.workspace.system.team.wake();
                 let memory = self.barrier.as_mut().expect("the barrier method is planned for");
                 let mut barrier = Barrier::new(memory, &mut self.workspace);
-                match outset {
+                point.each_mut().into_iter().for_each(|vector| progress.on.upload(vector));
+                let outcome = match outset {
                     Outset::Pause => barrier.resume(program, point, progress),
                     _ => barrier.solve(program, point, is_warm, progress),
-                }
+                };
+                point.each_mut().into_iter().for_each(|vector| progress.on.download(vector));
+                outcome
             }
             Method::Sqp => self.with_sqp(program, progress, |sqp, program, progress| match outset {
                 Outset::Pause => sqp.resume(program, point, progress),
@@ -187,11 +221,13 @@ impl Methods {
         if outset != Outset::Pause {
             self.begin(point, outset == Outset::Warm, progress);
         }
+        program.upload();
         let mut end = self.run(program, point, outset, progress);
         if self.hand_over(point, end, progress) {
             end = self.run(program, point, Outset::Cold, progress);
         }
         let end = self.choose_ending(end, progress);
+        progress.download_solution();
         if progress.history.best.is_some_and(|best| !best.is_checked) {
             let judged = self.workspace.judge_solution(program, progress);
             progress.history.best = judged.or(progress.history.best);

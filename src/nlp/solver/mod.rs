@@ -10,6 +10,7 @@ use super::progress::{End, History, Progress};
 use super::run_off::Runner;
 use super::sensitivity::Sensitivity;
 use super::{IterationCallback, Model, ModelSize, NlpSolution};
+use crate::device::Device;
 use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::problem::Dimensions;
@@ -68,14 +69,14 @@ impl NlpSolver {
     pub fn new(model: &Model, settings: &Settings) -> Result<Self> {
         let started = Instant::now();
         let (description, tables) = model.copy()?;
-        let (methods, mut program) = Methods::new(&description, settings)?;
+        let (methods, mut program) = Methods::new(&description, &tables, settings)?;
         program.data.tables = tables;
         memory::ensure(ITERATES * program.iterate_bytes(), "the nonlinear solver")?;
         let equalities = program.functions.equalities;
         let inequalities = program.functions.constraints - equalities;
         let start = Guess::new(Dimensions { variables: program.functions.map.len(), equalities, inequalities });
         let [x, y, z, z_box] = start.vectors().map(<[f64]>::to_vec);
-        let solution = NlpSolution {
+        let mut solution = NlpSolution {
             status: Status::Unsolved,
             iterations: 0,
             x,
@@ -89,12 +90,16 @@ impl NlpSolver {
             failure: None,
             message: String::with_capacity(LONGEST_MESSAGE),
             backend: methods.backend(),
-            setup_time: started.elapsed().as_secs_f64(),
+            setup_time: 0.0,
             solve_time: 0.0,
             derivative_time: 0.0,
             linear_algebra_time: 0.0,
             other_time: 0.0,
+            device_launches: 0,
+            device_bytes: 0,
         };
+        methods.set_up_device(&program, &start.point, &solution)?;
+        solution.setup_time = started.elapsed().as_secs_f64();
         Ok(Self {
             description,
             holds_solution: false,
@@ -133,14 +138,15 @@ impl NlpSolver {
         &self.settings
     }
 
-    /// Replaces the options. A change of `nlp_method`, `hessian`, `threads`, `kkt` or `simd` repeats the setup, as
-    /// does the first `relaxation`.
+    /// Replaces the options. A change of `nlp_method`, `hessian`, `threads`, `kkt`, `simd` or `device` repeats the
+    /// setup, as does the first `relaxation`.
     pub fn update_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings)
             || (self.settings.nlp_method, self.settings.hessian) != (settings.nlp_method, settings.hessian)
             || settings.relaxes() && !self.methods.may_relax()
         {
-            let (methods, program) = Methods::new(&self.description, settings)?;
+            let (methods, program) = Methods::new(&self.description, &self.program.data.tables, settings)?;
+            methods.set_up_device(&self.program, &self.start.point, &self.solution)?;
             (self.program.functions, self.methods, self.prepared) = (program.functions, methods, None);
             self.pause = None;
         }
@@ -204,12 +210,18 @@ impl NlpSolver {
             settings, program, methods, start: Guess { point, .. }, guess, listener, observer, solution, ..
         } = self;
         let (budget, pace) = (&mut Budget::new(settings), &mut Pace::new(0.0));
+        let on = &methods.processor().clone();
+        on.device().map(Device::take_traffic);
         let mut progress =
-            Progress::new(Monitor::new(settings, budget, listener, pace), guess, observer, solution, history);
+            Progress::new(on, Monitor::new(settings, budget, listener, pace), guess, observer, solution, history);
         program.functions.time = Duration::ZERO;
-        let end = work(methods, program, point, &mut progress);
+        let mut end = work(methods, program, point, &mut progress);
+        let device_failure = on.device().and_then(|device| device.wait().err());
+        if device_failure.is_some() {
+            (end, progress.history.best) = (End::Stuck(""), None);
+        }
         if progress.history.best.is_none() {
-            progress.keep(point, &Optimality::UNKNOWN);
+            on.on_host(|| progress.keep(point, &Optimality::UNKNOWN));
         }
         let solution = &mut *progress.solution;
         solution.message.clear();
@@ -226,6 +238,9 @@ impl NlpSolver {
             }
             End::RunOff(_) => (Status::NumericalFailure, None),
         };
+        device_failure.inspect(|failure| solution.message.push_str(failure.message()));
+        let traffic = on.device().map(Device::take_traffic).unwrap_or_default();
+        (solution.device_launches, solution.device_bytes) = (traffic.launches, traffic.bytes);
         let runner = match end {
             End::RunOff(runner) => Some(runner),
             End::Status(Status::IterationLimit) => progress.history.trend.suspect(program, guess, &point.x),
@@ -271,7 +286,10 @@ impl NlpSolver {
     /// The first half of a real-time iteration: all the work that does not need the next measurement. If a function
     /// fails or the time runs out, this is an error and the solution has the status.
     pub fn prepare(&mut self) -> Result<()> {
-        if !matches!(self.settings.nlp_method, None | Some(NlpMethod::Sqp)) {
+        if self.settings.device.is_some() {
+            refuse!(InvalidState, "real-time iteration does not run on a device: set the option device to cpu");
+        }
+        if !self.settings.may_run(NlpMethod::Sqp) {
             refuse!(InvalidState, "real-time iteration needs the option nlp_method to be auto or sqp");
         }
         let (warm, mut prepared) = (self.settle_start(), None);

@@ -198,9 +198,12 @@ impl<'a> Sqp<'a> {
             let (shift, length) = (self.subproblem.shift(), self.course.length.unwrap_or(0.0));
             let found = self.linearise_or_back_off(program, point, progress)?;
             let watched = (progress.guess, &mut progress.history.trend);
-            if let Some(runner) =
-                self.lookout.check((self.subproblem.system, program), (&point.x, &found), self.trial_values, watched)
-            {
+            if let Some(runner) = self.lookout.check(
+                (self.subproblem.system, program),
+                (&mut point.x, &found),
+                self.trial_values,
+                watched,
+            ) {
                 return Err(End::RunOff(runner));
             }
             let mark = if self.course.restoring_from.is_some() { " elastic" } else { "" };

@@ -1,6 +1,7 @@
-//! The two ways to factor the system with its weights `W`: block Cholesky of `H + D + J'WJ`, and the sparse LDLᵀ of
-//! `[H + D, J'; J, -1/W]`.
+//! The ways to factor the system with its weights `W`: block Cholesky of `H + D + J'WJ`, on the CPU or on a device, and
+//! the sparse LDLᵀ of `[H + D, J'; J, -1/W]`.
 
+use super::dissection::Dissection;
 use super::fronts::{Assembler, Ingredients, Recipe};
 use super::series::{Matrix, Order, Product};
 use super::updates::{Updates, WeightChange};
@@ -43,9 +44,31 @@ pub struct Sparse {
 pub enum Factor {
     Blocks(Box<Blocks>),
     Sparse(Box<Sparse>),
+    Device(Box<Dissection>),
 }
 
 elementwise!(roots(out, a;) = a.sqrt());
+
+/// Sets the variables of `out` to `gradient + J'W·residual`, and uses its rows up.
+fn condense<'a>(matrix: Matrix, (gradient, residual): RightSide, out: &'a mut Sides) -> &'a mut [f64] {
+    let variables = &mut out.variables[..matrix.order.variables.len()];
+    match gradient {
+        Some(gradient) => matrix.on.copy(variables, &gradient[..variables.len()]),
+        None => matrix.on.fill(variables, 0.0),
+    }
+    vector::product(matrix.on, &mut out.rows, matrix.weights, residual);
+    matrix.products.add(matrix.functions, Product::Transposed, &out.rows, variables);
+    variables
+}
+
+/// Clears the padding of `dx`, and sets `dy = W·(J·dx + residual)`.
+fn expand(matrix: Matrix, residual: &[f64], out: &mut Sides) {
+    let variables = &matrix.order.variables;
+    matrix.on.fill(&mut out.variables[variables.position.len()..variables.len()], 0.0);
+    matrix.on.fill(&mut out.rows, 0.0);
+    matrix.products.add(matrix.functions, Product::Jacobian, &out.variables, &mut out.rows);
+    vector::add_then_weigh(matrix.on, &mut out.rows, residual, matrix.weights);
+}
 
 impl Blocks {
     fn new(
@@ -70,27 +93,18 @@ impl Blocks {
     }
 
     /// Sets `x` to `gradient + J'W·residual`, and uses `out` up.
-    fn condense(&mut self, matrix: Matrix, (gradient, residual): RightSide, out: &mut Sides) {
-        let variables = &mut out.variables[..matrix.order.variables.len()];
-        match gradient {
-            Some(gradient) => variables.copy_from_slice(&gradient[..variables.len()]),
-            None => variables.fill(0.0),
-        }
-        vector::product(matrix.team.isa, &mut out.rows, matrix.weights, residual);
-        matrix.products.add(matrix.functions, Product::Transposed, &out.rows, variables);
+    fn condense(&mut self, matrix: Matrix, rhs: RightSide, out: &mut Sides) {
+        let variables = condense(matrix, rhs, out);
         // An earlier solve may have left the padding not finite.
         self.x.fill(0.0);
         self.layout.variables.scatter(variables, &mut self.x);
     }
 
-    /// `dx = −x` and `dy = W·(J·dx + residual)`
+    /// With `dx = −x`.
     fn expand(&mut self, matrix: Matrix, residual: &[f64], out: &mut Sides) {
-        let (isa, places) = (matrix.team.isa, &self.layout.variables.position);
+        let places = &self.layout.variables.position;
         out.variables.iter_mut().zip(places).for_each(|(step, &position)| *step = -self.x[position as usize]);
-        out.variables[places.len()..matrix.order.variables.len()].fill(0.0);
-        out.rows.fill(0.0);
-        matrix.products.add(matrix.functions, Product::Jacobian, &out.variables, &mut out.rows);
-        vector::add_then_weigh(isa, &mut out.rows, residual, matrix.weights);
+        expand(matrix, residual, out);
     }
 }
 
@@ -113,6 +127,10 @@ impl Factor {
         settings: &Settings,
         may_update: bool,
     ) -> Result<(Self, Team, Backend)> {
+        if let Some(device) = functions.on.device() {
+            let factor = Self::Device(Box::new(Dissection::new(device, functions, order)?));
+            return Ok((factor, Team::alone(functions.on.isa), Backend::Multistage));
+        }
         let problem = functions.blank_problem()?;
         let analysis = Analysis::new(&problem, settings.kkt, settings.threads, settings.simd)?;
         let (team, backend) = (analysis.team()?, analysis.structure.backend);
@@ -166,6 +184,7 @@ impl Factor {
                 own.gather(matrix.order, Some(&scratch.variables), matrix.weights);
                 own.general.factor_weights().then(|| self.solve(matrix, rhs, out)).is_some()
             }
+            Self::Device(own) => own.factor(matrix, &scratch.variables).then(|| self.solve(matrix, rhs, out)).is_some(),
         }
     }
 
@@ -197,6 +216,10 @@ impl Factor {
                 out.rows.fill(0.0);
                 matrix.order.variables.scatter(variables, &mut out.variables);
                 matrix.order.rows.scatter(rows, &mut out.rows);
+            }
+            Self::Device(own) => {
+                own.reduction.solve_negated(matrix.on, condense(matrix, rhs, out));
+                expand(matrix, rhs.1, out);
             }
         }
     }

@@ -11,7 +11,7 @@ use crate::host::memory;
 use crate::kernels::pairs::{Pairs, Roots};
 use crate::kernels::stencil::GROUP;
 use crate::kernels::{Buffer, Isa};
-use crate::nlp::functions::{Compiled, Functions, find_pairs};
+use crate::nlp::functions::{Compiled, Functions};
 
 /// A cache grows until a factorisation computes each group at most this often on average.
 const MOST_RECOMPUTATION: f64 = 1.2;
@@ -55,9 +55,8 @@ impl Recipe {
         let mut columns = Vec::with_capacity(functions.terms.len());
         let mut pairs = Vec::with_capacity(functions.terms.len());
         for term in &functions.terms {
-            let (weighed, first_row) =
-                if term.kind.is_constraint() { (&term.jacobian[..], order.first_row(term)) } else { (&[][..], 0) };
-            let (own_columns, own_pairs) = find_pairs(weighed, &term.hessian, term.jacobian.len())?;
+            let first_row = if term.kind.is_constraint() { order.first_row(term) } else { 0 };
+            let (own_columns, own_pairs) = term.condensed_pairs()?;
             columns.push(own_columns);
             pairs.push((own_pairs, first_row));
         }

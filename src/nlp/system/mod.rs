@@ -11,6 +11,7 @@
 //!
 //! All vectors are in the order of `series`, and the matrices are read where the functions have left their derivatives.
 
+mod dissection;
 mod equilibration;
 mod factor;
 mod fronts;
@@ -26,8 +27,8 @@ use super::functions::Functions;
 use super::program::Program;
 use crate::error::Result;
 use crate::host::memory;
-use crate::kernels::Buffer;
 use crate::kernels::vector::{self, elementwise};
+use crate::kernels::{Buffer, Processor};
 use crate::kkt::Backend;
 use crate::solve::Settings;
 use crate::threads::Team;
@@ -93,6 +94,7 @@ pub struct System {
     /// The size of an objective that is well scaled beside the constraints.
     pub natural_cost: f64,
     pub backend: Backend,
+    pub on: Processor,
     pub team: Team,
     factor: Factor,
     /// The derivatives that this solve has taken over, and how many of the first are equilibrated.
@@ -116,6 +118,7 @@ elementwise!(weigh(out, compliance, unit; gamma) = unit / compliance.mul_add(uni
 macro_rules! matrix {
     ($system:ident, $functions:ident) => {
         Matrix {
+            on: &$system.on,
             team: &$system.team,
             functions: $functions,
             order: &$system.order,
@@ -135,7 +138,8 @@ impl System {
         Features { is_conjugate, may_update }: Features,
     ) -> Result<Self> {
         let (factor, team, backend) = Factor::new(functions, &order, settings, may_update)?;
-        let products = Products::new(team.isa, functions, &order)?;
+        let on = functions.on.with_isa(team.isa);
+        let products = Products::new(&on, functions, &order)?;
         let doubles = VECTORS * (order.variables.len() + order.rows.len()) + AUXILIARY_VECTORS * auxiliary;
         memory::ensure((size_of::<f64>() * doubles) as f64, "the Newton system")?;
         let [diagonal, rhs, step] = [(); 3].map(|()| Sides::zeros(&order, auxiliary));
@@ -143,7 +147,8 @@ impl System {
         let [mismatch, direction, moved] = [order.equalities.len(), order.equalities.len(), order.rows.len()]
             .map(|len| Buffer::zeros(if is_conjugate { len } else { 0 }));
         let stages = (functions.map.size.horizon + 1) as f64;
-        Ok(Self {
+        let system = Self {
+            on,
             products,
             units: Buffer::filled(order.variables.len(), 1.0),
             cost_gradient: order.variables.zeros(),
@@ -167,7 +172,25 @@ impl System {
             mismatch,
             direction,
             moved,
-        })
+        };
+        system.set_up_device().map(|()| system)
+    }
+
+    fn set_up_device(&self) -> Result<()> {
+        let Self { on, order, diagonal, unit_weights, rhs, step, scratch: [first, second], .. } = self;
+        if on.device().is_none() {
+            return Ok(());
+        }
+        on.mirror([diagonal, unit_weights, rhs, step, first, second].into_iter().flat_map(Sides::each))?;
+        let own = [&self.units, &self.cost_gradient, &self.weights, &self.mismatch, &self.direction, &self.moved];
+        on.mirror(own.map(|vector| &**vector))?;
+        on.mirror_places(&order.variables.position)?;
+        on.mirror_places(&order.rows.position)?;
+        hold_fixed(on, &mut [], &[]);
+        weigh(on, &mut [], &[], &[], 0.0);
+        equilibration::rehearse(on);
+        refinement::rehearse(on);
+        Ok(())
     }
 
     /// Chooses the units for a solve that starts at `x`, which is in the user's order.
@@ -175,6 +198,7 @@ impl System {
         let units = &mut self.scratch[0].variables[..x.len()];
         program.choose_units(x, units);
         self.order.variables.scatter(units, &mut self.units);
+        self.on.upload(&self.units);
         self.first_equilibrations = if is_warm { 1 } else { COLD_EQUILIBRATIONS };
         self.factor.forget();
         self.start();
@@ -191,7 +215,7 @@ impl System {
         self.products.cost_gradient(functions, &mut self.cost_gradient);
         if self.loads < self.first_equilibrations || self.loads.is_multiple_of(EQUILIBRATION_PERIOD) {
             self.natural_cost = equilibration::equilibrate(
-                self.team.isa,
+                &self.on,
                 (functions, &self.products),
                 [&self.units, &self.cost_gradient],
                 &mut self.scratch,
@@ -222,18 +246,18 @@ impl System {
 
     fn weigh(&mut self, rows: Range<usize>, gamma: f64) {
         let [compliance, units] = [&self.diagonal, &self.unit_weights].map(|sides| &sides.rows[rows.clone()]);
-        weigh(self.team.isa, &mut self.weights[rows], compliance, units, gamma);
+        weigh(&self.on, &mut self.weights[rows], compliance, units, gamma);
     }
 
     /// The same with this `γ` for the equalities, where the caller has set the inequalities' `weights` rather than their
     /// compliance.
     pub fn factor_with_own_weights(&mut self, functions: &Functions, gamma: f64) -> bool {
         self.weigh(self.order.equalities.clone(), gamma);
-        let (isa, least, units) = (self.team.isa, self.least_curvature(), &self.unit_weights.variables);
+        let (on, least, units) = (&self.on, self.least_curvature(), &self.unit_weights.variables);
         let diagonal = &mut self.diagonal.variables[..units.len()];
-        hold_fixed(isa, diagonal, units);
-        vector::combination(isa, &mut self.scratch[0].variables, diagonal, units, least);
-        self.is_rigid = vector::norm(isa, &self.diagonal.rows[self.order.equalities.clone()]).0 == 0.0;
+        hold_fixed(on, diagonal, units);
+        vector::combination(on, &mut self.scratch[0].variables, diagonal, units, least);
+        self.is_rigid = vector::norm(on, &self.diagonal.rows[self.order.equalities.clone()]).0 == 0.0;
         let rhs = (Some(&*self.rhs.variables), &*self.rhs.rows);
         self.factor.factor_and_solve(matrix!(self, functions), &mut self.scratch[0], rhs, &mut self.step)
     }

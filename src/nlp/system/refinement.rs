@@ -3,7 +3,7 @@
 use super::series::{Matrix, Product};
 use super::vectors::Sides;
 use super::{System, matrix};
-use crate::kernels::Isa;
+use crate::kernels::Processor;
 use crate::kernels::vector::{self, elementwise};
 use crate::nlp::functions::Functions;
 use crate::solve::DerivativeError;
@@ -41,9 +41,14 @@ elementwise!(plus_product(out, a, b, c;) = b.mul_add(c, a));
 elementwise!(less_product(out, a, b, c;) = b.neg_mul_add(c, a));
 
 /// `total += factor·other`, over the first `variables` and all rows.
-fn add_scaled(isa: Isa, variables: usize, total: &mut Sides, other: &Sides, factor: f64) {
-    vector::add_scaled(isa, &mut total.variables[..variables], &other.variables, factor);
-    vector::add_scaled(isa, &mut total.rows, &other.rows, factor);
+fn add_scaled(on: &Processor, variables: usize, total: &mut Sides, other: &Sides, factor: f64) {
+    vector::add_scaled(on, &mut total.variables[..variables], &other.variables, factor);
+    vector::add_scaled(on, &mut total.rows, &other.rows, factor);
+}
+
+/// See `Device::run_trace`.
+pub fn rehearse(on: &Processor) {
+    [plus_product, less_product].into_iter().for_each(|pass| pass(on, &mut [], &[], &[], &[]));
 }
 
 /// Which solution conjugate gradients improve: the step, or the correction of it in the second scratch.
@@ -55,12 +60,12 @@ enum Solution {
 
 impl System {
     fn norms(&self, sides: &Sides) -> [f64; 2] {
-        [&sides.variables[..self.order.variables.len()], &sides.rows].map(|side| vector::norm(self.team.isa, side).0)
+        [&sides.variables[..self.order.variables.len()], &sides.rows].map(|side| vector::norm(&self.on, side).0)
     }
 
     /// Refines the step that a solve has just found. Returns false if it stays too inaccurate to use.
     pub fn refine(&mut self, functions: &Functions, Accuracy { share, floors }: Accuracy) -> bool {
-        let (isa, variables, sizes) = (self.team.isa, self.order.variables.len(), self.norms(&self.rhs));
+        let (variables, sizes) = (self.order.variables.len(), self.norms(&self.rhs));
         let wanted: [f64; 2] = std::array::from_fn(|k| (share * sizes[k]).max(FLOOR_SHARE * floors[k]));
         let excess = |left: [f64; 2]| vector::max_or_nan(left[0] / wanted[0], left[1] / wanted[1]);
         if !self.enforce_equalities(functions, Solution::Step, wanted[1]) {
@@ -76,11 +81,11 @@ impl System {
                 self.measure(functions);
                 self.correct(functions);
             }
-            add_scaled(isa, variables, &mut self.step, &self.scratch[1], 1.0);
+            add_scaled(&self.on, variables, &mut self.step, &self.scratch[1], 1.0);
             let now = self.measure(functions);
             let has_improved = excess(now) < excess(left);
             if !has_improved {
-                add_scaled(isa, variables, &mut self.step, &self.scratch[1], -1.0);
+                add_scaled(&self.on, variables, &mut self.step, &self.scratch[1], -1.0);
                 break;
             }
             (before, left) = (excess(left), now);
@@ -104,7 +109,7 @@ impl System {
                 self.measure(functions);
                 self.correct(functions);
             }
-            add_scaled(self.team.isa, self.order.variables.len(), &mut self.step, &self.scratch[1], 1.0);
+            add_scaled(&self.on, self.order.variables.len(), &mut self.step, &self.scratch[1], 1.0);
             let correction = self.scaled_size(&self.scratch[1]);
             error = self.judge_step(functions, curved_terms);
             error.see_correction(correction, self.scaled_size(&self.step));
@@ -154,9 +159,10 @@ impl System {
 
     /// Puts the residual of the step into the first scratch, and returns its norms.
     fn measure(&mut self, functions: &Functions) -> [f64; 2] {
-        let (isa, Self { products, diagonal, rhs, step, scratch: [out, _], .. }) = (self.team.isa, &mut *self);
-        plus_product(isa, &mut out.variables, &rhs.variables, &diagonal.variables, &step.variables);
-        less_product(isa, &mut out.rows, &rhs.rows, &diagonal.rows, &step.rows);
+        let Self { on, products, diagonal, rhs, step, scratch: [out, _], .. } = self;
+        let on = &*on;
+        plus_product(on, &mut out.variables, &rhs.variables, &diagonal.variables, &step.variables);
+        less_product(on, &mut out.rows, &rhs.rows, &diagonal.rows, &step.rows);
         products.add(functions, Product::Hessian, &step.variables, &mut out.variables);
         products.add(functions, Product::Transposed, &step.rows, &mut out.variables);
         products.add(functions, Product::Jacobian, &step.variables, &mut out.rows);
@@ -179,33 +185,33 @@ impl System {
         let (matrix, [probe, correction]) = (matrix!(self, functions), &mut self.scratch);
         let (mismatch, direction, moved) = (&mut self.mismatch, &mut self.direction, &mut self.moved);
         let solution = if which == Solution::Step { &mut self.step } else { correction };
-        let (isa, weights, equalities) = (matrix.team.isa, matrix.weights, mismatch.len());
-        vector::quotient(isa, mismatch, &solution.rows, weights);
-        let start = vector::norm(isa, mismatch).0;
+        let (on, weights, equalities) = (matrix.on, matrix.weights, mismatch.len());
+        vector::quotient(on, mismatch, &solution.rows, weights);
+        let start = vector::norm(on, mismatch).0;
         if start <= wanted || start.is_nan() {
             return true;
         }
-        direction.copy_from_slice(&solution.rows[..equalities]);
-        let (mut size, mut left) = (vector::dot(isa, mismatch, direction), start);
+        on.copy(direction, &solution.rows[..equalities]);
+        let (mut size, mut left) = (vector::dot(on, mismatch, direction), start);
         for _ in 0..MOST_CONJUGATE_STEPS {
             // This right-hand side gives dx = −Ψ⁻¹·A'·direction and dy = direction + W·A·dx.
-            vector::quotient(isa, &mut moved[..equalities], direction, weights);
+            vector::quotient(on, &mut moved[..equalities], direction, weights);
             self.factor.solve(matrix, (None, moved), probe);
             let moved = &mut moved[..equalities];
-            vector::subtract_quotient(isa, moved, &probe.rows, weights);
-            let length = size / vector::dot(isa, direction, moved);
+            vector::subtract_quotient(on, moved, &probe.rows, weights);
+            let length = size / vector::dot(on, direction, moved);
             if !(length > 0.0 && length < LONGEST_CONJUGATE_STEP) {
                 break;
             }
-            add_scaled(isa, probe.variables.len(), solution, probe, length);
-            vector::add_scaled(isa, mismatch, moved, -length);
-            left = vector::norm(isa, mismatch).0;
+            add_scaled(on, probe.variables.len(), solution, probe, length);
+            vector::add_scaled(on, mismatch, moved, -length);
+            left = vector::norm(on, mismatch).0;
             if left <= wanted {
                 break;
             }
-            vector::product(isa, moved, mismatch, weights);
-            let before = std::mem::replace(&mut size, vector::dot(isa, mismatch, moved));
-            vector::scale_then_add(isa, direction, moved, size / before);
+            vector::product(on, moved, mismatch, weights);
+            let before = std::mem::replace(&mut size, vector::dot(on, mismatch, moved));
+            vector::scale_then_add(on, direction, moved, size / before);
         }
         left < LEAST_CONJUGATE_GAIN * start
     }

@@ -7,7 +7,7 @@ use crate::blocks::Space;
 use crate::error::Result;
 use crate::host::memory;
 use crate::kernels::stencil::{GROUP, Place, Stencil};
-use crate::kernels::{Buffer, Isa};
+use crate::kernels::{Buffer, Processor};
 use crate::nlp::Kind;
 use crate::nlp::functions::{Compiled, Functions};
 use crate::nlp::variables::VariableMap;
@@ -90,11 +90,12 @@ pub enum Product {
 }
 
 pub struct Products {
-    isa: Isa,
+    on: Processor,
     /// Those of each term: the first three of `Product`, and then the transposed Jacobian of a cost.
     stencils: Vec<[Stencil; 4]>,
-    /// The weights of the costs' outputs, in series.
+    /// The weights of the costs' outputs, in series, and where each lies there.
     cost_weights: Buffer,
+    cost_places: Vec<u32>,
     /// Whether `H` counts as zero.
     pub is_flat: bool,
 }
@@ -102,6 +103,7 @@ pub struct Products {
 /// What a factorisation and its solves read.
 #[derive(Clone, Copy)]
 pub struct Matrix<'a> {
+    pub on: &'a Processor,
     pub team: &'a Team,
     pub functions: &'a Functions,
     pub order: &'a Order,
@@ -110,7 +112,7 @@ pub struct Matrix<'a> {
 }
 
 impl Products {
-    pub fn new(isa: Isa, functions: &Functions, order: &Order) -> Result<Self> {
+    pub fn new(on: &Processor, functions: &Functions, order: &Order) -> Result<Self> {
         let stencils_of = |term: &Compiled| {
             let (stages, is_constraint) = (term.stages.len(), term.kind.is_constraint());
             let column = |column: u32| {
@@ -133,17 +135,29 @@ impl Products {
                     of_cost.push((column(j), row(i), entry));
                 }
             }
-            products.map(|products| Stencil::new(products, stages, term.entries()))
+            let [plain, transposed, curved, of_cost] =
+                products.map(|own| Stencil::new(on, own, stages, term.entries()));
+            Ok([plain?, transposed?, curved?, of_cost?])
         };
         let costs = padded(functions.weights.len() - functions.constraints);
-        memory::ensure((size_of::<[Stencil; 4]>() * functions.terms.len() + size_of::<f64>() * costs) as f64, PURPOSE)?;
+        memory::ensure(
+            (size_of::<[Stencil; 4]>() * functions.terms.len() + 2 * size_of::<f64>() * costs) as f64,
+            PURPOSE,
+        )?;
         let cost_weights = Buffer::zeros(costs);
+        let mut cost_places = vec![0; functions.weights.len() - functions.constraints];
+        for term in functions.terms.iter().filter(|term| !term.kind.is_constraint()) {
+            let first = term.rows.start - functions.constraints;
+            transpose(&mut cost_places[first..][..term.rows.len()], term.outputs, first);
+        }
+        on.mirror([&*cost_weights])?;
+        on.mirror_places(&cost_places)?;
         let mut stencils = Vec::with_capacity(functions.terms.len());
         for term in &functions.terms {
             memory::ensure(BYTES_PER_ENTRY * term.entries() as f64, PURPOSE)?;
-            stencils.push(stencils_of(term));
+            stencils.push(stencils_of(term)?);
         }
-        Ok(Self { isa, stencils, cost_weights, is_flat: false })
+        Ok(Self { on: on.clone(), stencils, cost_weights, cost_places, is_flat: false })
     }
 
     fn apply<const LARGEST: bool>(&self, functions: &Functions, product: Product, x: &[f64], out: &mut [f64]) {
@@ -154,7 +168,7 @@ impl Products {
                 Product::Jacobian | Product::Transposed => (product, true),
             };
             if is_wanted {
-                stencils[stencil as usize].apply::<LARGEST>(self.isa, &term.derivatives, x, out);
+                stencils[stencil as usize].apply::<LARGEST>(&self.on, &term.derivatives, x, out);
             }
         }
     }
@@ -166,21 +180,17 @@ impl Products {
 
     /// Sets each entry of `out` to the largest magnitude among the terms of a product's entry.
     pub fn largest_terms(&self, functions: &Functions, product: Product, x: &[f64], out: &mut [f64]) {
-        out.fill(0.0);
+        self.on.fill(out, 0.0);
         self.apply::<true>(functions, product, x, out);
     }
 
     /// Sets `out` to the gradient of the cost, with the weight that it was differentiated with.
     pub fn cost_gradient(&mut self, functions: &Functions, out: &mut [f64]) {
-        out.fill(0.0);
+        self.on.fill(out, 0.0);
+        self.on.scatter(&self.cost_places, &functions.weights[functions.constraints..], &mut self.cost_weights);
         for (term, [.., stencil]) in functions.terms.iter().zip(&self.stencils) {
-            if !term.kind.is_constraint() && !term.rows.is_empty() {
-                let (stages, series) =
-                    (term.stages.len(), &mut self.cost_weights[term.rows.start - functions.constraints..]);
-                for (stage, weights) in functions.weights[term.rows.clone()].chunks_exact(term.outputs).enumerate() {
-                    weights.iter().enumerate().for_each(|(output, &weight)| series[output * stages + stage] = weight);
-                }
-                stencil.apply::<false>(self.isa, &term.derivatives, &self.cost_weights, out);
+            if !term.kind.is_constraint() {
+                stencil.apply::<false>(&self.on, &term.derivatives, &self.cost_weights, out);
             }
         }
     }

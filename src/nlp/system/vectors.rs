@@ -16,6 +16,10 @@ impl Sides {
         Self { variables: Buffer::zeros(order.variables.len() + auxiliary), rows: order.rows.zeros() }
     }
 
+    pub fn each(&self) -> [&[f64]; 2] {
+        [&self.variables, &self.rows]
+    }
+
     pub fn each_mut(&mut self) -> [&mut Buffer; 2] {
         [&mut self.variables, &mut self.rows]
     }

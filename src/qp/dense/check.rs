@@ -79,7 +79,7 @@ impl Check<'_> {
             && let Some((bounds, index)) = self.places.bounds(self.problem, chunk * V::W)
         {
             std::hint::cold_path();
-            limit = load_limits([&bounds.lower, &bounds.upper], Some(bounds), index);
+            limit = load_limits(On::<V>::NEW, [&bounds.lower, &bounds.upper], Some(bounds), index);
         }
         Limited { limit, may_be_soft: self.has_penalties, value, multiplier }
     }

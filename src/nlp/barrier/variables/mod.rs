@@ -2,8 +2,9 @@
 
 mod passes;
 
-use crate::kernels::{Buffer, Isa};
-pub use passes::{Conditions, Target};
+use crate::error::Result;
+use crate::kernels::{Buffer, Processor};
+pub use passes::{Conditions, Reset, Target};
 use std::ops::Range;
 
 /// What a step changes.
@@ -14,23 +15,34 @@ pub struct Position {
 }
 
 impl Position {
-    pub fn reserved(capacity: usize) -> Self {
-        Self { value: Buffer::reserved(capacity), multipliers: [(); 2].map(|()| Buffer::reserved(capacity)) }
+    fn new(on: &Processor, value: Buffer) -> Result<Self> {
+        let multipliers = [(); 2].map(|()| Buffer::reserved(value.len()));
+        on.mirror([&*value, &multipliers[0], &multipliers[1]]).map(|()| Self { value, multipliers })
     }
 
-    fn copy_from(&mut self, other: &Self, chunks: &[Chunk], width: usize) {
-        self.value.copy_from_slice(&other.value);
+    pub fn reserved(on: &Processor, capacity: usize) -> Result<Self> {
+        Self::new(on, Buffer::reserved(capacity))
+    }
+
+    fn copy_from(&mut self, on: &Processor, other: &Self, chunks: &[Chunk]) {
+        on.copy(&mut self.value, &other.value);
         for (k, (to, from)) in self.multipliers.iter_mut().zip(&other.multipliers).enumerate() {
-            let bounded =
-                to.chunks_mut(width).zip(from.chunks(width)).zip(chunks).filter(|(_, chunk)| chunk.has_bound[k]);
-            bounded.for_each(|((to, from), _)| to.copy_from_slice(from));
+            let bounded = bounded(on, chunks, k);
+            on.copy(&mut to[bounded.clone()], &from[bounded]);
         }
     }
 }
 
-/// Bounds and their multipliers are kept only for the sides on which a chunk has a bound; the rest is never touched.
+/// The variables from the first chunk that has a bound on this side to the last.
+fn bounded(on: &Processor, chunks: &[Chunk], side: usize) -> Range<usize> {
+    let end = chunks.iter().rposition(|chunk| chunk.has_bound[side]).map_or(0, |last| last + 1);
+    let first = chunks[..end].iter().position(|chunk| chunk.has_bound[side]).unwrap_or(0);
+    first * on.isa.width()..end * on.isa.width()
+}
+
+/// On the host, bounds and their multipliers mean something only on the sides where a chunk has a bound.
 pub struct Variables {
-    isa: Isa,
+    on: Processor,
     /// Whole chunks.
     len: usize,
     pub at: Position,
@@ -50,24 +62,26 @@ struct Chunk {
 }
 
 impl Variables {
-    pub fn new(isa: Isa, capacity: usize) -> Self {
-        Self {
-            isa,
+    pub fn new(on: &Processor, capacity: usize) -> Result<Self> {
+        let (bounds, units) = ([(); 2].map(|()| Buffer::reserved(capacity)), Buffer::zeros(capacity));
+        on.mirror([&*bounds[0], &bounds[1], &units])?;
+        Ok(Self {
+            on: on.clone(),
             len: 0,
-            at: Position { value: Buffer::zeros(capacity), ..Position::reserved(capacity) },
-            bounds: [(); 2].map(|()| Buffer::reserved(capacity)),
-            units: Buffer::zeros(capacity),
+            at: Position::new(on, Buffer::zeros(capacity))?,
+            bounds,
+            units,
             finite_bounds: 0,
-            chunks: vec![Chunk::default(); capacity / isa.width()],
-        }
+            chunks: vec![Chunk::default(); capacity / on.isa.width()],
+        })
     }
 
     pub fn save(&self, to: &mut Position) {
-        to.copy_from(&self.at, &self.chunks, self.isa.width());
+        to.copy_from(&self.on, &self.at, &self.chunks);
     }
 
     pub fn return_to(&mut self, saved: &Position) {
-        self.at.copy_from(saved, &self.chunks, self.isa.width());
+        self.at.copy_from(&self.on, saved, &self.chunks);
     }
 
     pub fn len(&self) -> usize {
@@ -102,7 +116,7 @@ impl Variables {
         self.at.value[k] = value;
         // Bounds with no number between them fix the variable too.
         if lower < value && value < upper {
-            let (width, index) = (self.isa.width(), k >> self.isa.width().ilog2());
+            let (width, index) = (self.on.isa.width(), k >> self.on.isa.width().ilog2());
             let chunk = &mut self.chunks[index];
             (self.units[k], chunk.has_one_bound) =
                 (unit, chunk.has_one_bound | (lower.is_finite() != upper.is_finite()));
@@ -120,14 +134,22 @@ impl Variables {
         value
     }
 
-    /// Sets each bound's multiplier by a rule that is given its present one, its distance, and the variable's unit.
-    pub fn set_multipliers(&mut self, rule: impl Fn(f64, f64, f64) -> f64) {
-        let width = self.isa.width();
-        for (side, (multipliers, bounds)) in self.at.multipliers.iter_mut().zip(&self.bounds).enumerate() {
-            for (index, _) in self.chunks.iter().enumerate().filter(|(_, chunk)| chunk.has_bound[side]) {
-                for k in (index * width..(index + 1) * width).filter(|&k| bounds[k].is_finite()) {
-                    multipliers[k] = rule(multipliers[k], (self.at.value[k] - bounds[k]).abs(), self.units[k]);
-                }
+    /// Gives a device the variables from `first` on, as they have been set on the host.
+    pub fn upload(&mut self, first: usize) {
+        let (on, width) = (&self.on, self.on.isa.width());
+        if on.device().is_none() {
+            return;
+        }
+        [&self.at.value, &self.units].into_iter().for_each(|vector| on.upload(&vector[first..]));
+        let chunks = &self.chunks[first / width..];
+        for (side, infinity) in [(0, f64::NEG_INFINITY), (1, f64::INFINITY)] {
+            let bounded = bounded(on, chunks, side);
+            for (vector, absent) in [(&mut self.bounds[side], infinity), (&mut self.at.multipliers[side], 0.0)] {
+                on.fill(&mut vector[first..], absent);
+                let given = &mut vector[first..][bounded.clone()];
+                let own = given.chunks_mut(width).zip(&chunks[bounded.start / width..]);
+                own.filter(|(_, chunk)| !chunk.has_bound[side]).for_each(|(values, _)| values.fill(absent));
+                on.upload(given);
             }
         }
     }

@@ -8,7 +8,7 @@
 
 use super::{Chunk, Variables};
 use crate::kernels::vector::{self, Peak};
-use crate::kernels::{On, Vector, dispatch, elementary};
+use crate::kernels::{Sweep, Total, Vector, sweep};
 use crate::qp::{Pair, StepLengths};
 use std::ops::Range;
 
@@ -33,6 +33,17 @@ impl Target<'_> {
     pub fn central(mu: f64) -> Self {
         Self { mu, affine: None }
     }
+}
+
+/// What the multiplier of a bound at the distance `s` is set to.
+#[derive(Clone, Copy)]
+pub enum Reset {
+    /// `μ/s`
+    Central { mu: f64 },
+    /// That, and what it was.
+    AddCentral { mu: f64 },
+    /// What it was, but at least this for a unit of its variable.
+    AtLeast(f64),
 }
 
 /// The errors of the dual and the complementarity conditions.
@@ -63,89 +74,117 @@ macro_rules! for_side {
 impl Variables {
     /// `gradient` is the Lagrangian's, without the bounds.
     pub fn conditions(&self, gradient: &[f64]) -> Conditions {
-        dispatch!(self.isa, conditions(self, gradient))
+        sweep!(&self.on, conditions(self, gradient))
     }
 
     /// The bounds' multipliers, signed as in a QP. A fixed variable's balances that gradient.
     pub fn signed_multipliers(&self, gradient: &[f64], out: &mut [f64]) {
-        dispatch!(self.isa, signed_multipliers(self, gradient, out))
+        sweep!(&self.on, signed_multipliers(self, gradient, out))
     }
 
     /// The curvature `Σ z/s + shift/unit²`, which is infinite for a fixed variable.
     pub fn curvature(&self, shift: f64, out: &mut [f64]) {
-        dispatch!(self.isa, curvature(self, shift, out))
+        sweep!(&self.on, curvature(self, shift, out))
     }
 
     /// `out = gradient + the barrier's gradient`, and zero for a fixed variable.
     pub fn add_barrier_gradient(&self, gradient: &[f64], target: Target, out: &mut [f64]) {
-        dispatch!(self.isa, add_barrier_gradient(self, gradient, target, out))
+        sweep!(&self.on, add_barrier_gradient(self, gradient, target, out))
     }
 
     /// The longest length, up to one, that goes at most `share` of the way to a bound.
     pub fn primal_length(&self, step: &[f64], share: f64) -> f64 {
-        StepLengths::to_boundary(dispatch!(self.isa, largest_falls::<false>(self, step, Target::central(0.0))), share)
+        StepLengths::to_boundary(sweep!(&self.on, largest_falls::<false>(self, step, Target::central(0.0))), share)
             .primal
     }
 
     /// That, and the same for the way to a zero multiplier.
     pub fn lengths(&self, step: &[f64], target: Target, share: f64) -> StepLengths {
-        StepLengths::to_boundary(dispatch!(self.isa, largest_falls::<true>(self, step, target)), share)
+        StepLengths::to_boundary(sweep!(&self.on, largest_falls::<true>(self, step, target)), share)
     }
 
     /// The mean product `s·z` after an affine step of these lengths.
     pub fn mean_product_after(&self, step: &[f64], lengths: StepLengths) -> f64 {
-        dispatch!(self.isa, products_after(self, step, lengths)) / self.finite_bounds.max(1) as f64
+        sweep!(&self.on, products_after(self, step, lengths)) / self.finite_bounds.max(1) as f64
     }
 
     /// The barrier for a `μ` of one, at these values.
     pub fn barrier(&self, values: &[f64]) -> f64 {
-        dispatch!(self.isa, barrier(self, values))
+        sweep!(&self.on, barrier(self, values))
     }
 
     /// Its slope along a step, and the step's largest entry relative to its variable.
     pub fn barrier_slope(&self, step: &[f64]) -> (f64, f64) {
-        dispatch!(self.isa, barrier_slope(self, step))
+        sweep!(&self.on, barrier_slope(self, step))
     }
 
     /// The values `length` along a step.
     pub fn moved(&self, step: &[f64], length: f64, out: &mut [f64]) {
-        vector::combination(self.isa, &mut out[..self.len], &self.at.value, step, length);
+        vector::combination(&self.on, &mut out[..self.len], &self.at.value, step, length);
     }
 
     /// Moves each of these slacks in `values` to where its row's residual is zero, unless that is too near a bound.
     /// The residuals begin at the first slack's.
     pub fn reset_slacks(&self, slacks: Range<usize>, values: &mut [f64], residuals: &mut [f64]) {
-        dispatch!(self.isa, reset_slacks(self, slacks, values, residuals))
+        sweep!(&self.on, reset_slacks(self, slacks, values, residuals))
     }
 
     /// Moves to `values`, and the multipliers along the step that led there.
     pub fn advance(&mut self, values: &[f64], step: &[f64], target: Target, length: f64) {
-        dispatch!(self.isa, advance(self, values, step, target, length))
+        sweep!(&self.on.clone(), advance(self, values, step, target, length))
     }
 
+    pub fn reset_multipliers(&mut self, reset: Reset) {
+        sweep!(&self.on.clone(), reset_multipliers(self, reset))
+    }
+
+    /// See `Device::run_trace`. There must be no variables yet.
+    pub fn rehearse(&mut self) {
+        self.conditions(&[]);
+        self.signed_multipliers(&[], &mut []);
+        self.primal_length(&[], 1.0);
+        self.mean_product_after(&[], StepLengths::FULL);
+        self.barrier(&[]);
+        self.barrier_slope(&[]);
+        self.reset_slacks(0..0, &mut [], &mut []);
+        for size in [0.0, 1.0] {
+            self.curvature(size, &mut []);
+            for target in [Target::central(size), Target { mu: size, affine: Some(&[]) }] {
+                self.add_barrier_gradient(&[], target, &mut []);
+                self.lengths(&[], target, 1.0);
+                self.advance(&[], &[], target, 1.0);
+            }
+        }
+        for reset in [Reset::Central { mu: 1.0 }, Reset::AddCentral { mu: 1.0 }, Reset::AtLeast(1.0)] {
+            self.reset_multipliers(reset);
+        }
+    }
+
+    /// A device skips nothing, so there every variable has both sides.
     #[inline(always)]
-    fn chunks<V: Vector>(&self) -> std::iter::Enumerate<std::slice::Iter<'_, Chunk>> {
-        self.chunks[..self.len / V::W].iter().enumerate()
+    fn chunk<V: Vector, S: Sweep<V>>(&self, _: S, i: usize) -> Chunk {
+        if S::IS_TRACED { Chunk { has_bound: [true; 2], has_one_bound: true } } else { self.chunks[i] }
     }
 
     /// The lower bounds of a chunk for a `k` of zero, and the upper for one.
     #[inline(always)]
-    fn side<V: Vector>(&self, i: usize, k: usize) -> Side<V> {
-        let (value, bound) = (V::view(&self.at.value)[i], V::view(&self.bounds[k])[i]);
+    fn side<V: Vector>(&self, on: impl Sweep<V>, i: usize, k: usize) -> Side<V> {
+        let (value, bound) = (on.get(&self.at.value, i), on.get(&self.bounds[k], i));
         let (sign, distance) = if k == 0 { (1.0, value - bound) } else { (-1.0, bound - value) };
-        Side::new(sign, distance, V::view(&self.at.multipliers[k])[i])
+        let multiplier = on.get(&self.at.multipliers[k], i);
+        Side { sign: V::splat(sign), bound, distance, inverse: V::splat(1.0) / distance, multiplier }
     }
 
     /// The slope of the damping term for a `μ` of one.
     #[inline(always)]
-    fn damping<V: Vector>(&self, i: usize, chunk: &Chunk) -> V {
+    fn damping<V: Vector>(&self, on: impl Sweep<V>, i: usize, chunk: Chunk) -> V {
         if !chunk.has_one_bound {
             return V::zero();
         }
-        let slope = V::splat(DAMPING) / V::view(&self.units)[i];
+        let slope = V::splat(DAMPING) / on.get(&self.units, i);
         let mut sum = V::zero();
         for_side!(k in chunk, {
-            let side = self.side::<V>(i, k);
+            let side = self.side(on, i, k);
             sum = sum + side.if_present(side.sign * slope, V::zero());
         });
         sum
@@ -157,6 +196,7 @@ impl Variables {
 struct Side<V> {
     /// How the distance changes with the variable.
     sign: V,
+    bound: V,
     distance: V,
     /// `1/distance`, which is zero without a bound.
     inverse: V,
@@ -165,19 +205,14 @@ struct Side<V> {
 
 impl<V: Vector> Side<V> {
     #[inline(always)]
-    fn new(sign: f64, distance: V, multiplier: V) -> Self {
-        Self { sign: V::splat(sign), distance, inverse: V::splat(1.0) / distance, multiplier }
-    }
-
-    #[inline(always)]
     fn if_present(self, then: V, otherwise: V) -> V {
         self.distance.if_less(V::splat(f64::INFINITY), then, otherwise)
     }
 
     #[inline(always)]
-    fn target(self, target: Target, i: usize) -> V {
+    fn target(self, on: impl Sweep<V>, target: Target, i: usize) -> V {
         let Some(affine) = target.affine else { return V::splat(target.mu) };
-        let opening = self.sign * V::view(affine)[i];
+        let opening = self.sign * on.get(affine, i);
         (self.multiplier * opening).mul_add(opening.mul_add(self.inverse, V::splat(1.0)), V::splat(target.mu))
     }
 
@@ -189,24 +224,27 @@ impl<V: Vector> Side<V> {
 }
 
 #[inline(always)]
-fn signed_multipliers<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64], out: &mut [f64]) {
-    for ((i, chunk), out) in own.chunks::<V>().zip(V::view_mut(out)) {
-        *out = V::zero().if_less(V::view(&own.units)[i], V::zero(), -V::view(gradient)[i]);
+fn signed_multipliers<V: Vector>(on: impl Sweep<V>, own: &Variables, gradient: &[f64], out: &mut [f64]) {
+    for i in on.chunks(0..own.len.min(out.len())) {
+        let chunk = own.chunk(on, i);
+        let mut signed = V::zero().if_less(on.get(&own.units, i), V::zero(), -on.get(gradient, i));
         for_side!(k in chunk, {
-            let side = own.side::<V>(i, k);
-            *out = side.sign.neg_mul_add(side.multiplier, *out);
+            let side = own.side(on, i, k);
+            signed = side.sign.neg_mul_add(side.multiplier, signed);
         });
+        on.set(out, i, signed);
     }
 }
 
 #[inline(always)]
-fn conditions<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64]) -> Conditions {
+fn conditions<V: Vector>(on: impl Sweep<V>, own: &Variables, gradient: &[f64]) -> Conditions {
     let (mut dual, mut in_units, mut products, mut multipliers) = (Peak::new(), Peak::new(), V::zero(), V::zero());
     let (mut least, mut largest) = (V::splat(f64::INFINITY), V::zero());
-    for (i, chunk) in own.chunks::<V>() {
-        let (unit, mut residual) = (V::view(&own.units)[i], V::view(gradient)[i]);
+    for i in on.chunks(0..own.len) {
+        let chunk = own.chunk(on, i);
+        let (unit, mut residual) = (on.get(&own.units, i), on.get(gradient, i));
         for_side!(k in chunk, {
-            let side = own.side::<V>(i, k);
+            let side = own.side(on, i, k);
             let product = side.if_present(side.distance * side.multiplier, V::zero());
             (least, largest) = (side.if_present(least.min(product), least), largest.max(product));
             (products, multipliers) = (products + product, side.multiplier.mul_add(unit, multipliers));
@@ -215,145 +253,196 @@ fn conditions<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64]) -> Conditi
         dual.see(V::zero().if_less(unit, residual, V::zero()));
         in_units.see(residual * unit);
     }
-    let count = own.finite_bounds.max(1) as f64;
+    let (count, sums) = (own.finite_bounds.max(1) as f64, [Total::Sum(products), Total::Sum(multipliers)]);
+    let totals =
+        [Total::Norm(dual), Total::Norm(in_units), Total::Largest(-least), Total::Largest(largest), sums[0], sums[1]];
+    let [dual, dual_in_units, negated_least, largest_product, products, multipliers] = on.totals(totals);
     Conditions {
-        dual: dual.norm().0,
-        dual_in_units: in_units.norm().0,
-        least_product: -(-least).largest(),
-        mean_product: products.sum() / count,
-        largest_product: largest.largest(),
-        mean_multiplier: multipliers.sum() / count,
+        dual,
+        dual_in_units,
+        least_product: -negated_least,
+        mean_product: products / count,
+        largest_product,
+        mean_multiplier: multipliers / count,
     }
 }
 
 #[inline(always)]
-fn curvature<V: Vector>(_: On<V>, own: &Variables, shift: f64, out: &mut [f64]) {
-    for (i, chunk) in own.chunks::<V>() {
-        let unit = V::view(&own.units)[i];
+fn curvature<V: Vector>(on: impl Sweep<V>, own: &Variables, shift: f64, out: &mut [f64]) {
+    for i in on.chunks(0..own.len) {
+        let chunk = own.chunk(on, i);
+        let unit = on.get(&own.units, i);
         let mut sum = if shift > 0.0 { V::splat(shift) / (unit * unit) } else { V::zero() };
         for_side!(k in chunk, {
-            let side = own.side::<V>(i, k);
+            let side = own.side(on, i, k);
             sum = sum + side.multiplier / side.distance;
         });
-        V::view_mut(out)[i] = V::zero().if_less(unit, sum, V::splat(f64::INFINITY));
+        on.set(out, i, V::zero().if_less(unit, sum, V::splat(f64::INFINITY)));
     }
 }
 
 #[inline(always)]
-fn add_barrier_gradient<V: Vector>(_: On<V>, own: &Variables, gradient: &[f64], target: Target, out: &mut [f64]) {
-    for (i, chunk) in own.chunks::<V>() {
-        let mut sum = V::view(gradient)[i];
+fn add_barrier_gradient<V: Vector>(
+    on: impl Sweep<V>,
+    own: &Variables,
+    gradient: &[f64],
+    target: Target,
+    out: &mut [f64],
+) {
+    for i in on.chunks(0..own.len) {
+        let chunk = own.chunk(on, i);
+        let mut sum = on.get(gradient, i);
         if target.mu > 0.0 {
-            sum = own.damping::<V>(i, chunk).mul_add(V::splat(target.mu), sum);
+            sum = own.damping(on, i, chunk).mul_add(V::splat(target.mu), sum);
             for_side!(k in chunk, {
-                let side = own.side::<V>(i, k);
-                sum = (side.sign * side.inverse).neg_mul_add(side.target(target, i), sum);
+                let side = own.side(on, i, k);
+                sum = (side.sign * side.inverse).neg_mul_add(side.target(on, target, i), sum);
             });
         }
-        V::view_mut(out)[i] = V::zero().if_less(V::view(&own.units)[i], sum, V::zero());
+        on.set(out, i, V::zero().if_less(on.get(&own.units, i), sum, V::zero()));
     }
 }
 
 /// The largest shares of a distance, and with `DUAL` of a multiplier, that the whole step takes away.
 #[inline(always)]
-fn largest_falls<V: Vector, const DUAL: bool>(_: On<V>, own: &Variables, step: &[f64], target: Target) -> [f64; 2] {
+fn largest_falls<V: Vector, const DUAL: bool>(
+    on: impl Sweep<V>,
+    own: &Variables,
+    step: &[f64],
+    target: Target,
+) -> [f64; 2] {
     let (mut primal, mut dual) = (V::zero(), V::zero());
-    for (i, chunk) in own.chunks::<V>() {
+    for i in on.chunks(0..own.len) {
+        let chunk = own.chunk(on, i);
         for_side!(k in chunk, {
-            let side = own.side::<V>(i, k);
-            let Pair { z, ds, dz, .. } = side.pair(V::view(step)[i], side.target(target, i));
+            let side = own.side(on, i, k);
+            let Pair { z, ds, dz, .. } = side.pair(on.get(step, i), side.target(on, target, i));
             primal = primal.max(-ds * side.inverse);
             if DUAL {
                 dual = dual.max(side.if_present(-dz / z, V::zero()));
             }
         });
     }
-    [primal.largest(), dual.largest()]
+    on.totals([Total::Largest(primal), Total::Largest(dual)])
 }
 
 #[inline(always)]
-fn products_after<V: Vector>(_: On<V>, own: &Variables, step: &[f64], lengths: StepLengths) -> f64 {
+fn products_after<V: Vector>(on: impl Sweep<V>, own: &Variables, step: &[f64], lengths: StepLengths) -> f64 {
     let mut sum = V::zero();
-    for (i, chunk) in own.chunks::<V>() {
+    for i in on.chunks(0..own.len) {
+        let chunk = own.chunk(on, i);
         for_side!(k in chunk, {
-            let side = own.side::<V>(i, k);
-            let (distance, multiplier) = side.pair(V::view(step)[i], V::zero()).lanes_after(lengths);
+            let side = own.side(on, i, k);
+            let (distance, multiplier) = side.pair(on.get(step, i), V::zero()).lanes_after(lengths);
             sum = sum + side.if_present(distance * multiplier, V::zero());
         });
     }
-    sum.sum()
+    on.totals([Total::Sum(sum)])[0]
 }
 
 #[inline(always)]
-fn barrier<V: Vector>(_: On<V>, own: &Variables, values: &[f64]) -> f64 {
+fn barrier<V: Vector>(on: impl Sweep<V>, own: &Variables, values: &[f64]) -> f64 {
     let (mut sum, mut product, mut factors) = (V::zero(), V::splat(1.0), 0);
-    for (i, chunk) in own.chunks::<V>() {
-        let value = V::view(values)[i];
+    for i in on.chunks(0..own.len) {
+        let chunk = own.chunk(on, i);
+        let value = on.get(values, i);
         for_side!(k in chunk, {
-            let side = own.side::<V>(i, k);
-            let distance = (side.sign * (value - V::view(&own.bounds[k])[i])).max(V::zero());
+            let side = own.side(on, i, k);
+            let distance = (side.sign * (value - side.bound)).max(V::zero());
             (product, factors) = (product * side.if_present(distance, V::splat(1.0)), factors + 1);
         });
         if chunk.has_one_bound {
-            sum = own.damping::<V>(i, chunk).mul_add(value, sum);
+            sum = own.damping(on, i, chunk).mul_add(value, sum);
         }
         if factors >= FACTORS_PER_LOGARITHM {
-            (sum, product, factors) = (sum - elementary::ln(product), V::splat(1.0), 0);
+            (sum, product, factors) = (sum - on.ln(product), V::splat(1.0), 0);
         }
     }
-    (sum - elementary::ln(product)).sum()
+    on.totals([Total::Sum(sum - on.ln(product))])[0]
 }
 
 #[inline(always)]
-fn barrier_slope<V: Vector>(_: On<V>, own: &Variables, step: &[f64]) -> (f64, f64) {
+fn barrier_slope<V: Vector>(on: impl Sweep<V>, own: &Variables, step: &[f64]) -> (f64, f64) {
     let (mut slope, mut largest) = (V::zero(), V::zero());
-    for (i, chunk) in own.chunks::<V>() {
-        let (mut gradient, step) = (own.damping::<V>(i, chunk), V::view(step)[i]);
+    for i in on.chunks(0..own.len) {
+        let chunk = own.chunk(on, i);
+        let (mut gradient, step) = (own.damping(on, i, chunk), on.get(step, i));
         for_side!(k in chunk, {
-            let side = own.side::<V>(i, k);
+            let side = own.side(on, i, k);
             gradient = side.sign.neg_mul_add(side.inverse, gradient);
         });
         slope = gradient.mul_add(step, slope);
-        let size = V::view(&own.at.value)[i].abs() + V::view(&own.units)[i];
+        let size = on.get(&own.at.value, i).abs() + on.get(&own.units, i);
         largest = largest.max(step.abs() / size.max(V::splat(f64::MIN_POSITIVE)));
     }
-    (slope.sum(), largest.largest())
+    on.totals([Total::Sum(slope), Total::Largest(largest)]).into()
 }
 
 #[inline(always)]
-fn reset_slacks<V: Vector>(_: On<V>, own: &Variables, slacks: Range<usize>, values: &mut [f64], residuals: &mut [f64]) {
+fn reset_slacks<V: Vector>(
+    on: impl Sweep<V>,
+    own: &Variables,
+    slacks: Range<usize>,
+    values: &mut [f64],
+    residuals: &mut [f64],
+) {
     let kept = V::splat(LEAST_KEPT_DISTANCE);
-    for (i, residual) in (slacks.start / V::W..slacks.end / V::W).zip(V::view_mut(residuals)) {
-        let (chunk, value) = (own.chunks[i], &mut V::view_mut(values)[i]);
-        let mut change = V::zero().if_less(V::view(&own.units)[i], *residual, V::zero());
+    let first = slacks.start / V::W;
+    for i in on.chunks(slacks) {
+        let (chunk, value, residual) = (own.chunk(on, i), on.get(values, i), on.get(residuals, i - first));
+        let mut change = V::zero().if_less(on.get(&own.units, i), residual, V::zero());
         for_side!(k in chunk, {
-            let (sign, bound) = (own.side::<V>(i, k).sign, V::view(&own.bounds[k])[i]);
-            change = (sign * (*value + *residual - bound)).if_less(kept * sign * (*value - bound), V::zero(), change);
+            let Side { sign, bound, .. } = own.side(on, i, k);
+            change = (sign * (value + residual - bound)).if_less(kept * sign * (value - bound), V::zero(), change);
         });
-        (*value, *residual) = (*value + change, *residual - change);
+        on.set(values, i, value + change);
+        on.set(residuals, i - first, residual - change);
     }
 }
 
 #[inline(always)]
-fn advance<V: Vector>(_: On<V>, own: &mut Variables, values: &[f64], step: &[f64], target: Target, length: f64) {
-    let lengths = StepLengths { primal: 0.0, dual: length };
-    for i in 0..own.len / V::W {
-        let (chunk, step) = (own.chunks[i], V::view(step)[i]);
-        let value = V::view(values)[i];
+fn reset_multipliers<V: Vector>(on: impl Sweep<V>, own: &mut Variables, reset: Reset) {
+    for i in on.chunks(0..own.len) {
+        let chunk = own.chunk(on, i);
         for_side!(k in chunk, {
-            let side = own.side::<V>(i, k);
-            let (_, moved) = side.pair(step, side.target(target, i)).lanes_after(lengths);
-            let central = V::splat(target.mu) / (value - V::view(&own.bounds[k])[i]).abs();
-            let kept = moved.max(central * V::splat(1.0 / CENTRALITY)).min(central * V::splat(CENTRALITY));
-            V::view_mut(&mut own.at.multipliers[k])[i] = kept;
+            let side = own.side(on, i, k);
+            let multiplier = match reset {
+                Reset::Central { mu } => V::splat(mu) / side.distance.abs(),
+                Reset::AddCentral { mu } => side.multiplier + V::splat(mu) / side.distance.abs(),
+                Reset::AtLeast(size) => side.multiplier.max(V::splat(size) / on.get(&own.units, i)),
+            };
+            on.set(&mut own.at.multipliers[k], i, side.if_present(multiplier, V::zero()));
         });
-        V::view_mut(&mut own.at.value)[i] = value;
+    }
+}
+
+#[inline(always)]
+fn advance<V: Vector>(
+    on: impl Sweep<V>,
+    own: &mut Variables,
+    values: &[f64],
+    step: &[f64],
+    target: Target,
+    length: f64,
+) {
+    let lengths = StepLengths { primal: 0.0, dual: length };
+    for i in on.chunks(0..own.len) {
+        let (chunk, step) = (own.chunk(on, i), on.get(step, i));
+        let value = on.get(values, i);
+        for_side!(k in chunk, {
+            let side = own.side(on, i, k);
+            let (_, moved) = side.pair(step, side.target(on, target, i)).lanes_after(lengths);
+            let central = V::splat(target.mu) / (value - side.bound).abs();
+            let kept = moved.max(central * V::splat(1.0 / CENTRALITY)).min(central * V::splat(CENTRALITY));
+            on.set(&mut own.at.multipliers[k], i, kept);
+        });
+        on.set(&mut own.at.value, i, value);
     }
 }
 
 #[test]
 fn a_slack_follows_its_row_unless_that_is_near_a_bound() {
-    use crate::kernels::{Buffer, Isa, MAX_LANES};
+    use crate::kernels::{Buffer, Isa, MAX_LANES, Processor};
     let (inside, fixed, open) = ([0.0, 10.0], [5.0; 2], [f64::NEG_INFINITY, f64::INFINITY]);
     let cases = [
         (inside, 3.0, 8.0),
@@ -364,7 +453,8 @@ fn a_slack_follows_its_row_unless_that_is_near_a_bound() {
         (open, -99.0, -94.0),
     ];
     for isa in Isa::available() {
-        let (mut variables, mut residuals) = (Variables::new(isa, MAX_LANES), Buffer::zeros(MAX_LANES));
+        let (mut variables, mut residuals) =
+            (Variables::new(&Processor::cpu(isa), MAX_LANES).unwrap(), Buffer::zeros(MAX_LANES));
         let slacks = variables.extend(MAX_LANES);
         for (k, &(bounds, residual, _)) in cases.iter().enumerate() {
             variables.set(k, 5.0, bounds, 1.0, 0.01, 0.0);

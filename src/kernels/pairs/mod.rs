@@ -1,11 +1,15 @@
 //! The entries of `H + J'WJ` for one group of stages (see `stencil`), and their way into a front.
 
+mod device;
+
 use super::gram::NEGLIGIBLE;
 use super::stencil::{GROUP, MOST_VECTORS};
 use super::{Isa, On, Vector, dispatch};
+pub use device::DevicePairs;
 
 /// Consecutive entries of two columns of `J` that lie in the same rows.
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub struct Run {
     pub starts: [u32; 2],
     pub len: u32,

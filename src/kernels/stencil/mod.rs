@@ -4,9 +4,13 @@
 //! on. The vectors hold *series*: one variable or row at consecutive stages. So no lane is ever shuffled, no zero is
 //! stored, and the pattern is kept once.
 
+mod device;
+
 use super::lanes::prefetch;
 use super::product::accumulate;
-use super::{Isa, MAX_LANES, On, Vector, dispatch};
+use super::{MAX_LANES, On, Processor, Vector, dispatch};
+use crate::error::Result;
+use device::DeviceStencil;
 
 /// The stages in a group. Each entry then fills a cache line, whatever the instruction set.
 pub const GROUP: usize = MAX_LANES;
@@ -44,6 +48,7 @@ impl Place {
 
 /// One product of a sum.
 #[derive(Clone, Copy)]
+#[repr(C)]
 struct Tap {
     entry: u32,
     from: u32,
@@ -63,13 +68,14 @@ pub struct Stencil {
     entries: usize,
     /// The lengths that the input and the output need.
     reach: [usize; 2],
+    on_device: Option<Box<DeviceStencil>>,
 }
 
 impl Stencil {
     /// Each product is where it is added, where its factor is read, and one of the `entries` of a stage.
-    pub fn new(mut products: Vec<(Place, Place, u32)>, stages: usize, entries: usize) -> Self {
+    pub fn new(on: &Processor, mut products: Vec<(Place, Place, u32)>, stages: usize, entries: usize) -> Result<Self> {
         products.sort_unstable();
-        let mut stencil = Self { lines: Vec::new(), taps: Vec::new(), stages, entries, reach: [0; 2] };
+        let mut stencil = Self { lines: Vec::new(), taps: Vec::new(), stages, entries, reach: [0; 2], on_device: None };
         for line in products.chunk_by(|a, b| a.0 == b.0) {
             let series = line.partition_point(|product| matches!(product.1, Place::Series(_)));
             stencil.lines.push(Line { to: line[0].0, series: series as u32, shared: (line.len() - series) as u32 });
@@ -79,15 +85,19 @@ impl Stencil {
                 stencil.reach = [stencil.reach[0].max(from.reach(stages)), stencil.reach[1].max(to.reach(stages))];
             }
         }
-        stencil
+        stencil.on_device = on.device().map(|device| DeviceStencil::new(device, &stencil).map(Box::new)).transpose()?;
+        Ok(stencil)
     }
 
     /// `out += M·x`, or with `LARGEST` the largest of `out` and the magnitudes of those terms.
-    pub fn apply<const LARGEST: bool>(&self, isa: Isa, matrix: &[f64], x: &[f64], out: &mut [f64]) {
-        match self.stages {
-            _ if self.lines.is_empty() => {}
-            ..=CACHED_STAGES => dispatch!(isa, apply::<LARGEST, false>(self, matrix, x, out)),
-            _ => dispatch!(isa, apply::<LARGEST, true>(self, matrix, x, out)),
+    pub fn apply<const LARGEST: bool>(&self, on: &Processor, matrix: &[f64], x: &[f64], out: &mut [f64]) {
+        if self.lines.is_empty() {
+            return;
+        }
+        match (on.device().zip(self.on_device.as_ref()), self.stages) {
+            (Some((device, own)), _) => own.apply(device, self, LARGEST, [matrix, x, out]),
+            (None, ..=CACHED_STAGES) => dispatch!(on.isa, apply::<LARGEST, false>(self, matrix, x, out)),
+            (None, _) => dispatch!(on.isa, apply::<LARGEST, true>(self, matrix, x, out)),
         }
     }
 }

@@ -1,0 +1,194 @@
+//! A tape as a device's kernel, with one stage for each work item.
+//!
+//! The text is made from the instructions alone, so it holds nothing that a user has written but numbers. Nor does it
+//! depend on the horizon, which lets a driver's cache serve all lengths of one model.
+
+use super::tape::{Instruction, Register, Tape, UNUSED};
+use super::{Binary, Input, Inputs, Outputs, Table, Unary};
+use crate::device::{Argument, Device, Grid, Kernel};
+use crate::error::{Result, refuse};
+use crate::host::memory;
+use crate::kernels::sums::Form;
+use std::fmt::Write;
+
+/// The drivers' compilers take minutes for more.
+const MOST_STATEMENTS: usize = 50_000;
+/// The memory to check for.
+const BYTES_PER_STATEMENT: f64 = 400.0;
+
+/// In the order of `TapeKernel::launch`.
+const HEAD: &str = "(Index stages, Index first_of_next, Index inner_count, Index parameter_count, Index weight_count,
+Index kept_count, Index stage_count, Index group_count, SLICE(const double, variables), SLICE(const Index, starts),
+SLICE(const double, globals), SLICE(const double, inner), SLICE(const double, parameters), SLICE(const double, weights),
+SLICE(const double, tables), SLICE(const double, kept), SLICE(double, by_stage), SLICE(double, by_group)) {
+SEEK(variables), SEEK(starts), SEEK(globals), SEEK(inner), SEEK(parameters), SEEK(weights);
+SEEK(tables), SEEK(kept), SEEK(by_stage), SEEK(by_group);
+FOR_EACH(stage, stages) {
+Index own = starts[stage], next = starts[stage + 1] - first_of_next;
+";
+
+/// What a term's kernels have in common.
+#[derive(Clone, Copy)]
+pub struct Frame<'a> {
+    /// As in `Inputs`.
+    pub first_of_next: usize,
+    pub tables: &'a [Table],
+}
+
+pub struct TapeKernel(Kernel);
+
+fn literal(value: f64) -> String {
+    match value {
+        _ if value.is_nan() => "NAN".to_owned(),
+        _ if value.is_infinite() => format!("{}INFINITY", if value < 0.0 { "-" } else { "" }),
+        _ => format!("{value:e}"),
+    }
+}
+
+fn load(input: Input, first_of_next: usize) -> String {
+    match input {
+        Input::Variable(k) => format!("variables[{} + {k}]", if (k as usize) < first_of_next { "own" } else { "next" }),
+        Input::Global(k) => format!("globals[{k}]"),
+        Input::Inner(k) => format!("inner[stage * inner_count + {k}]"),
+        Input::Parameter(k) => format!("parameters[stage * parameter_count + {k}]"),
+        Input::Weight(k) => format!("weights[stage * weight_count + {k}]"),
+        Input::Kept(k) => format!("kept[in_groups(stage, {k}, kept_count)]"),
+        Input::Rate(_) => unreachable!("a term with a rate is refused"),
+    }
+}
+
+/// With its terms in the order that the CPU adds them in.
+fn sum(form: Form, operands: &[Register]) -> String {
+    let (mut operands, mut total) = (operands.iter(), "-0.0".to_owned());
+    let mut next = || operands.next().expect("a sum has its form's operands");
+    for (count, sign) in [(form.added, '+'), (form.subtracted, '-')] {
+        (0..count).for_each(|_| total = format!("{total} {sign} r{}", next()));
+    }
+    for (count, sign) in [(form.added_products, ""), (form.subtracted_products, "-")] {
+        (0..count).for_each(|_| total = format!("fma({sign}r{}, r{}, {total})", next(), next()));
+    }
+    total
+}
+
+fn call(operation: Unary, a: Register) -> String {
+    let name = match operation {
+        Unary::Neg => "-",
+        Unary::Junction => "",
+        Unary::Sqrt => "sqrt",
+        Unary::Exp => "exp",
+        Unary::Log => "log",
+        Unary::Sin => "sin",
+        Unary::Cos => "cos",
+        Unary::Tan => "tan",
+        Unary::Asin => "asin",
+        Unary::Acos => "acos",
+        Unary::Atan => "atan",
+        Unary::Sinh => "sinh",
+        Unary::Cosh => "cosh",
+        Unary::Tanh => "tanh",
+        Unary::Abs => "fabs",
+        Unary::Floor => "floor",
+        Unary::Cell { .. } | Unary::Offset { .. } => unreachable!("a look-up has an instruction of its own"),
+    };
+    format!("{name}(r{a})")
+}
+
+fn call_with_two(operation: Binary, a: Register, b: Register) -> String {
+    match operation {
+        Binary::Add => format!("r{a} + r{b}"),
+        Binary::Sub => format!("r{a} - r{b}"),
+        Binary::Mul => format!("r{a} * r{b}"),
+        Binary::Div => format!("r{a} / r{b}"),
+        Binary::Pow => format!("pow(r{a}, r{b})"),
+        Binary::Atan2 => format!("atan2(r{a}, r{b})"),
+        Binary::Hypot => format!("hypot(r{a}, r{b})"),
+        Binary::Less => format!("r{a} < r{b} ? 1.0 : r{b} < r{a} ? 0.0 : r{a} - r{b}"),
+        Binary::Gate => format!("0.0 < fabs(r{a}) ? r{b} : r{a}"),
+        Binary::Piece { .. } => unreachable!("a look-up has an instruction of its own"),
+    }
+}
+
+/// Of an instruction with several results, one of which may take its operand's register.
+fn several(out: &mut String, locals: &str, to: &[Register], value: impl Fn(usize) -> String) -> std::fmt::Result {
+    write!(out, "{{ {locals}")?;
+    let mut wanted = to.iter().enumerate().filter(|(_, to)| **to != UNUSED);
+    wanted.try_for_each(|(k, to)| write!(out, " r{to} = {};", value(k)))?;
+    writeln!(out, " }}")
+}
+
+impl Tape {
+    fn statements(&self) -> usize {
+        let count = |instruction: &Instruction| match instruction {
+            Instruction::Sums(batch) => self.sums.each(*batch).count(),
+            _ => 1,
+        };
+        self.code.iter().map(count).sum()
+    }
+
+    /// The first `by_stage` outputs are stored stage by stage.
+    fn write(&self, out: &mut String, instruction: Instruction, frame: Frame, by_stage: usize) -> std::fmt::Result {
+        let start = |table: u16, part: usize| Table::packed_start(frame.tables, table.into(), part);
+        match instruction {
+            Instruction::Constant(to, value) => writeln!(out, "r{to} = {};", literal(value)),
+            Instruction::Load(to, input) => writeln!(out, "r{to} = {};", load(input, frame.first_of_next)),
+            Instruction::Sums(batch) => {
+                self.sums.each(batch).try_for_each(|own| writeln!(out, "r{} = {};", own[0], sum(batch.form, &own[1..])))
+            }
+            Instruction::Div(to, a, b) => writeln!(out, "r{to} = {};", call_with_two(Binary::Div, a, b)),
+            Instruction::Sqrt(to, a) => writeln!(out, "r{to} = {};", call(Unary::Sqrt, a)),
+            Instruction::Call(operation, to, a) => writeln!(out, "r{to} = {};", call(operation, a)),
+            Instruction::CallWithTwo(operation, to, a, b) => {
+                writeln!(out, "r{to} = {};", call_with_two(operation, a, b))
+            }
+            Instruction::SinCos { to, from } => {
+                several(out, &format!("double x = r{from};"), &to, |k| ["sin(x)", "cos(x)"][k].to_owned())
+            }
+            Instruction::Locate { to, from, table, axis } => {
+                let (first, count) = (start(table, axis.into()), frame.tables[usize::from(table)].knots(axis.into()));
+                let locals = format!("double x = r{from}; Index cell = cell_of(tables + {first}, {count}, x);");
+                let offset = format!("x - tables[{first} + (cell > 0 ? cell - 1 : 0)]");
+                several(out, &locals, &to, |k| if k == 0 { "cell".to_owned() } else { offset.clone() })
+            }
+            Instruction::Piece { to, offset, cell, table, first } => {
+                let own = &frame.tables[usize::from(table)];
+                let (first, (terms, each)) = (start(table, own.grids.len()) + usize::from(first), own.cell_shape());
+                let locals = format!("double x = r{offset}; Index at = {first} + (Index)r{cell} * {each};");
+                several(out, &locals, &to, |derivative| format!("piece(tables + at, {terms}, {derivative}, x)"))
+            }
+            Instruction::Store { output, from } => match (output as usize).checked_sub(by_stage) {
+                None => writeln!(out, "by_stage[stage * stage_count + {output}] = r{from};"),
+                Some(entry) => writeln!(out, "by_group[in_groups(stage, {entry}, group_count)] = r{from};"),
+            },
+        }
+    }
+
+    /// Its first `by_stage` outputs are stored stage by stage, and the others in groups.
+    pub fn kernel(&self, device: &Device, frame: Frame, by_stage: usize) -> Result<TapeKernel> {
+        let statements = self.statements();
+        if statements > MOST_STATEMENTS {
+            refuse!(
+                TooLarge,
+                "a device takes at most {MOST_STATEMENTS} operations for a term's values or derivatives, not {statements}"
+            );
+        }
+        memory::ensure(BYTES_PER_STATEMENT * statements as f64, "a kernel's text")?;
+        let mut text = HEAD.to_owned();
+        // Writing to a string cannot fail.
+        (0..self.registers).for_each(|register| _ = writeln!(text, "double r{register};"));
+        self.code.iter().for_each(|&instruction| _ = self.write(&mut text, instruction, frame, by_stage));
+        Ok(TapeKernel(device.generated_kernel(include_str!("table.cl"), text + "}\n}\n")))
+    }
+}
+
+impl TapeKernel {
+    /// As `Tape::run` for all stages, with the tables as `Table::pack` leaves them.
+    pub fn launch(&self, device: &Device, inputs: Inputs, tables: &[f64], stages: usize, out: Outputs) {
+        let Inputs { variables, starts, first_of_next, globals, inner, parameters, weights, kept, .. } = inputs;
+        let counts = [stages, first_of_next, inner.1, parameters.1, weights.1, kept.1, out.by_stage.1, out.by_group.1];
+        let mut arguments = counts.map(Argument::Index).to_vec();
+        arguments.extend([Argument::slice(variables), Argument::slice(starts)]);
+        let vectors = [globals, inner.0, parameters.0, weights.0, tables, kept.0, out.by_stage.0, out.by_group.0];
+        arguments.extend(vectors.map(Argument::slice));
+        device.launch(self.0, Grid::Items(stages), &arguments);
+    }
+}
