@@ -945,8 +945,8 @@ typedef struct stageqp_iteration {
   double time;
 } stageqp_iteration;
 
-// Replaces all options; NULL means the defaults. A change of "nlp_method", "hessian", "threads", "kkt" or "simd"
-// repeats the setup, as does the first "relaxation".
+// Replaces all options; NULL means the defaults. A change of "nlp_method", "hessian", "threads", "kkt", "simd" or
+// "device" repeats the setup, as does the first "relaxation".
 stageqp_error stageqp_nlp_update_settings(struct stageqp_nlp *nlp, const struct stageqp_settings *settings);
 
 // Changes one real option.

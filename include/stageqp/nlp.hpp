@@ -7,6 +7,27 @@
 
 namespace stageqp {
 
+// An OpenCL device; see stageqp_device.
+struct DeviceInfo {
+    std::string option, name, platform;
+    bool is_gpu = false, has_double_precision = false;
+    int64_t memory = 0;
+};
+
+// First those with double precision, and among them first the GPUs. It is empty without OpenCL.
+inline std::vector<DeviceInfo> devices() {
+    stageqp_devices *made = nullptr;
+    stageqp_devices_new(&made);
+    const detail::Handle<stageqp_devices, stageqp_devices_free> list(made);
+    std::vector<DeviceInfo> found;
+    for (int32_t index = 0; index < stageqp_devices_count(made); index++) {
+        const stageqp_device &own = *stageqp_devices_get(made, index);
+        found.push_back(
+            {own.option, own.name, own.platform, own.is_gpu != 0, own.has_double_precision != 0, own.memory});
+    }
+    return found;
+}
+
 // One dimension of a table. If it is periodic, its last knot closes the period.
 struct Axis {
     std::vector<double> knots;

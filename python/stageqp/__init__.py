@@ -1,5 +1,6 @@
 """StageQP, a solver for multistage optimisation. `Solver` takes convex QPs, and `NlpSolver` a nonlinear `Model`."""
 
+from ._devices import DeviceInfo, devices
 from ._library import ALL_STAGES, GLOBALS, Error, version
 from .expr import Expr, array, select
 from .model import Model
@@ -11,6 +12,7 @@ __version__ = version()
 __all__ = [
     "ALL_STAGES",
     "GLOBALS",
+    "DeviceInfo",
     "Error",
     "Expr",
     "Model",
@@ -20,5 +22,6 @@ __all__ = [
     "Solver",
     "Stages",
     "array",
+    "devices",
     "select",
 ]

@@ -65,6 +65,16 @@ class NlpSolver(SolverOwner):
         self._result = own = lib.stageqp_nlp_get_result(self._handle)
         self._vectors = list(map(view, (own.x, own.y, own.z, own.z_box), (own.n, own.p, own.m, own.n)))
 
+    @property
+    def device_launches(self) -> int:
+        """The kernels that the last solve launched on a device."""
+        return int(self._result.device_launches)
+
+    @property
+    def device_bytes(self) -> int:
+        """The bytes that it copied to and from that device."""
+        return int(self._result.device_bytes)
+
     def _call(self, function: Any, *arguments: Any) -> "NlpSolver":
         with self._turn():
             if self._callbacks is not of_thread.callbacks:

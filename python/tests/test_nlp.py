@@ -121,3 +121,15 @@ def test_the_tutorial_runs(tmp_path, monkeypatch):
     names = runpy.run_path("tutorial.py")
     assert Path("cart.png").exists() and names["state"] == pytest.approx([-1, 0], abs=0.02)
     assert names["result"].status == "solved"
+
+
+def test_a_device_reaches_the_optimum_of_the_cpu():
+    found = stageqp.devices()
+    with pytest.raises(stageqp.Error, match="there is no"):
+        pendulum(by_numpy, device=f"opencl:{len(found)}")
+    if not (found and found[0].has_double_precision):
+        pytest.skip("there is no OpenCL device with double precision")
+    on_cpu, on_device = pendulum(by_numpy), pendulum(by_numpy, device=found[0].option)
+    result = on_device.solve()
+    assert result.status == "solved" and np.allclose(result.x, on_cpu.solve().x, atol=1e-5)
+    assert on_cpu.device_launches == on_cpu.device_bytes == 0 < min(on_device.device_launches, on_device.device_bytes)

@@ -20,8 +20,8 @@ unsafe fn set(
     unsafe { change(handle, |solver| solver.update_settings(&edited(solver.settings(), name, edit)?)) }
 }
 
-/// Replaces all options; NULL means the defaults. A change of "nlp_method", "hessian", "threads", "kkt" or "simd"
-/// repeats the setup, as does the first "relaxation".
+/// Replaces all options; NULL means the defaults. A change of "nlp_method", "hessian", "threads", "kkt", "simd" or
+/// "device" repeats the setup, as does the first "relaxation".
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn stageqp_nlp_update_settings(
     nlp: *mut stageqp_nlp,

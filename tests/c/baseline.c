@@ -13,6 +13,10 @@
 
 static void functions(void) {
     FUNCTION(const char *, stageqp_last_error, (void))
+    FUNCTION(stageqp_error, stageqp_devices_new, (stageqp_devices **))
+    FUNCTION(int32_t, stageqp_devices_count, (const stageqp_devices *))
+    FUNCTION(const stageqp_device *, stageqp_devices_get, (const stageqp_devices *, int32_t))
+    FUNCTION(void, stageqp_devices_free, (stageqp_devices *))
     FUNCTION(stageqp_error, stageqp_model_add_callbacks, (stageqp_model *, stageqp_kind, stageqp_part, const stageqp_callbacks *, int32_t *))
     FUNCTION(stageqp_error, stageqp_model_add_casadi, (stageqp_model *, stageqp_kind, stageqp_part, const stageqp_casadi_function *, const stageqp_casadi_function *, const stageqp_casadi_function *, int32_t *))
     FUNCTION(stageqp_error, stageqp_model_add_casadi_counted, (stageqp_model *, stageqp_kind, stageqp_part, const stageqp_casadi_counted *, const stageqp_casadi_counted *, const stageqp_casadi_counted *, int32_t *))
@@ -198,6 +202,14 @@ static void types(void) {
     FIELD(stageqp_nlp_result, n, 132, int32_t *p)
     FIELD(stageqp_nlp_result, p, 136, int32_t *p)
     FIELD(stageqp_nlp_result, m, 140, int32_t *p)
+    FIELD(stageqp_nlp_result, device_launches, 144, int64_t *p)
+    FIELD(stageqp_nlp_result, device_bytes, 152, int64_t *p)
+    FIELD(stageqp_device, option, 0, const char **p)
+    FIELD(stageqp_device, name, 8, const char **p)
+    FIELD(stageqp_device, platform, 16, const char **p)
+    FIELD(stageqp_device, is_gpu, 24, int32_t *p)
+    FIELD(stageqp_device, has_double_precision, 28, int32_t *p)
+    FIELD(stageqp_device, memory, 32, int64_t *p)
     FIELD(stageqp_sparse_data, n, 0, int32_t *p)
     FIELD(stageqp_sparse_data, p, 4, int32_t *p)
     FIELD(stageqp_sparse_data, m, 8, int32_t *p)
@@ -288,6 +300,7 @@ static void codes(void) {
     CHECK(STAGEQP_ERROR_INVALID_STATE == 14);
     CHECK(STAGEQP_ERROR_INTERNAL == 15);
     CHECK(STAGEQP_ERROR_WRONG_DERIVATIVE == 16);
+    CHECK(STAGEQP_ERROR_DEVICE == 17);
     CHECK(STAGEQP_UNSOLVED == 0);
     CHECK(STAGEQP_SOLVED == 1);
     CHECK(STAGEQP_PRIMAL_INFEASIBLE == 2);
@@ -398,6 +411,10 @@ static void options(stageqp_settings *settings) {
     STRING("hessian", "auto");
     STRING("hessian", "gauss_newton");
     STRING("hessian", "exact");
+    STRING("device", "auto");
+    STRING("device", "cpu");
+    STRING("device", "opencl");
+    STRING("device", "opencl:1");
 }
 // clang-format on
 

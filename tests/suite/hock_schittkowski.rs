@@ -1,5 +1,6 @@
 //! Problems of Hock and Schittkowski, "Test Examples for Nonlinear Programming Codes" (1981), as one-stage models.
 
+use crate::device::{agree, has_device};
 use crate::support::{INF, settings};
 use stageqp::{At, Expr, Kind, Model, ModelSize, NlpSolver, Part, Status, Variables};
 use std::f64::consts::{PI, SQRT_2};
@@ -119,4 +120,17 @@ fn every_method_reaches_the_published_optima() {
         }
     }
     assert!(misses.is_empty(), "{misses:#?}");
+}
+
+#[test]
+fn a_device_reaches_them_in_as_many_iterations() {
+    if has_device() {
+        // Problem 13 has no multipliers, so rounding decides where it ends.
+        for (case, method) in cases().iter().filter(|case| case.number != 13).zip(["lifted", "hykkt"].iter().cycle()) {
+            agree(
+                &mut ["cpu", "opencl"].map(|on| solver(case, &format!("nlp_method={method} device={on}"))),
+                Status::Solved,
+            );
+        }
+    }
 }

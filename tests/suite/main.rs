@@ -18,6 +18,7 @@ mod corpus;
 mod deadlines;
 mod dense;
 mod derivatives;
+mod device;
 mod drop_in;
 mod dynamics;
 mod expressions;

@@ -8,7 +8,7 @@ use stageqp::{
 };
 
 /// The optimality conditions of the swing-up by implicit Euler, from derivatives by hand.
-fn assert_optimal(NlpSolution { x, y, z_box, .. }: &NlpSolution) {
+pub fn assert_optimal(NlpSolution { x, y, z_box, .. }: &NlpSolution) {
     let mut gradient: Vec<f64> =
         x.chunks(3).flat_map(|z| [z[0] - 3.0, 0.25 * z[1], 0.25 * z[2]]).zip(z_box).map(|(g, z)| g + z).collect();
     for (k, y) in y.chunks(2).enumerate() {

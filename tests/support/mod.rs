@@ -4,6 +4,7 @@
 pub mod audit;
 mod check;
 pub mod control;
+pub mod device;
 pub mod families;
 pub mod models;
 

@@ -1,6 +1,6 @@
 //! The assembled derivatives of seeded random models against finite differences, on every instruction set here.
 
-use super::{Arguments, Assembly, Functions};
+use super::{Arguments, Assembly, Data, Functions};
 use crate::expr::{Axis, Interpolation, Table};
 use crate::kernels::{Isa, Processor};
 use crate::nlp::{Expr, Kind, Model, ModelSize, Part};
@@ -94,6 +94,27 @@ pub fn wavy(len: usize, rate: f64) -> Vec<f64> {
     (0..len).map(|k| (1.0 + rate * k as f64).sin()).collect()
 }
 
+pub fn parameters_and_multipliers(functions: &Functions) -> [Vec<f64>; 2] {
+    [wavy(2 * (functions.map.size.horizon + 1), 0.7), wavy(functions.constraints, 1.9)]
+}
+
+/// The functions on the first device, differentiated where `Rig::at` does so.
+pub fn on_device(model: &Model, x: &[f64]) -> Functions {
+    let (on, team) = (Processor::new(Isa::best(), Some(0)).unwrap(), Team::alone(Isa::best()));
+    let mut functions = Functions::new(&model.description.borrow(), super::Hessians::Exact, on.clone(), 1).unwrap();
+    let [parameters, multipliers] = parameters_and_multipliers(&functions);
+    let (data, mut values) = (Data { parameters, tables: model.tables.borrow().clone() }, functions.blank_values());
+    functions.set_up_device(&data.tables).unwrap();
+    on.mirror([x, &data.parameters, &multipliers].into_iter().chain(values.vectors())).unwrap();
+    crate::nlp::workspace::rehearse(&on);
+    on.device().unwrap().compile().unwrap();
+    functions.upload(&data);
+    [x, &multipliers].into_iter().for_each(|vector| on.upload(vector));
+    functions.values(&team, data.at(x), |_| true, &mut values).unwrap();
+    functions.differentiate(&team, data.at(x), &values, 1.0, &multipliers).unwrap();
+    functions
+}
+
 impl Rig {
     pub fn new(model: &Model, isa: Isa, threads: usize) -> Self {
         let functions =
@@ -105,8 +126,7 @@ impl Rig {
     /// The cost, the constraints and the Lagrangian's gradient in a row; and their derivatives along a direction.
     pub fn at(&mut self, x: &[f64], direction: &[f64]) -> [Vec<f64>; 2] {
         let Self { functions, problem, team, tables } = self;
-        let (parameters, multipliers) =
-            (wavy(2 * (functions.map.size.horizon + 1), 0.7), wavy(functions.constraints, 1.9));
+        let [parameters, multipliers] = parameters_and_multipliers(functions);
         let (mut values, at) = (functions.blank_values(), Arguments { x, parameters: &parameters, tables });
         functions.values(team, at, |_| true, &mut values).unwrap();
         functions.differentiate(team, at, &values, 1.0, &multipliers).unwrap();

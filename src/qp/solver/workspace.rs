@@ -1,7 +1,7 @@
 //! The engine and all else that depends on the problem's pattern, and the choice of what a setup lays out.
 
 use super::translation::Translation;
-use crate::error::Result;
+use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
@@ -124,6 +124,12 @@ impl Setup {
         settings: &Settings,
         checked: Option<Footprint>,
     ) -> Result<Self> {
+        if settings.device.is_some() {
+            refuse!(
+                InvalidOption,
+                "a device solves no quadratic program, only nonlinear ones: set device to auto or cpu"
+            );
+        }
         let of_one_block = || problem.is_one_block().then(|| Footprint::new(problem.size, settings.simd)?.checked())?;
         let dense = checked.or_else(of_one_block).map(|footprint| DenseSet::new(problem, settings, footprint));
         if let Some(own) = dense.as_ref().filter(|_| may_wait(settings)) {
