@@ -3,6 +3,15 @@
 //! Criterion's throughput column counts floating-point operations, so Gelem/s is GFLOP/s. The table printed first
 //! gives each size's share of the FMA peak, measured in turn with it.
 
+#[path = "../src/device/mod.rs"]
+#[allow(dead_code, unused_imports, reason = "the kernels are private, so the benchmark compiles its own copy")]
+mod device;
+#[path = "../src/error.rs"]
+#[allow(dead_code, unused_imports, reason = "the kernels are private, so the benchmark compiles its own copy")]
+mod error;
+#[path = "../src/host/mod.rs"]
+#[allow(dead_code, unused_imports, reason = "the kernels are private, so the benchmark compiles its own copy")]
+mod host;
 #[path = "../src/kernels/mod.rs"]
 #[allow(dead_code, unused_imports, reason = "the kernels are private, so the benchmark compiles its own copy")]
 mod kernels;

@@ -211,6 +211,6 @@ unsafe impl Lanes for Formula {
     }
 
     fn view(_: &[f64]) -> &[Self] {
-        unreachable!("a pass reaches its vectors through `Sweep`")
+        unreachable!("a pass reaches its vectors through `Access`")
     }
 }

@@ -151,9 +151,14 @@ impl Device {
         host::uncancellable(|| work(state)).map_err(|fault| state.failure = Some(refusal(&self.found.name, fault))).ok()
     }
 
-    /// Waits for all that was launched, and gives the first failure.
-    pub fn wait(&self) -> Result<()> {
+    /// Waits for all that was launched.
+    pub fn finish(&self) {
         self.call(|state| state.queue.wait());
+    }
+
+    /// Waits, and gives the first failure.
+    pub fn check(&self) -> Result<()> {
+        self.finish();
         self.state().failure.clone().map_or(Ok(()), Err)
     }
 
@@ -189,7 +194,7 @@ impl Device {
         memory::ensure(if *is_gpu { 0.0 } else { bytes as f64 }, purpose)?;
         self.state().allocated += bytes;
         let made = self.call(|state| state.queue.allocate((bytes as usize).max(size_of::<f64>())));
-        made.ok_or_else(|| self.wait().expect_err("the failure is remembered"))
+        made.ok_or_else(|| self.check().expect_err("the failure is remembered"))
     }
 
     /// So many zeros.
@@ -248,7 +253,7 @@ impl Device {
             let cause = format_args!("a kernel does not compile on {}: {log}", self.found.name);
             self.state().failure = Some(Error::formatted(ErrorKind::Device, cause));
         }
-        self.wait()
+        self.check()
     }
 
     /// Returns the number of work groups.

@@ -1,6 +1,6 @@
 //! Where vectors are worked on: in the CPU's SIMD lanes, or on a device that has mirrors of them.
 
-use super::{Isa, Sweep, Vector, sweep};
+use super::{Access, Isa, Vector, run_pass};
 use crate::device::Device;
 use crate::error::Result;
 use std::sync::Arc;
@@ -43,13 +43,13 @@ impl AsProcessor for &Processor {
 }
 
 #[inline(always)]
-fn fill<V: Vector>(on: impl Sweep<V>, out: &mut [f64], value: f64) {
+fn fill<V: Vector>(on: impl Access<V>, out: &mut [f64], value: f64) {
     on.steps(0..out.len()).for_each(|at| on.set(out, at, V::splat(value)));
 }
 
 /// `out[to[i]] = values[from[i]]`, where absent places are `i` itself.
 #[inline(always)]
-fn copy<V: Vector>(on: impl Sweep<V>, len: usize, to: (&mut [f64], Option<&[u32]>), from: (&[f64], Option<&[u32]>)) {
+fn copy<V: Vector>(on: impl Access<V>, len: usize, to: (&mut [f64], Option<&[u32]>), from: (&[f64], Option<&[u32]>)) {
     for at in on.steps(0..len) {
         let value = from.1.map_or_else(|| on.load(from.0, at), |places| on.gather(from.0, &places[at..]));
         match to.1 {
@@ -109,13 +109,15 @@ impl Processor {
     /// Until the device has done all that was launched. A failure is left for the end of the solve.
     #[inline]
     pub fn wait(&self) {
-        self.device().inspect(|device| _ = device.wait());
+        if let Some(device) = self.device() {
+            device.finish();
+        }
     }
 
     #[inline]
     pub fn fill(&self, out: &mut [f64], value: f64) {
         match self.device() {
-            Some(device) => sweep!(@on device, fill(out, value)),
+            Some(device) => run_pass!(@on device, fill(out, value)),
             None => out.fill(value),
         }
     }
@@ -123,7 +125,7 @@ impl Processor {
     #[inline]
     pub fn copy(&self, out: &mut [f64], values: &[f64]) {
         match self.device() {
-            Some(device) => sweep!(@on device, copy(out.len(), (out, None), (values, None))),
+            Some(device) => run_pass!(@on device, copy(out.len(), (out, None), (values, None))),
             None => out.copy_from_slice(values),
         }
     }
@@ -132,7 +134,7 @@ impl Processor {
     #[inline]
     pub fn scatter(&self, places: &[u32], values: &[f64], out: &mut [f64]) {
         match self.device() {
-            Some(device) => sweep!(@on device, copy(places.len(), (out, Some(places)), (values, None))),
+            Some(device) => run_pass!(@on device, copy(places.len(), (out, Some(places)), (values, None))),
             None => places.iter().zip(values).for_each(|(&place, &value)| out[place as usize] = value),
         }
     }
@@ -141,7 +143,7 @@ impl Processor {
     #[inline]
     pub fn gather(&self, places: &[u32], values: &[f64], out: &mut [f64]) {
         match self.device() {
-            Some(device) => sweep!(@on device, copy(places.len(), (out, None), (values, Some(places)))),
+            Some(device) => run_pass!(@on device, copy(places.len(), (out, None), (values, Some(places)))),
             None => places.iter().zip(out).for_each(|(&place, value)| *value = values[place as usize]),
         }
     }

@@ -1,6 +1,6 @@
 //! Element-wise passes over aligned vectors.
 
-use super::{AsProcessor, Processor, Sweep, Total, Vector, dispatch, sweep};
+use super::{Access, AsProcessor, Processor, Total, Vector, dispatch, run_pass};
 pub use stageqp_core::kernels::{Norm, Peak};
 pub use stageqp_core::real::{identical, max_or_nan};
 
@@ -10,28 +10,31 @@ macro_rules! elementwise {
         $(#[$doc])*
         #[inline]
         pub fn $name(on: impl $crate::kernels::AsProcessor, $out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
-            use $crate::kernels::{Isa, Sweep, Vector};
+            use $crate::kernels::{Isa, On, Access, Vector};
             #[inline(always)]
-            fn pass<V: Vector>(on: impl Sweep<V>, out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
-                let len = out.len() / V::W * V::W;
-                // The loop then checks no bounds.
-                $(let $input = &$input[..len];)*
-                $(let $scalar = V::splat($scalar);)*
-                for i in on.chunks(0..len) {
-                    $(let $input = on.get($input, i);)*
-                    #[allow(unused_variables, reason = "not every formula reads its output")]
-                    let value = {
-                        let $out = &on.get(out, i);
-                        $value
-                    };
-                    on.set(out, i, value);
+            fn formula<V: Vector>($out: &V, $($input: V,)* $($scalar: V),*) -> V {
+                let _ = $out;
+                $value
+            }
+            // Views of one length spare the loop all checks.
+            #[inline(always)]
+            fn in_lanes<V: Vector>(_: On<V>, out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
+                let out = V::view_mut(out);
+                $(let $input = &V::view($input)[..out.len()];)*
+                for i in 0..out.len() {
+                    out[i] = formula(&out[i], $($input[i],)* $(V::splat($scalar)),*);
                 }
             }
             fn on_cpu(isa: Isa, $out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
-                $crate::kernels::dispatch!(isa, pass($out, $($input,)* $($scalar),*))
+                $crate::kernels::dispatch!(isa, in_lanes($out, $($input,)* $($scalar),*))
+            }
+            fn pass<V: Vector>(on: impl Access<V>, out: &mut [f64], $($input: &[f64],)* $($scalar: f64),*) {
+                for i in on.chunks(0..out.len()) {
+                    on.set(out, i, formula(&on.get(out, i), $(on.get($input, i),)* $(V::splat($scalar)),*));
+                }
             }
             match on.device() {
-                Some(device) => $crate::kernels::sweep!(@on device, pass($out, $($input,)* $($scalar),*)),
+                Some(device) => $crate::kernels::run_pass!(@on device, pass($out, $($input,)* $($scalar),*)),
                 None => on_cpu(on.isa(), $out, $($input,)* $($scalar),*),
             }
         }
@@ -99,7 +102,7 @@ elementwise!(
 );
 
 #[inline(always)]
-fn any_norm<V: Vector>(on: impl Sweep<V>, values: &[f64]) -> Norm {
+fn any_norm<V: Vector>(on: impl Access<V>, values: &[f64]) -> Norm {
     let mut peak = Peak::new();
     for at in on.steps(0..values.len()) {
         peak.see(on.load(values, at));
@@ -114,14 +117,23 @@ pub fn norm(on: impl AsProcessor, values: &[f64]) -> Norm {
         dispatch!(isa, norm(values))
     }
     match on.device() {
-        Some(device) => sweep!(@on device, any_norm(values)),
+        Some(device) => run_pass!(@on device, any_norm(values)),
         None => on_cpu(on.isa(), values),
     }
 }
 
 /// The same of values that need no alignment.
 pub fn unaligned_norm(on: &Processor, values: &[f64]) -> Norm {
-    sweep!(on, any_norm(values))
+    run_pass!(on, any_norm(values))
+}
+
+/// On the CPU this is quicker than a norm for the few values of a short horizon.
+#[inline]
+pub fn is_finite(on: &Processor, values: &[f64]) -> bool {
+    match on.device() {
+        Some(_) => norm(on, values).0.is_finite(),
+        None => values.iter().fold(true, |all, value| all & value.is_finite()),
+    }
 }
 
 /// What `unaligned_sum` adds up.
@@ -134,7 +146,7 @@ pub enum Summand {
 
 pub fn unaligned_sum(on: &Processor, values: &[f64], summand: Summand) -> f64 {
     #[inline(always)]
-    fn pass<V: Vector>(on: impl Sweep<V>, values: &[f64], summand: Summand) -> f64 {
+    fn pass<V: Vector>(on: impl Access<V>, values: &[f64], summand: Summand) -> f64 {
         let mut sum = V::zero();
         for at in on.steps(0..values.len()) {
             let value = on.load(values, at);
@@ -146,10 +158,11 @@ pub fn unaligned_sum(on: &Processor, values: &[f64], summand: Summand) -> f64 {
         }
         on.totals([Total::Sum(sum)])[0]
     }
-    sweep!(on, pass(values, summand))
+    run_pass!(on, pass(values, summand))
 }
 
 /// `out = scale·values`, where neither needs alignment.
+#[inline]
 pub fn unaligned_scaled(on: &Processor, out: &mut [f64], values: &[f64], scale: f64) {
     match on.device() {
         Some(_) => scaled(on, out, values, scale),
@@ -180,20 +193,20 @@ elementwise!(
 
 pub fn dot(on: impl AsProcessor, a: &[f64], b: &[f64]) -> f64 {
     #[inline(always)]
-    fn pass<V: Vector>(on: impl Sweep<V>, a: &[f64], b: &[f64]) -> f64 {
+    fn pass<V: Vector>(on: impl Access<V>, a: &[f64], b: &[f64]) -> f64 {
         let (len, mut sum) = (a.len().min(b.len()), V::zero());
         for i in on.chunks(0..len) {
             sum = on.get(&a[..len], i).mul_add(on.get(&b[..len], i), sum);
         }
         on.totals([Total::Sum(sum)])[0]
     }
-    sweep!(on, pass(a, b))
+    run_pass!(on, pass(a, b))
 }
 
 /// The norm of `a∘b`, or with `DIVIDE` of `a/b`.
 pub fn weighted_norm<const DIVIDE: bool>(on: impl AsProcessor, a: &[f64], b: &[f64]) -> Norm {
     #[inline(always)]
-    fn pass<V: Vector, const DIVIDE: bool>(on: impl Sweep<V>, a: &[f64], b: &[f64]) -> Norm {
+    fn pass<V: Vector, const DIVIDE: bool>(on: impl Access<V>, a: &[f64], b: &[f64]) -> Norm {
         let (len, mut peak) = (a.len().min(b.len()), Peak::new());
         for i in on.chunks(0..len) {
             let (a, b) = (on.get(&a[..len], i), on.get(&b[..len], i));
@@ -201,7 +214,7 @@ pub fn weighted_norm<const DIVIDE: bool>(on: impl AsProcessor, a: &[f64], b: &[f
         }
         Norm(on.totals([Total::Norm(peak)])[0])
     }
-    sweep!(on, pass::<DIVIDE>(a, b))
+    run_pass!(on, pass::<DIVIDE>(a, b))
 }
 
 elementwise!(

@@ -7,7 +7,7 @@
 use super::vectors::{KktVector, Products};
 use crate::blocks::{Layout, Matrices};
 use crate::kernels::vector::{self, Peak};
-use crate::kernels::{AsProcessor, Isa, Sweep, Total, Vector, sweep};
+use crate::kernels::{Access, AsProcessor, Isa, Total, Vector, run_pass};
 use crate::problem::Bounds;
 use crate::threads::Team;
 
@@ -159,11 +159,11 @@ pub fn cost_factor(curvature: f64, slope: f64) -> f64 {
 
 /// Divides each factor by the root of its scaled norm, which is the larger of two. Says whether they have settled.
 pub fn rebalance(on: impl AsProcessor, factors: &mut [f64], first: &[f64], second: &[f64]) -> bool {
-    sweep!(on, largest_change(factors, first, second)) < SETTLED
+    run_pass!(on, largest_change(factors, first, second)) < SETTLED
 }
 
 #[inline(always)]
-fn largest_change<V: Vector>(on: impl Sweep<V>, factors: &mut [f64], first: &[f64], second: &[f64]) -> f64 {
+fn largest_change<V: Vector>(on: impl Access<V>, factors: &mut [f64], first: &[f64], second: &[f64]) -> f64 {
     let (one, mut change) = (V::splat(1.0), Peak::new());
     for i in on.chunks(0..factors.len().min(first.len()).min(second.len())) {
         let factor = on.get(factors, i);
@@ -178,10 +178,10 @@ fn largest_change<V: Vector>(on: impl Sweep<V>, factors: &mut [f64], first: &[f6
 /// Equal stages then get equal factors, although the ends of the horizon have nudged them apart.
 pub fn round_to_powers_of_two(on: impl AsProcessor, factors: &mut [f64]) {
     #[inline(always)]
-    fn pass<V: Vector>(on: impl Sweep<V>, factors: &mut [f64]) {
+    fn pass<V: Vector>(on: impl Access<V>, factors: &mut [f64]) {
         for i in on.chunks(0..factors.len()) {
             on.set(factors, i, on.power_of_two(on.get(factors, i) * V::splat(std::f64::consts::SQRT_2)));
         }
     }
-    sweep!(on, pass(factors))
+    run_pass!(on, pass(factors))
 }

@@ -4,7 +4,7 @@ use super::functions::{Data, Failure, Functions, Values};
 use crate::error;
 use crate::host::memory;
 use crate::kernels::vector;
-use crate::kernels::{Processor, Sweep, Total, Vector, sweep};
+use crate::kernels::{Access, Processor, Total, Vector, run_pass};
 use crate::problem::{Bounds, Side, load_limits};
 use crate::solve::Iterate;
 use crate::threads::Team;
@@ -31,7 +31,7 @@ pub struct Program {
 /// The sum of these rows' penalties, and the largest violation of those that have none.
 #[inline(always)]
 fn weigh_rows<V: Vector>(
-    on: impl Sweep<V>,
+    on: impl Access<V>,
     limits: &Bounds,
     may_be_soft: bool,
     values: &[f64],
@@ -103,7 +103,7 @@ impl Program {
 
     fn weigh_inequalities(&self, values: &[f64]) -> [f64; 2] {
         let Functions { on, equalities, constraints, .. } = &self.functions;
-        sweep!(on, weigh_rows(&self.rows, self.has_soft_rows, values, *equalities..*constraints))
+        run_pass!(on, weigh_rows(&self.rows, self.has_soft_rows, values, *equalities..*constraints))
     }
 
     pub fn is_hard(&self, row: usize) -> bool {
@@ -123,7 +123,7 @@ impl Program {
     /// Gives the user's data their mirrors on a processor's device.
     pub fn mirror(&self, on: &Processor) -> error::Result<()> {
         for may_be_soft in [false, true] {
-            sweep!(on, weigh_rows(&Bounds::free(0), may_be_soft, &[], 0..0));
+            run_pass!(on, weigh_rows(&Bounds::free(0), may_be_soft, &[], 0..0));
         }
         on.mirror(self.variables.vectors(false).chain(self.rows.vectors(true)).chain([&self.data.parameters[..]]))
     }

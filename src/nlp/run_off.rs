@@ -53,7 +53,7 @@ impl Trend {
     /// For a solve that has ended without a verdict at `x`.
     pub fn suspect(&self, program: &Program, guess: &[f64], x: &[f64]) -> Option<Runner> {
         let run = |j: usize| program.open_move(j, guess[j], x[j]) / guess[j].abs().max(1.0);
-        Runner::furthest(x, run).filter(|runner| self.periods >= LONG_TREND && run(runner.variable) >= FAR_RUN)
+        (self.periods >= LONG_TREND).then(|| Runner::furthest(x, run))?.filter(|runner| run(runner.variable) >= FAR_RUN)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::input::{Admits, check_vector};
 use crate::error::{Result, refuse};
-use crate::kernels::{Sweep, Vector};
+use crate::kernels::{Access, Vector};
 use stageqp_core::limit::{Limit, Penalty};
 use std::fmt::Display;
 use std::ops::Range;
@@ -59,7 +59,7 @@ pub fn check_penalties(name: impl Display + Copy, values: Option<&[f64]>, len: u
 /// A vector's worth of limits from `at` on, with the penalties of `soft`.
 #[inline(always)]
 pub fn load_limits<V: Vector>(
-    on: impl Sweep<V>,
+    on: impl Access<V>,
     [lower, upper]: [&[f64]; 2],
     soft: Option<&Bounds>,
     at: usize,

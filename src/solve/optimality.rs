@@ -5,7 +5,7 @@
 
 use super::settings::Settings;
 use crate::kernels::vector::{self, Norm, Peak, max_or_nan};
-use crate::kernels::{Processor, Sweep, Total, Vector, sweep};
+use crate::kernels::{Access, Processor, Total, Vector, run_pass};
 use crate::problem::Bounds;
 use crate::problem::load_limits;
 use stageqp_core::rule::{Allowance, Gradient, Limited, RowErrors, Rows, Rule, Scale};
@@ -92,9 +92,9 @@ impl Optimality {
     pub fn judge(on: &Processor, point: &Linearised, settings: &Settings) -> Self {
         let mut steepest = vector::weighted_norm::<false>(on, point.cost_gradient, point.units).0;
         if point.has_soft_rows {
-            steepest = steepest.max(vector::norm(on, point.units).0 * sweep!(on, largest_soft_force(point)));
+            steepest = steepest.max(vector::norm(on, point.units).0 * run_pass!(on, largest_soft_force(point)));
         }
-        sweep!(on, test(point, rule(settings, point.cost_size, steepest), settings.eps_rel))
+        run_pass!(on, test(point, rule(settings, point.cost_size, steepest), settings.eps_rel))
     }
 
     /// See `Device::run_trace`.
@@ -148,7 +148,7 @@ impl Optimality {
 
 /// Of the multipliers that are slopes of penalties, and so of the cost.
 #[inline(always)]
-fn largest_soft_force<V: Vector>(on: impl Sweep<V>, point: &Linearised) -> f64 {
+fn largest_soft_force<V: Vector>(on: impl Access<V>, point: &Linearised) -> f64 {
     let (limits, mut largest) = (point.limits, V::zero());
     for at in on.steps(point.equalities..point.multipliers.len()) {
         let multiplier = on.load(point.multipliers, at);
@@ -196,7 +196,7 @@ impl<V: Vector> Tests<V> {
 
     /// The three errors, the three norms, and what is excused.
     #[inline(always)]
-    fn totals(self, on: impl Sweep<V>) -> [f64; 7] {
+    fn totals(self, on: impl Access<V>) -> [f64; 7] {
         let [primal, dual, products] = self.rows.peaks();
         let peaks = [primal, dual, products, self.primal, self.dual, self.products];
         on.totals(std::array::from_fn(|k| peaks.get(k).map_or(Total::Largest(self.excused), |&own| Total::Norm(own))))
@@ -204,7 +204,7 @@ impl<V: Vector> Tests<V> {
 }
 
 #[inline(always)]
-fn test_variables<V: Vector>(on: impl Sweep<V>, point: &Linearised, mut tests: Tests<V>) -> [f64; 7] {
+fn test_variables<V: Vector>(on: impl Access<V>, point: &Linearised, mut tests: Tests<V>) -> [f64; 7] {
     let (one, share, plain) = (V::splat(1.0), V::splat(POINT_ROUNDING), tests.plain);
     let [forces, curved, _] = point.largest_terms;
     for at in on.steps(0..point.x.len()) {
@@ -237,13 +237,13 @@ fn test_variables<V: Vector>(on: impl Sweep<V>, point: &Linearised, mut tests: T
 
 /// What rounding and the relaxation excuse of the first rows at these places.
 #[inline(always)]
-fn row_rounding<V: Vector>(on: impl Sweep<V>, point: &Linearised, places: &[u32], value: V) -> V {
+fn row_rounding<V: Vector>(on: impl Access<V>, point: &Linearised, places: &[u32], value: V) -> V {
     let largest = on.gather(point.largest_terms[2], places).max(value.abs());
     largest.mul_add(V::splat(POINT_ROUNDING), V::splat(point.relaxation))
 }
 
 #[inline(always)]
-fn test_equalities<V: Vector>(on: impl Sweep<V>, point: &Linearised, mut tests: Tests<V>) -> [f64; 7] {
+fn test_equalities<V: Vector>(on: impl Access<V>, point: &Linearised, mut tests: Tests<V>) -> [f64; 7] {
     let (rows, places) = (&point.rows[..point.equalities], &point.places[1][..point.equalities]);
     for at in on.steps(0..rows.len()) {
         let value = on.load(rows, at);
@@ -254,7 +254,7 @@ fn test_equalities<V: Vector>(on: impl Sweep<V>, point: &Linearised, mut tests: 
 }
 
 #[inline(always)]
-fn test_inequalities<V: Vector>(on: impl Sweep<V>, point: &Linearised, mut tests: Tests<V>) -> [f64; 7] {
+fn test_inequalities<V: Vector>(on: impl Access<V>, point: &Linearised, mut tests: Tests<V>) -> [f64; 7] {
     let (rows, limits) = (&point.rows[..point.multipliers.len()], point.limits);
     for at in on.steps(point.equalities..rows.len()) {
         let (value, multiplier) = (on.load(rows, at), on.load(point.multipliers, at));
@@ -266,7 +266,7 @@ fn test_inequalities<V: Vector>(on: impl Sweep<V>, point: &Linearised, mut tests
 }
 
 #[inline(always)]
-fn test<V: Vector>(on: impl Sweep<V>, point: &Linearised, rule: Rule, eps_rel: f64) -> Optimality {
+fn test<V: Vector>(on: impl Access<V>, point: &Linearised, rule: Rule, eps_rel: f64) -> Optimality {
     let passes = [
         test_variables(on, point, Tests::new(rule, eps_rel)),
         test_equalities(on, point, Tests::new(rule, eps_rel)),

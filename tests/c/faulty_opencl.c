@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { GLOBAL_MEM_SIZE = 0x101f, DOUBLE_FP_CONFIG = 0x1032, OUT_OF_RESOURCES = -5, GOOD_LAUNCHES = 40 };
+enum { GLOBAL_MEM_SIZE = 0x101f, DOUBLE_FP_CONFIG = 0x1032, OUT_OF_RESOURCES = -5 };
 
 #define REAL(name) ((__typeof__(name) *)dlsym(dlopen("libOpenCL.so.1", RTLD_NOW), #name))
 
@@ -29,7 +29,7 @@ int clBuildProgram(void *program, unsigned count, void *devices, const char *opt
 int clEnqueueNDRangeKernel(void *queue, void *kernel, unsigned dimensions, void *offset, void *all, void *items,
                            unsigned waits, void *events, void *event) {
     static int launches;
-    if (is("clEnqueueNDRangeKernel") && ++launches > GOOD_LAUNCHES) {
+    if (is("clEnqueueNDRangeKernel") && ++launches > atoi(getenv("GOOD_LAUNCHES"))) {
         return OUT_OF_RESOURCES;
     }
     return REAL(clEnqueueNDRangeKernel)(queue, kernel, dimensions, offset, all, items, waits, events, event);

@@ -308,8 +308,13 @@ fn each_fault_of_a_driver_is_named_and_leaves_the_solver_to_the_cpu() {
         let driver = format!("{SCRATCH}/libfaulty_opencl.so");
         let flags = ["-Wall", "-Wextra", "-Werror", "-shared", "tests/c/faulty_opencl.c", "-Wl,--no-as-needed"];
         succeed(compiler(false).args(flags).args(["-l:libOpenCL.so.1", "-ldl", "-o", &driver]));
-        for fault in ["no double precision", "does not compile", "too little device memory", "clEnqueueNDRangeKernel"] {
-            succeed(launch(&program).arg(fault).env("OPENCL_DYLIB_PATH", &driver).env("FAULT", fault));
+        let of_setup = ["no double precision", "does not compile", "too little device memory"].map(|fault| (fault, 0));
+        for (fault, good) in
+            of_setup.into_iter().chain([0, 20, 45, 70, 90].map(|good| ("clEnqueueNDRangeKernel", good)))
+        {
+            let mut command = launch(&program);
+            command.arg(fault).env("OPENCL_DYLIB_PATH", &driver);
+            succeed(command.env("FAULT", fault).env("GOOD_LAUNCHES", good.to_string()));
         }
     }
 }

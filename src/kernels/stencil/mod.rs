@@ -90,10 +90,14 @@ impl Stencil {
     }
 
     /// `out += M·x`, or with `LARGEST` the largest of `out` and the magnitudes of those terms.
+    #[inline(always)]
     pub fn apply<const LARGEST: bool>(&self, on: &Processor, matrix: &[f64], x: &[f64], out: &mut [f64]) {
-        if self.lines.is_empty() {
-            return;
+        if !self.lines.is_empty() {
+            self.apply_lines::<LARGEST>(on, matrix, x, out);
         }
+    }
+
+    fn apply_lines<const LARGEST: bool>(&self, on: &Processor, matrix: &[f64], x: &[f64], out: &mut [f64]) {
         match (on.device().zip(self.on_device.as_ref()), self.stages) {
             (Some((device, own)), _) => own.apply(device, self, LARGEST, [matrix, x, out]),
             (None, ..=CACHED_STAGES) => dispatch!(on.isa, apply::<LARGEST, false>(self, matrix, x, out)),

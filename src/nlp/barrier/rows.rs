@@ -8,7 +8,7 @@
 use super::variables::Variables;
 use crate::error::Result;
 use crate::kernels::vector::{self, elementwise};
-use crate::kernels::{Buffer, Processor, Sweep, Total, Vector, sweep};
+use crate::kernels::{Access, Buffer, Processor, Total, Vector, run_pass};
 use crate::nlp::program::Program;
 use crate::nlp::system::Order;
 use crate::problem::{Bounds, Side};
@@ -46,7 +46,7 @@ elementwise!(weigh_twice(out, residual, scale;) = scale * scale * residual);
 
 /// The penalties of violations, or with a step their slope along it.
 #[inline(always)]
-fn penalties<V: Vector>(on: impl Sweep<V>, [l1, l2]: [&[f64]; 2], violations: &[f64], step: Option<&[f64]>) -> f64 {
+fn penalties<V: Vector>(on: impl Access<V>, [l1, l2]: [&[f64]; 2], violations: &[f64], step: Option<&[f64]>) -> f64 {
     let mut sum = V::zero();
     for i in on.chunks(0..violations.len()) {
         let (l1, l2, violation) = (on.get(l1, i), on.get(l2, i), on.get(violations, i));
@@ -70,7 +70,7 @@ pub enum Scaled {
 }
 
 #[inline(always)]
-fn scaled_sum<V: Vector>(on: impl Sweep<V>, values: &[f64], scales: &[f64], term: Scaled) -> f64 {
+fn scaled_sum<V: Vector>(on: impl Access<V>, values: &[f64], scales: &[f64], term: Scaled) -> f64 {
     let mut sum = V::zero();
     for i in on.chunks(0..values.len()) {
         let (value, scale) = (on.get(values, i), on.get(scales, i));
@@ -85,7 +85,7 @@ fn scaled_sum<V: Vector>(on: impl Sweep<V>, values: &[f64], scales: &[f64], term
 
 /// For the rows from `first` on, which have these places.
 #[inline(always)]
-fn drop_stray<V: Vector>(on: impl Sweep<V>, limits: &Bounds, first: usize, places: &[u32], multipliers: &mut [f64]) {
+fn drop_stray<V: Vector>(on: impl Access<V>, limits: &Bounds, first: usize, places: &[u32], multipliers: &mut [f64]) {
     for at in on.steps(first..places.len()) {
         let multiplier = on.gather(multipliers, &places[at..]);
         let pressed = V::zero().if_less(multiplier, on.load(&limits.upper, at), on.load(&limits.lower, at));
@@ -98,12 +98,12 @@ pub fn rehearse(on: &Processor) {
     add_penalty_slope(on, &mut [], &[], &[], &[]);
     weigh_twice(on, &mut [], &[], &[]);
     for step in [None, Some(&[][..])] {
-        sweep!(on, penalties([&[]; 2], &[], step));
+        run_pass!(on, penalties([&[]; 2], &[], step));
     }
     for term in [Scaled::Magnitude, Scaled::HalfSquare, Scaled::Multiplier] {
-        sweep!(on, scaled_sum(&[], &[], term));
+        run_pass!(on, scaled_sum(&[], &[], term));
     }
-    sweep!(on, drop_stray(&Bounds::free(0), 0, &[], &mut []));
+    run_pass!(on, drop_stray(&Bounds::free(0), 0, &[], &mut []));
 }
 
 impl Rows {
@@ -197,11 +197,16 @@ impl Rows {
 
     /// The cost of the violations.
     pub fn cost(&self, w: &[f64]) -> f64 {
-        sweep!(&self.on, penalties([&self.l1, &self.l2], &w[self.violations()], None))
+        self.penalties(w, None)
     }
 
     pub fn cost_slope(&self, w: &[f64], step: &[f64]) -> f64 {
-        sweep!(&self.on, penalties([&self.l1, &self.l2], &w[self.violations()], Some(&step[self.violations()])))
+        self.penalties(w, Some(&step[self.violations()]))
+    }
+
+    fn penalties(&self, w: &[f64], step: Option<&[f64]>) -> f64 {
+        let violations = &w[self.violations()];
+        if violations.is_empty() { 0.0 } else { run_pass!(&self.on, penalties([&self.l1, &self.l2], violations, step)) }
     }
 
     pub fn add_cost_gradient(&self, w: &[f64], gradient: &mut [f64]) {
@@ -218,7 +223,7 @@ impl Rows {
     }
 
     pub fn sum(&self, values: &[f64], term: Scaled) -> f64 {
-        sweep!(&self.on, scaled_sum(values, &self.scales, term))
+        run_pass!(&self.on, scaled_sum(values, &self.scales, term))
     }
 
     /// The multipliers with which the rows have the slope of half the squared scaled residuals.
@@ -228,6 +233,6 @@ impl Rows {
 
     /// A row's multiplier must not press on a limit that is not there.
     pub fn drop_stray_multipliers(&self, program: &Program, order: &Order, multipliers: &mut [f64]) {
-        sweep!(&self.on, drop_stray(&program.rows, program.functions.equalities, &order.rows.position, multipliers))
+        run_pass!(&self.on, drop_stray(&program.rows, program.functions.equalities, &order.rows.position, multipliers))
     }
 }

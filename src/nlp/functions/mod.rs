@@ -5,6 +5,7 @@
 
 mod assembly;
 mod device;
+mod evaluation;
 mod external;
 mod pairs;
 mod parameters;
@@ -22,11 +23,12 @@ use crate::kernels::vector::{self, Summand};
 use crate::kernels::{Buffer, Processor};
 use crate::threads::Team;
 pub use assembly::Assembly;
+use evaluation::Registers;
 pub use parameters::ParameterDerivatives;
 use std::fmt;
 use std::time::{Duration, Instant};
+use term::Source;
 pub use term::{Compiled, Hessians};
-use term::{Registers, Source};
 
 /// The memory to check for, to find the unused variables.
 const BYTES_PER_VARIABLE: usize = 13;

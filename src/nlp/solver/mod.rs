@@ -216,7 +216,7 @@ impl NlpSolver {
             Progress::new(on, Monitor::new(settings, budget, listener, pace), guess, observer, solution, history);
         program.functions.time = Duration::ZERO;
         let mut end = work(methods, program, point, &mut progress);
-        let device_failure = on.device().and_then(|device| device.wait().err());
+        let device_failure = on.device().and_then(|device| device.check().err());
         if device_failure.is_some() {
             (end, progress.history.best) = (End::Stuck(""), None);
         }

@@ -1,10 +1,12 @@
 //! The barrier problem's variables `w`, with their bounds and the bounds' multipliers.
 
 mod passes;
+mod sides;
 
 use crate::error::Result;
 use crate::kernels::{Buffer, Processor};
-pub use passes::{Conditions, Reset, Target};
+pub use passes::{Conditions, Reset};
+pub use sides::Target;
 use std::ops::Range;
 
 /// What a step changes.

@@ -1,39 +1,18 @@
 //! The passes of an iteration over the variables and their bounds.
-//!
-//! For a bound at the distance `s` with the multiplier `z`, a Newton step aims at `s·z = t`:
-//!
-//! ```text
-//! Δz = (t − z·Δs)/s − z,        t = μ, or with Mehrotra's correction μ − Δs_affine·Δz_affine
-//! ```
 
-use super::{Chunk, Variables};
+use super::Variables;
+use super::sides::{Side, Target, for_side};
 use crate::kernels::vector::{self, Peak};
-use crate::kernels::{Sweep, Total, Vector, sweep};
+use crate::kernels::{Access, Total, Vector, run_pass};
 use crate::qp::{Pair, StepLengths};
 use std::ops::Range;
 
 /// How far a multiplier may stray from `μ/s`, as a factor (κ_Σ of Wächter and Biegler).
 const CENTRALITY: f64 = 1e10;
-/// A variable with one bound costs this times `μ` for each unit, or the barrier would push it to infinity (κ_d).
-const DAMPING: f64 = 1e-5;
 /// A slack is reset only if that leaves it this share of its distance from each bound.
 const LEAST_KEPT_DISTANCE: f64 = 0.2;
 /// The distances of this many chunks' sides, or one more, are multiplied before a logarithm is taken.
 const FACTORS_PER_LOGARITHM: usize = 7;
-
-/// The products `s·z` that a step aims at.
-#[derive(Clone, Copy)]
-pub struct Target<'a> {
-    pub mu: f64,
-    /// The affine step, whose second-order term is to be made up for.
-    pub affine: Option<&'a [f64]>,
-}
-
-impl Target<'_> {
-    pub fn central(mu: f64) -> Self {
-        Self { mu, affine: None }
-    }
-}
 
 /// What the multiplier of a bound at the distance `s` is set to.
 #[derive(Clone, Copy)]
@@ -58,64 +37,51 @@ pub struct Conditions {
     pub mean_multiplier: f64,
 }
 
-/// Repeats the body for each side on which a chunk has a bound.
-macro_rules! for_side {
-    ($k:ident in $chunk:ident, $body:block) => {
-        for_side!(@each $k, $chunk, $body, 0 1)
-    };
-    (@each $k:ident, $chunk:ident, $body:block, $($side:literal)*) => {
-        $(if $chunk.has_bound[$side] {
-            let $k: usize = $side;
-            $body
-        })*
-    };
-}
-
 impl Variables {
     /// `gradient` is the Lagrangian's, without the bounds.
     pub fn conditions(&self, gradient: &[f64]) -> Conditions {
-        sweep!(&self.on, conditions(self, gradient))
+        run_pass!(&self.on, conditions(self, gradient))
     }
 
     /// The bounds' multipliers, signed as in a QP. A fixed variable's balances that gradient.
     pub fn signed_multipliers(&self, gradient: &[f64], out: &mut [f64]) {
-        sweep!(&self.on, signed_multipliers(self, gradient, out))
+        run_pass!(&self.on, signed_multipliers(self, gradient, out))
     }
 
     /// The curvature `Σ z/s + shift/unit²`, which is infinite for a fixed variable.
     pub fn curvature(&self, shift: f64, out: &mut [f64]) {
-        sweep!(&self.on, curvature(self, shift, out))
+        run_pass!(&self.on, curvature(self, shift, out))
     }
 
     /// `out = gradient + the barrier's gradient`, and zero for a fixed variable.
     pub fn add_barrier_gradient(&self, gradient: &[f64], target: Target, out: &mut [f64]) {
-        sweep!(&self.on, add_barrier_gradient(self, gradient, target, out))
+        run_pass!(&self.on, add_barrier_gradient(self, gradient, target, out))
     }
 
     /// The longest length, up to one, that goes at most `share` of the way to a bound.
     pub fn primal_length(&self, step: &[f64], share: f64) -> f64 {
-        StepLengths::to_boundary(sweep!(&self.on, largest_falls::<false>(self, step, Target::central(0.0))), share)
+        StepLengths::to_boundary(run_pass!(&self.on, largest_falls::<false>(self, step, Target::central(0.0))), share)
             .primal
     }
 
     /// That, and the same for the way to a zero multiplier.
     pub fn lengths(&self, step: &[f64], target: Target, share: f64) -> StepLengths {
-        StepLengths::to_boundary(sweep!(&self.on, largest_falls::<true>(self, step, target)), share)
+        StepLengths::to_boundary(run_pass!(&self.on, largest_falls::<true>(self, step, target)), share)
     }
 
     /// The mean product `s·z` after an affine step of these lengths.
     pub fn mean_product_after(&self, step: &[f64], lengths: StepLengths) -> f64 {
-        sweep!(&self.on, products_after(self, step, lengths)) / self.finite_bounds.max(1) as f64
+        run_pass!(&self.on, products_after(self, step, lengths)) / self.finite_bounds.max(1) as f64
     }
 
     /// The barrier for a `μ` of one, at these values.
     pub fn barrier(&self, values: &[f64]) -> f64 {
-        sweep!(&self.on, barrier(self, values))
+        run_pass!(&self.on, barrier(self, values))
     }
 
     /// Its slope along a step, and the step's largest entry relative to its variable.
     pub fn barrier_slope(&self, step: &[f64]) -> (f64, f64) {
-        sweep!(&self.on, barrier_slope(self, step))
+        run_pass!(&self.on, barrier_slope(self, step))
     }
 
     /// The values `length` along a step.
@@ -126,16 +92,16 @@ impl Variables {
     /// Moves each of these slacks in `values` to where its row's residual is zero, unless that is too near a bound.
     /// The residuals begin at the first slack's.
     pub fn reset_slacks(&self, slacks: Range<usize>, values: &mut [f64], residuals: &mut [f64]) {
-        sweep!(&self.on, reset_slacks(self, slacks, values, residuals))
+        run_pass!(&self.on, reset_slacks(self, slacks, values, residuals))
     }
 
     /// Moves to `values`, and the multipliers along the step that led there.
     pub fn advance(&mut self, values: &[f64], step: &[f64], target: Target, length: f64) {
-        sweep!(&self.on.clone(), advance(self, values, step, target, length))
+        run_pass!(&self.on.clone(), advance(self, values, step, target, length))
     }
 
     pub fn reset_multipliers(&mut self, reset: Reset) {
-        sweep!(&self.on.clone(), reset_multipliers(self, reset))
+        run_pass!(&self.on.clone(), reset_multipliers(self, reset))
     }
 
     /// See `Device::run_trace`. There must be no variables yet.
@@ -159,72 +125,10 @@ impl Variables {
             self.reset_multipliers(reset);
         }
     }
-
-    /// A device skips nothing, so there every variable has both sides.
-    #[inline(always)]
-    fn chunk<V: Vector, S: Sweep<V>>(&self, _: S, i: usize) -> Chunk {
-        if S::IS_TRACED { Chunk { has_bound: [true; 2], has_one_bound: true } } else { self.chunks[i] }
-    }
-
-    /// The lower bounds of a chunk for a `k` of zero, and the upper for one.
-    #[inline(always)]
-    fn side<V: Vector>(&self, on: impl Sweep<V>, i: usize, k: usize) -> Side<V> {
-        let (value, bound) = (on.get(&self.at.value, i), on.get(&self.bounds[k], i));
-        let (sign, distance) = if k == 0 { (1.0, value - bound) } else { (-1.0, bound - value) };
-        let multiplier = on.get(&self.at.multipliers[k], i);
-        Side { sign: V::splat(sign), bound, distance, inverse: V::splat(1.0) / distance, multiplier }
-    }
-
-    /// The slope of the damping term for a `μ` of one.
-    #[inline(always)]
-    fn damping<V: Vector>(&self, on: impl Sweep<V>, i: usize, chunk: Chunk) -> V {
-        if !chunk.has_one_bound {
-            return V::zero();
-        }
-        let slope = V::splat(DAMPING) / on.get(&self.units, i);
-        let mut sum = V::zero();
-        for_side!(k in chunk, {
-            let side = self.side(on, i, k);
-            sum = sum + side.if_present(side.sign * slope, V::zero());
-        });
-        sum
-    }
-}
-
-/// The lower or the upper bounds of one chunk.
-#[derive(Clone, Copy)]
-struct Side<V> {
-    /// How the distance changes with the variable.
-    sign: V,
-    bound: V,
-    distance: V,
-    /// `1/distance`, which is zero without a bound.
-    inverse: V,
-    multiplier: V,
-}
-
-impl<V: Vector> Side<V> {
-    #[inline(always)]
-    fn if_present(self, then: V, otherwise: V) -> V {
-        self.distance.if_less(V::splat(f64::INFINITY), then, otherwise)
-    }
-
-    #[inline(always)]
-    fn target(self, on: impl Sweep<V>, target: Target, i: usize) -> V {
-        let Some(affine) = target.affine else { return V::splat(target.mu) };
-        let opening = self.sign * on.get(affine, i);
-        (self.multiplier * opening).mul_add(opening.mul_add(self.inverse, V::splat(1.0)), V::splat(target.mu))
-    }
-
-    #[inline(always)]
-    fn pair(self, step: V, target: V) -> Pair<V> {
-        let (s, z, ds) = (self.distance, self.multiplier, self.sign * step);
-        Pair { s, z, ds, dz: z.neg_mul_add(ds, target) * self.inverse - z }
-    }
 }
 
 #[inline(always)]
-fn signed_multipliers<V: Vector>(on: impl Sweep<V>, own: &Variables, gradient: &[f64], out: &mut [f64]) {
+fn signed_multipliers<V: Vector>(on: impl Access<V>, own: &Variables, gradient: &[f64], out: &mut [f64]) {
     for i in on.chunks(0..own.len.min(out.len())) {
         let chunk = own.chunk(on, i);
         let mut signed = V::zero().if_less(on.get(&own.units, i), V::zero(), -on.get(gradient, i));
@@ -237,7 +141,7 @@ fn signed_multipliers<V: Vector>(on: impl Sweep<V>, own: &Variables, gradient: &
 }
 
 #[inline(always)]
-fn conditions<V: Vector>(on: impl Sweep<V>, own: &Variables, gradient: &[f64]) -> Conditions {
+fn conditions<V: Vector>(on: impl Access<V>, own: &Variables, gradient: &[f64]) -> Conditions {
     let (mut dual, mut in_units, mut products, mut multipliers) = (Peak::new(), Peak::new(), V::zero(), V::zero());
     let (mut least, mut largest) = (V::splat(f64::INFINITY), V::zero());
     for i in on.chunks(0..own.len) {
@@ -268,7 +172,7 @@ fn conditions<V: Vector>(on: impl Sweep<V>, own: &Variables, gradient: &[f64]) -
 }
 
 #[inline(always)]
-fn curvature<V: Vector>(on: impl Sweep<V>, own: &Variables, shift: f64, out: &mut [f64]) {
+fn curvature<V: Vector>(on: impl Access<V>, own: &Variables, shift: f64, out: &mut [f64]) {
     for i in on.chunks(0..own.len) {
         let chunk = own.chunk(on, i);
         let unit = on.get(&own.units, i);
@@ -283,7 +187,7 @@ fn curvature<V: Vector>(on: impl Sweep<V>, own: &Variables, shift: f64, out: &mu
 
 #[inline(always)]
 fn add_barrier_gradient<V: Vector>(
-    on: impl Sweep<V>,
+    on: impl Access<V>,
     own: &Variables,
     gradient: &[f64],
     target: Target,
@@ -306,7 +210,7 @@ fn add_barrier_gradient<V: Vector>(
 /// The largest shares of a distance, and with `DUAL` of a multiplier, that the whole step takes away.
 #[inline(always)]
 fn largest_falls<V: Vector, const DUAL: bool>(
-    on: impl Sweep<V>,
+    on: impl Access<V>,
     own: &Variables,
     step: &[f64],
     target: Target,
@@ -327,7 +231,7 @@ fn largest_falls<V: Vector, const DUAL: bool>(
 }
 
 #[inline(always)]
-fn products_after<V: Vector>(on: impl Sweep<V>, own: &Variables, step: &[f64], lengths: StepLengths) -> f64 {
+fn products_after<V: Vector>(on: impl Access<V>, own: &Variables, step: &[f64], lengths: StepLengths) -> f64 {
     let mut sum = V::zero();
     for i in on.chunks(0..own.len) {
         let chunk = own.chunk(on, i);
@@ -341,7 +245,7 @@ fn products_after<V: Vector>(on: impl Sweep<V>, own: &Variables, step: &[f64], l
 }
 
 #[inline(always)]
-fn barrier<V: Vector>(on: impl Sweep<V>, own: &Variables, values: &[f64]) -> f64 {
+fn barrier<V: Vector>(on: impl Access<V>, own: &Variables, values: &[f64]) -> f64 {
     let (mut sum, mut product, mut factors) = (V::zero(), V::splat(1.0), 0);
     for i in on.chunks(0..own.len) {
         let chunk = own.chunk(on, i);
@@ -362,7 +266,7 @@ fn barrier<V: Vector>(on: impl Sweep<V>, own: &Variables, values: &[f64]) -> f64
 }
 
 #[inline(always)]
-fn barrier_slope<V: Vector>(on: impl Sweep<V>, own: &Variables, step: &[f64]) -> (f64, f64) {
+fn barrier_slope<V: Vector>(on: impl Access<V>, own: &Variables, step: &[f64]) -> (f64, f64) {
     let (mut slope, mut largest) = (V::zero(), V::zero());
     for i in on.chunks(0..own.len) {
         let chunk = own.chunk(on, i);
@@ -380,7 +284,7 @@ fn barrier_slope<V: Vector>(on: impl Sweep<V>, own: &Variables, step: &[f64]) ->
 
 #[inline(always)]
 fn reset_slacks<V: Vector>(
-    on: impl Sweep<V>,
+    on: impl Access<V>,
     own: &Variables,
     slacks: Range<usize>,
     values: &mut [f64],
@@ -401,7 +305,7 @@ fn reset_slacks<V: Vector>(
 }
 
 #[inline(always)]
-fn reset_multipliers<V: Vector>(on: impl Sweep<V>, own: &mut Variables, reset: Reset) {
+fn reset_multipliers<V: Vector>(on: impl Access<V>, own: &mut Variables, reset: Reset) {
     for i in on.chunks(0..own.len) {
         let chunk = own.chunk(on, i);
         for_side!(k in chunk, {
@@ -418,7 +322,7 @@ fn reset_multipliers<V: Vector>(on: impl Sweep<V>, own: &mut Variables, reset: R
 
 #[inline(always)]
 fn advance<V: Vector>(
-    on: impl Sweep<V>,
+    on: impl Access<V>,
     own: &mut Variables,
     values: &[f64],
     step: &[f64],

@@ -1,6 +1,6 @@
 //! Passes over vectors that run on either kind of processor.
 //!
-//! Such a pass is one loop, which reaches its vectors through a `Sweep` and then asks it for its totals. On the CPU the
+//! Such a pass is one loop, which reaches its vectors through an `Access` and then asks it for its totals. On the CPU the
 //! loop goes over SIMD vectors. For a device it runs once, on `Formula`s, and what it has done becomes the kernel. So its
 //! body must not depend on the entry's number, nor carry anything but the totals from one entry to the next.
 
@@ -19,7 +19,7 @@ pub enum Total<V> {
     Norm(Peak<V>),
 }
 
-pub trait Sweep<V: Vector>: Copy {
+pub trait Access<V: Vector>: Copy {
     const IS_TRACED: bool;
 
     /// The numbers of the whole chunks in a range of aligned vectors, and one such chunk.
@@ -48,7 +48,7 @@ pub trait Sweep<V: Vector>: Copy {
     fn totals<const N: usize>(self, totals: [Total<V>; N]) -> [f64; N];
 }
 
-impl<V: Vector> Sweep<V> for On<V> {
+impl<V: Vector> Access<V> for On<V> {
     const IS_TRACED: bool = false;
 
     #[inline(always)]
@@ -112,7 +112,7 @@ impl<V: Vector> Sweep<V> for On<V> {
     }
 }
 
-impl Sweep<Formula> for &Device {
+impl Access<Formula> for &Device {
     const IS_TRACED: bool = true;
 
     fn chunks(self, range: Range<usize>) -> Range<usize> {
@@ -177,17 +177,17 @@ pub fn traced<R>(device: &Device, pass: impl FnOnce(&Device) -> R) -> R {
     result
 }
 
-/// `sweep!(processor, pass(a, b))` is `dispatch!` for a pass whose first argument is a `Sweep`.
-macro_rules! sweep {
+/// `run_pass!(processor, pass(a, b))` is `dispatch!` for a pass whose first argument is an `Access`.
+macro_rules! run_pass {
     (@on $device:expr, $pass:ident $(::<$($generic:tt),*>)? ($($argument:expr),* $(,)?)) => {
         $crate::kernels::traced($device, |on| $pass $(::<_, $($generic),*>)? (on, $($argument),*))
     };
     ($processor:expr, $($call:tt)*) => {{
         let processor = $processor;
         match $crate::kernels::AsProcessor::device(&processor) {
-            Some(device) => $crate::kernels::sweep!(@on device, $($call)*),
+            Some(device) => $crate::kernels::run_pass!(@on device, $($call)*),
             None => $crate::kernels::dispatch!($crate::kernels::AsProcessor::isa(&processor), $($call)*),
         }
     }};
 }
-pub(crate) use sweep;
+pub(crate) use run_pass;
