@@ -83,7 +83,7 @@ impl Trace {
             .filter_map(|step| if let Step::Total { is_largest, .. } = step { Some(*is_largest) } else { None })
     }
 
-    /// The kernel from its parameters on: the length, the groups' shares of the totals, the arrays and the numbers.
+    /// The kernel, named `@`. It takes the length, the groups' shares of the totals, the arrays and the numbers.
     pub fn text(&self) -> String {
         let (mut slices, mut numbers, mut body) = (String::new(), String::new(), String::new());
         let (mut before, mut after) = (String::new(), String::new());
@@ -115,7 +115,7 @@ impl Trace {
             };
         }
         format!(
-            "(Index len, GLOBAL double *shares{slices}{numbers} WITH_SHARED) {{\n{before}FOR_EACH(i, len) {{\n{body}}}\n{after}}}\n"
+            "KERNEL @(Index len, GLOBAL double *shares{slices}{numbers} WITH_SHARED) {{\n{before}FOR_EACH(i, len) {{\n{body}}}\n{after}}}\n"
         )
     }
 }

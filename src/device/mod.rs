@@ -240,7 +240,7 @@ impl Device {
         self.state().programs.written(file, name)
     }
 
-    /// Declares a kernel of the user's model, whose text begins at its parameters and may call the functions of a file.
+    /// Declares a kernel of the user's model, whose text has `@` for its name, and may call the functions of a file.
     pub fn generated_kernel(&self, file: &'static str, text: String) -> Kernel {
         self.state().programs.generated(Origin::Model, file, text)
     }

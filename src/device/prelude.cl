@@ -7,6 +7,7 @@ typedef ulong Offset;
 
 #define KERNEL __kernel void
 #define FUNCTION static inline
+#define OUTLINED __attribute__((noinline))
 #define GLOBAL __global
 #define LOCAL __local
 

@@ -45,7 +45,7 @@ impl Programs {
         self.by_name.get(name).copied().unwrap_or_else(|| self.declare(Origin::Library, name, file, String::new()))
     }
 
-    /// The text begins at the kernel's parameters. Its name follows from it, and not from the order of the calls.
+    /// In the text `@` stands for the kernel's name. That follows from the text, and not from the order of the calls.
     pub fn generated(&mut self, origin: Origin, file: &'static str, text: String) -> Kernel {
         if let Some(&known) = self.generated.get(&text) {
             return known;
@@ -54,7 +54,7 @@ impl Programs {
         while self.by_name.contains_key(&name) {
             name.push('_');
         }
-        let kernel = self.declare(origin, &name, file, format!("KERNEL {name}{text}"));
+        let kernel = self.declare(origin, &name, file, text.replace('@', &name));
         self.generated.insert(text, kernel);
         kernel
     }

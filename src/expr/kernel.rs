@@ -11,21 +11,20 @@ use crate::host::memory;
 use crate::kernels::sums::Form;
 use std::fmt::Write;
 
-/// The drivers' compilers take minutes for more.
+/// A compiler takes minutes for this many.
 const MOST_STATEMENTS: usize = 50_000;
+/// Its time grows faster than the square of a function's length. So a tape past the first number, whose values would not
+/// stay in a GPU's registers anyway, is cut into functions of the second.
+const LONGEST_FUNCTION: usize = 2500;
+const SHORT_FUNCTION: usize = 100;
 /// The memory to check for.
 const BYTES_PER_STATEMENT: f64 = 400.0;
 
-/// In the order of `TapeKernel::launch`.
-const HEAD: &str = "(Index stages, Index first_of_next, Index inner_count, Index parameter_count, Index weight_count,
-Index kept_count, Index stage_count, Index group_count, SLICE(const double, variables), SLICE(const Index, starts),
-SLICE(const double, globals), SLICE(const double, inner), SLICE(const double, parameters), SLICE(const double, weights),
-SLICE(const double, tables), SLICE(const double, kept), SLICE(double, by_stage), SLICE(double, by_group)) {
-SEEK(variables), SEEK(starts), SEEK(globals), SEEK(inner), SEEK(parameters), SEEK(weights);
-SEEK(tables), SEEK(kept), SEEK(by_stage), SEEK(by_group);
-FOR_EACH(stage, stages) {
-Index own = starts[stage], next = starts[stage + 1] - first_of_next;
-";
+/// The kernel's arguments, in the order of `TapeKernel::launch`. The last two are written.
+const COUNTS: [&str; 7] =
+    ["first_of_next", "inner_count", "parameter_count", "weight_count", "kept_count", "stage_count", "group_count"];
+const VECTORS: [&str; 9] =
+    ["variables", "globals", "inner", "parameters", "weights", "tables", "kept", "by_stage", "by_group"];
 
 /// What a term's kernels have in common.
 #[derive(Clone, Copy)]
@@ -62,10 +61,10 @@ fn sum(form: Form, operands: &[Register]) -> String {
     let (mut operands, mut total) = (operands.iter(), "-0.0".to_owned());
     let mut next = || operands.next().expect("a sum has its form's operands");
     for (count, sign) in [(form.added, '+'), (form.subtracted, '-')] {
-        (0..count).for_each(|_| total = format!("{total} {sign} r{}", next()));
+        (0..count).for_each(|_| total = format!("{total} {sign} r[{}]", next()));
     }
     for (count, sign) in [(form.added_products, ""), (form.subtracted_products, "-")] {
-        (0..count).for_each(|_| total = format!("fma({sign}r{}, r{}, {total})", next(), next()));
+        (0..count).for_each(|_| total = format!("fma({sign}r[{}], r[{}], {total})", next(), next()));
     }
     total
 }
@@ -90,20 +89,20 @@ fn call(operation: Unary, a: Register) -> String {
         Unary::Floor => "floor",
         Unary::Cell { .. } | Unary::Offset { .. } => unreachable!("a look-up has an instruction of its own"),
     };
-    format!("{name}(r{a})")
+    format!("{name}(r[{a}])")
 }
 
 fn call_with_two(operation: Binary, a: Register, b: Register) -> String {
     match operation {
-        Binary::Add => format!("r{a} + r{b}"),
-        Binary::Sub => format!("r{a} - r{b}"),
-        Binary::Mul => format!("r{a} * r{b}"),
-        Binary::Div => format!("r{a} / r{b}"),
-        Binary::Pow => format!("pow(r{a}, r{b})"),
-        Binary::Atan2 => format!("atan2(r{a}, r{b})"),
-        Binary::Hypot => format!("hypot(r{a}, r{b})"),
-        Binary::Less => format!("r{a} < r{b} ? 1.0 : r{b} < r{a} ? 0.0 : r{a} - r{b}"),
-        Binary::Gate => format!("0.0 < fabs(r{a}) ? r{b} : r{a}"),
+        Binary::Add => format!("r[{a}] + r[{b}]"),
+        Binary::Sub => format!("r[{a}] - r[{b}]"),
+        Binary::Mul => format!("r[{a}] * r[{b}]"),
+        Binary::Div => format!("r[{a}] / r[{b}]"),
+        Binary::Pow => format!("pow(r[{a}], r[{b}])"),
+        Binary::Atan2 => format!("atan2(r[{a}], r[{b}])"),
+        Binary::Hypot => format!("hypot(r[{a}], r[{b}])"),
+        Binary::Less => format!("r[{a}] < r[{b}] ? 1.0 : r[{b}] < r[{a}] ? 0.0 : r[{a}] - r[{b}]"),
+        Binary::Gate => format!("0.0 < fabs(r[{a}]) ? r[{b}] : r[{a}]"),
         Binary::Piece { .. } => unreachable!("a look-up has an instruction of its own"),
     }
 }
@@ -112,7 +111,7 @@ fn call_with_two(operation: Binary, a: Register, b: Register) -> String {
 fn several(out: &mut String, locals: &str, to: &[Register], value: impl Fn(usize) -> String) -> std::fmt::Result {
     write!(out, "{{ {locals}")?;
     let mut wanted = to.iter().enumerate().filter(|(_, to)| **to != UNUSED);
-    wanted.try_for_each(|(k, to)| write!(out, " r{to} = {};", value(k)))?;
+    wanted.try_for_each(|(k, to)| write!(out, " r[{to}] = {};", value(k)))?;
     writeln!(out, " }}")
 }
 
@@ -129,35 +128,36 @@ impl Tape {
     fn write(&self, out: &mut String, instruction: Instruction, frame: Frame, by_stage: usize) -> std::fmt::Result {
         let start = |table: u16, part: usize| Table::packed_start(frame.tables, table.into(), part);
         match instruction {
-            Instruction::Constant(to, value) => writeln!(out, "r{to} = {};", literal(value)),
-            Instruction::Load(to, input) => writeln!(out, "r{to} = {};", load(input, frame.first_of_next)),
-            Instruction::Sums(batch) => {
-                self.sums.each(batch).try_for_each(|own| writeln!(out, "r{} = {};", own[0], sum(batch.form, &own[1..])))
-            }
-            Instruction::Div(to, a, b) => writeln!(out, "r{to} = {};", call_with_two(Binary::Div, a, b)),
-            Instruction::Sqrt(to, a) => writeln!(out, "r{to} = {};", call(Unary::Sqrt, a)),
-            Instruction::Call(operation, to, a) => writeln!(out, "r{to} = {};", call(operation, a)),
+            Instruction::Constant(to, value) => writeln!(out, "r[{to}] = {};", literal(value)),
+            Instruction::Load(to, input) => writeln!(out, "r[{to}] = {};", load(input, frame.first_of_next)),
+            Instruction::Sums(batch) => self
+                .sums
+                .each(batch)
+                .try_for_each(|own| writeln!(out, "r[{}] = {};", own[0], sum(batch.form, &own[1..]))),
+            Instruction::Div(to, a, b) => writeln!(out, "r[{to}] = {};", call_with_two(Binary::Div, a, b)),
+            Instruction::Sqrt(to, a) => writeln!(out, "r[{to}] = {};", call(Unary::Sqrt, a)),
+            Instruction::Call(operation, to, a) => writeln!(out, "r[{to}] = {};", call(operation, a)),
             Instruction::CallWithTwo(operation, to, a, b) => {
-                writeln!(out, "r{to} = {};", call_with_two(operation, a, b))
+                writeln!(out, "r[{to}] = {};", call_with_two(operation, a, b))
             }
             Instruction::SinCos { to, from } => {
-                several(out, &format!("double x = r{from};"), &to, |k| ["sin(x)", "cos(x)"][k].to_owned())
+                several(out, &format!("double x = r[{from}];"), &to, |k| ["sin(x)", "cos(x)"][k].to_owned())
             }
             Instruction::Locate { to, from, table, axis } => {
                 let (first, count) = (start(table, axis.into()), frame.tables[usize::from(table)].knots(axis.into()));
-                let locals = format!("double x = r{from}; Index cell = cell_of(tables + {first}, {count}, x);");
+                let locals = format!("double x = r[{from}]; Index cell = cell_of(tables + {first}, {count}, x);");
                 let offset = format!("x - tables[{first} + (cell > 0 ? cell - 1 : 0)]");
                 several(out, &locals, &to, |k| if k == 0 { "cell".to_owned() } else { offset.clone() })
             }
             Instruction::Piece { to, offset, cell, table, first } => {
                 let own = &frame.tables[usize::from(table)];
                 let (first, (terms, each)) = (start(table, own.grids.len()) + usize::from(first), own.cell_shape());
-                let locals = format!("double x = r{offset}; Index at = {first} + (Index)r{cell} * {each};");
+                let locals = format!("double x = r[{offset}]; Index at = {first} + (Index)r[{cell}] * {each};");
                 several(out, &locals, &to, |derivative| format!("piece(tables + at, {terms}, {derivative}, x)"))
             }
             Instruction::Store { output, from } => match (output as usize).checked_sub(by_stage) {
-                None => writeln!(out, "by_stage[stage * stage_count + {output}] = r{from};"),
-                Some(entry) => writeln!(out, "by_group[in_groups(stage, {entry}, group_count)] = r{from};"),
+                None => writeln!(out, "by_stage[stage * stage_count + {output}] = r[{from}];"),
+                Some(entry) => writeln!(out, "by_group[in_groups(stage, {entry}, group_count)] = r[{from}];"),
             },
         }
     }
@@ -172,12 +172,30 @@ impl Tape {
             );
         }
         memory::ensure(BYTES_PER_STATEMENT * statements as f64, "a kernel's text")?;
-        let mut text = HEAD.to_owned();
+        let mut body = String::new();
         // Writing to a string cannot fail.
-        (0..self.registers).for_each(|register| _ = writeln!(text, "double r{register};"));
-        self.code.iter().for_each(|&instruction| _ = self.write(&mut text, instruction, frame, by_stage));
-        Ok(TapeKernel(device.generated_kernel(include_str!("table.cl"), text + "}\n}\n")))
+        self.code.iter().for_each(|&instruction| _ = self.write(&mut body, instruction, frame, by_stage));
+        let text = enclose(&body.lines().collect::<Vec<_>>(), self.registers);
+        Ok(TapeKernel(device.generated_kernel(include_str!("table.cl"), text)))
     }
+}
+
+/// The kernel that runs these statements on so many registers at each stage.
+fn enclose(statements: &[&str], registers: usize) -> String {
+    let list = |names: &[&str], form: &str| names.iter().map(|name| form.replace('#', name)).collect::<String>();
+    let (counts, pointers) = (list(&COUNTS, ", Index #"), list(&VECTORS, ", GLOBAL double *#"));
+    let names = list(&COUNTS, ", #") + &list(&VECTORS, ", #");
+    let (kind, each) =
+        if statements.len() > LONGEST_FUNCTION { ("OUTLINED", SHORT_FUNCTION) } else { ("FUNCTION", LONGEST_FUNCTION) };
+    let (mut text, mut calls) = (String::new(), String::new());
+    for (part, own) in statements.chunks(each).enumerate() {
+        let head = format!("{kind} void @_{part}(double *r, Index stage, Index own, Index next{counts}{pointers})");
+        text += &format!("{head} {{\n{}\n}}\n", own.join("\n"));
+        calls += &format!("@_{part}(r, stage, starts[stage], starts[stage + 1] - first_of_next{names});\n");
+    }
+    let (slices, seeks) = (list(&VECTORS, ", SLICE(double, #)"), list(&VECTORS, ", SEEK(#)"));
+    text += &format!("KERNEL @(Index stages{counts}, SLICE(const Index, starts){slices}) {{\nSEEK(starts){seeks};\n");
+    text + &format!("FOR_EACH(stage, stages) {{\ndouble r[{}];\n{calls}}}\n}}\n", registers.max(1))
 }
 
 impl TapeKernel {
@@ -186,8 +204,9 @@ impl TapeKernel {
         let Inputs { variables, starts, first_of_next, globals, inner, parameters, weights, kept, .. } = inputs;
         let counts = [stages, first_of_next, inner.1, parameters.1, weights.1, kept.1, out.by_stage.1, out.by_group.1];
         let mut arguments = counts.map(Argument::Index).to_vec();
-        arguments.extend([Argument::slice(variables), Argument::slice(starts)]);
-        let vectors = [globals, inner.0, parameters.0, weights.0, tables, kept.0, out.by_stage.0, out.by_group.0];
+        arguments.push(Argument::slice(starts));
+        let vectors =
+            [variables, globals, inner.0, parameters.0, weights.0, tables, kept.0, out.by_stage.0, out.by_group.0];
         arguments.extend(vectors.map(Argument::slice));
         device.launch(self.0, Grid::Items(stages), &arguments);
     }

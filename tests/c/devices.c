@@ -21,7 +21,8 @@ static void check_list(void) {
     int32_t count = stageqp_devices_count(devices);
     for (int32_t k = 0; k < count; k++) {
         const stageqp_device *device = stageqp_devices_get(devices, k);
-        CHECK(atoi(device->option + strlen("opencl:")) == k && *device->name && *device->platform && device->memory > 0);
+        CHECK(atoi(device->option + strlen("opencl:")) == k && *device->name && *device->platform &&
+              device->memory > 0);
     }
     CHECK(!stageqp_devices_get(devices, count) && !stageqp_devices_get(devices, -1) && !stageqp_devices_get(NULL, 0));
     CHECK(stageqp_devices_count(NULL) == 0);
@@ -41,7 +42,8 @@ int main(int argc, char **argv) {
     stageqp_model *model;
     stageqp_nlp *nlp;
     OK(stageqp_model_new(&model, 9, 1, 0, 0));
-    stageqp_expr error = stageqp_expr_binary(model, STAGEQP_SUB, stageqp_expr_variable(model, 0), stageqp_expr_constant(model, 2));
+    stageqp_expr error =
+        stageqp_expr_binary(model, STAGEQP_SUB, stageqp_expr_variable(model, 0), stageqp_expr_constant(model, 2));
     OK(stageqp_model_add_term(model, STAGEQP_RESIDUAL, STAGEQP_EVERY, 1, &error, NULL));
     OK(stageqp_nlp_setup(&nlp, model, NULL));
     stageqp_model_free(model);

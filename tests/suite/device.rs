@@ -133,6 +133,25 @@ fn small_horizon_of_wide_stages() {
     }
 }
 
+/// Its derivatives' kernel is cut into many functions.
+#[test]
+fn small_horizon_of_long_tapes() {
+    if has_device() {
+        let model = Model::new(ModelSize { horizon: 3, variables: 10, ..ModelSize::default() }).unwrap();
+        let z: [Expr; 10] = std::array::from_fn(|j| model.variable(j).unwrap());
+        let mixed = |i: usize| (0..10).fold(-z[i], |sum, j| sum + 0.2 * ((i * 17 + j * j) as f64).sin() * z[j].sin());
+        model.add_term(Kind::Residual, Part::Every, &z).unwrap();
+        model
+            .add_ode(Integrator::Rk4 { steps: 1 }, &(0..9).map(mixed).collect::<Vec<_>>(), model.constant(0.5))
+            .unwrap();
+        agree_on_the_point(&mut ["cpu", "opencl"].map(|on| {
+            let mut solver = NlpSolver::new(&model, &settings(&format!("nlp_method=lifted device={on}"))).unwrap();
+            solver.set_initial_state(&[1.5; 9]).unwrap();
+            solver
+        }));
+    }
+}
+
 #[test]
 fn small_callbacks_are_evaluated_on_the_host() {
     if has_device() {
