@@ -63,8 +63,8 @@ impl Workspace {
     }
 }
 
-/// Evaluates the functions at a point and judges it, all on the CPU. So no fault of a device or its compiler can make a
-/// false answer. The point is its `x`, its rows' multipliers and its bounds', and the rest is scratch.
+/// Evaluates the functions at a point and judges it, all on the CPU. So a kernel that is wrong cannot make a false
+/// answer. The point is its `x`, its rows' multipliers and its bounds', and the rest is scratch.
 pub fn judge_on_host(
     system: &mut System,
     program: &mut Program,

@@ -45,6 +45,8 @@ int main(int argc, char **argv) {
     stageqp_expr error =
         stageqp_expr_binary(model, STAGEQP_SUB, stageqp_expr_variable(model, 0), stageqp_expr_constant(model, 2));
     OK(stageqp_model_add_term(model, STAGEQP_RESIDUAL, STAGEQP_EVERY, 1, &error, NULL));
+    stageqp_expr excess = stageqp_expr_binary(model, STAGEQP_SUB, error, stageqp_expr_constant(model, 1));
+    OK(stageqp_model_add_term(model, STAGEQP_INEQUALITY, STAGEQP_EVERY, 1, &excess, NULL));
     OK(stageqp_nlp_setup(&nlp, model, NULL));
     stageqp_model_free(model);
     check_solves(nlp, 0);
@@ -59,6 +61,7 @@ int main(int argc, char **argv) {
         REFUSED(code, strstr(argv[1], "memory") ? STAGEQP_ERROR_OUT_OF_MEMORY : STAGEQP_ERROR_DEVICE, argv[1]);
         check_solves(nlp, 0);
     } else {
+        OK(stageqp_nlp_reset(nlp));
         CHECK(stageqp_nlp_solve(nlp) == STAGEQP_NUMERICAL_FAILURE);
         CHECK(strstr(stageqp_nlp_get_result(nlp)->message, argv[1]));
     }

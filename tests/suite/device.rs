@@ -329,7 +329,7 @@ fn each_fault_of_a_driver_is_named_and_leaves_the_solver_to_the_cpu() {
         succeed(compiler(false).args(flags).args(["-l:libOpenCL.so.1", "-ldl", "-o", &driver]));
         let of_setup = ["no double precision", "does not compile", "too little device memory"].map(|fault| (fault, 0));
         for (fault, good) in
-            of_setup.into_iter().chain([0, 20, 45, 70, 90].map(|good| ("clEnqueueNDRangeKernel", good)))
+            of_setup.into_iter().chain([0, 50, 150, 250, 400].map(|good| ("clEnqueueNDRangeKernel", good)))
         {
             let mut command = launch(&program);
             command.arg(fault).env("OPENCL_DYLIB_PATH", &driver);
