@@ -8,8 +8,8 @@ use super::NONE;
 use super::graph::Graph;
 use super::lists::Lists;
 use super::plan::Plan;
-use crate::kernels::Buffer;
 use crate::kernels::front::Shape;
+use crate::kernels::{Buffer, vector};
 use crate::problem::Dimensions;
 use crate::threads::Partition;
 use std::ops::Range;
@@ -36,12 +36,12 @@ impl Space {
 
     /// Copies from the user's order; padding keeps its value.
     pub fn scatter(&self, user: &[f64], own: &mut [f64]) {
-        self.position.iter().zip(user).for_each(|(&position, &value)| own[position as usize] = value);
+        vector::scatter(&self.position, user, own);
     }
 
     /// Copies to the user's order.
     pub fn gather(&self, own: &[f64], user: &mut [f64]) {
-        self.position.iter().zip(user).for_each(|(&position, value)| *value = own[position as usize]);
+        vector::gather(&self.position, own, user);
     }
 }
 

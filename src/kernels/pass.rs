@@ -4,7 +4,7 @@
 //! loop goes over SIMD vectors. For a device it runs once, on `Formula`s, and what it has done becomes the kernel. So its
 //! body must not depend on the entry's number, nor carry anything but the totals from one entry to the next.
 
-use super::vector::Peak;
+use super::vector::{self, Peak};
 use super::{On, Vector, elementary};
 use crate::device::{Device, Formula, Trace};
 use stageqp_core::for_lane;
@@ -83,7 +83,7 @@ impl<V: Vector> Access<V> for On<V> {
 
     #[inline(always)]
     fn scatter(self, values: &mut [f64], places: &[u32], value: V) {
-        places.iter().zip(value.lanes()).for_each(|(&place, &lane)| values[place as usize] = lane);
+        vector::scatter(places, value.lanes(), values);
     }
 
     #[inline(always)]

@@ -1,6 +1,6 @@
 //! Where vectors are worked on: in the CPU's SIMD lanes, or on a device that has mirrors of them.
 
-use super::{Access, Isa, Vector, run_pass};
+use super::{Access, Isa, Vector, run_pass, vector};
 use crate::device::Device;
 use crate::error::Result;
 use std::sync::Arc;
@@ -135,7 +135,7 @@ impl Processor {
     pub fn scatter(&self, places: &[u32], values: &[f64], out: &mut [f64]) {
         match self.device() {
             Some(device) => run_pass!(@on device, copy(places.len(), (out, Some(places)), (values, None))),
-            None => places.iter().zip(values).for_each(|(&place, &value)| out[place as usize] = value),
+            None => vector::scatter(places, values, out),
         }
     }
 
@@ -144,7 +144,7 @@ impl Processor {
     pub fn gather(&self, places: &[u32], values: &[f64], out: &mut [f64]) {
         match self.device() {
             Some(device) => run_pass!(@on device, copy(places.len(), (out, None), (values, Some(places)))),
-            None => places.iter().zip(out).for_each(|(&place, value)| *value = values[place as usize]),
+            None => vector::gather(places, values, out),
         }
     }
 

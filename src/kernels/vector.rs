@@ -170,6 +170,18 @@ pub fn unaligned_scaled(on: &Processor, out: &mut [f64], values: &[f64], scale: 
     }
 }
 
+/// `out[places[i]] = values[i]`, on the host.
+#[inline]
+pub fn scatter(places: &[u32], values: &[f64], out: &mut [f64]) {
+    places.iter().zip(values).for_each(|(&place, &value)| out[place as usize] = value);
+}
+
+/// `out[i] = values[places[i]]`, on the host.
+#[inline]
+pub fn gather(places: &[u32], values: &[f64], out: &mut [f64]) {
+    places.iter().zip(out).for_each(|(&place, value)| *value = values[place as usize]);
+}
+
 /// Visits the entries that are not zero, with their indices. It is quick where most are.
 #[inline(always)]
 pub fn each_nonzero(values: &[f64], mut visit: impl FnMut(usize, f64)) {

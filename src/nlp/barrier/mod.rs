@@ -273,7 +273,7 @@ impl<'a> Barrier<'a> {
 
     fn run(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
         self.iterate(program, point, progress).inspect_err(|end| {
-            self.publish(point);
+            self.publish(program, point);
             let Self { cost_unit, parameter, last, floors, least_product, outcome, restoration, .. } = *self;
             let shifts = self.newton.shifts();
             let pause = Pause { cost_unit, parameter, shifts, last, floors, least_product, outcome, restoration };
@@ -346,8 +346,7 @@ impl<'a> Barrier<'a> {
 
     /// Evaluates the functions at the variables as they are.
     fn evaluate(&mut self, program: &mut Program, point: &mut Iterate) -> Flow {
-        self.publish(point);
-        program.functions.download_for_callbacks(&mut point.x);
+        self.publish(program, point);
         let system = &self.newton.system;
         program.values(&system.team, &point.x, self.now.values)?;
         self.now.complete(&system.order, self.variables, self.rows, &self.variables.at.value);
@@ -360,14 +359,19 @@ impl<'a> Barrier<'a> {
     }
 
     /// Writes the variables and the rows' multipliers to the point, in the user's order.
-    fn publish(&self, point: &mut Iterate) {
+    fn publish(&self, program: &Program, point: &mut Iterate) {
         self.on.gather(&self.order().variables.position, &self.variables.at.value, &mut point.x);
+        program.functions.download_for_callbacks(&mut point.x);
+        self.publish_multipliers(point);
+    }
+
+    fn publish_multipliers(&self, point: &mut Iterate) {
         self.on.gather(&self.order().rows.position, self.multipliers, &mut point.multipliers);
     }
 
+    /// At `point.x`, which holds the present variables unless the last trial point was rejected.
     fn differentiate(&mut self, program: &mut Program, point: &mut Iterate, objective: f64) -> Flow {
-        self.publish(point);
-        program.functions.download_for_callbacks(&mut point.x);
+        self.publish_multipliers(point);
         Ok(program.differentiate(self.team(), &point.x, self.now.values, objective, &point.multipliers)?)
     }
 

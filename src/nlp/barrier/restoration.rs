@@ -108,7 +108,7 @@ impl Barrier<'_> {
         let found = self.unchecked(program, [self.last.dual, self.last.complementarity], progress);
         let shift = self.newton.shift + damping;
         progress.note_iteration(&found, format_args!("{mu:8.1e} {shift:8.1e} {length:7.1e} restoring"));
-        self.publish(point);
+        self.publish(program, point);
         progress.keep_if_best(point, &found);
 
         let (merit, is_stationary) = (self.merit(&self.now), promised <= mu * pairs + STATIONARY * squares);
@@ -152,6 +152,7 @@ impl Barrier<'_> {
         progress: &mut Progress,
     ) -> Flow<(f64, f64)> {
         self.rows.weigh(self.now.residuals, self.multipliers);
+        self.publish(program, point);
         self.differentiate(program, point, 0.0)?;
         // The multipliers are exactly the weighted residuals, so the rows' own equations hold already.
         self.on.fill(self.corrected_residuals, 0.0);
