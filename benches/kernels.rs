@@ -13,7 +13,12 @@ mod error;
 #[allow(dead_code, unused_imports, reason = "the kernels are private, so the benchmark compiles its own copy")]
 mod host;
 #[path = "../src/kernels/mod.rs"]
-#[allow(dead_code, unused_imports, reason = "the kernels are private, so the benchmark compiles its own copy")]
+#[allow(
+    dead_code,
+    unused_imports,
+    unused_macros,
+    reason = "the kernels are private, so the benchmark compiles its own copy"
+)]
 mod kernels;
 
 use criterion::{BenchmarkId, Criterion, Throughput};

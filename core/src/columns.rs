@@ -4,6 +4,8 @@ use crate::factor::{Factor, Outline, Wanted};
 use crate::kernels::MAX_LANES;
 use crate::memory::{Arena, List};
 
+/// A mark on a slot's number. The slot of a position without one has it too.
+const UNPAID: u32 = 1 << 31;
 const ABSENT: u32 = u32::MAX;
 
 /// Columns that depend on the matrices alone, so that threads can share them or flash can hold them.
@@ -48,14 +50,13 @@ impl<'a, R> Table<'a, R> {
 /// behind is paid for like any other, and only spares the arithmetic. So the counted work, and with it every choice and
 /// answer, is that of an empty cache.
 pub struct Cache<'m> {
-    /// The slot of each position, and the position in each slot.
+    /// The slot of each position, and the position in each slot that has been used.
     slots: &'m mut [u32],
-    owners: &'m mut [u32],
+    owners: List<'m, u32>,
     capacity: usize,
     /// The slots that are paid for, in that order. Once all are, the `oldest` is taken next.
     paid: List<'m, u32>,
     oldest: usize,
-    is_paid: &'m mut [u8],
     /// Where the search for an unpaid slot goes on.
     cursor: usize,
 }
@@ -66,11 +67,10 @@ impl<'m> Cache<'m> {
     pub fn new(positions: usize, most: usize, arena: &mut Arena<'m>) -> Self {
         Self {
             slots: arena.filled(positions, ABSENT),
-            owners: arena.filled(most, ABSENT),
+            owners: arena.list(most),
             capacity: most,
             paid: arena.list(most),
             oldest: 0,
-            is_paid: arena.zeros(most),
             cursor: 0,
         }
     }
@@ -82,56 +82,63 @@ impl<'m> Cache<'m> {
     /// Drops all columns, as new matrices or another room require, and keeps up to `capacity` from now on.
     #[inline(always)]
     pub fn clear(&mut self, capacity: usize) {
-        self.disown();
-        // Slots are first taken in their order.
-        for owner in self.owners[..self.capacity].iter_mut().take_while(|owner| **owner != ABSENT) {
-            self.slots[core::mem::replace(owner, ABSENT) as usize] = ABSENT;
-        }
+        let slots = &mut *self.slots;
+        self.owners.iter().for_each(|&owner| slots[owner as usize] = ABSENT);
+        self.owners.clear();
+        self.paid.clear();
         self.capacity = capacity;
+        self.oldest = 0;
         self.cursor = 0;
     }
 
     /// Begins another problem on the same matrices.
     #[inline]
     pub fn disown(&mut self) {
-        self.paid.iter().for_each(|&slot| self.is_paid[slot as usize] = 0);
+        self.paid.iter().for_each(|&slot| self.slots[self.owners[slot as usize] as usize] |= UNPAID);
         self.paid.clear();
         self.oldest = 0;
     }
 
     #[inline(always)]
-    fn has(&self, position: u32) -> bool {
-        self.is_paid.get(self.slots[position as usize] as usize) == Some(&1)
+    fn paid_slot(&self, position: u32) -> Option<usize> {
+        let slot = self.slots[position as usize];
+        (slot & UNPAID == 0).then_some(slot as usize)
     }
 
     /// Returns the column's slot, if it has yet to be written.
     #[inline(always)]
     fn pay_for(&mut self, position: u32) -> Option<usize> {
         let left_in = self.slots[position as usize];
-        let slot = if self.paid.len() < self.capacity { self.unpaid_slot(left_in) } else { self.oldest_slot() };
-        let evicted = core::mem::replace(&mut self.owners[slot as usize], position);
-        if evicted != ABSENT {
-            self.slots[evicted as usize] = ABSENT;
+        let slot = if left_in != ABSENT {
+            left_in & !UNPAID
+        } else if self.owners.len() < self.capacity {
+            self.owners.push(position);
+            self.owners.len() as u32 - 1
+        } else {
+            self.evict_for(position)
+        };
+        if self.paid.len() < self.capacity {
+            self.paid.push(slot);
         }
         self.slots[position as usize] = slot;
-        (slot != left_in).then_some(slot as usize)
+        (left_in == ABSENT).then_some(slot as usize)
     }
 
-    #[inline]
-    fn unpaid_slot(&mut self, preferred: u32) -> u32 {
-        let mut slot = preferred;
-        while self.is_paid.get(slot as usize) != Some(&0) {
-            slot = self.cursor as u32;
-            self.cursor = if self.cursor + 1 < self.capacity { self.cursor + 1 } else { 0 };
-        }
-        self.is_paid[slot as usize] = 1;
-        self.paid.push(slot);
-        slot
-    }
-
-    fn oldest_slot(&mut self) -> u32 {
-        let slot = self.paid[self.oldest];
-        self.oldest = (self.oldest + 1) % self.capacity;
+    /// Takes a slot that is not paid for, or else the oldest.
+    #[inline(never)]
+    fn evict_for(&mut self, position: u32) -> u32 {
+        let slot = if self.paid.len() < self.capacity {
+            while self.paid_slot(self.owners[self.cursor]).is_some() {
+                self.cursor = (self.cursor + 1) % self.capacity;
+            }
+            self.cursor as u32
+        } else {
+            let oldest = self.oldest;
+            self.oldest = (oldest + 1) % self.capacity;
+            self.paid[oldest]
+        };
+        let evicted = core::mem::replace(&mut self.owners[slot as usize], position);
+        self.slots[evicted as usize] = ABSENT;
         slot
     }
 }
@@ -155,29 +162,42 @@ impl<R> Columns<'_, '_, R> {
 
     #[inline(always)]
     pub(crate) fn has(&self, position: u32) -> bool {
-        self.table.slot(position).is_some() || self.cache.has(position)
+        self.table.slot(position).is_some() || self.cache.paid_slot(position).is_some()
     }
 
-    /// A column that is at hand.
+    /// A column, if it is at hand.
     #[inline(always)]
-    pub(crate) fn at(&self, position: u32) -> &[R] {
+    pub(crate) fn get(&self, position: u32) -> Option<&[R]> {
         let (columns, slot) = match self.table.slot(position) {
             Some(slot) => (self.table.columns, slot),
-            None => (&*self.room, self.cache.slots[position as usize] as usize),
+            None => (&*self.room, self.cache.paid_slot(position)?),
         };
-        &columns[slot * self.positions()..][..self.positions()]
+        Some(&columns[slot * self.positions()..][..self.positions()])
+    }
+
+    /// One that has been fetched.
+    #[inline(always)]
+    pub(crate) fn at(&self, position: u32) -> &[R] {
+        self.get(position).expect("the column is at hand")
     }
 
     /// Pays for the first columns among `wanted` that are not at hand, as many as there are `lanes`.
     #[inline]
-    pub(crate) fn find(&mut self, factor: &mut dyn Factor<R>, lanes: usize, mut wanted: impl Iterator<Item = u32>) {
+    pub(crate) fn find(&mut self, factor: &mut dyn Factor<R>, lanes: usize, wanted: impl Iterator<Item = u32>) {
         let mut batch = [Wanted::default(); MAX_LANES];
         let mut count = 0;
-        for _ in 0..lanes {
-            let Some(position) = wanted.find(|&position| !self.has(position)) else { break };
+        let mut paid = 0;
+        for position in wanted {
+            if self.has(position) {
+                continue;
+            }
             if let Some(slot) = self.cache.pay_for(position) {
                 batch[count] = Wanted { position: position as usize, start: slot * self.positions() };
                 count += 1;
+            }
+            paid += 1;
+            if paid == lanes {
+                break;
             }
         }
         if count > 0 {

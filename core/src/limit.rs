@@ -35,6 +35,16 @@ impl<R: Real> Limits<'_, R> {
         Limit { lower: self.lower[position as usize], upper: self.upper[position as usize], penalties }
     }
 
+    /// Gives `read` the limit. Where all are hard it is inlined apart, so that nothing is left of the penalties.
+    #[inline(always)]
+    pub fn with<T>(&self, position: u32, read: impl Fn(Limit<R>) -> T) -> T {
+        if self.penalties.is_none() {
+            read(Self { penalties: None, ..*self }.at(position))
+        } else {
+            read(self.at(position))
+        }
+    }
+
     pub fn is_hard_at(&self, position: u32) -> bool {
         self.at(position).penalties == [Penalty::default(); 2]
     }

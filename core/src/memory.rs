@@ -69,17 +69,6 @@ impl<'m> Arena<'m> {
         self.reserved(len, len)
     }
 
-    /// Several vectors of whole chunks, which is quicker than one at a time.
-    #[inline(always)]
-    pub fn several_zeros<T: Pod, const N: usize>(&mut self, len: usize) -> [&'m mut [T]; N] {
-        let mut all = self.zeros(N * len);
-        let mut vectors = [(); N].map(|()| <&mut [T]>::default());
-        for vector in &mut vectors {
-            *vector = all.split_off_mut(..len).unwrap_or_default();
-        }
-        vectors
-    }
-
     #[inline(always)]
     pub fn zeros<T: Pod>(&mut self, len: usize) -> &'m mut [T] {
         let entries = self.reserved(len, 0);
@@ -107,6 +96,16 @@ pub struct List<'m, T> {
 }
 
 impl<T: Copy> List<'_, T> {
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
     pub fn is_full(&self) -> bool {
         self.len == self.room.len()
     }
@@ -117,21 +116,19 @@ impl<T: Copy> List<'_, T> {
         self.len += 1;
     }
 
-    /// Without a branch, for a condition that is hard to predict. The list must not be full.
-    #[inline(always)]
-    pub fn push_if(&mut self, is_wanted: bool, item: T) {
-        self.room[self.len] = item;
-        self.len += usize::from(is_wanted);
-    }
-
     /// Lets `write` replace the items. It returns their number.
     #[inline(always)]
     pub fn refill(&mut self, write: impl FnOnce(&mut [T]) -> usize) {
         self.len = write(self.room);
     }
 
+    #[inline(always)]
     pub fn extend(&mut self, items: impl Iterator<Item = T>) {
-        items.for_each(|item| self.push(item));
+        let room = &mut *self.room;
+        self.len = items.fold(self.len, |len, item| {
+            room[len] = item;
+            len + 1
+        });
     }
 
     pub fn clear(&mut self) {

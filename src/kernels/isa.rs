@@ -32,6 +32,7 @@ impl Isa {
         .flatten()
     }
 
+    #[inline]
     pub fn best() -> Isa {
         Self::available().last().unwrap_or(Isa::Scalar(pulp::Scalar))
     }
@@ -39,6 +40,12 @@ impl Isa {
     /// The fastest instruction set with fewer lanes, if there is one.
     pub fn narrower(self) -> Option<Isa> {
         Self::available().filter(|other| other.width() < self.width()).last()
+    }
+
+    /// The fastest one whose chunk is no longer than this.
+    #[inline(always)]
+    pub fn within(len: usize) -> Option<Isa> {
+        Self::available().filter(|isa| isa.width() <= len).last()
     }
 
     pub fn name(self) -> &'static str {
@@ -107,3 +114,14 @@ macro_rules! dispatch {
     };
 }
 pub(crate) use dispatch;
+
+/// `dispatch_within!(len, kernel(a, b))` is `dispatch!` with chunks of at most `len` lanes, or else of one.
+macro_rules! dispatch_within {
+    ($len:expr, $($call:tt)*) => {
+        match $crate::kernels::Isa::within($len) {
+            Some(isa) => $crate::kernels::dispatch!(isa, $($call)*),
+            None => stageqp_core::vectorize!($crate::kernels::On::<stageqp_core::kernels::Scalar<f64>>::NEW, $($call)*),
+        }
+    };
+}
+pub(crate) use dispatch_within;

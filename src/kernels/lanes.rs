@@ -4,6 +4,8 @@ use pulp::Simd;
 use stageqp_core::for_lane;
 use stageqp_core::kernels::{Lanes, MAX_LANES, outlined};
 use std::ops::{Add, Div, Mul, Neg, Sub};
+#[cfg(target_arch = "x86_64")]
+use std::{arch::x86_64::*, mem::transmute_copy as cast};
 
 /// Adding this rounds to a whole number, which the sum then holds in its lowest bits.
 pub const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
@@ -18,15 +20,13 @@ pub trait Vector: Lanes<Real = f64> {
 
     #[inline(always)]
     fn load_or(values: &[f64], at: usize, padding: f64) -> Self {
-        #[cold]
-        fn copy_rest(rest: &[f64], padding: f64) -> [f64; MAX_LANES] {
-            std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(padding))
-        }
+        let Some(whole) = values.get(at..at + Self::W) else {
+            let rest = &values[at..];
+            let count = Self::splat(rest.len() as u32 as f64);
+            return Self::lane_numbers().if_less(count, Self::load_first(rest), Self::splat(padding));
+        };
         let mut loaded = Self::zero();
-        match values.get(at..at + Self::W) {
-            Some(whole) => loaded.lanes_mut().copy_from_slice(whole),
-            None => loaded.lanes_mut().copy_from_slice(&copy_rest(&values[at..], padding)[..Self::W]),
-        }
+        loaded.lanes_mut().copy_from_slice(whole);
         loaded
     }
 
@@ -166,13 +166,41 @@ unsafe impl<S: Simd> Lanes for Native<S> {
         Self(simd.select_f64s(simd.less_than_f64s(self.0, other.0), then.0, otherwise.0))
     }
 
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn less_bits(self, other: Self) -> u32 {
+        // SAFETY: eight lanes mean AVX-512 and four mean AVX2, so the instructions exist and the sizes match.
+        unsafe {
+            match Self::W {
+                8 => _mm512_cmplt_pd_mask(cast(&self), cast(&other)).into(),
+                4 => _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LT_OQ>(cast(&self), cast(&other))) as u32,
+                _ => stageqp_core::kernels::less_bits_by_lane(self, other),
+            }
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    fn load_first(values: &[f64]) -> Self {
+        let count = values.len().min(Self::W);
+        // SAFETY: as in `less_bits`. The masks leave out all lanes past the values, and those are not read.
+        unsafe {
+            match Self::W {
+                8 => cast(&_mm512_maskz_loadu_pd(((1u32 << count) - 1) as u8, values.as_ptr())),
+                4 => {
+                    let mask = _mm256_cmpgt_epi64(_mm256_set1_epi64x(count as i64), _mm256_setr_epi64x(0, 1, 2, 3));
+                    cast(&_mm256_maskload_pd(values.as_ptr(), mask))
+                }
+                _ => stageqp_core::kernels::load_by_lane(values),
+            }
+        }
+    }
+
     /// pulp has no shuffle with a stated lane order, and the compiler does not find these from the lane loop.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     fn unzip(self, other: Self) -> (Self, Self) {
-        use std::arch::x86_64::*;
-        use std::mem::transmute_copy as cast;
-        // SAFETY: eight lanes mean AVX-512 and four mean AVX2, so the instructions exist and the sizes match.
+        // SAFETY: as in `less_bits`.
         unsafe {
             match Self::W {
                 8 => {

@@ -19,12 +19,12 @@ pub mod substitute;
 pub mod sums;
 #[cfg(test)]
 mod tests;
-pub mod transpose;
+pub mod unpadded;
 pub mod vector;
 
 pub use buffer::{Buffer, empty_list, reserved_list, zeros};
 pub use isa::{Isa, doubled, native};
-pub(crate) use isa::{dispatch, with_lanes};
+pub(crate) use isa::{dispatch, dispatch_within, with_lanes};
 pub use lanes::Vector;
 pub(crate) use pass::run_pass;
 pub use pass::{Access, Total, traced};

@@ -2,7 +2,8 @@
 
 use super::input::{Admits, check_vector};
 use crate::error::{Result, refuse};
-use crate::kernels::{Access, Vector};
+use crate::kernels::unpadded::{chunk_at, set_chunk, starts};
+use crate::kernels::{Access, On, Vector, dispatch_within};
 use stageqp_core::limit::{Limit, Penalty};
 use std::fmt::Display;
 use std::ops::Range;
@@ -46,6 +47,37 @@ pub fn widened(bound: f64) -> f64 {
 /// Whether some finite value lies between the bounds.
 pub fn admits_a_value(lower: f64, upper: f64) -> bool {
     (lower <= upper) & (lower < INFINITE_BOUND) & (upper > -INFINITE_BOUND)
+}
+
+/// The same for all of some bounds.
+#[inline(never)]
+fn admit_values(lower: &[f64], upper: &[f64]) -> bool {
+    #[inline(always)]
+    fn pass<V: Vector>(_: On<V>, lower: &[f64], upper: &[f64]) -> bool {
+        let upper = &upper[..lower.len()];
+        let infinite = V::splat(INFINITE_BOUND);
+        let mut admitted = V::ALL_BITS;
+        for at in starts::<V>(lower.len()) {
+            let [lower, upper] = [chunk_at::<V>(lower, at), chunk_at(upper, at)];
+            admitted &= !upper.less_bits(lower) & lower.less_bits(infinite) & (-infinite).less_bits(upper);
+        }
+        admitted == V::ALL_BITS
+    }
+    lower.is_empty() || dispatch_within!(lower.len(), pass(lower, upper))
+}
+
+/// Copies the sides that are given, `widened`. The bounds admit values.
+#[inline(always)]
+fn widen_into<V: Vector>(_: On<V>, [lower, upper]: [Option<&[f64]>; 2], own: &mut Bounds) {
+    let [finite, infinite] = [V::splat(INFINITE_BOUND), V::splat(f64::INFINITY)];
+    for (given, own) in [(lower, &mut own.lower), (upper, &mut own.upper)] {
+        let Some(given) = given else { continue };
+        let own = &mut own[..given.len()];
+        for at in starts::<V>(given.len()) {
+            let bound = chunk_at::<V>(given, at);
+            set_chunk(own, at, bound.abs().if_less(finite, bound, bound * infinite));
+        }
+    }
 }
 
 pub fn check_penalties(name: impl Display + Copy, values: Option<&[f64]>, len: usize) -> Result<()> {
@@ -133,11 +165,9 @@ impl Bounds {
         upper: Option<&[f64]>,
     ) -> Option<(usize, f64, f64)> {
         let (lower, upper) = (lower.unwrap_or(&self.lower[range.clone()]), upper.unwrap_or(&self.upper[range]));
-        // A fold has no early exit, so long vectors are checked in SIMD lanes.
-        const LONG: usize = 16;
-        if lower.len() > LONG
-            && lower.iter().zip(upper).fold(true, |all, (&lower, &upper)| all & admits_a_value(lower, upper))
-        {
+        /// Fewer are not worth the choice of an instruction set.
+        const MANY: usize = 7;
+        if lower.len() >= MANY && admit_values(lower, upper) {
             return None;
         }
         lower
@@ -255,11 +285,10 @@ impl Bounds {
 
     #[inline]
     pub(super) fn assign(&mut self, lower: Option<&[f64]>, upper: Option<&[f64]>) -> bool {
-        #[inline(never)]
-        fn take(own: &mut [f64], given: &[f64]) {
-            own.iter_mut().zip(given).for_each(|(own, &given)| *own = widened(given));
+        let is_given = lower.is_some() || upper.is_some();
+        if is_given && !self.lower.is_empty() {
+            dispatch_within!(self.lower.len(), widen_into([lower, upper], self));
         }
-        lower.map(|given| take(&mut self.lower, given)).is_some()
-            | upper.map(|given| take(&mut self.upper, given)).is_some()
+        is_given
     }
 }

@@ -1,6 +1,8 @@
 //! Borrowed views of the user's data.
 
 use crate::error::{Result, refuse};
+use crate::kernels::unpadded::are_finite as are_finite_in_lanes;
+use crate::kernels::{Isa, dispatch};
 use std::fmt::Display;
 
 /// The most variables, equalities or inequalities that a problem may have.
@@ -110,7 +112,7 @@ pub enum Matrix<'a> {
 impl Matrix<'_> {
     /// Checks everything but indices and values, and returns the number of entries.
     #[inline(always)]
-    pub(crate) fn check_size(self, name: &str, rows: usize, cols: usize) -> Result<usize> {
+    pub(crate) fn check_size(&self, name: &str, rows: usize, cols: usize) -> Result<usize> {
         let (shape, values) = match self {
             Matrix::Sparse(csc) => ((csc.rows, csc.cols), csc.values),
             Matrix::Dense(dense) => ((dense.rows, dense.cols), dense.values),
@@ -205,9 +207,18 @@ pub enum Admits {
     Infinite,
 }
 
-/// Only the largest exponent carries into the sign when it is raised by one. Unlike a sum, the bits' union is vectorised.
 #[inline(always)]
 pub fn are_finite(values: &[f64]) -> bool {
+    /// Fewer are not worth the choice of an instruction set.
+    const MANY: usize = 24;
+    #[inline(never)]
+    fn of_many(values: &[f64]) -> bool {
+        dispatch!(Isa::best(), are_finite_in_lanes(values))
+    }
+    if values.len() >= MANY {
+        return of_many(values);
+    }
+    // Only the largest exponent carries into the sign when it is raised by one. Unlike a sum, the bits' union is vectorised.
     let raised = |value: &f64| value.abs().to_bits() + f64::MIN_POSITIVE.to_bits();
     values.iter().fold(0, |bits, value| bits | raised(value)) as i64 >= 0
 }

@@ -160,16 +160,14 @@ impl Problem {
         check_vector("b", data.b, self.b.len(), Admits::Finite)?;
         self.rows.check(["h_l", "h_u"], data.h_l, data.h_u)?;
         self.variables.check(["x_l", "x_u"], data.x_l, data.x_u)?;
-        for (stored, given) in [(&mut self.p, data.p), (&mut self.a, data.a), (&mut self.g, data.g)] {
-            if let Some(given) = given {
-                stored.check(given)?;
-            }
-        }
+        self.p.check(&data.p)?;
+        self.a.check(&data.a)?;
+        self.g.check(&data.g)?;
 
         let changes = &mut self.changes;
-        changes.p |= data.p.is_some_and(|given| self.p.assign(given));
-        changes.a |= data.a.is_some_and(|given| self.a.assign(given));
-        changes.g |= data.g.is_some_and(|given| self.g.assign(given));
+        changes.p |= self.p.assign(&data.p);
+        changes.a |= self.a.assign(&data.a);
+        changes.g |= self.g.assign(&data.g);
         changes.c |= data.c.map(|c| self.c.copy_from_slice(c)).is_some();
         changes.b |= data.b.map(|b| self.b.copy_from_slice(b)).is_some();
         changes.bounds |= self.rows.assign(data.h_l, data.h_u) | self.variables.assign(data.x_l, data.x_u);

@@ -122,13 +122,15 @@ impl Stored {
         Ok(())
     }
 
-    /// Checks new values, and readies them for `assign`.
+    /// Checks any new values, and readies them for `assign`.
     #[inline(always)]
-    pub fn check(&mut self, given: Matrix) -> Result<()> {
+    pub fn check(&mut self, given: &Option<Matrix>) -> Result<()> {
+        let Some(given) = given else { return Ok(()) };
         given.check_size(self.name, self.rows, self.cols())?;
         match given {
-            Matrix::Sparse(csc) => self.check_sparse(&csc),
-            Matrix::Dense(dense) => self.check_dense(&dense),
+            Matrix::Sparse(csc) => self.check_sparse(csc),
+            Matrix::Dense(dense) if dense.values.is_empty() => Ok(()),
+            Matrix::Dense(dense) => self.check_dense(dense),
         }
     }
 
@@ -227,15 +229,23 @@ impl Stored {
 
     /// Takes values that `check` has just accepted, and says whether any differs from before.
     #[inline(always)]
-    pub fn assign(&mut self, given: Matrix) -> bool {
+    pub fn assign(&mut self, given: &Option<Matrix>) -> bool {
         match given {
-            Matrix::Sparse(csc) => self.assign_sparse(&csc),
-            Matrix::Dense(dense) if !self.has_all_entries() => self.assign_within_pattern(&dense),
-            Matrix::Dense(dense) if self.symmetric => {
-                self.both_triangles = self.both_triangles || full::has_lower_triangle(&dense, self.symmetry);
-                full::assign_triangle(&mut self.tidy.values, &dense, self.symmetry)
-            }
-            Matrix::Dense(dense) => full::assign(&mut self.tidy.values, &dense),
+            Some(Matrix::Sparse(csc)) => self.assign_sparse(csc),
+            Some(Matrix::Dense(dense)) => !dense.values.is_empty() && self.assign_dense(dense),
+            None => false,
+        }
+    }
+
+    #[inline(always)]
+    fn assign_dense(&mut self, dense: &Dense) -> bool {
+        if !self.has_all_entries() {
+            self.assign_within_pattern(dense)
+        } else if self.symmetric {
+            self.both_triangles = self.both_triangles || full::has_lower_triangle(dense, self.symmetry);
+            full::assign_triangle(&mut self.tidy.values, dense, self.symmetry)
+        } else {
+            full::assign(&mut self.tidy.values, dense)
         }
     }
 

@@ -124,6 +124,7 @@ impl Measure {
         self.rows.is_some() && self.excess(settings) <= 1.0
     }
 
+    #[inline]
     fn norm_tolerances(&self, settings: &Settings) -> Tolerances {
         let allowed = |scale: f64| (settings.eps_abs + settings.eps_rel * scale).max(f64::MIN_POSITIVE);
         Tolerances {

@@ -330,3 +330,58 @@ fn a_fault_in_any_entry_of_a_dense_matrix_is_refused() {
         assert_same_bits(solver.solve(), &before);
     }
 }
+
+#[test]
+fn a_change_in_any_entry_is_taken_and_the_same_matrices_are_not_factored_again() {
+    for (n, rows) in [(1, 1), (2, 5), (3, 3), (4, 9), (5, 2), (7, 17), (8, 8), (9, 5), (13, 11), (17, 9)] {
+        let rng = &mut Rng(n as u64);
+        let mut qp = Qp { p: draw(rng, n, Cost::Definite).p, c: rng.vector(n), ..Qp::free(n) };
+        // Every entry of a row that is passed shows in the solution.
+        (0..rows).for_each(|_| qp.inequality(rng.vector(n).into_iter().enumerate(), 50.0, INF));
+        for order in [Order::RowMajor, Order::ColumnMajor] {
+            let new_solver = |qp: &Qp| {
+                let mut solver = qp.dense_solver("warm_start=0");
+                soften(&mut solver, 0.0, 1e-3);
+                solver
+            };
+            let mut solver = new_solver(&qp);
+            for k in 0..qp.p.len() + qp.g.len() {
+                qp.p.iter_mut().chain(&mut qp.g).nth(k).unwrap().2 += 1e-4;
+                for factorizations in [1, 0] {
+                    qp.with_dense_data(order, |data| solver.update(data)).unwrap();
+                    assert_eq!(solver.solve().factorizations, factorizations, "{n}, {k}");
+                }
+                assert_eq!(solver.solution().x, new_solver(&qp).solve().x, "{n}, {k}");
+            }
+        }
+    }
+}
+
+#[test]
+fn each_bound_is_checked_and_a_huge_one_is_absent() {
+    for n in 1..20 {
+        let qp = Qp { p: (0..n).map(|j| (j, j, 1.0)).collect(), c: vec![1.0; n], ..Qp::free(n) };
+        let mut solver = qp.dense_solver("");
+        for j in 0..n {
+            let mut give = |lower: f64, upper: f64| {
+                let [mut x_l, mut x_u] = [vec![0.0; n], vec![2.0; n]];
+                (x_l[j], x_u[j]) = (lower, upper);
+                solver
+                    .update(&Data { x_l: Some(&x_l), x_u: Some(&x_u), ..Data::default() })
+                    .map_err(|error| error.kind())?;
+                let mut text = Vec::new();
+                solver.write_qps(&mut text).unwrap();
+                Ok((solver.solve().x[j], text))
+            };
+            for (lower, upper) in [(1.0, 0.5), (1e20, INF), (-INF, -1e20)] {
+                assert_eq!(give(lower, upper), Err(ErrorKind::CrossedBounds));
+            }
+            for (lower, upper) in [(f64::NAN, 1.0), (0.0, f64::NAN)] {
+                assert_eq!(give(lower, upper), Err(ErrorKind::InvalidValue));
+            }
+            assert_eq!(give(-1e20, 1e20), give(-INF, INF));
+            assert_eq!(give(-1e20, 1e20).unwrap().0, -1.0);
+            assert_eq!(give(0.5, 0.5).unwrap().0, 0.5);
+        }
+    }
+}

@@ -24,7 +24,7 @@ const CORE_LAYERS: [&str; 13] = [
     "active_set",
 ];
 /// The core's macros are named from its root.
-const MACROS: [&str; 2] = ["for_lane", "vectorize"];
+const MACROS: [&str; 4] = ["by_width", "for_lane", "for_tile", "vectorize"];
 
 fn sources(folder: &Path) -> Vec<PathBuf> {
     let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());

@@ -27,10 +27,10 @@ pub struct Context<'a, 'm, 's, R, S> {
 }
 
 impl<R: Real, S: Supervisor<R>> Context<'_, '_, '_, R, S> {
-    /// Has this response column at hand; the `others` fill the lanes if it has to be found.
+    /// Has this response column at hand. If it has to be found, it is the first of `wanted`, and the others fill the lanes.
     #[inline(always)]
-    pub fn fetch(&mut self, position: u32, others: impl Iterator<Item = u32>) -> Result<(), Ending> {
-        if self.task.columns.has(position) { Ok(()) } else { self.find(core::iter::once(position).chain(others)) }
+    pub fn fetch(&mut self, position: u32, wanted: impl Iterator<Item = u32>) -> Result<(), Ending> {
+        if self.task.columns.has(position) { Ok(()) } else { self.find(wanted) }
     }
 
     #[inline(never)]

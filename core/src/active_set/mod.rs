@@ -28,7 +28,7 @@ mod working_set;
 
 use crate::columns::Columns;
 use crate::factor::Outline;
-use crate::kernels::{Lanes, On, norm};
+use crate::kernels::{Bits, Lanes, On, norm};
 use crate::memory::{Arena, List};
 use crate::real::Real;
 use crate::vectorize;
@@ -67,7 +67,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
             pricing: Pricing::new(outline, arena),
             proximal: Proximal::new(outline.positions, arena),
             loaded: arena.list(outline.positions),
-            values: Values::new(outline.positions, if outline.is_stateless { outline.positions } else { 0 }, arena),
+            values: Values::new(outline.positions, arena),
             sweeps: 0,
         }
     }
@@ -113,11 +113,13 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     }
 
     /// Makes the last solve's multipliers the guess, after `change` has, say, shifted them.
-    pub fn reuse_multipliers(&mut self, change: impl FnOnce(&mut [R])) {
+    #[inline(always)]
+    pub fn reuse_multipliers<V: Lanes<Real = R>>(&mut self, _: On<V>, change: impl FnOnce(&mut [R])) {
         change(self.set.multipliers);
-        let loaded = (0..).zip(&*self.set.multipliers).filter(|(_, multiplier)| **multiplier != R::ZERO);
         self.loaded.clear();
-        self.loaded.extend(loaded.map(|(position, _)| position));
+        for (chunk, own) in V::view(self.set.multipliers).iter().enumerate() {
+            self.loaded.extend(Bits(V::zero().less_bits(own.abs())).map(|lane| (chunk * V::W + lane) as u32));
+        }
         self.sweeps = 0;
     }
 
@@ -160,7 +162,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         let ending = match vectorize!(on, self.iterate(context, patience.to_start)) {
             Ok(()) => Ending::Solved,
             Err(ending @ (Ending::OverBudget | Ending::Stalled)) if self.sweeps > 0 => {
-                match self.set.try_multipliers(context) {
+                match self.set.try_multipliers(on, context) {
                     Ok(true) => Ending::Infeasible,
                     Ok(false) => ending,
                     Err(refused) => refused,
@@ -168,7 +170,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
             }
             Err(ending) => ending,
         };
-        self.set.publish();
+        self.set.publish(on);
         if ending == Ending::Stalled {
             // The rounding of many updates may be why, so the next solve factors anew.
             self.set.clear();
@@ -180,16 +182,23 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     /// Where `M` is huge, even the last bit of a multiplier moves a value by more than the tolerance; this step does not
     /// pass through that bit.
     pub fn polish<V: Lanes<Real = R>>(&mut self, on: On<V>, columns: &Columns<R>) {
-        self.set.measure(self.values.now);
         vectorize!(on, self.set.polish(columns, self.values.now));
-        self.set.publish();
+        self.set.publish(on);
     }
 
     #[inline(always)]
-    fn begin(&mut self, context: &Context<R, impl Supervisor<R>>, most_cycles: R) -> Result<(), Ending> {
+    fn begin<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &Context<R, impl Supervisor<R>>,
+        most_cycles: R,
+    ) -> Result<(), Ending> {
         self.proximal.begin();
         self.values.need_sweep();
-        self.set.begin(&context.task.limits, &self.loaded)?;
+        self.set.begin(on, &context.task.limits, &self.loaded)?;
+        if most_cycles == R::INFINITY {
+            return Ok(());
+        }
         let of_columns = self.outline.cycles_of_columns(self.set.missing_columns(&context.task.columns));
         if self.set.refresh_cycles(0) + of_columns > most_cycles { Err(Ending::OverBudget) } else { Ok(()) }
     }
@@ -202,14 +211,14 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         context: &mut Context<R, impl Supervisor<R>>,
         most_cycles_to_start: R,
     ) -> Result<(), Ending> {
-        self.begin(context, most_cycles_to_start)?;
+        self.begin(on, context, most_cycles_to_start)?;
         let progress = &mut Progress::new(context.task.resumes);
         loop {
             self.sweep(on, context, progress)?;
-            let residual = self.set.measure(self.values.now);
+            let residual = self.set.measure(on, self.values.now);
             let next = self.next_move(on, residual, progress);
             let Some(next) = next.or_else(|| self.move_centre(&context.task)) else { return Ok(()) };
-            self.begin_round(context, residual, &next, progress)?;
+            self.begin_round(on, context, residual, &next, progress)?;
             match next {
                 Move::Settle => progress.restart(self.set.settle(on, context, self.allows_bulk())?),
                 Move::FollowCentre => progress.restart(false),
@@ -231,15 +240,18 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         progress: &mut Progress<R>,
     ) -> Result<(), Ending> {
         self.set.refresh_factor(on, context)?;
-        let loaded_end = self.set.publish();
         if !(self.values.are_within(progress.wanted) && self.follow_columns(on, context, progress.wanted)?) {
             context.meter.spend(self.outline.sweep_cycles + R::count(self.outline.positions))?;
+            let loaded_end = self.set.publish(on);
             let Task { factor, weights, .. } = &mut context.task;
             let multipliers = &*self.set.multipliers;
             let forces = if weights.is_empty() { multipliers } else { self.proximal.forces(multipliers, weights) };
             factor.minimise(forces, loaded_end.max(weights.len()), self.values.now);
-            self.values.note_sweep(multipliers);
+            if self.outline.is_stateless {
+                self.values.note_sweep();
+            }
         }
+        self.set.note_sweep(on);
         self.sweeps += 1;
         if self.sweeps == 1 {
             let size = norm(on, self.values.now).0;
@@ -259,15 +271,20 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         context: &mut Context<R, impl Supervisor<R>>,
         error: R,
     ) -> Result<bool, Ending> {
-        let Some(moved) = self.values.find_moved(on, self.set.multipliers, &context.task.columns) else {
-            return Ok(false);
-        };
+        let Some(moved) = self.set.moves() else { return Ok(false) };
         let cycles = R::of(FOLLOWING_CYCLES) * R::count((moved + V::W) * self.outline.positions / V::W);
         if cycles > self.outline.sweep_cycles {
             return Ok(false);
         }
         context.meter.spend(cycles)?;
-        self.values.follow(on, self.set.multipliers, &context.task.columns);
+        let set = &self.set;
+        self.values.follow(
+            on,
+            moved,
+            #[inline(always)]
+            |index| set.move_at(on, index),
+            &context.task.columns,
+        );
         Ok(self.values.are_within(error))
     }
 
@@ -298,8 +315,9 @@ impl<'m, R: Real> ActiveSet<'m, R> {
 
     /// Asks leave for the round, and gives up at once if it would not fit the patience.
     #[inline(always)]
-    fn begin_round(
+    fn begin_round<V: Lanes<Real = R>>(
         &mut self,
+        on: On<V>,
         context: &mut Context<R, impl Supervisor<R>>,
         residual: R,
         next: &Move<R>,
@@ -316,7 +334,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         context
             .meter
             .foresee(entry_cycles(members, passed.min(self.outline.most_entering)))
-            .or_else(|over_budget| self.set.try_multipliers(context)?.then_some(()).ok_or(over_budget))
+            .or_else(|over_budget| self.set.try_multipliers(on, context)?.then_some(()).ok_or(over_budget))
     }
 
     fn allows_bulk(&self) -> bool {
@@ -339,16 +357,26 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         on: On<V>,
         context: &mut Context<R, impl Supervisor<R>>,
     ) -> Result<bool, Ending> {
+        vectorize!(on, self.enlist_inputs(context))?;
+        self.set.settle(on, context, true)
+    }
+
+    #[inline(always)]
+    fn enlist_inputs<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+    ) -> Result<(), Ending> {
         for &position in &*self.pricing.inputs {
             let at = position as usize;
             let direction = self.values.now[at] - self.set.ceiling[at];
-            if let Some(piece) = context.task.limits.at(position).piece(self.set.multipliers[at], direction) {
+            if let Some(piece) = context.task.limits.piece(position, self.set.multipliers[at], direction) {
                 self.set.enlist(position, piece);
             }
         }
         self.set.refresh_factor(on, context)?;
-        self.set.measure(self.values.now);
-        self.set.settle(on, context, true)
+        self.set.measure(on, self.values.now);
+        Ok(())
     }
 
     /// Returns whether any of the passed limits has changed the working set.

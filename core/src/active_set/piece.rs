@@ -8,7 +8,7 @@
 //!
 //! The multiplier either rests at a *kink*, 0 or ±l1, or moves on a linear *piece* between them.
 
-use crate::limit::{Limit, Penalty};
+use crate::limit::{Limit, Limits, Penalty};
 use crate::real::Real;
 
 #[derive(Clone, Copy, Default)]
@@ -46,6 +46,44 @@ impl<R: Real> Piece<R> {
     }
 }
 
+impl<R: Real> Limits<'_, R> {
+    /// The nearest multiplier to a guessed one that is possible at all. Unless it is at a kink, also its piece.
+    #[inline(always)]
+    pub(super) fn admit(&self, position: u32, guessed: R) -> (R, Option<Piece<R>>) {
+        self.with(
+            position,
+            #[inline(always)]
+            |limit| {
+                let multiplier = limit.admissible(guessed);
+                (multiplier, if multiplier == R::ZERO { None } else { limit.piece(multiplier, multiplier) })
+            },
+        )
+    }
+
+    #[inline(always)]
+    pub(super) fn piece(&self, position: u32, multiplier: R, direction: R) -> Option<Piece<R>> {
+        self.with(
+            position,
+            #[inline(always)]
+            |limit| limit.piece(multiplier, direction),
+        )
+    }
+
+    /// The least and the largest value that go with a multiplier.
+    #[inline(always)]
+    pub(super) fn values_at(&self, position: u32, multiplier: R) -> (R, R) {
+        if multiplier == R::ZERO {
+            return (self.lower[position as usize], self.upper[position as usize]);
+        }
+        let limit = self.at(position);
+        match limit.piece(multiplier, multiplier) {
+            Some(piece) => (piece.value_at(multiplier), piece.value_at(multiplier)),
+            None if multiplier > R::ZERO => (limit.upper, R::INFINITY),
+            None => (-R::INFINITY, limit.lower),
+        }
+    }
+}
+
 impl<R: Real> Limit<R> {
     /// The limit that a multiplier of this sign presses on, and its penalty, with `l1 = ∞` if it is hard.
     #[inline(always)]
@@ -55,9 +93,8 @@ impl<R: Real> Limit<R> {
         (limit, Penalty { l1: if l1 + l2 > R::ZERO { l1 } else { R::INFINITY }, l2 })
     }
 
-    /// The nearest multiplier that is possible at all.
     #[inline(always)]
-    pub(super) fn admissible(&self, multiplier: R) -> R {
+    fn admissible(&self, multiplier: R) -> R {
         let (limit, Penalty { l1, l2 }) = self.side(multiplier);
         if limit.is_infinite() {
             R::ZERO
@@ -70,7 +107,7 @@ impl<R: Real> Limit<R> {
 
     /// The piece that the multiplier moves on in the `direction` of this sign, if it can move that way.
     #[inline(always)]
-    pub(super) fn piece(&self, multiplier: R, direction: R) -> Option<Piece<R>> {
+    fn piece(&self, multiplier: R, direction: R) -> Option<Piece<R>> {
         let sign = R::ONE.copysign(if multiplier == R::ZERO { direction } else { multiplier });
         let (limit, Penalty { l1, l2 }) = self.side(sign);
         let size = multiplier.abs();
@@ -84,18 +121,5 @@ impl<R: Real> Limit<R> {
             return None;
         };
         Some(if sign > R::ZERO { upwards } else { Piece { least: -upwards.most, most: -upwards.least, ..upwards } })
-    }
-
-    /// The least and the largest value that go with a multiplier.
-    #[inline(always)]
-    pub(super) fn values_at(&self, multiplier: R) -> (R, R) {
-        if multiplier == R::ZERO {
-            return (self.lower, self.upper);
-        }
-        match self.piece(multiplier, multiplier) {
-            Some(piece) => (piece.value_at(multiplier), piece.value_at(multiplier)),
-            None if multiplier > R::ZERO => (self.upper, R::INFINITY),
-            None => (-R::INFINITY, self.lower),
-        }
     }
 }

@@ -4,7 +4,7 @@ use super::context::Context;
 use super::meter::Ending;
 use super::working_set::WorkingSet;
 use crate::factor::Outline;
-use crate::kernels::{Lanes, On};
+use crate::kernels::{Bits, Lanes, On, stay_rolled};
 use crate::memory::{Arena, List};
 use crate::real::Real;
 use crate::work::Supervisor;
@@ -57,7 +57,7 @@ impl<'m, R: Real> Pricing<'m, R> {
         if self.queue.len() > context.outline.most_entering {
             self.keep_most_passed(context.outline.most_entering);
         }
-        if !context.task.columns.can_hold(self.queue.len()) {
+        if self.queue.len() == 1 || !context.task.columns.can_hold(self.queue.len()) {
             return Ok(());
         }
         for turn in 0..self.queue.len() {
@@ -125,10 +125,10 @@ impl<'m, R: Real> Pricing<'m, R> {
         let stride = outline.stride / V::W;
         if outline.stride == outline.positions {
             // One stage has no neighbours, and its free variables come first.
-            for (i, own) in excesses[stride..2 * stride].iter().enumerate().filter(|(_, own)| own.any()) {
-                let list = if i * V::W < outline.free.end { &mut *inputs } else { &mut *peaks };
-                for (lane, &excess) in own.lanes().iter().enumerate() {
-                    list.push_if(excess > R::ZERO, (i * V::W + lane) as u32);
+            for (i, &own) in excesses[stride..2 * stride].iter().enumerate() {
+                for lane in Bits(V::zero().less_bits(own)) {
+                    let list = if i * V::W < outline.free.end { &mut *inputs } else { &mut *peaks };
+                    list.push((i * V::W + lane) as u32);
                 }
             }
             return;
@@ -136,7 +136,8 @@ impl<'m, R: Real> Pricing<'m, R> {
         for (i, own) in excesses[stride..].iter().enumerate().filter(|(_, own)| own.any()) {
             let (before, after) = (&excesses[i], &excesses[i + 2 * stride]);
             let first = (i as u32 % stride as u32) as usize * V::W;
-            for (lane, &excess) in own.lanes().iter().enumerate().filter(|(_, excess)| **excess > R::ZERO) {
+            for lane in Bits(V::zero().less_bits(*own)) {
+                let excess = own.lanes()[lane];
                 let position = (i * V::W + lane) as u32;
                 if outline.free.contains(&(first + lane)) {
                     inputs.push(position);
@@ -159,6 +160,7 @@ fn sort_least(entries: &mut [u64], count: usize) {
     for next in 1..entries.len() {
         let mut larger = entries[next];
         for entry in &mut entries[..next.min(count)] {
+            stay_rolled();
             (*entry, larger) = (larger.min(*entry), larger.max(*entry));
         }
         entries[next] = larger;
@@ -178,9 +180,10 @@ fn find_excesses<R: Real, V: Lanes<Real = R>>(_: On<V>, vectors: [&[R]; 3], tole
     let excesses = &mut V::view_mut(excesses)[..values.len()];
     let mut any = V::zero();
     for i in 0..values.len() {
+        stay_rolled();
         let allowed = values[i].abs().mul_add(V::splat(R::of(0.5) * R::ROUNDING), V::splat(tolerance));
         excesses[i] = ((floor[i] - values[i]).max(values[i] - ceiling[i]) - allowed).max(V::zero());
         any = any.max(excesses[i]);
     }
-    any.largest() > R::ZERO
+    V::zero().less_bits(any) != 0
 }

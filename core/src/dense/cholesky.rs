@@ -1,15 +1,16 @@
 //! What depends on a dense problem's matrices, and on which of its rows are equalities.
 
-use super::bands::{Bands, tile_at};
+use super::bands::Bands;
 use super::elimination::Elimination;
 use super::ldl::Ldl;
+use super::width::Width;
+use crate::by_width;
 use crate::factor::{Outline, proximal_share};
 use crate::for_lane;
-use crate::kernels::{Lanes, On, chunks_for, padded};
+use crate::kernels::{Bits, Lanes, On, chunks_for, padded};
 use crate::limit::Limits;
 use crate::memory::{Arena, List};
 use crate::real::Real;
-use crate::vectorize;
 
 /// A pivot that loses this share of its digits makes the responses too inexact, and calls for a proximal term.
 const MOST_DIGITS_LOST: f64 = 0.6;
@@ -127,10 +128,9 @@ impl<'m, R: Real> Cholesky<'m, R> {
 
     /// Follows a change of `P`, whose entries have been written.
     #[inline(always)]
-    pub fn finish_hessian<V: Lanes<Real = R>>(&mut self) {
-        for (top, curvatures) in V::view_mut(self.curvatures).iter_mut().enumerate() {
-            self.hessian.find_span::<V>(top, self.size.width / V::W);
-            let tile = tile_at::<V>(self.hessian.band(top), top);
+    pub fn finish_hessian<V: Lanes<Real = R>, const T: usize>(&mut self, on: Width<V, T>) {
+        for (top, curvatures) in on.vector_mut(self.curvatures).iter_mut().enumerate() {
+            let tile = self.hessian.view(on).part(top, top..top + 1);
             let mut diagonal = V::zero();
             for_lane!(c in V, { diagonal = diagonal.with_lane(c, tile[c]) });
             *curvatures = diagonal;
@@ -138,18 +138,29 @@ impl<'m, R: Real> Cholesky<'m, R> {
     }
 
     /// Follows new limits. Returns whether other rows are equalities now, which calls for `factor`.
-    #[inline]
-    pub fn find_equalities(&mut self, limits: &Limits<R>) -> bool {
+    #[inline(always)]
+    pub fn find_equalities<V: Lanes<Real = R>>(&mut self, _: On<V>, limits: &Limits<R>) -> bool {
         let width = self.size.width;
-        let sides = (0..).zip(limits.lower[width..].iter().zip(&limits.upper[width..]));
-        let found = sides.filter(|(_, (lower, upper))| lower == upper).map(|(row, _)| row);
-        let found = found.filter(|row| limits.penalties.is_none() || limits.is_hard_at(width as u32 + row));
-        let has_changed = !found.clone().eq(self.equalities.iter().copied());
-        if has_changed {
-            self.equalities.clear();
-            self.equalities.extend(found);
-        }
-        has_changed
+        let [lower, upper] = V::views([&limits.lower[width..], &limits.upper[width..]]);
+        let known = self.equalities.len();
+        let mut has_changed = false;
+        self.equalities.refill(
+            #[inline(always)]
+            |equalities| {
+                let mut count = 0;
+                for band in 0..lower.len() {
+                    for lane in Bits(!lower[band].less_bits(upper[band]) & V::ALL_BITS) {
+                        let row = (band * V::W + lane) as u32;
+                        if limits.penalties.is_none() || limits.is_hard_at(width as u32 + row) {
+                            has_changed |= core::mem::replace(&mut equalities[count], row) != row;
+                            count += 1;
+                        }
+                    }
+                }
+                count
+            },
+        );
+        has_changed || self.equalities.len() != known
     }
 
     /// Returns false unless `P` is definite once each diagonal entry has gained `slack` times itself. `gradient` is `c`.
@@ -157,14 +168,14 @@ impl<'m, R: Real> Cholesky<'m, R> {
     pub fn factor<V: Lanes<Real = R>>(&mut self, on: On<V>, gradient: &[R], slack: R) -> bool {
         self.elimination.clear();
         if !self.equalities.is_empty() {
-            vectorize!(on, self.reduce());
+            by_width!(V, self.size, self.reduce());
         }
         let is_reduced = !self.elimination.is_empty();
         if is_reduced && !self.is_convex(on, slack) {
             return false;
         }
         self.is_linear = false;
-        self.is_definite = vectorize!(on, self.factor_on(Shifts::None));
+        self.is_definite = by_width!(V, self.size, self.factor_on(Shifts::None));
         if self.is_definite {
             return true;
         }
@@ -190,18 +201,18 @@ impl<'m, R: Real> Cholesky<'m, R> {
     }
 
     #[inline(never)]
-    fn factor_with<V: Lanes<Real = R>>(&mut self, on: On<V>, shifts: Shifts<R>) -> bool {
-        vectorize!(on, self.factor_on(shifts))
+    fn factor_with<V: Lanes<Real = R>>(&mut self, _: On<V>, shifts: Shifts<R>) -> bool {
+        by_width!(V, self.size, self.factor_on(shifts))
     }
 
     #[inline(always)]
-    fn factor_on<V: Lanes<Real = R>>(&mut self, _: On<V>, kind: Shifts<R>) -> bool {
+    fn factor_on<V: Lanes<Real = R>, const T: usize>(&mut self, on: Width<V, T>, kind: Shifts<R>) -> bool {
         let is_whole = self.elimination.is_empty() || matches!(kind, Shifts::OfWholeHessian { .. });
         let (matrix, scales, len) = match is_whole {
             true => (&self.hessian, &*self.curvatures, self.size.variables),
             false => (&self.reduced, &*self.scales, self.elimination.free.len()),
         };
-        let scales = &V::view(scales)[..len.div_ceil(V::W)];
+        let scales = &V::view(scales)[..on.tiles_of_some(len)];
         let mut largest = V::zero();
         for &scale in scales {
             largest = largest.max(scale);
@@ -231,27 +242,29 @@ impl<'m, R: Real> Cholesky<'m, R> {
                     (flat.if_less(scale, scale, V::splat(largest)) * V::splat(share), V::zero())
                 }
             };
-            let left = V::splat(R::count(len - top * V::W));
+            let left = V::splat(R::count(len) - R::count(top * V::W));
             shifts[top] = V::lane_numbers().if_less(left, shift, V::of(1.0));
             least[top] = V::lane_numbers().if_less(left, lowest, V::zero());
         }
-        self.ldl.factor(matrix, shifts, least, V::view_mut(self.batch))
+        self.ldl.factor(on, matrix.view(on), [shifts, least], on.batch(&mut on.local_batch(), self.batch))
     }
 
     /// Eliminates the equalities, and finds `Z'PZ`.
     #[inline(always)]
-    fn reduce<V: Lanes<Real = R>>(&mut self, _: On<V>) {
+    fn reduce<V: Lanes<Real = R>, const T: usize>(&mut self, on: Width<V, T>) {
         let Self { elimination, hessian, reduced, .. } = self;
-        elimination.eliminate::<V>(self.size.variables, &self.rows, &self.equalities, self.least);
-        let curved = V::view_mut(self.batch);
+        elimination.eliminate(on, self.size.variables, self.rows.view(on), &self.equalities, self.least);
+        let local = &mut on.local_batch();
+        let curved = on.batch(local, self.batch);
         let tiles = curved.len() / V::W;
-        for top in 0..elimination.free.len().div_ceil(V::W) {
-            let directions = elimination.directions.band::<V>(top);
-            hessian.multiply_batch(directions, elimination.directions.span(top), curved);
-            elimination.directions.multiply_batch(curved, 0..tiles, &mut reduced.band_mut(top)[..(top + 1) * V::W]);
-            reduced.find_span::<V>(top, top + 1);
+        let all_directions = elimination.directions.view(on);
+        for top in 0..on.tiles_of_some(elimination.free.len()) {
+            let directions = all_directions.band(top);
+            hessian.view(on).multiply_batch(directions, all_directions.span(top), curved);
+            all_directions.multiply_batch(curved, 0..tiles, &mut reduced.band_mut(on, top)[..(top + 1) * V::W]);
+            reduced.find_span(on, top, top + 1);
             let mut scale = V::zero();
-            for (&direction, &curvature) in directions.iter().zip(&*self.curvatures) {
+            for (&direction, &curvature) in directions.iter().zip(V::entries(on.vector(self.curvatures))) {
                 scale = (direction * direction).mul_add(V::splat(curvature), scale);
             }
             V::view_mut(self.scales)[top] = scale;

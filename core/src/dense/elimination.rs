@@ -8,9 +8,10 @@
 //! basic ones', each of which stands for its equality's right-hand side. The pivot is the largest entry of its row, with
 //! which the residuals stay about as small as those of Gaussian elimination (Dekker and Hoffmann 1989).
 
-use super::bands::{Bands, set_tile, tile_at};
+use super::bands::{Bands, View, set_tile, tile_at};
 use super::touched::Touched;
-use crate::kernels::Lanes;
+use super::width::Width;
+use crate::kernels::{Bits, Lanes, stay_rolled};
 use crate::memory::{Arena, List};
 use crate::real::Real;
 
@@ -34,10 +35,8 @@ pub struct Elimination<'m, R> {
 
 #[inline(always)]
 fn add_multiple<V: Lanes>(to: &mut [V], multiple: V::Real, of: &[V]) {
-    if multiple != Real::ZERO {
-        for (to, of) in to.iter_mut().zip(of) {
-            *to = of.mul_add(V::splat(multiple), *to);
-        }
+    for (to, of) in to.iter_mut().zip(of) {
+        *to = of.mul_add(V::splat(multiple), *to);
     }
 }
 
@@ -70,56 +69,75 @@ impl<'m, R: Real> Elimination<'m, R> {
 
     /// Takes these rows of the matrix for the equalities. `given` is room for one.
     #[inline(always)]
-    pub fn eliminate<V: Lanes<Real = R>>(
+    pub fn eliminate<V: Lanes<Real = R>, const T: usize>(
         &mut self,
+        on: Width<V, T>,
         variables: usize,
-        matrix: &Bands<R>,
+        matrix: View<V, T>,
         rows: &[u32],
         given: &mut [R],
     ) {
-        self.is_free[..variables].fill(R::ONE);
-        self.is_free[variables..].fill(R::ZERO);
+        for (top, is_free) in on.vector_mut(self.is_free).iter_mut().enumerate() {
+            *is_free = V::lane_numbers().if_less(V::splat(R::count(variables - top * V::W)), V::of(1.0), V::zero());
+        }
+        let given = on.vector_mut(given);
         for &row in rows {
-            let (first, entries) = matrix.row::<V>(row as usize);
-            given.fill(R::ZERO);
-            given[first..].iter_mut().zip(entries).for_each(|(to, entry)| *to = entry);
-            match self.reduce::<V>(given) {
-                Some(variable) => self.exchange::<V>(row, variable),
+            given.fill(V::zero());
+            matrix.copy_row(row as usize, V::flat(given), |entry, to| *to = entry);
+            match self.reduce(on, given) {
+                Some(variable) => self.exchange(on, row, variable),
                 None => self.dependent.push(row),
             }
         }
         self.free.clear();
-        self.free.extend((0..variables as u32).filter(|&variable| self.is_free[variable as usize] != R::ZERO));
-        self.write_basis::<V>();
+        for (top, &is_free) in on.vector(self.is_free).iter().enumerate() {
+            self.free.extend(Bits(V::zero().less_bits(is_free)).map(|lane| (top * V::W + lane) as u32));
+        }
+        self.write_basis(on);
     }
 
     /// Writes a row after the tableau's last, with the basic variables substituted. Returns its pivot's variable.
     #[inline(always)]
-    fn reduce<V: Lanes<Real = R>>(&mut self, given: &[R]) -> Option<usize> {
-        let is_free = V::view(self.is_free);
+    fn reduce<V: Lanes<Real = R>, const T: usize>(&mut self, on: Width<V, T>, given: &[V]) -> Option<usize> {
+        let is_free = &on.vector(self.is_free)[..given.len()];
         let (earlier, own) = V::view_mut(self.tableau).split_at_mut(self.basic.len() * is_free.len());
         let own = &mut own[..is_free.len()];
         let mut size = V::zero();
-        for ((own, &given), &is_free) in own.iter_mut().zip(V::view(given)).zip(is_free) {
+        for ((own, &given), &is_free) in own.iter_mut().zip(given).zip(is_free) {
             *own = given * is_free;
             size = size.max(given.abs());
         }
-        self.touched.find(own.len(), self.basic.iter().map(|&variable| given[variable as usize]));
-        self.touched.add_rows(earlier, own);
+        let multiples = self.basic.iter().map(|&variable| V::entries(given)[variable as usize]);
+        if T > 0 {
+            for (row, multiple) in earlier.chunks_exact(T).zip(multiples) {
+                add_multiple(own, multiple, row);
+            }
+        } else {
+            self.touched.find(own.len(), multiples);
+            self.touched.add_rows(earlier, own);
+        }
         let mut largest = V::zero();
         for (own, &is_free) in own.iter().zip(is_free) {
             largest = largest.max(own.abs() * is_free);
         }
         let pivot = largest.largest();
-        let mut entries = V::entries(own).iter().zip(&*self.is_free);
-        let variable = entries.position(|(entry, &is_free)| entry.abs() * is_free == pivot);
-        variable.filter(|_| pivot > R::losing(DIGITS_LOST_IF_DEPENDENT) * size.largest())
+        if pivot <= R::losing(DIGITS_LOST_IF_DEPENDENT) * size.largest() {
+            return None;
+        }
+        for top in 0..own.len() {
+            let pivots =
+                !(own[top].abs() * is_free[top]).less_bits(V::splat(pivot)) & V::zero().less_bits(is_free[top]);
+            if let Some(lane) = Bits(pivots).next() {
+                return Some(top * V::W + lane);
+            }
+        }
+        None
     }
 
     /// Solves the row that `reduce` has written for this variable, and substitutes that in the others.
     #[inline(always)]
-    fn exchange<V: Lanes<Real = R>>(&mut self, row: u32, variable: usize) {
-        let chunks = self.is_free.len() / V::W;
+    fn exchange<V: Lanes<Real = R>, const T: usize>(&mut self, on: Width<V, T>, row: u32, variable: usize) {
+        let chunks = on.tiles(self.is_free.len());
         let (chunk, lane) = (variable / V::W, variable % V::W);
         let (earlier, own) = V::view_mut(self.tableau).split_at_mut(self.basic.len() * chunks);
         let own = &mut own[..chunks];
@@ -128,36 +146,47 @@ impl<'m, R: Real> Elimination<'m, R> {
             *own = -*own * reciprocal;
         }
         own[chunk] = own[chunk].with_lane(lane, reciprocal);
-        self.touched.find(chunks, earlier.chunks_exact(chunks).map(|other| other[chunk].lanes()[lane]));
         let kept = V::of(1.0).with_lane(lane, V::zero());
-        for &start in &*self.touched.starts {
-            earlier[start as usize + chunk] = earlier[start as usize + chunk] * kept;
+        if T > 0 {
+            for row in earlier.chunks_exact_mut(T) {
+                stay_rolled();
+                let multiple = row[chunk].lanes()[lane];
+                row[chunk] = row[chunk] * kept;
+                add_multiple(row, multiple, own);
+            }
+        } else {
+            self.touched.find(chunks, earlier.chunks_exact(chunks).map(|other| other[chunk].lanes()[lane]));
+            for &start in &*self.touched.starts {
+                earlier[start as usize + chunk] = earlier[start as usize + chunk] * kept;
+            }
+            self.touched.add_to_rows(own, earlier);
         }
-        self.touched.add_to_rows(own, earlier);
-        self.is_free[variable] = R::ZERO;
+        let is_free = &mut V::view_mut(self.is_free)[chunk];
+        *is_free = *is_free * kept;
         self.rows.push(row);
         self.basic.push(variable as u32);
     }
 
     #[inline(always)]
-    fn write_basis<V: Lanes<Real = R>>(&mut self) {
-        let width = self.is_free.len();
-        for (index, free) in self.free.chunks(V::W).enumerate() {
-            let band = self.directions.band_mut::<V>(index);
+    fn write_basis<V: Lanes<Real = R>, const T: usize>(&mut self, on: Width<V, T>) {
+        let width = on.columns(self.is_free.len());
+        let free_tiles = on.tiles_of_some(self.free.len());
+        for index in 0..free_tiles {
+            let band = self.directions.band_mut(on, index);
             band.fill(V::zero());
-            for (lane, &own) in free.iter().enumerate() {
+            for (lane, &own) in self.free.iter().skip(index * V::W).take(V::W).enumerate() {
                 band[own as usize].lanes_mut()[lane] = R::ONE;
                 for (row, &variable) in self.tableau.chunks_exact(width).zip(&*self.basic) {
                     band[variable as usize].lanes_mut()[lane] = row[own as usize];
                 }
             }
             for top in 0..width / V::W {
-                set_tile(self.basis.band_mut(top), index, V::transpose(tile_at(band, top)));
+                set_tile(self.basis.band_mut(on, top), index, V::transpose(tile_at(band, top)));
             }
-            self.directions.find_span::<V>(index, width / V::W);
+            self.directions.find_span(on, index, width / V::W);
         }
         for top in 0..width / V::W {
-            self.basis.find_span::<V>(top, self.free.len().div_ceil(V::W));
+            self.basis.find_span(on, top, free_tiles);
         }
     }
 
@@ -178,7 +207,9 @@ impl<'m, R: Real> Elimination<'m, R> {
     pub fn balance_basic<V: Lanes<Real = R>>(&self, force: &[R], sums: &mut [V], of_rows: &mut [R]) {
         sums.fill(V::zero());
         for (row, &variable) in V::view(self.tableau).chunks_exact(sums.len()).zip(&*self.basic) {
-            add_multiple(sums, force[variable as usize], row);
+            if force[variable as usize] != R::ZERO {
+                add_multiple(sums, force[variable as usize], row);
+            }
         }
         for (&row, &variable) in self.rows.iter().zip(&*self.basic) {
             of_rows[row as usize] -= V::entries(sums)[variable as usize];

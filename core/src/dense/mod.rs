@@ -18,7 +18,9 @@ mod ldl;
 mod ray;
 mod touched;
 mod vectors;
+mod width;
 
+use crate::by_width;
 use crate::factor::{Balance, Factor, Wanted};
 use crate::kernels::{Lanes, On};
 use crate::vectorize;
@@ -26,6 +28,7 @@ pub use bands::{Bands, set_tile, tile_at};
 pub use cholesky::{Cholesky, Size};
 use ray::balance;
 pub use vectors::{Products, Vectors};
+pub use width::Width;
 
 /// The factor with one problem's vectors.
 pub struct Substitutions<'a, 'm, V: Lanes> {
@@ -36,11 +39,11 @@ pub struct Substitutions<'a, 'm, V: Lanes> {
 
 impl<V: Lanes> Factor<V::Real> for Substitutions<'_, '_, V> {
     fn minimise(&mut self, multipliers: &[V::Real], _: usize, values: &mut [V::Real]) {
-        vectorize!(self.on, self.vectors.minimise(self.cholesky, multipliers, values));
+        by_width!(V, self.cholesky.size, self.vectors.minimise(self.cholesky, multipliers, values));
     }
 
     fn respond(&mut self, batch: &[Wanted], columns: &mut [V::Real]) {
-        vectorize!(self.on, self.vectors.respond(self.cholesky, batch, columns));
+        by_width!(V, self.cholesky.size, self.vectors.respond(self.cholesky, batch, columns));
     }
 
     fn balance(&mut self, ray: &mut [V::Real]) -> Balance<V::Real> {

@@ -1,5 +1,6 @@
 //! The rows of the tableau that take part in a step of the elimination. Equalities are mostly sparse, and so few do. With
-//! a list of them, the passes have no branch that is hard to predict.
+//! a list of them, the passes have no branch that is hard to predict. At a fixed width, a row costs less than its
+//! place in the list, and all take part.
 
 use crate::kernels::Lanes;
 use crate::memory::{Arena, List};

@@ -28,6 +28,20 @@ impl<V: Lanes> On<V> {
     }
 }
 
+/// The lanes whose bits are set, in rising order.
+pub struct Bits(pub u32);
+
+impl Iterator for Bits {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let lane = core::num::NonZero::new(self.0)?.trailing_zeros();
+        self.0 &= self.0 - 1;
+        Some(lane as usize)
+    }
+}
+
 /// `W` vectors held in registers; the entries past `W` are never used.
 pub type Tile<V> = [V; MAX_LANES];
 
@@ -42,6 +56,8 @@ pub unsafe trait Lanes:
     const W: usize;
     /// Whether the lanes are those of real registers.
     const IS_SIMD: bool;
+    /// A bit for each lane.
+    const ALL_BITS: u32 = (1 << Self::W) - 1;
 
     /// Runs a kernel with this type's instructions switched on.
     fn enter<T>(kernel: impl FnOnce() -> T) -> T;
@@ -125,6 +141,18 @@ pub unsafe trait Lanes:
         self.lanes().iter().fold(0, |bits, lane| bits | lane.bits()) != 0
     }
 
+    /// A bit for each lane in which `self < other`.
+    #[inline(always)]
+    fn less_bits(self, other: Self) -> u32 {
+        less_bits_by_lane(self, other)
+    }
+
+    /// Up to `W` values, which need no alignment. The other lanes are zero.
+    #[inline(always)]
+    fn load_first(values: &[Self::Real]) -> Self {
+        load_by_lane(values)
+    }
+
     /// The values at `W` places.
     #[inline(always)]
     fn gather(values: &[Self::Real], places: &[u32]) -> Self {
@@ -154,12 +182,14 @@ pub unsafe trait Lanes:
 
     #[inline(always)]
     fn sum(self) -> Self::Real {
-        self.lanes().iter().copied().sum()
+        fold_halves(self, |a, b| a + b)
     }
 
+    /// Of the lanes that are not NaN.
     #[inline(always)]
     fn largest(self) -> Self::Real {
-        self.lanes().iter().fold(-Self::Real::INFINITY, |a, &b| if b > a { b } else { a })
+        let least = Self::splat(-Self::Real::INFINITY);
+        fold_halves(least.if_less(self, self, least), |a, b| if b > a { b } else { a })
     }
 
     /// The even and the odd lanes of `self` followed by `other`.
@@ -206,4 +236,32 @@ pub fn unzip_by_lane<V: Lanes>(a: V, b: V) -> (V, V) {
         odd.lanes_mut()[c] = from.lanes()[(2 * c + 1) % V::W];
     });
     (even, odd)
+}
+
+#[inline(always)]
+pub fn less_bits_by_lane<V: Lanes>(a: V, b: V) -> u32 {
+    let mut bits = 0;
+    for_lane!(c in V, { bits |= u32::from(a.lanes()[c] < b.lanes()[c]) << c });
+    bits
+}
+
+#[inline(always)]
+pub fn load_by_lane<V: Lanes>(values: &[V::Real]) -> V {
+    let mut loaded = V::zero();
+    for_lane!(c in V, { loaded.lanes_mut()[c] = values.get(c).copied().unwrap_or_default() });
+    loaded
+}
+
+/// Joins the upper half of the lanes with the lower, until one is left.
+#[inline(always)]
+fn fold_halves<V: Lanes>(mut vector: V, join: impl Fn(V::Real, V::Real) -> V::Real) -> V::Real {
+    for round in 1..=V::W.ilog2() {
+        let lanes = vector.lanes_mut();
+        for_lane!(c in V, {
+            if c < V::W >> round {
+                lanes[c] = join(lanes[c], lanes[c + (V::W >> round)]);
+            }
+        });
+    }
+    vector.lanes()[0]
 }

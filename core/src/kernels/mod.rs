@@ -10,7 +10,7 @@ pub mod panel;
 mod scalar;
 pub mod updatable;
 
-pub use lanes::{Lanes, MAX_LANES, On, Tile, unzip_by_lane};
+pub use lanes::{Bits, Lanes, MAX_LANES, On, Tile, less_bits_by_lane, load_by_lane, unzip_by_lane};
 pub use norm::{Norm, Peak, norm};
 pub use scalar::{Scalar, outlined};
 
@@ -29,6 +29,34 @@ pub const fn chunks_for(len: usize, lanes: usize) -> usize {
 #[inline(always)]
 pub const fn padded(len: usize, lanes: usize) -> usize {
     (len + lanes - 1) & !(lanes - 1)
+}
+
+/// Keeps the loop that it stands in as it is written. The compiler would unroll it, or make it a call of `memset` or
+/// `memcpy`, and for the few turns of a small problem that takes longer than the loop.
+#[inline(always)]
+pub fn stay_rolled() {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: it holds no instruction.
+    unsafe {
+        core::arch::asm!("", options(nomem, nostack, preserves_flags));
+    }
+}
+
+#[inline(always)]
+pub fn fill<V: Lanes>(chunks: &mut [V], value: V) {
+    for chunk in chunks {
+        stay_rolled();
+        *chunk = value;
+    }
+}
+
+/// As far as both reach.
+#[inline(always)]
+pub fn copy<V: Lanes>(from: &[V], to: &mut [V]) {
+    for (to, &from) in to.iter_mut().zip(from) {
+        stay_rolled();
+        *to = from;
+    }
 }
 
 /// Repeats the body for each lane of `$v`, with the index as a constant so that tiles stay in registers.

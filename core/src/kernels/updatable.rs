@@ -5,27 +5,31 @@
 //!
 //! A row that is taken out leaves a hole, which every operation treats as absent, so that no entry has to move.
 
-use super::{Lanes, MAX_LANES, On, chunks_for, padded, triangle};
+use super::{Lanes, MAX_LANES, On, chunks_for, fill, padded, stay_rolled, triangle};
 use crate::for_lane;
 use crate::memory::Arena;
 use crate::real::Real;
 use crate::vectorize;
-use core::ops::Range;
 
 pub struct Updatable<'m, R> {
-    /// `W` in *bands* of a vector's worth of rows, each a run of square tiles up to the diagonal. It is zero above the
-    /// diagonal and in the holes' columns.
+    /// `Ω` and `W` in *bands* of a vector's worth of rows: a chunk of `Ω`, and a run of square tiles up to the diagonal.
+    /// `Ω` is zero in holes and past `len`, and `W` above the diagonal and in the holes' columns.
     bands: &'m mut [R],
-    /// `Ω`, which is zero in holes and past `len`.
-    weights: &'m mut [R],
     len: usize,
     scratch: &'m mut [R],
 }
 
-/// The chunks of a band, within all of `W`.
+/// The chunks of all bands before this one.
 #[inline(always)]
-fn band(top: usize, width: usize) -> Range<usize> {
-    triangle(top) * width..triangle(top + 1) * width
+fn start_of(top: usize, lanes: usize) -> usize {
+    triangle(top) * lanes + top
+}
+
+/// A band's weights and tiles.
+#[inline(always)]
+fn band_mut<V: Lanes>(bands: &mut [V], top: usize) -> (&mut V, &mut [V]) {
+    let (weights, tiles) = bands[start_of(top, V::W)..][..1 + (top + 1) * V::W].split_at_mut(1);
+    (&mut weights[0], tiles)
 }
 
 impl<'m, R: Real> Updatable<'m, R> {
@@ -33,9 +37,9 @@ impl<'m, R: Real> Updatable<'m, R> {
     /// `capacity` entries, rounded up to whole chunks.
     #[inline(always)]
     pub fn new(lanes: usize, capacity: usize, likely: usize, arena: &mut Arena<'m>) -> Self {
-        let entries = |rows: usize| triangle(chunks_for(rows, lanes)) * lanes * lanes;
-        let [weights, scratch] = arena.several_zeros(padded(capacity, lanes));
-        Self { bands: arena.reserved(entries(capacity), entries(likely)), weights, len: 0, scratch }
+        let entries = |rows: usize| start_of(chunks_for(rows, lanes), lanes) * lanes;
+        let scratch = arena.unset(padded(capacity, lanes));
+        Self { bands: arena.reserved(entries(capacity), entries(likely)), len: 0, scratch }
     }
 
     /// The rows, holes included.
@@ -48,33 +52,36 @@ impl<'m, R: Real> Updatable<'m, R> {
     /// The whole chunks of a vector that hold the rows.
     #[inline(always)]
     pub fn chunks<'a, V: Lanes<Real = R>>(&self, _: On<V>, vector: &'a mut [R]) -> &'a mut [V] {
-        &mut V::view_mut(vector)[..self.len.div_ceil(V::W)]
+        &mut V::view_mut(vector)[..chunks_for(self.len, V::W)]
     }
 
     pub fn clear(&mut self) {
-        self.weights[..self.len].fill(R::ZERO);
         self.len = 0;
     }
 
     /// Sets `out` to `S⁻¹x`, with zeros in the holes and past `len`, and returns `x'S⁻¹x`. There `x` has to be finite.
     #[inline(always)]
     pub fn solve<V: Lanes<Real = R>>(&self, x: &[V], out: &mut [V]) -> R {
-        let (x, weights) = (&x[..out.len()], &V::view(self.weights)[..out.len()]);
+        let x = &x[..out.len()];
         let mut later = V::view(self.bands);
         let mut squares = V::zero();
         for top in 0..out.len() {
             let band;
-            (band, later) = later.split_at((top + 1) * V::W);
+            (band, later) = later.split_at(1 + (top + 1) * V::W);
+            let (earlier, diagonal) = band[1..].split_at(top * V::W);
             let mut sums = [V::zero(); MAX_LANES];
-            for (tile, &x) in band.chunks_exact(V::W).zip(x) {
+            for_lane!(c in V, { sums[c] = diagonal[c] * x[top] });
+            for (tile, &x) in earlier.chunks_exact(V::W).zip(&x[..top]) {
+                stay_rolled();
                 for_lane!(c in V, { sums[c] = tile[c].mul_add(x, sums[c]) });
             }
             let products = V::fold_each::<false>(sums);
-            let weighted = products * weights[top];
+            let weighted = products * band[0];
             squares = weighted.mul_add(products, squares);
-            out[top] = V::zero();
-            for (tile, out) in band.chunks_exact(V::W).zip(&mut *out) {
-                for_lane!(c in V, { *out = tile[c].mul_add(weighted.broadcast(c), *out) });
+            out[top] = add_rows(diagonal, weighted, V::of(-0.0));
+            for (tile, out) in earlier.chunks_exact(V::W).zip(&mut out[..top]) {
+                stay_rolled();
+                *out = add_rows(tile, weighted, *out);
             }
         }
         squares.sum()
@@ -84,23 +91,28 @@ impl<'m, R: Real> Updatable<'m, R> {
     #[inline(always)]
     pub fn append<V: Lanes<Real = R>>(&mut self, solved: &[V], pivot: R) {
         let (top, lane) = (self.len / V::W, self.len % V::W);
-        let band = &mut V::view_mut(self.bands)[band(top, V::W)];
+        let (weights, tiles) = band_mut(V::view_mut(self.bands), top);
+        let (earlier, diagonal) = tiles.split_at_mut(top * V::W);
+        let unit = V::zero().with_lane(lane, V::of(1.0));
         if lane == 0 {
-            band.fill(V::zero());
+            *weights = V::zero();
+            fill(earlier, V::zero());
+            for_lane!(c in V, { diagonal[c] = V::zero() });
         }
-        for (tile, &solved) in band.chunks_exact_mut(V::W).zip(solved) {
+        for (tile, &solved) in earlier.chunks_exact_mut(V::W).zip(&solved[..top]) {
+            stay_rolled();
             tile[lane] = -solved;
         }
-        let (diagonal, weights) = (&mut band[top * V::W + lane], &mut V::view_mut(self.weights)[top]);
-        *diagonal = diagonal.with_lane(lane, V::of(1.0));
-        *weights = weights.with_lane(lane, V::splat(pivot.recip()));
+        diagonal[lane] = if lane == 0 { unit } else { unit - solved[top] };
+        *weights = *weights + V::zero().with_lane(lane, V::splat(pivot.recip()));
         self.len += 1;
     }
 
     /// Turns a row into a hole. Holes at the end do not count towards `len`.
+    #[inline(always)]
     pub fn remove<V: Lanes<Real = R>>(&mut self, on: On<V>, row: usize) {
-        vectorize!(on, eliminate(self, row));
-        while self.len > 0 && self.weights[self.len - 1] == R::ZERO {
+        eliminate(on, self, row);
+        while self.len > 0 && *weight_mut::<V>(self.bands, self.len - 1) == R::ZERO {
             self.len -= 1;
         }
     }
@@ -108,9 +120,22 @@ impl<'m, R: Real> Updatable<'m, R> {
     /// Closes the holes; the other rows keep their order.
     pub fn compact<V: Lanes<Real = R>>(&mut self, on: On<V>, kept: &[u32]) {
         vectorize!(on, compact(self, kept));
-        self.weights[kept.len()..self.len].fill(R::ZERO);
+        (kept.len()..self.len).for_each(|row| *weight_mut::<V>(self.bands, row) = R::ZERO);
         self.len = kept.len();
     }
+}
+
+#[inline(always)]
+fn weight_mut<V: Lanes>(bands: &mut [V::Real], row: usize) -> &mut V::Real {
+    &mut bands[start_of(row / V::W, V::W) * V::W + row % V::W]
+}
+
+/// `sum + Σ_c tile[c]·(lane c of multiples)`
+#[inline(always)]
+fn add_rows<V: Lanes>(tile: &[V], multiples: V, sum: V) -> V {
+    let mut sums = [sum, V::of(-0.0)];
+    for_lane!(c in V, { sums[c % 2] = tile[c].mul_add(multiples.broadcast(c), sums[c % 2]) });
+    sums[0] + sums[1]
 }
 
 #[inline(always)]
@@ -118,17 +143,23 @@ fn compact<R: Real, V: Lanes<Real = R>>(_: On<V>, own: &mut Updatable<R>, kept: 
     let bands = V::view_mut(own.bands);
     let unmoved = kept.iter().zip(0..).take_while(|&(&a, b)| a == b).count();
     for (to, &from) in kept.iter().enumerate().skip(unmoved) {
-        let (from, row) = (from as usize, V::view_mut(own.scratch));
-        for (chunk, tile) in row.iter_mut().zip(bands[band(from / V::W, V::W)].chunks_exact(V::W)) {
+        let from = from as usize;
+        let row = V::view_mut(own.scratch);
+        let (weights, source) = band_mut(bands, from / V::W);
+        let weight = weights.lanes()[from % V::W];
+        for (chunk, tile) in row.iter_mut().zip(source.chunks_exact(V::W)) {
             *chunk = tile[from % V::W];
         }
-        let (row, target) = (V::entries(row), &mut bands[band(to / V::W, V::W)]);
-        let (columns, mut last) = (kept[..to].chunks_exact(V::W), V::zero().with_lane(to % V::W, V::of(1.0)));
+        let row = V::entries(row);
+        let (weights, target) = band_mut(bands, to / V::W);
+        let columns = kept[..to].chunks_exact(V::W);
+        let mut last = V::zero().with_lane(to % V::W, V::of(1.0));
         last.lanes_mut().iter_mut().zip(columns.remainder()).for_each(|(lane, &column)| *lane = row[column as usize]);
         for (tile, columns) in target.chunks_exact_mut(V::W).zip(columns) {
             tile[to % V::W] = V::gather(row, columns);
         }
-        (target[to], own.weights[to]) = (last, own.weights[from]);
+        target[to] = last;
+        weights.lanes_mut()[to % V::W] = weight;
     }
 }
 
@@ -142,12 +173,12 @@ fn compact<R: Real, V: Lanes<Real = R>>(_: On<V>, own: &mut Updatable<R>, kept: 
 fn eliminate<R: Real, V: Lanes<Real = R>>(_: On<V>, own: &mut Updatable<R>, column: usize) {
     let (first, lane) = (column / V::W, column % V::W);
     let zero = V::zero();
-    let sums = &mut V::view_mut(own.scratch)[..own.len.div_ceil(V::W)];
+    let sums = &mut V::view_mut(own.scratch)[..chunks_for(own.len, V::W)];
+    let others = V::of(1.0).with_lane(lane, zero);
     let mut sigma = R::ZERO;
-    sums.fill(zero);
+    fill(sums, zero);
     for top in first..sums.len() {
-        let band = &mut V::view_mut(own.bands)[band(top, V::W)];
-        let weights = &mut V::view_mut(own.weights)[top];
+        let (weights, band) = band_mut(V::view_mut(own.bands), top);
         let [mut entries, mut before] = [zero; 2];
         let crossed = &band[first * V::W..][..V::W];
         for_lane!(c in V, { entries.lanes_mut()[c] = crossed[c].lanes()[lane] });
@@ -160,11 +191,12 @@ fn eliminate<R: Real, V: Lanes<Real = R>>(_: On<V>, own: &mut Updatable<R>, colu
         let shares = zero.if_less(before.min(growth), entries / before, zero);
         *weights = zero.if_less(growth, *weights * (before / (before + growth)), *weights);
         for (tile, sum) in band.chunks_exact_mut(V::W).zip(&mut *sums) {
+            stay_rolled();
             for_lane!(c in V, {
                 (tile[c], *sum) = (sum.neg_mul_add(shares.broadcast(c), tile[c]), tile[c].mul_add(gains.broadcast(c), *sum));
             });
         }
         let crossed = &mut band[first * V::W..][..V::W];
-        for_lane!(c in V, { crossed[c] = crossed[c].with_lane(lane, zero) });
+        for_lane!(c in V, { crossed[c] = crossed[c] * others });
     }
 }

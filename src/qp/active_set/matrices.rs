@@ -1,6 +1,6 @@
 //! Copies the problem's sparse matrices into the core's dense panels, and holds those with their Riccati factor.
 
-use crate::kernels::{Buffer, Isa, with_lanes};
+use crate::kernels::{Buffer, Isa, vector, with_lanes};
 use crate::problem::{Changes, Problem, Role, Sparse, StateSpace};
 use stageqp_core::factor::proximal_share;
 use stageqp_core::riccati::{Grid, Matrix, Places, Riccati, Shape};
@@ -117,9 +117,7 @@ impl Matrices {
 
     /// Factors a cost that is not strictly convex, with a proximal term on the inputs.
     pub fn factor_with_weights(&mut self, gradient: &[f64]) {
-        let largest = |values: &[f64]| {
-            Some(values.iter().fold(0.0, |most, value| value.abs().max(most))).filter(|size| size.is_normal())
-        };
+        let largest = |values: &[f64]| Some(vector::norm(self.isa, values).0).filter(|size| size.is_normal());
         let weight =
             proximal_share::<f64>() * largest(self.riccati().curvatures()).or(largest(gradient)).unwrap_or(1.0);
         let Self { places, numbers, starts, scratch, .. } = self;

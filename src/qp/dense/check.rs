@@ -10,7 +10,8 @@ use crate::kernels::{On, Vector};
 use crate::problem::{Problem, load_limits};
 use crate::solve::{Gradient, Limited, Measure, Rows, Rule, Scale, Sums, rounding};
 use stageqp_core::active_set::LEAST_UNIT_SHARE;
-use stageqp_core::dense::Products;
+use stageqp_core::by_width;
+use stageqp_core::dense::{Products, Width};
 use stageqp_core::limit::Limit;
 use stageqp_core::rule::{Allowance, Tolerance};
 
@@ -32,12 +33,19 @@ impl Check<'_> {
     /// Of the point in the state's products.
     #[inline(always)]
     pub fn measure<V: Vector>(self, _: On<V>, state: &mut State) -> Measure {
-        state.vectors.find_products::<V>(&state.cholesky, &mut state.products, self.completes);
-        let (scale, largest) = choose_units::<V>(state);
+        by_width!(V, self.places.size, self.measure_at(state))
+    }
+
+    #[inline(always)]
+    fn measure_at<V: Vector, const T: usize>(self, on: Width<V, T>, state: &mut State) -> Measure {
+        state.vectors.find_products(on, &state.cholesky, &mut state.products, self.completes);
+        let (scale, largest) = choose_units(on, state);
         let rule = Rule::new(self.tolerance, scale);
         let State { cholesky, vectors, products: Products { values, multipliers, curved, pulled }, units, .. } = state;
         let [values, multipliers, lower, upper] = V::views([values, multipliers, state.lower, state.upper]);
-        let [curved, pulled, costs, curvatures] = V::views([curved, pulled, vectors.gradient, cholesky.curvatures]);
+        let [curved, pulled, costs, curvatures] =
+            V::views([V::entries(on.vector(curved)), pulled, vectors.gradient, cholesky.curvatures]);
+        let matrix = cholesky.rows.view(on);
         let units = &mut V::view_mut(units)[..curved.len()];
         let zero = V::zero();
         let mut rows = Rows::new(rule);
@@ -62,8 +70,8 @@ impl Check<'_> {
             } else if limited.is_idle() {
                 continue;
             } else {
-                let unit = cholesky.rows.largest_terms(i - curved.len(), units);
-                let term = cholesky.rows.largest_terms(i - curved.len(), values);
+                let unit = matrix.largest_terms(i - curved.len(), units);
+                let term = matrix.largest_terms(i - curved.len(), values);
                 (rule.allowance(zero.if_less(unit, unit, V::of(1.0))), term, None)
             };
             if !limited.is_idle() {
@@ -87,9 +95,10 @@ impl Check<'_> {
 
 /// Writes the variables' units. Also returns the size of the largest variable.
 #[inline(always)]
-fn choose_units<V: Vector>(State { cholesky, vectors, products, units, .. }: &mut State) -> (Scale, f64) {
+fn choose_units<V: Vector, const T: usize>(on: Width<V, T>, state: &mut State) -> (Scale, f64) {
+    let State { cholesky, vectors, products, units, .. } = state;
     let [curved, x, costs, curvatures] =
-        V::views([products.curved, products.values, vectors.gradient, cholesky.curvatures]);
+        V::views([V::entries(on.vector(products.curved)), products.values, vectors.gradient, cholesky.curvatures]);
     let tiny = V::splat(f64::MIN_POSITIVE);
     let [mut largest, mut cost_unit, mut linear, mut steepest] = [V::zero(); 4];
     let mut flattest = V::splat(f64::INFINITY);

@@ -1,10 +1,13 @@
 //! Copies the problem to the core's positions: the variables, the rows of `A`, and those of `G`.
 
 use super::state::State;
+use crate::kernels::unpadded::{chunk_at, load_columns};
 use crate::kernels::{MAX_LANES, On, Vector};
-use crate::problem::{Bounds, Changes, Dimensions, Problem, Sparse};
-use stageqp_core::dense::{Bands, Size, set_tile, tile_at};
-use stageqp_core::{for_lane, vectorize};
+use crate::problem::{Bounds, Changes, Dimensions, Problem, Side, Sparse};
+use stageqp_core::dense::{Bands, Size, Width, set_tile};
+use stageqp_core::kernels::{chunks_for, fill, stay_rolled};
+use stageqp_core::limit::{Limits, Penalty};
+use stageqp_core::{by_width, for_lane, for_tile};
 use std::ops::Range;
 
 /// Where each kind begins. All are whole chunks.
@@ -41,116 +44,165 @@ impl Places {
     }
 }
 
+/// The user's problem, by positions.
+#[derive(Clone, Copy)]
+pub struct Source<'a> {
+    pub problem: &'a Problem,
+    pub places: Places,
+    pub has_penalties: bool,
+}
+
+impl Source<'_> {
+    pub fn penalties_at(self, position: u32) -> [Penalty<f64>; 2] {
+        self.places.bounds(self.problem, position as usize).map_or_else(Default::default, |(bounds, index)| {
+            Side::BOTH.map(|side| bounds.penalties(index, side)).map(|(l1, l2)| Penalty { l1, l2 })
+        })
+    }
+}
+
+/// Returns whether other rows are equalities now.
 #[inline(always)]
-pub fn copy<V: Vector>(on: On<V>, problem: &Problem, changes: Changes, places: Places, state: &mut State) {
-    let State { cholesky, vectors, lower, upper, .. } = state;
-    let Places { size, equalities, inequalities } = places;
+pub fn copy<V: Vector>(_: On<V>, source: Source, changes: Changes, state: &mut State) -> bool {
+    by_width!(V, source.places.size, copy_at(source, changes, state))
+}
+
+#[inline(always)]
+fn copy_at<V: Vector, const T: usize>(on: Width<V, T>, source: Source, changes: Changes, state: &mut State) -> bool {
+    let Source { problem, places, .. } = source;
+    copy_matrices(on, problem, changes, places, state);
+    copy_vectors::<V>(problem, changes, places, state);
+    let State { cholesky, lower, upper, .. } = state;
+    let penalties = |position| source.penalties_at(position);
+    let limits = Limits { lower, upper, penalties: source.has_penalties.then_some(&penalties) };
+    changes.bounds && cholesky.find_equalities(On::<V>::NEW, &limits)
+}
+
+#[inline(always)]
+fn copy_matrices<V: Vector, const T: usize>(
+    on: Width<V, T>,
+    problem: &Problem,
+    changes: Changes,
+    Places { size, equalities, inequalities }: Places,
+    State { cholesky, .. }: &mut State,
+) {
     let first_of_g = (inequalities - equalities) / V::W;
     if changes.p {
-        copy_hessian::<V>(&problem.p, &mut cholesky.hessian);
-        cholesky.finish_hessian::<V>();
+        match problem.p.is_full_triangle() {
+            true => copy_full_hessian(on, &problem.p, &mut cholesky.hessian),
+            false => copy_sparse(on, &problem.p, true, 0..cholesky.hessian.count(), &mut cholesky.hessian),
+        }
+        cholesky.finish_hessian(on);
     }
     for (is_new, matrix, bands) in
         [(changes.a, &problem.a, 0..first_of_g), (changes.g, &problem.g, first_of_g..size.rows / V::W)]
     {
-        match is_new && !bands.is_empty() {
-            true if matrix.is_full() => vectorize!(on, copy_full_rows(matrix, bands, &mut cholesky.rows)),
-            true => vectorize!(on, copy_sparse_rows(matrix, bands, &mut cholesky.rows)),
-            false => {}
-        }
-    }
-    if changes.c {
-        pad::<V>(&problem.c, 0.0, vectors.gradient);
-    }
-    let Problem { variables, b, rows, .. } = problem;
-    for (own, of_variables, of_rows, absent) in [
-        (lower, &variables.lower, &rows.lower, f64::NEG_INFINITY),
-        (upper, &variables.upper, &rows.upper, f64::INFINITY),
-    ] {
-        if changes.b {
-            pad::<V>(b, absent, &mut own[equalities..inequalities]);
-        }
-        if changes.bounds {
-            pad::<V>(of_variables, absent, &mut own[..equalities]);
-            pad::<V>(of_rows, absent, &mut own[inequalities..]);
+        if is_new && !bands.is_empty() {
+            match matrix.is_full() {
+                true => copy_full_rows(on, matrix, bands, &mut cholesky.rows),
+                false => copy_sparse(on, matrix, false, bands, &mut cholesky.rows),
+            }
         }
     }
 }
 
-/// `out` has whole chunks, and less than one of padding.
 #[inline(always)]
-fn pad<V: Vector>(values: &[f64], padding: f64, out: &mut [f64]) {
-    if let Some(last) = V::view_mut(out).last_mut() {
-        *last = V::splat(padding);
-        out[..values.len()].copy_from_slice(values);
+fn copy_vectors<V: Vector>(problem: &Problem, changes: Changes, places: Places, state: &mut State) {
+    let State { vectors, lower, upper, .. } = state;
+    let [lower, upper] = [lower, upper].map(|own| V::view_mut(own));
+    let Problem { c, variables, b, rows, .. } = problem;
+    let absent = [f64::NEG_INFINITY, f64::INFINITY];
+    if changes.c {
+        pad([c], [0.0], [V::view_mut(vectors.gradient)], 0);
+    }
+    if changes.b && !b.is_empty() {
+        pad([b, b], absent, [lower, upper], places.equalities);
+    }
+    if changes.bounds {
+        pad([&variables.lower, &variables.upper], absent, [lower, upper], 0);
+        pad([&rows.lower, &rows.upper], absent, [lower, upper], places.inequalities);
+    }
+}
+
+/// Writes vectors of one length from the position `first` on, each padded to whole chunks.
+#[inline(always)]
+pub fn pad<V: Vector, const N: usize>(values: [&[f64]; N], padding: [f64; N], out: [&mut [V]; N], first: usize) {
+    let len = values[0].len();
+    let values = values.map(|values| &values[..len]);
+    let out = out.map(|out| &mut out[first / V::W..][..chunks_for(len, V::W)]);
+    let whole = len / V::W;
+    for chunk in 0..whole {
+        stay_rolled();
+        for k in 0..N {
+            out[k][chunk] = chunk_at(values[k], chunk * V::W);
+        }
+    }
+    for k in 0..if len.is_multiple_of(V::W) { 0 } else { N } {
+        out[k][whole] = V::load_or(values[k], whole * V::W, padding[k]);
     }
 }
 
 /// From the upper triangle.
 #[inline(always)]
-fn copy_hessian<V: Vector>(p: &Sparse, hessian: &mut Bands<f64>) {
-    let variables = p.rows;
-    if !p.is_full_triangle() {
-        for top in 0..hessian.count() {
-            hessian.band_mut(top).fill(V::zero());
-        }
-        for col in 0..variables {
-            for (row, value) in p.column(col) {
-                hessian.band_mut::<V>(row / V::W)[col].lanes_mut()[row % V::W] = value;
-                hessian.band_mut::<V>(col / V::W)[row].lanes_mut()[col % V::W] = value;
-            }
-        }
-        return;
-    }
-    for index in 0..hessian.count() {
-        for top in 0..=index {
+fn copy_full_hessian<V: Vector, const T: usize>(on: Width<V, T>, p: &Sparse, hessian: &mut Bands<f64>) {
+    let values = &p.values[..];
+    for_tile!(index in hessian.count(), T, {
+        for top in 0..index + 1 {
             let mut tile = [V::zero(); MAX_LANES];
             for_lane!(c in V, {
                 let col = index * V::W + c;
-                if col < variables {
-                    tile[c] = V::load(&p.values, col * (col + 1) / 2 + top * V::W);
+                if col < p.rows {
+                    tile[c] = V::load(values, col * (col + 1) / 2 + top * V::W);
                 }
             });
-            set_tile(hessian.band_mut(top), index, tile);
-            set_tile(hessian.band_mut(index), top, V::transpose(tile));
+            let mirrored = V::transpose(tile);
+            if top == index {
+                // Under the diagonal the loads have run into the next column.
+                for_lane!(c in V, { tile[c] = V::splat(c as f64).if_less(V::lane_numbers(), mirrored[c], tile[c]) });
+            } else {
+                set_tile(hessian.band_mut(on, index), top, mirrored);
+            }
+            set_tile(hessian.band_mut(on, top), index, tile);
         }
-        // Under the diagonal the loads have run into the next column, so the transpose was right there and only there.
-        let band = hessian.band_mut::<V>(index);
-        let mut tile = tile_at(band, index);
-        let loaded = V::transpose(tile);
-        for_lane!(c in V, { tile[c] = V::splat(c as f64).if_less(V::lane_numbers(), tile[c], loaded[c]) });
-        set_tile(band, index, tile);
-    }
+    });
+    for_tile!(top in hessian.count(), T, { hessian.find_span(on, top, on.tiles(p.rows)) });
 }
 
 #[inline(always)]
-fn copy_full_rows<V: Vector>(_: On<V>, matrix: &Sparse, bands: Range<usize>, rows: &mut Bands<f64>) {
+fn copy_full_rows<V: Vector, const T: usize>(
+    on: Width<V, T>,
+    matrix: &Sparse,
+    bands: Range<usize>,
+    rows: &mut Bands<f64>,
+) {
+    let values = &matrix.values[..];
+    let shape = [matrix.rows, matrix.cols()];
     for (own, top) in bands.enumerate() {
-        let band = rows.band_mut::<V>(top);
-        let tiles = band.len() / V::W;
-        let height = matrix.rows - own * V::W;
-        set_tile(band, tiles - 1, [V::zero(); MAX_LANES]);
-        let mut rest = &matrix.values[own * V::W..];
-        for column in &mut band[..matrix.cols()] {
-            // A load may run into the next column.
-            *column = V::load(rest, 0).before(height);
-            rest = rest.get(matrix.rows..).unwrap_or_default();
-        }
-        rows.find_span::<V>(top, tiles);
+        load_columns(values, shape, own * V::W, rows.band_mut(on, top));
+        rows.find_span(on, top, on.tiles(shape[1]));
     }
 }
 
+/// Writes these bands, and for a triangle its mirror image too.
 #[inline(always)]
-fn copy_sparse_rows<V: Vector>(_: On<V>, matrix: &Sparse, bands: Range<usize>, rows: &mut Bands<f64>) {
+fn copy_sparse<V: Vector, const T: usize>(
+    on: Width<V, T>,
+    matrix: &Sparse,
+    is_triangle: bool,
+    bands: Range<usize>,
+    to: &mut Bands<f64>,
+) {
     for top in bands.clone() {
-        rows.band_mut(top).fill(V::zero());
+        fill(to.band_mut(on, top), V::zero());
     }
     for col in 0..matrix.cols() {
         for (row, value) in matrix.column(col) {
-            rows.band_mut::<V>(bands.start + row / V::W)[col].lanes_mut()[row % V::W] = value;
+            to.band_mut(on, bands.start + row / V::W)[col].lanes_mut()[row % V::W] = value;
+            if is_triangle {
+                to.band_mut(on, col / V::W)[row].lanes_mut()[col % V::W] = value;
+            }
         }
     }
     for top in bands {
-        rows.find_span::<V>(top, matrix.cols().div_ceil(V::W));
+        to.find_span(on, top, on.tiles(matrix.cols()));
     }
 }

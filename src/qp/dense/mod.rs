@@ -10,16 +10,16 @@ mod verdict;
 use super::Solution;
 use super::active_set::{FORCED_PATIENCE, Multipliers};
 use super::outcome::Stall;
-use crate::kernels::{dispatch, vector, with_lanes};
+use crate::kernels::{On, Vector, dispatch, with_lanes};
 use crate::kkt::LEAST_CONVEXITY_SLACK;
-use crate::problem::{Changes, Problem, Side};
+use crate::problem::{Changes, Problem};
 use crate::solve::{Algorithm, Guess, Monitor, Settings, Status};
 pub use footprint::Footprint;
-use load::{Places, copy};
+use load::{Places, Source, copy, pad};
 use stageqp_core::active_set::{Ending, Patience, Task};
 use stageqp_core::columns::{Columns, Table};
 use stageqp_core::dense::Substitutions;
-use stageqp_core::limit::{Limits, Penalty};
+use stageqp_core::limit::Limits;
 use state::{OwnedState, State};
 pub use verdict::Answer;
 
@@ -89,15 +89,16 @@ impl DenseSet {
         if changes.bounds {
             self.has_penalties = problem.has_soft_limits();
         }
-        let penalties = |position| penalties_at(problem, self.footprint.places, position);
+        let source = self.source(problem);
         self.is_factor_behind |= self.state.with_dependent_mut(|_, state| {
-            dispatch!(self.footprint.isa, copy(problem, changes, self.footprint.places, state));
-            let State { cholesky, lower, upper, .. } = state;
-            let limits = Limits { lower, upper, penalties: self.has_penalties.then_some(&penalties) };
-            (changes.bounds && cholesky.find_equalities(&limits))
-                || changes.matrices()
-                || (changes.c && cholesky.is_linear)
+            let has_other_equalities = with_lanes!(self.footprint.isa, on => copy(on, source, changes, state));
+            has_other_equalities || changes.matrices() || (changes.c && state.cholesky.is_linear)
         });
+    }
+
+    #[inline(always)]
+    fn source<'a>(&self, problem: &'a Problem) -> Source<'a> {
+        Source { problem, places: self.footprint.places, has_penalties: self.has_penalties }
     }
 
     fn factor(&mut self) {
@@ -187,11 +188,12 @@ impl DenseSet {
         let factor = if monitor.settings.algorithm.is_some() { FORCED_PATIENCE } else { 1.0 };
         let to_finish = factor * PATIENCE_IN_ITERATIONS * iteration_cycles;
         let patience = Patience { to_start: f64::INFINITY, to_finish, counts_columns: true };
-        let penalties = |position| penalties_at(problem, places, position);
+        let source = self.source(problem);
+        let penalties = |position| source.penalties_at(position);
         // Its rounds are many and short, and a `max_iter` that suits the engine has to suit this method too.
         monitor.count_rounds_by_work(iteration_cycles);
         self.state.with_dependent_mut(|_, state| {
-            take_guess(guess, places, state);
+            dispatch!(self.footprint.isa, take_guess(guess, places, state));
             let State { cholesky, vectors, method, cache, columns, lower, upper, .. } = state;
             let limits = Limits { lower, upper, penalties: self.has_penalties.then_some(&penalties) };
             let columns = Columns { table: Table::default(), cache, room: columns };
@@ -205,16 +207,10 @@ impl DenseSet {
     }
 }
 
-fn penalties_at(problem: &Problem, places: Places, position: u32) -> [Penalty<f64>; 2] {
-    places.bounds(problem, position as usize).map_or_else(Default::default, |(bounds, index)| {
-        Side::BOTH.map(|side| bounds.penalties(index, side)).map(|(l1, l2)| Penalty { l1, l2 })
-    })
-}
-
 /// Without a guess, all that earlier solves could hand on is dropped.
-#[inline]
-fn take_guess(guess: Option<&Guess>, places: Places, State { cholesky, method, cache, .. }: &mut State) {
-    method.clear_guess();
+#[inline(always)]
+fn take_guess<V: Vector>(on: On<V>, guess: Option<&Guess>, places: Places, state: &mut State) {
+    let State { cholesky, method, cache, .. } = state;
     if !cholesky.weights().is_empty() {
         let x = guess.map_or(&[][..], |guess| &guess.point.x);
         let (given, rest) = method.centre_mut().split_at_mut(x.len());
@@ -222,18 +218,23 @@ fn take_guess(guess: Option<&Guess>, places: Places, State { cholesky, method, c
         rest.fill(0.0);
     }
     let Some(guess) = guess else {
+        method.clear_guess();
         method.forget();
         return cache.disown();
     };
     let [.., z, z_box] = guess.vectors();
     let negligible = Multipliers::of(guess).negligible();
-    for (multipliers, first) in [(z_box, 0), (z, places.inequalities)] {
-        vector::each_nonzero(multipliers, |index, multiplier| {
-            let row = (first + index).checked_sub(places.equalities);
-            let is_equality = row.is_some_and(|row| cholesky.equalities.binary_search(&(row as u32)).is_ok());
-            if multiplier.abs() > negligible && !is_equality {
-                method.guess((first + index) as u32, multiplier);
+    method.reuse_multipliers(
+        on,
+        #[inline(always)]
+        |multipliers| {
+            let chunks = V::view_mut(multipliers);
+            pad([z_box], [0.0], [chunks], 0);
+            pad([z], [0.0], [chunks], places.inequalities);
+            if negligible > 0.0 {
+                multipliers.iter_mut().filter(|own| own.abs() <= negligible).for_each(|own| *own = 0.0);
             }
-        });
-    }
+            cholesky.equalities.iter().for_each(|&row| multipliers[places.equalities + row as usize] = 0.0);
+        },
+    );
 }

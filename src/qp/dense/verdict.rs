@@ -69,7 +69,7 @@ impl DenseSet {
         let Footprint { isa, places, .. } = self.footprint;
         let check =
             Check { problem, places, tolerance: settings.tolerance(), has_penalties: self.has_penalties, completes };
-        self.state.with_dependent_mut(|_, state| dispatch!(isa, check.measure(state)))
+        self.state.with_dependent_mut(|_, state| with_lanes!(isa, on => check.measure(on, state)))
     }
 
     #[cold]

@@ -244,7 +244,7 @@ impl Solver {
     pub fn update_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings) {
             self.repeat_setup(settings)?;
-            self.has_soft_limits = self.problem.has_soft_limits();
+            self.has_soft_limits = may_have_soft_limits(&self.problem, self.workspace.as_deref());
         } else if !workspace::may_wait(settings) {
             self.note_changes();
             Workspace::within(&mut self.workspace, &self.problem, settings)?;

@@ -5,7 +5,7 @@ use crate::support::{INF, Qp, Rng, assert_near, dot, soften};
 use stageqp::Status;
 use stageqp_core::active_set::{ActiveSet, Ending, Patience, Task};
 use stageqp_core::columns::{Cache, Columns, Table};
-use stageqp_core::dense::{Bands, Cholesky, Products, Size, Substitutions, Vectors};
+use stageqp_core::dense::{Bands, Cholesky, Products, Size, Substitutions, Vectors, Width};
 use stageqp_core::kernels::{On, Scalar};
 use stageqp_core::limit::Limits;
 use stageqp_core::memory::Arena;
@@ -44,14 +44,14 @@ fn solve<R: Real>(qp: &Qp, penalty: (f64, f64), epsilon: f64) -> (Ending, Vec<f6
     let mirrored = qp.p.iter().map(|&(i, j, value)| (j, i, value));
     write(&mut cholesky.hessian, variables, qp.p.iter().copied().chain(mirrored));
     write(&mut cholesky.rows, variables, qp.g.iter().copied());
-    cholesky.finish_hessian::<Scalar<R>>();
+    cholesky.finish_hessian(Width::any(on));
     vectors.gradient.copy_from_slice(&reals(&qp.c));
     let limits = Limits {
         lower: &reals(&[&qp.x_l[..], &qp.h_l].concat()),
         upper: &reals(&[&qp.x_u[..], &qp.h_u].concat()),
         penalties: Some(&|_| penalties([penalty; 2])),
     };
-    cholesky.find_equalities(&limits);
+    cholesky.find_equalities(on, &limits);
     if !cholesky.factor(on, vectors.gradient, R::of(1e-5)) {
         return (Ending::Stalled, Vec::new(), Vec::new());
     }
@@ -72,7 +72,7 @@ fn solve<R: Real>(qp: &Qp, penalty: (f64, f64), epsilon: f64) -> (Ending, Vec<f6
     let mut products = Products::new(size, &mut Arena::new(&mut block, align_of::<R>()));
     products.values.copy_from_slice(method.values());
     products.multipliers.copy_from_slice(method.multipliers());
-    vectors.find_products::<Scalar<R>>(&cholesky, &mut products, true);
+    vectors.find_products(Width::any(on), &cholesky, &mut products, true);
     let multipliers = if ending == Ending::Infeasible { method.ray() } else { products.multipliers };
     (ending, doubles(&method.values()[..variables]), doubles(multipliers))
 }
@@ -87,9 +87,10 @@ fn state<'m, R: Real>(
 }
 
 fn write<R: Real>(bands: &mut Bands<R>, columns: usize, entries: impl Iterator<Item = (usize, usize, f64)>) {
-    (0..bands.count()).for_each(|row| bands.band_mut(row).fill(Scalar(R::ZERO)));
-    entries.for_each(|(row, col, value)| bands.band_mut(row)[col] = Scalar(R::of(value)));
-    (0..bands.count()).for_each(|row| bands.find_span::<Scalar<R>>(row, columns));
+    let on = Width::any(On::<Scalar<R>>::NEW);
+    (0..bands.count()).for_each(|row| bands.band_mut(on, row).fill(Scalar(R::ZERO)));
+    entries.for_each(|(row, col, value)| bands.band_mut(on, row)[col] = Scalar(R::of(value)));
+    (0..bands.count()).for_each(|row| bands.find_span(on, row, columns));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::support::control::Ocp;
 use crate::support::{Rng, assert_near, norm};
 use stageqp::Status;
 use stageqp_core::active_set::Ending;
-use stageqp_core::kernels::{Lanes, Scalar};
+use stageqp_core::kernels::{Lanes, On, Scalar};
 use stageqp_core::limit::{Limit, Limits, Penalty};
 use stageqp_core::plan::make_plan;
 use stageqp_core::real::Real;
@@ -66,7 +66,7 @@ fn follow_the_interior_point_method<R: Real>(epsilon: f64, allowed: f64) {
                 break;
             }
             let calls = heap_calls(|| {
-                ram.method.reuse_multipliers(|multipliers| grid.shift().apply(multipliers));
+                ram.method.reuse_multipliers(On::<Scalar<R>>::NEW, |multipliers| grid.shift().apply(multipliers));
                 assert_eq!(ram.solve(&flash, &ocp, epsilon, &mut unlimited()), Ending::Solved, "{seed} {step}");
             });
             assert_eq!(calls, 0);

@@ -12,13 +12,13 @@ use super::tuning::*;
 use crate::columns::Columns;
 use crate::factor::Outline;
 use crate::kernels::updatable::Updatable;
-use crate::kernels::{Lanes, MAX_LANES, On, padded};
-use crate::limit::{Limit, Limits};
+use crate::kernels::{Lanes, On, chunks_for, copy, padded};
+use crate::limit::Limits;
 use crate::memory::{Arena, List};
 use crate::real::Real;
 use crate::vectorize;
 use crate::work::Supervisor;
-use multipliers::Multipliers;
+use multipliers::{Entry, Multipliers};
 use row::{Row, Standing};
 
 pub struct WorkingSet<'m, R> {
@@ -27,14 +27,16 @@ pub struct WorkingSet<'m, R> {
     factor: Updatable<'m, R>,
     of_factor: Multipliers<'m, R>,
     capacity: usize,
+    /// The rows that stand so.
     members: usize,
-    /// One at the members' positions.
-    is_member: &'m mut [u8],
-    /// Every position's multiplier; for a row of the factor, as of the last sweep.
+    leaving: usize,
+    /// Every position's multiplier; for a row of the factor, as it was last published.
     pub multipliers: &'m mut [R],
     /// The multipliers that have come to rest since the last sweep, and by how much each has changed.
     rested: List<'m, u32>,
-    rested_by: List<'m, R>,
+    rested_by: &'m mut [R],
+    /// Whether those and the rows show all that has moved since then.
+    knows_moves: bool,
     /// One past the last position whose multiplier rests at a kink other than zero, or has done so.
     saturated_end: u32,
     /// The values between which each position needs no attention. For a member that is all of them.
@@ -57,23 +59,23 @@ impl<'m, R: Real> WorkingSet<'m, R> {
         let capacity = capacity_for(outline, limits);
         let most = capacity_for(outline, most_limits);
         let slots = padded(most, outline.lanes);
-        let [residuals, entering, step] = arena.several_zeros(slots + MAX_LANES);
         Self {
             rows: arena.list(2 * most),
             of_factor: Multipliers::new(slots, arena),
             capacity,
             members: 0,
-            is_member: arena.zeros(outline.positions),
+            leaving: 0,
             multipliers: arena.zeros(outline.positions),
             rested: arena.list(outline.positions),
-            rested_by: arena.list(outline.positions),
+            rested_by: arena.unset(outline.positions),
+            knows_moves: false,
             saturated_end: 0,
             floor: arena.unset(outline.positions),
             ceiling: arena.unset(outline.positions),
             ray: arena.unset(outline.positions),
-            residuals,
-            entering,
-            step,
+            residuals: arena.unset(slots),
+            entering: arena.unset(slots),
+            step: arena.unset(slots),
             kept: arena.list(most),
             factor: Updatable::new(outline.lanes, most, capacity, arena),
         }
@@ -95,35 +97,31 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     /// Drops the members and their factor.
     #[inline]
     pub fn clear(&mut self) {
-        if self.rows.is_empty() {
-            return;
-        }
-        self.rows.iter().for_each(|row| self.is_member[row.position as usize] = 0);
         self.rows.clear();
-        self.members = 0;
-        self.clear_factor();
-    }
-
-    #[inline]
-    fn clear_factor(&mut self) {
-        self.of_factor.clear(0..self.factor.len());
         self.factor.clear();
+        self.members = 0;
+        self.leaving = 0;
     }
 
     /// Takes `multipliers` as the start of a solve; `loaded` lists those that are not zero.
     #[inline(always)]
-    pub fn begin(&mut self, limits: &Limits<R>, loaded: &[u32]) -> Result<(), Ending> {
+    pub fn begin<V: Lanes<Real = R>>(&mut self, on: On<V>, limits: &Limits<R>, loaded: &[u32]) -> Result<(), Ending> {
         if self.rows.len() != self.factor.len() {
             self.clear();
         }
-        self.floor.copy_from_slice(limits.lower);
-        self.ceiling.copy_from_slice(limits.upper);
+        copy(V::view(limits.lower), V::view_mut(self.floor));
+        copy(V::view(limits.upper), V::view_mut(self.ceiling));
         self.saturated_end = 0;
-        self.forget_rested();
-        self.review_members(limits);
+        self.rested.clear();
+        let had_members = self.members > 0;
+        if had_members {
+            self.review_members(on, limits);
+        }
         for &position in loaded {
-            if self.is_member[position as usize] == 0 {
-                self.take_up(&limits.at(position), position)?;
+            let at = position as usize;
+            // A member has a limit, and yet needs no attention.
+            if !had_members || (self.floor[at] == limits.lower[at] && self.ceiling[at] == limits.upper[at]) {
+                self.take_up(limits, position)?;
             }
         }
         Ok(())
@@ -131,22 +129,20 @@ impl<'m, R: Real> WorkingSet<'m, R> {
 
     /// Members that are still on the same kind of piece keep their place in the factor.
     #[inline(always)]
-    fn review_members(&mut self, limits: &Limits<R>) {
+    fn review_members<V: Lanes<Real = R>>(&mut self, on: On<V>, limits: &Limits<R>) {
         for (slot, row) in self.rows.iter_mut().enumerate().filter(|(_, row)| row.standing == Standing::MEMBER) {
             let at = row.position as usize;
-            let limit = limits.at(row.position);
-            let multiplier = limit.admissible(self.multipliers[at]);
-            match limit.piece(multiplier, multiplier) {
-                Some(piece) if multiplier != R::ZERO && piece.compliance == row.piece.compliance => {
+            match limits.admit(row.position, self.multipliers[at]) {
+                (multiplier, Some(piece)) if piece.compliance == row.piece.compliance => {
                     row.piece = piece;
                     (self.floor[at], self.ceiling[at]) = (-R::INFINITY, R::INFINITY);
                     self.multipliers[at] = multiplier;
-                    self.of_factor.set(slot, piece, multiplier, multiplier);
+                    self.of_factor.restart(on, slot, piece, multiplier);
                 }
                 _ => {
                     row.standing = Standing::LEAVING;
-                    self.is_member[at] = 0;
                     self.members -= 1;
+                    self.leaving += 1;
                 }
             }
         }
@@ -154,14 +150,14 @@ impl<'m, R: Real> WorkingSet<'m, R> {
 
     /// Takes the guessed multiplier of a position that is no member.
     #[inline(always)]
-    fn take_up(&mut self, limit: &Limit<R>, position: u32) -> Result<(), Ending> {
-        let multiplier = limit.admissible(self.multipliers[position as usize]);
-        self.multipliers[position as usize] = multiplier;
-        match limit.piece(multiplier, multiplier) {
-            _ if multiplier == R::ZERO => {}
+    fn take_up(&mut self, limits: &Limits<R>, position: u32) -> Result<(), Ending> {
+        let own = &mut self.multipliers[position as usize];
+        let (multiplier, piece) = limits.admit(position, *own);
+        *own = multiplier;
+        match piece {
             Some(_) if !self.has_room_for(1) => return Err(Ending::OverBudget),
             Some(piece) => self.enlist(position, piece),
-            None => self.rest(limit, position, multiplier),
+            None => self.rest(limits, position, multiplier),
         }
         Ok(())
     }
@@ -171,44 +167,51 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     pub fn enlist(&mut self, position: u32, piece: Piece<R>) {
         let at = position as usize;
         self.rows.push(Row { standing: Standing::MEMBER, position, piece });
-        self.is_member[at] = 1;
         (self.floor[at], self.ceiling[at]) = (-R::INFINITY, R::INFINITY);
         self.members += 1;
     }
 
     /// Leaves a position that is no member with its multiplier at a kink.
-    fn rest(&mut self, limit: &Limit<R>, position: u32, kink: R) {
+    #[inline(never)]
+    fn rest(&mut self, limits: &Limits<R>, position: u32, kink: R) {
         let at = position as usize;
-        let change = kink - self.multipliers[at];
-        // A full list only makes the values between two sweeps less exact.
-        if change != R::ZERO && !self.rested.is_full() {
+        let change = kink - core::mem::replace(&mut self.multipliers[at], kink);
+        if self.rested.is_full() {
+            // That only makes the values between two sweeps less exact.
+            self.knows_moves = false;
+        } else if change != R::ZERO {
+            self.rested_by[self.rested.len()] = change;
             self.rested.push(position);
-            self.rested_by.push(change);
         }
         if kink != R::ZERO {
             self.saturated_end = self.saturated_end.max(position + 1);
         }
-        self.multipliers[at] = kink;
-        (self.floor[at], self.ceiling[at]) = limit.values_at(kink);
+        (self.floor[at], self.ceiling[at]) = limits.values_at(position, kink);
     }
 
-    fn forget_rested(&mut self) {
-        self.rested.clear();
-        self.rested_by.clear();
-    }
-
-    fn dismiss(&mut self, limits: &Limits<R>, slot: usize, kink: R) {
+    /// Leaves a member of the factor in it, with its multiplier at a kink.
+    #[inline(always)]
+    fn dismiss<V: Lanes<Real = R>>(&mut self, on: On<V>, limits: &Limits<R>, slot: usize, kink: R) {
         let row = &mut self.rows[slot];
         let position = row.position;
         row.standing = Standing::LEAVING;
-        self.is_member[position as usize] = 0;
         self.members -= 1;
-        self.rest(&limits.at(position), position, kink);
+        self.leaving += 1;
+        self.multipliers[position as usize] = self.of_factor.at(on, slot).swept;
+        self.rest(limits, position, kink);
     }
 
+    /// Of a row that is leaving.
+    #[inline(always)]
     fn remove_from_factor<V: Lanes<Real = R>>(&mut self, on: On<V>, slot: usize) {
-        self.rows[slot] = Row::default();
-        self.of_factor.clear(slot..slot + 1);
+        vectorize!(on, self.make_hole(slot));
+    }
+
+    #[inline(always)]
+    fn make_hole<V: Lanes<Real = R>>(&mut self, on: On<V>, slot: usize) {
+        self.rows[slot].standing = Standing::HOLE;
+        self.leaving -= 1;
+        self.of_factor.clear(on, slot);
         let before = self.factor.len();
         self.factor.remove(on, slot);
         self.rows.remove(self.factor.len()..before);
@@ -219,8 +222,8 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     fn limit_holes<V: Lanes<Real = R>>(&mut self, on: On<V>) {
         let len = self.factor.len();
         let holes = self.rows.len() - self.members;
-        let are_many = holes >= V::W && R::count(holes) > R::of(MOST_HOLES) * R::count(len);
-        if are_many || (holes > 0 && len == self.capacity) {
+        let are_many = || holes >= V::W && R::count(holes) > R::of(MOST_HOLES) * R::count(len);
+        if holes > 0 && (len == self.capacity || are_many()) {
             self.close_holes(on);
         }
     }
@@ -231,7 +234,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
         self.kept.clear();
         self.kept.extend((0..len as u32).filter(|&slot| self.rows[slot as usize].standing != Standing::HOLE));
         self.factor.compact(on, &self.kept);
-        self.of_factor.compact(&self.kept, len);
+        self.of_factor.compact(on, &self.kept, len);
         self.rows.retain(|row| row.standing != Standing::HOLE);
     }
 
@@ -244,9 +247,15 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     /// The same if it keeps the factor.
     #[inline]
     fn update_cycles(&self, more: usize) -> R {
-        let leaving = self.rows.iter().filter(|row| row.standing == Standing::LEAVING).count();
-        let changes = leaving + self.rows.len() - self.factor.len() + more;
-        R::of(UPDATE_SOLVES) * R::count(changes) * solve_cycles((self.members + more).max(self.factor.len()))
+        R::of(UPDATE_SOLVES)
+            * R::count(self.changes() + more)
+            * solve_cycles((self.members + more).max(self.factor.len()))
+    }
+
+    /// The rows that are leaving or waiting.
+    #[inline(always)]
+    fn changes(&self) -> usize {
+        self.leaving + self.rows.len() - self.factor.len()
     }
 
     /// The response columns that the waiting members lack.
@@ -257,105 +266,132 @@ impl<'m, R: Real> WorkingSet<'m, R> {
 
     /// Takes those that are leaving out of the factor, and those that wait into it. One that depends on the others
     /// comes to rest instead.
-    #[inline]
+    #[inline(always)]
     pub fn refresh_factor<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
         context: &mut Context<R, impl Supervisor<R>>,
     ) -> Result<(), Ending> {
+        if self.changes() == 0 { Ok(()) } else { vectorize!(on, self.follow_changes(context)) }
+    }
+
+    #[inline(always)]
+    fn follow_changes<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+    ) -> Result<(), Ending> {
         let updating = self.update_cycles(0);
-        if updating == R::ZERO {
-            return Ok(());
-        }
         let anew = factor_cycles(self.members);
         context.meter.spend(updating.min(anew))?;
         if anew < updating {
-            self.empty_factor();
+            self.empty_factor(on);
         }
         for slot in (0..self.factor.len()).rev() {
             if slot < self.factor.len() && self.rows[slot].standing == Standing::LEAVING {
                 self.remove_from_factor(on, slot);
             }
         }
-        vectorize!(on, self.admit_waiting(context))
+        while self.factor.len() < self.rows.len() {
+            self.limit_holes(on);
+            self.admit_next(on, context)?;
+        }
+        Ok(())
     }
 
     #[inline(always)]
-    fn admit_waiting<V: Lanes<Real = R>>(
+    fn admit_next<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
         context: &mut Context<R, impl Supervisor<R>>,
     ) -> Result<(), Ending> {
-        while self.factor.len() < self.rows.len() {
-            self.limit_holes(on);
-            let slot = self.factor.len();
-            let Row { position, piece, .. } = self.rows[slot];
-            context.fetch(position, self.rows[slot..].iter().map(|row| row.position))?;
-            let column = context.task.columns.at(position);
-            let entering = self.factor.chunks(on, self.entering);
-            self.of_factor.gather(column, entering);
-            let diagonal = column[position as usize] + piece.compliance;
-            let pivot = diagonal - self.factor.solve(entering, self.factor.chunks(on, self.step));
-            if pivot > R::losing(DIGITS_LOST_IF_DEPENDENT) * diagonal {
-                let multiplier = self.multipliers[position as usize];
-                self.append(on, pivot, diagonal, [multiplier; 2]);
-            } else {
-                self.dismiss(&context.task.limits, slot, piece.inner_kink());
-                self.rows.remove(slot..slot + 1);
-            }
+        let slot = self.factor.len();
+        let waiting = &self.rows[slot..];
+        let row = &waiting[0];
+        context.fetch(row.position, waiting.iter().map(|row| row.position))?;
+        let column = context.task.columns.at(row.position);
+        let entering = self.factor.chunks(on, self.entering);
+        let step = self.factor.chunks(on, self.step);
+        self.of_factor.gather(column, entering);
+        let diagonal = column[row.position as usize] + row.piece.compliance;
+        let pivot = diagonal - self.factor.solve(entering, step);
+        if pivot > R::losing(DIGITS_LOST_IF_DEPENDENT) * diagonal {
+            let value = self.multipliers[row.position as usize];
+            self.factor.append(step, pivot);
+            self.of_factor.append(
+                on,
+                slot,
+                row.position,
+                row.piece,
+                Entry { value, swept: value, root: diagonal.sqrt() },
+            );
+        } else {
+            core::hint::cold_path();
+            self.rest(&context.task.limits, row.position, row.piece.inner_kink());
+            self.rows.remove(slot..slot + 1);
+            self.members -= 1;
         }
         Ok(())
     }
 
     /// Makes all members wait, in the order of their stages.
-    fn empty_factor(&mut self) {
-        self.publish();
-        self.clear_factor();
-        self.rows.retain(|row| row.standing == Standing::MEMBER);
-        self.rows.sort_unstable_by_key(|row| row.position);
-    }
-
-    /// Takes the first member that waits into the factor. `step` is the solve with its column; its multiplier is given
-    /// as it is now and as it was at the last sweep.
     #[inline(always)]
-    fn append<V: Lanes<Real = R>>(&mut self, on: On<V>, pivot: R, diagonal: R, [multiplier, swept]: [R; 2]) {
-        let slot = self.factor.len();
-        let Row { position, piece, .. } = self.rows[slot];
-        self.factor.append(self.factor.chunks(on, self.step), pivot);
-        self.of_factor.set(slot, piece, multiplier, swept);
-        self.of_factor.positions[slot] = position;
-        self.of_factor.roots[slot] = diagonal.sqrt();
+    fn empty_factor<V: Lanes<Real = R>>(&mut self, on: On<V>) {
+        if self.factor.len() > 0 {
+            self.publish(on);
+            self.knows_moves = false;
+            self.factor.clear();
+            self.rows.retain(|row| row.standing == Standing::MEMBER);
+            self.leaving = 0;
+        }
+        if !self.rows.is_sorted_by_key(|row| row.position) {
+            self.rows.sort_unstable_by_key(|row| row.position);
+        }
     }
 
-    /// Writes the members' multipliers out for a sweep. Returns one past the last position that may have one.
-    #[inline]
-    pub fn publish(&mut self) -> usize {
+    /// Writes the members' multipliers out. Returns one past the last position that may have one.
+    #[inline(never)]
+    pub fn publish<V: Lanes<Real = R>>(&mut self, on: On<V>) -> usize {
         let mut end = self.saturated_end;
         let (in_factor, waiting) = self.rows.split_at(self.factor.len());
         let multipliers = &mut *self.multipliers;
-        for (row, &value) in in_factor.iter().zip(&*self.of_factor.values) {
-            if row.standing == Standing::MEMBER {
-                multipliers[row.position as usize] = value;
-                end = end.max(row.position + 1);
-            }
+        for (slot, row) in in_factor.iter().enumerate().filter(|(_, row)| row.standing == Standing::MEMBER) {
+            multipliers[row.position as usize] = self.of_factor.at(on, slot).value;
+            end = end.max(row.position + 1);
         }
-        end = waiting.iter().fold(end, |end, row| end.max(row.position + 1));
-        self.of_factor.note_sweep(self.factor.len());
-        self.forget_rested();
-        end as usize
+        waiting.iter().fold(end, |end, row| end.max(row.position + 1)) as usize
     }
 
-    /// Notes how far the members' values are from their pieces, and returns the largest distance.
+    /// The values now belong to the present multipliers.
     #[inline(always)]
-    pub fn measure(&mut self, values: &[R]) -> R {
-        let mut largest = R::ZERO;
-        for ((residual, row), &multiplier) in self.residuals.iter_mut().zip(&*self.rows).zip(&*self.of_factor.values) {
-            let is_member = row.standing == Standing::MEMBER;
-            *residual =
-                if is_member { values[row.position as usize] - row.piece.value_at(multiplier) } else { R::ZERO };
-            largest = if residual.abs() > largest { residual.abs() } else { largest };
+    pub fn note_sweep<V: Lanes<Real = R>>(&mut self, on: On<V>) {
+        self.of_factor.note_sweep(on, chunks_for(self.factor.len(), V::W));
+        self.rested.clear();
+        self.knows_moves = true;
+    }
+
+    /// How many multipliers may have moved since then, if `move_at` can tell. The factor has to be fresh.
+    #[inline(always)]
+    pub fn moves(&self) -> Option<usize> {
+        self.knows_moves.then_some(self.rows.len() + self.rested.len())
+    }
+
+    /// The position of one of those, and its change. A hole has the position that it last had.
+    #[inline(always)]
+    pub fn move_at<V: Lanes<Real = R>>(&self, on: On<V>, index: usize) -> (u32, R) {
+        match self.rows.get(index) {
+            Some(row) => {
+                let Entry { value, swept, .. } = self.of_factor.at(on, index);
+                (row.position, value - swept)
+            }
+            None => (self.rested[index - self.rows.len()], self.rested_by[index - self.rows.len()]),
         }
-        self.residuals[self.factor.len()..][..MAX_LANES].fill(R::ZERO);
-        largest
+    }
+
+    /// Notes how far the members' values are from their pieces, and returns the largest distance. The factor has to be
+    /// fresh.
+    #[inline(always)]
+    pub fn measure<V: Lanes<Real = R>>(&mut self, on: On<V>, values: &[R]) -> R {
+        self.of_factor.measure(values, self.factor.chunks(on, self.residuals))
     }
 }

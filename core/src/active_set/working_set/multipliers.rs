@@ -1,22 +1,31 @@
-//! The multipliers of the factor's rows. Every change of the working set passes over them, so they lie in SIMD lanes.
+//! The multipliers of the factor's rows, with their pieces. Every change of the working set passes over them, so they lie
+//! in SIMD lanes.
 
 use crate::active_set::piece::Piece;
-use crate::kernels::Lanes;
+use crate::kernels::{Bits, Lanes, On, stay_rolled};
 use crate::memory::Arena;
 use crate::real::Real;
 use num_traits::AsPrimitive;
 
-/// All is zero in a hole, and past the factor's end.
+/// What a *record* holds of a vector's worth of rows, a chunk each. With all in one place, one test of bounds serves.
+const VALUE: usize = 0;
+/// The value as of the last sweep.
+const SWEPT: usize = 1;
+/// The piece.
+const LEAST: usize = 2;
+const MOST: usize = 3;
+const INTERCEPT: usize = 4;
+const COMPLIANCE: usize = 5;
+/// The root of the row's diagonal entry.
+const ROOT: usize = 6;
+/// One is spare, so that a record is found by a shift.
+const FIELDS: usize = 8;
+
 pub struct Multipliers<'m, R> {
-    pub positions: &'m mut [u32],
-    pub values: &'m mut [R],
-    /// The values as of the last sweep.
-    swept: &'m mut [R],
-    /// The ends of each one's piece.
-    least: &'m mut [R],
-    most: &'m mut [R],
-    /// The root of each row's diagonal entry.
-    pub roots: &'m mut [R],
+    /// In a hole and past the factor's end, any position.
+    positions: &'m mut [u32],
+    /// There all is zero, up to the end of the last row's record.
+    records: &'m mut [R],
 }
 
 /// The first multiplier to reach a kink along a step.
@@ -27,55 +36,109 @@ pub struct Blocking<R> {
     pub kink: R,
 }
 
+/// What is read of one row.
+#[derive(Clone, Copy)]
+pub struct Entry<R> {
+    pub value: R,
+    pub swept: R,
+    pub root: R,
+}
+
 impl<'m, R: Real> Multipliers<'m, R> {
+    /// `len` is whole chunks.
     #[inline(always)]
     pub fn new(len: usize, arena: &mut Arena<'m>) -> Self {
-        let [values, swept, least, most, roots] = arena.several_zeros(len);
-        Self { positions: arena.zeros(len), values, swept, least, most, roots }
+        Self { positions: arena.zeros(len), records: arena.unset(FIELDS * len) }
     }
 
     #[inline(always)]
-    pub fn set(&mut self, slot: usize, piece: Piece<R>, value: R, swept: R) {
-        self.values[slot] = value;
-        self.swept[slot] = swept;
-        self.least[slot] = piece.least;
-        self.most[slot] = piece.most;
+    fn records<V: Lanes<Real = R>>(&self) -> &[[V; FIELDS]] {
+        V::view(self.records).as_chunks().0
     }
 
     #[inline(always)]
-    pub fn clear(&mut self, slots: core::ops::Range<usize>) {
-        for slot in slots {
-            self.set(slot, Piece::default(), R::ZERO, R::ZERO);
-            self.positions[slot] = 0;
-            self.roots[slot] = R::ZERO;
+    fn records_mut<V: Lanes<Real = R>>(&mut self) -> &mut [[V; FIELDS]] {
+        V::view_mut(self.records).as_chunks_mut().0
+    }
+
+    #[inline(always)]
+    pub fn at<V: Lanes<Real = R>>(&self, _: On<V>, slot: usize) -> Entry<R> {
+        let record = &self.records::<V>()[slot / V::W];
+        let field = |field: usize| record[field].lanes()[slot % V::W];
+        Entry { value: field(VALUE), swept: field(SWEPT), root: field(ROOT) }
+    }
+
+    /// Writes the row after the last.
+    #[inline(always)]
+    pub fn append<V: Lanes<Real = R>>(&mut self, _: On<V>, slot: usize, position: u32, piece: Piece<R>, own: Entry<R>) {
+        self.positions[slot] = position;
+        let record = &mut self.records_mut::<V>()[slot / V::W];
+        if slot.is_multiple_of(V::W) {
+            *record = [V::zero(); FIELDS];
+        }
+        write(record, slot % V::W, piece, own);
+    }
+
+    /// Gives a row another piece, and a value that has been swept.
+    #[inline(always)]
+    pub fn restart<V: Lanes<Real = R>>(&mut self, _: On<V>, slot: usize, piece: Piece<R>, value: R) {
+        let record = &mut self.records_mut::<V>()[slot / V::W];
+        let root = record[ROOT].lanes()[slot % V::W];
+        write(record, slot % V::W, piece, Entry { value, swept: value, root });
+    }
+
+    #[inline(always)]
+    pub fn clear<V: Lanes<Real = R>>(&mut self, _: On<V>, slot: usize) {
+        for field in &mut self.records_mut::<V>()[slot / V::W][..=ROOT] {
+            field.lanes_mut()[slot % V::W] = R::ZERO;
         }
     }
 
     /// Closes the holes among `len` rows.
-    pub fn compact(&mut self, kept: &[u32], len: usize) {
-        for (slot, &from) in kept.iter().enumerate() {
-            self.positions[slot] = self.positions[from as usize];
+    pub fn compact<V: Lanes<Real = R>>(&mut self, on: On<V>, kept: &[u32], len: usize) {
+        for (slot, from) in kept.iter().map(|&from| from as usize).enumerate().filter(|(slot, from)| slot != from) {
+            self.positions[slot] = self.positions[from];
+            let records = self.records_mut::<V>();
+            for field in 0..=ROOT {
+                records[slot / V::W][field].lanes_mut()[slot % V::W] = records[from / V::W][field].lanes()[from % V::W];
+            }
         }
-        for vector in [&mut self.values, &mut self.swept, &mut self.least, &mut self.most, &mut self.roots] {
-            let vector = &mut vector[..len];
-            kept.iter().enumerate().for_each(|(slot, &from)| vector[slot] = vector[from as usize]);
-        }
-        self.clear(kept.len()..len);
+        (kept.len()..len).for_each(|slot| self.clear(on, slot));
     }
 
-    pub fn note_sweep(&mut self, len: usize) {
-        self.swept[..len].copy_from_slice(&self.values[..len]);
+    /// Of so many `chunks` of rows.
+    #[inline(always)]
+    pub fn note_sweep<V: Lanes<Real = R>>(&mut self, _: On<V>, chunks: usize) {
+        for record in &mut self.records_mut::<V>()[..chunks] {
+            stay_rolled();
+            record[SWEPT] = record[VALUE];
+        }
+    }
+
+    /// Writes how far the rows' `values` are from their pieces, and returns the largest distance.
+    #[inline(always)]
+    pub fn measure<V: Lanes<Real = R>>(&self, values: &[R], residuals: &mut [V]) -> R {
+        let records = &self.records::<V>()[..residuals.len()];
+        let positions = &self.positions[..residuals.len() * V::W];
+        let mut largest = V::zero();
+        for ((residual, record), positions) in residuals.iter_mut().zip(records).zip(positions.chunks_exact(V::W)) {
+            let on_piece = record[COMPLIANCE].mul_add(record[VALUE], record[INTERCEPT]);
+            *residual = V::zero().if_less(record[ROOT], V::gather(values, positions) - on_piece, V::zero());
+            largest = largest.max(residual.abs());
+        }
+        largest.largest()
     }
 
     /// Sets `entries` to a response column's at the rows' positions. Returns the sum of each times its multiplier's
     /// change since the last sweep.
     #[inline(always)]
     pub fn gather<V: Lanes<Real = R>>(&self, column: &[R], entries: &mut [V]) -> R {
-        let (values, swept) = (&V::view(self.values)[..entries.len()], &V::view(self.swept)[..entries.len()]);
+        let records = &self.records::<V>()[..entries.len()];
+        let positions = &self.positions[..entries.len() * V::W];
         let mut sum = V::zero();
-        for (c, positions) in (0..entries.len()).zip(self.positions.chunks_exact(V::W)) {
-            entries[c] = V::gather(column, positions);
-            sum = entries[c].mul_add(values[c] - swept[c], sum);
+        for ((entries, record), positions) in entries.iter_mut().zip(records).zip(positions.chunks_exact(V::W)) {
+            *entries = V::gather(column, positions);
+            sum = entries.mul_add(record[VALUE] - record[SWEPT], sum);
         }
         sum.sum()
     }
@@ -84,37 +147,48 @@ impl<'m, R: Real> Multipliers<'m, R> {
     #[inline(always)]
     pub fn blocking<V: Lanes<Real = R>>(&self, step: &[V], direction: R, longest: R) -> Option<Blocking<R>> {
         let zero = V::zero();
-        let values = &V::view(self.values)[..step.len()];
-        let (least, most) = (&V::view(self.least)[..step.len()], &V::view(self.most)[..step.len()]);
+        let records = &self.records::<V>()[..step.len()];
         let mut lengths = V::splat(R::INFINITY);
         let mut slots = zero;
         let mut own_slots = V::lane_numbers();
-        for c in 0..step.len() {
-            let room = zero.if_less(step[c] * V::splat(direction), most[c] - values[c], values[c] - least[c]);
+        for (record, &step) in records.iter().zip(step) {
+            stay_rolled();
+            let [up, down] = [record[MOST] - record[VALUE], record[VALUE] - record[LEAST]];
             // Of the multipliers at a kink, the one with the longest step is the first to leave.
-            let length = room.max(V::splat(R::TINY)) / step[c].abs();
+            let length = zero.if_less(step * V::splat(direction), up, down).max(V::splat(R::TINY)) / step.abs();
             slots = length.if_less(lengths, own_slots, slots);
             lengths = length.if_less(lengths, length, lengths);
             own_slots = own_slots + V::splat(R::count(V::W));
         }
-        if !lengths.if_less(V::splat(longest), V::of(1.0), zero).any() {
+        if lengths.less_bits(V::splat(longest)) == 0 {
             return None;
         }
-        let mut lane = 0;
-        for other in 1..V::W {
-            lane = if lengths.lanes()[other] < lengths.lanes()[lane] { other } else { lane };
-        }
+        let length = -(-lengths).largest();
+        let lane = Bits(!V::splat(length).less_bits(lengths)).next()? % V::W;
         let slot = AsPrimitive::<u32>::as_(slots.lanes()[lane]) as usize;
-        let kink = if direction * V::entries(step)[slot] > R::ZERO { self.most[slot] } else { self.least[slot] };
-        Some(Blocking { length: lengths.lanes()[lane], slot, kink })
+        let end = if direction * step[slot / V::W].lanes()[lane] > R::ZERO { MOST } else { LEAST };
+        Some(Blocking { length, slot, kink: records[slot / V::W][end].lanes()[lane] })
+    }
+
+    /// How many multipliers a whole step would take past a kink.
+    #[inline(always)]
+    pub fn passing<V: Lanes<Real = R>>(&self, step: &[V]) -> usize {
+        let mut count = 0;
+        for (record, &step) in self.records::<V>().iter().zip(step) {
+            stay_rolled();
+            let moved = record[VALUE] + step;
+            count += (moved.less_bits(record[LEAST]) | record[MOST].less_bits(moved)).count_ones() as usize;
+        }
+        count
     }
 
     /// The sum of the step's magnitudes times the roots, which bounds what cancels in a pivot.
     #[inline(always)]
     pub fn cancellation<V: Lanes<Real = R>>(&self, step: &[V]) -> R {
         let mut sum = V::zero();
-        for (root, step) in V::view(self.roots).iter().zip(step) {
-            sum = root.mul_add(step.abs(), sum);
+        for (record, step) in self.records::<V>()[..step.len()].iter().zip(step) {
+            stay_rolled();
+            sum = record[ROOT].mul_add(step.abs(), sum);
         }
         sum.sum()
     }
@@ -122,10 +196,20 @@ impl<'m, R: Real> Multipliers<'m, R> {
     /// Adds `length·step`, and keeps each multiplier on its piece.
     #[inline(always)]
     pub fn advance<V: Lanes<Real = R>>(&mut self, step: &[V], length: R) {
-        let values = &mut V::view_mut(self.values)[..step.len()];
-        let (least, most) = (&V::view(self.least)[..step.len()], &V::view(self.most)[..step.len()]);
-        for c in 0..step.len() {
-            values[c] = step[c].mul_add(V::splat(length), values[c]).max(least[c]).min(most[c]);
+        for (record, step) in self.records_mut::<V>()[..step.len()].iter_mut().zip(step) {
+            stay_rolled();
+            record[VALUE] = step.mul_add(V::splat(length), record[VALUE]).max(record[LEAST]).min(record[MOST]);
         }
     }
+}
+
+#[inline(always)]
+fn write<V: Lanes>(record: &mut [V; FIELDS], lane: usize, piece: Piece<V::Real>, own: Entry<V::Real>) {
+    record[VALUE].lanes_mut()[lane] = own.value;
+    record[SWEPT].lanes_mut()[lane] = own.swept;
+    record[LEAST].lanes_mut()[lane] = piece.least;
+    record[MOST].lanes_mut()[lane] = piece.most;
+    record[INTERCEPT].lanes_mut()[lane] = piece.intercept;
+    record[COMPLIANCE].lanes_mut()[lane] = piece.compliance;
+    record[ROOT].lanes_mut()[lane] = own.root;
 }

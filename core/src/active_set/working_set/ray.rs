@@ -16,6 +16,7 @@ use crate::active_set::context::{Context, Task};
 use crate::active_set::meter::Ending;
 use crate::active_set::tuning::DIGITS_LOST_IF_NOISE;
 use crate::factor::{Balance, Outline};
+use crate::kernels::{Lanes, On};
 use crate::real::Real;
 use crate::work::Supervisor;
 
@@ -23,8 +24,9 @@ impl<R: Real> WorkingSet<'_, R> {
     /// Ends the solve if `step`, for the limit at `position` with this signed `excess`, is a proof. `roots` is the size
     /// of that step.
     #[cold]
-    pub(super) fn try_ray(
+    pub(super) fn try_ray<V: Lanes<Real = R>>(
         &mut self,
+        on: On<V>,
         context: &mut Context<R, impl Supervisor<R>>,
         position: u32,
         excess: R,
@@ -33,9 +35,9 @@ impl<R: Real> WorkingSet<'_, R> {
         let direction = excess.signum();
         let epsilon = context.task.tolerance.epsilon();
         let noise = R::losing(DIGITS_LOST_IF_NOISE) * roots;
-        let steps = self.step[..self.factor.len()].iter().zip(&*self.of_factor.roots);
-        let shares = self.rows.iter().zip(steps).filter(|(_, (step, root))| step.abs() * **root > noise);
-        let shares = shares.map(|(row, (&step, _))| (row, -direction * step));
+        let steps = self.rows.iter().zip(&self.step[..self.factor.len()]).enumerate();
+        let shares = steps.filter(|&(slot, (_, step))| step.abs() * self.of_factor.at(on, slot).root > noise);
+        let shares = shares.map(|(_, (row, &step))| (row, -direction * step));
         // The excess is about the proof's gap, so one that is too small shows without a sweep.
         let weight = R::ONE + shares.clone().map(|(_, share)| share.abs()).sum();
         if excess.abs() <= epsilon * weight || !shares.clone().all(|(row, share)| row.piece.is_rigid(share)) {
@@ -48,11 +50,16 @@ impl<R: Real> WorkingSet<'_, R> {
 
     /// Whether the hard members' multipliers have grown into a proof themselves. It marks more limits than a step does.
     #[cold]
-    pub fn try_multipliers(&mut self, context: &mut Context<R, impl Supervisor<R>>) -> Result<bool, Ending> {
+    pub fn try_multipliers<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+    ) -> Result<bool, Ending> {
         let Outline { free, stride, sweep_cycles, .. } = &context.outline;
-        let members = self.rows[..self.factor.len()].iter().zip(&*self.of_factor.values);
-        let hard = members.filter(|(row, value)| row.standing == Standing::MEMBER && row.piece.is_rigid(**value));
-        let shares = hard.map(|(row, &value)| (row.position, value));
+        let members = self.rows[..self.factor.len()].iter().enumerate();
+        let members = members.map(|(slot, row)| (row, self.of_factor.at(on, slot).value));
+        let hard = members.filter(|(row, value)| row.standing == Standing::MEMBER && row.piece.is_rigid(*value));
+        let shares = hard.map(|(row, value)| (row.position, value));
         // The bounds of free variables alone cannot conflict.
         if shares.clone().all(|(position, _)| free.contains(&(position as usize % stride))) {
             return Ok(false);

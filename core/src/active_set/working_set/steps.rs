@@ -1,23 +1,17 @@
 //! The steps of the multipliers: settling the members, and bringing a passed limit in.
 
 use super::WorkingSet;
-use super::multipliers::Blocking;
+use super::multipliers::{Blocking, Entry};
 use super::row::{Row, Standing};
 use crate::active_set::context::{Context, Task};
 use crate::active_set::meter::Ending;
 use crate::active_set::tuning::*;
 use crate::columns::Columns;
-use crate::kernels::{Lanes, On};
+use crate::kernels::{Lanes, On, stay_rolled};
 use crate::limit::Limits;
 use crate::real::Real;
 use crate::vectorize;
 use crate::work::Supervisor;
-
-/// Under a proximal term the values are far less exact. At a degenerate vertex, limits that depend on the members are
-/// then passed by rounding, and no step could mend that. They are widened instead; the caller's check has the last word.
-fn is_proximal_noise<R: Real>(task: &Task<R>, passed_by: R) -> bool {
-    !task.weights.is_empty() && passed_by <= R::of(NOISE_SHARE) * task.tolerance.epsilon()
-}
 
 impl<R: Real> WorkingSet<'_, R> {
     /// Moves the multipliers until the measured residuals vanish, dismissing members that reach a kink on the way.
@@ -47,20 +41,21 @@ impl<R: Real> WorkingSet<'_, R> {
             self.factor.solve(V::view(self.residuals), step);
             let blocking = self.of_factor.blocking(step, R::ONE, R::ONE);
             if allows_bulk && blocking.is_some() {
-                let moved = self.of_factor.values.iter().zip(V::entries(step)).map(|(&value, &step)| value + step);
-                let passes = |(row, moved): &(&Row<R>, R)| !(row.piece.least..=row.piece.most).contains(moved);
-                let one_by_one = R::count(self.rows.iter().zip(moved).filter(passes).count()) * solve_cycles(len);
+                let one_by_one = R::count(self.of_factor.passing(step)) * solve_cycles(len);
                 if one_by_one > R::of(ROUNDS_TO_LEAVE_IN_BULK) * (context.outline.sweep_cycles + solve_cycles(len)) {
                     self.of_factor.advance(step, R::ONE);
-                    self.leave_in_bulk(&context.task.limits);
+                    self.leave_in_bulk(on, &context.task.limits);
                     return Ok(false);
                 }
             }
             self.of_factor.advance(step, blocking.map_or(R::ONE, |blocking| blocking.length));
             let Some(Blocking { length, slot, kink }) = blocking else { break };
-            self.dismiss(&context.task.limits, slot, kink);
+            self.dismiss(on, &context.task.limits, slot, kink);
             self.remove_from_factor(on, slot);
-            self.residuals[..len].iter_mut().for_each(|residual| *residual *= R::ONE - length);
+            for residual in self.factor.chunks(on, self.residuals) {
+                stay_rolled();
+                *residual = *residual * V::splat(R::ONE - length);
+            }
         }
         Ok(true)
     }
@@ -69,9 +64,10 @@ impl<R: Real> WorkingSet<'_, R> {
     #[inline(always)]
     pub fn polish<V: Lanes<Real = R>>(&mut self, on: On<V>, columns: &Columns<R>, values: &mut [R]) {
         let is_lacking = |row: &Row<R>| row.standing != Standing::HOLE && !columns.has(row.position);
-        if self.rows.len() != self.factor.len() || self.rows.iter().any(is_lacking) {
+        if self.changes() > 0 || self.rows.iter().any(is_lacking) {
             return;
         }
+        self.measure(on, values);
         let step = self.factor.chunks(on, self.step);
         self.factor.solve(V::view(self.residuals), step);
         self.of_factor.advance(step, R::ONE);
@@ -82,12 +78,13 @@ impl<R: Real> WorkingSet<'_, R> {
         }
     }
 
-    fn leave_in_bulk(&mut self, limits: &Limits<R>) {
+    #[inline(never)]
+    fn leave_in_bulk<V: Lanes<Real = R>>(&mut self, on: On<V>, limits: &Limits<R>) {
         for slot in 0..self.rows.len() {
             let Row { standing, piece, .. } = self.rows[slot];
-            let multiplier = self.of_factor.values[slot];
+            let multiplier = self.of_factor.at(on, slot).value;
             if standing == Standing::MEMBER && (multiplier == piece.least || multiplier == piece.most) {
-                self.dismiss(limits, slot, multiplier);
+                self.dismiss(on, limits, slot, multiplier);
             }
         }
     }
@@ -96,9 +93,24 @@ impl<R: Real> WorkingSet<'_, R> {
     /// members in `entering`.
     #[inline(always)]
     fn fall_since_sweep<V: Lanes<Real = R>>(&mut self, on: On<V>, column: &[R]) -> R {
-        let of_members = self.of_factor.gather(column, self.factor.chunks(on, self.entering));
-        let rested = self.rested.iter().zip(&*self.rested_by);
-        of_members + rested.map(|(&position, &change)| column[position as usize] * change).sum()
+        let mut fall = self.of_factor.gather(column, self.factor.chunks(on, self.entering));
+        for (&position, &change) in self.rested.iter().zip(&*self.rested_by) {
+            fall += column[position as usize] * change;
+        }
+        fall
+    }
+
+    /// Under a proximal term the values are far less exact. At a degenerate vertex, limits that depend on the members are
+    /// then passed by rounding, and no step could mend that. This widens one, unless its `multiplier` has begun to move.
+    /// The caller's check has the last word.
+    #[cold]
+    fn excuse(&mut self, task: &Task<R>, at: usize, multiplier: R, passed_by: R) -> bool {
+        let is_excused = !task.weights.is_empty() && multiplier == self.multipliers[at];
+        if is_excused {
+            self.floor[at] -= passed_by;
+            self.ceiling[at] += passed_by;
+        }
+        is_excused
     }
 
     /// The step of Goldfarb and Idnani: if the limit at `position`, whose value was `swept`, is still passed by more than
@@ -121,16 +133,16 @@ impl<R: Real> WorkingSet<'_, R> {
         let diagonal = column[at];
         let mut value = swept - self.fall_since_sweep(on, column);
         let excess = value - value.max(self.floor[at]).min(self.ceiling[at]);
-        if excess.abs() <= tolerance || self.is_member[at] != 0 {
+        let is_passed = excess.abs() > tolerance;
+        if !is_passed {
             return Ok(false);
         }
         if !self.has_room_for(1) {
             return Err(Ending::OverBudget);
         }
-        let limit = context.task.limits.at(position);
         let direction = excess.signum();
         let mut multiplier = self.multipliers[at];
-        let mut piece = limit.piece(multiplier, direction).ok_or(Ending::Stalled)?;
+        let mut piece = context.task.limits.piece(position, multiplier, direction).ok_or(Ending::Stalled)?;
         loop {
             let len = self.factor.len();
             context.meter.spend(solve_cycles(len))?;
@@ -140,11 +152,11 @@ impl<R: Real> WorkingSet<'_, R> {
             let passed_by = (direction * (value - piece.value_at(multiplier))).max(R::ZERO);
             if stiffness <= R::losing(DIGITS_LOST_IF_DEPENDENT) * roots * roots && piece.is_rigid(direction) {
                 core::hint::cold_path();
-                if multiplier == self.multipliers[at] && is_proximal_noise(&context.task, passed_by) {
-                    (self.floor[at], self.ceiling[at]) = (self.floor[at] - passed_by, self.ceiling[at] + passed_by);
+                let is_tiny = passed_by <= R::of(NOISE_SHARE) * context.task.tolerance.epsilon();
+                if is_tiny && self.excuse(&context.task, at, multiplier, passed_by) {
                     return Ok(true);
                 }
-                self.try_ray(context, position, direction * passed_by, roots)?;
+                self.try_ray(on, context, position, direction * passed_by, roots)?;
             }
             let rounding = R::of(PIVOT_ROUNDINGS) * R::EPSILON * roots * roots;
             let stiffness = if stiffness > rounding { stiffness } else { R::ZERO };
@@ -156,25 +168,28 @@ impl<R: Real> WorkingSet<'_, R> {
             let blocking = self.of_factor.blocking(step, -direction, to_limit.min(to_kink));
             let length = blocking.map_or(to_limit.min(to_kink), |blocking| blocking.length);
             if !length.is_finite() {
-                return Err(Ending::Stalled);
+                // No member gives way, and yet the step is no proof.
+                return self.excuse(&context.task, at, multiplier, passed_by).then_some(true).ok_or(Ending::Stalled);
             }
             self.of_factor.advance(step, -direction * length);
             multiplier += direction * length;
             value -= direction * length * stiffness;
             if let Some(Blocking { slot, kink, .. }) = blocking {
-                self.dismiss(&context.task.limits, slot, kink);
+                self.dismiss(on, &context.task.limits, slot, kink);
                 self.remove_from_factor(on, slot);
                 context.meter.spend(R::of(REMOVAL_SOLVES) * solve_cycles(len))?;
             } else if to_limit <= to_kink {
+                let value = multiplier.max(piece.least).min(piece.most);
+                let own = Entry { value, swept: self.multipliers[at], root: (diagonal + piece.compliance).sqrt() };
+                self.factor.append(step, pivot);
+                self.of_factor.append(on, len, position, piece, own);
                 self.enlist(position, piece);
-                let multipliers = [multiplier.max(piece.least).min(piece.most), self.multipliers[at]];
-                self.append(on, pivot, diagonal + piece.compliance, multipliers);
                 return Ok(true);
-            } else if let Some(next) = limit.piece(end, direction).filter(|_| end != R::ZERO) {
+            } else if let Some(next) = context.task.limits.piece(position, end, direction).filter(|_| end != R::ZERO) {
                 multiplier = end;
                 piece = next;
             } else {
-                self.rest(&limit, position, end);
+                self.rest(&context.task.limits, position, end);
                 return Ok(true);
             }
         }
