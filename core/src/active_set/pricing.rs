@@ -63,7 +63,7 @@ impl<'m, R: Real> Pricing<'m, R> {
         for turn in 0..self.queue.len() {
             let position = self.fetch(context, turn)?;
             let diagonal = context.task.columns.at(position)[position as usize];
-            self.queue[turn] = ranked(position, self.excess(position) / diagonal.sqrt());
+            self.queue[turn] = ranked(position, self.excess(position) * self.excess(position) / diagonal);
         }
         if self.queue.len() <= FEW {
             sort_least(&mut self.queue, FEW);

@@ -43,7 +43,9 @@ pub struct WorkingSet<'m, R> {
     pub floor: &'m mut [R],
     pub ceiling: &'m mut [R],
     pub ray: &'m mut [R],
+    /// As they were last measured.
     residuals: &'m mut [R],
+    largest_residual: R,
     entering: &'m mut [R],
     step: &'m mut [R],
     kept: List<'m, u32>,
@@ -74,6 +76,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
             ceiling: arena.unset(outline.positions),
             ray: arena.unset(outline.positions),
             residuals: arena.unset(slots),
+            largest_residual: R::ZERO,
             entering: arena.unset(slots),
             step: arena.unset(slots),
             kept: arena.list(most),
@@ -392,6 +395,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
     /// fresh.
     #[inline(always)]
     pub fn measure<V: Lanes<Real = R>>(&mut self, on: On<V>, values: &[R]) -> R {
-        self.of_factor.measure(values, self.factor.chunks(on, self.residuals))
+        self.largest_residual = self.of_factor.measure(values, self.factor.chunks(on, self.residuals));
+        self.largest_residual
     }
 }

@@ -100,6 +100,13 @@ impl<R: Real> WorkingSet<'_, R> {
         fall
     }
 
+    /// By how much the limit that `step` makes of the members may be passed, although they all hold as well as they can.
+    #[cold]
+    fn noise(&self, task: &Task<R>) -> R {
+        let shares: R = self.step[..self.factor.len()].iter().map(|share| share.abs()).sum();
+        R::of(NOISE_SHARE) * task.tolerance.epsilon() + shares * self.largest_residual
+    }
+
     /// Under a proximal term the values are far less exact. At a degenerate vertex, limits that depend on the members are
     /// then passed by rounding, and no step could mend that. This widens one, unless its `multiplier` has begun to move.
     /// The caller's check has the last word.
@@ -132,15 +139,15 @@ impl<R: Real> WorkingSet<'_, R> {
         let column = context.task.columns.at(position);
         let diagonal = column[at];
         let mut value = swept - self.fall_since_sweep(on, column);
-        let excess = value - value.max(self.floor[at]).min(self.ceiling[at]);
-        let is_passed = excess.abs() > tolerance;
+        let [above, below] = [value - self.ceiling[at], self.floor[at] - value];
+        let is_passed = (above > tolerance) | (below > tolerance);
         if !is_passed {
             return Ok(false);
         }
         if !self.has_room_for(1) {
             return Err(Ending::OverBudget);
         }
-        let direction = excess.signum();
+        let direction = R::ONE.copysign(above);
         let mut multiplier = self.multipliers[at];
         let mut piece = context.task.limits.piece(position, multiplier, direction).ok_or(Ending::Stalled)?;
         loop {
@@ -152,8 +159,7 @@ impl<R: Real> WorkingSet<'_, R> {
             let passed_by = (direction * (value - piece.value_at(multiplier))).max(R::ZERO);
             if stiffness <= R::losing(DIGITS_LOST_IF_DEPENDENT) * roots * roots && piece.is_rigid(direction) {
                 core::hint::cold_path();
-                let is_tiny = passed_by <= R::of(NOISE_SHARE) * context.task.tolerance.epsilon();
-                if is_tiny && self.excuse(&context.task, at, multiplier, passed_by) {
+                if passed_by <= self.noise(&context.task) && self.excuse(&context.task, at, multiplier, passed_by) {
                     return Ok(true);
                 }
                 self.try_ray(on, context, position, direction * passed_by, roots)?;
