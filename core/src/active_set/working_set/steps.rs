@@ -100,6 +100,13 @@ impl<R: Real> WorkingSet<'_, R> {
         fall
     }
 
+    /// What the members' moves since the last sweep may have added to a value, if these `roots` cancel in its pivot.
+    #[cold]
+    fn rounding_since_sweep<V: Lanes<Real = R>>(&self, on: On<V>, roots: R) -> R {
+        let entries = (0..self.factor.len()).map(|slot| self.of_factor.at(on, slot));
+        R::ROUNDING * roots * entries.map(|own| own.root * (own.value - own.swept).abs()).sum()
+    }
+
     /// By how much the limit that `step` makes of the members may be passed, although they all hold as well as they can.
     #[cold]
     fn noise(&self, task: &Task<R>) -> R {
@@ -159,6 +166,10 @@ impl<R: Real> WorkingSet<'_, R> {
             let passed_by = (direction * (value - piece.value_at(multiplier))).max(R::ZERO);
             if stiffness <= R::losing(DIGITS_LOST_IF_DEPENDENT) * roots * roots && piece.is_rigid(direction) {
                 core::hint::cold_path();
+                if multiplier == self.multipliers[at] && passed_by < self.rounding_since_sweep(on, roots) {
+                    // The next sweep will tell whether it is passed at all.
+                    return Ok(false);
+                }
                 if passed_by <= self.noise(&context.task) && self.excuse(&context.task, at, multiplier, passed_by) {
                     return Ok(true);
                 }
