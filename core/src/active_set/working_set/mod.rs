@@ -1,6 +1,7 @@
 //! The limits whose multipliers move on a piece, and the factor of their block `S = M_WW + compliances`.
 
 mod multipliers;
+mod noise;
 mod ray;
 mod row;
 mod steps;

@@ -3,7 +3,7 @@
 use super::WorkingSet;
 use super::multipliers::{Blocking, Entry};
 use super::row::{Row, Standing};
-use crate::active_set::context::{Context, Task};
+use crate::active_set::context::Context;
 use crate::active_set::meter::Ending;
 use crate::active_set::tuning::*;
 use crate::columns::Columns;
@@ -100,33 +100,6 @@ impl<R: Real> WorkingSet<'_, R> {
         fall
     }
 
-    /// What the members' moves since the last sweep may have added to a value, if these `roots` cancel in its pivot.
-    #[cold]
-    fn rounding_since_sweep<V: Lanes<Real = R>>(&self, on: On<V>, roots: R) -> R {
-        let entries = (0..self.factor.len()).map(|slot| self.of_factor.at(on, slot));
-        R::ROUNDING * roots * entries.map(|own| own.root * (own.value - own.swept).abs()).sum()
-    }
-
-    /// By how much the limit that `step` makes of the members may be passed, although they all hold as well as they can.
-    #[cold]
-    fn noise(&self, task: &Task<R>) -> R {
-        let shares: R = self.step[..self.factor.len()].iter().map(|share| share.abs()).sum();
-        R::of(NOISE_SHARE) * task.tolerance.epsilon() + shares * self.largest_residual
-    }
-
-    /// Under a proximal term the values are far less exact. At a degenerate vertex, limits that depend on the members are
-    /// then passed by rounding, and no step could mend that. This widens one, unless its `multiplier` has begun to move.
-    /// The caller's check has the last word.
-    #[cold]
-    fn excuse(&mut self, task: &Task<R>, at: usize, multiplier: R, passed_by: R) -> bool {
-        let is_excused = !task.weights.is_empty() && multiplier == self.multipliers[at];
-        if is_excused {
-            self.floor[at] -= passed_by;
-            self.ceiling[at] += passed_by;
-        }
-        is_excused
-    }
-
     /// The step of Goldfarb and Idnani: if the limit at `position`, whose value was `swept`, is still passed by more than
     /// `tolerance`, moves its multiplier until it is not, while the members keep their values. Returns whether anything
     /// changed.
@@ -166,6 +139,7 @@ impl<R: Real> WorkingSet<'_, R> {
             let passed_by = (direction * (value - piece.value_at(multiplier))).max(R::ZERO);
             if stiffness <= R::losing(DIGITS_LOST_IF_DEPENDENT) * roots * roots && piece.is_rigid(direction) {
                 core::hint::cold_path();
+                self.try_ray(on, context, position, direction * passed_by, roots)?;
                 if multiplier == self.multipliers[at] && passed_by < self.rounding_since_sweep(on, roots) {
                     // The next sweep will tell whether it is passed at all.
                     return Ok(false);
@@ -173,7 +147,6 @@ impl<R: Real> WorkingSet<'_, R> {
                 if passed_by <= self.noise(&context.task) && self.excuse(&context.task, at, multiplier, passed_by) {
                     return Ok(true);
                 }
-                self.try_ray(on, context, position, direction * passed_by, roots)?;
             }
             let rounding = R::of(PIVOT_ROUNDINGS) * R::EPSILON * roots * roots;
             let stiffness = if stiffness > rounding { stiffness } else { R::ZERO };
