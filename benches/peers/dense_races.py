@@ -57,12 +57,17 @@ def seconds_of(call: Callable[..., Any], *arguments: Any) -> float:
     return time.perf_counter() - started
 
 
-def by_daqp(steps: list[Step], is_kept: bool) -> Timed:
-    """By its own timers. An update has none, and counts for what it takes over that of one variable."""
+def idle_update() -> float:
+    """The seconds of DAQP's update of one variable, which are nearly all Python's."""
     tiny = (np.ones((1, 1)), np.ones(1), np.ones((1, 1)), np.ones(1), -np.ones(1))
     model = daqp.Model()
     model.setup(*tiny)
-    overhead = min(seconds_of(model.update, *tiny) for _ in range(50))
+    return min(seconds_of(model.update, *tiny) for _ in range(50))
+
+
+def by_daqp(steps: list[Step], is_kept: bool) -> Timed:
+    """By its own timers. An update has none, so its time includes that of an `idle_update`."""
+    model = daqp.Model()
     held = []
     for number, step in enumerate(steps):
         bounds = slice(None) if np.isfinite([step["x_l"], step["x_u"]]).any() else slice(0)
@@ -76,7 +81,7 @@ def by_daqp(steps: list[Step], is_kept: bool) -> Timed:
             (step["P"].copy(), step["c"].copy(), rows if len(rows) or not (is_kept and number) else None, upper, lower)
         )
         if is_kept and number > 0:
-            seconds = seconds_of(model.update, *held[-1]) - overhead
+            seconds = seconds_of(model.update, *held[-1])
         else:
             model = daqp.Model()
             seconds = model.setup(*held[-1], np.where(lower == upper, DAQP_EQUALITY, 0).astype(np.intc))[1]
@@ -95,8 +100,13 @@ def cost_if_feasible(step: Step, x: Array) -> float:
 def mean_steps(steps: list[Step], is_kept: bool) -> dict[str, float]:
     """In microseconds, without the first step. A solver with a wrong answer has failed."""
     solvers = {"StageQP": stageqp, "DAQP": by_daqp}
-    turns = [[list(solver(steps, is_kept)) for solver in solvers.values()] for _ in range(TURNS)]
+    turns, idle = [], []
+    for _ in range(TURNS):
+        turns.append([list(solver(steps, is_kept)) for solver in solvers.values()])
+        idle.append(idle_update())
     seconds = np.min([[[taken for taken, _ in run] for run in turn] for turn in turns], axis=0)
+    # Were each turn's own taken off, the best turn would be the one in which that had been disturbed most.
+    seconds[list(solvers).index("DAQP")] -= min(idle) if is_kept else 0
     costs = np.array([[cost_if_feasible(step, x) for step, (_, x) in zip(steps, run, strict=True)] for run in turns[0]])
     best = costs.min(axis=0)
     is_right = (costs <= best + ALLOWED * (1 + abs(best))).all(axis=1) & np.isfinite(best).all()

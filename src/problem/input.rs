@@ -210,7 +210,7 @@ pub enum Admits {
 #[inline(always)]
 pub fn are_finite(values: &[f64]) -> bool {
     /// Fewer are not worth the choice of an instruction set.
-    const MANY: usize = 24;
+    const MANY: usize = 48;
     #[inline(never)]
     fn of_many(values: &[f64]) -> bool {
         dispatch!(Isa::best(), are_finite_in_lanes(values))

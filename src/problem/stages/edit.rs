@@ -7,6 +7,7 @@ use crate::problem::bounds::check_penalties;
 use crate::problem::stored::{Stored, is_mirror_image};
 use crate::problem::{Admits, Dense, Order, Problem, Side, Sparse, are_finite, check_vector};
 use std::convert::Infallible;
+use std::ops::Range;
 
 /// The memory to check for.
 const BYTES_PER_INDEX: f64 = 200.0;
@@ -75,8 +76,13 @@ impl Problem {
 
 /// The stored entries of one column that lie in the patch.
 #[inline(always)]
-fn span(matrix: &Sparse, patch: &Patch, col: usize) -> std::ops::Range<usize> {
-    let (rows, start) = (matrix.rows_of(col), matrix.span(col).start);
+fn span(matrix: &Sparse, patch: &Patch, col: usize) -> Range<usize> {
+    span_within(matrix.rows_of(col), matrix.span(col).start, patch)
+}
+
+/// The same for a column that has these `rows`, from the entry `start` on.
+#[inline(always)]
+fn span_within(rows: &[u32], start: usize, patch: &Patch) -> Range<usize> {
     // The dynamics and the rows of the optimal-control form fill the end of their columns.
     if let Some(first) = rows.len().checked_sub(patch.rows.len())
         && (rows[first] as usize, rows[rows.len() - 1] as usize + 1) == (patch.rows.start, patch.rows.end)
@@ -315,29 +321,36 @@ fn check_limits(problem: &Problem, name: &str, stage: usize, target: Target, val
     bounds.check_range(format_args!("stage {stage}, block {name}"), range, lower, upper)
 }
 
-fn write_cost(problem: &mut Problem, linear: &mut [f64], range: std::ops::Range<usize>, values: &[f64]) {
+fn write_cost(problem: &mut Problem, linear: &mut [f64], range: Range<usize>, values: &[f64]) {
     linear.get_mut(range.clone()).into_iter().for_each(|linear| linear.copy_from_slice(values));
     problem.c[range].copy_from_slice(values);
 }
 
 /// With `IS_FULL` the patch is known to have a place for each entry.
 fn write_patch<const IS_FULL: bool>(problem: &mut Problem, patch: &Patch, order: Order, block: &[f64]) {
-    let (matrix, height, mut changed_bits) = (&mut **problem.matrix_mut(patch.matrix), patch.rows.len(), 0);
+    /// Out of line, it leaves the registers to the usual case.
+    #[inline(never)]
+    fn search(rows: &[u32], start: usize, patch: &Patch) -> (Range<usize>, usize) {
+        let span = span_within(rows, start, patch);
+        let top = rows[span.start - start..span.end - start].first().map_or(0, |&top| top as usize - patch.rows.start);
+        (span, top)
+    }
+    let Sparse { col_ptr, row_idx, values, .. } = &mut **problem.matrix_mut(patch.matrix);
+    let (row_idx, values) = (&row_idx[..], &mut values[..row_idx.len()]);
+    let (height, sign, mut changed_bits) = (patch.rows.len(), patch.sign, 0);
     let by_rows = (order == Order::RowMajor) != patch.transposed;
     let (down, across) = if by_rows { (patch.cols.len(), 1) } else { (1, height) };
-    for (j, col) in patch.cols.clone().enumerate() {
+    for (j, ends) in col_ptr[patch.cols.start..=patch.cols.end].windows(2).enumerate() {
         // The places of a column follow each other, whatever the fill.
-        let end = matrix.col_ptr[col + 1] as usize;
-        let (span, top) = if IS_FULL && matrix.row_idx[end - height] as usize == patch.rows.start {
+        let (start, end) = (ends[0] as usize, ends[1] as usize);
+        let (span, top) = if IS_FULL && row_idx[end - height] as usize == patch.rows.start {
             (end - height..end, 0)
         } else {
-            let span = span(matrix, patch, col);
-            let Some(&top) = matrix.row_idx[span.clone()].first() else { continue };
-            (span, top as usize - patch.rows.start)
+            search(&row_idx[start..end], start, patch)
         };
         let mut index = top * down + j * across;
-        for stored in &mut matrix.values[span] {
-            let value = patch.sign * block[index];
+        for stored in &mut values[span] {
+            let value = sign * block[index];
             changed_bits |= std::mem::replace(stored, value).to_bits() ^ value.to_bits();
             index += down;
         }
