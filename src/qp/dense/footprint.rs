@@ -10,6 +10,8 @@ use crate::problem::Dimensions;
 /// The matrices may take this many doubles, and the response columns so many unless they are fewer than the variables.
 const MOST_MATRIX_DOUBLES: usize = 1 << 23;
 const MOST_COLUMN_DOUBLES: usize = 1 << 20;
+/// With fewer variables, a Xeon's cold solve loses more to padding and to sums across lanes than the width gains.
+const LEAST_FOR_WIDE_LANES: usize = 13;
 /// The cycles to copy an entry, and those of a check: for each entry and each position.
 const COPY_CYCLES: f64 = 1.0;
 const CHECK_CYCLES: [f64; 2] = [0.5, 15.0];
@@ -37,8 +39,7 @@ impl Footprint {
     /// For one dense block. `None` if it is too large.
     #[inline(never)]
     pub fn new(given: Dimensions, simd: Option<Isa>) -> Option<Self> {
-        // Wide lanes pay as soon as the variables overflow a narrow chunk.
-        let is_wanted = |isa: &Isa| isa.width() < MAX_LANES || given.variables > MAX_LANES / 2;
+        let is_wanted = |isa: &Isa| isa.width() < MAX_LANES || given.variables >= LEAST_FOR_WIDE_LANES;
         let isa = simd.or_else(|| Isa::available().filter(is_wanted).last())?;
         let places = Places::new(given, isa.width());
         let size = places.size;
