@@ -99,16 +99,19 @@ fn every_size_cost_and_form_of_input_gives_the_solution() {
 
 #[test]
 fn variables_that_are_fixed_at_zero_need_no_recovery() {
-    for seed in 0..60 {
+    let instruction_sets = instruction_sets();
+    for seed in 0..240 {
         let mut qp = draw(&mut Rng(seed), 3 + seed as usize % 20, COSTS[seed as usize % 3]);
         qp = Qp { p: qp.p, c: qp.c, x_l: vec![-1.0; qp.x_l.len()], x_u: vec![1.0; qp.x_u.len()], ..Qp::default() };
         for j in (0..qp.c.len() - 1).step_by(1 + seed as usize % 2) {
             (qp.x_l[j], qp.x_u[j]) = (0.0, 0.0);
             qp.inequality([(j, 2.5), (j + 1, 1.0)], 0.0, INF);
         }
-        let solution = qp.dense_solver("").solve().clone();
-        qp.assert_solved(&solution);
-        assert!(is_by_dense_factor(&solution), "{seed}");
+        for options in &instruction_sets {
+            let solution = qp.dense_solver(options).solve().clone();
+            qp.assert_solved(&solution);
+            assert!(is_by_dense_factor(&solution), "{seed} {options}");
+        }
     }
 }
 
