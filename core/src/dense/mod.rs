@@ -24,7 +24,7 @@ use crate::by_width;
 use crate::factor::{Balance, Factor, Wanted};
 use crate::kernels::{Lanes, On};
 use crate::vectorize;
-pub use bands::{Bands, set_tile, tile_at};
+pub use bands::{Bands, set_tile};
 pub use cholesky::{Cholesky, Size};
 use ray::balance;
 pub use vectors::{Products, Vectors};

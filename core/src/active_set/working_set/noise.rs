@@ -15,18 +15,13 @@ impl<R: Real> WorkingSet<'_, R> {
         R::ROUNDING * roots * entries.map(|own| own.root * (own.value - own.swept).abs()).sum()
     }
 
-    /// By how much the limit that `step` makes of the members may be passed, although they all hold as well as they can.
+    /// Under a proximal term the values are far less exact, even after a sweep. This then widens the limit that `step`
+    /// makes of the members, if their own residuals explain that it is passed. The caller's check has the last word.
     #[cold]
-    pub(super) fn noise(&self, task: &Task<R>) -> R {
+    pub(super) fn excuse(&mut self, task: &Task<R>, at: usize, passed_by: R) -> bool {
         let shares: R = self.step[..self.factor.len()].iter().map(|share| share.abs()).sum();
-        R::of(NOISE_SHARE) * task.tolerance.epsilon() + shares * self.largest_residual
-    }
-
-    /// Under a proximal term the values are far less exact, even after a sweep. This then widens the limit, unless its
-    /// `multiplier` has begun to move. The caller's check has the last word.
-    #[cold]
-    pub(super) fn excuse(&mut self, task: &Task<R>, at: usize, multiplier: R, passed_by: R) -> bool {
-        let is_excused = !task.weights.is_empty() && multiplier == self.multipliers[at];
+        let noise = R::of(NOISE_SHARE) * task.tolerance.epsilon() + shares * self.largest_residual;
+        let is_excused = !task.weights.is_empty() && passed_by <= noise;
         if is_excused {
             self.floor[at] -= passed_by;
             self.ceiling[at] += passed_by;

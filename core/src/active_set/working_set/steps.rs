@@ -140,11 +140,12 @@ impl<R: Real> WorkingSet<'_, R> {
             if stiffness <= R::losing(DIGITS_LOST_IF_DEPENDENT) * roots * roots && piece.is_rigid(direction) {
                 core::hint::cold_path();
                 self.try_ray(on, context, position, direction * passed_by, roots)?;
-                if multiplier == self.multipliers[at] && passed_by < self.rounding_since_sweep(on, roots) {
+                let is_unmoved = multiplier == self.multipliers[at];
+                if is_unmoved && passed_by < self.rounding_since_sweep(on, roots) {
                     // The next sweep will tell whether it is passed at all.
                     return Ok(false);
                 }
-                if passed_by <= self.noise(&context.task) && self.excuse(&context.task, at, multiplier, passed_by) {
+                if is_unmoved && self.excuse(&context.task, at, passed_by) {
                     return Ok(true);
                 }
             }
@@ -159,7 +160,7 @@ impl<R: Real> WorkingSet<'_, R> {
             let length = blocking.map_or(to_limit.min(to_kink), |blocking| blocking.length);
             if !length.is_finite() {
                 // No member gives way, and yet the step is no proof.
-                return self.excuse(&context.task, at, multiplier, passed_by).then_some(true).ok_or(Ending::Stalled);
+                return Err(Ending::Stalled);
             }
             self.of_factor.advance(step, -direction * length);
             multiplier += direction * length;
