@@ -16,9 +16,8 @@ pub enum Isa {
 }
 
 impl Isa {
-    /// The instruction sets of this processor, slowest first.
-    #[inline]
-    pub fn available() -> impl Iterator<Item = Isa> {
+    #[inline(always)]
+    fn candidates() -> impl Iterator<Item = Option<Isa>> {
         [
             Some(Isa::Scalar(pulp::Scalar)),
             #[cfg(target_arch = "x86_64")]
@@ -29,23 +28,38 @@ impl Isa {
             pulp::aarch64::Neon::try_new().map(Isa::Neon),
         ]
         .into_iter()
-        .flatten()
+    }
+
+    /// The instruction sets of this processor, slowest first.
+    pub fn available() -> impl Iterator<Item = Isa> {
+        Self::candidates().flatten()
+    }
+
+    /// The fastest one whose width is wanted. Each update asks, and the compiler would not inline a chain of adapters.
+    #[inline(always)]
+    pub fn fastest(is_wanted: impl Fn(usize) -> bool) -> Option<Isa> {
+        let mut fastest = None;
+        for isa in Self::candidates() {
+            fastest = isa.filter(|isa| is_wanted(isa.width())).or(fastest);
+        }
+        fastest
     }
 
     #[inline]
     pub fn best() -> Isa {
-        Self::available().last().unwrap_or(Isa::Scalar(pulp::Scalar))
+        Self::fastest(|_| true).unwrap_or(Isa::Scalar(pulp::Scalar))
     }
 
     /// The fastest instruction set with fewer lanes, if there is one.
     pub fn narrower(self) -> Option<Isa> {
-        Self::available().filter(|other| other.width() < self.width()).last()
+        Self::fastest(|width| width < self.width())
     }
 
-    /// The fastest one whose chunk is no longer than this.
+    /// The fastest one whose chunk fits in each of these lengths, but for those that are too short for any.
     #[inline(always)]
-    pub fn within(len: usize) -> Option<Isa> {
-        Self::available().filter(|isa| isa.width() <= len).last()
+    pub fn within<const N: usize>(lens: [usize; N]) -> Isa {
+        let plain = Isa::Scalar(pulp::Scalar);
+        Self::fastest(|width| !lens.iter().any(|len| (plain.width()..width).contains(len))).unwrap_or(plain)
     }
 
     pub fn name(self) -> &'static str {
@@ -115,13 +129,14 @@ macro_rules! dispatch {
 }
 pub(crate) use dispatch;
 
-/// `dispatch_within!(len, kernel(a, b))` is `dispatch!` with chunks of at most `len` lanes, or else of one.
-macro_rules! dispatch_within {
-    ($len:expr, $($call:tt)*) => {
-        match $crate::kernels::Isa::within($len) {
-            Some(isa) => $crate::kernels::dispatch!(isa, $($call)*),
-            None => stageqp_core::vectorize!($crate::kernels::On::<stageqp_core::kernels::Scalar<f64>>::NEW, $($call)*),
+/// `within!(V, len, kernel(a, b))` runs the kernel in place if a chunk fits in `len`, and else on single lanes.
+macro_rules! within {
+    ($v:ident, $len:expr, $kernel:ident($($argument:expr),*)) => {
+        if $len >= $v::W {
+            $kernel($crate::kernels::On::<$v>::NEW, $($argument),*)
+        } else {
+            stageqp_core::vectorize!($crate::kernels::On::<stageqp_core::kernels::Scalar<f64>>::NEW, $kernel($($argument),*))
         }
     };
 }
-pub(crate) use dispatch_within;
+pub(crate) use within;

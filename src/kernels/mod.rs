@@ -24,7 +24,7 @@ pub mod vector;
 
 pub use buffer::{Buffer, empty_list, reserved_list, zeros};
 pub use isa::{Isa, doubled, native};
-pub(crate) use isa::{dispatch, dispatch_within, with_lanes};
+pub(crate) use isa::{dispatch, with_lanes, within};
 pub use lanes::Vector;
 pub(crate) use pass::run_pass;
 pub use pass::{Access, Total, traced};

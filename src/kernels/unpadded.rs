@@ -1,5 +1,5 @@
 //! Passes over the user's arrays, which have no alignment and no padding. The last chunk or tile of a line overlaps the one
-//! before, so each side has to be at least a chunk long: `dispatch_within!` sees to that.
+//! before, so each side has to be at least a chunk long: `within!` sees to that.
 
 use super::{MAX_LANES, On, Tile, Vector};
 use stageqp_core::for_lane;

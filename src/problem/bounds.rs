@@ -3,7 +3,7 @@
 use super::input::{Admits, check_vector};
 use crate::error::{Result, refuse};
 use crate::kernels::unpadded::{chunk_at, set_chunk, starts};
-use crate::kernels::{Access, On, Vector, dispatch_within};
+use crate::kernels::{Access, Isa, On, Vector, dispatch, within};
 use stageqp_core::limit::{Limit, Penalty};
 use std::fmt::Display;
 use std::ops::Range;
@@ -50,20 +50,16 @@ pub fn admits_a_value(lower: f64, upper: f64) -> bool {
 }
 
 /// The same for all of some bounds.
-#[inline(never)]
-fn admit_values(lower: &[f64], upper: &[f64]) -> bool {
-    #[inline(always)]
-    fn pass<V: Vector>(_: On<V>, lower: &[f64], upper: &[f64]) -> bool {
-        let upper = &upper[..lower.len()];
-        let infinite = V::splat(INFINITE_BOUND);
-        let mut admitted = V::ALL_BITS;
-        for at in starts::<V>(lower.len()) {
-            let [lower, upper] = [chunk_at::<V>(lower, at), chunk_at(upper, at)];
-            admitted &= !upper.less_bits(lower) & lower.less_bits(infinite) & (-infinite).less_bits(upper);
-        }
-        admitted == V::ALL_BITS
+#[inline(always)]
+fn admit_values<V: Vector>(_: On<V>, lower: &[f64], upper: &[f64]) -> bool {
+    let upper = &upper[..lower.len()];
+    let infinite = V::splat(INFINITE_BOUND);
+    let mut admitted = V::ALL_BITS;
+    for at in starts::<V>(lower.len()) {
+        let [lower, upper] = [chunk_at::<V>(lower, at), chunk_at(upper, at)];
+        admitted &= !upper.less_bits(lower) & lower.less_bits(infinite) & (-infinite).less_bits(upper);
     }
-    lower.is_empty() || dispatch_within!(lower.len(), pass(lower, upper))
+    admitted == V::ALL_BITS
 }
 
 /// Copies the sides that are given, `widened`. The bounds admit values.
@@ -167,7 +163,11 @@ impl Bounds {
         let (lower, upper) = (lower.unwrap_or(&self.lower[range.clone()]), upper.unwrap_or(&self.upper[range]));
         /// Fewer are not worth the choice of an instruction set.
         const MANY: usize = 7;
-        if lower.len() >= MANY && admit_values(lower, upper) {
+        #[inline(never)]
+        fn of_many(lower: &[f64], upper: &[f64]) -> bool {
+            dispatch!(Isa::within([lower.len()]), admit_values(lower, upper))
+        }
+        if lower.len() >= MANY && of_many(lower, upper) {
             return None;
         }
         lower
@@ -263,16 +263,21 @@ impl Bounds {
         self.is_soft_on(index, Side::Lower) || self.is_soft_on(index, Side::Upper)
     }
 
-    #[inline]
-    pub(super) fn check(&self, names: [&str; 2], lower: Option<&[f64]>, upper: Option<&[f64]>) -> Result<()> {
+    #[inline(always)]
+    pub(super) fn check<V: Vector>(&self, names: &[&str; 2], [lower, upper]: [Option<&[f64]>; 2]) -> Result<()> {
         if lower.is_none() && upper.is_none() {
             return Ok(());
         }
         // Limits that leave a value between them hold no NaN, so good ones need one pass.
-        let fit = [lower, upper].into_iter().flatten().all(|side| side.len() == self.lower.len());
-        if fit && self.crossing(0..self.lower.len(), lower, upper).is_none() {
+        let (len, new) = (self.lower.len(), [lower.unwrap_or(&self.lower), upper.unwrap_or(&self.upper)]);
+        if new.map(<[f64]>::len) == [len; 2] && (len == 0 || within!(V, len, admit_values(new[0], new[1]))) {
             return Ok(());
         }
+        self.name_fault(*names, lower, upper)
+    }
+
+    #[cold]
+    fn name_fault(&self, names: [&str; 2], lower: Option<&[f64]>, upper: Option<&[f64]>) -> Result<()> {
         check_vector(names[0], lower, self.lower.len(), Admits::Infinite)?;
         check_vector(names[1], upper, self.upper.len(), Admits::Infinite)?;
         match (self.crossing(0..self.lower.len(), lower, upper), names) {
@@ -283,11 +288,11 @@ impl Bounds {
         }
     }
 
-    #[inline]
-    pub(super) fn assign(&mut self, lower: Option<&[f64]>, upper: Option<&[f64]>) -> bool {
+    #[inline(always)]
+    pub(super) fn assign<V: Vector>(&mut self, [lower, upper]: [Option<&[f64]>; 2]) -> bool {
         let is_given = lower.is_some() || upper.is_some();
         if is_given && !self.lower.is_empty() {
-            dispatch_within!(self.lower.len(), widen_into([lower, upper], self));
+            within!(V, self.lower.len(), widen_into([lower, upper], self));
         }
         is_given
     }

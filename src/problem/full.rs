@@ -1,33 +1,33 @@
 //! Checks and copies of dense matrices whose entries are all stored. Small solvers spend much of their time here.
 
 use super::input::{Dense, Order};
-use crate::kernels::dispatch_within;
 pub use crate::kernels::unpadded::Symmetry;
 use crate::kernels::unpadded::{pack_triangle, replace, symmetry, transpose_into};
+use crate::kernels::{Vector, within};
 
 /// Copies a matrix that is not empty, column by column. Returns whether any value is new.
 #[inline(always)]
-pub fn assign(columns: &mut [f64], given: &Dense) -> bool {
+pub fn assign<V: Vector>(columns: &mut [f64], given: &Dense) -> bool {
     let Dense { rows, cols, order, values } = *given;
     if order == Order::RowMajor && rows > 1 {
-        dispatch_within!(rows.min(cols), transpose_into(values, cols, rows, columns))
+        within!(V, rows.min(cols), transpose_into(values, cols, rows, columns))
     } else {
-        dispatch_within!(values.len(), replace(values, columns))
+        within!(V, values.len(), replace(values, columns))
     }
 }
 
 /// A quick look at a square matrix. `Near` means within this share of each entry.
 #[inline(always)]
-pub fn compare_triangles(given: &Dense, share: f64) -> Symmetry {
-    dispatch_within!(given.cols, symmetry(given.values, given.cols, share))
+pub fn compare_triangles<V: Vector>(given: &Dense, share: f64) -> Symmetry {
+    within!(V, given.cols, symmetry(given.values, given.cols, share))
 }
 
 /// Copies the upper triangle column by column. Returns whether any value is new.
 #[inline(always)]
-pub fn assign_triangle(columns: &mut [f64], given: &Dense, symmetry: Symmetry) -> bool {
+pub fn assign_triangle<V: Vector>(columns: &mut [f64], given: &Dense, symmetry: Symmetry) -> bool {
     let Dense { cols, order, values, .. } = *given;
     if order == Order::ColumnMajor || matches!(symmetry, Symmetry::Diagonal | Symmetry::Exact) {
-        return dispatch_within!(cols, pack_triangle(values, cols, columns));
+        return within!(V, cols, pack_triangle(values, cols, columns));
     }
     let mut rest = columns;
     let mut is_new = false;

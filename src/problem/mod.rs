@@ -2,6 +2,7 @@
 
 mod bounds;
 mod full;
+mod full_pattern;
 mod input;
 mod layout;
 mod origin;
@@ -17,7 +18,7 @@ mod stored;
 
 use crate::error::{Result, refuse};
 use crate::host::memory;
-use crate::kernels::zeros;
+use crate::kernels::{Isa, On, Vector, dispatch, zeros};
 pub use bounds::{Bounds, INFINITE_BOUND, Side, check_penalties, load_limits};
 pub use input::{
     Admits, Csc, Data, Dense, Dimensions, MAX_DIMENSION, MAX_ENTRIES, Matrix, Order, Penalties, are_finite,
@@ -26,6 +27,7 @@ pub use input::{
 pub use origin::{ExactSum, Origin, scatter_shifted};
 pub use recognise::{Recognised, recognise};
 pub use sparse::Sparse;
+use stageqp_core::kernels::stay_rolled;
 pub use state_space::{Role, StateSpace};
 use stored::Stored;
 
@@ -155,22 +157,38 @@ impl Problem {
     }
 
     /// Replaces the given data, or nothing if any of it is refused.
+    #[inline(always)]
     pub fn update(&mut self, data: &Data) -> Result<()> {
+        let Dimensions { variables, equalities, inequalities } = self.size;
+        dispatch!(Isa::within([variables, equalities, inequalities]), self.update_on(data))
+    }
+
+    /// One kernel for all passes, since a small problem's time goes into fetching their code.
+    #[inline(always)]
+    fn update_on<V: Vector>(&mut self, _: On<V>, data: &Data) -> Result<()> {
         check_vector("c", data.c, self.c.len(), Admits::Finite)?;
         check_vector("b", data.b, self.b.len(), Admits::Finite)?;
-        self.rows.check(["h_l", "h_u"], data.h_l, data.h_u)?;
-        self.variables.check(["x_l", "x_u"], data.x_l, data.x_u)?;
-        self.p.check(&data.p)?;
-        self.a.check(&data.a)?;
-        self.g.check(&data.g)?;
+        self.rows.check::<V>(&["h_l", "h_u"], [data.h_l, data.h_u])?;
+        self.variables.check::<V>(&["x_l", "x_u"], [data.x_l, data.x_u])?;
+        let mut matrices = [
+            (&mut self.p, &data.p, &mut self.changes.p),
+            (&mut self.a, &data.a, &mut self.changes.a),
+            (&mut self.g, &data.g, &mut self.changes.g),
+        ];
+        for (stored, given, _) in &mut matrices {
+            stay_rolled();
+            stored.check::<V>(given)?;
+        }
 
+        for (stored, given, has_changed) in &mut matrices {
+            stay_rolled();
+            **has_changed |= stored.assign::<V>(given);
+        }
         let changes = &mut self.changes;
-        changes.p |= self.p.assign(&data.p);
-        changes.a |= self.a.assign(&data.a);
-        changes.g |= self.g.assign(&data.g);
         changes.c |= data.c.map(|c| self.c.copy_from_slice(c)).is_some();
         changes.b |= data.b.map(|b| self.b.copy_from_slice(b)).is_some();
-        changes.bounds |= self.rows.assign(data.h_l, data.h_u) | self.variables.assign(data.x_l, data.x_u);
+        changes.bounds |=
+            self.rows.assign::<V>([data.h_l, data.h_u]) | self.variables.assign::<V>([data.x_l, data.x_u]);
         Ok(())
     }
 

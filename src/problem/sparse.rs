@@ -1,41 +1,30 @@
 //! The owned sparse matrix.
 
+use super::full_pattern::full_pattern;
 use crate::kernels::zeros;
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// Compressed sparse columns with sorted, distinct rows.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Sparse {
     pub rows: usize,
-    pub col_ptr: Vec<u32>,
-    pub row_idx: Vec<u32>,
+    pub col_ptr: Cow<'static, [u32]>,
+    pub row_idx: Cow<'static, [u32]>,
     pub values: Vec<f64>,
 }
 
 impl Sparse {
     #[inline]
     pub fn zero(rows: usize, cols: usize) -> Self {
-        Self { rows, col_ptr: zeros(cols + 1), ..Self::default() }
+        Self { rows, ..Self::full(0, cols, false) }
     }
 
     /// A zero matrix with all its entries, or with all those of the upper triangle.
     #[inline]
     pub fn full(rows: usize, cols: usize, is_triangle: bool) -> Self {
-        let entries = if is_triangle { cols * (cols + 1) / 2 } else { rows * cols };
-        let mut own = Self { rows, col_ptr: zeros(cols + 1), row_idx: zeros(entries), values: zeros(entries) };
-        if rows > 0 {
-            let (earlier, last) = own.row_idx.split_at_mut(entries - rows);
-            (0..).zip(&mut *last).for_each(|(row, own)| *own = row);
-            let mut end = 0;
-            for col in 1..cols {
-                let len = if is_triangle { col } else { rows };
-                earlier[end..end + len].copy_from_slice(&last[..len]);
-                end += len;
-                own.col_ptr[col] = end as u32;
-            }
-            own.col_ptr[cols] = entries as u32;
-        }
-        own
+        let [col_ptr, row_idx] = full_pattern(rows, cols, is_triangle);
+        Self { rows, values: zeros(row_idx.len()), col_ptr, row_idx }
     }
 
     #[inline]
@@ -138,6 +127,6 @@ impl Sparse {
             start = end as usize;
         }
         row_idx.shrink_to_fit();
-        Self { rows, values: vec![0.0; row_idx.len()], col_ptr, row_idx }
+        Self { rows, values: vec![0.0; row_idx.len()], col_ptr: col_ptr.into(), row_idx: row_idx.into() }
     }
 }

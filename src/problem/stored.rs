@@ -1,9 +1,11 @@
 //! A matrix in tidy form, with what it takes to accept new values in the user's own form.
 
 use super::full::{self, Symmetry};
-use super::input::{Admits, Csc, Dense, Matrix, are_finite, check_vector};
+use super::input::{Admits, Csc, Dense, Matrix, check_vector};
 use super::sparse::Sparse;
 use crate::error::{Result, refuse};
+use crate::kernels::unpadded::are_finite;
+use crate::kernels::{Vector, within};
 use std::ops::{Deref, DerefMut};
 
 /// Mirrored entries of `P` may differ by this share of their row's and column's scale: what a product such as `B'WB`
@@ -124,13 +126,13 @@ impl Stored {
 
     /// Checks any new values, and readies them for `assign`.
     #[inline(always)]
-    pub fn check(&mut self, given: &Option<Matrix>) -> Result<()> {
+    pub fn check<V: Vector>(&mut self, given: &Option<Matrix>) -> Result<()> {
         let Some(given) = given else { return Ok(()) };
         given.check_size(self.name, self.rows, self.cols())?;
         match given {
             Matrix::Sparse(csc) => self.check_sparse(csc),
             Matrix::Dense(dense) if dense.values.is_empty() => Ok(()),
-            Matrix::Dense(dense) => self.check_dense(dense),
+            Matrix::Dense(dense) => self.check_dense::<V>(dense),
         }
     }
 
@@ -167,11 +169,11 @@ impl Stored {
     }
 
     #[inline(always)]
-    fn check_dense(&mut self, dense: &Dense) -> Result<()> {
+    fn check_dense<V: Vector>(&mut self, dense: &Dense) -> Result<()> {
         self.symmetry =
-            if self.symmetric { full::compare_triangles(dense, ASYMMETRY / 2.0) } else { Symmetry::Unknown };
+            if self.symmetric { full::compare_triangles::<V>(dense, ASYMMETRY / 2.0) } else { Symmetry::Unknown };
         let is_unknown = self.symmetry == Symmetry::Unknown;
-        if !self.has_all_entries() || (is_unknown && !are_finite(dense.values)) {
+        if !self.has_all_entries() || (is_unknown && !within!(V, dense.values.len(), are_finite(dense.values))) {
             self.check_each_entry(dense)?;
         }
         if self.symmetric && is_unknown {
@@ -229,23 +231,23 @@ impl Stored {
 
     /// Takes values that `check` has just accepted, and says whether any differs from before.
     #[inline(always)]
-    pub fn assign(&mut self, given: &Option<Matrix>) -> bool {
+    pub fn assign<V: Vector>(&mut self, given: &Option<Matrix>) -> bool {
         match given {
             Some(Matrix::Sparse(csc)) => self.assign_sparse(csc),
-            Some(Matrix::Dense(dense)) => !dense.values.is_empty() && self.assign_dense(dense),
+            Some(Matrix::Dense(dense)) => !dense.values.is_empty() && self.assign_dense::<V>(dense),
             None => false,
         }
     }
 
     #[inline(always)]
-    fn assign_dense(&mut self, dense: &Dense) -> bool {
+    fn assign_dense<V: Vector>(&mut self, dense: &Dense) -> bool {
         if !self.has_all_entries() {
             self.assign_within_pattern(dense)
         } else if self.symmetric {
             self.both_triangles = self.both_triangles || full::has_lower_triangle(dense, self.symmetry);
-            full::assign_triangle(&mut self.tidy.values, dense, self.symmetry)
+            full::assign_triangle::<V>(&mut self.tidy.values, dense, self.symmetry)
         } else {
-            full::assign(&mut self.tidy.values, dense)
+            full::assign::<V>(&mut self.tidy.values, dense)
         }
     }
 

@@ -54,12 +54,12 @@ impl Size {
     /// Estimated cycles of `factor` at most, with so many equalities.
     #[inline]
     pub fn factor_cycles(self, equalities: usize) -> f64 {
-        let [all, basic] = [self.width, equalities.min(self.variables)].map(|len| self.chunks(len) as f64);
+        let [all, basic] = [self.width, equalities.min(self.variables)].map(|len| f64::count(self.chunks(len)));
         let free = all - basic;
         let reduction = (all * all + 2.0 * basic * basic) * all / 6.0 + (all + free / 2.0) * all * free;
         let tiles =
             free * free * (free + 3.0) / 6.0 + if equalities > 0 { reduction + basic * basic * all } else { 0.0 };
-        (self.lanes * self.lanes) as f64 * BATCH_CYCLES * tiles + BAND_CYCLES * (self.width + equalities) as f64
+        f64::count(self.lanes * self.lanes) * BATCH_CYCLES * tiles + BAND_CYCLES * f64::count(self.width + equalities)
     }
 
     /// Without the costs, which follow from the matrices.
@@ -282,7 +282,7 @@ impl<'m, R: Real> Cholesky<'m, R> {
     }
 
     /// After `factor`.
-    #[inline]
+    #[inline(always)]
     pub fn outline(&self) -> Outline<R> {
         let Size { lanes, width, .. } = self.size;
         let free = self.size.chunks(self.freedom());

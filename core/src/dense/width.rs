@@ -90,9 +90,11 @@ macro_rules! by_width {
         $crate::by_width!(@among $v, $size, ($($call)*), 1 2 3 4)
     };
     (@among $v:ident, $size:expr, $call:tt, $($tiles:literal)*) => {
-        match $size.width / $v::W {
-            $($tiles if const { $crate::dense::Width::<$v, $tiles>::EXISTS } => $crate::by_width!(@at $v, $tiles, $call),)*
-            _ => $crate::by_width!(@at $v, 0, $call),
+        // Unlike a `match`, this takes no jump through a table, which the host's code would have made hard to predict.
+        $(if const { $crate::dense::Width::<$v, $tiles>::EXISTS } && $size.width <= $tiles * $v::W {
+            $crate::by_width!(@at $v, $tiles, $call)
+        } else)* {
+            $crate::by_width!(@at $v, 0, $call)
         }
     };
     (@at $v:ident, $tiles:literal, ($($kernel:ident).+ ($($argument:expr),* $(,)?))) => {

@@ -200,7 +200,7 @@ impl Recast {
             Some(row) => self.dynamics[row].sign * value_of(user, entry),
             None => 1.0,
         };
-        own.changes.a |= assign(values, of_a.iter().zip(&*row_idx).map(explicit));
+        own.changes.a |= assign(values, of_a.iter().zip(row_idx.iter()).map(explicit));
         own.changes.g |= assign(&mut own.g.values, of_g.iter().map(|&entry| value_of(user, entry)));
         self.dynamics.iter().all(|dynamics| dynamics.sign.abs() == 1.0).then_some(has_new_signs)
     }

@@ -6,6 +6,7 @@ use crate::blocks;
 use crate::host::memory;
 use crate::kernels::{Isa, MAX_LANES};
 use crate::problem::Dimensions;
+use stageqp_core::real::Real;
 
 /// The matrices may take this many doubles, and the response columns so many unless they are fewer than the variables.
 const MOST_MATRIX_DOUBLES: usize = 1 << 23;
@@ -39,8 +40,8 @@ impl Footprint {
     /// For one dense block. `None` if it is too large.
     #[inline(never)]
     pub fn new(given: Dimensions, simd: Option<Isa>) -> Option<Self> {
-        let is_wanted = |isa: &Isa| isa.width() < MAX_LANES || given.variables >= LEAST_FOR_WIDE_LANES;
-        let isa = simd.or_else(|| Isa::available().filter(is_wanted).last())?;
+        let is_wanted = |width| width < MAX_LANES || given.variables >= LEAST_FOR_WIDE_LANES;
+        let isa = simd.or_else(|| Isa::fastest(is_wanted))?;
         let places = Places::new(given, isa.width());
         let size = places.size;
         if size.positions().saturating_mul(size.width) > MOST_MATRIX_DOUBLES {
@@ -66,11 +67,11 @@ impl Footprint {
 
     pub(super) fn copy_cycles(&self, has_matrices: bool) -> f64 {
         let size = self.places.size;
-        COPY_CYCLES * (size.positions() * if has_matrices { size.width } else { 1 }) as f64
+        COPY_CYCLES * f64::count(size.positions() * if has_matrices { size.width } else { 1 })
     }
 
     pub(super) fn check_cycles(&self) -> f64 {
         let size = self.places.size;
-        (CHECK_CYCLES[0] * size.width as f64 + CHECK_CYCLES[1]) * size.positions() as f64
+        (CHECK_CYCLES[0] * f64::count(size.width) + CHECK_CYCLES[1]) * f64::count(size.positions())
     }
 }
