@@ -453,7 +453,8 @@ typedef struct stageqp_result {
   double setup_time;
   // Seconds that the solve took: the sum of the next three.
   double solve_time;
-  // Seconds spent assembling, factoring and updating factors, with the first solve that is fused into each.
+  // Seconds spent assembling, factoring and updating factors, with the first solve that is fused into each. A
+  // dense factor of under about a microsecond is not timed, and gets its share of the solve by the counted work.
   double factor_time;
   // Seconds spent on further solves with the factors.
   double substitution_time;

@@ -33,7 +33,8 @@ pub struct stageqp_result {
     pub setup_time: f64,
     /// Seconds that the solve took: the sum of the next three.
     pub solve_time: f64,
-    /// Seconds spent assembling, factoring and updating factors, with the first solve that is fused into each.
+    /// Seconds spent assembling, factoring and updating factors, with the first solve that is fused into each. A
+    /// dense factor of under about a microsecond is not timed, and gets its share of the solve by the counted work.
     pub factor_time: f64,
     /// Seconds spent on further solves with the factors.
     pub substitution_time: f64,

@@ -6,7 +6,7 @@ use crate::host::memory;
 use crate::kernels::vector;
 use crate::kernels::{Access, Processor, Total, Vector, run_pass};
 use crate::problem::{Bounds, Side, load_limits};
-use crate::solve::Iterate;
+use crate::solve::OwnedIterate;
 use crate::threads::Team;
 use std::ops::Range;
 
@@ -73,8 +73,8 @@ impl Program {
         (size_of::<f64>() * (2 * self.functions.map.len() + self.functions.constraints)) as f64
     }
 
-    pub fn blank_iterate(&self) -> Iterate {
-        Iterate::zeros(self.functions.map.len(), self.functions.constraints)
+    pub fn blank_iterate(&self) -> OwnedIterate {
+        OwnedIterate::zeros(self.functions.map.len(), self.functions.constraints)
     }
 
     pub fn values(&mut self, team: &Team, x: &[f64], out: &mut Values) -> Result<(), Failure> {

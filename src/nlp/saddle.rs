@@ -52,16 +52,16 @@ pub fn leave(
     let Workspace { system, values: [values, _], of_variables: [direction, trial, _], .. } = workspace;
     let trial = &mut trial[..point.x.len()];
     let mut search = Search { system, program, values, scales, trial };
-    let Some(squares) = search.squares_along(&point.x, direction, 0.0) else { return false };
+    let Some(squares) = search.squares_along(point.x, direction, 0.0) else { return false };
     if squares > (1.0 - LEAST_PROGRESS) * std::mem::replace(last, squares) || !search.factor(point, squares) {
         return false;
     }
     let found = (0..DIRECTIONS).find_map(|seed| {
         search.find_direction(seed, direction);
-        [1.0, -1.0].into_iter().find_map(|sign| search.probe(&point.x, direction, sign, squares))
+        [1.0, -1.0].into_iter().find_map(|sign| search.probe(point.x, direction, sign, squares))
     });
     if let Some(length) = found {
-        search.move_trial(&point.x, direction, length);
+        search.move_trial(point.x, direction, length);
         point.x.copy_from_slice(search.trial);
     }
     found.is_some()
@@ -115,13 +115,13 @@ impl Search<'_> {
         }
         let Self { system, program, values, .. } = self;
         [&point.multipliers[..], &system.diagonal.rows].into_iter().for_each(|vector| system.on.upload(vector));
-        if program.differentiate(&system.team, &point.x, values, 0.0, &point.multipliers).is_err() {
+        if program.differentiate(&system.team, point.x, values, 0.0, point.multipliers).is_err() {
             return false;
         }
         system.load(&program.functions, false);
         let System { on, order, products, rhs, .. } = &mut **system;
         rhs.each_mut().into_iter().for_each(|vector| on.fill(vector, 0.0));
-        on.scatter(&order.rows.position, &point.multipliers, &mut rhs.rows);
+        on.scatter(&order.rows.position, point.multipliers, &mut rhs.rows);
         products.add(&program.functions, Product::Transposed, &rhs.rows, &mut rhs.variables);
         on.download(&mut rhs.variables);
         let mut shift = FIRST_SHIFT * squares.sqrt();

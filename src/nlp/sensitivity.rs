@@ -18,7 +18,7 @@ use crate::error::{Result, refuse};
 use crate::host::memory;
 use crate::kernels::{Buffer, Isa, Processor};
 use crate::problem::{Bounds, Side};
-use crate::solve::Iterate;
+use crate::solve::OwnedIterate;
 use crate::solve::Settings;
 
 pub struct Sensitivity {
@@ -26,7 +26,7 @@ pub struct Sensitivity {
     functions: Functions,
     by_parameters: ParameterDerivatives,
     system: System,
-    point: Iterate,
+    point: OwnedIterate,
     values: Values,
     curved_terms: Buffer,
     /// The derivative that was last found.
@@ -74,15 +74,15 @@ impl Sensitivity {
 
     fn factor(&mut self, program: &Program, solution: &NlpSolution) -> Result<()> {
         self.point.read_from(solution.point());
-        let point = &self.point;
-        let (at, team) = (program.data.at(&point.x), &self.system.team);
+        let point = &self.point.view();
+        let (at, team) = (program.data.at(point.x), &self.system.team);
         let evaluated = self.functions.values(team, at, |_| true, &mut self.values);
         if let Err(failure) =
-            evaluated.and_then(|()| self.functions.differentiate(team, at, &self.values, 1.0, &point.multipliers))
+            evaluated.and_then(|()| self.functions.differentiate(team, at, &self.values, 1.0, point.multipliers))
         {
             refuse!(InvalidState, "the solution has no derivative: {failure}");
         }
-        self.system.start_at(program, &point.x, true);
+        self.system.start_at(program, point.x, true);
         self.system.load(&self.functions, false);
         let System { order, diagonal, .. } = &mut self.system;
         let mut set = |j: usize, weight: f64| diagonal.variables[order.variables.position[j] as usize] = weight;
@@ -115,7 +115,7 @@ impl Sensitivity {
         rhs.each_mut().into_iter().chain([&mut motion.variables]).for_each(|vector| vector.fill(0.0));
         if let Some(change) = parameters {
             step.fill(0.0);
-            if !by_parameters.apply(functions, team, program.data.at(&point.x), change, step) {
+            if !by_parameters.apply(functions, team, program.data.at(point.x()), change, step) {
                 refuse!(InvalidState, "the solution has no derivative: a callback fails at nearby parameters");
             }
             order.variables.scatter(step, &mut rhs.variables);

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 /// A cautious clock rate, for guessing the time of work that has not been timed yet.
 pub const CYCLES_PER_SECOND: f64 = 2e9;
 /// Reading the clock more often than this would slow the active-set method down.
-const CYCLES_BETWEEN_CLOCKS: f64 = 3000.0;
+pub const CYCLES_BETWEEN_CLOCKS: f64 = 3000.0;
 /// A stop is then prompt to a person, and the solves of a fast control loop never pay for the call.
 const SECONDS_BETWEEN_POLLS: f64 = 0.01;
 

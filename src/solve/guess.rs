@@ -1,7 +1,7 @@
 //! The starting point of the next solve, of a QP or a nonlinear problem.
 
+use super::iterate::OwnedIterate;
 use crate::error::Result;
-use crate::kernels::zeros;
 use crate::problem::{Admits, Dimensions, check_vector};
 
 /// Values for any of the variables and multipliers, in the order of a `Solution`.
@@ -27,51 +27,6 @@ impl<'a> PrimalDual<&'a [f64]> {
     }
 }
 
-/// Variables and multipliers in the user's order.
-#[derive(Clone)]
-pub struct Iterate {
-    pub x: Vec<f64>,
-    /// Of the equalities and then the inequalities.
-    pub multipliers: Vec<f64>,
-    pub z_box: Vec<f64>,
-}
-
-impl Iterate {
-    #[inline]
-    pub fn zeros(variables: usize, constraints: usize) -> Self {
-        Self { x: zeros(variables), multipliers: zeros(constraints), z_box: zeros(variables) }
-    }
-
-    /// `x`, `y`, `z` and `z_box`.
-    pub fn vectors(&self, equalities: usize) -> [&[f64]; 4] {
-        let (y, z) = self.multipliers.split_at(equalities);
-        [&self.x, y, z, &self.z_box]
-    }
-
-    fn vectors_mut(&mut self, equalities: usize) -> [&mut [f64]; 4] {
-        let (y, z) = self.multipliers.split_at_mut(equalities);
-        [&mut self.x, y, z, &mut self.z_box]
-    }
-
-    pub fn each_mut(&mut self) -> [&mut [f64]; 3] {
-        [&mut self.x, &mut self.multipliers, &mut self.z_box]
-    }
-
-    pub fn forget_multipliers(&mut self) {
-        self.multipliers.fill(0.0);
-        self.z_box.fill(0.0);
-    }
-
-    pub fn write_to(&self, out: [&mut [f64]; 4]) {
-        self.vectors(out[1].len()).into_iter().zip(out).for_each(|(from, to)| to.copy_from_slice(from));
-    }
-
-    #[inline]
-    pub fn read_from(&mut self, point: [&[f64]; 4]) {
-        self.vectors_mut(point[1].len()).into_iter().zip(point).for_each(|(to, from)| to.copy_from_slice(from));
-    }
-}
-
 #[derive(Clone, Copy, PartialEq)]
 pub enum Source {
     Nothing,
@@ -83,7 +38,7 @@ pub enum Source {
 
 pub struct Guess {
     /// Stale when there is no source.
-    pub point: Iterate,
+    pub point: OwnedIterate,
     equalities: usize,
     pub source: Source,
     /// Whether the multipliers of inactive limits are exactly zero.
@@ -93,7 +48,7 @@ pub struct Guess {
 impl Guess {
     #[inline]
     pub fn new(Dimensions { variables, equalities, inequalities }: Dimensions) -> Self {
-        let point = Iterate::zeros(variables, equalities + inequalities);
+        let point = OwnedIterate::zeros(variables, equalities + inequalities);
         Self { point, equalities, source: Source::Nothing, is_vertex: false }
     }
 
@@ -114,8 +69,9 @@ impl Guess {
     pub fn settle(&mut self, reuse: bool, fill: impl FnOnce(&mut [f64])) -> bool {
         let is_cold = !self.is_used(reuse);
         if is_cold {
-            fill(&mut self.point.x);
-            self.point.forget_multipliers();
+            let mut point = self.point.view();
+            fill(point.x);
+            point.forget_multipliers();
         }
         is_cold
     }

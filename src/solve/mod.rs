@@ -7,6 +7,7 @@
 mod budget;
 mod direct;
 mod guess;
+mod iterate;
 mod linear;
 mod listener;
 mod measure;
@@ -16,9 +17,10 @@ mod pace;
 mod settings;
 mod status;
 
-pub use budget::{Budget, CYCLES_PER_SECOND};
+pub use budget::{Budget, CYCLES_BETWEEN_CLOCKS, CYCLES_PER_SECOND};
 pub use direct::{Direct, Units};
-pub use guess::{Guess, Iterate, PrimalDual, Source};
+pub use guess::{Guess, PrimalDual, Source};
+pub use iterate::{Iterate, OwnedIterate};
 pub use linear::DerivativeError;
 pub use listener::{LONGEST_LINE, Listener, LogCallback, StopCallback};
 pub use measure::{Measure, Sums, Tolerances};

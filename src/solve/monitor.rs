@@ -18,6 +18,8 @@ pub struct Monitor<'a> {
     pace: &'a mut Pace,
     /// The limit at which it has last refused the core's work.
     pub refusal: Status,
+    /// The cycles of a factorisation that was too short to time.
+    pub untimed_factor: f64,
     /// See `count_rounds_by_work`, and the work when that was called.
     cycles_per_iteration: f64,
     earlier_work: f64,
@@ -33,6 +35,7 @@ impl<'a> Monitor<'a> {
             listener,
             pace,
             refusal: Status::Unsolved,
+            untimed_factor: 0.0,
             cycles_per_iteration: 0.0,
             earlier_work: 0.0,
         }

@@ -246,6 +246,40 @@ fn rows_may_become_equalities_and_soft_and_hard_again() {
 }
 
 #[test]
+fn new_rows_keep_the_factor_unless_equalities_are_among_them() {
+    let mut kept = 0;
+    for seed in 0..400 {
+        let rng = &mut Rng(seed);
+        let (n, cost) = (1 + rng.below(20), [Cost::Definite, Cost::Partial][seed as usize % 2]);
+        let mut qp = draw(rng, n, cost);
+        let has_equalities_in_g = qp.h_l.iter().zip(&qp.h_u).any(|(lower, upper)| lower == upper);
+        let mut solver = qp.dense_solver("");
+        assert_eq!(solver.solve().status, Status::Solved);
+        for step in 0..3 {
+            // Rows that stay dependent on the equalities, with limits that stay within reach.
+            let scales: Vec<_> = qp.h_l.iter().map(|_| rng.range(0.5, 2.0)).collect();
+            qp.g.iter_mut().for_each(|entry| entry.2 *= scales[entry.0]);
+            [&mut qp.h_l, &mut qp.h_u]
+                .into_iter()
+                .for_each(|side| side.iter_mut().zip(&scales).for_each(|(limit, scale)| *limit *= scale));
+            update(&mut solver, &qp);
+            let is_tested_first = step == 1 && solver.is_convex();
+            let solution = solver.solve();
+            assert_eq!(solution.status, Status::Solved);
+            assert_near(&[solution.objective], &[qp.dense_solver("algorithm=ipm").solve().objective], 1e-5);
+            if cost == Cost::Definite && qp.g.iter().any(|entry| entry.2 != 0.0) {
+                assert!(is_by_dense_factor(solution));
+                assert_eq!(solution.factorizations, usize::from(has_equalities_in_g && !is_tested_first), "{seed}");
+                assert_eq!(solution.factor_time > 0.0, solution.factorizations > 0);
+                assert!(solution.other_time >= 0.0);
+                kept += usize::from(!has_equalities_in_g);
+            }
+        }
+    }
+    assert!((300..550).contains(&kept), "{kept}");
+}
+
+#[test]
 fn limits_stop_a_solve_without_the_engine() {
     let qp = draw(&mut Rng(5), 30, Cost::Definite);
     let whole = qp.dense_solver("").solve().work;
@@ -335,7 +369,7 @@ fn a_fault_in_any_entry_of_a_dense_matrix_is_refused() {
 }
 
 #[test]
-fn a_change_in_any_entry_is_taken_and_the_same_matrices_are_not_factored_again() {
+fn a_change_in_any_entry_is_taken_and_the_same_cost_is_not_factored_again() {
     for (n, rows) in [(1, 1), (2, 5), (3, 3), (4, 9), (5, 2), (7, 17), (8, 8), (9, 5), (13, 11), (17, 9)] {
         let rng = &mut Rng(n as u64);
         let mut qp = Qp { p: draw(rng, n, Cost::Definite).p, c: rng.vector(n), ..Qp::free(n) };
@@ -350,7 +384,7 @@ fn a_change_in_any_entry_is_taken_and_the_same_matrices_are_not_factored_again()
             let mut solver = new_solver(&qp);
             for k in 0..qp.p.len() + qp.g.len() {
                 qp.p.iter_mut().chain(&mut qp.g).nth(k).unwrap().2 += 1e-4;
-                for factorizations in [1, 0] {
+                for factorizations in [usize::from(k < qp.p.len()), 0] {
                     qp.with_dense_data(order, |data| solver.update(data)).unwrap();
                     assert_eq!(solver.solve().factorizations, factorizations, "{n}, {k}");
                 }

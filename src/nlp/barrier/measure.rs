@@ -28,7 +28,7 @@ impl Barrier<'_> {
         progress.timed(|| self.newton.linearise(at, self.multipliers, goal, false));
         let System { order, scratch: [pressures, _], .. } = &mut self.newton.system;
         self.variables.signed_multipliers(self.newton.gradient, &mut pressures.variables);
-        self.on.gather(&order.variables.position, &pressures.variables, &mut point.z_box);
+        self.on.gather(&order.variables.position, &pressures.variables, point.z_box);
         let errors = Errors {
             primal: vector::weighted_norm::<false>(self.on, self.now.residuals, &self.rows.scales).0,
             conditions: self.variables.conditions(self.newton.gradient),
@@ -58,7 +58,7 @@ impl Barrier<'_> {
     fn confirm(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow<Optimality> {
         point.each_mut().into_iter().for_each(|vector| self.on.download(vector));
         let scratch = (&mut *self.trial.values, [&mut *self.trial_w, self.trial.residuals, self.newton.gradient]);
-        let (point, settings) = ([&point.x[..], &point.multipliers, &point.z_box], progress.monitor.settings);
+        let (point, settings) = ([&point.x[..], point.multipliers, point.z_box], progress.monitor.settings);
         Ok(judge_on_host(self.newton.system, program, point, scratch, settings, &mut progress.history)?)
     }
 

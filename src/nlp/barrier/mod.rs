@@ -348,7 +348,7 @@ impl<'a> Barrier<'a> {
     fn evaluate(&mut self, program: &mut Program, point: &mut Iterate) -> Flow {
         self.publish(program, point);
         let system = &self.newton.system;
-        program.values(&system.team, &point.x, self.now.values)?;
+        program.values(&system.team, point.x, self.now.values)?;
         self.now.complete(&system.order, self.variables, self.rows, &self.variables.at.value);
         Ok(())
     }
@@ -360,19 +360,19 @@ impl<'a> Barrier<'a> {
 
     /// Writes the variables and the rows' multipliers to the point, in the user's order.
     fn publish(&self, program: &Program, point: &mut Iterate) {
-        self.on.gather(&self.order().variables.position, &self.variables.at.value, &mut point.x);
-        program.functions.download_for_callbacks(&mut point.x);
+        self.on.gather(&self.order().variables.position, &self.variables.at.value, point.x);
+        program.functions.download_for_callbacks(point.x);
         self.publish_multipliers(point);
     }
 
     fn publish_multipliers(&self, point: &mut Iterate) {
-        self.on.gather(&self.order().rows.position, self.multipliers, &mut point.multipliers);
+        self.on.gather(&self.order().rows.position, self.multipliers, point.multipliers);
     }
 
     /// At `point.x`, which holds the present variables unless the last trial point was rejected.
     fn differentiate(&mut self, program: &mut Program, point: &mut Iterate, objective: f64) -> Flow {
         self.publish_multipliers(point);
-        Ok(program.differentiate(self.team(), &point.x, self.now.values, objective, &point.multipliers)?)
+        Ok(program.differentiate(self.team(), point.x, self.now.values, objective, point.multipliers)?)
     }
 
     fn drop_stray_multipliers(&mut self, program: &Program) {

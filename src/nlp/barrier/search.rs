@@ -136,9 +136,9 @@ impl Barrier<'_> {
     pub(super) fn try_step(&mut self, program: &mut Program, point: &mut Iterate, length: f64) -> bool {
         let (trial, system) = (&mut self.trial, &self.newton.system);
         self.variables.moved(self.newton.step(), length, self.trial_w);
-        self.on.gather(&system.order.variables.position, self.trial_w, &mut point.x);
-        program.functions.download_for_callbacks(&mut point.x);
-        let outcome = program.values(&system.team, &point.x, trial.values);
+        self.on.gather(&system.order.variables.position, self.trial_w, point.x);
+        program.functions.download_for_callbacks(point.x);
+        let outcome = program.values(&system.team, point.x, trial.values);
         self.search.failure = outcome.err().or(self.search.failure);
         trial.complete(&system.order, self.variables, self.rows, self.trial_w);
         outcome.is_ok()

@@ -58,7 +58,7 @@ impl Barrier<'_> {
         [&mut *self.multipliers, self.now.residuals, self.trial.residuals]
             .into_iter()
             .for_each(|vector| self.on.fill(vector, 0.0));
-        self.newton.system.start_at(program, &point.x, is_warm);
+        self.newton.system.start_at(program, point.x, is_warm);
         let System { order, units, .. } = &*self.newton.system;
         self.variables.extend(order.variables.len());
         let mut unused = program.functions.unused_variables().peekable();
@@ -71,9 +71,9 @@ impl Barrier<'_> {
         }
         drop(unused);
         self.variables.upload(0);
-        self.on.upload(&point.x);
-        self.on.scatter(&order.rows.position, &point.multipliers, self.multipliers);
-        program.values(&self.newton.system.team, &point.x, self.now.values)?;
+        self.on.upload(point.x);
+        self.on.scatter(&order.rows.position, point.multipliers, self.multipliers);
+        program.values(&self.newton.system.team, point.x, self.now.values)?;
         self.drop_stray_multipliers(program);
         self.differentiate(program, point, 1.0)?;
         self.choose_scales(program, progress);

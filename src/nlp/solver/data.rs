@@ -198,7 +198,7 @@ impl NlpSolver {
         let runs = Runs::of_variables(&self.description.variables, which)?;
         check_vector("guess", Some(values), runs.each, Admits::Finite)?;
         runs.fill(&mut self.guess, values);
-        runs.fill(&mut self.start.point.x, values);
+        runs.fill(self.start.point.view().x, values);
         self.prepared = None;
         self.pause = None;
         Ok(())
@@ -236,7 +236,7 @@ impl NlpSolver {
     /// Moves the last iterate one stage towards the start, and begins the next solve from it. The last stage keeps its
     /// values. Parameters and bounds stay where they are.
     pub fn shift(&mut self) {
-        let Iterate { x, multipliers, z_box } = &mut self.start.point;
+        let Iterate { x, multipliers, z_box } = self.start.point.view();
         [x, z_box].into_iter().for_each(|vector| self.description.variables.shift(vector));
         for term in self.program.functions.terms.iter().filter(|term| term.kind.is_constraint()) {
             Shift::of_equal_stages(term.rows.clone(), term.outputs).apply(multipliers);

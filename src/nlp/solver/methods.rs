@@ -24,8 +24,8 @@ use crate::nlp::saddle;
 use crate::nlp::sqp::{self, Sqp};
 use crate::nlp::system::Order;
 use crate::nlp::workspace::{self, Workspace};
-use crate::solve::Iterate;
 use crate::solve::{Hessian, NlpMethod, Optimality, Settings, Status};
+use crate::solve::{Iterate, OwnedIterate};
 
 /// Warm SQP halves its error every step or two. The barrier method may wander for long, and only a standstill counts.
 const SQP_PATIENCE: Patience = Patience::ToHalveTheError(12);
@@ -70,7 +70,7 @@ pub struct Methods {
     barrier: Option<Box<barrier::Memory>>,
     hessians: Hessians,
     /// With `auto`: the start, and then the first method's result.
-    aside: Option<Iterate>,
+    aside: Option<OwnedIterate>,
     turn: Turn,
 }
 
@@ -133,7 +133,7 @@ impl Methods {
         let on = self.processor();
         let Some(device) = on.device() else { return Ok(()) };
         program.mirror(on)?;
-        on.mirror([&point.x[..], &point.multipliers, &point.z_box].into_iter().chain(solution.point()))?;
+        on.mirror([&point.x[..], point.multipliers, point.z_box].into_iter().chain(solution.point()))?;
         workspace::rehearse(on);
         device.compile()
     }
@@ -199,7 +199,7 @@ impl Methods {
             point.forget_multipliers();
             end = self.run_once(program, point, Outset::Cold, progress);
         }
-        match (end, progress.history.trend.suspect(program, progress.guess, &point.x)) {
+        match (end, progress.history.trend.suspect(program, progress.guess, point.x)) {
             (End::Stuck(_) | End::Evaluation(_), Some(runner)) => End::RunOff(runner),
             _ => end,
         }
@@ -240,7 +240,7 @@ impl Methods {
         self.turn = Turn::new(if is_sqp_first { Method::Sqp } else { Method::Barrier }, is_warm, None);
         let Some(aside) = &mut self.aside else { return };
         if !is_warm {
-            aside.x.copy_from_slice(&point.x);
+            aside.view().x.copy_from_slice(point.x);
             self.sqp.iter_mut().for_each(|sqp| sqp.forget());
         }
         progress.set_patience(if is_warm { SQP_PATIENCE } else { BARRIER_PATIENCE });
@@ -257,7 +257,7 @@ impl Methods {
         let is_warm = self.turn.is_warm;
         self.turn = Turn::new(if is_warm { Method::Barrier } else { Method::Sqp }, is_warm, Some((end, best)));
         progress.monitor.note(format_args!("going over to {}", if is_warm { "the barrier method" } else { "SQP" }));
-        point.x.copy_from_slice(if is_warm { &progress.solution.x } else { &aside.x });
+        point.x.copy_from_slice(if is_warm { &progress.solution.x } else { aside.x() });
         point.forget_multipliers();
         aside.read_from(progress.solution.point());
         progress.set_patience(if is_warm { Patience::Endless } else { BARRIER_PATIENCE });
@@ -266,7 +266,7 @@ impl Methods {
 
     /// From a cold start, what the barrier method has found stands unless SQP does better.
     fn choose_ending(&mut self, end: End, progress: &mut Progress) -> End {
-        let (Some(aside), Some((first_end, first_best)), false) = (&self.aside, self.turn.first, self.turn.is_warm)
+        let (Some(aside), Some((first_end, first_best)), false) = (&mut self.aside, self.turn.first, self.turn.is_warm)
         else {
             return end;
         };
@@ -277,7 +277,7 @@ impl Methods {
             _ => is_finding(first_end) && matches!(end, End::RunOff(_)),
         };
         if first_stands {
-            progress.keep(aside, &first_best);
+            progress.keep(&aside.view(), &first_best);
             return first_end;
         }
         end

@@ -74,7 +74,7 @@ impl NlpSolver {
         memory::ensure(ITERATES * program.iterate_bytes(), "the nonlinear solver")?;
         let equalities = program.functions.equalities;
         let inequalities = program.functions.constraints - equalities;
-        let start = Guess::new(Dimensions { variables: program.functions.map.len(), equalities, inequalities });
+        let mut start = Guess::new(Dimensions { variables: program.functions.map.len(), equalities, inequalities });
         let [x, y, z, z_box] = start.vectors().map(<[f64]>::to_vec);
         let mut solution = NlpSolution {
             status: Status::Unsolved,
@@ -98,7 +98,7 @@ impl NlpSolver {
             device_launches: 0,
             device_bytes: 0,
         };
-        methods.set_up_device(&program, &start.point, &solution)?;
+        methods.set_up_device(&program, &start.point.view(), &solution)?;
         solution.setup_time = started.elapsed().as_secs_f64();
         Ok(Self {
             description,
@@ -108,7 +108,7 @@ impl NlpSolver {
             settings: settings.clone(),
             program,
             methods,
-            guess: start.point.x.clone(),
+            guess: start.point.x().to_vec(),
             start,
             initial_state: InitialState::NotGiven,
             prepared: None,
@@ -146,7 +146,7 @@ impl NlpSolver {
             || settings.relaxes() && !self.methods.may_relax()
         {
             let (methods, program) = Methods::new(&self.description, &self.program.data.tables, settings)?;
-            methods.set_up_device(&self.program, &self.start.point, &self.solution)?;
+            methods.set_up_device(&self.program, &self.start.point.view(), &self.solution)?;
             (self.program.functions, self.methods, self.prepared) = (program.functions, methods, None);
             self.pause = None;
         }
@@ -184,8 +184,8 @@ impl NlpSolver {
         if self.start.settle(self.settings.warm_start, fill) {
             self.pause = None;
         }
-        let Iterate { multipliers, z_box, .. } = &self.start.point;
-        multipliers.iter().chain(z_box).any(|&multiplier| multiplier != 0.0)
+        let Iterate { multipliers, z_box, .. } = self.start.point.view();
+        multipliers.iter().chain(&*z_box).any(|&multiplier| multiplier != 0.0)
     }
 
     /// Compares the callbacks' derivatives and patterns with finite differences, where the next solve would start.
@@ -195,7 +195,7 @@ impl NlpSolver {
         }
         let reused = self.start.is_used(self.settings.warm_start);
         memory::ensure(self.program.iterate_bytes(), "checking the derivatives")?;
-        let mut x = if reused { self.start.point.x.clone() } else { self.guess.clone() };
+        let mut x = if reused { self.start.point.x().to_vec() } else { self.guess.clone() };
         self.program.variables.clamp(&mut x);
         self.program.functions.check(self.program.data.at(&x), tolerance)
     }
@@ -209,6 +209,7 @@ impl NlpSolver {
         let Self {
             settings, program, methods, start: Guess { point, .. }, guess, listener, observer, solution, ..
         } = self;
+        let point = &mut point.view();
         let (budget, pace) = (&mut Budget::new(settings), &mut Pace::new(0.0));
         let on = &methods.processor().clone();
         on.device().map(Device::take_traffic);
@@ -243,7 +244,7 @@ impl NlpSolver {
         (solution.device_launches, solution.device_bytes) = (traffic.launches, traffic.bytes);
         let runner = match end {
             End::RunOff(runner) => Some(runner),
-            End::Status(Status::IterationLimit) => progress.history.trend.suspect(program, guess, &point.x),
+            End::Status(Status::IterationLimit) => progress.history.trend.suspect(program, guess, point.x),
             _ => None,
         };
         if let Some(Runner { variable, value }) = runner {

@@ -75,7 +75,7 @@ impl Sqp<'_> {
         let (now, promised) = (program.objective(self.values) + weight * before, (slope - weight * gain).min(0.0));
         let enough = |length: f64| now + ELASTIC_ARMIJO * length * promised + MERIT_ROUNDING * now.abs();
         let accepts = |&length: &f64| {
-            self.try_step(program, &point.x, length)
+            self.try_step(program, point.x, length)
                 && program.objective(self.trial_values) + weight * squares(program, &self.trial_values.all)
                     <= enough(length)
         };

@@ -146,15 +146,15 @@ impl<'a> Sqp<'a> {
         self.course.informed = is_warm;
         self.own.pause = None;
         self.subproblem.set_shift(0.0);
-        program.variables.clamp(&mut point.x);
-        program.variables.drop_stray_multipliers(&mut point.z_box);
-        program.rows.drop_stray_multipliers(&mut point.multipliers);
-        self.subproblem.system.start_at(program, &point.x, is_warm);
-        Ok(program.values(&self.subproblem.system.team, &point.x, self.values)?)
+        program.variables.clamp(point.x);
+        program.variables.drop_stray_multipliers(point.z_box);
+        program.rows.drop_stray_multipliers(point.multipliers);
+        self.subproblem.system.start_at(program, point.x, is_warm);
+        Ok(program.values(&self.subproblem.system.team, point.x, self.values)?)
     }
 
     fn linearise(&mut self, program: &mut Program, point: &Iterate, progress: &mut Progress) -> Flow<Optimality> {
-        program.differentiate(self.team(), &point.x, self.values, 1.0, &point.multipliers)?;
+        program.differentiate(self.team(), point.x, self.values, 1.0, point.multipliers)?;
         progress.timed(|| self.subproblem.load(&program.functions));
         self.has_metric = false;
         // The subproblem's vectors are free until it is solved.
@@ -263,7 +263,7 @@ impl<'a> Sqp<'a> {
                 break;
             }
             point.x.iter_mut().zip(&*self.trial).for_each(|(x, before)| *x = 0.5 * (*x + before));
-            let evaluated = program.values(&self.subproblem.system.team, &point.x, self.values);
+            let evaluated = program.values(&self.subproblem.system.team, point.x, self.values);
             outcome = evaluated.map_err(End::from).and_then(|()| self.linearise(program, point, progress));
         }
         outcome
@@ -310,7 +310,7 @@ impl<'a> Sqp<'a> {
         elastic: Option<f64>,
         progress: &mut Progress,
     ) -> Flow<bool> {
-        self.subproblem.set_limits(program, &point.x, &self.values.all, elastic);
+        self.subproblem.set_limits(program, point.x, &self.values.all, elastic);
         is_solved(progress.timed(|| self.solve_subproblem(&program.functions, self.course.informed.then_some(point))))
     }
 }

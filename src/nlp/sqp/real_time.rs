@@ -27,10 +27,9 @@ impl Sqp<'_> {
 
     /// The second half: takes in the bounds, limits and initial terms as they are now, and makes the full step.
     pub fn feedback(&mut self, program: &mut Program, point: &mut Iterate, progress: &mut Progress) -> Flow {
-        let (team, at) = (&self.subproblem.system.team, program.data.at(&point.x));
+        let (team, at) = (&self.subproblem.system.team, program.data.at(point.x));
         program.functions.values(team, at, |part| part == Part::Initial, self.values)?;
-        let has_solution =
-            self.subproblem.set_limits(program, &point.x, &self.values.all, None) && self.own.is_prepared;
+        let has_solution = self.subproblem.set_limits(program, point.x, &self.values.all, None) && self.own.is_prepared;
         if !(has_solution && is_solved(progress.timed(|| self.subproblem.solve_again(&program.functions)))?
             || self.find_step(program, point, None, progress)?
             || self.find_step(program, point, Some(FEEDBACK_ELASTIC), progress)?)
@@ -38,7 +37,7 @@ impl Sqp<'_> {
             return Err(End::Stuck("the subproblem could not be solved"));
         }
         point.x.iter_mut().zip(self.step()).for_each(|(x, step)| *x += step);
-        program.variables.clamp(&mut point.x);
+        program.variables.clamp(point.x);
         self.subproblem.move_multipliers(point, 1.0);
         Ok(())
     }

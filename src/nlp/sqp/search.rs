@@ -54,7 +54,7 @@ impl Sqp<'_> {
         }
         let (slope, mut length) = (self.slope(program), 1.0);
         while length >= SHORTEST_STEP {
-            if self.try_step(program, &point.x, length) {
+            if self.try_step(program, point.x, length) {
                 let trial = Self::merit(program, self.trial_values);
                 if self.own.filter.accepts(now, slope, length, trial) || self.is_tiny(point) {
                     return Ok(Some(length));
@@ -74,7 +74,7 @@ impl Sqp<'_> {
     /// So near a solution that the merit changes only by rounding, a step is taken on trust.
     fn is_tiny(&self, point: &Iterate) -> bool {
         self.course.damping <= FIRST_DAMPING
-            && self.step().zip(&point.x).all(|(step, x)| step.abs() <= TINY_STEP * (1.0 + x.abs()))
+            && self.step().zip(&*point.x).all(|(step, x)| step.abs() <= TINY_STEP * (1.0 + x.abs()))
     }
 
     /// The second-order correction: the same subproblem, with the error of the linearised rows taken into account.
@@ -88,9 +88,9 @@ impl Sqp<'_> {
     ) -> bool {
         self.subproblem.save();
         self.subproblem.add_motion(&program.functions, -1.0, &mut self.trial_values.all);
-        self.subproblem.set_limits(program, &point.x, &self.trial_values.all, None);
+        self.subproblem.set_limits(program, point.x, &self.trial_values.all, None);
         let accepted = progress.timed(|| self.subproblem.solve_again(&program.functions)).is_ok()
-            && self.try_step(program, &point.x, 1.0)
+            && self.try_step(program, point.x, 1.0)
             && self.own.filter.accepts(now, slope, 1.0, Self::merit(program, self.trial_values));
         if !accepted {
             self.subproblem.restore();

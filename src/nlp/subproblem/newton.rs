@@ -16,7 +16,7 @@ impl Subproblem<'_> {
     pub(super) fn start_at(&mut self, functions: &Functions, guess: Option<&Iterate>) {
         self.step.fill(0.0);
         self.multipliers.fill(0.0);
-        guess.into_iter().for_each(|guess| self.system.order.rows.scatter(&guess.multipliers, self.multipliers));
+        guess.into_iter().for_each(|guess| self.system.order.rows.scatter(guess.multipliers, self.multipliers));
         self.start_limits(guess);
         self.first = self.evaluate::<true>(functions).with_limits(&self.own.limits);
     }
@@ -25,7 +25,7 @@ impl Subproblem<'_> {
         self.own.is_factored &= !std::mem::take(&mut self.own.is_stiff);
         let unit_weights = &self.system.unit_weights;
         for limit in &mut self.own.limits {
-            let given = guess.map_or(0.0, |guess| limit.of([&guess.z_box, &guess.multipliers])[limit.index()]);
+            let given = guess.map_or(0.0, |guess| limit.of([guess.z_box, guess.multipliers])[limit.index()]);
             limit.start(given, limit.of([&unit_weights.variables, &unit_weights.rows])[limit.place()]);
         }
     }

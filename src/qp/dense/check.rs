@@ -12,6 +12,7 @@ use crate::solve::{Gradient, Limited, Measure, Rows, Rule, Scale, Sums, rounding
 use stageqp_core::active_set::LEAST_UNIT_SHARE;
 use stageqp_core::by_width;
 use stageqp_core::dense::{Products, Width};
+use stageqp_core::kernels::copy;
 use stageqp_core::limit::Limit;
 use stageqp_core::rule::{Allowance, Tolerance};
 
@@ -25,12 +26,25 @@ pub struct Check<'a> {
     pub places: Places,
     pub tolerance: Tolerance,
     pub has_penalties: bool,
-    /// Whether the equalities' multipliers are still to be found.
-    pub completes: bool,
+    pub point: Point,
+}
+
+/// What is measured. The equalities' multipliers are still to be found for all but the last.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Point {
+    /// The method's, which is first copied to the state's products. The others lie there.
+    Iterate,
+    Refined,
+    Guess,
+}
+
+#[inline(always)]
+pub fn take_iterate<V: Vector>(_: On<V>, State { products, method, .. }: &mut State) {
+    copy(V::view(method.values()), V::view_mut(&mut products.values[..products.curved.len()]));
+    copy(V::view(method.multipliers()), V::view_mut(products.multipliers));
 }
 
 impl Check<'_> {
-    /// Of the point in the state's products.
     #[inline(always)]
     pub fn measure<V: Vector>(self, _: On<V>, state: &mut State) -> Measure {
         by_width!(V, self.places.size, self.measure_at(state))
@@ -38,7 +52,10 @@ impl Check<'_> {
 
     #[inline(always)]
     fn measure_at<V: Vector, const T: usize>(self, on: Width<V, T>, state: &mut State) -> Measure {
-        state.vectors.find_products(on, &state.cholesky, &mut state.products, self.completes);
+        if self.point == Point::Iterate {
+            take_iterate(On::<V>::NEW, state);
+        }
+        state.vectors.find_products(on, &state.cholesky, &mut state.products, self.point != Point::Guess);
         let (scale, largest) = choose_units(on, state);
         let rule = Rule::new(self.tolerance, scale);
         let State { cholesky, vectors, products: Products { values, multipliers, curved, pulled }, units, .. } = state;

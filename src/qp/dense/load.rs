@@ -60,8 +60,8 @@ impl Source<'_> {
     }
 }
 
-/// Returns whether other rows are equalities now.
-#[inline(always)]
+/// Returns whether the factor has to be found anew. Of the rows, it depends on the equalities alone.
+#[inline(never)]
 pub fn copy<V: Vector>(_: On<V>, source: Source, changes: Changes, state: &mut State) -> bool {
     by_width!(V, source.places.size, copy_at(source, changes, state))
 }
@@ -74,7 +74,10 @@ fn copy_at<V: Vector, const T: usize>(on: Width<V, T>, source: Source, changes: 
     let State { cholesky, lower, upper, .. } = state;
     let penalties = |position| source.penalties_at(position);
     let limits = Limits { lower, upper, penalties: source.has_penalties.then_some(&penalties) };
-    changes.bounds && cholesky.find_equalities(On::<V>::NEW, &limits)
+    let has_other_equalities = changes.bounds && cholesky.find_equalities(On::<V>::NEW, &limits);
+    let is_in_g = |&row: &u32| places.equalities + row as usize >= places.inequalities;
+    let has_new_equalities = changes.a || (changes.g && cholesky.equalities.last().is_some_and(is_in_g));
+    changes.p || has_other_equalities || has_new_equalities || (changes.c && cholesky.is_linear)
 }
 
 #[inline(always)]

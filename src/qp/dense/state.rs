@@ -19,6 +19,12 @@ pub struct State<'m> {
     pub upper: &'m mut [f64],
     /// Of the variables, as the last check found them.
     pub units: &'m mut [f64],
+    /// Whether the factor is behind what has been copied, and whether the columns and the working set are.
+    pub is_factor_behind: bool,
+    pub are_responses_behind: bool,
+    /// Whether there is a factor, which shows that `P` is convex.
+    pub is_factored: bool,
+    pub has_penalties: bool,
 }
 
 impl<'m> State<'m> {
@@ -35,6 +41,10 @@ impl<'m> State<'m> {
             method: ActiveSet::new(&size.outline(), positions, positions, arena),
             cholesky: Cholesky::new(size, arena),
             columns: arena.reserved(columns * positions, 0),
+            is_factor_behind: true,
+            are_responses_behind: true,
+            is_factored: false,
+            has_penalties: false,
         }
     }
 }

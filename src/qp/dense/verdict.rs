@@ -1,15 +1,17 @@
-//! Has the method's point judged, and writes it out.
+//! Runs a turn to its answer: has the method's point judged, and writes it out.
 
-use super::DenseSet;
-use super::check::Check;
-use super::footprint::Footprint;
+use super::check::{Check, Point, take_iterate};
 use super::load::Places;
 use super::state::State;
-use crate::kernels::{dispatch, with_lanes};
-use crate::problem::Problem;
+use super::turn::Turn;
+use crate::kernels::Vector;
+use crate::problem::Changes;
 use crate::qp::Solution;
+use crate::qp::outcome::Stall;
 use crate::solve::{Guess, Measure, Monitor, Settings, Status};
+use stageqp_core::active_set::Ending;
 use stageqp_core::columns::{Columns, Table};
+use stageqp_core::vectorize;
 
 /// What the solution holds afterwards.
 pub enum Answer {
@@ -23,82 +25,111 @@ pub enum Answer {
     Failed,
 }
 
-impl DenseSet {
+impl<V: Vector> Turn<'_, '_, V> {
+    #[inline(always)]
+    pub fn solve(
+        &mut self,
+        changes: Changes,
+        guess: Option<&Guess>,
+        monitor: &mut Monitor,
+        out: &mut Solution,
+    ) -> Answer {
+        match self.prepare(changes, guess.is_none(), monitor, out) {
+            Err(limit) => Answer::Stopped(limit, self.end_at_guess(guess, monitor.settings, out)),
+            Ok(()) if !self.state.is_factored => Answer::Failed,
+            Ok(()) => match self.iterate(guess, monitor) {
+                Ending::Solved => self.judge(monitor, out),
+                ending => self.end_unsolved(ending, guess, monitor, out),
+            },
+        }
+    }
+
     /// A solution that fails the check gets one step of refinement.
-    #[inline]
-    pub(super) fn judge(&mut self, problem: &Problem, monitor: &mut Monitor, out: &mut Solution) -> Answer {
-        let measure = self.measure_iterate(problem, monitor.settings);
-        let answer = if measure.is_solved(monitor.settings) {
-            Answer::Solved(measure)
-        } else if let Err(limit) = monitor.budget.spend(2.0 * self.footprint.check_cycles()) {
-            Answer::Stopped(limit, measure)
-        } else {
-            self.refine(problem, monitor)
-        };
-        self.export(problem, out);
+    #[inline(always)]
+    fn judge(&mut self, monitor: &mut Monitor, out: &mut Solution) -> Answer {
+        let measure = self.measure(monitor.settings, Point::Iterate);
+        let answer =
+            if measure.is_solved(monitor.settings) { Answer::Solved(measure) } else { self.refine(measure, monitor) };
+        self.export(out);
         answer
     }
 
     #[cold]
-    fn refine(&mut self, problem: &Problem, monitor: &mut Monitor) -> Answer {
-        let settings = monitor.settings;
-        let Footprint { isa, places, .. } = self.footprint;
-        self.state.with_dependent_mut(|_, state| {
-            let columns = Columns { table: Table::default(), cache: &mut state.cache, room: state.columns };
-            with_lanes!(isa, on => state.method.polish(on, &columns));
-            take_iterate(state);
-            let State { cholesky, vectors, products, lower, .. } = state;
-            let x = &mut products.values[..places.equalities];
-            dispatch!(isa, vectors.refine(cholesky, &lower[places.equalities..], x));
-        });
+    fn refine(&mut self, before: Measure, monitor: &mut Monitor) -> Answer {
+        if let Err(limit) = monitor.budget.spend(2.0 * self.footprint.check_cycles()) {
+            return Answer::Stopped(limit, before);
+        }
+        let (settings, places, state) = (monitor.settings, self.footprint.places, &mut *self.state);
+        let columns = Columns { table: Table::default(), cache: &mut state.cache, room: state.columns };
+        state.method.polish(self.on, &columns);
+        vectorize!(self.on, take_iterate(state));
+        let State { cholesky, vectors, products, lower, .. } = state;
+        let x = &mut products.values[..places.equalities];
+        vectorize!(self.on, vectors.refine(cholesky, &lower[places.equalities..], x));
         // Each measure refines the equalities' multipliers.
-        self.measure(problem, settings, true);
-        let measure = self.measure(problem, settings, true);
+        self.measure(settings, Point::Refined);
+        let measure = self.measure(settings, Point::Refined);
         monitor.note(format_args!("refined; the worst error is {:.2e} tolerances", measure.excess(settings)));
         if measure.is_solved(settings) { Answer::Solved(measure) } else { Answer::Failed }
     }
 
-    #[inline(always)]
-    pub(super) fn measure_iterate(&mut self, problem: &Problem, settings: &Settings) -> Measure {
-        self.state.with_dependent_mut(|_, state| take_iterate(state));
-        self.measure(problem, settings, true)
-    }
-
-    #[inline]
-    fn measure(&mut self, problem: &Problem, settings: &Settings, completes: bool) -> Measure {
-        let Footprint { isa, places, .. } = self.footprint;
-        let check =
-            Check { problem, places, tolerance: settings.tolerance(), has_penalties: self.has_penalties, completes };
-        self.state.with_dependent_mut(|_, state| with_lanes!(isa, on => check.measure(on, state)))
+    #[inline(never)]
+    fn measure(&mut self, settings: &Settings, point: Point) -> Measure {
+        let Self { problem, footprint, .. } = self;
+        let (places, has_penalties) = (footprint.places, self.state.has_penalties);
+        Check { problem, places, tolerance: settings.tolerance(), has_penalties, point }.measure(self.on, self.state)
     }
 
     #[cold]
-    pub(super) fn end_at_guess(
+    fn end_unsolved(
         &mut self,
-        problem: &Problem,
+        ending: Ending,
         guess: Option<&Guess>,
-        settings: &Settings,
+        monitor: &mut Monitor,
         out: &mut Solution,
-    ) -> Measure {
+    ) -> Answer {
+        match ending {
+            Ending::Infeasible => {
+                let measure = self.measure(monitor.settings, Point::Iterate);
+                out.x.fill(0.0);
+                self.footprint.places.gather(self.state.method.ray(), [&mut out.y, &mut out.z, &mut out.z_box]);
+                Answer::Infeasible(measure)
+            }
+            Ending::Refused if self.state.method.sweeps() > 0 => {
+                let measure = self.measure(monitor.settings, Point::Iterate);
+                self.export(out);
+                Answer::Stopped(monitor.refusal, measure)
+            }
+            Ending::Refused => Answer::Stopped(monitor.refusal, self.end_at_guess(guess, monitor.settings, out)),
+            _ => {
+                let cause = if ending == Ending::Stalled { Stall::InaccurateSteps } else { Stall::OverBudget };
+                monitor.note(format_args!("stalled: {}", cause.describe()));
+                Answer::Failed
+            }
+        }
+    }
+
+    #[cold]
+    fn end_at_guess(&mut self, guess: Option<&Guess>, settings: &Settings, out: &mut Solution) -> Measure {
         let Places { equalities, inequalities, .. } = self.footprint.places;
-        self.state.with_dependent_mut(|_, State { products, .. }| {
-            products.values.fill(0.0);
-            products.multipliers.fill(0.0);
-            let Some([x, y, z, z_box]) = guess.map(Guess::vectors) else { return };
+        let products = &mut self.state.products;
+        products.values.fill(0.0);
+        products.multipliers.fill(0.0);
+        if let Some([x, y, z, z_box]) = guess.map(Guess::vectors) {
             products.values[..x.len()].copy_from_slice(x);
             for (given, first) in [(z_box, 0), (y, equalities), (z, inequalities)] {
                 products.multipliers[first..][..given.len()].copy_from_slice(given);
             }
-        });
-        let measure = self.measure(problem, settings, false);
-        self.export(problem, out);
+        }
+        let measure = self.measure(settings, Point::Guess);
+        self.export(out);
         measure
     }
 
     /// Writes out the point that was last measured.
     #[inline(always)]
-    pub(super) fn export(&self, problem: &Problem, out: &mut Solution) {
-        let products = &self.state.borrow_dependent().products;
+    fn export(&self, out: &mut Solution) {
+        let (problem, products) = (self.problem, &self.state.products);
         out.x.copy_from_slice(&products.values[..problem.size.variables]);
         self.footprint.places.gather(products.multipliers, [&mut out.y, &mut out.z, &mut out.z_box]);
         if problem.may_have_penalties() {
@@ -111,10 +142,4 @@ impl DenseSet {
             }
         }
     }
-}
-
-#[inline]
-fn take_iterate(State { products, method, .. }: &mut State) {
-    products.values.copy_from_slice(method.values());
-    products.multipliers.copy_from_slice(method.multipliers());
 }

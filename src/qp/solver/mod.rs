@@ -180,11 +180,14 @@ impl Solver {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn note_changes(&mut self) {
         let changes = std::mem::take(&mut self.problem.changes);
-        self.holds_solution &= changes == Changes::default();
-        self.is_unchanged &= changes == Changes::default();
+        if changes == Changes::default() {
+            return;
+        }
+        self.holds_solution = false;
+        self.is_unchanged = false;
         self.dense.iter_mut().for_each(|dense| dense.note_changes(changes));
         let Some(workspace) = self.workspace.as_deref_mut() else { return };
         workspace.engine.note_changes(changes);

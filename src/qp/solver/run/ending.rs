@@ -53,6 +53,9 @@ pub(super) fn write_totals(monitor: &mut Monitor, algorithm: Algorithm, solution
     solution.iterations = monitor.budget.iterations();
     solution.work = monitor.budget.work();
     solution.solve_time = monitor.budget.seconds();
+    if monitor.untimed_factor > 0.0 {
+        solution.factor_time = solution.solve_time * (monitor.untimed_factor / solution.work);
+    }
     solution.other_time = solution.solve_time - solution.factor_time - solution.substitution_time;
     monitor.note_end(solution.status, solution.solve_time, format_args!(""));
 }

@@ -129,7 +129,7 @@ impl Run<'_> {
         let changes = translation.take_changes();
         self.active_set.iter_mut().for_each(|active_set| active_set.note_changes(changes));
         let is_last_solution = self.is_warm && self.guess.source == Source::LastSolution;
-        self.is_guess_behind = is_last_solution && changes.b && translation.has_moved_on(&self.guess.point.x);
+        self.is_guess_behind = is_last_solution && changes.b && translation.has_moved_on(self.guess.point.x());
     }
 
     fn catch_up_guess(&mut self) {
