@@ -64,6 +64,15 @@ def safety_filter(inputs: int = 4, barriers: int = 6) -> Iterator[Step]:
         yield qp(np.diag(weights), -weights * wish, G=G, h_l=h_l, x_l=-box, x_u=box)
 
 
+def guided_arm(joints: int = 5, guides: int = 2) -> Iterator[Step]:
+    """Joint speeds of an arm whose tool has to follow some guides exactly, among as many obstacles as it has joints."""
+    rng = np.random.default_rng(joints)
+    for M in drifting(rng, 2 * joints + guides, joints + 1):
+        task, held, near = np.split(M, [joints, joints + guides])
+        P, c = least_squares(task[:, 1:], 3 * task[:, 0], 1e-2)
+        yield qp(P, c, A=held[:, 1:], b=0.1 * held[:, 0], G=near[:, 1:], h_l=-1 - near[:, 0] ** 2, x_l=-1, x_u=1)
+
+
 def inverse_kinematics(joints: int, tasks: int, obstacles: int, haste: float = 1.5) -> Iterator[Step]:
     """Joint speeds under bounds that narrow near the joints' ends. With little haste, no limit is active."""
     rng = np.random.default_rng(joints)
@@ -210,6 +219,7 @@ def humanoid() -> Iterator[Step]:
 
 FAMILIES: dict[str, Callable[[], Iterator[Step]]] = {
     "safety filter": safety_filter,
+    "guided arm": guided_arm,
     "many rows": many_rows,
     "arm": lambda: inverse_kinematics(7, 6, 10),
     "arm, no row active": lambda: inverse_kinematics(7, 6, 10, haste=0.002),
