@@ -6,6 +6,9 @@ use cl3::{command_queue as queue, context, device, error_codes as codes, event, 
 use std::ffi::CString;
 use std::ptr::{null, null_mut};
 
+/// The bytes that one command fills. NVIDIA's drivers may hang on 2 GB or more (github.com/inducer/pyopencl/issues/395).
+const LONGEST_FILL: usize = 1 << 30;
+
 /// A call that the driver has refused.
 #[derive(Clone, Copy)]
 pub struct Fault {
@@ -137,9 +140,13 @@ impl Queue {
         let made = named("clCreateBuffer", made)?;
         self.memories.push(made);
         let zero = std::ptr::from_ref(&0u32).cast();
-        // SAFETY: the driver copies the pattern before it returns, and checks the range.
-        let filled = unsafe { queue::enqueue_fill_buffer(self.queue, made, zero, 4, 0, bytes, 0, null()) };
-        enqueued("clEnqueueFillBuffer", filled).map(|()| Memory(self.memories.len() - 1))
+        for first in (0..bytes).step_by(LONGEST_FILL) {
+            let len = LONGEST_FILL.min(bytes - first);
+            // SAFETY: the driver copies the pattern before it returns, and checks the range.
+            let filled = unsafe { queue::enqueue_fill_buffer(self.queue, made, zero, 4, first, len, 0, null()) };
+            enqueued("clEnqueueFillBuffer", filled)?;
+        }
+        Ok(Memory(self.memories.len() - 1))
     }
 
     pub fn write<T: Copy>(&mut self, to: Memory, first: usize, values: &[T]) -> Call {
