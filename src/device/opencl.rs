@@ -6,8 +6,9 @@ use cl3::{command_queue as queue, context, device, error_codes as codes, event, 
 use std::ffi::CString;
 use std::ptr::{null, null_mut};
 
-/// The bytes that one command fills. NVIDIA's drivers may hang on 2 GB or more (github.com/inducer/pyopencl/issues/395).
-const LONGEST_FILL: usize = 1 << 30;
+/// Only so many bytes are filled, and then copied over the rest. NVIDIA's drivers hang or fail on a fill that reaches
+/// gigabytes into a buffer (github.com/inducer/pyopencl/issues/395).
+const LONGEST_FILL: usize = 1 << 24;
 
 /// A call that the driver has refused.
 #[derive(Clone, Copy)]
@@ -140,11 +141,15 @@ impl Queue {
         let made = named("clCreateBuffer", made)?;
         self.memories.push(made);
         let zero = std::ptr::from_ref(&0u32).cast();
-        for first in (0..bytes).step_by(LONGEST_FILL) {
-            let len = LONGEST_FILL.min(bytes - first);
-            // SAFETY: the driver copies the pattern before it returns, and checks the range.
-            let filled = unsafe { queue::enqueue_fill_buffer(self.queue, made, zero, 4, first, len, 0, null()) };
-            enqueued("clEnqueueFillBuffer", filled)?;
+        let piece = bytes.min(LONGEST_FILL);
+        // SAFETY: the driver copies the pattern before it returns, and checks the range.
+        let filled = unsafe { queue::enqueue_fill_buffer(self.queue, made, zero, 4, 0, piece, 0, null()) };
+        enqueued("clEnqueueFillBuffer", filled)?;
+        for first in (piece..bytes).step_by(LONGEST_FILL) {
+            let len = piece.min(bytes - first);
+            // SAFETY: the two ranges do not overlap, and the driver checks them.
+            let copied = unsafe { queue::enqueue_copy_buffer(self.queue, made, made, 0, first, len, 0, null()) };
+            enqueued("clEnqueueCopyBuffer", copied)?;
         }
         Ok(Memory(self.memories.len() - 1))
     }
