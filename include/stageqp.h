@@ -476,6 +476,9 @@ typedef struct stageqp_result {
   const double *x_violation;
   // The counted work, in the unit of "max_work": about a processor cycle, and the same on every run.
   double work;
+  // Why the method that the option "algorithm" names has not ended the solve. It is empty if that method has, and
+  // with "auto". The text is static, and its wording may change.
+  const char *algorithm_note;
 } stageqp_result;
 
 // The stages that setup found, owned by the solver. Later releases only append fields.

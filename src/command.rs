@@ -166,6 +166,9 @@ fn try_run(arguments: impl Iterator<Item = OsString>) -> Outcome<u8> {
     let solution = solver.solve();
     report.word("backend", solution.backend.name());
     report.word("algorithm", solution.algorithm.name());
+    if !solution.algorithm_note().is_empty() {
+        report.word("algorithm_note", solution.algorithm_note());
+    }
     report.word("status", solution.status.name());
     report.count("iterations", solution.iterations);
     report.number("work", solution.work);

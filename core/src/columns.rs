@@ -17,7 +17,7 @@ pub struct Table<'a, R> {
 }
 
 impl<'a, R> Table<'a, R> {
-    /// Finds the columns of `positions`. `slots` has an entry for every position of the outline.
+    /// Finds the columns of `positions`. `slots` has at least an entry for every position of the outline.
     pub fn fill(
         factor: &mut dyn Factor<R>,
         outline: &Outline<R>,
@@ -27,7 +27,7 @@ impl<'a, R> Table<'a, R> {
     ) -> Self {
         slots.fill(ABSENT);
         (0..).zip(positions).for_each(|(slot, &position)| slots[position as usize] = slot);
-        for positions in positions.chunks(outline.lanes) {
+        for positions in positions.chunks(outline.batch) {
             let mut batch = [Wanted::default(); MAX_LANES];
             for (wanted, &position) in batch.iter_mut().zip(positions) {
                 let position = position as usize;
@@ -54,6 +54,8 @@ pub struct Cache<'m> {
     slots: &'m mut [u32],
     owners: List<'m, u32>,
     capacity: usize,
+    /// The length of a column.
+    positions: usize,
     /// The slots that are paid for, in that order. Once all are, the `oldest` is taken next.
     paid: List<'m, u32>,
     oldest: usize,
@@ -69,6 +71,7 @@ impl<'m> Cache<'m> {
             slots: arena.filled(positions, ABSENT),
             owners: arena.list(most),
             capacity: most,
+            positions,
             paid: arena.list(most),
             oldest: 0,
             cursor: 0,
@@ -89,6 +92,12 @@ impl<'m> Cache<'m> {
         self.capacity = capacity;
         self.oldest = 0;
         self.cursor = 0;
+    }
+
+    /// The same for a factor with fewer positions than the cache was made for, or as many.
+    pub fn follow_positions(&mut self, positions: usize, capacity: usize) {
+        self.clear(capacity);
+        self.positions = positions;
     }
 
     /// Begins another problem on the same matrices.
@@ -153,7 +162,7 @@ pub struct Columns<'a, 'm, R> {
 
 impl<R> Columns<'_, '_, R> {
     fn positions(&self) -> usize {
-        self.cache.slots.len()
+        self.cache.positions
     }
 
     pub(crate) fn can_hold(&self, count: usize) -> bool {
@@ -181,9 +190,9 @@ impl<R> Columns<'_, '_, R> {
         self.get(position).expect("the column is at hand")
     }
 
-    /// Pays for the first columns among `wanted` that are not at hand, as many as there are `lanes`.
+    /// Pays for the first columns among `wanted` that are not at hand, up to a batch of this size.
     #[inline]
-    pub(crate) fn find(&mut self, factor: &mut dyn Factor<R>, lanes: usize, wanted: impl Iterator<Item = u32>) {
+    pub(crate) fn find(&mut self, factor: &mut dyn Factor<R>, size: usize, wanted: impl Iterator<Item = u32>) {
         let mut batch = [Wanted::default(); MAX_LANES];
         let mut count = 0;
         let mut paid = 0;
@@ -196,7 +205,7 @@ impl<R> Columns<'_, '_, R> {
                 count += 1;
             }
             paid += 1;
-            if paid == lanes {
+            if paid == size {
                 break;
             }
         }

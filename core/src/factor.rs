@@ -12,7 +12,6 @@
 
 use crate::kernels::{Lanes, chunks_for};
 use crate::real::Real;
-use core::ops::Range;
 
 /// A factor that is only read, together with the vectors of one problem.
 ///
@@ -64,16 +63,20 @@ pub fn cancelled<V: Lanes>(sum: V, terms: V) -> V {
     (terms * V::splat(Real::losing(DIGITS_LOST_IN_A_PROOF))).if_less(sum.abs(), sum, V::zero())
 }
 
+/// A working set may always have so many members. Its factor then takes 1 MB.
+pub const USUAL_MOST_MEMBERS: usize = 500;
+
 /// How a factor's positions are arranged, and what it costs.
 #[derive(Clone)]
 pub struct Outline<R> {
     pub lanes: usize,
-    /// Both are whole chunks. Positions a `stride` apart are one quantity at consecutive stages.
+    /// They fill whole chunks, and the first so many are those of free variables.
     pub positions: usize,
-    pub stride: usize,
-    /// The free variables within a stage, and the number of them in all.
-    pub free: Range<usize>,
-    pub freedom: usize,
+    pub free: usize,
+    /// Whether neighbours are mostly one quantity at consecutive stages.
+    pub are_in_runs: bool,
+    /// The columns that `respond` finds for the cost of one: a power of two, up to the lanes.
+    pub batch: usize,
     /// Estimated cycles of `minimise` or `balance`, and of `respond`.
     pub sweep_cycles: R,
     pub batch_cycles: R,
@@ -81,10 +84,12 @@ pub struct Outline<R> {
     pub is_stateless: bool,
     /// The most limits that are worth their columns in one round.
     pub most_entering: usize,
+    /// The largest working set.
+    pub most_members: usize,
 }
 
 impl<R: Real> Outline<R> {
     pub fn cycles_of_columns(&self, count: usize) -> R {
-        R::count(chunks_for(count, self.lanes)) * self.batch_cycles
+        R::count(chunks_for(count, self.batch)) * self.batch_cycles
     }
 }

@@ -136,6 +136,12 @@ class Solver(SolverOwner):
         # Skips the named tuple's constructor, which is Python code.
         return tuple.__new__(Result, fields)
 
+    @property
+    def algorithm_note(self) -> str:
+        """Why the method that the option `algorithm` names has not ended the last solve; else empty."""
+        with self._turn():
+            return text(self._result.algorithm_note)
+
     def update(
         self,
         P: Any = None,

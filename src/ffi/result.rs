@@ -2,6 +2,7 @@
 
 use super::codes::{stageqp_algorithm, stageqp_backend, stageqp_status};
 use crate::{Solution, Structure};
+use std::ffi::c_char;
 
 /// The outcome of the last solve, owned by the solver. Later releases only append fields.
 ///
@@ -56,6 +57,9 @@ pub struct stageqp_result {
     pub x_violation: *const f64,
     /// The counted work, in the unit of "max_work": about a processor cycle, and the same on every run.
     pub work: f64,
+    /// Why the method that the option "algorithm" names has not ended the solve. It is empty if that method has, and
+    /// with "auto". The text is static, and its wording may change.
+    pub algorithm_note: *const c_char,
 }
 
 impl stageqp_result {
@@ -85,6 +89,7 @@ impl stageqp_result {
             h_violation: solution.h_violation.as_ptr(),
             x_violation: solution.x_violation.as_ptr(),
             work: solution.work,
+            algorithm_note: solution.algorithm_note_for_c().as_ptr(),
         }
     }
 }

@@ -9,10 +9,10 @@
 //! so that both substitutions read whole vectors, and `r` is stored apart. This keeps the square roots out of the
 //! chain of dependent pivots.
 
-use super::lanes::prefetch;
 use super::{Isa, On, Vector, dispatch};
 use super::{MAX_LANES, Tile};
 use stageqp_core::for_lane;
+use stageqp_core::kernels::prefetch;
 pub use stageqp_core::kernels::triangle;
 
 /// The size of a front.

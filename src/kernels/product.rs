@@ -3,9 +3,9 @@
 //! Vector `r` of a tile is row `r` of the matrix, across one chunk of columns.
 
 use super::MAX_LANES;
-use super::lanes::prefetch;
 use super::{Isa, On, Vector, dispatch};
 use stageqp_core::for_lane;
+use stageqp_core::kernels::prefetch;
 
 /// Where a tile (counted in chunks) or a loose entry (counted in doubles) stands.
 #[derive(Clone, Copy, Debug)]

@@ -2,9 +2,9 @@
 
 use super::MAX_LANES;
 use super::front::Shape;
-use super::lanes::prefetch;
 use super::{Isa, On, Vector, dispatch};
 use stageqp_core::for_lane;
+use stageqp_core::kernels::prefetch;
 
 /// Doubles between the tile in use and the one being fetched.
 const FETCH_AHEAD: usize = 512;

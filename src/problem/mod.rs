@@ -52,20 +52,23 @@ pub struct Changes {
     pub g: bool,
     pub c: bool,
     pub b: bool,
+    /// Whether more of `b` may have changed than an initial state and a previous input.
+    pub offsets: bool,
     pub bounds: bool,
 }
 
 impl Changes {
-    pub const ALL: Self = Self { p: true, a: true, g: true, c: true, b: true, bounds: true };
+    pub const ALL: Self = Self { p: true, a: true, g: true, c: true, b: true, offsets: true, bounds: true };
 
     pub fn add(&mut self, other: Self) {
-        let Self { p, a, g, c, b, bounds } = *self;
+        let Self { p, a, g, c, b, offsets, bounds } = *self;
         *self = Self {
             p: p | other.p,
             a: a | other.a,
             g: g | other.g,
             c: c | other.c,
             b: b | other.b,
+            offsets: offsets | other.offsets,
             bounds: bounds | other.bounds,
         };
     }
@@ -187,6 +190,7 @@ impl Problem {
         let changes = &mut self.changes;
         changes.c |= data.c.map(|c| self.c.copy_from_slice(c)).is_some();
         changes.b |= data.b.map(|b| self.b.copy_from_slice(b)).is_some();
+        changes.offsets |= data.b.is_some();
         changes.bounds |=
             self.rows.assign::<V>([data.h_l, data.h_u]) | self.variables.assign::<V>([data.x_l, data.x_u]);
         Ok(())

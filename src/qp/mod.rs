@@ -9,6 +9,7 @@ mod dense;
 mod engine;
 mod evaluation;
 mod ipm;
+mod obstacle;
 mod outcome;
 mod projection;
 mod recentre;
@@ -22,6 +23,7 @@ mod solver;
 mod strategy;
 
 pub use complementarity::{Pair, StepLengths};
+use obstacle::Obstacle;
 pub use sensitivity::Parameters;
 pub use solution::Solution;
 pub use solver::Solver;

@@ -1,9 +1,11 @@
 //! What a solve returns.
 
+use super::Obstacle;
 use crate::kernels::zeros;
 use crate::kkt::Backend;
 use crate::problem::Dimensions;
 use crate::solve::{Algorithm, Status};
+use std::ffi::CStr;
 
 /// The outcome of the last solve. The multipliers satisfy `Px + c + A'y + G'z + z_box = 0`.
 #[derive(Clone, Debug)]
@@ -52,9 +54,20 @@ pub struct Solution {
     pub other_time: f64,
     /// The counted work, in the unit of `max_work`: about a processor cycle, and the same on every run.
     pub work: f64,
+    pub(super) obstacle: Option<Obstacle>,
 }
 
 impl Solution {
+    /// Why the method that the option `algorithm` names has not ended the solve. It is empty if that method has, and with
+    /// `auto`. The wording may change.
+    pub fn algorithm_note(&self) -> &'static str {
+        self.algorithm_note_for_c().to_str().unwrap_or_default()
+    }
+
+    pub(crate) fn algorithm_note_for_c(&self) -> &'static CStr {
+        self.obstacle.map_or(c"", Obstacle::describe)
+    }
+
     pub(super) fn point(&self) -> [&[f64]; 4] {
         [&self.x, &self.y, &self.z, &self.z_box]
     }
@@ -65,6 +78,7 @@ impl Solution {
 
     /// Those that the methods of a solve add to.
     pub(super) fn clear_costs(&mut self) {
+        self.obstacle = None;
         self.factorizations = 0;
         self.factor_time = 0.0;
         self.substitution_time = 0.0;
@@ -94,6 +108,7 @@ impl Solution {
             substitution_time: 0.0,
             other_time: 0.0,
             work: 0.0,
+            obstacle: None,
         }
     }
 }

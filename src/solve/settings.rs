@@ -7,6 +7,9 @@ use crate::threads::MAX_THREADS;
 use stageqp_core::rule::Tolerance;
 use std::fmt::Debug;
 
+/// Bytes. Further response columns would not stay in the processor's cache.
+const COLUMN_MEMORY: f64 = 8e6;
+
 /// A solution method.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -52,6 +55,7 @@ pub struct Settings {
     pub(crate) max_iter: usize,
     pub(crate) max_work: f64,
     pub(crate) threads: usize,
+    pub(crate) column_memory: f64,
     pub(crate) warm_start: bool,
     pub(crate) verbose: bool,
     pub(crate) fallback: bool,
@@ -75,6 +79,7 @@ impl Default for Settings {
             max_iter: 500,
             max_work: f64::INFINITY,
             threads: 1,
+            column_memory: COLUMN_MEMORY,
             warm_start: true,
             verbose: false,
             fallback: true,
@@ -174,6 +179,7 @@ impl Settings {
         "hessian",
         "relaxation",
         "device",
+        "column_memory",
     ];
 
     fn set(&mut self, name: &str, value: Value) -> Result<&mut Self> {
@@ -209,6 +215,7 @@ impl Settings {
                     .map(|choice| choice.1)
             }
             "relaxation" => self.relaxation = Some(given.double(f64::MAX)?).filter(|&relaxation| relaxation > 0.0),
+            "column_memory" => self.column_memory = given.double(f64::INFINITY)?,
             "device" => self.device = given.device()?,
             _ => refuse!(UnknownOption, "there is no option {name:?}; the options are {}", Self::NAMES.join(", ")),
         }
@@ -255,7 +262,7 @@ impl Settings {
 
     /// Whether a solver set up with `self` can go on with `other` as it is.
     pub(crate) fn same_setup(&self, other: &Self) -> bool {
-        let setup = |own: &Self| (own.threads, own.kkt, own.simd.map(Isa::name), own.device);
+        let setup = |own: &Self| (own.threads, own.kkt, own.simd.map(Isa::name), own.device, own.column_memory);
         setup(self) == setup(other)
     }
 }

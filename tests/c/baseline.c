@@ -261,6 +261,7 @@ static void types(void) {
     FIELD(stageqp_result, h_violation, 136, const double **p)
     FIELD(stageqp_result, x_violation, 144, const double **p)
     FIELD(stageqp_result, work, 152, double *p)
+    FIELD(stageqp_result, algorithm_note, 160, const char **p)
     FIELD(stageqp_structure, backend, 0, stageqp_backend *p)
     FIELD(stageqp_structure, stages, 4, int32_t *p)
     FIELD(stageqp_structure, stage_sizes, 8, const int32_t **p)
@@ -387,6 +388,7 @@ static void options(stageqp_settings *settings) {
     DOUBLE("eps_rel", 0.5);
     DOUBLE("time_limit", 0.5);
     DOUBLE("max_work", 1e6);
+    DOUBLE("column_memory", 1e6);
     DOUBLE("relaxation", 0.5);
     INT("max_iter", 1);
     INT("threads", 1);

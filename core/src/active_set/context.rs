@@ -27,7 +27,7 @@ pub struct Context<'a, 'm, 's, R, S> {
 }
 
 impl<R: Real, S: Supervisor<R>> Context<'_, '_, '_, R, S> {
-    /// Has this response column at hand. If it has to be found, it is the first of `wanted`, and the others fill the lanes.
+    /// Has this response column at hand. If it has to be found, it is the first of `wanted`, and the others fill the batch.
     #[inline(always)]
     pub fn fetch(&mut self, position: u32, wanted: impl Iterator<Item = u32>) -> Result<(), Ending> {
         if self.task.columns.has(position) { Ok(()) } else { self.find(wanted) }
@@ -36,7 +36,7 @@ impl<R: Real, S: Supervisor<R>> Context<'_, '_, '_, R, S> {
     #[inline(never)]
     fn find(&mut self, wanted: impl Iterator<Item = u32>) -> Result<(), Ending> {
         self.meter.spend_on_columns(self.outline.batch_cycles)?;
-        self.task.columns.find(self.task.factor, self.outline.lanes, wanted);
+        self.task.columns.find(self.task.factor, self.outline.batch, wanted);
         Ok(())
     }
 }

@@ -24,7 +24,7 @@ pub struct Patience<R> {
     /// To take up the guess, and for the whole solve.
     pub to_start: R,
     pub to_finish: R,
-    /// Whether finding response columns counts towards the second.
+    /// Whether finding response columns counts towards the second. If not, no choice depends on which are at hand.
     pub counts_columns: bool,
 }
 
@@ -37,7 +37,7 @@ pub struct Meter<'s, R, S> {
     /// The cycles that the method may still spend, and those that it gets on top once it is nearly done.
     left: R,
     reserve: R,
-    counts_columns: bool,
+    pub counts_columns: bool,
 }
 
 #[inline(always)]

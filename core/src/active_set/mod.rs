@@ -12,7 +12,8 @@
 //! none is passed. `S` is the block of `M` on `W`; its small dense factor is updated for each limit that comes or goes.
 //! A passed limit that depends on the members, none of which can give way, proves the problem infeasible.
 //!
-//! Unlike the paper, many limits enter on the values of one sweep, the steepest first; the first rounds may add or drop
+//! Unlike the paper, many limits enter on the values of one sweep, the steepest first, each with the run of its
+//! neighbours; the first rounds may add or drop
 //! them in bulk; and soft limits are further pieces of the same multiplier. As the residuals come from sweeps, each
 //! round also refines away the rounding of the last. A cost that is not strictly convex takes `proximal` steps.
 
@@ -41,7 +42,7 @@ pub use meter::{Ending, Patience};
 use pricing::Pricing;
 use proximal::Proximal;
 pub use tuning::LEAST_UNIT_SHARE;
-use tuning::factor_cycles;
+pub use tuning::factor_cycles;
 use values::Values;
 use working_set::WorkingSet;
 
@@ -58,12 +59,12 @@ pub struct ActiveSet<'m, R> {
 }
 
 impl<'m, R: Real> ActiveSet<'m, R> {
-    /// For so many `limits`, whose number may later rise to `most_limits`.
+    /// The working set's pages are touched for up to `likely` limits.
     #[inline(always)]
-    pub fn new(outline: &Outline<R>, limits: usize, most_limits: usize, arena: &mut Arena<'m>) -> Self {
+    pub fn new(outline: &Outline<R>, likely: usize, arena: &mut Arena<'m>) -> Self {
         Self {
             outline: outline.clone(),
-            set: WorkingSet::new(outline, limits, most_limits, arena),
+            set: WorkingSet::new(outline, likely, arena),
             pricing: Pricing::new(outline, arena),
             proximal: Proximal::new(outline.positions, arena),
             loaded: arena.list(outline.positions),
@@ -87,24 +88,23 @@ impl<'m, R: Real> ActiveSet<'m, R> {
         self.outline = outline;
     }
 
-    /// The same, and makes room for so many limits.
-    pub fn follow_limits(&mut self, limits: usize) {
-        self.set.clear();
-        self.set.follow_limits(&self.outline, limits);
+    /// The same for any factor with no more positions than the first.
+    pub fn follow_positions(&mut self, outline: Outline<R>) {
+        let are_as_many = outline.positions == self.outline.positions;
+        self.follow_factor(outline);
+        if !are_as_many {
+            self.values.now.refill(|_| self.outline.positions);
+            self.pricing.clear();
+            self.set.follow_positions(&self.outline);
+        }
     }
 
     /// Begins a guess with all multipliers at zero.
     #[inline]
     pub fn clear_guess(&mut self) {
-        self.set.multipliers.fill(R::ZERO);
+        self.set.multipliers[..self.outline.positions].fill(R::ZERO);
         self.loaded.clear();
         self.sweeps = 0;
-    }
-
-    #[inline(always)]
-    pub fn guess(&mut self, position: u32, multiplier: R) {
-        self.set.multipliers[position as usize] = multiplier;
-        self.loaded.push(position);
     }
 
     /// The proximal term's first centre. The caller writes it before each solve, as far as there are weights.
@@ -115,9 +115,10 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     /// Makes the last solve's multipliers the guess, after `change` has, say, shifted them.
     #[inline(always)]
     pub fn reuse_multipliers<V: Lanes<Real = R>>(&mut self, _: On<V>, change: impl FnOnce(&mut [R])) {
-        change(self.set.multipliers);
+        let multipliers = &mut self.set.multipliers[..self.outline.positions];
+        change(multipliers);
         self.loaded.clear();
-        for (chunk, own) in V::view(self.set.multipliers).iter().enumerate() {
+        for (chunk, own) in V::view(multipliers).iter().enumerate() {
             self.loaded.extend(Bits(V::zero().less_bits(own.abs())).map(|lane| (chunk * V::W + lane) as u32));
         }
         self.sweeps = 0;
@@ -135,11 +136,11 @@ impl<'m, R: Real> ActiveSet<'m, R> {
 
     /// Of the last sweep.
     pub fn values(&self) -> &[R] {
-        self.values.now
+        &self.values.now
     }
 
     pub fn multipliers(&self) -> &[R] {
-        self.set.multipliers
+        &self.set.multipliers[..self.outline.positions]
     }
 
     /// After `Ending::Infeasible`, the multipliers that prove it. They are zero but for the limits in conflict, unless
@@ -182,7 +183,7 @@ impl<'m, R: Real> ActiveSet<'m, R> {
     /// Where `M` is huge, even the last bit of a multiplier moves a value by more than the tolerance; this step does not
     /// pass through that bit.
     pub fn polish<V: Lanes<Real = R>>(&mut self, on: On<V>, columns: &Columns<R>) {
-        vectorize!(on, self.set.polish(columns, self.values.now));
+        vectorize!(on, self.set.polish(columns, &mut self.values.now));
         self.set.publish(on);
     }
 }

@@ -2,6 +2,7 @@
 
 use super::context::Context;
 use super::meter::Ending;
+use super::tuning::LEAST_SHARE_OF_BEST_GAIN;
 use super::working_set::WorkingSet;
 use crate::factor::Outline;
 use crate::kernels::{Bits, Lanes, On, stay_rolled};
@@ -11,49 +12,57 @@ use crate::work::Supervisor;
 use num_traits::AsPrimitive;
 
 pub struct Pricing<'m, R> {
-    /// How far each value lies outside its range, past the tolerance. A stage of zeros stands at each end.
+    /// How far each value lies outside its range, past the tolerance. A chunk of zeros stands at each end.
     excesses: &'m mut [R],
-    stride: usize,
-    /// Passed limits on states and rows, where they are passed further than in the stages before and after. Their
-    /// neighbours are nearly dependent on them, and most hold once they do.
+    margin: usize,
+    /// Limits that are passed further than in the stages before and after. Their neighbours are nearly dependent on
+    /// them, and many hold once they do.
     peaks: List<'m, u32>,
     /// Those neighbours.
-    slopes: List<'m, u32>,
-    /// Passed bounds of free variables. They are independent of each other.
+    pub slopes: List<'m, u32>,
+    /// Passed bounds of free variables. They are independent of each other. In runs they are peaks or slopes too.
     pub inputs: List<'m, u32>,
-    /// The peaks and the inputs, each as its rank and then its position.
+    passed: usize,
+    /// Those that are to enter, each as its rank and then its position.
     queue: List<'m, u64>,
 }
 
 impl<'m, R: Real> Pricing<'m, R> {
     #[inline(always)]
-    pub fn new(&Outline { positions, stride, .. }: &Outline<R>, arena: &mut Arena<'m>) -> Self {
+    pub fn new(&Outline { positions, lanes: margin, .. }: &Outline<R>, arena: &mut Arena<'m>) -> Self {
         Self {
-            excesses: arena.zeros(positions + 2 * stride),
-            stride,
+            excesses: arena.zeros(positions + 2 * margin),
+            margin,
             peaks: arena.list(positions),
             slopes: arena.list(positions),
             inputs: arena.list(positions),
+            passed: 0,
             queue: arena.list(positions),
         }
     }
 
+    /// For a factor with other positions.
+    pub fn clear(&mut self) {
+        self.excesses.fill(R::ZERO);
+    }
+
     pub fn passed(&self) -> usize {
-        self.peaks.len() + self.slopes.len() + self.inputs.len()
+        self.passed
     }
 
     /// How far a limit was passed at the scan.
     #[inline(always)]
     pub fn excess(&self, position: u32) -> R {
-        self.excesses[self.stride + position as usize]
+        self.excesses[self.margin + position as usize]
     }
 
-    /// Queues the peaks and the inputs by `excess²/M_jj`, which is twice what each alone would add to the dual cost.
-    /// Fewer then leave again. If their columns cannot all be at hand, they keep the order of their stages.
+    /// Queues the limits by `excess²/M_jj`, which is twice what each alone would add to the dual cost.
+    /// Fewer then leave again. If their columns cannot all be at hand, they keep the order of their positions.
     #[inline(always)]
     pub fn rank(&mut self, context: &mut Context<R, impl Supervisor<R>>) -> Result<(), Ending> {
         self.queue.clear();
-        self.queue.extend(self.peaks.iter().chain(&*self.inputs).map(|&position| u64::from(position)));
+        let inputs = if context.outline.are_in_runs { &[][..] } else { &self.inputs };
+        self.queue.extend(self.peaks.iter().chain(inputs).map(|&position| u64::from(position)));
         if self.queue.len() > context.outline.most_entering {
             self.keep_most_passed(context.outline.most_entering);
         }
@@ -69,6 +78,15 @@ impl<'m, R: Real> Pricing<'m, R> {
             sort_least(&mut self.queue, FEW);
         } else {
             self.queue.sort_unstable();
+        }
+        if let Some(&best) = self.queue.first().filter(|_| context.outline.are_in_runs) {
+            // A limit that no input can move has an infinite gain, which says nothing about the others.
+            let last = if gain_of(best).is_finite() {
+                ranked(u32::MAX, LEAST_SHARE_OF_BEST_GAIN * gain_of(best)).max(best)
+            } else {
+                u64::MAX
+            };
+            self.queue.retain(|&entry| entry <= last);
         }
         Ok(())
     }
@@ -114,40 +132,40 @@ impl<'m, R: Real> Pricing<'m, R> {
 
     #[inline(always)]
     fn scan_on<V: Lanes<Real = R>>(&mut self, on: On<V>, outline: &Outline<R>, vectors: [&[R]; 3], tolerance: R) {
-        let Self { excesses, peaks, slopes, inputs, .. } = self;
+        let Self { excesses, margin, peaks, slopes, inputs, passed, .. } = self;
+        *passed = 0;
         peaks.clear();
         slopes.clear();
         inputs.clear();
-        if !find_excesses(on, vectors, tolerance, &mut excesses[outline.stride..]) {
+        if !find_excesses(on, vectors, tolerance, &mut excesses[*margin..]) {
             return;
         }
-        let excesses = V::view(excesses);
-        let stride = outline.stride / V::W;
-        if outline.stride == outline.positions {
-            // One stage has no neighbours, and its free variables come first.
-            for (i, &own) in excesses[stride..2 * stride].iter().enumerate() {
+        let chunks = V::view(&excesses[*margin..][..outline.positions]);
+        if !outline.are_in_runs {
+            for (i, &own) in chunks.iter().enumerate() {
                 for lane in Bits(V::zero().less_bits(own)) {
-                    let list = if i * V::W < outline.free.end { &mut *inputs } else { &mut *peaks };
+                    let list = if i * V::W < outline.free { &mut *inputs } else { &mut *peaks };
                     list.push((i * V::W + lane) as u32);
                 }
             }
+            *passed = peaks.len() + inputs.len();
             return;
         }
-        for (i, own) in excesses[stride..].iter().enumerate().filter(|(_, own)| own.any()) {
-            let (before, after) = (&excesses[i], &excesses[i + 2 * stride]);
-            let first = (i as u32 % stride as u32) as usize * V::W;
-            for lane in Bits(V::zero().less_bits(*own)) {
-                let excess = own.lanes()[lane];
+        for (i, &own) in chunks.iter().enumerate() {
+            for lane in Bits(V::zero().less_bits(own)) {
                 let position = (i * V::W + lane) as u32;
-                if outline.free.contains(&(first + lane)) {
+                let at = *margin + position as usize;
+                if (position as usize) < outline.free {
                     inputs.push(position);
-                } else if excess >= before.lanes()[lane] && excess > after.lanes()[lane] {
+                }
+                if excesses[at] >= excesses[at - 1] && excesses[at] > excesses[at + 1] {
                     peaks.push(position);
                 } else {
                     slopes.push(position);
                 }
             }
         }
+        *passed = peaks.len() + slopes.len();
     }
 }
 
@@ -171,6 +189,11 @@ fn sort_least(entries: &mut [u64], count: usize) {
 #[inline(always)]
 fn ranked<R: Real>(position: u32, gain: R) -> u64 {
     u64::from(!AsPrimitive::<f32>::as_(gain).to_bits()) << u32::BITS | u64::from(position)
+}
+
+#[inline(always)]
+fn gain_of(entry: u64) -> f32 {
+    f32::from_bits(!(entry >> u32::BITS) as u32)
 }
 
 /// Returns whether there is any.

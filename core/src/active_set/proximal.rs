@@ -38,10 +38,14 @@ impl<'m, R: Real> Proximal<'m, R> {
         self.centres = 0;
     }
 
+    pub fn is_at_first_centre(&self) -> bool {
+        self.centres == 0
+    }
+
     /// The multipliers with the centre's force.
     #[inline(never)]
     pub fn forces(&mut self, multipliers: &[R], weights: &[R]) -> &[R] {
-        self.forces.copy_from_slice(multipliers);
+        self.forces[..multipliers.len()].copy_from_slice(multipliers);
         for ((force, &weight), &centre) in self.forces.iter_mut().zip(weights).zip(&*self.centre) {
             *force -= weight * centre;
         }

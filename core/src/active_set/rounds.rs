@@ -25,7 +25,8 @@ impl<R: Real> ActiveSet<'_, R> {
             return Ok(());
         }
         let of_columns = self.outline.cycles_of_columns(self.set.missing_columns(&context.task.columns));
-        if self.set.refresh_cycles(0) + of_columns > most_cycles { Err(Ending::OverBudget) } else { Ok(()) }
+        let of_rounds = R::of(USUAL_TURNOVER) * R::count(self.set.members()) * solve_cycles(self.set.members());
+        if self.set.refresh_cycles(0) + of_columns + of_rounds > most_cycles { Err(Ending::OverBudget) } else { Ok(()) }
     }
 
     /// Runs rounds until no limit is passed and the members' residuals are small, or as small as they get.
@@ -40,9 +41,14 @@ impl<R: Real> ActiveSet<'_, R> {
         let progress = &mut Progress::new(context.task.resumes);
         loop {
             self.sweep(on, context, progress)?;
-            let residual = self.set.measure(on, self.values.now);
+            let residual = self.set.measure(on, &self.values.now);
             let next = self.next_move(on, residual, progress);
-            let Some(next) = next.or_else(|| self.move_centre(&context.task)) else { return Ok(()) };
+            // A first move of the centre would undo a refinement.
+            let are_met = next.is_none()
+                || (self.proximal.is_at_first_centre()
+                    && matches!(next, Some(Move::Enter { .. }))
+                    && self.pricing.passed() == 0);
+            let Some(next) = are_met.then(|| self.move_centre(&context.task)).flatten().or(next) else { return Ok(()) };
             self.begin_round(on, context, residual, &next, progress)?;
             match next {
                 Move::Settle => progress.restart(self.set.settle(on, context, self.allows_bulk())?),
@@ -69,9 +75,9 @@ impl<R: Real> ActiveSet<'_, R> {
             context.meter.spend(self.outline.sweep_cycles + R::count(self.outline.positions))?;
             let loaded_end = self.set.publish(on);
             let Task { factor, weights, .. } = &mut context.task;
-            let multipliers = &*self.set.multipliers;
+            let multipliers = &self.set.multipliers[..self.outline.positions];
             let forces = if weights.is_empty() { multipliers } else { self.proximal.forces(multipliers, weights) };
-            factor.minimise(forces, loaded_end.max(weights.len()), self.values.now);
+            factor.minimise(forces, loaded_end.max(weights.len()), &mut self.values.now);
             if self.outline.is_stateless {
                 self.values.note_sweep();
             }
@@ -79,7 +85,7 @@ impl<R: Real> ActiveSet<'_, R> {
         self.set.note_sweep(on);
         self.sweeps += 1;
         if self.sweeps == 1 {
-            let size = norm(on, self.values.now).0;
+            let size = norm(on, &self.values.now).0;
             progress.wanted = R::of(LEAST_UNIT_SHARE) * context.task.tolerance.epsilon() * size.min(R::ONE);
             if !size.is_finite() {
                 return Err(Ending::Stalled);
@@ -123,7 +129,7 @@ impl<R: Real> ActiveSet<'_, R> {
         let refines = is_off && residual < R::of(STAGNATION) * progress.refined_from;
         // A limit that is passed by less than the members are may be passed by rounding alone.
         let tolerance = progress.wanted.max(residual);
-        self.pricing.scan(on, &self.outline, self.values.now, &self.set, tolerance);
+        self.pricing.scan(on, &self.outline, &self.values.now, &self.set, tolerance);
         if self.pricing.passed() == 0 && !refines {
             None
         } else if self.allows_bulk() && self.is_bulk_cheaper() {
@@ -134,7 +140,8 @@ impl<R: Real> ActiveSet<'_, R> {
     }
 
     fn move_centre(&mut self, Task { weights, tolerance, .. }: &Task<R>) -> Option<Move<R>> {
-        let has_moved = !weights.is_empty() && self.proximal.move_centre(self.values.now, weights, tolerance.epsilon());
+        let has_moved =
+            !weights.is_empty() && self.proximal.move_centre(&self.values.now, weights, tolerance.epsilon());
         has_moved.then(|| self.values.need_sweep()).map(|()| Move::FollowCentre)
     }
 
@@ -200,7 +207,7 @@ impl<R: Real> ActiveSet<'_, R> {
             }
         }
         self.set.refresh_factor(on, context)?;
-        self.set.measure(on, self.values.now);
+        self.set.measure(on, &self.values.now);
         Ok(())
     }
 
@@ -231,9 +238,47 @@ impl<R: Real> ActiveSet<'_, R> {
         for turn in 0..self.pricing.queued() {
             let position = self.pricing.fetch(context, turn)?;
             let left = if has_changed { R::of(LEAST_EXCESS_LEFT) * self.pricing.excess(position) } else { R::ZERO };
-            has_changed |=
-                self.set.enter(on, context, position, self.values.now[position as usize], tolerance.max(left))?;
+            if self.set.enter(on, context, position, self.values.now[position as usize], tolerance.max(left))? {
+                has_changed = true;
+                if context.outline.are_in_runs {
+                    vectorize!(on, self.grow_run(context, position, tolerance))?;
+                }
+            }
         }
         Ok(has_changed)
+    }
+
+    /// After a peak has entered, its neighbours enter one after the other, for as long as each is then passed. So a long
+    /// run of limits takes one round, and not one for each stage.
+    #[inline(always)]
+    fn grow_run<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+        peak: u32,
+        tolerance: R,
+    ) -> Result<(), Ending> {
+        let share = LEAST_EXCESS_OF_A_NEIGHBOUR[usize::from(peak as usize >= self.outline.free)];
+        let tolerance = tolerance.max(R::of(share) * self.pricing.excess(peak));
+        let positions = self.outline.positions as u32;
+        for direction in [-1, 1] {
+            let onward = |from: u32| from.checked_add_signed(direction).filter(|&next| next < positions);
+            let mut last = peak;
+            while let Some(position) = onward(last).filter(|&next| self.set.may_be_passed(next)) {
+                // A column is found only for a limit that the sweep has seen passed.
+                if context.meter.counts_columns && !context.task.columns.has(position) && self.pricing.excess(position) == R::ZERO {
+                    break;
+                }
+                let run = core::iter::successors(Some(position), |&own| {
+                    onward(own).filter(|&next| self.pricing.excess(next) > R::ZERO)
+                });
+                context.fetch(position, run.chain(self.pricing.slopes.iter().copied()))?;
+                if !self.set.enter(on, context, position, self.values.now[position as usize], tolerance)? {
+                    break;
+                }
+                last = position;
+            }
+        }
+        Ok(())
     }
 }

@@ -4,8 +4,6 @@ use crate::real::Real;
 
 // Rounds.
 
-/// The largest working set. Its factor then takes 1 MB, and an update as long as an interior-point iteration.
-pub const MOST_MEMBERS: usize = 500;
 /// Limits are added and dropped in bulk in this many rounds. Single steps follow, which cannot cycle.
 pub const BULK_ROUNDS: usize = 6;
 /// Inputs join in bulk when that is this many times cheaper than one by one, for many of them have to leave again.
@@ -13,6 +11,11 @@ pub const BULK_ADVANTAGE: f64 = 3.5;
 /// A limit waits for the next round if those before it have left less than this share of its excess. More saves
 /// updates, and takes more sweeps.
 pub const LEAST_EXCESS_LEFT: f64 = 0.5;
+/// A peak waits for the next round if it would gain less than this share of what the best does. Most such hold by then.
+pub const LEAST_SHARE_OF_BEST_GAIN: f32 = 0.03;
+/// The neighbour of a limit that has entered follows it if it is passed by this share of the peak's excess: for the
+/// bound of a free variable, and for any other. With less, more have to leave again.
+pub const LEAST_EXCESS_OF_A_NEIGHBOUR: [f64; 2] = [0.5, 0.1];
 /// A quantity that stays at zero has no size of its own, so the rule takes no unit under this share of the largest.
 /// The members are held to the tolerance in that unit.
 pub const LEAST_UNIT_SHARE: f64 = 1e-3;
@@ -52,6 +55,8 @@ const SOLVE_CYCLES: [f64; 3] = [120.0, 16.0, 0.1];
 /// An update and a removal, in such solves.
 pub const UPDATE_SOLVES: f64 = 0.6;
 pub const REMOVAL_SOLVES: f64 = 0.5;
+/// The share of a guess's members that is expected to be exchanged, once it has been taken up.
+pub const USUAL_TURNOVER: f64 = 0.1;
 /// Members leave in bulk if one by one would cost this many rounds.
 pub const ROUNDS_TO_LEAVE_IN_BULK: f64 = 5.0;
 /// Of taking a chunk of a response column off the values.

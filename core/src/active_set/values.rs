@@ -5,14 +5,14 @@
 
 use crate::columns::Columns;
 use crate::kernels::{Lanes, On, stay_rolled};
-use crate::memory::Arena;
+use crate::memory::{Arena, List};
 use crate::real::Real;
 
 /// Columns that are taken off in one pass over the values.
 const COLUMNS_AT_ONCE: usize = 4;
 
 pub struct Values<'m, R> {
-    pub now: &'m mut [R],
+    pub now: List<'m, R>,
     /// The sum of the largest terms since the last sweep. It is infinite if only a sweep will do.
     terms: R,
 }
@@ -20,7 +20,9 @@ pub struct Values<'m, R> {
 impl<'m, R: Real> Values<'m, R> {
     #[inline(always)]
     pub fn new(positions: usize, arena: &mut Arena<'m>) -> Self {
-        Self { now: arena.unset(positions), terms: R::INFINITY }
+        let mut now = arena.list(positions);
+        now.refill(|room| room.len());
+        Self { now, terms: R::INFINITY }
     }
 
     pub fn need_sweep(&mut self) {
@@ -47,7 +49,7 @@ impl<'m, R: Real> Values<'m, R> {
         move_at: impl Fn(usize) -> (u32, R),
         columns: &Columns<R>,
     ) {
-        let values = V::view_mut(self.now);
+        let values = V::view_mut(&mut self.now);
         let mut largest_square = V::zero();
         for first in (0..moves).step_by(COLUMNS_AT_ONCE) {
             let mut changes = [V::zero(); COLUMNS_AT_ONCE];

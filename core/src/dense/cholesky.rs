@@ -5,7 +5,7 @@ use super::elimination::Elimination;
 use super::ldl::Ldl;
 use super::width::Width;
 use crate::by_width;
-use crate::factor::{Outline, proximal_share};
+use crate::factor::{Outline, USUAL_MOST_MEMBERS, proximal_share};
 use crate::for_lane;
 use crate::kernels::{Bits, Lanes, On, chunks_for, padded};
 use crate::limit::Limits;
@@ -67,13 +67,14 @@ impl Size {
         Outline {
             lanes: self.lanes,
             positions: self.positions(),
-            stride: self.positions(),
-            free: 0..self.variables,
-            freedom: self.variables,
+            free: self.variables,
+            are_in_runs: false,
+            batch: self.lanes,
             sweep_cycles: R::ZERO,
             batch_cycles: R::ZERO,
             is_stateless: true,
             most_entering: self.lanes,
+            most_members: USUAL_MOST_MEMBERS,
         }
     }
 }
@@ -286,11 +287,11 @@ impl<'m, R: Real> Cholesky<'m, R> {
     pub fn outline(&self) -> Outline<R> {
         let Size { lanes, width, .. } = self.size;
         let free = self.size.chunks(self.freedom());
-        let mut outline = Outline { freedom: self.freedom(), ..self.size.outline() };
+        let mut outline = self.size.outline();
         let mut tiles = self.ldl.tiles(free) + self.rows.tiles(self.rows.count());
         if !self.elimination.is_empty() {
             tiles += 2 * self.elimination.directions.tiles(free);
-            outline.free = 0..0;
+            outline.free = 0;
         }
         outline.most_entering = padded(self.freedom() / FREEDOM_PER_ENTERING + 1, lanes);
         let waiting = R::of(BAND_CYCLES) * R::count(2 * free + self.size.chunks(width + self.size.rows / 2));

@@ -8,6 +8,7 @@ mod lanes;
 mod norm;
 pub mod panel;
 mod scalar;
+pub mod strips;
 pub mod updatable;
 
 pub use lanes::{Bits, Lanes, MAX_LANES, On, Tile, less_bits_by_lane, load_by_lane, unzip_by_lane};
@@ -40,6 +41,17 @@ pub fn stay_rolled() {
     unsafe {
         core::arch::asm!("", options(nomem, nostack, preserves_flags));
     }
+}
+
+/// Asks for the cache line at `address`, which need not be valid.
+#[inline(always)]
+pub fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, and SSE is part of x86-64.
+    unsafe {
+        core::arch::x86_64::_mm_prefetch::<{ core::arch::x86_64::_MM_HINT_T0 }>(address.cast());
+    }
+    let _ = address;
 }
 
 #[inline(always)]

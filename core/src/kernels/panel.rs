@@ -21,20 +21,32 @@ impl<V> Panel<'_, V> {
 pub struct Runs<'a, V> {
     chunks: &'a [V],
     len: usize,
+    /// From one to the next.
+    step: usize,
     count: usize,
 }
 
 impl<'a, V: Lanes> Runs<'a, V> {
     #[inline(always)]
     pub fn new(values: &'a [V::Real], len: usize, count: usize) -> Self {
-        Self { chunks: &V::view(values)[..len.saturating_mul(count)], len, count }
+        Self { chunks: &V::view(values)[..len.saturating_mul(count)], len, step: len, count }
+    }
+
+    /// If there are no `values`, every run is the one of `zeros`.
+    #[inline(always)]
+    pub fn or_zeros(values: &'a [V::Real], zeros: &'a [V::Real], len: usize, count: usize) -> Self {
+        if values.is_empty() {
+            Self { step: 0, count, ..Self::new(zeros, len, 1) }
+        } else {
+            Self::new(values, len, count)
+        }
     }
 
     #[inline(always)]
     pub fn at(self, index: usize) -> &'a [V] {
         assert!(index < self.count);
-        // SAFETY: `new` has checked that there are `count` runs.
-        unsafe { core::slice::from_raw_parts(self.chunks.as_ptr().add(index * self.len), self.len) }
+        // SAFETY: `new` has checked that there are `count` runs, or one if they do not step.
+        unsafe { core::slice::from_raw_parts(self.chunks.as_ptr().add(index * self.step), self.len) }
     }
 }
 
@@ -178,6 +190,11 @@ unsafe fn tile_row<V: Lanes, const ADD: bool, const C: usize, const WIDEST: usiz
         column += unsafe {
             match size.columns - column {
                 left if left >= WIDEST => tile::<V, ADD, C, WIDEST>(out, a, b, size.depth, column),
+                // With one chunk, each pass takes as long as its chain of sums, however few columns it has.
+                7 if C == 1 => tile::<V, ADD, C, 7>(out, a, b, size.depth, column),
+                6 if C == 1 => tile::<V, ADD, C, 6>(out, a, b, size.depth, column),
+                5 if C == 1 => tile::<V, ADD, C, 5>(out, a, b, size.depth, column),
+                3 if C == 1 => tile::<V, ADD, C, 3>(out, a, b, size.depth, column),
                 4.. => tile::<V, ADD, C, 4>(out, a, b, size.depth, column),
                 2.. => tile::<V, ADD, C, 2>(out, a, b, size.depth, column),
                 _ => tile::<V, ADD, C, 1>(out, a, b, size.depth, column),

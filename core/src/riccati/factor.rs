@@ -1,9 +1,13 @@
 //! The Riccati factorisation.
 
-use super::places::{Matrix, Places, Riccati, gain_chunks};
+use super::hold::{Hold, each_held, previous};
+use super::places::{Matrix, Operator, Places, Riccati, gain_chunks};
 use super::shape::{Shape, vectorize_shaped};
+use super::stage::nothing;
+use crate::for_lane;
 use crate::kernels::panel::{self, Entries, Extent, Panel};
-use crate::kernels::{Lanes, On};
+use crate::kernels::strips::Strips;
+use crate::kernels::{Lanes, MAX_LANES, On};
 use crate::real::Real;
 
 /// An input whose pivot loses this share of its digits is as good as free, and the recursion fails.
@@ -12,24 +16,25 @@ const MOST_DIGITS_LOST: f64 = 0.7;
 impl Places {
     /// The length of the scratch that `factor` takes.
     pub fn scratch(&self) -> usize {
-        (2 * self.grid.shape.variables + 1) * self.grid.padded_variables()
+        let side = self.grid.padded_variables();
+        (3 * side + 1).max(self.grid.stride + 1) * side
     }
 
-    /// Follows a change of `H` or `F`. Returns false unless the cost is strictly convex in the inputs, once each has
+    /// Follows a change of `H`, `F` or the holds. Returns false unless the cost is strictly convex in the free inputs, once each has
     /// gained the `weight` of a proximal term.
     pub fn factor<V: Lanes>(
         &self,
         on: On<V>,
         numbers: &mut [V::Real],
-        starts: &[u32],
+        indices: &[u32],
         scratch: &mut [V::Real],
         weight: V::Real,
     ) -> bool {
         numbers[self.state_mask..][..self.grid.shape.states].fill(Real::ONE);
         let (numbers, results) = numbers.split_at_mut(self.gains);
-        let (gains, costs) = results.split_at_mut(self.costs_to_go - self.gains);
-        let matrices = Riccati { places: self, numbers, starts };
-        vectorize_shaped!(on, self.grid.shape, factor(matrices, gains, costs, scratch, weight)).is_some()
+        let (gains, strips) = results.split_at_mut(self.strips - self.gains);
+        let matrices = Riccati { places: self, numbers, indices };
+        vectorize_shaped!(on, self.grid.shape, factor(matrices, strips, gains, scratch, weight)).is_some()
     }
 }
 
@@ -38,8 +43,8 @@ fn factor<R: Real, V: Lanes<Real = R>>(
     _: On<V>,
     shape: Shape,
     matrices: Riccati<R>,
+    strips: &[R],
     gains: &mut [R],
-    costs: &mut [R],
     scratch: &mut [R],
     weight: R,
 ) -> Option<()> {
@@ -47,19 +52,27 @@ fn factor<R: Real, V: Lanes<Real = R>>(
     let hessians = matrices.panels::<V>(Matrix::Hessian, shape.chunks);
     let dynamics = matrices.panels::<V>(Matrix::Dynamics, shape.state_chunks);
     let transposes = matrices.transposes::<V>(Matrix::Dynamics, shape.chunks);
-    let cost_len = shape.states * shape.state_chunks * V::W;
+    let (cost, scratch) = scratch.split_at_mut(shape.states * shape.state_chunks * V::W);
+    cost.fill(R::ZERO);
     let [backward_chunks, forward_chunks] = gain_chunks(shape);
     let gain_len = (backward_chunks + forward_chunks) * V::W;
     let mut block = Block::new(shape, matrices.state_mask(shape.chunks), scratch);
 
-    keep_symmetric::<V>(shape, hessians.entries(horizon), &mut costs[horizon * cost_len..]);
+    keep_symmetric::<V>(shape, hessians.entries(horizon), cost);
     for stage in (0..horizon).rev() {
-        let (cost, next_cost) = costs[stage * cost_len..][..2 * cost_len].split_at_mut(cost_len);
+        let holds = if matrices.places.has_holds { matrices.holds(stage) } else { &[] };
         let (backward, forward) = gains[stage * gain_len..][..gain_len].split_at_mut(backward_chunks * V::W);
-        block.add_cost_to_go(hessians.at(stage), transposes.at(stage), next_cost, dynamics.entries(stage));
+        if shape.is_sparse {
+            let transposed = matrices.strips(V::view(strips), Operator::TransposedDynamics, stage);
+            block.add_cost_to_go_by_strips(hessians.at(stage), transposed, cost);
+        } else {
+            block.add_cost_to_go(hessians.at(stage), transposes.at(stage), cost, dynamics.entries(stage));
+        }
+        block.substitute_held(holds);
         block.factor_inputs(weight)?;
         block.solve_gains(backward);
         transpose_gains::<V>(shape, backward, forward);
+        give_held_gains::<V>(shape, holds, backward, forward);
         block.reduce_to_states(cost);
     }
     Some(())
@@ -69,8 +82,7 @@ fn factor<R: Real, V: Lanes<Real = R>>(
 struct Block<'a, V: Lanes> {
     shape: Shape,
     state_mask: &'a [V],
-    of_states: &'a mut [V::Real],
-    of_inputs: &'a mut [V::Real],
+    columns: &'a mut [V::Real],
     /// Room for a product. Between `factor_inputs` and `solve_gains` it holds the reciprocals of the diagonal of `L`.
     aside: &'a mut [V::Real],
     row: &'a mut [V::Real],
@@ -80,10 +92,9 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
     #[inline(always)]
     fn new(shape: Shape, state_mask: &'a [V], scratch: &'a mut [R]) -> Self {
         let height = shape.chunks * V::W;
-        let (of_states, rest) = scratch.split_at_mut(height * shape.states);
-        let (of_inputs, rest) = rest.split_at_mut(height * shape.inputs);
-        let (aside, rest) = rest.split_at_mut(height * shape.variables);
-        Self { shape, state_mask, of_states, of_inputs, aside, row: &mut rest[..height] }
+        let (columns, rest) = scratch.split_at_mut(height * shape.variables);
+        let (aside, rest) = rest.split_at_mut(height * if shape.is_sparse { height } else { shape.variables });
+        Self { shape, state_mask, columns, aside, row: &mut rest[..height] }
     }
 
     #[inline(always)]
@@ -94,21 +105,73 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
     /// The block becomes `H + F'P⁺F`.
     #[inline(always)]
     fn add_cost_to_go(&mut self, hessian: Panel<V>, transposed: Panel<V>, next_cost: &[R], dynamics: &[R]) {
-        let Shape { states, inputs, chunks, state_chunks, .. } = self.shape;
+        let Shape { states, variables, chunks, state_chunks, .. } = self.shape;
         let across = state_chunks * V::W;
         let size = Extent { chunks, depth: states, columns: states };
         let next_cost = Entries { values: next_cost, down: 1, across };
         panel::multiply::<V, false>(V::view_mut(self.aside), chunks, transposed, next_cost, size);
         let weighted = Panel { chunks: V::view(self.aside), stride: chunks };
-        add_to_hessian(self.of_states, hessian, weighted, Entries { values: dynamics, down: 1, across }, size);
-        let of_inputs = Entries { values: &dynamics[states * across..], down: 1, across };
-        add_to_hessian(
-            self.of_inputs,
-            hessian.skip_columns(states),
-            weighted,
-            of_inputs,
-            Extent { columns: inputs, ..size },
-        );
+        let size = Extent { columns: variables, ..size };
+        let columns = V::view_mut(self.columns);
+        for (to, from) in columns.iter_mut().zip(&hessian.chunks[..chunks * variables]) {
+            *to = *from;
+        }
+        panel::multiply::<V, true>(columns, chunks, weighted, Entries { values: dynamics, down: 1, across }, size);
+    }
+
+    /// The same as `H + F'(F'P⁺)'`.
+    #[inline(always)]
+    fn add_cost_to_go_by_strips(&mut self, hessian: Panel<V>, transposed: Strips<V>, next_cost: &[R]) {
+        let Shape { states, chunks, state_chunks, .. } = self.shape;
+        let columns = V::view_mut(self.columns);
+        let aside = V::view_mut(self.aside);
+        for (column, cost) in columns.chunks_exact_mut(chunks).zip(V::view(next_cost).chunks_exact(state_chunks)) {
+            transposed.add_product(column, cost, nothing);
+        }
+        for across in 0..state_chunks {
+            for down in 0..chunks {
+                let mut tile = [V::zero(); MAX_LANES];
+                for_lane!(c in V, {
+                    if across * V::W + c < states {
+                        tile[c] = columns[(across * V::W + c) * chunks + down];
+                    }
+                });
+                let tile = V::transpose(tile);
+                for_lane!(c in V, { aside[(down * V::W + c) * state_chunks + across] = tile[c] });
+            }
+        }
+        for (j, (column, weighted)) in
+            columns.chunks_exact_mut(chunks).zip(aside.chunks_exact(state_chunks)).enumerate()
+        {
+            let own = &hessian.skip_columns(j).chunks[..chunks];
+            transposed.add_product(
+                column,
+                weighted,
+                #[inline(always)]
+                |c, _| own[c],
+            );
+        }
+    }
+
+    /// Puts `κ'x` in the place of each held input, whose row and column then become those of the identity.
+    #[inline(always)]
+    fn substitute_held(&mut self, holds: &[u32]) {
+        let height = self.height();
+        for (input, hold) in each_held(holds) {
+            let own = self.shape.states + input;
+            if hold == Hold::TIED {
+                let state = previous(self.shape, input);
+                for i in 0..height {
+                    self.columns[state * height + i] += self.columns[own * height + i];
+                }
+                self.columns.chunks_exact_mut(height).for_each(|column| column[state] += column[own]);
+            }
+            self.columns[self.shape.states * height..]
+                .chunks_exact_mut(height)
+                .for_each(|column| column[own] = R::ZERO);
+            self.columns[own * height..][..height].fill(R::ZERO);
+            self.columns[own * height + own] = R::ONE;
+        }
     }
 
     /// The inputs' columns become `[Y'; L]`.
@@ -117,7 +180,7 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
         let Shape { states, inputs, chunks, .. } = self.shape;
         let height = self.height();
         for j in 0..inputs {
-            let (done, column) = self.of_inputs[..(j + 1) * height].split_at_mut(j * height);
+            let (done, column) = self.columns[states * height..][..(j + 1) * height].split_at_mut(j * height);
             let curvature = column[states + j];
             for i in 0..j {
                 self.row[i] = -done[i * height + states + j];
@@ -146,7 +209,7 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
         let height = self.height();
         for j in (0..inputs).rev() {
             let (column, later) = gains[j * height..].split_at_mut(height);
-            let factored = &self.of_inputs[j * height..][..height];
+            let factored = &self.columns[(states + j) * height..][..height];
             let factored_chunks = V::view(factored);
             let own_row = V::splat(R::count(states + j));
             panel::add_product(
@@ -167,24 +230,17 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
     #[inline(always)]
     fn reduce_to_states(&mut self, cost: &mut [R]) {
         let Shape { states, inputs, chunks, state_chunks, .. } = self.shape;
-        for (negated, &chunk) in V::view_mut(self.aside).iter_mut().zip(V::view(self.of_inputs)) {
+        let height = self.height();
+        let (of_states, of_inputs) = self.columns.split_at_mut(states * height);
+        for (negated, &chunk) in V::view_mut(self.aside).iter_mut().zip(V::view(of_inputs)) {
             *negated = -chunk;
         }
         let negated = Panel { chunks: V::view(self.aside), stride: chunks };
-        let roots = Entries { values: &*self.of_inputs, down: self.height(), across: 1 };
+        let roots = Entries { values: &*of_inputs, down: height, across: 1 };
         let size = Extent { chunks: state_chunks, depth: inputs, columns: states };
-        panel::multiply::<V, true>(V::view_mut(self.of_states), chunks, negated, roots, size);
-        keep_symmetric::<V>(self.shape, self.of_states, cost);
+        panel::multiply::<V, true>(V::view_mut(of_states), chunks, negated, roots, size);
+        keep_symmetric::<V>(self.shape, of_states, cost);
     }
-}
-
-/// `out = hessian + a·b`
-#[inline(always)]
-fn add_to_hessian<V: Lanes>(out: &mut [V::Real], hessian: Panel<V>, a: Panel<V>, b: Entries<V::Real>, size: Extent) {
-    for (to, from) in V::view_mut(out).iter_mut().zip(&hessian.chunks[..size.chunks * size.columns]) {
-        *to = *from;
-    }
-    panel::multiply::<V, true>(V::view_mut(out), size.chunks, a, b, size);
 }
 
 #[inline(always)]
@@ -202,6 +258,22 @@ fn transpose_gains<V: Lanes>(shape: Shape, backward: &[V::Real], forward: &mut [
     for (i, column) in forward.chunks_exact_mut(height - skipped).enumerate() {
         for (entry, gains) in column[shape.states - skipped..].iter_mut().zip(backward.chunks_exact(height)) {
             *entry = if i < shape.states { gains[i] } else { -gains[i] };
+        }
+    }
+}
+
+/// A held input follows `κ'x − w`, and no slope adds to its `w`.
+#[inline(always)]
+fn give_held_gains<V: Lanes>(shape: Shape, holds: &[u32], backward: &mut [V::Real], forward: &mut [V::Real]) {
+    let height = shape.chunks * V::W;
+    let skipped = shape.first_input_chunk * V::W;
+    for (input, hold) in each_held(holds) {
+        let own = shape.states + input;
+        backward[input * height + own] = Real::ZERO;
+        forward[own * (height - skipped) + own - skipped] = -V::Real::ONE;
+        if hold == Hold::TIED {
+            backward[input * height + previous(shape, input)] = Real::ONE;
+            forward[previous(shape, input) * (height - skipped) + own - skipped] = Real::ONE;
         }
     }
 }

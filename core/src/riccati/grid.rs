@@ -1,9 +1,6 @@
 //! Where each variable and row lies in the stage-wise vectors, and what the sweeps over them cost.
 
 use super::Shape;
-use crate::factor::Outline;
-use crate::real::Real;
-use crate::shift::Shift;
 
 /// Cycles that a product with a small matrix takes besides its arithmetic, most of them waiting for the one before.
 const PRODUCT_LATENCY: f64 = 22.0;
@@ -18,8 +15,11 @@ const BATCH_RATE: f64 = 9.0;
 const FACTOR_RATE: f64 = 6.0;
 /// Cycles to store a position of a batch's columns.
 const STORE_CYCLES: f64 = 3.0;
+/// Cycles that a stage of a pair of sweeps on strips takes besides its products, most of them waiting for values that
+/// were stored whole to be read askew.
+pub const SPARSE_STAGE_CYCLES: f64 = 130.0;
 
-/// Every stage has `stride` *positions*: its states and inputs, padded to whole chunks, and then its rows.
+/// Every stage has `stride` *cells*: its states and inputs, padded to whole chunks, and then its rows.
 #[derive(Clone, Copy)]
 pub struct Grid {
     pub lanes: usize,
@@ -36,20 +36,6 @@ impl Grid {
         Self { lanes, shape, horizon, rows, stride: (shape.chunks + rows.div_ceil(lanes)) * lanes }
     }
 
-    pub fn outline<R: Real>(&self) -> Outline<R> {
-        Outline {
-            lanes: self.lanes,
-            positions: self.positions(),
-            stride: self.stride,
-            free: self.shape.states..self.shape.variables,
-            freedom: self.horizon * self.shape.inputs,
-            sweep_cycles: R::of(self.sweep_cycles()),
-            batch_cycles: R::of(self.batch_cycles()),
-            is_stateless: false,
-            most_entering: usize::MAX,
-        }
-    }
-
     /// The states, rounded up to whole chunks.
     pub fn padded_states(&self) -> usize {
         self.shape.state_chunks * self.lanes
@@ -57,6 +43,20 @@ impl Grid {
 
     pub fn padded_variables(&self) -> usize {
         self.shape.chunks * self.lanes
+    }
+
+    /// The chunks that hold an input.
+    pub fn padded_inputs(&self) -> usize {
+        (self.shape.chunks - self.shape.first_input_chunk) * self.lanes
+    }
+
+    /// An input's place in a vector that has those chunks of each stage.
+    pub(super) fn input_slot(&self, stage: usize, input: usize) -> usize {
+        stage * self.padded_inputs() + self.shape.states % self.lanes + input
+    }
+
+    pub(super) fn slot_of_cell(&self, cell: usize) -> usize {
+        self.input_slot(cell / self.stride, cell % self.stride - self.shape.states)
     }
 
     pub fn padded_rows(&self) -> usize {
@@ -67,25 +67,25 @@ impl Grid {
         self.horizon + 1
     }
 
-    pub fn positions(&self) -> usize {
+    pub fn cells(&self) -> usize {
         (self.horizon + 1) * self.stride
     }
 
     /// `index` counts a stage's states, then its inputs, and then its rows.
-    pub fn position(&self, stage: u32, index: u32) -> u32 {
+    pub fn cell(&self, stage: u32, index: u32) -> u32 {
         let padding =
             if index as usize >= self.shape.variables { self.padded_variables() - self.shape.variables } else { 0 };
         stage * self.stride as u32 + index + padding as u32
     }
 
-    /// Moves a vector by positions one stage on. Of the last stage only the states move, as it has no input.
-    pub fn shift(&self) -> Shift {
-        Shift::of_equal_stages(0..self.horizon * self.stride + self.shape.states, self.stride)
+    /// One that is always zero: an input of the last stage.
+    pub fn idle_cell(&self) -> u32 {
+        (self.horizon * self.stride + self.shape.states) as u32
     }
 
     /// About the reals that the matrices and their factors take, for sizes that may overflow a count.
     pub fn reals(&self) -> f64 {
-        let columns = (2 * self.stride + 2 * self.padded_variables() + self.padded_states()) as f64;
+        let columns = (3 * self.stride + 2 * self.padded_variables() + self.padded_states()) as f64;
         (self.horizon + 1) as f64 * columns * self.padded_variables() as f64
     }
 
@@ -97,23 +97,31 @@ impl Grid {
             as f64
     }
 
-    /// Estimated cycles of a backward and a forward sweep.
-    fn sweep_cycles(&self) -> f64 {
+    /// Whether a stage is large enough for strips to be quicker, if its matrices have few entries.
+    pub(super) fn may_be_sparse(&self) -> bool {
+        self.entries_swept() / SWEEP_RATE > SPARSE_STAGE_CYCLES
+    }
+
+    /// Estimated cycles of a backward and a forward sweep on panels.
+    pub(super) fn sweep_cycles(&self) -> f64 {
         (self.horizon + 1) as f64 * (SWEEP_PRODUCTS * PRODUCT_LATENCY + self.entries_swept() / SWEEP_RATE)
     }
 
     /// The same with one right-hand side in each lane.
-    fn batch_cycles(&self) -> f64 {
+    pub(super) fn batch_cycles(&self, positions: usize) -> f64 {
         let arithmetic = self.entries_swept() * self.lanes as f64 / BATCH_RATE;
-        (self.horizon + 1) as f64 * (BATCH_PRODUCTS * PRODUCT_LATENCY + arithmetic + STORE_CYCLES * self.stride as f64)
+        self.stages() as f64 * (BATCH_PRODUCTS * PRODUCT_LATENCY + arithmetic + self.stride as f64)
+            + STORE_CYCLES * positions as f64
     }
 
-    pub fn factor_cycles(&self) -> f64 {
+    /// `of_strips` are the cycles of the products in a pair of sweeps, if the matrices are read as strips.
+    pub(super) fn factor_cycles(&self, of_strips: f64) -> f64 {
         let (states, inputs) = (self.shape.states as f64, self.shape.inputs as f64);
-        let products = self.padded_variables() as f64 * (states + inputs) * (2.0 * states + inputs);
-        self.horizon as f64
-            * ((FACTOR_PRODUCTS + PRODUCTS_PER_PIVOT * inputs) * PRODUCT_LATENCY
-                + products / FACTOR_RATE
-                + 2.0 * states * (states + inputs))
+        let column = self.padded_variables() as f64 * (states + inputs) / FACTOR_RATE;
+        let of_stage = (FACTOR_PRODUCTS + PRODUCTS_PER_PIVOT * inputs) * PRODUCT_LATENCY
+            + column * inputs
+            + 2.0 * states * (states + inputs);
+        let of_dynamics = if self.shape.is_sparse { of_strips } else { 2.0 * self.horizon as f64 * column };
+        self.horizon as f64 * of_stage + states * of_dynamics
     }
 }

@@ -1,11 +1,12 @@
 //! Where the stages' matrices and their factor lie in one slice of reals, and the view of it that a solve reads.
 //!
-//! The caller writes the matrices' entries to their `slots`, and then calls `finish` and `factor`.
+//! The caller writes the matrices' entries to their `slots`, and then calls `finish`, `choose_form` and `factor`.
 
-use super::{Grid, Shape};
+use super::{Grid, Hold, Shape};
 use crate::kernels::Lanes;
 use crate::kernels::panel::{Panel, Runs, Term};
-use crate::real::{Real, identical};
+use crate::kernels::strips::Strips;
+use crate::real::Real;
 use core::ops::Range;
 
 /// A stage's `H`, `F` and `G`. Each has a column for every state and input.
@@ -16,7 +17,29 @@ pub enum Matrix {
     Rows,
 }
 
-/// For each stage a matrix, and then its transpose unless it is symmetric.
+impl Matrix {
+    pub const COUNT: usize = 3;
+}
+
+/// What a sweep or the check multiplies by, as strips.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Operator {
+    Hessian,
+    Dynamics,
+    TransposedDynamics,
+    Rows,
+}
+
+impl Operator {
+    pub const ALL: [Self; 4] = [Self::Hessian, Self::Dynamics, Self::TransposedDynamics, Self::Rows];
+}
+
+/// The strips of all stages may take one part in so many of the room of the panels.
+const PANELS_PER_STRIP: usize = 3;
+/// A strip has a code, and a share of those of its group and its matrix.
+const CODES_PER_STRIP: usize = 2;
+
+/// For each stage a matrix, and then its transpose, or its diagonal if it is symmetric.
 #[derive(Clone, Copy)]
 struct Panels {
     first: usize,
@@ -31,16 +54,18 @@ pub struct Places {
     pub grid: Grid,
     /// Whether `H` has entries on its diagonal alone.
     pub(super) is_diagonal: bool,
-    panels: [Panels; 3],
-    /// The diagonal of `H` by positions.
-    curvatures: usize,
+    /// Whether any input is held, and how many are not.
+    pub(super) has_holds: bool,
+    pub(super) freedom: usize,
+    /// Those of the products in a pair of sweeps on strips.
+    pub(super) strip_cycles: f64,
+    panels: [Panels; Matrix::COUNT],
     /// One in a stage's states, and zero in its inputs.
     pub(super) state_mask: usize,
     /// For each stage the backward sweep's `[K'; L⁻¹]`, and then the forward sweep's `[K, −L⁻ᵀ]` from the first chunk
     /// that holds an input. The last stage's are zero.
     pub(super) gains: usize,
-    /// `P` of each stage.
-    pub(super) costs_to_go: usize,
+    pub(super) strips: usize,
     end: usize,
 }
 
@@ -61,35 +86,73 @@ impl Places {
         let panels = panels.map(|(rows, is_symmetric)| {
             let heights = [rows.next_multiple_of(grid.lanes), grid.padded_variables()];
             let own = heights[0] * grid.shape.variables;
-            let (transpose_start, size) = if is_symmetric { (0, own) } else { (own, own + heights[1] * rows) };
+            let (transpose_start, size) =
+                if is_symmetric { (0, own + heights[0]) } else { (own, own + heights[1] * rows) };
             Panels { first: take(grid.stages() * size), heights, transpose_start, size }
         });
+        let of_panels = panels.iter().map(|panels| panels.size / grid.lanes).sum::<usize>() * grid.stages();
+        let strips = if grid.may_be_sparse() { of_panels / PANELS_PER_STRIP } else { 0 };
         Self {
             grid,
             is_diagonal,
+            has_holds: false,
+            freedom: grid.horizon * grid.shape.inputs,
+            strip_cycles: f64::INFINITY,
             panels,
-            curvatures: take(grid.positions()),
             state_mask: take(grid.padded_variables()),
             gains: take(grid.stages() * gain_chunks(grid.shape).iter().sum::<usize>() * grid.lanes),
-            costs_to_go: take(grid.stages() * grid.padded_states() * grid.shape.states),
+            strips: take(strips * grid.lanes),
             end,
         }
     }
 
-    /// The length of `Riccati::numbers`, which begin as zeros.
+    /// The length of `Riccati::numbers`. They and the indices begin as zeros.
     pub fn numbers(&self) -> usize {
         self.end
     }
 
-    /// The length of `Riccati::starts`.
-    pub fn starts(&self) -> usize {
+    /// The length of `Riccati::indices`.
+    pub fn indices(&self) -> usize {
+        self.strip_codes() + CODES_PER_STRIP * (self.end - self.strips) / self.grid.lanes
+    }
+
+    /// The indices begin with where each stage's panel of each matrix is read from. The holds follow, then where each
+    /// operator's codes and chunks of each stage begin, each stage's run, and then the codes.
+    #[inline(always)]
+    fn holds(&self) -> usize {
         self.panels.len() * self.grid.stages()
     }
 
-    /// All of a matrix.
-    pub fn range(&self, matrix: Matrix) -> Range<usize> {
+    #[inline(always)]
+    pub(super) fn strip_starts(&self) -> usize {
+        self.holds() + self.grid.shape.inputs * self.grid.stages()
+    }
+
+    #[inline(always)]
+    pub(super) fn runs(&self) -> usize {
+        self.strip_starts() + 2 * Operator::ALL.len() * self.grid.stages()
+    }
+
+    #[inline(always)]
+    pub(super) fn strip_codes(&self) -> usize {
+        self.runs() + self.grid.stages()
+    }
+
+    /// An operator's chunks of rows and its columns, unless it needs no strips.
+    pub(super) fn extent(&self, operator: Operator) -> Option<[usize; 2]> {
+        let Grid { shape, lanes, rows, .. } = self.grid;
+        match operator {
+            Operator::Hessian => (!self.is_diagonal).then_some([shape.chunks, shape.variables]),
+            Operator::Dynamics => Some([shape.state_chunks, shape.variables]),
+            Operator::TransposedDynamics => Some([shape.chunks, shape.states]),
+            Operator::Rows => (rows > 0).then_some([rows.div_ceil(lanes), shape.variables]),
+        }
+    }
+
+    /// All of a stage's matrix.
+    pub fn range(&self, matrix: Matrix, stage: usize) -> Range<usize> {
         let Panels { first, size, .. } = self.panels[matrix as usize];
-        first..first + self.grid.stages() * size
+        first + stage * size..first + (stage + 1) * size
     }
 
     /// The two places of an entry.
@@ -98,23 +161,40 @@ impl Places {
         [column * heights[0] + row, transpose_start + row * heights[1] + column].map(|slot| first + stage * size + slot)
     }
 
-    /// Follows a change of a matrix. Equal stages are then read from one place, which stays in the cache.
-    pub fn finish<R: Real>(&self, matrix: Matrix, numbers: &mut [R], starts: &mut [u32]) {
-        let Panels { first, size, .. } = self.panels[matrix as usize];
-        let grid = &self.grid;
-        let mut shared = first;
-        for (stage, start) in starts[matrix as usize * grid.stages()..][..grid.stages()].iter_mut().enumerate() {
-            let own = first + stage * size;
-            if stage > 0 && !identical(&numbers[shared..][..size], &numbers[own..][..size]) {
-                shared = own;
-            }
-            *start = shared as u32;
+    /// Follows a change of a stage's matrix, from the first stage on. One that `is_as_before` need not have been
+    /// written: it is read from the place of the stage before, which stays in the cache.
+    pub fn finish<R: Real>(
+        &self,
+        matrix: Matrix,
+        stage: usize,
+        is_as_before: bool,
+        numbers: &mut [R],
+        indices: &mut [u32],
+    ) {
+        let own = self.range(matrix, stage);
+        let at = matrix as usize * self.grid.stages() + stage;
+        indices[at] = if is_as_before { indices[at - 1] } else { own.start as u32 };
+        if matrix == Matrix::Hessian && !is_as_before {
+            let height = self.grid.padded_variables();
+            let (panel, diagonal) = numbers[own].split_at_mut(height * self.grid.shape.variables);
+            diagonal.iter_mut().zip(panel.iter().step_by(height + 1)).for_each(|(to, &entry)| *to = entry);
         }
-        for stage in (0..grid.stages()).filter(|_| matrix == Matrix::Hessian) {
-            for i in 0..grid.shape.variables {
-                numbers[self.curvatures + stage * grid.stride + i] = numbers[self.slots(matrix, stage, i, i)[0]];
-            }
-        }
+    }
+
+    /// Holds an input before the last stage, or frees it. Returns whether that is a change, which `factor` has to follow.
+    pub fn hold(&mut self, indices: &mut [u32], stage: usize, input: usize, hold: Hold) -> bool {
+        let old = Hold(core::mem::replace(&mut indices[self.holds() + stage * self.grid.shape.inputs + input], hold.0));
+        self.freedom = self.freedom + usize::from(hold == Hold::FREE) - usize::from(old == Hold::FREE);
+        self.has_holds = self.freedom < self.grid.horizon * self.grid.shape.inputs;
+        old != hold
+    }
+
+    pub fn has_holds(&self) -> bool {
+        self.has_holds
+    }
+
+    pub fn factor_cycles(&self) -> f64 {
+        self.grid.factor_cycles(self.strip_cycles)
     }
 }
 
@@ -124,8 +204,7 @@ pub struct Riccati<'a, R> {
     pub places: &'a Places,
     /// Aligned as a vector of lanes is.
     pub numbers: &'a [R],
-    /// Where each stage's panel of each matrix is read from.
-    pub starts: &'a [u32],
+    pub indices: &'a [u32],
 }
 
 impl<'a, R: Real> Riccati<'a, R> {
@@ -141,7 +220,7 @@ impl<'a, R: Real> Riccati<'a, R> {
         let stages = self.grid().stages();
         StagePanels {
             values: V::view(self.numbers),
-            starts: &self.starts[matrix as usize * stages..][..stages],
+            starts: &self.indices[matrix as usize * stages..][..stages],
             chunks,
         }
     }
@@ -151,13 +230,44 @@ impl<'a, R: Real> Riccati<'a, R> {
         let Panels { heights, transpose_start, .. } = self.places.panels[matrix as usize];
         debug_assert_eq!(chunks * V::W, heights[1]);
         let stages = self.grid().stages();
-        let starts = &self.starts[matrix as usize * stages..][..stages];
+        let starts = &self.indices[matrix as usize * stages..][..stages];
         StagePanels { values: V::view(&self.numbers[transpose_start..]), starts, chunks }
     }
 
+    /// The diagonal of a stage's `H`.
     #[inline(always)]
-    pub fn curvatures(self) -> &'a [R] {
-        &self.numbers[self.places.curvatures..self.places.state_mask]
+    pub fn curvatures(self, stage: usize) -> &'a [R] {
+        let Panels { heights, size, .. } = self.places.panels[Matrix::Hessian as usize];
+        &self.numbers[self.indices[stage] as usize + size - heights[0]..][..heights[0]]
+    }
+
+    /// The `Hold` of each of a stage's inputs.
+    #[inline(always)]
+    pub fn holds(self, stage: usize) -> &'a [u32] {
+        let inputs = self.grid().shape.inputs;
+        &self.indices[self.places.holds() + stage * inputs..][..inputs]
+    }
+
+    /// Where an operator's codes and chunks begin.
+    #[inline(always)]
+    pub(super) fn strip_start(self, operator: Operator, stage: usize) -> [usize; 2] {
+        let at = self.places.strip_starts() + 2 * (operator as usize * self.grid().stages() + stage);
+        [self.indices[at] as usize, self.indices[at + 1] as usize]
+    }
+
+    /// `chunks` are the numbers from `Places::strips` on.
+    #[inline(never)]
+    pub(super) fn strips<V: Lanes>(self, chunks: &'a [V], operator: Operator, stage: usize) -> Strips<'a, V> {
+        let Some([height, width]) = self.places.extent(operator) else { return Strips::EMPTY };
+        let [code, chunk] = self.strip_start(operator, stage);
+        Strips::new(&self.indices[self.places.strip_codes() + code..], &chunks[chunk..], height, width.div_ceil(V::W))
+    }
+
+    /// A row of a stage's `F`.
+    pub(super) fn dynamics(self, stage: usize, row: usize) -> &'a [R] {
+        let Panels { heights, transpose_start, .. } = self.places.panels[Matrix::Dynamics as usize];
+        let start = self.indices[Matrix::Dynamics as usize * self.grid().stages() + stage] as usize;
+        &self.numbers[start + transpose_start + row * heights[1]..][..self.grid().shape.variables]
     }
 
     #[inline(always)]
@@ -169,12 +279,6 @@ impl<'a, R: Real> Riccati<'a, R> {
     pub(super) fn gains<V: Lanes<Real = R>>(self, shape: Shape) -> Gains<'a, V> {
         let [backward, forward] = gain_chunks(shape);
         Gains { runs: Runs::new(&self.numbers[self.places.gains..], backward + forward, self.grid().stages()), shape }
-    }
-
-    /// `P` of each stage, by columns of `state_chunks`.
-    #[inline(always)]
-    pub(super) fn costs_to_go<V: Lanes<Real = R>>(self, shape: Shape) -> Runs<'a, V> {
-        Runs::new(&self.numbers[self.places.costs_to_go..], shape.states * shape.state_chunks, self.grid().stages())
     }
 
     /// How an input follows each state: a row of `K`.
@@ -196,6 +300,16 @@ impl<'a, V: Lanes> StagePanels<'a, V> {
     #[inline(always)]
     pub fn at(self, stage: usize) -> Panel<'a, V> {
         Panel { chunks: &self.values[self.starts[stage] as usize / V::W..], stride: self.chunks }
+    }
+
+    pub(super) fn is_as_before(self, stage: usize) -> bool {
+        stage > 0 && self.starts[stage] == self.starts[stage - 1]
+    }
+
+    /// That of a Hessian with so many columns.
+    #[inline(always)]
+    pub(super) fn diagonal(self, stage: usize, columns: usize) -> &'a [V] {
+        &self.at(stage).skip_columns(columns).chunks[..self.chunks]
     }
 
     /// The product with the first `len` entries of `x`. It is empty if all are zero, as most rows' multipliers are.

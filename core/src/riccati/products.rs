@@ -1,14 +1,26 @@
 //! The products of the stages' matrices with a point, by which it is judged apart from the sweeps that found it.
+//!
+//! The costates follow from the point and its multipliers by the adjoint of the closed loop, which is stable:
+//!
+//! ```text
+//! h = Hv + g + λ + G'λ_rows + F'·costate⁺,        costate = h_x + K'h_u
+//! ```
+//!
+//! A held input takes `−h_u` as its multiplier. What is left of `h_u` is the error of the point.
 
+use super::hold::{Hold, each_held, previous};
 use super::shape::vectorize_shaped;
-use super::sweep::{Trajectory, states_of};
-use super::{Grid, Matrix, Riccati, Shape};
-use crate::kernels::panel::{Panel, Runs, add_product, add_products};
-use crate::kernels::{Lanes, On};
+use super::stage::{Stages, nothing};
+use super::sweep::Trajectory;
+use super::{Grid, Operator, Positions, Riccati, Shape};
+use crate::kernels::panel::Runs;
+use crate::kernels::{Lanes, On, copy, prefetch};
 use crate::memory::Arena;
 use crate::real::Real;
+use core::ops::Range;
 
-/// All by positions.
+/// All by cells. The last three begin at the first of the stages that they were found for, so that a long horizon can
+/// be taken in pieces that stay in the cache.
 pub struct Products<'m, R> {
     /// The slope of the cost-to-go at each state, whose negative is the multiplier of the dynamics that lead there.
     pub costates: &'m mut [R],
@@ -18,25 +30,31 @@ pub struct Products<'m, R> {
     pub pulled: &'m mut [R],
     /// The states that the dynamics give.
     pub reached: &'m mut [R],
-    row_forces: &'m mut [R],
+    scratch: &'m mut [R],
 }
 
 impl<'m, R: Real> Products<'m, R> {
     pub fn new(grid: &Grid, arena: &mut Arena<'m>) -> Self {
-        let [costates, curved, pulled, reached] = [(); 4].map(|()| arena.zeros(grid.positions() + grid.stride));
-        Self { costates, curved, pulled, reached, row_forces: arena.zeros(grid.padded_rows()) }
+        let [costates, curved, pulled, reached] = [(); 4].map(|()| arena.zeros(grid.cells() + grid.stride));
+        Self { costates, curved, pulled, reached, scratch: arena.zeros(grid.stride) }
     }
 
-    /// Of the values that were last `swept` it takes the costates, and all else at `point`.
+    /// For some `stages` of the trajectory, whose `forces` are the multipliers; the later stages' come first. With
+    /// another `point` the multipliers and costates stay those of the trajectory's own.
     pub fn find<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
-        riccati: Riccati<R>,
-        trajectory: &Trajectory<R>,
-        [swept, point, multipliers]: [&[R]; 3],
+        (riccati, positions): (Riccati<R>, Positions),
+        trajectory: &mut Trajectory<R>,
+        point: Option<&[R]>,
+        stages: Range<usize>,
     ) {
-        let vectors = [swept, point, multipliers];
-        vectorize_shaped!(on, riccati.grid().shape, by_chunks, multiply(self, riccati, trajectory, vectors));
+        vectorize_shaped!(
+            on,
+            riccati.grid().shape,
+            by_chunks,
+            multiply(self, (riccati, positions), trajectory, point, stages)
+        );
     }
 }
 
@@ -45,77 +63,85 @@ fn multiply<V: Lanes>(
     _: On<V>,
     shape: Shape,
     out: &mut Products<V::Real>,
-    riccati: Riccati<V::Real>,
-    trajectory: &Trajectory<V::Real>,
-    [swept, point, multipliers]: [&[V::Real]; 3],
+    (riccati, positions): (Riccati<V::Real>, Positions),
+    trajectory: &mut Trajectory<V::Real>,
+    other_point: Option<&[V::Real]>,
+    range: Range<usize>,
 ) {
-    let Shape { states, variables, chunks, state_chunks, .. } = shape;
-    let grid = riccati.grid();
-    let (stages, stride) = (grid.stages(), grid.stride / V::W);
-    assert!(chunks <= stride);
-    let mask = riccati.state_mask(chunks);
-    let hessians = riccati.panels(Matrix::Hessian, chunks);
-    let costs_to_go = riccati.costs_to_go(shape);
-    let dynamics = riccati.panels(Matrix::Dynamics, state_chunks);
-    let transposes = riccati.transposes(Matrix::Dynamics, chunks);
-    let rows = riccati.transposes(Matrix::Rows, chunks);
-    let swept = Runs::<V>::new(swept, stride, stages);
-    let point = Runs::<V>::new(point, stride, stages);
-    let forces = Runs::<V>::new(multipliers, stride, stages);
-    let gradient = Runs::<V>::new(trajectory.gradient, stride, stages);
-    let offsets = Runs::<V>::new(trajectory.offsets, stride, stages);
-    let slopes = Runs::<V>::new(trajectory.slopes, stride, stages);
-    let curvatures = Runs::<V>::new(riccati.curvatures(), stride, stages);
-    let row_forces = &mut V::view_mut(out.row_forces)[..stride - chunks];
-    let (costates, zeros) = V::view_mut(out.costates).split_at_mut(stages * stride);
-    let (initial, reached) = V::view_mut(out.reached).split_at_mut(stride);
-    initial[..state_chunks].copy_from_slice(&offsets.at(0)[..state_chunks]);
-    let outputs = (costates.rchunks_exact_mut(stride).zip(reached.rchunks_exact_mut(stride)))
-        .zip(V::view_mut(out.curved)[..stages * stride].rchunks_exact_mut(stride))
-        .zip(V::view_mut(out.pulled)[..stages * stride].rchunks_exact_mut(stride));
-    let mut next_costate = &V::entries(zeros)[..states];
-    let mut next_offset = &zeros[..stride];
-    for (stage, (((costate, reached), curved), pulled)) in (0..stages).rev().zip(outputs) {
-        let (values, slopes) = (point.at(stage), slopes.at(stage));
-        let own = &V::entries(values)[..variables];
-        add_product(
-            &mut costate[..state_chunks],
-            Panel { chunks: costs_to_go.at(stage), stride: state_chunks },
-            &V::entries(swept.at(stage))[..states],
-            #[inline(always)]
-            |c, _| states_of(shape, mask, c, slopes[c]),
-        );
-        if riccati.places.is_diagonal {
-            for c in 0..chunks {
-                curved[c] = curvatures.at(stage)[c] * values[c];
+    let Shape { chunks, state_chunks, first_input_chunk, .. } = shape;
+    let (count, stride) = (riccati.grid().stages(), riccati.grid().stride / V::W);
+    assert!(chunks <= stride && range.end <= count);
+    let point = Runs::<V>::new(other_point.unwrap_or(trajectory.point), stride, count);
+    let gradient = Runs::<V>::new(trajectory.gradient, stride, count);
+    let later_offsets = if trajectory.has_offsets { &*trajectory.offsets } else { &[] };
+    let offsets = Runs::<V>::or_zeros(later_offsets, trajectory.zeros, stride, count);
+    let (sum, row_forces) = V::view_mut(out.scratch)[..stride].split_at_mut(chunks);
+    let (costates, later) = V::view_mut(out.costates).split_at_mut(range.end * stride);
+    let forces = &mut V::view_mut(trajectory.forces)[..range.end * stride];
+    let len = range.len() * stride;
+    let mut stages = Stages::<V>::new(shape, riccati);
+    for (stage, reached) in range.clone().zip(V::view_mut(out.reached)[..len].chunks_exact_mut(stride)) {
+        if shape.is_sparse {
+            // These lie too far apart for the processor to foresee.
+            for c in trajectory.support.first_chunks().filter(|&c| c < chunks) {
+                prefetch(&gradient.at(stage)[c]);
+                prefetch(&forces[stage * stride + c]);
             }
-        } else {
-            add_product(
-                &mut curved[..chunks],
-                hessians.at(stage),
-                own,
-                #[inline(always)]
-                |_, _| V::of(-0.0),
-            );
         }
-        for c in chunks..stride {
-            row_forces[c - chunks] = forces.at(stage)[c] + gradient.at(stage)[c];
+        let Some(before) = stage.checked_sub(1) else {
+            copy(&V::view(trajectory.offsets)[..state_chunks], reached);
+            continue;
+        };
+        stages.enter(before, [Operator::Dynamics]);
+        stages.advance(before, reached, point.at(before), offsets.at(stage));
+    }
+    let mut stages = Stages::<V>::new(shape, riccati);
+    let outputs = (costates.rchunks_exact_mut(stride).zip(forces.rchunks_exact_mut(stride)))
+        .zip(V::view_mut(out.curved)[..len].rchunks_exact_mut(stride))
+        .zip(V::view_mut(out.pulled)[..len].rchunks_exact_mut(stride));
+    let mut next_costate = &later[..stride];
+    for (stage, (((costate, forces), curved), pulled)) in range.rev().zip(outputs) {
+        let gradient = gradient.at(stage);
+        stages.enter(stage, [Operator::Hessian, Operator::TransposedDynamics]);
+        stages.curve(stage, curved, point.at(stage));
+        let row_forces = &mut row_forces[..if stage < positions.stages_with_rows { stride - chunks } else { 0 }];
+        for (c, own) in (chunks..stride).zip(&mut *row_forces) {
+            stages.stay_rolled();
+            *own = forces[c] + gradient[c];
         }
-        add_products(
-            &mut pulled[..chunks],
-            rows.times_unless_zero(stage, row_forces, grid.rows),
-            (transposes.at(stage), next_costate),
-            #[inline(always)]
-            |_, _| V::of(-0.0),
-        );
-        add_products(
-            &mut reached[..state_chunks],
-            (dynamics.at(stage), &own[..states]),
-            (dynamics.at(stage).skip_columns(states), &own[states..]),
-            #[inline(always)]
-            |c, _| next_offset[c],
-        );
-        next_costate = &V::entries(costate)[..states];
-        next_offset = offsets.at(stage);
+        stages.pull(stage, pulled, [row_forces, next_costate], nothing);
+        if other_point.is_none() {
+            for c in 0..chunks {
+                stages.stay_rolled();
+                let own = if !shape.is_sparse || trajectory.support.has(c) {
+                    curved[c] + gradient[c] + forces[c]
+                } else {
+                    curved[c]
+                };
+                sum[c] = own + pulled[c];
+            }
+            stages.feed_back(stage, costate, sum);
+            for c in first_input_chunk..chunks {
+                stages.stay_rolled();
+                costate[c] = stages.states_of(c, costate[c]);
+            }
+            if riccati.places.has_holds {
+                balance_held(shape, riccati.holds(stage), V::entries(sum), [V::flat(forces), V::flat(pulled)]);
+            }
+        }
+        next_costate = costate;
+    }
+}
+
+/// Gives the held inputs' limits the multipliers that cancel their slopes.
+#[inline(always)]
+fn balance_held<R: Real>(shape: Shape, holds: &[u32], slopes: &[R], [forces, pulled]: [&mut [R]; 2]) {
+    for (input, hold) in each_held(holds) {
+        let slope = slopes[shape.states + input];
+        forces[hold.cell(shape, input)] -= slope;
+        if hold == Hold::TIED {
+            pulled[shape.states + input] -= slope;
+            pulled[previous(shape, input)] += slope;
+        }
     }
 }

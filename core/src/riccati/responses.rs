@@ -1,7 +1,7 @@
-//! Response columns by a pair of sweeps with no cost and no offset. They are found a vector's worth at a time, one in
+//! Response columns by a pair of sweeps with no cost and no offset. On panels they are found a vector's worth at a time, one in
 //! each lane, so every entry below is a whole vector.
 
-use super::{Grid, Matrix, Riccati, Shape};
+use super::{Grid, Matrix, Positions, Riccati, Shape};
 use crate::factor::Wanted;
 use crate::kernels::panel::{self, Entries, Extent, Panel};
 use crate::kernels::{Lanes, MAX_LANES, On};
@@ -18,7 +18,7 @@ fn apply<V: Lanes, const ADD: bool>(out: &mut [V], matrix: &[V::Real], height: u
 pub fn sweep_batch<V: Lanes>(
     _: On<V>,
     shape: Shape,
-    riccati: Riccati<V::Real>,
+    (riccati, positions): (Riccati<V::Real>, Positions),
     batch: &[Wanted],
     scratch: &mut [V::Real],
     columns: &mut [V::Real],
@@ -26,21 +26,32 @@ pub fn sweep_batch<V: Lanes>(
     let Grid { horizon, stride, .. } = *riccati.grid();
     let (feedforward, rest) = V::view_mut(scratch).split_at_mut(horizon * shape.inputs);
     let (values, rest) = rest.split_at_mut(stride);
-    let (state, slopes) = rest.split_at_mut(stride);
-    let last = backward(shape, riccati, batch, feedforward, [state, slopes]);
+    let (state, rest) = rest.split_at_mut(stride);
+    let (slopes, rest) = rest.split_at_mut(stride);
+    // The last takes the cells that are no position.
+    let responses = &mut rest[..=positions.cells.len()];
+    let last = backward(shape, (riccati, positions), batch, feedforward, [state, slopes]);
     state[..shape.states].fill(V::zero());
     for stage in 0..horizon + 1 {
         let feedforward = if stage <= last { &feedforward[stage * shape.inputs..] } else { &[] };
         step_forward(shape, riccati, stage, feedforward, state, values);
-        store(values, batch, stage * stride, V::view_mut(columns));
+        for (&value, &position) in values.iter().zip(&positions.of_cells[stage * stride..]) {
+            responses[positions.cells.len().min(position as usize)] = value;
+        }
     }
+    for (response, &cell) in
+        responses.iter_mut().zip(positions.cells).skip(positions.cells.len().saturating_sub(MAX_LANES))
+    {
+        *response = if cell == riccati.grid().idle_cell() { V::zero() } else { *response };
+    }
+    store(&responses[..positions.cells.len()], batch, V::view_mut(columns));
 }
 
 /// Finds each stage's `w`, from the last stage that a unit multiplier acts on. Returns that stage.
 #[inline(always)]
 fn backward<V: Lanes>(
     shape: Shape,
-    riccati: Riccati<V::Real>,
+    (riccati, positions): (Riccati<V::Real>, Positions),
     batch: &[Wanted],
     feedforward: &mut [V],
     [mut sum, mut slopes]: [&mut [V]; 2],
@@ -50,11 +61,12 @@ fn backward<V: Lanes>(
     let transposes = riccati.transposes::<V>(Matrix::Dynamics, chunks);
     let gains = riccati.gains::<V>(shape);
     let height = chunks * V::W;
-    let mut stages = [0; MAX_LANES];
+    let mut loaded = [(0, 0); MAX_LANES];
     let mut last = 0;
-    for (stage, wanted) in stages.iter_mut().zip(batch) {
-        *stage = wanted.position / stride;
-        last = last.max(*stage);
+    for (loaded, wanted) in loaded.iter_mut().zip(batch) {
+        let cell = positions.cells[wanted.position] as usize;
+        *loaded = (cell / stride, cell % stride);
+        last = last.max(loaded.0);
     }
     for stage in (0..last + 1).rev() {
         if stage < last {
@@ -62,8 +74,7 @@ fn backward<V: Lanes>(
         } else {
             sum[..variables].fill(V::zero());
         }
-        for (lane, wanted) in batch.iter().enumerate().filter(|&(lane, _)| stages[lane] == stage) {
-            let index = wanted.position - stage * stride;
+        for (lane, &(_, index)) in loaded[..batch.len()].iter().enumerate().filter(|(_, own)| own.0 == stage) {
             let force = V::zero().with_lane(lane, V::of(-1.0));
             if index < height {
                 sum[index] = sum[index] + force;
@@ -121,14 +132,14 @@ fn step_forward<V: Lanes>(
     }
 }
 
-/// Writes each lane of a stage's values to its own column, from the position `first` on.
+/// Writes each lane of the responses to its own column.
 #[inline(always)]
-fn store<V: Lanes>(values: &[V], batch: &[Wanted], first: usize, columns: &mut [V]) {
-    for (c, lanes) in values.chunks_exact(V::W).enumerate() {
+fn store<V: Lanes>(responses: &[V], batch: &[Wanted], columns: &mut [V]) {
+    for (c, lanes) in responses.chunks_exact(V::W).enumerate() {
         let mut tile = [V::zero(); MAX_LANES];
         tile[..V::W].copy_from_slice(lanes);
         for (chunk, wanted) in V::transpose(tile).iter().zip(batch) {
-            columns[(wanted.start + first) / V::W + c] = *chunk;
+            columns[wanted.start / V::W + c] = *chunk;
         }
     }
 }

@@ -1,12 +1,12 @@
 //! The stages' matrices as the plant of a plan, for a caller that has the problem in no other form.
 
-use super::{Matrix, Riccati};
+use super::Riccati;
 use crate::limit::Limits;
 use crate::plan::Plant;
 use crate::real::Real;
 use core::ops::Range;
 
-/// The plan is by positions. Its rows keep the iterate's values, apart from the changes of input.
+/// The plan and the limits are by cells. Its rows keep the iterate's values, apart from the changes of input.
 pub struct Rollout<'a, R> {
     pub riccati: Riccati<'a, R>,
     /// The trajectory's.
@@ -55,11 +55,10 @@ impl<R: Real> Plant<R> for Rollout<'_, R> {
     }
 
     fn advance(&mut self, stage: usize, plan: &[R]) {
-        let Riccati { places, numbers, .. } = self.riccati;
         let own = &plan[self.states(stage).start..self.inputs(stage).end];
         let next_offsets = self.offsets.iter().skip(self.states(stage + 1).start);
         for (row, (state, &offset)) in self.state.iter_mut().zip(next_offsets).enumerate() {
-            let entries = &numbers[places.slots(Matrix::Dynamics, stage, row, 0)[1]..];
+            let entries = self.riccati.dynamics(stage, row);
             *state = offset + entries.iter().zip(own).map(|(&entry, &value)| entry * value).sum();
         }
     }

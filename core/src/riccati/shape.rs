@@ -11,6 +11,10 @@ pub struct Shape {
     pub chunks: usize,
     pub state_chunks: usize,
     pub first_input_chunk: usize,
+    /// The cell after those chunks.
+    pub first_row: usize,
+    /// Whether the matrices are read as strips.
+    pub is_sparse: bool,
 }
 
 impl Shape {
@@ -18,7 +22,16 @@ impl Shape {
     pub fn new(states: usize, inputs: usize, lanes: usize) -> Self {
         let variables = states + inputs;
         let (chunks, state_chunks) = (variables.div_ceil(lanes), states.div_ceil(lanes));
-        Self { states, inputs, variables, chunks, state_chunks, first_input_chunk: states / lanes }
+        Self {
+            states,
+            inputs,
+            variables,
+            chunks,
+            state_chunks,
+            first_input_chunk: states / lanes,
+            first_row: chunks * lanes,
+            is_sparse: false,
+        }
     }
 
     /// The same shape, with its numbers of chunks as constants, and what they say about the other sizes.
@@ -27,7 +40,13 @@ impl Shape {
         let spare_lanes = if state_chunks == first_input_chunk { 0 } else { lanes - 1 };
         let states = self.states.clamp(state_chunks * lanes - spare_lanes, first_input_chunk * lanes + spare_lanes);
         let variables = self.variables.clamp((chunks - 1) * lanes + 1, chunks * lanes).max(states + 1);
-        Self { states, inputs: variables - states, variables, chunks, state_chunks, first_input_chunk }
+        Self {
+            chunks,
+            state_chunks,
+            first_input_chunk,
+            first_row: chunks * lanes,
+            ..Self::new(states, variables - states, lanes)
+        }
     }
 
     /// Whether `vectorize_shaped` has a copy for exactly these sizes.
@@ -37,7 +56,7 @@ impl Shape {
 }
 
 /// `vectorize_shaped!(on, shape, kernel(a, b))` runs `kernel(on, shape, a, b)`, where `on` is an `On<V>`. The copies are
-/// for four-lane SIMD alone.
+/// for four-lane SIMD alone. Sparse matrices have one on every instruction set.
 ///
 /// With `by_chunks` before the kernel, stages of up to four chunks with few inputs get a copy for their numbers of
 /// chunks. That pays where the kernel multiplies by one vector at a time.
@@ -57,6 +76,9 @@ macro_rules! vectorize_shaped {
         $(($nx:literal $nu:literal))*) => {'copy: {
         use $crate::riccati::Shape;
         let (on, shape): ($crate::kernels::On<V>, Shape) = ($on, $shape);
+        if shape.is_sparse {
+            break 'copy vectorize_shaped!(@copy on, Shape { is_sparse: true, ..shape }, $kernel $arguments);
+        }
         if const { V::IS_SIMD && V::W == 4 } {
             match (shape.states, shape.inputs, [shape.chunks, shape.state_chunks, shape.first_input_chunk]) {
                 $(($nx, $nu, _) => {
@@ -68,7 +90,7 @@ macro_rules! vectorize_shaped {
                 _ => {}
             }
         }
-        vectorize_shaped!(@copy on, shape, $kernel $arguments)
+        vectorize_shaped!(@copy on, Shape { is_sparse: false, ..shape }, $kernel $arguments)
     }};
     (@copy $on:ident, $shape:expr, $kernel:ident($($argument:expr),*)) => {
         $crate::vectorize!($on, $kernel($shape, $($argument),*))

@@ -1,206 +1,392 @@
 //! The backward and forward sweeps for one set of multipliers.
 
 use super::shape::vectorize_shaped;
-use super::{Grid, Matrix, Riccati, Shape};
-use crate::kernels::panel::{Panel, Runs, add_product, add_products};
-use crate::kernels::{Lanes, On};
+use super::stage::Stages;
+use super::{Grid, Hold, Operator, Positions, Riccati, Shape, gather};
+use crate::kernels::panel::Runs;
+use crate::kernels::{Bits, Lanes, MAX_LANES, On, copy, fill};
 use crate::memory::Arena;
 use crate::real::Real;
 
-/// The vectors of a problem and of the sweeps to its best trajectory, by positions.
+/// The chunks of a stage in which some vectors may be other than zero. On strips, reading the others would take longer
+/// than the products do.
+#[derive(Clone, Copy)]
+pub struct Support(u64);
+
+impl Support {
+    pub const ALL: Self = Self(u64::MAX);
+    pub const NONE: Self = Self(0);
+
+    pub fn with(self, chunk: usize) -> Self {
+        Self(self.0 | 1 << (chunk % u64::BITS as usize))
+    }
+
+    /// All of those among the first 32.
+    #[inline(always)]
+    pub(super) fn first_chunks(self) -> Bits {
+        Bits(self.0 as u32)
+    }
+
+    #[inline(always)]
+    pub fn has(self, chunk: usize) -> bool {
+        self.0 >> (chunk % u64::BITS as usize) & 1 == 1
+    }
+}
+
+/// The vectors of a problem and of the sweeps to its best trajectory. Those that say nothing else are by cells.
 pub struct Trajectory<'m, R> {
     /// The linear cost, which rows may have too.
     pub gradient: &'m mut [R],
     /// `x_0`, and in each later stage's states the offset of the dynamics that lead there.
     pub offsets: &'m mut [R],
-    /// `g + F'P⁺b`, with the rows' share of `g`.
-    constant_part: &'m mut [R],
-    /// `[p; w]`, which is up to date from the stage `swept_from` on if no multiplier acts there. A stage of zeros
-    /// follows the last.
-    pub(super) slopes: &'m mut [R],
-    swept_from: usize,
-    /// The costates of the ray that was last balanced. A stage of zeros follows the last.
+    /// False if the last `prepare` was promised that all of those but `x_0` are zero.
+    pub has_offsets: bool,
+    /// Of the last sweep.
+    pub point: &'m mut [R],
+    /// The multipliers that were last loaded, and the same by positions.
+    pub forces: &'m mut [R],
+    loaded_forces: &'m mut [R],
+    /// That of the gradient and the forces.
+    pub support: Support,
+    /// The ray that was last balanced, unless a response has been found since, and its costates. A stage of zeros
+    /// follows the last of those.
+    pub ray: &'m mut [R],
     pub ray_costates: &'m mut [R],
-    scratch: &'m mut [R],
-    /// Each stage's `w`, and then three stages' values, all with a lane for each column of a batch.
+    /// These three have the chunks that hold an input: `−d` of the held inputs; `w` where no multiplier acts; and `w`.
+    pub(super) held: &'m mut [R],
+    unloaded: &'m mut [R],
+    loaded: &'m mut [R],
+    /// `v(0)` and `w` of the condensed factor, by positions.
+    pub(super) unloaded_values: &'m mut [R],
+    pub(super) moves: &'m mut [R],
+    /// A stage of zeros, and room for two.
+    pub(super) zeros: &'m [R],
+    pub(super) scratch: &'m mut [R],
+    /// Each stage's `w`, three stages' values and then the positions', all with a lane for each column of a batch.
     pub(super) batch_scratch: &'m mut [R],
 }
 
+/// What a backward sweep reads and writes.
+struct Backward<'a, R> {
+    /// The linear cost of the first `stages`, past which there is none.
+    slopes: &'a [R],
+    stages: usize,
+    /// What it adds its `w` to, or nothing.
+    base: &'a [R],
+    feedforward: &'a mut [R],
+    zeros: &'a [R],
+    scratch: &'a mut [R],
+}
+
+/// The same for a forward sweep. Any of the vectors that it reads may be empty, which stands for zeros.
+struct Forward<'a, R> {
+    initial_state: &'a [R],
+    offsets: &'a [R],
+    /// `w` of the first `loaded_stages`, and of the others.
+    loaded: &'a [R],
+    loaded_stages: usize,
+    unloaded: &'a [R],
+    point: &'a mut [R],
+    stages_with_rows: usize,
+    zeros: &'a [R],
+    scratch: &'a mut [R],
+}
+
 impl<'m, R: Real> Trajectory<'m, R> {
-    pub fn new(grid: &Grid, arena: &mut Arena<'m>) -> Self {
+    /// The pages for `likely` positions are touched now.
+    pub fn new(grid: &Grid, likely: usize, arena: &mut Arena<'m>) -> Self {
+        let positions = grid.cells() + MAX_LANES;
+        let of_stages = grid.horizon * grid.shape.inputs + 3 * grid.stride + 1;
+        let [held, unloaded, loaded] = [(); 3].map(|()| arena.zeros(grid.stages() * grid.padded_inputs()));
         Self {
-            gradient: arena.zeros(grid.positions()),
-            offsets: arena.zeros(grid.positions()),
-            constant_part: arena.zeros(grid.positions()),
-            slopes: arena.zeros(grid.positions() + grid.stride),
-            swept_from: grid.stages(),
-            ray_costates: arena.zeros(grid.positions() + grid.stride),
-            scratch: arena.zeros(grid.padded_variables()),
-            batch_scratch: arena.zeros((grid.horizon * grid.shape.inputs + 3 * grid.stride) * grid.lanes),
+            held,
+            unloaded,
+            loaded,
+            zeros: arena.zeros(grid.stride),
+            scratch: arena.zeros(2 * grid.stride),
+            support: Support::ALL,
+            unloaded_values: arena.unset(positions),
+            moves: arena.unset(grid.horizon * grid.shape.inputs),
+            gradient: arena.zeros(grid.cells()),
+            offsets: arena.zeros(grid.cells()),
+            has_offsets: false,
+            point: arena.zeros(grid.cells()),
+            forces: arena.zeros(grid.cells()),
+            loaded_forces: arena.zeros(positions),
+            ray: arena.zeros(grid.cells()),
+            ray_costates: arena.zeros(grid.cells() + grid.stride),
+            batch_scratch: arena
+                .reserved((of_stages + positions) * grid.lanes, (of_stages + likely.min(positions)) * grid.lanes),
         }
     }
 
-    /// Follows a change of the factor, the gradient, or any offset but `x_0`. `is_plain` promises that those offsets
-    /// and the rows' costs are all zero.
-    pub fn prepare<V: Lanes<Real = R>>(&mut self, on: On<V>, riccati: Riccati<R>, is_plain: bool) {
-        self.constant_part.copy_from_slice(self.gradient);
-        if !is_plain {
-            vectorize_shaped!(on, riccati.grid().shape, add_offsets_and_rows(riccati, self));
-        }
-        self.swept_from = riccati.grid().stages();
+    /// Sets `d` of a held input, or zero for a free one. Returns whether that is new.
+    pub fn hold_at(&mut self, grid: &Grid, stage: usize, input: usize, value: R) -> bool {
+        core::mem::replace(&mut self.held[grid.input_slot(stage, input)], -value) != -value
     }
 
-    /// The multipliers are zero from the stage `unloaded_from` on, which spares the backward sweep.
+    /// Follows a change of the factor, the gradient, a held input's value, or any offset but `x_0`. `weight` is that of
+    /// the factor's proximal term.
+    ///
+    /// Offsets and held values enter by a trajectory that meets them, about which the cost is expanded. So no sweep
+    /// needs the cost-to-go's `P`, which is dense however sparse the plant is.
+    pub fn prepare<V: Lanes<Real = R>>(&mut self, on: On<V>, riccati: Riccati<R>, has_offsets: bool, weight: R) {
+        let Self { gradient, offsets, point, held, unloaded, zeros, scratch, .. } = self;
+        let grid = riccati.grid();
+        self.has_offsets = has_offsets;
+        let mut slopes = &**gradient;
+        if has_offsets || (riccati.places.has_holds && held.iter().any(|&value| value != R::ZERO)) {
+            let pass = Forward {
+                initial_state: zeros,
+                offsets,
+                loaded: &[],
+                loaded_stages: 0,
+                unloaded: held,
+                point,
+                stages_with_rows: 0,
+                zeros,
+                scratch,
+            };
+            sweep_forward(on, riccati, pass);
+            vectorize_shaped!(on, grid.shape, expand_cost(riccati, point, gradient, weight, scratch));
+            slopes = point;
+        }
+        let pass = Backward { slopes, stages: grid.stages(), base: held, feedforward: unloaded, zeros, scratch };
+        sweep_backward(on, riccati, pass);
+    }
+
+    /// Writes the point under these multipliers, by positions. The backward sweep begins at the last of them.
     pub(super) fn sweep<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
         riccati: Riccati<R>,
+        positions: Positions,
         multipliers: &[R],
-        unloaded_from: usize,
-        values: &mut [R],
     ) {
-        let stages = core::mem::replace(&mut self.swept_from, unloaded_from).max(unloaded_from);
-        vectorize_shaped!(on, riccati.grid().shape, by_chunks, backward(riccati, self, multipliers, stages));
-        vectorize_shaped!(on, riccati.grid().shape, by_chunks, forward(riccati, self, values));
+        let stages = self.load(on, positions, multipliers).div_ceil(riccati.grid().stride);
+        if stages > 0 {
+            let Self { forces, unloaded, loaded, zeros, scratch, .. } = self;
+            sweep_backward(
+                on,
+                riccati,
+                Backward { slopes: forces, stages, base: unloaded, feedforward: loaded, zeros, scratch },
+            );
+        }
+        self.write_point(on, riccati, positions, stages);
     }
-}
 
-/// A chunk with zeros in place of its inputs.
-#[inline(always)]
-pub fn states_of<V: Lanes>(shape: Shape, mask: &[V], c: usize, chunk: V) -> V {
-    if c < shape.first_input_chunk {
-        chunk
-    } else if c < shape.state_chunks {
-        chunk * mask[c]
-    } else {
-        V::of(-0.0)
-    }
-}
-
-#[inline(always)]
-fn add_offsets_and_rows<V: Lanes>(_: On<V>, shape: Shape, riccati: Riccati<V::Real>, own: &mut Trajectory<V::Real>) {
-    let Shape { states, chunks, state_chunks, .. } = shape;
-    let grid = riccati.grid();
-    let (stages, stride) = (grid.stages(), grid.stride / V::W);
-    let dynamics = riccati.transposes(Matrix::Dynamics, chunks);
-    let rows = riccati.transposes(Matrix::Rows, chunks);
-    let costs_to_go = riccati.costs_to_go(shape);
-    let gradients = Runs::new(own.gradient, stride, stages);
-    let offsets = Runs::<V>::new(own.offsets, stride, stages);
-    let weighted = &mut V::view_mut(own.scratch)[..state_chunks];
-    for (stage, out) in (0..stages).zip(V::view_mut(own.constant_part).chunks_exact_mut(stride)) {
-        // The last stage's dynamics are zero, so any offset serves there.
-        let next = grid.horizon.min(stage + 1);
-        add_product(
-            weighted,
-            Panel { chunks: costs_to_go.at(next), stride: state_chunks },
-            &V::entries(offsets.at(next))[..states],
+    /// Makes the multipliers the `forces`. Returns one past their last cell.
+    #[inline(never)]
+    pub fn load<V: Lanes<Real = R>>(&mut self, on: On<V>, positions: Positions, multipliers: &[R]) -> usize {
+        on.run(
             #[inline(always)]
-            |_, _| V::of(-0.0),
+            |_| positions.scatter(V::view(multipliers), V::view_mut(self.loaded_forces), self.forces),
+        )
+    }
+
+    /// Drops what earlier positions have left in the cells.
+    pub fn follow_positions(&mut self) {
+        [&mut self.point, &mut self.forces, &mut self.loaded_forces]
+            .into_iter()
+            .for_each(|vector| vector.fill(R::ZERO));
+    }
+
+    /// Writes the point at which the first so many `moves` are added to `w`.
+    pub(super) fn sweep_with_moves<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        riccati: Riccati<R>,
+        positions: Positions,
+        count: usize,
+    ) {
+        let grid = riccati.grid();
+        let cells = &positions.cells[..count];
+        let stages = cells.iter().max().map_or(0, |&last| last as usize / grid.stride + 1);
+        let len = stages * grid.padded_inputs();
+        self.loaded[..len].copy_from_slice(&self.unloaded[..len]);
+        cells.iter().zip(&*self.moves).for_each(|(&cell, &own)| self.loaded[grid.slot_of_cell(cell as usize)] += own);
+        self.write_point(on, riccati, positions, stages);
+    }
+
+    fn write_point<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        riccati: Riccati<R>,
+        positions: Positions,
+        loaded_stages: usize,
+    ) {
+        let Self { offsets, point, unloaded, loaded, zeros, scratch, .. } = self;
+        let pass = Forward {
+            initial_state: offsets,
+            offsets: if self.has_offsets { offsets } else { &[] },
+            loaded,
+            loaded_stages,
+            unloaded,
+            point,
+            stages_with_rows: positions.stages_with_rows,
+            zeros,
+            scratch,
+        };
+        sweep_forward(on, riccati, pass);
+    }
+
+    /// Finds the response column of one cell, and leaves the point as it is.
+    pub(super) fn respond<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        riccati: Riccati<R>,
+        positions: Positions,
+        cell: usize,
+        column: &mut [R],
+    ) {
+        let Self { ray: forces, loaded, zeros, scratch, .. } = self;
+        let stages = cell / riccati.grid().stride + 1;
+        forces[..stages * riccati.grid().stride].fill(R::ZERO);
+        forces[cell] = -R::ONE;
+        sweep_backward(
+            on,
+            riccati,
+            Backward { slopes: forces, stages, base: &[], feedforward: loaded, zeros, scratch },
         );
-        add_products(
-            &mut out[..chunks],
-            rows.times_unless_zero(stage, &gradients.at(stage)[chunks..], grid.rows),
-            (dynamics.at(stage), &V::entries(weighted)[..states]),
-            #[inline(always)]
-            |_, old| old,
-        );
+        self.write_response(on, riccati, positions, stages, column);
+    }
+
+    /// The same for a unit `w` of the free input in this cell.
+    pub(super) fn respond_to_move<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        riccati: Riccati<R>,
+        positions: Positions,
+        cell: usize,
+        column: &mut [R],
+    ) {
+        let grid = riccati.grid();
+        let stages = cell / grid.stride + 1;
+        self.loaded[..stages * grid.padded_inputs()].fill(R::ZERO);
+        self.loaded[grid.slot_of_cell(cell)] = R::ONE;
+        self.write_response(on, riccati, positions, stages, column);
+    }
+
+    fn write_response<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        riccati: Riccati<R>,
+        positions: Positions,
+        loaded_stages: usize,
+        column: &mut [R],
+    ) {
+        let Self { ray, loaded, zeros, scratch, .. } = self;
+        let pass = Forward {
+            initial_state: zeros,
+            offsets: &[],
+            loaded,
+            loaded_stages,
+            unloaded: &[],
+            point: ray,
+            stages_with_rows: positions.stages_with_rows,
+            zeros,
+            scratch,
+        };
+        sweep_forward(on, riccati, pass);
+        gather(positions.cells, ray, column);
     }
 }
 
-/// Renews the slopes of the stages before `end`.
+#[inline(never)]
+fn sweep_backward<V: Lanes>(on: On<V>, riccati: Riccati<V::Real>, pass: Backward<V::Real>) {
+    vectorize_shaped!(on, riccati.grid().shape, by_chunks, backward(riccati, pass));
+}
+
+#[inline(never)]
+fn sweep_forward<V: Lanes>(on: On<V>, riccati: Riccati<V::Real>, pass: Forward<V::Real>) {
+    vectorize_shaped!(on, riccati.grid().shape, by_chunks, forward(riccati, pass));
+}
+
+/// Replaces a trajectory by the cost's slope there.
 #[inline(always)]
-fn backward<V: Lanes>(
+fn expand_cost<R: Real, V: Lanes<Real = R>>(
     _: On<V>,
     shape: Shape,
-    riccati: Riccati<V::Real>,
-    own: &mut Trajectory<V::Real>,
-    multipliers: &[V::Real],
-    end: usize,
+    riccati: Riccati<R>,
+    point: &mut [R],
+    gradient: &[R],
+    weight: R,
+    scratch: &mut [R],
 ) {
-    let Shape { states, variables, chunks, .. } = shape;
-    let grid = riccati.grid();
-    let (stages, stride, row_count) = (grid.stages(), grid.stride / V::W, grid.rows);
-    assert!(chunks <= stride && end <= stages);
-    let dynamics = riccati.transposes(Matrix::Dynamics, chunks);
-    let rows = riccati.transposes(Matrix::Rows, chunks);
-    let gains = riccati.gains(shape);
-    let mask = riccati.state_mask(chunks);
-    let constants = Runs::<V>::new(own.constant_part, stride, stages);
-    let multipliers = Runs::new(multipliers, stride, stages);
-    let sum = &mut V::view_mut(own.scratch)[..chunks];
-    let (slopes, later) = V::view_mut(own.slopes).split_at_mut(end * stride);
-    let mut next_slopes = &V::entries(later)[..states];
-    for (stage, slopes) in (0..end).rev().zip(slopes.rchunks_exact_mut(stride)) {
-        let (constant, forces) = (constants.at(stage), multipliers.at(stage));
-        add_products(
+    let mut stages = Stages::<V>::new(shape, riccati);
+    let stride = riccati.grid().stride / V::W;
+    let curved = &mut V::view_mut(scratch)[..shape.chunks];
+    let runs = V::view_mut(point).chunks_exact_mut(stride).zip(V::view(gradient).chunks_exact(stride));
+    for (stage, (own, gradient)) in runs.enumerate() {
+        stages.enter(stage, [Operator::Hessian]);
+        stages.curve(stage, curved, own);
+        for (input, _) in
+            riccati.holds(stage).iter().enumerate().filter(|&(_, &hold)| weight > R::ZERO && Hold(hold) == Hold::FREE)
+        {
+            V::flat(curved)[shape.states + input] += weight * V::entries(own)[shape.states + input];
+        }
+        for c in 0..shape.chunks {
+            own[c] = curved[c] + gradient[c];
+        }
+        copy(&gradient[shape.chunks..], &mut own[shape.chunks..]);
+    }
+}
+
+#[inline(always)]
+fn backward<V: Lanes>(_: On<V>, shape: Shape, riccati: Riccati<V::Real>, pass: Backward<V::Real>) {
+    let Shape { chunks, first_input_chunk, .. } = shape;
+    let mut stages = Stages::<V>::new(shape, riccati);
+    let stride = riccati.grid().stride / V::W;
+    let input_chunks = chunks - first_input_chunk;
+    assert!(chunks <= stride && pass.stages <= riccati.grid().stages());
+    let slopes = Runs::<V>::new(pass.slopes, stride, pass.stages);
+    let base = Runs::<V>::or_zeros(pass.base, pass.zeros, input_chunks, pass.stages);
+    let (sum, next) = V::view_mut(pass.scratch)[..2 * chunks].split_at_mut(chunks);
+    let feedforward = &mut V::view_mut(pass.feedforward)[..pass.stages * input_chunks];
+    fill(next, V::zero());
+    for (stage, feedforward) in (0..pass.stages).rev().zip(feedforward.rchunks_exact_mut(input_chunks)) {
+        let slopes = slopes.at(stage);
+        stages.enter(stage, [Operator::TransposedDynamics]);
+        stages.pull(
+            stage,
             sum,
-            rows.times_unless_zero(stage, &forces[chunks..], row_count),
-            (dynamics.at(stage), next_slopes),
+            [&slopes[chunks..], next],
             #[inline(always)]
-            |c, _| constant[c] + forces[c],
+            |c, _| slopes[c],
         );
-        add_product(
-            &mut slopes[..chunks],
-            gains.backward(stage),
-            &V::entries(sum)[states..variables],
-            #[inline(always)]
-            |c, _| states_of(shape, mask, c, sum[c]),
-        );
-        next_slopes = &V::entries(slopes)[..states];
+        stages.feed_back(stage, next, sum);
+        for c in 0..input_chunks {
+            stages.stay_rolled();
+            feedforward[c] = base.at(stage)[c] + next[first_input_chunk + c];
+        }
     }
 }
 
 #[inline(always)]
-fn forward<V: Lanes>(
-    _: On<V>,
-    shape: Shape,
-    riccati: Riccati<V::Real>,
-    own: &mut Trajectory<V::Real>,
-    values: &mut [V::Real],
-) {
-    let Shape { states, variables, chunks, state_chunks, first_input_chunk, .. } = shape;
-    let (stages, stride) = (riccati.grid().stages(), riccati.grid().stride / V::W);
+fn forward<V: Lanes>(_: On<V>, shape: Shape, riccati: Riccati<V::Real>, pass: Forward<V::Real>) {
+    let Shape { chunks, state_chunks, first_input_chunk, .. } = shape;
+    let mut stages = Stages::<V>::new(shape, riccati);
+    let (count, stride) = (riccati.grid().stages(), riccati.grid().stride / V::W);
     assert!(chunks <= stride);
-    let dynamics = riccati.panels(Matrix::Dynamics, state_chunks);
-    let rows = riccati.panels(Matrix::Rows, stride - chunks);
-    let gains = riccati.gains::<V>(shape);
-    let offsets = Runs::<V>::new(own.offsets, stride, stages);
-    let slopes = Runs::<V>::new(own.slopes, stride, stages);
-    let state = &mut V::view_mut(own.scratch)[..state_chunks];
-    state.copy_from_slice(&offsets.at(0)[..state_chunks]);
-    for (stage, values) in (0..stages).zip(V::view_mut(values).chunks_exact_mut(stride)) {
-        let (own_values, row_values) = values.split_at_mut(chunks);
-        let gains = gains.forward(stage);
-        for (value, &chunk) in own_values.iter_mut().zip(&state[..first_input_chunk]) {
-            *value = chunk;
-        }
-        add_products(
-            &mut own_values[first_input_chunk..],
-            (gains.skip_columns(states), &V::entries(slopes.at(stage))[states..variables]),
-            (gains, &V::entries(state)[..states]),
-            #[inline(always)]
-            |c, _| if first_input_chunk + c < state_chunks { state[first_input_chunk + c] } else { V::of(-0.0) },
+    let offsets = Runs::<V>::or_zeros(pass.offsets, pass.zeros, stride, count);
+    let loaded = Runs::<V>::or_zeros(pass.loaded, pass.zeros, chunks - first_input_chunk, count);
+    let unloaded = Runs::<V>::or_zeros(pass.unloaded, pass.zeros, chunks - first_input_chunk, count);
+    let state = &mut V::view_mut(pass.scratch)[..state_chunks];
+    state.copy_from_slice(&V::view(pass.initial_state)[..state_chunks]);
+    for (stage, cells) in (0..count).zip(V::view_mut(pass.point).chunks_exact_mut(stride)) {
+        stages.enter(stage, [Operator::Dynamics, Operator::Rows]);
+        let (own, rows) = cells.split_at_mut(chunks);
+        stages.add_inputs(
+            stage,
+            own,
+            state,
+            if stage < pass.loaded_stages { loaded.at(stage) } else { unloaded.at(stage) },
         );
-        let own_values = &V::entries(own_values)[..variables];
-        if stage + 1 < stages {
-            let (dynamics, offset) = (dynamics.at(stage), offsets.at(stage + 1));
-            add_products(
-                state,
-                (dynamics, &own_values[..states]),
-                (dynamics.skip_columns(states), &own_values[states..]),
-                #[inline(always)]
-                |c, _| offset[c],
-            );
+        if stage + 1 < count {
+            stages.advance(stage, state, own, offsets.at(stage + 1));
         }
-        if !row_values.is_empty() {
-            add_product(
-                row_values,
-                rows.at(stage),
-                own_values,
-                #[inline(always)]
-                |_, _| V::zero(),
-            );
+        if stage < pass.stages_with_rows {
+            stages.find_rows(stage, rows, own);
         }
     }
 }

@@ -6,11 +6,11 @@
 
 mod device;
 
-use super::lanes::prefetch;
 use super::product::accumulate;
 use super::{MAX_LANES, On, Processor, Vector, dispatch};
 use crate::error::Result;
 use device::DeviceStencil;
+use stageqp_core::kernels::prefetch;
 
 /// The stages in a group. Each entry then fills a cache line, whatever the instruction set.
 pub const GROUP: usize = MAX_LANES;

@@ -164,6 +164,7 @@ impl Recast {
             is_outdated = is_outdated || !(0..self.watch.moved.len()).all(|k| self.follow(user, self.watch.moved[k]));
         }
         self.problem.changes.b |= is_outdated || changes.b || changes.bounds;
+        self.problem.changes.offsets = self.problem.changes.b;
         self.is_loaded = (!is_outdated
             || ((0..self.dynamics.len()).all(|number| self.load_offset(user, number))
                 && self.limits.load(user, &mut self.problem)))

@@ -165,8 +165,7 @@ impl Staged {
                 return is_assigned;
             }
             Block::RightSide(_) if are_finite(values) => {
-                problem.b[top..top + height].copy_from_slice(values);
-                problem.changes.b = true;
+                write_right_side(problem, selection.block, top..top + height, values);
             }
             Block::Cost(_) if !self.has_references && are_finite(values) => {
                 write_cost(problem, &mut self.linear, top..top + height, values);
@@ -251,10 +250,7 @@ impl Staged {
                     Target::Matrix(patch) => write_patch::<false>(problem, &patch, map.order, values),
                     Target::Cost(range) => write_cost(problem, linear, range, values),
                     Target::Reference(range) => reference[range].copy_from_slice(values),
-                    Target::RightSide(range) => {
-                        problem.b[range].copy_from_slice(values);
-                        problem.changes.b = true;
-                    }
+                    Target::RightSide(range) => write_right_side(problem, selection.block, range, values),
                     Target::Limit { of_rows, field, range } => {
                         let bounds = if of_rows { &mut problem.rows } else { &mut problem.variables };
                         if let Field::L1(only) | Field::L2(only) = field {
@@ -319,6 +315,13 @@ fn check_limits(problem: &Problem, name: &str, stage: usize, target: Target, val
     let Target::Limit { of_rows, field, range } = target else { return Ok(()) };
     let (bounds, (lower, upper)) = (if of_rows { &problem.rows } else { &problem.variables }, sides(field, values));
     bounds.check_range(format_args!("stage {stage}, block {name}"), range, lower, upper)
+}
+
+#[inline(always)]
+fn write_right_side(problem: &mut Problem, block: Block, range: Range<usize>, values: &[f64]) {
+    problem.b[range].copy_from_slice(values);
+    problem.changes.b = true;
+    problem.changes.offsets |= !matches!(block, Block::RightSide(Part::FirstEqualities | Part::PreviousInput));
 }
 
 fn write_cost(problem: &mut Problem, linear: &mut [f64], range: Range<usize>, values: &[f64]) {

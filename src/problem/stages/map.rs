@@ -275,10 +275,6 @@ impl StageMap {
     pub fn shift(&self, [x, y, z, z_box]: [&mut [f64]; 4]) {
         self.shift_one(0, x);
         self.shift_one(1, y);
-        self.shift_multipliers(z, z_box);
-    }
-
-    pub fn shift_multipliers(&self, z: &mut [f64], z_box: &mut [f64]) {
         self.shift_one(2, z);
         self.shift_one(0, z_box);
     }

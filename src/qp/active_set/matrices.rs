@@ -1,14 +1,19 @@
 //! Copies the problem's sparse matrices into the core's dense panels, and holds those with their Riccati factor.
 
-use crate::kernels::{Buffer, Isa, vector, with_lanes};
-use crate::problem::{Changes, Problem, Role, Sparse, StateSpace};
+use super::entries::Entries;
+use crate::kernels::{Buffer, Isa, MAX_LANES, vector, with_lanes};
+use crate::problem::{Changes, Problem, Sparse, StateSpace};
 use stageqp_core::factor::proximal_share;
-use stageqp_core::riccati::{Grid, Matrix, Places, Riccati, Shape};
+use stageqp_core::riccati::{Grid, Hold, Matrix, Places, Riccati, Shape};
 
 /// Wider vectors are used where their padding adds at most this share to a stage.
 const MOST_PADDING: f64 = 0.15;
+/// The pages of so many doubles are there from the setup on. Of the rest, stages that share a matrix never need theirs.
+const PAGED_DOUBLES: usize = 1 << 21;
+/// A proximal weight is a power of two with an exponent that is a multiple of this, so that a new cost seldom moves it.
+const WEIGHT_EXPONENT_STEP: f64 = 2.0;
 
-/// The instruction set, unless the user has chosen one, and the positions that go with it.
+/// The instruction set, unless the user has chosen one, and the cells that go with it.
 pub fn choose_grid(&StateSpace { horizon, states, inputs, rows, .. }: &StateSpace, simd: Option<Isa>) -> (Isa, Grid) {
     let grid = |isa: Isa| Grid::new(horizon, states, inputs, rows, isa.width());
     let size = |isa: Isa| (grid(isa).stride + grid(isa).padded_states()) as f64;
@@ -23,19 +28,19 @@ pub struct Matrices {
     pub places: Places,
     /// One more than the core's takes the entries that belong to no panel.
     numbers: Buffer,
-    starts: Vec<u32>,
+    indices: Vec<u32>,
     scratch: Buffer,
-    /// The two places of each entry of `P`, `A` and `G`.
-    slots: [Vec<[u32; 2]>; 3],
+    /// Of `P`, `A` and `G`.
+    entries: [Entries; 3],
     /// The entries of `A` that make the equalities explicit, with the values that they must keep.
     pivots: Vec<(u32, f64)>,
     has_pivots: bool,
-    /// What turns each entry of `A` into one of `F`.
-    signs: Vec<f64>,
+    /// Whether the factor has yet to follow the matrices or the holds.
+    pub is_stale: bool,
     pub is_factored: bool,
-    /// Those of a proximal term, by positions, and whether the factor holds them instead.
-    weights: Buffer,
-    pub is_weighed: bool,
+    /// That of a proximal term which the factor holds instead, or zero; and the same by positions.
+    pub weight: f64,
+    pub weights: Buffer,
 }
 
 impl Matrices {
@@ -45,20 +50,16 @@ impl Matrices {
         let places = Places::new(grid, is_diagonal);
         let first_row = grid.shape.variables as u32;
         let is_pivot = |row: usize, col: usize| equalities[row].stage == variables[col].stage;
-        let place = |matrix: Matrix, given: &Sparse, row_of: &dyn Fn(usize, usize) -> Option<u32>| {
-            let slots = |(row, col, _)| {
-                let Role { stage, index } = variables[col];
-                let slots = |row: u32| places.slots(matrix, stage as usize, row as usize, index as usize);
-                row_of(row, col).map_or([places.numbers(); 2], slots).map(|slot| slot as u32)
-            };
-            given.entries().map(slots).collect()
-        };
-        let slots = [
-            place(Matrix::Hessian, &problem.p, &|row, col| (col < *first_change).then(|| variables[row].index)),
-            place(Matrix::Dynamics, &problem.a, &|row, col| (!is_pivot(row, col)).then(|| equalities[row].index)),
-            place(Matrix::Rows, &problem.g, &|row, _| Some(inequalities[row].index - first_row)),
+        let signs = problem.a.row_idx.iter().map(|&row| -roles.signs[row as usize]).collect();
+        let of_p = |row: usize, col: usize| (col < *first_change).then(|| variables[row].index);
+        let of_a = |row: usize, col: usize| (!is_pivot(row, col)).then(|| equalities[row].index);
+        let of_g = |row: usize, _| Some(inequalities[row].index - first_row);
+        let entries = [
+            Entries::new(&places, (Matrix::Hessian, &problem.p), variables, &of_p, Vec::new()),
+            Entries::new(&places, (Matrix::Dynamics, &problem.a), variables, &of_a, signs),
+            Entries::new(&places, (Matrix::Rows, &problem.g), variables, &of_g, Vec::new()),
         ];
-        let mut numbers = Buffer::zeros(places.numbers() + 1);
+        let mut numbers = Buffer::paged_up_to(places.numbers() + 1, places.numbers().min(PAGED_DOUBLES));
         for change in &variables[*first_change..] {
             let row = (change.index - first_row) as usize;
             for (column, sign) in terms_of_change(&grid, row) {
@@ -71,83 +72,87 @@ impl Matrices {
         Self {
             isa,
             numbers,
-            starts: vec![0; places.starts()],
+            indices: vec![0; places.indices()],
             scratch: Buffer::zeros(places.scratch()),
-            slots,
+            entries,
             pivots: pivots.map(|(entry, (row, col, _))| (entry, wanted(row, col))).collect(),
             has_pivots: true,
-            signs: problem.a.row_idx.iter().map(|&row| -roles.signs[row as usize]).collect(),
+            is_stale: true,
             is_factored: false,
-            weights: Buffer::reserved(grid.positions()),
-            is_weighed: false,
+            weight: 0.0,
+            weights: Buffer::reserved(grid.cells() + MAX_LANES),
             places,
         }
     }
 
     #[inline(always)]
     pub fn riccati(&self) -> Riccati<'_, f64> {
-        Riccati { places: &self.places, numbers: &self.numbers, starts: &self.starts }
+        Riccati { places: &self.places, numbers: &self.numbers, indices: &self.indices }
+    }
+
+    pub fn hold(&mut self, stage: usize, input: usize, hold: Hold) {
+        self.is_stale |= self.places.hold(&mut self.indices, stage, input, hold);
     }
 
     /// Takes over what changed, and factors if it has to.
     pub fn load(&mut self, problem: &Problem, roles: &StateSpace, changes: Changes) {
-        let Self { places, numbers, starts, slots: [of_p, of_a, of_g], .. } = self;
-        if changes.p {
-            if roles.first_change < problem.p.cols() {
-                numbers[places.range(Matrix::Hessian)].fill(0.0);
+        let Self { places, numbers, indices, entries, scratch, .. } = self;
+        let given = [(changes.p, &problem.p), (changes.a, &problem.a), (changes.g, &problem.g)];
+        for (entries, (_, given)) in entries.iter().zip(given).filter(|(_, (has_changed, _))| *has_changed) {
+            let adds_changes = entries.matrix == Matrix::Hessian && roles.first_change < problem.p.cols();
+            for stage in 0..places.grid.stages() {
+                let is_as_before = entries.is_as_before(stage, &given.values);
+                if !is_as_before && adds_changes {
+                    numbers[places.range(Matrix::Hessian, stage)].fill(0.0);
+                    entries.write(stage, &given.values, numbers);
+                    add_costs_of_changes(places, numbers, given, roles, stage);
+                } else if !is_as_before {
+                    entries.write(stage, &given.values, numbers);
+                }
+                places.finish(entries.matrix, stage, is_as_before, numbers, indices);
             }
-            write(numbers, of_p, problem.p.values.iter().copied());
-            add_costs_of_changes(places, numbers, &problem.p, roles);
-            places.finish(Matrix::Hessian, numbers, starts);
         }
         if changes.a {
-            write(numbers, of_a, problem.a.values.iter().zip(&self.signs).map(|(value, sign)| value * sign));
-            places.finish(Matrix::Dynamics, numbers, starts);
             self.has_pivots = self.pivots.iter().all(|&(entry, wanted)| problem.a.values[entry as usize] == wanted);
         }
-        if changes.g {
-            write(numbers, of_g, problem.g.values.iter().copied());
-            places.finish(Matrix::Rows, numbers, starts);
-        }
-        if changes.p || changes.a {
-            self.is_factored = self.has_pivots
-                && with_lanes!(self.isa, on => places.factor(on, numbers, starts, &mut self.scratch, 0.0));
+        with_lanes!(self.isa, on => places.choose_form(on, numbers, indices, scratch));
+        if std::mem::take(&mut self.is_stale) {
+            self.is_factored = self.factor(0.0);
         }
     }
 
-    /// Factors a cost that is not strictly convex, with a proximal term on the inputs.
-    pub fn factor_with_weights(&mut self, gradient: &[f64]) {
-        let largest = |values: &[f64]| Some(vector::norm(self.isa, values).0).filter(|size| size.is_normal());
-        let weight =
-            proximal_share::<f64>() * largest(self.riccati().curvatures()).or(largest(gradient)).unwrap_or(1.0);
-        let Self { places, numbers, starts, scratch, .. } = self;
-        let Grid { shape, stride, horizon, .. } = places.grid;
-        for stage in self.weights.chunks_exact_mut(stride).take(horizon) {
-            stage[shape.states..shape.variables].fill(weight);
-        }
-        self.is_weighed =
-            self.has_pivots && with_lanes!(self.isa, on => places.factor(on, numbers, starts, scratch, weight));
+    fn factor(&mut self, weight: f64) -> bool {
+        let Self { places, numbers, indices, scratch, .. } = self;
+        let is_factored =
+            self.has_pivots && with_lanes!(self.isa, on => places.factor(on, numbers, indices, scratch, weight));
+        self.weight = if is_factored { weight } else { 0.0 };
+        is_factored
     }
 
-    pub fn weights(&self) -> &[f64] {
-        if self.is_weighed { &self.weights } else { &[] }
+    /// That of a proximal term on the inputs, for a cost that is not strictly convex.
+    pub fn weight_for(&self, gradient: &[f64]) -> f64 {
+        let largest = |values: &[f64]| vector::norm(self.isa, values).0;
+        let curvature =
+            (0..self.places.grid.stages()).map(|stage| largest(self.riccati().curvatures(stage))).fold(0.0, f64::max);
+        let size = [curvature, largest(gradient)].into_iter().find(|size| size.is_normal()).unwrap_or(1.0);
+        proximal_share::<f64>() * ((size.log2() / WEIGHT_EXPONENT_STEP).round() * WEIGHT_EXPONENT_STEP).exp2()
+    }
+
+    /// Returns whether there is a factor with this weight, on the first so many positions.
+    pub fn factor_with_weight(&mut self, weight: f64, free: usize) -> bool {
+        self.weights.fill(0.0);
+        self.weights[..free].fill(weight);
+        self.factor(weight)
     }
 }
 
-fn write(numbers: &mut [f64], slots: &[[u32; 2]], entries: impl Iterator<Item = f64>) {
-    for (&[own, mirrored], value) in slots.iter().zip(entries) {
-        numbers[own as usize] = value;
-        numbers[mirrored as usize] = value;
-    }
-}
-
-fn add_costs_of_changes(places: &Places, numbers: &mut [f64], p: &Sparse, roles: &StateSpace) {
+fn add_costs_of_changes(places: &Places, numbers: &mut [f64], p: &Sparse, roles: &StateSpace, stage: usize) {
     let grid = &places.grid;
     let terms = |j: usize| terms_of_change(grid, roles.variables[j].index as usize - grid.shape.variables);
-    for col in roles.first_change..p.cols() {
+    for col in (roles.first_change..p.cols()).skip(stage * grid.shape.inputs).take(grid.shape.inputs) {
         for (row, weight) in p.column(col) {
             for ((i, one), (j, other)) in terms(row).into_iter().flat_map(|one| terms(col).map(|other| (one, other))) {
-                let slots = places.slots(Matrix::Hessian, roles.variables[col].stage as usize, i, j);
+                let slots = places.slots(Matrix::Hessian, stage, i, j);
                 let slots = &slots[..if row == col { 1 } else { 2 }];
                 slots.iter().for_each(|&slot| numbers[slot] += one * other * weight);
             }

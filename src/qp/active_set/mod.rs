@@ -1,37 +1,42 @@
 //! Puts an optimal-control problem to the core's [dual active-set method](stageqp_core::active_set): copies its data to
-//! the core's positions, decides whether the method looks cheaper than the engine, and has its answer judged.
+//! the core's cells, decides whether the method looks cheaper than the engine, and has its answer judged.
 
 mod check;
+mod entries;
+mod guess;
+mod limits;
 mod matrices;
 mod placement;
 mod responses;
 mod staged;
 mod state;
 
-use super::Solution;
+use super::{Obstacle, Solution};
 use crate::host::memory;
-use crate::kernels::{Isa, empty_list, vector, with_lanes};
+use crate::kernels::{Buffer, Isa, MAX_LANES, dispatch, empty_list, with_lanes};
 use crate::problem::{Changes, Problem, StateSpace};
-use crate::solve::{Algorithm, Guess, Measure, Monitor, Settings, Source, Status, Units};
+use crate::solve::{Algorithm, Measure, Monitor, Settings, Status, Units};
 use check::Check;
+use guess::take as take_guess;
+pub use guess::{Multipliers, negligible_multiplier};
 use responses::Responses;
 use staged::{StagedProblem, count_limits};
-use stageqp_core::active_set::{Ending, Patience, Task};
+use stageqp_core::active_set::{ActiveSet as Method, Ending, Patience, Task, factor_cycles};
+use stageqp_core::columns::Cache;
+use stageqp_core::factor::{Factor, USUAL_MOST_MEMBERS};
 use stageqp_core::limit::Limits;
-use stageqp_core::riccati::{Riccati, Sweeps};
+use stageqp_core::riccati::{Condensed, Places, Riccati};
 use state::{OwnedState, Sizes, State};
 use std::time::{Duration, Instant};
 
-/// The stages' matrices may take this many doubles. Past that they leave the cache, and the engine is the better choice.
-const MOST_MATRIX_DOUBLES: f64 = 2.5e6;
-/// In an interior point no multiplier is zero. Those under this share of the largest are taken for inactive.
-const NEGLIGIBLE_MULTIPLIER: f64 = 1e-6;
 /// Where the user has asked for the active-set method, it may cost this many times what the engine would.
 pub const FORCED_PATIENCE: f64 = 100.0;
 /// A cold solve that gives up within this many sweeps leaves the engine to start cold.
 const UNINFORMED_SWEEPS: usize = 2;
+/// The largest working set grows in such steps, until its factor would use up a solve's patience.
+const MEMBERS_GROW_BY_ONE_IN: usize = 16;
 /// The memory to check for: the vectors beside the core's own, and the places of the matrices' entries.
-const OTHER_VECTORS: usize = 24;
+const OTHER_VECTORS: usize = 28;
 const DOUBLES_PER_ENTRY: usize = 3;
 
 /// The cycles that the engine is expected to take, if it solves instead.
@@ -39,29 +44,6 @@ const DOUBLES_PER_ENTRY: usize = 3;
 pub struct Alternative {
     pub from_guess: f64,
     pub cold: f64,
-}
-
-/// All that the method takes from a guess.
-#[derive(Clone, Copy)]
-pub struct Multipliers<'a> {
-    pub z: &'a [f64],
-    pub z_box: &'a [f64],
-    pub is_vertex: bool,
-    /// Whether they are as the last solve left them.
-    pub are_last: bool,
-}
-
-impl<'a> Multipliers<'a> {
-    pub fn of(guess: &'a Guess) -> Self {
-        let [.., z, z_box] = guess.vectors();
-        Self { z, z_box, is_vertex: guess.is_vertex, are_last: guess.source == Source::LastSolution }
-    }
-
-    /// The magnitude up to which one is taken for inactive.
-    pub fn negligible(self) -> f64 {
-        let largest = || self.z.iter().chain(self.z_box).fold(0.0, |most, z| z.abs().max(most));
-        if self.is_vertex { 0.0 } else { NEGLIGIBLE_MULTIPLIER * largest() }
-    }
 }
 
 #[derive(Clone, Copy)]
@@ -81,10 +63,25 @@ pub enum Answer {
     Unproved(Units),
     /// The last iterate. `write_ray` has the proof.
     Infeasible(Measure),
-    /// The last iterate, at one of the user's limits or else where the method gave up.
-    Interrupted(Option<Status>),
-    /// Nothing new: the inputs' cost is not strictly convex, or the method has stopped early.
-    NotStarted(Option<Status>),
+    /// The last iterate.
+    Interrupted(Halt),
+    /// Nothing new.
+    NotStarted(Halt),
+}
+
+/// Why the method has no verdict.
+#[derive(Clone, Copy)]
+pub enum Halt {
+    /// One of the user's, which ends the solve.
+    Limit(Status),
+    /// The engine is to go on.
+    Obstacle(Obstacle),
+}
+
+impl From<Status> for Halt {
+    fn from(limit: Status) -> Self {
+        Self::Limit(limit)
+    }
 }
 
 pub struct ActiveSet {
@@ -92,6 +89,14 @@ pub struct ActiveSet {
     responses: Responses,
     state: OwnedState,
     check: Check,
+    /// That of the method, whose vectors have no padding to speak of. The stages may have a narrower one.
+    isa: Isa,
+    most_members: usize,
+    /// The dense factor over the free moves, and whether it is still to be found, if the method uses it.
+    condensed: Buffer,
+    awaits_condensing: Option<bool>,
+    /// Whether the last solve has left its answer in the solution.
+    has_exported: bool,
     /// Whether a limit has cut the last solve short, with no change since.
     is_paused: bool,
     /// Of the last solve, if it has factored.
@@ -99,46 +104,82 @@ pub struct ActiveSet {
 }
 
 impl ActiveSet {
-    /// Factors, and finds the response of every limit if there is room. `None` if the problem is too large.
-    pub fn new(problem: &Problem, roles: StateSpace, simd: Option<Isa>) -> Option<Box<Self>> {
-        let (isa, grid) = matrices::choose_grid(&roles, simd);
-        if grid.reals() > MOST_MATRIX_DOUBLES {
+    /// Factors, and finds the limits' responses as far as there is room. `patience` is the cycles that a solve usually
+    /// gets. `None` if there is no memory.
+    pub fn new(problem: &Problem, roles: StateSpace, settings: &Settings, patience: f64) -> Option<Box<Self>> {
+        let (isa, grid) = matrices::choose_grid(&roles, settings.simd);
+        if grid.reals() > f64::from(u32::MAX) {
             return None;
         }
-        let limits = count_limits(problem);
+        let mut most_members = USUAL_MOST_MEMBERS;
+        while factor_cycles::<f64>(most_members) < patience {
+            most_members += most_members / MEMBERS_GROW_BY_ONE_IN;
+        }
         // Any variable or row may be given a limit later.
-        let most_limits = problem.size.variables + problem.size.inequalities;
-        let most_columns = Responses::most_columns(most_limits, grid.positions());
-        let sizes = Sizes { grid, limits, most_limits, most_columns };
-        let vectors = (most_columns + OTHER_VECTORS) * grid.positions() + DOUBLES_PER_ENTRY * problem.entries();
+        let places = Places::new(grid, false);
+        let widest = settings.simd.unwrap_or_else(Isa::best);
+        let most_positions = (grid.stages() * (grid.shape.variables + grid.rows)).next_multiple_of(MAX_LANES);
+        let outline = places.outline([most_positions, 0], widest.width(), most_members);
+        let sizes = Sizes { grid, outline, likely_limits: count_limits(problem) };
+        let of_columns = Responses::doubles(settings.column_memory, most_positions);
+        let vectors =
+            of_columns + places.most_condensed() + OTHER_VECTORS * grid.cells() + DOUBLES_PER_ENTRY * problem.entries();
         memory::ensure(8.0 * (grid.reals() + vectors as f64) + sizes.bytes() as f64, "the active-set method").ok()?;
         let mut own = Box::new(Self {
             staged: StagedProblem::new(problem, roles, isa, grid),
-            responses: Responses::new(limits, most_limits, grid.positions()),
+            responses: Responses::new(of_columns, most_positions),
             state: sizes.allocate(),
             check: Check::new(&grid),
+            isa: widest,
+            most_members,
+            condensed: Buffer::reserved(places.most_condensed()),
+            awaits_condensing: None,
+            has_exported: false,
             is_paused: false,
             factor_time: None,
         });
-        own.load(problem);
+        own.catch_up(problem);
+        if !own.staged.matrices.is_factored {
+            own.factor_with_weight(own.weight());
+        }
         own.tabulate();
         Some(own)
     }
 
     fn tabulate(&mut self) {
-        let Self { staged, responses, state, .. } = self;
-        let mut limited = empty_list(staged.grid().positions());
-        limited.extend(staged.limited().filter(|_| staged.matrices.is_factored));
+        let mut limited = empty_list(self.staged.limits.positions().cells.len());
+        limited.extend(self.staged.limits.limited());
+        self.responses.page_in(limited.len());
+        if self.staged.matrices.is_factored || self.staged.matrices.weight > 0.0 {
+            self.with_factor(|factor, method, cache, responses, _| {
+                responses.tabulate(factor, method.outline(), &limited, cache)
+            });
+        }
+    }
+
+    /// Lends the factor that the method uses, and leaves the trajectory of its last `minimise`.
+    fn with_factor<T>(
+        &mut self,
+        body: impl FnOnce(&mut dyn Factor<f64>, &mut Method<f64>, &mut Cache, &mut Responses, &StagedProblem) -> T,
+    ) -> T {
+        let Self { staged, responses, state, condensed, awaits_condensing, .. } = self;
         state.with_dependent_mut(|_, State { method, cache, trajectory, .. }| {
             with_lanes!(staged.matrices.isa, on => {
-                let factor = &mut Sweeps { on, riccati: staged.matrices.riccati(), trajectory };
-                responses.tabulate(factor, method.outline(), &limited, cache);
+                let mut sweeps = staged.sweeps(on, trajectory);
+                let Some(awaits_condensing) = awaits_condensing else { return body(&mut sweeps, method, cache, responses, staged) };
+                if std::mem::take(awaits_condensing) {
+                    sweeps.condense(condensed);
+                }
+                let mut factor = Condensed::begin(sweeps, condensed);
+                let result = body(&mut factor, method, cache, responses, staged);
+                factor.finish();
+                result
             })
-        });
+        })
     }
 
     pub fn note_changes(&mut self, changes: Changes) {
-        self.staged.pending.add(changes);
+        self.staged.note_changes(changes);
         self.is_paused &= changes == Changes::default();
     }
 
@@ -150,159 +191,188 @@ impl ActiveSet {
         });
     }
 
-    fn load(&mut self, problem: &Problem) {
-        self.state.with_dependent_mut(|_, state| {
-            if self.staged.pending.matrices() {
-                state.method.forget();
-                self.responses.clear(&mut state.cache);
-            }
-            self.staged.load(problem, &mut state.trajectory);
+    /// Drops the working set and the response columns, for new positions or a new factor.
+    fn follow_outline(&mut self) {
+        let (places, positions) = (&self.staged.matrices.places, self.staged.limits.positions());
+        let mut outline = places.outline([positions.cells.len(), positions.free], self.isa.width(), self.most_members);
+        self.awaits_condensing = places.condensing_cycles(positions).map(|_| true);
+        if self.awaits_condensing.is_some() {
+            outline = outline.condensed(positions);
+        }
+        self.state.with_dependent_mut(|_, State { method, cache, .. }| {
+            self.responses.clear(outline.positions, cache);
+            method.follow_positions(outline);
         });
     }
 
-    /// Takes over new matrices outside a solve.
-    pub fn catch_up(&mut self, problem: &Problem) {
-        if self.staged.pending.matrices() {
-            self.load(problem);
+    /// Returns whether the positions are new.
+    fn load_limits(&mut self, problem: &Problem, as_fresh: bool) -> bool {
+        let are_new =
+            self.state.with_dependent_mut(|_, state| self.staged.load_limits(problem, &mut state.trajectory, as_fresh));
+        if are_new {
+            self.staged.matrices.weight = 0.0;
+            self.follow_outline();
+        }
+        are_new
+    }
+
+    fn load(&mut self, problem: &Problem) {
+        let has_new_matrices = self.staged.has_new_matrices();
+        self.state.with_dependent_mut(|_, state| self.staged.load(problem, &mut state.trajectory));
+        if has_new_matrices {
+            self.follow_outline();
         }
     }
 
-    /// The factor of the problem as it now stands, if there is one.
+    /// Takes over all changes outside a solve, as a fresh solver would have them.
+    pub fn catch_up(&mut self, problem: &Problem) {
+        self.load_limits(problem, true);
+        self.load(problem);
+    }
+
+    /// The factor of the problem's present matrices, if there is one.
     pub fn riccati(&self) -> Option<Riccati<'_, f64>> {
-        let StagedProblem { matrices, pending, .. } = &*self.staged;
-        (matrices.is_factored && !pending.matrices()).then(|| matrices.riccati())
+        let matrices = &self.staged.matrices;
+        (matrices.is_factored && !self.staged.has_new_matrices()).then(|| matrices.riccati())
     }
 
     pub fn solve(&mut self, request: Request, monitor: &mut Monitor, out: &mut Solution) -> Answer {
         self.factor_time = None;
-        let patience = match self.prepare(request, monitor) {
+        let has_own_answer = std::mem::take(&mut self.has_exported)
+            && out.algorithm == Algorithm::ActiveSet
+            && request.guess.is_some_and(|guess| guess.vectors.is_none());
+        let patience = match self.prepare(request, monitor, out, has_own_answer) {
             Ok(patience) => patience,
-            Err(limit) => return Answer::NotStarted(limit),
+            Err(halt) => return Answer::NotStarted(halt),
         };
         let ending = self.iterate(request, patience, monitor);
-        let limit = (ending == Ending::Refused).then_some(monitor.refusal);
+        let halt =
+            if ending == Ending::Refused { Halt::Limit(monitor.refusal) } else { Halt::Obstacle(Obstacle::of(ending)) };
         let sweeps = self.state.borrow_dependent().method.sweeps();
-        self.is_paused = limit.is_some();
+        self.is_paused = ending == Ending::Refused;
         // A trajectory that has barely met the limits is a worse start than none.
         if sweeps == 0 || (ending == Ending::OverBudget && request.guess.is_none() && sweeps <= UNINFORMED_SWEEPS) {
-            return Answer::NotStarted(limit);
+            return Answer::NotStarted(halt);
         }
         let Request { problem, settings, .. } = request;
-        let measure =
-            self.state.with_dependent_mut(|_, state| self.check.measure(&self.staged, state, problem, settings));
-        self.check.export(&self.staged, self.state.borrow_dependent(), problem, out);
+        self.check.clear_limits(has_own_answer, out);
+        let measure = self
+            .state
+            .with_dependent_mut(|_, state| self.check.measure(self.isa, &self.staged, state, problem, settings));
+        self.check.export(&self.staged, self.state.borrow_dependent(), out);
         match ending {
-            Ending::Solved if measure.is_solved(settings) && !self.is_astray(settings) => Answer::Solved(measure),
+            Ending::Solved if measure.is_solved(settings) && !self.is_astray(settings) => {
+                self.has_exported = true;
+                Answer::Solved(measure)
+            }
             Ending::Solved => Answer::Unproved(self.check.units),
             Ending::Infeasible => Answer::Infeasible(measure),
-            _ => Answer::Interrupted(limit),
+            _ => Answer::Interrupted(halt),
         }
     }
 
     /// Takes the guess and brings the factor up to date, unless the engine looks cheaper or a limit forbids it.
-    fn prepare(&mut self, request: Request, monitor: &mut Monitor) -> Result<Patience<f64>, Option<Status>> {
+    fn prepare(
+        &mut self,
+        request: Request,
+        monitor: &mut Monitor,
+        last: &Solution,
+        has_own_answer: bool,
+    ) -> Result<Patience<f64>, Halt> {
         let Request { problem, guess, engine, .. } = request;
-        let pending = self.staged.pending;
-        let refactors = pending.p || pending.a;
-        let may_weigh = request.settings.algorithm == Some(Algorithm::ActiveSet);
-        if !(self.staged.matrices.is_factored || refactors || may_weigh) {
-            return Err(None);
-        }
-        // A cold solve has to choose as a fresh solver would, whose setup may have found the columns.
-        let counts_columns = guess.is_some() || !self.start_anew(count_limits(problem));
-        self.take_multipliers(guess);
+        monitor.budget.spend(self.staged.limits_cycles())?;
+        let has_new_positions = self.load_limits(problem, guess.is_none());
+        let last = (has_new_positions || !has_own_answer).then_some(last);
+        self.state.with_dependent_mut(|_, State { method, .. }| match guess {
+            Some(guess) => dispatch!(self.isa, take_guess(guess, last, &self.staged, method)),
+            None => method.clear_guess(),
+        });
         let method = &self.state.borrow_dependent().method;
         // The check is paid for first, so that a solve that is cut short can still afford it.
-        let fixed_cycles = self.staged.load_cycles(problem) + Check::cycles(method.outline());
+        let fixed_cycles = self.staged.load_cycles(problem) + Check::cycles(&self.staged.matrices.places);
         let to_start = if guess.is_some() { engine.from_guess - fixed_cycles } else { f64::INFINITY };
-        if pending.matrices() && method.cycles_from_nothing() > to_start {
-            return Err(None);
+        if self.staged.has_new_matrices() && method.cycles_from_nothing() > to_start {
+            return Err(Halt::Obstacle(Obstacle::TooMuchWork));
         }
         monitor.budget.spend(fixed_cycles)?;
-        let started = refactors.then(Instant::now);
+        let started = self.staged.matrices.is_stale.then(Instant::now);
         self.load(problem);
         self.factor_time = started.map(|started| started.elapsed());
-        let has_factor = self.staged.matrices.is_factored || (may_weigh && self.weigh(monitor)?);
-        has_factor.then_some(Patience { to_start, to_finish: engine.cold, counts_columns }).ok_or(None)
+        let has_new_factor = !self.staged.matrices.is_factored && self.weigh(monitor)?;
+        if let Some(awaits_condensing) = self.awaits_condensing {
+            let places = &self.staged.matrices.places;
+            let condensing = places.condensing_cycles(self.staged.limits.positions()).filter(|_| awaits_condensing);
+            monitor.budget.spend(places.sweep_cycles() + condensing.unwrap_or_default())?;
+        }
+        self.state.with_dependent_mut(|_, state| self.staged.prepare(&mut state.trajectory, has_new_factor));
+        // A cold solve has to choose as a fresh solver would, whose setup may have found the columns.
+        let counts_columns = guess.is_some() || !self.start_anew();
+        Ok(Patience { to_start, to_finish: engine.cold, counts_columns })
     }
 
-    /// Readies proximal steps, for a cost that is not strictly convex. They start about the origin: the multipliers are the guess.
+    /// Readies proximal steps, for a cost that is not strictly convex. They start about the origin: the multipliers are
+    /// the guess. Returns whether that took a new factor.
     #[cold]
-    fn weigh(&mut self, monitor: &mut Monitor) -> Result<bool, Status> {
-        let Self { staged, responses, state, .. } = self;
-        let cycles = if staged.matrices.is_weighed { 0.0 } else { staged.grid().factor_cycles() };
-        monitor.budget.spend(cycles + state.borrow_dependent().method.outline().sweep_cycles)?;
-        let matrices = &mut staged.matrices;
-        state.with_dependent_mut(|_, State { method, cache, trajectory, .. }| {
-            if !matrices.is_weighed {
-                method.forget();
-                responses.clear(cache);
-                matrices.factor_with_weights(trajectory.gradient);
-            }
-            method.centre_mut().fill(0.0);
-            with_lanes!(matrices.isa, on => trajectory.prepare(on, matrices.riccati(), false));
-        });
-        Ok(matrices.is_weighed)
+    fn weigh(&mut self, monitor: &mut Monitor) -> Result<bool, Halt> {
+        let weight = self.weight();
+        self.state.with_dependent_mut(|_, state| state.method.centre_mut().fill(0.0));
+        if weight == self.staged.matrices.weight {
+            return Ok(false);
+        }
+        monitor.budget.spend(self.staged.matrices.places.factor_cycles())?;
+        self.factor_with_weight(weight).then_some(true).ok_or(Halt::Obstacle(Obstacle::NoFactor))
     }
 
-    /// Returns whether a fresh solver would have the columns of so many limits.
-    fn start_anew(&mut self, limits: usize) -> bool {
-        self.state.with_dependent_mut(|_, state| {
-            state.method.follow_limits(limits);
-            state.cache.disown();
-            self.responses.follow_limits(limits, &mut state.cache)
-        })
+    fn weight(&self) -> f64 {
+        self.staged.matrices.weight_for(self.state.borrow_dependent().trajectory.gradient)
     }
 
-    fn take_multipliers(&mut self, guess: Option<Multipliers>) {
-        let [variables, _, rows] = &self.staged.placements;
-        self.state.with_dependent_mut(|_, State { method, .. }| {
-            method.clear_guess();
-            let Some(guess @ Multipliers { z, z_box, .. }) = guess else { return };
-            let negligible = guess.negligible();
-            for (multipliers, placement) in [(z_box, variables), (z, rows)] {
-                vector::each_nonzero(multipliers, |index, multiplier| {
-                    if multiplier.abs() > negligible {
-                        method.guess(placement.positions[index], multiplier);
-                    }
-                });
-            }
-        });
+    /// Returns whether that has a factor.
+    fn factor_with_weight(&mut self, weight: f64) -> bool {
+        self.follow_outline();
+        let free = self.staged.limits.positions().free;
+        self.staged.matrices.factor_with_weight(weight, free)
+    }
+
+    /// Returns whether a fresh solver would have a table of columns.
+    fn start_anew(&mut self) -> bool {
+        self.forget();
+        let limits = self.staged.limits.limited().count();
+        self.state.with_dependent_mut(|_, state| self.responses.follow_limits(limits, &mut state.cache))
     }
 
     fn iterate(&mut self, request: Request, patience: Patience<f64>, monitor: &mut Monitor) -> Ending {
-        let Self { staged, responses, state, is_paused, .. } = self;
-        let penalties = |position| staged.penalties(request.problem, position);
-        let limits = Limits {
-            lower: &staged.lower,
-            upper: &staged.upper,
-            penalties: staged.has_penalties.then_some(&penalties),
-        };
+        let isa = self.isa;
         let tolerance = request.settings.tolerance();
-        let resumes = *is_paused && request.guess.is_some_and(|guess| guess.are_last);
-        state.with_dependent_mut(|_, State { method, cache, trajectory, .. }| {
-            let columns = responses.with(cache);
-            with_lanes!(staged.matrices.isa, on => {
-                let factor = &mut Sweeps { on, riccati: staged.matrices.riccati(), trajectory };
-                method.solve(on, Task { factor, columns, limits, weights: staged.matrices.weights(), tolerance, resumes }, patience, monitor)
-            })
+        let resumes = self.is_paused && request.guess.is_some_and(|guess| guess.are_last);
+        self.with_factor(|factor, method, cache, responses, StagedProblem { limits, matrices, .. }| {
+            let (own, positions) = (&limits.by_positions, method.outline().positions);
+            let penalties = |position: u32| own.penalties(request.problem, position as usize);
+            let limits = Limits {
+                lower: &own.lower[..positions],
+                upper: &own.upper[..positions],
+                penalties: limits.has_penalties.then_some(&penalties),
+            };
+            let weights = &matrices.weights[..if matrices.weight > 0.0 { positions } else { 0 }];
+            let task = Task { factor, columns: responses.with(cache), limits, weights, tolerance, resumes };
+            with_lanes!(isa, on => method.solve(on, task, patience, monitor))
         })
     }
 
     fn is_astray(&self, settings: &Settings) -> bool {
         let StagedProblem { origin, placements: [variables, ..], .. } = &*self.staged;
-        let values = self.state.borrow_dependent().method.values();
-        let steps = variables.positions.iter().map(|&position| values[position as usize]);
+        let values = &self.state.borrow_dependent().trajectory.point;
+        let steps = variables.cells.iter().map(|&cell| values[cell as usize]);
         origin.is_astray(steps, settings.tolerance().harmless_term())
     }
 
     /// After `Answer::Infeasible`, writes the origin about which the ray was found, and the ray's multipliers.
     pub fn write_ray(&self, [origin, y, z, z_box]: [&mut [f64]; 4]) {
-        let State { method, trajectory, .. } = self.state.borrow_dependent();
+        let trajectory = &self.state.borrow_dependent().trajectory;
         let [variables, _, rows] = &self.staged.placements;
         origin.copy_from_slice(&self.staged.origin.x);
         self.staged.gather_costates(trajectory.ray_costates, y);
-        rows.gather(method.ray(), z);
-        variables.gather(method.ray(), z_box);
+        rows.gather::<false>(trajectory.ray, z);
+        variables.gather::<false>(trajectory.ray, z_box);
     }
 }

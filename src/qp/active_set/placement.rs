@@ -1,35 +1,35 @@
-//! Copies between the user's order and the positions. Entries that are neighbours in both move together.
+//! Copies between the user's order and the cells. Entries that are neighbours in both move together.
 
 use crate::problem::{ExactSum, scatter_shifted};
 
 pub struct Placement {
-    /// The position of each entry.
-    pub positions: Vec<u32>,
-    /// The first position and the length of each run, in the user's order.
+    /// The cell of each entry.
+    pub cells: Vec<u32>,
+    /// The first cell and the length of each run, in the user's order.
     runs: Vec<(u32, u32)>,
 }
 
 impl Placement {
-    pub fn new(positions: Vec<u32>) -> Self {
-        let runs = positions.chunk_by(|&one, &next| next == one + 1).map(|run| (run[0], run.len() as u32)).collect();
-        Self { positions, runs }
+    pub fn new(cells: Vec<u32>) -> Self {
+        let runs = cells.chunk_by(|&one, &next| next == one + 1).map(|run| (run[0], run.len() as u32)).collect();
+        Self { cells, runs }
     }
 
-    pub fn gather(&self, own: &[f64], mut user: &mut [f64]) {
-        for &(position, len) in &self.runs {
+    pub fn gather<const NEGATES: bool>(&self, own: &[f64], mut user: &mut [f64]) {
+        for &(cell, len) in &self.runs {
             let run;
             (run, user) = user.split_at_mut(len as usize);
-            copy(run, &own[position as usize..]);
+            copy::<NEGATES>(run, &own[cell as usize..]);
         }
     }
 
     /// Takes `shifts` off the values, unless that is empty.
     pub fn scatter(&self, mut user: &[f64], shifts: &[ExactSum], own: &mut [f64]) {
         if !shifts.is_empty() {
-            return scatter_shifted(&self.positions, user, shifts, own);
+            return scatter_shifted(&self.cells, user, shifts, own);
         }
-        for &(position, len) in &self.runs {
-            copy(&mut own[position as usize..][..len as usize], user);
+        for &(cell, len) in &self.runs {
+            copy::<false>(&mut own[cell as usize..][..len as usize], user);
             user = &user[len as usize..];
         }
     }
@@ -37,19 +37,23 @@ impl Placement {
 
 /// Fills `to` from the start of `from`. Two moves that overlap copy a short run quicker than a call does.
 #[inline(always)]
-fn copy(to: &mut [f64], from: &[f64]) {
+fn copy<const NEGATES: bool>(to: &mut [f64], from: &[f64]) {
     #[inline(always)]
-    fn both_ends<const N: usize>(to: &mut [f64], from: &[f64]) {
+    fn all<const NEGATES: bool>(to: &mut [f64], from: &[f64]) {
+        if NEGATES { to.iter_mut().zip(from).for_each(|(to, from)| *to = -from) } else { to.copy_from_slice(from) }
+    }
+    #[inline(always)]
+    fn both_ends<const NEGATES: bool, const N: usize>(to: &mut [f64], from: &[f64]) {
         let last = to.len() - N;
-        to[..N].copy_from_slice(&from[..N]);
-        to[last..].copy_from_slice(&from[last..]);
+        all::<NEGATES>(&mut to[..N], &from[..N]);
+        all::<NEGATES>(&mut to[last..], &from[last..]);
     }
     let from = &from[..to.len()];
     match to.len() {
-        1 => to[0] = from[0],
-        2..=4 => both_ends::<2>(to, from),
-        5..=8 => both_ends::<4>(to, from),
-        9..=16 => both_ends::<8>(to, from),
-        _ => to.copy_from_slice(from),
+        1 => all::<NEGATES>(to, from),
+        2..=4 => both_ends::<NEGATES, 2>(to, from),
+        5..=8 => both_ends::<NEGATES, 4>(to, from),
+        9..=16 => both_ends::<NEGATES, 8>(to, from),
+        _ => all::<NEGATES>(to, from),
     }
 }

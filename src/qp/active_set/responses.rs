@@ -5,34 +5,42 @@ use crate::kernels::{Buffer, MAX_LANES};
 use stageqp_core::columns::{Cache, Columns, Table};
 use stageqp_core::factor::{Factor, Outline};
 
-/// What the columns may take, in doubles. Past that they leave the processor's cache.
-const MOST_DOUBLES: usize = 1 << 20;
-
 pub struct Responses {
     columns: Buffer,
     slots: Vec<u32>,
-    /// The columns in the table, and those that table and cache may hold together.
+    /// The length of a column, and the columns in the table.
+    positions: usize,
     tabled: usize,
-    capacity: usize,
-}
-
-fn capacity_for(limits: usize, positions: usize) -> usize {
-    limits.min(MOST_DOUBLES / positions).max(MAX_LANES)
 }
 
 impl Responses {
-    /// The columns that there has to be room for, if the limits may rise to this number.
-    pub fn most_columns(most_limits: usize, positions: usize) -> usize {
-        capacity_for(most_limits, positions) + MAX_LANES
+    /// The room for columns of up to `most_positions`, within so many `bytes` but for one batch.
+    pub fn doubles(bytes: f64, most_positions: usize) -> usize {
+        let columns = (bytes / (8 * most_positions) as f64).min(Self::most_columns(most_positions) as f64);
+        (columns.max(MAX_LANES as f64) * most_positions as f64) as usize
     }
 
-    pub fn new(limits: usize, most_limits: usize, positions: usize) -> Self {
-        let likely = capacity_for(limits, positions) * positions;
-        let columns = Buffer::paged_up_to(Self::most_columns(most_limits, positions) * positions, likely);
-        Self { columns, slots: vec![0; positions], tabled: 0, capacity: capacity_for(most_limits, positions) }
+    pub fn most_columns(positions: usize) -> usize {
+        positions + MAX_LANES
     }
 
-    /// Finds the responses of all `limited` positions, if there is room.
+    pub fn new(doubles: usize, most_positions: usize) -> Self {
+        let columns = Buffer::paged_up_to(doubles, 0);
+        Self { columns, slots: vec![0; most_positions], positions: most_positions, tabled: 0 }
+    }
+
+    fn capacity(&self) -> usize {
+        (self.columns.len() / self.positions).min(Self::most_columns(self.positions))
+    }
+
+    /// Of so many limits, those that a setup finds the columns of. Each one that there is no room for gives one more
+    /// place from the table to the cache, so that no size is a cliff.
+    fn tabled_of(&self, limits: usize) -> usize {
+        let room = self.capacity() - MAX_LANES;
+        limits.min((2 * room).saturating_sub(limits))
+    }
+
+    /// Finds the responses of the first `limited` positions. All pages that they may need are there afterwards.
     pub fn tabulate(
         &mut self,
         factor: &mut dyn Factor<f64>,
@@ -40,33 +48,39 @@ impl Responses {
         limited: &[u32],
         cache: &mut Cache,
     ) {
-        if limited.len() <= self.capacity {
-            Table::fill(factor, outline, limited, &mut self.slots, &mut self.columns);
-            self.resize(limited.len(), cache);
-        }
+        let tabled = self.tabled_of(limited.len());
+        Table::fill(factor, outline, &limited[..tabled], &mut self.slots, &mut self.columns);
+        self.resize(tabled, cache);
     }
 
-    /// Follows new matrices.
-    pub fn clear(&mut self, cache: &mut Cache) {
+    /// Has the system give the pages for so many limits' columns.
+    pub fn page_in(&mut self, limits: usize) {
+        let len = limits.min(self.capacity()) * self.positions;
+        self.columns[..len].fill(0.0);
+    }
+
+    /// Follows a new factor, or new channels.
+    pub fn clear(&mut self, positions: usize, cache: &mut Cache) {
+        self.positions = positions;
         self.resize(0, cache);
     }
 
-    /// Returns whether a fresh solver would tabulate so many limits. If not, this one drops its table too.
+    /// Returns whether a fresh solver would have a table for so many limits. If not, this one drops its table too.
     pub fn follow_limits(&mut self, limits: usize, cache: &mut Cache) -> bool {
-        let is_tabulated = limits <= self.capacity;
+        let is_tabulated = limits == 0 || self.tabled_of(limits) > 0;
         if !is_tabulated && self.tabled > 0 {
-            self.clear(cache);
+            self.resize(0, cache);
         }
         is_tabulated
     }
 
     fn resize(&mut self, tabled: usize, cache: &mut Cache) {
         self.tabled = tabled;
-        cache.clear((self.capacity - tabled).max(MAX_LANES));
+        cache.follow_positions(self.positions, self.capacity() - tabled);
     }
 
     pub fn with<'a, 'm>(&'a mut self, cache: &'a mut Cache<'m>) -> Columns<'a, 'm, f64> {
-        let (columns, room) = self.columns.split_at_mut(self.tabled * self.slots.len());
+        let (columns, room) = self.columns.split_at_mut(self.tabled * self.positions);
         let table = if self.tabled > 0 { Table { slots: &self.slots, columns } } else { Table::default() };
         Columns { table, cache, room }
     }

@@ -1,9 +1,11 @@
 //! The core's vectors, together with the one block of memory that they are cut from.
 
+use super::responses::Responses;
 use crate::kernels::Buffer;
 use self_cell::{MutBorrow, self_cell};
 use stageqp_core::active_set::ActiveSet;
 use stageqp_core::columns::Cache;
+use stageqp_core::factor::{Outline, USUAL_MOST_MEMBERS};
 use stageqp_core::memory::Arena;
 use stageqp_core::riccati::{Grid, Products, Trajectory};
 
@@ -17,21 +19,20 @@ pub struct State<'m> {
     pub products: Products<'m, f64>,
 }
 
-#[derive(Clone, Copy)]
 pub struct Sizes {
     pub grid: Grid,
-    pub limits: usize,
-    pub most_limits: usize,
-    pub most_columns: usize,
+    /// The largest that the factor may have.
+    pub outline: Outline<f64>,
+    pub likely_limits: usize,
 }
 
 impl Sizes {
     fn state<'m>(&self, arena: &mut Arena<'m>) -> State<'m> {
         State {
-            cache: Cache::new(self.grid.positions(), self.most_columns, arena),
-            trajectory: Trajectory::new(&self.grid, arena),
+            cache: Cache::new(self.outline.positions, Responses::most_columns(self.outline.positions), arena),
+            trajectory: Trajectory::new(&self.grid, self.likely_limits, arena),
             products: Products::new(&self.grid, arena),
-            method: ActiveSet::new(&self.grid.outline(), self.limits, self.most_limits, arena),
+            method: ActiveSet::new(&self.outline, self.likely_limits.min(USUAL_MOST_MEMBERS), arena),
         }
     }
 

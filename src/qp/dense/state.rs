@@ -38,7 +38,7 @@ impl<'m> State<'m> {
             vectors: Vectors::new(size, arena),
             products: Products::new(size, arena),
             cache: Cache::new(positions, columns, arena),
-            method: ActiveSet::new(&size.outline(), positions, positions, arena),
+            method: ActiveSet::new(&size.outline(), positions, arena),
             cholesky: Cholesky::new(size, arena),
             columns: arena.reserved(columns * positions, 0),
             is_factor_behind: true,

@@ -7,7 +7,7 @@ use crate::kernels::{On, Vector};
 use crate::kkt::LEAST_CONVEXITY_SLACK;
 use crate::problem::{Changes, Problem};
 use crate::qp::Solution;
-use crate::qp::active_set::{FORCED_PATIENCE, Multipliers};
+use crate::qp::active_set::{FORCED_PATIENCE, negligible_multiplier};
 use crate::solve::{CYCLES_BETWEEN_CLOCKS, Guess, Monitor, Status};
 use stageqp_core::active_set::{Ending, Patience, Task};
 use stageqp_core::columns::{Columns, Table};
@@ -133,7 +133,7 @@ fn take_guess<V: Vector>(on: On<V>, guess: Option<&Guess>, places: Places, state
         return cache.disown();
     };
     let [.., z, z_box] = guess.vectors();
-    let negligible = Multipliers::of(guess).negligible();
+    let negligible = negligible_multiplier([z, z_box], guess.is_vertex);
     method.reuse_multipliers(
         on,
         #[inline(always)]

@@ -6,8 +6,8 @@ use super::state::State;
 use super::turn::Turn;
 use crate::kernels::Vector;
 use crate::problem::Changes;
-use crate::qp::Solution;
 use crate::qp::outcome::Stall;
+use crate::qp::{Obstacle, Solution};
 use crate::solve::{Guess, Measure, Monitor, Settings, Status};
 use stageqp_core::active_set::Ending;
 use stageqp_core::columns::{Columns, Table};
@@ -22,7 +22,7 @@ pub enum Answer {
     /// The last iterate or else the guess, at one of the user's limits.
     Stopped(Status, Measure),
     /// Nothing of use: `P` may not be convex, the method has given up, or its solution fails the check.
-    Failed,
+    Failed(Obstacle),
 }
 
 impl<V: Vector> Turn<'_, '_, V> {
@@ -36,7 +36,7 @@ impl<V: Vector> Turn<'_, '_, V> {
     ) -> Answer {
         match self.prepare(changes, guess.is_none(), monitor, out) {
             Err(limit) => Answer::Stopped(limit, self.end_at_guess(guess, monitor.settings, out)),
-            Ok(()) if !self.state.is_factored => Answer::Failed,
+            Ok(()) if !self.state.is_factored => Answer::Failed(Obstacle::NoFactor),
             Ok(()) => match self.iterate(guess, monitor) {
                 Ending::Solved => self.judge(monitor, out),
                 ending => self.end_unsolved(ending, guess, monitor, out),
@@ -70,7 +70,7 @@ impl<V: Vector> Turn<'_, '_, V> {
         self.measure(settings, Point::Refined);
         let measure = self.measure(settings, Point::Refined);
         monitor.note(format_args!("refined; the worst error is {:.2e} tolerances", measure.excess(settings)));
-        if measure.is_solved(settings) { Answer::Solved(measure) } else { Answer::Failed }
+        if measure.is_solved(settings) { Answer::Solved(measure) } else { Answer::Failed(Obstacle::Inaccurate) }
     }
 
     #[inline(never)]
@@ -101,10 +101,10 @@ impl<V: Vector> Turn<'_, '_, V> {
                 Answer::Stopped(monitor.refusal, measure)
             }
             Ending::Refused => Answer::Stopped(monitor.refusal, self.end_at_guess(guess, monitor.settings, out)),
-            _ => {
+            Ending::Solved | Ending::OverBudget | Ending::Stalled => {
                 let cause = if ending == Ending::Stalled { Stall::InaccurateSteps } else { Stall::OverBudget };
                 monitor.note(format_args!("stalled: {}", cause.describe()));
-                Answer::Failed
+                Answer::Failed(Obstacle::of(ending))
             }
         }
     }

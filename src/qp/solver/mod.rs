@@ -1,6 +1,7 @@
 //! The solver handle.
 
 mod derivatives;
+mod lag;
 mod report;
 mod run;
 mod stages;
@@ -15,6 +16,7 @@ use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
 use crate::problem::{Changes, Data, Dimensions, Penalties, Problem, Side, qps};
 use crate::solve::{Guess, Listener, LogCallback, Pace, PrimalDual, Settings, StopCallback};
+use lag::Lag;
 use std::io::Write;
 use std::time::Instant;
 use workspace::{Setup, Workspace};
@@ -44,6 +46,7 @@ pub struct Solver {
     /// False only if no limit is soft, which a translation needs.
     has_soft_limits: bool,
     guess: Guess,
+    lag: Lag,
     listener: Listener,
     warnings: Vec<String>,
     solution: Solution,
@@ -109,6 +112,7 @@ impl Solver {
         solution.setup_time = started.elapsed().as_secs_f64();
         Ok(Self {
             guess: Guess::new(problem.size),
+            lag: Lag::default(),
             staged: staged.map(Box::new),
             period: None,
             gain: vec![0.0; gains],
@@ -218,6 +222,7 @@ impl Solver {
     pub fn warm_start(&mut self, guess: PrimalDual<&[f64]>) -> Result<()> {
         let given = guess.checked(self.problem.size)?;
         if given.iter().any(Option::is_some) {
+            self.catch_up_guess();
             self.guess.settle(self.settings.warm_start, |x| x.fill(0.0));
             self.guess.give(given);
         }
@@ -230,7 +235,12 @@ impl Solver {
         self.workspace.iter_mut().for_each(|workspace| workspace.methods.forget(&mut workspace.engine));
     }
 
+    fn catch_up_guess(&mut self) {
+        self.lag.catch_up(&mut self.guess, &self.solution, self.staged.as_deref());
+    }
+
     fn forget_guess(&mut self) {
+        self.lag = Lag::default();
         self.guess.forget();
         self.workspace
             .iter_mut()
@@ -243,7 +253,7 @@ impl Solver {
         &self.settings
     }
 
-    /// Replaces the options. A change of `threads`, `kkt` or `simd` repeats the setup.
+    /// Replaces the options. A change of `threads`, `kkt`, `simd` or `column_memory` repeats the setup.
     pub fn update_settings(&mut self, settings: &Settings) -> Result<()> {
         if !self.settings.same_setup(settings) {
             self.repeat_setup(settings)?;

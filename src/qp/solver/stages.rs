@@ -114,7 +114,14 @@ impl Solver {
             };
             return self.shift_by(period);
         };
-        map.shift(self.guess.vectors_mut());
+        let may_wait = map.ocp.is_some();
+        if self.lag.is_behind {
+            self.catch_up_guess();
+        }
+        self.lag.is_behind = true;
+        if !may_wait {
+            self.catch_up_guess();
+        }
         self.guess.claim();
         Ok(())
     }
@@ -132,6 +139,7 @@ impl Solver {
                 );
             }
         }
+        self.catch_up_guess();
         for (vector, distance) in self.guess.vectors_mut().into_iter().zip(distances) {
             Shift::of_equal_stages(0..vector.len(), distance).apply(vector);
         }

@@ -94,10 +94,7 @@ impl Translation {
         let Self { recast, point, multipliers: [z, z_box], .. } = self;
         let guess = guess.map(|(guess, shifts)| {
             recast.import_multipliers(guess.vectors(), [&mut [], z, z_box]);
-            if shifts {
-                recast.staged.map.shift_multipliers(z, z_box);
-            }
-            Multipliers { z, z_box, ..Multipliers::of(guess) }
+            Multipliers { vectors: Some([z, z_box]), ..Multipliers::of(guess, shifts) }
         });
         // A bound that stands for a row with a large coefficient has to hold that much more closely.
         let settings = &request.settings.tightened(recast.largest_coefficient());

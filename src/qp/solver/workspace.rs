@@ -6,6 +6,7 @@ use crate::host::memory;
 use crate::kkt::{Backend, Structure};
 use crate::problem::stages::Staged;
 use crate::problem::{Problem, Recognised, StateSpace, recognise};
+use crate::qp::Obstacle;
 use crate::qp::active_set::ActiveSet;
 use crate::qp::certificate::Certificate;
 use crate::qp::dense::{self, DenseSet, Footprint};
@@ -13,7 +14,7 @@ use crate::qp::engine::{Engine, Point};
 use crate::qp::referee::Records;
 use crate::qp::row_check::RowCheck;
 use crate::qp::sensitivity::Sensitivity;
-use crate::qp::strategy::{Methods, Pause};
+use crate::qp::strategy::{Methods, Pause, usual_patience};
 use crate::solve::{CYCLES_PER_SECOND, Direct, Pace, Settings};
 
 /// The memory to check for: the methods' vectors over each space, and each variable's and row's role.
@@ -23,8 +24,9 @@ const BYTES_PER_ROLE: f64 = 48.0;
 pub struct Workspace {
     pub engine: Engine,
     pub methods: Box<Methods>,
-    /// Present for an optimal-control problem that is not too large for it.
+    /// Present for an optimal-control problem, unless there is no memory for it.
     pub active_set: Option<Box<ActiveSet>>,
+    pub why_no_active_set: Obstacle,
     /// Present for an optimal-control problem in the guise of a general one. The active-set method then sees this.
     pub translation: Option<Box<Translation>>,
     pub records: Box<Records>,
@@ -72,8 +74,19 @@ impl Workspace {
             (!problem.is_one_block()).then(|| find_control(problem, staged, settings)).flatten().unzip();
         let translation = translation.flatten();
         let seen = translation.as_ref().map_or(problem, |translation| translation.problem());
-        let active_set = roles.and_then(|roles| ActiveSet::new(seen, roles, settings.simd));
-        Ok(Box::new(Self { methods, sensitivity, engine, active_set, translation, records, direct, pause }))
+        let why_no_active_set = if roles.is_some() { Obstacle::NoMemory } else { Obstacle::NoForm };
+        let active_set = roles.and_then(|roles| ActiveSet::new(seen, roles, settings, usual_patience(&engine)));
+        Ok(Box::new(Self {
+            methods,
+            sensitivity,
+            engine,
+            active_set,
+            why_no_active_set,
+            translation,
+            records,
+            direct,
+            pause,
+        }))
     }
 
     /// The one in `slot`, which is laid out now if the setup has left that for later.

@@ -23,9 +23,11 @@ const HOPELESS: f64 = 100.0;
 /// The work of a cold solve until one has been counted, and of a warm one whose active set changes a little.
 const USUAL_COLD_WORK: f64 = 8.0;
 const USUAL_WARM_WORK: f64 = 3.0;
-/// The work after which the active-set method hands over, unless it is nearly done: about that of a cold solve. More
-/// lets a few more runs finish, and lengthens the slowest step of those that do not.
-const ACTIVE_SET_PATIENCE: f64 = 10.0;
+/// The work within which the active-set method has to expect a warm solve to end, and after which it hands over unless
+/// it is nearly done. The engine's iterations take about twice as long for their counted cycles, so these are about the
+/// times of its warm and cold solves. More lets a few more runs finish, and lengthens the slowest step of the others.
+const ACTIVE_SET_START: f64 = 7.5;
+const ACTIVE_SET_PATIENCE: f64 = 20.0;
 
 /// What the engine starts from.
 #[derive(Clone, Copy, PartialEq)]
@@ -83,6 +85,11 @@ pub struct Given<'a> {
     pub pause: Option<Pause>,
 }
 
+/// The cycles that the active-set method gets, unless the user has asked for it.
+pub fn usual_patience(engine: &Engine) -> f64 {
+    ACTIVE_SET_PATIENCE * engine.system().iteration_cycles()
+}
+
 impl Methods {
     pub fn new(model: &Model) -> Self {
         let mut ipm = Ipm::new(&model.layout);
@@ -101,13 +108,14 @@ impl Methods {
     /// What the engine would take. It is no alternative if `max_work` leaves it too little for a warm solve.
     pub fn alternative(&self, engine: &Engine, referee: &Referee) -> Alternative {
         let iteration = engine.system().iteration_cycles();
-        let from_guess = engine.pending_cycles(referee.problem) + USUAL_WARM_WORK * iteration;
+        let pending = engine.pending_cycles(referee.problem);
         let patience = match referee.monitor.settings.algorithm {
-            _ if referee.monitor.budget.work_left() < from_guess => f64::INFINITY,
+            _ if referee.monitor.budget.work_left() < pending + USUAL_WARM_WORK * iteration => f64::INFINITY,
             Some(Algorithm::ActiveSet) => FORCED_PATIENCE,
             _ => 1.0,
         };
-        Alternative { from_guess: patience * from_guess, cold: patience * ACTIVE_SET_PATIENCE * iteration }
+        let from_guess = pending + ACTIVE_SET_START * iteration;
+        Alternative { from_guess: patience * from_guess, cold: patience * usual_patience(engine) }
     }
 
     /// Returns where it has stopped too, if a limit has cut it short.

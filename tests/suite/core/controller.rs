@@ -4,11 +4,12 @@ use super::penalties;
 use crate::support::control::Ocp;
 use stageqp_core::active_set::{ActiveSet, Ending, Patience, Task};
 use stageqp_core::columns::{Cache, Columns, Table};
+use stageqp_core::factor::{Outline, USUAL_MOST_MEMBERS};
 use stageqp_core::kernels::{On, Scalar};
 use stageqp_core::limit::{Limits, Penalty};
 use stageqp_core::memory::Arena;
 use stageqp_core::real::Real;
-use stageqp_core::riccati::{Grid, Matrix, Places, Riccati, Sweeps, Trajectory};
+use stageqp_core::riccati::{Grid, Matrix, Places, Positions, Riccati, Sweeps, Trajectory, run_ends};
 use stageqp_core::rule::Tolerance;
 use stageqp_core::work::Counter;
 
@@ -19,12 +20,18 @@ const CACHED_COLUMNS: usize = 24;
 pub struct Flash<R> {
     pub places: Places,
     numbers: Vec<R>,
-    starts: Vec<u32>,
+    indices: Vec<u32>,
+    /// The cell of each position, and the reverse.
+    cells: Vec<u32>,
+    of_cells: Vec<u32>,
+    run_ends: Vec<u32>,
     slots: Vec<u32>,
     columns: Vec<R>,
+    /// By cells, and by positions.
     lower: Vec<R>,
     upper: Vec<R>,
-    /// Of a stage's positions.
+    bounds: [Vec<R>; 2],
+    /// Of a stage's cells.
     penalties: Vec<[Penalty<R>; 2]>,
 }
 
@@ -57,7 +64,7 @@ impl<R: Real> Flash<R> {
         let changes = ocp.changes.as_ref().map_or(0, |_| nu);
         let grid = Grid::new(horizon, nx + changes, nu, changes + ocp.size.constraints, 1);
         let places = Places::new(grid, changes == 0);
-        let (mut numbers, mut starts) = (vec![R::ZERO; places.numbers()], vec![0; places.starts()]);
+        let (mut numbers, mut indices) = (vec![R::ZERO; places.numbers()], vec![0; places.indices()]);
         for stage in 0..=horizon {
             for (matrix, row, column, value) in entries(ocp, &grid, stage == horizon) {
                 let slots = places.slots(matrix, stage, row, column);
@@ -66,17 +73,19 @@ impl<R: Real> Flash<R> {
             }
         }
         for matrix in [Matrix::Hessian, Matrix::Dynamics, Matrix::Rows] {
-            places.finish(matrix, &mut numbers, &mut starts);
+            (0..=horizon).for_each(|stage| {
+                places.finish(matrix, stage, (1..horizon).contains(&stage), &mut numbers, &mut indices)
+            });
         }
         assert!(places.factor(
             On::<Scalar<R>>::NEW,
             &mut numbers,
-            &starts,
+            &indices,
             &mut vec![R::ZERO; places.scratch()],
             R::ZERO
         ));
 
-        let [mut lower, mut upper] = [-R::INFINITY, R::INFINITY].map(|free| vec![free; grid.positions()]);
+        let [mut lower, mut upper] = [-R::INFINITY, R::INFINITY].map(|free| vec![free; grid.cells()]);
         let mut of_stage = vec![Default::default(); grid.stride];
         let first_row = grid.shape.variables;
         let mut limited = vec![(0, &ocp.x, 1), (nx + changes, &ocp.u, 0), (first_row + changes, &ocp.h, 0)];
@@ -89,26 +98,69 @@ impl<R: Real> Flash<R> {
                 }
             }
         }
+        let is_free = |cell: usize| {
+            cell < horizon * grid.stride && (grid.shape.states..first_row).contains(&(cell % grid.stride))
+        };
+        let mut cells: Vec<u32> = (0..grid.cells())
+            .filter(|&cell| is_free(cell) || lower[cell].is_finite() || upper[cell].is_finite())
+            .map(|cell| cell as u32)
+            .collect();
+        cells.sort_by_key(|&cell| (!is_free(cell as usize), cell as usize % grid.stride));
+        let mut of_cells = vec![u32::MAX; grid.cells()];
+        (0..).zip(&cells).for_each(|(position, &cell)| of_cells[cell as usize] = position);
+        let bounds = [&lower, &upper].map(|own| cells.iter().map(|&cell| own[cell as usize]).collect());
         let (slots, columns) = (Vec::new(), Vec::new());
-        Self { places, numbers, starts, slots, columns, lower, upper, penalties: of_stage }.with_table()
+        Self {
+            places,
+            numbers,
+            indices,
+            run_ends: run_ends(&cells, &grid).collect(),
+            cells,
+            of_cells,
+            slots,
+            columns,
+            lower,
+            upper,
+            bounds,
+            penalties: of_stage,
+        }
+        .with_table()
     }
 
     fn with_table(self) -> Self {
         let grid = self.places.grid;
-        let inputs = |stage| (grid.shape.states..grid.shape.variables).map(move |i| grid.position(stage, i as u32));
-        let tabled: Vec<u32> = (0..grid.horizon.min(3) as u32).flat_map(inputs).collect();
-        let (mut slots, mut columns) = (vec![0; grid.positions()], vec![R::ZERO; tabled.len() * grid.positions()]);
-        let mut block = Ram::<R>::block(&grid);
-        let trajectory = &mut Ram::new(&grid, &mut block).trajectory;
-        let factor = &mut Sweeps { on: On::<Scalar<R>>::NEW, riccati: self.riccati(), trajectory };
-        Table::fill(factor, &grid.outline(), &tabled, &mut slots, &mut columns);
+        let inputs = |stage| (grid.shape.states..grid.shape.variables).map(move |i| grid.cell(stage, i as u32));
+        let tabled: Vec<u32> =
+            (0..grid.horizon.min(3) as u32).flat_map(inputs).map(|cell| self.of_cells[cell as usize]).collect();
+        let (mut slots, mut columns) = (vec![0; grid.cells()], vec![R::ZERO; tabled.len() * grid.cells()]);
+        let mut block = Ram::block(&self);
+        let trajectory = &mut Ram::new(&self, &mut block).trajectory;
+        let factor =
+            &mut Sweeps { on: On::<Scalar<R>>::NEW, riccati: self.riccati(), positions: self.positions(), trajectory };
+        Table::fill(factor, &self.outline(), &tabled, &mut slots, &mut columns);
         Self { slots, columns, ..self }
     }
 
-    pub fn riccati(&self) -> Riccati<'_, R> {
-        Riccati { places: &self.places, numbers: &self.numbers, starts: &self.starts }
+    pub fn positions(&self) -> Positions<'_> {
+        let grid = self.places.grid;
+        Positions {
+            cells: &self.cells,
+            of_cells: &self.of_cells,
+            run_ends: &self.run_ends,
+            free: grid.horizon * grid.shape.inputs,
+            stages_with_rows: grid.stages(),
+        }
     }
 
+    pub fn outline(&self) -> Outline<R> {
+        self.places.outline([self.cells.len(), self.positions().free], 1, USUAL_MOST_MEMBERS)
+    }
+
+    pub fn riccati(&self) -> Riccati<'_, R> {
+        Riccati { places: &self.places, numbers: &self.numbers, indices: &self.indices }
+    }
+
+    /// By cells.
     pub fn with_limits<T>(&self, body: impl FnOnce(Limits<R>) -> T) -> T {
         let penalties = |position: u32| self.penalties[position as usize % self.penalties.len()];
         body(Limits { lower: &self.lower, upper: &self.upper, penalties: Some(&penalties) })
@@ -124,20 +176,21 @@ pub struct Ram<'m, R> {
 
 impl<'m, R: Real> Ram<'m, R> {
     /// Exactly as large as the core asks for, and not zero.
-    pub fn block(grid: &Grid) -> Vec<u8> {
-        vec![0xff; Arena::size_for(align_of::<R>(), |arena| Ram::<R>::within(grid, arena))]
+    pub fn block(flash: &Flash<R>) -> Vec<u8> {
+        vec![0xff; Arena::size_for(align_of::<R>(), |arena| Ram::<R>::within(flash, arena))]
     }
 
-    pub fn new(grid: &Grid, block: &'m mut [u8]) -> Self {
-        Self::within(grid, &mut Arena::new(block, align_of::<R>()))
+    pub fn new(flash: &Flash<R>, block: &'m mut [u8]) -> Self {
+        Self::within(flash, &mut Arena::new(block, align_of::<R>()))
     }
 
-    fn within(grid: &Grid, arena: &mut Arena<'m>) -> Self {
+    fn within(flash: &Flash<R>, arena: &mut Arena<'m>) -> Self {
+        let grid = &flash.places.grid;
         Self {
-            method: ActiveSet::new(&grid.outline(), grid.positions(), grid.positions(), arena),
-            trajectory: Trajectory::new(grid, arena),
-            cache: Cache::new(grid.positions(), CACHED_COLUMNS, arena),
-            room: arena.reserved(CACHED_COLUMNS * grid.positions(), 0),
+            method: ActiveSet::new(&flash.outline(), flash.cells.len(), arena),
+            trajectory: Trajectory::new(grid, 0, arena),
+            cache: Cache::new(flash.cells.len(), CACHED_COLUMNS, arena),
+            room: arena.reserved(CACHED_COLUMNS * flash.cells.len(), 0),
         }
     }
 
@@ -150,17 +203,18 @@ impl<'m, R: Real> Ram<'m, R> {
         for stage in trajectory.gradient.chunks_exact_mut(flash.places.grid.stride) {
             (0..ocp.size.states).for_each(|i| stage[i] = R::of(-ocp.weights[i] * ocp.x_ref[i]));
         }
-        trajectory.prepare(on, flash.riccati(), true);
-        let factor = &mut Sweeps { on, riccati: flash.riccati(), trajectory };
+        trajectory.prepare(on, flash.riccati(), false, R::ZERO);
+        let factor = &mut Sweeps { on, riccati: flash.riccati(), positions: flash.positions(), trajectory };
         let columns = Columns { table: Table { slots: &flash.slots, columns: &flash.columns }, cache, room };
         let tolerance = Tolerance { eps_abs: R::of(epsilon), eps_rel: R::ZERO };
-        flash.with_limits(|limits| {
-            method.solve(
-                on,
-                Task { factor, columns, limits, weights: &[], tolerance, resumes: false },
-                Patience::ENDLESS,
-                counter,
-            )
-        })
+        let penalties =
+            |position: u32| flash.penalties[flash.cells[position as usize] as usize % flash.penalties.len()];
+        let limits = Limits { lower: &flash.bounds[0], upper: &flash.bounds[1], penalties: Some(&penalties) };
+        method.solve(
+            on,
+            Task { factor, columns, limits, weights: &[], tolerance, resumes: false },
+            Patience::ENDLESS,
+            counter,
+        )
     }
 }

@@ -82,7 +82,7 @@ fn state<'m, R: Real>(
     arena: &mut Arena<'m>,
 ) -> (Cholesky<'m, R>, Vectors<'m, R>, ActiveSet<'m, R>, Cache<'m>) {
     let positions = size.positions();
-    let method = ActiveSet::new(&size.outline(), positions, positions, arena);
+    let method = ActiveSet::new(&size.outline(), positions, arena);
     (Cholesky::new(size, arena), Vectors::new(size, arena), method, Cache::new(positions, positions, arena))
 }
 

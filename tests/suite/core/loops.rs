@@ -56,8 +56,8 @@ fn follow_the_interior_point_method<R: Real>(epsilon: f64, allowed: f64) {
         let flash = Flash::<R>::new(&ocp);
         let grid = flash.places.grid;
         assert_eq!(grid.stride, grid.shape.variables + grid.rows, "one lane needs no padding");
-        let mut block = Ram::<R>::block(&grid);
-        let mut ram = Ram::new(&grid, &mut block);
+        let mut block = Ram::block(&flash);
+        let mut ram = Ram::new(&flash, &mut block);
         for step in 0..20 {
             let mut reference = ocp.solver("algorithm=ipm eps_abs=1e-10 eps_rel=1e-11");
             assert_eq!(reference.solve().status, Status::Solved);
@@ -66,15 +66,15 @@ fn follow_the_interior_point_method<R: Real>(epsilon: f64, allowed: f64) {
                 break;
             }
             let calls = heap_calls(|| {
-                ram.method.reuse_multipliers(On::<Scalar<R>>::NEW, |multipliers| grid.shift().apply(multipliers));
+                ram.method.reuse_multipliers(On::<Scalar<R>>::NEW, |multipliers| flash.positions().shift(multipliers));
                 assert_eq!(ram.solve(&flash, &ocp, epsilon, &mut unlimited()), Ending::Solved, "{seed} {step}");
             });
             assert_eq!(calls, 0);
             assert!(
-                flash.with_limits(|limits| violation(limits, ram.method.values(), epsilon)) <= 1.0,
+                flash.with_limits(|limits| violation(limits, ram.trajectory.point, epsilon)) <= 1.0,
                 "{seed} {step}"
             );
-            let first = input(&grid, ram.method.values(), 0);
+            let first = input(&grid, ram.trajectory.point, 0);
             assert_near(&first, reference.block("u", 0).unwrap(), allowed);
             apply(&mut ocp, first);
             (step == 10).then(|| ocp.x_ref = Rng(seed).vector(ocp.size.states));
@@ -101,14 +101,14 @@ fn a_deadline_leaves_a_plan() {
         let mut ocp = draw(seed);
         let flash = Flash::<f32>::new(&ocp);
         let grid = flash.places.grid;
-        let mut block = Ram::<f32>::block(&grid);
-        let mut ram = Ram::new(&grid, &mut block);
-        let max_work = 4.0 * grid.outline::<f32>().sweep_cycles;
+        let mut block = Ram::block(&flash);
+        let mut ram = Ram::new(&flash, &mut block);
+        let max_work = 4.0 * flash.outline().sweep_cycles;
         let counter = &mut Counter::new(500, max_work);
         cut_short += usize::from(ram.solve(&flash, &ocp, 1e-3, counter) == Ending::Refused);
         assert!(counter.work() <= max_work);
 
-        let mut plan = ram.method.values().to_vec();
+        let mut plan = ram.trajectory.point.to_vec();
         flash.with_limits(|limits| {
             let (riccati, offsets) = (flash.riccati(), &*ram.trajectory.offsets);
             let state = &mut vec![0.0; grid.shape.states];
@@ -136,18 +136,17 @@ fn threads_share_a_factor_and_no_result_depends_on_what_the_cache_holds() {
     for seed in 0..12 {
         let ocp = draw(seed);
         let flash = &Flash::<f64>::new(&ocp);
-        let grid = flash.places.grid;
         let instances: Vec<_> = (0..6).map(|k| Ocp { x0: Rng(k).vector(ocp.size.states), ..ocp.clone() }).collect();
         let run = |order: &[usize]| {
-            let mut block = Ram::<f64>::block(&grid);
-            let mut ram = Ram::new(&grid, &mut block);
+            let mut block = Ram::block(flash);
+            let mut ram = Ram::new(flash, &mut block);
             let results = order.iter().map(|&instance| {
                 ram.method.forget();
                 ram.method.clear_guess();
                 ram.cache.disown();
                 let counter = &mut unlimited();
                 assert_eq!(ram.solve(flash, &instances[instance], 1e-8, counter), Ending::Solved);
-                (ram.method.values().to_vec(), counter.work())
+                (ram.trajectory.point.to_vec(), counter.work())
             });
             results.collect::<Vec<_>>().pop()
         };

@@ -53,19 +53,18 @@ pub struct WorkingSet<'m, R> {
 }
 
 fn capacity_for<R>(outline: &Outline<R>, limits: usize) -> usize {
-    (limits.max(outline.freedom) + 1).min(MOST_MEMBERS)
+    (limits + 1).min(outline.most_members)
 }
 
 impl<'m, R: Real> WorkingSet<'m, R> {
     #[inline(always)]
-    pub fn new(outline: &Outline<R>, limits: usize, most_limits: usize, arena: &mut Arena<'m>) -> Self {
-        let capacity = capacity_for(outline, limits);
-        let most = capacity_for(outline, most_limits);
+    pub fn new(outline: &Outline<R>, likely: usize, arena: &mut Arena<'m>) -> Self {
+        let most = capacity_for(outline, outline.positions);
         let slots = padded(most, outline.lanes);
         Self {
             rows: arena.list(2 * most),
             of_factor: Multipliers::new(slots, arena),
-            capacity,
+            capacity: most,
             members: 0,
             leaving: 0,
             multipliers: arena.zeros(outline.positions),
@@ -81,17 +80,24 @@ impl<'m, R: Real> WorkingSet<'m, R> {
             entering: arena.unset(slots),
             step: arena.unset(slots),
             kept: arena.list(most),
-            factor: Updatable::new(outline.lanes, most, capacity, arena),
+            factor: Updatable::new(outline.lanes, most, capacity_for(outline, likely), arena),
         }
     }
 
     /// The set must be empty.
-    pub fn follow_limits(&mut self, outline: &Outline<R>, limits: usize) {
-        self.capacity = capacity_for(outline, limits);
+    pub fn follow_positions(&mut self, outline: &Outline<R>) {
+        self.capacity = capacity_for(outline, outline.positions);
+        self.of_factor.forget_positions();
     }
 
     pub fn members(&self) -> usize {
         self.members
+    }
+
+    /// False for a member, and where there is no limit.
+    #[inline(always)]
+    pub fn may_be_passed(&self, position: u32) -> bool {
+        self.ceiling[position as usize] < R::INFINITY || self.floor[position as usize] > -R::INFINITY
     }
 
     pub fn has_room_for(&self, more: usize) -> bool {
@@ -338,7 +344,7 @@ impl<'m, R: Real> WorkingSet<'m, R> {
         Ok(())
     }
 
-    /// Makes all members wait, in the order of their stages.
+    /// Makes all members wait, in the order of their positions.
     #[inline(always)]
     fn empty_factor<V: Lanes<Real = R>>(&mut self, on: On<V>) {
         if self.factor.len() > 0 {

@@ -68,6 +68,11 @@ impl<'m, R: Real> Multipliers<'m, R> {
         Entry { value: field(VALUE), swept: field(SWEPT), root: field(ROOT) }
     }
 
+    /// For a factor with fewer positions.
+    pub fn forget_positions(&mut self) {
+        self.positions.fill(0);
+    }
+
     /// Writes the row after the last.
     #[inline(always)]
     pub fn append<V: Lanes<Real = R>>(&mut self, _: On<V>, slot: usize, position: u32, piece: Piece<R>, own: Entry<R>) {

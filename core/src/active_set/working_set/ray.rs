@@ -45,7 +45,11 @@ impl<R: Real> WorkingSet<'_, R> {
         }
         context.meter.spend(context.outline.sweep_cycles)?;
         let shares = shares.map(|(row, share)| (row.position, share)).chain([(position, direction)]);
-        if is_proof(self.ray, shares, &mut context.task) { Err(Ending::Infeasible) } else { Ok(()) }
+        if is_proof(&mut self.ray[..context.outline.positions], shares, &mut context.task) {
+            Err(Ending::Infeasible)
+        } else {
+            Ok(())
+        }
     }
 
     /// Whether the hard members' multipliers have grown into a proof themselves. It marks more limits than a step does.
@@ -55,17 +59,17 @@ impl<R: Real> WorkingSet<'_, R> {
         on: On<V>,
         context: &mut Context<R, impl Supervisor<R>>,
     ) -> Result<bool, Ending> {
-        let Outline { free, stride, sweep_cycles, .. } = &context.outline;
+        let Outline { free, sweep_cycles, .. } = &context.outline;
         let members = self.rows[..self.factor.len()].iter().enumerate();
         let members = members.map(|(slot, row)| (row, self.of_factor.at(on, slot).value));
         let hard = members.filter(|(row, value)| row.standing == Standing::MEMBER && row.piece.is_rigid(*value));
         let shares = hard.map(|(row, value)| (row.position, value));
         // The bounds of free variables alone cannot conflict.
-        if shares.clone().all(|(position, _)| free.contains(&(position as usize % stride))) {
+        if shares.clone().all(|(position, _)| (position as usize) < *free) {
             return Ok(false);
         }
         context.meter.spend_past_patience(*sweep_cycles)?;
-        Ok(is_proof(self.ray, shares, &mut context.task))
+        Ok(is_proof(&mut self.ray[..context.outline.positions], shares, &mut context.task))
     }
 }
 

@@ -2,9 +2,11 @@
 
 use super::{Ending, Progress, Run};
 use crate::kkt::Backend;
-use crate::qp::active_set::{Answer, Multipliers, Request};
+use crate::qp::Obstacle;
+use crate::qp::active_set::{Answer, Halt, Multipliers, Request};
 use crate::qp::certificate::{Certificate, confirm_ray};
 use crate::qp::referee::Referee;
+use crate::qp::solver::lag::Lag;
 use crate::qp::solver::report;
 use crate::qp::strategy::Start;
 use crate::solve::{Algorithm, Direct, Measure, Monitor, Settings, Status, Units};
@@ -30,38 +32,51 @@ impl Run<'_> {
     /// An error is a limit that comes before the method has a point.
     fn try_active_set(&mut self) -> Result<Progress, Status> {
         let problem = self.referee.problem;
-        let not_started = Progress::Open(if self.is_warm { Start::Guess } else { Start::Cold });
-        let is_allowed = self.active_set.is_some() && allows_active_set(self.referee.monitor.settings);
-        if is_allowed && self.engine.is_convex(problem).is_none() {
-            self.ready_engine()?;
+        if !allows_active_set(self.referee.monitor.settings) {
+            return Ok(self.begin_with_engine());
         }
-        if !is_allowed || self.engine.is_convex(problem) != Some(true) {
-            return Ok(not_started);
+        if self.active_set.is_some() && self.engine.is_convex(problem).is_none() {
+            self.ready_engine()?;
         }
         Ok(match self.ask_active_set() {
             Answer::Solved(measure) => self.conclude(Status::Solved, &measure),
             Answer::Unproved(units) => self.take_second_look(units).unwrap_or_else(stopped_by),
             Answer::Infeasible(measure) => self.check_ray(&measure).unwrap_or_else(stopped_by),
-            Answer::Interrupted(limit) => limit.map_or_else(|| self.hand_over(Start::Rough), stopped_by),
-            Answer::NotStarted(limit) => limit.map_or(Ok(not_started), Err)?,
+            Answer::Interrupted(Halt::Limit(limit)) => stopped_by(limit),
+            Answer::Interrupted(Halt::Obstacle(obstacle)) => self.hand_over(Start::Rough, obstacle),
+            Answer::NotStarted(Halt::Limit(limit)) => return Err(limit),
+            Answer::NotStarted(Halt::Obstacle(obstacle)) => {
+                // A dense factor may have had its turn before.
+                self.solution.obstacle.get_or_insert(obstacle);
+                self.begin_with_engine()
+            }
         })
+    }
+
+    fn begin_with_engine(&self) -> Progress {
+        Progress::Open(if self.is_warm { Start::Guess } else { Start::Cold })
     }
 
     fn ask_active_set(&mut self) -> Answer {
         let Self { referee, active_set: Some(active_set), guess, solution, .. } = self else {
-            return Answer::NotStarted(None);
+            return Answer::NotStarted(Halt::Obstacle(self.why_no_active_set));
         };
+        if self.engine.is_convex(referee.problem) != Some(true) {
+            return Answer::NotStarted(Halt::Obstacle(Obstacle::NotConvex));
+        }
         referee.algorithm = Algorithm::ActiveSet;
         let engine = self.methods.alternative(self.engine, referee);
         let request = Request { problem: referee.problem, settings: referee.monitor.settings, guess: None, engine };
         let guess = self.is_warm.then_some(&**guess);
         let answer = match &mut self.translation {
             Some(translation) => {
-                let guess = guess.map(|guess| (guess, self.is_guess_behind));
+                let guess = guess.map(|guess| (guess, self.lag.is_behind));
                 translation.solve(active_set, request, guess, &mut referee.monitor, solution)
             }
             None => {
-                let guess = guess.map(Multipliers::of);
+                let guess = guess.map(|guess| Multipliers::of(guess, self.lag.is_behind));
+                let guess =
+                    guess.map(|own| Multipliers { vectors: own.vectors.filter(|_| !self.lag.is_in_solution), ..own });
                 active_set.solve(Request { guess, ..request }, &mut referee.monitor, solution)
             }
         };
@@ -88,7 +103,7 @@ impl Run<'_> {
         budget.afford_work(cycles)?;
         budget.count_work(cycles);
         if !measure.is_solved(settings) {
-            return Ok(self.hand_over(Start::Guess));
+            return Ok(self.hand_over(Start::Guess, Obstacle::Inaccurate));
         }
         report::violations(self.direct, is_soft, problem, self.solution);
         Ok(self.conclude(Status::Solved, &measure))
@@ -106,17 +121,18 @@ impl Run<'_> {
             }
         }
         if !confirm_ray(problem, records.certificate.vectors_mut()) {
-            return Ok(self.hand_over(Start::Rough));
+            return Ok(self.hand_over(Start::Rough, Obstacle::Inaccurate));
         }
         report::certificate(&records.certificate, self.solution);
         Ok(self.conclude(Status::PrimalInfeasible, measure))
     }
 
     /// Makes the active-set method's point the engine's guess.
-    fn hand_over(&mut self, start: Start) -> Progress {
+    fn hand_over(&mut self, start: Start, obstacle: Obstacle) -> Progress {
+        self.solution.obstacle = Some(obstacle);
         self.referee.monitor.note(format_args!("going over to the engine"));
         self.guess.remember(self.solution.point(), true);
-        self.is_guess_behind = false;
+        *self.lag = Lag::default();
         Progress::Open(start)
     }
 

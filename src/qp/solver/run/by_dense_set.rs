@@ -2,6 +2,7 @@
 
 use super::ending::write_totals;
 use crate::kkt::Backend;
+use crate::qp::Obstacle;
 use crate::qp::certificate::{Certificate, confirm_ray};
 use crate::qp::dense::{self, Answer};
 use crate::qp::solver::{Solver, report};
@@ -26,7 +27,9 @@ impl Solver {
                 report::clear_violations(solution);
                 (Status::PrimalInfeasible, measure)
             }
-            Answer::Infeasible(_) | Answer::Failed => {
+            failure @ (Answer::Infeasible(_) | Answer::Failed(_)) => {
+                solution.obstacle =
+                    Some(if let Answer::Failed(obstacle) = failure { obstacle } else { Obstacle::Inaccurate });
                 monitor.note(format_args!("going over to the engine"));
                 return false;
             }

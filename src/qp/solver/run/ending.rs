@@ -1,8 +1,9 @@
 //! What is left to do once the methods have ended: the next guess, the plan, and the totals.
 
 use super::{Ending, Run};
-use crate::qp::Solution;
+use crate::qp::solver::lag::Lag;
 use crate::qp::solver::report;
+use crate::qp::{Obstacle, Solution};
 use crate::solve::{Algorithm, Monitor, Source, Status, Units};
 
 impl Run<'_> {
@@ -12,6 +13,8 @@ impl Run<'_> {
             Ending::Reported => self.solution.status == Status::Solved,
             Ending::Unfinished(status) | Ending::AtGuess(status) => status.is_limit() && self.is_controller(),
         };
+        *self.lag = Lag::default();
+        let is_vertex = self.referee.algorithm != Algorithm::Ipm;
         if !is_worth_keeping {
             self.guess.forget();
         } else if let Ending::AtGuess(_) = ending {
@@ -19,8 +22,11 @@ impl Run<'_> {
         } else if self.pause.is_some() && self.methods.ipm.paused_mu().is_some() {
             self.engine.point().gather_as_returned(self.engine.model(), self.guess.vectors_mut());
             self.guess.note_last_solution(false);
+        } else if matches!(ending, Ending::Reported) && self.staged.is_some_and(|staged| staged.map.ocp.is_some()) {
+            self.lag.is_in_solution = true;
+            self.guess.note_last_solution(is_vertex);
         } else {
-            self.guess.remember(self.solution.point(), self.referee.algorithm != Algorithm::Ipm);
+            self.guess.remember(self.solution.point(), is_vertex);
         }
     }
 
@@ -57,5 +63,11 @@ pub(super) fn write_totals(monitor: &mut Monitor, algorithm: Algorithm, solution
         solution.factor_time = solution.solve_time * (monitor.untimed_factor / solution.work);
     }
     solution.other_time = solution.solve_time - solution.factor_time - solution.substitution_time;
+    if let Some(named) = monitor.settings.algorithm.filter(|&named| named != algorithm) {
+        solution.obstacle.get_or_insert(Obstacle::Stalled);
+        monitor.note(format_args!("{} has not ended the solve: {}", named.name(), solution.algorithm_note()));
+    } else {
+        solution.obstacle = None;
+    }
     monitor.note_end(solution.status, solution.solve_time, format_args!(""));
 }

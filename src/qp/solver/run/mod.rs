@@ -5,16 +5,17 @@ mod by_dense_set;
 mod by_engine;
 mod ending;
 
+use super::lag::Lag;
 use super::translation::Translation;
 use super::workspace::Workspace;
 use super::{Solver, report};
 use crate::problem::stages::Staged;
-use crate::qp::Solution;
 use crate::qp::active_set::ActiveSet;
 use crate::qp::dense;
 use crate::qp::engine::Engine;
 use crate::qp::referee::Referee;
 use crate::qp::strategy::{Methods, Pause, Start};
+use crate::qp::{Obstacle, Solution};
 use crate::solve::{Budget, Direct, Guess, Monitor, Source, Status};
 
 /// What a method has left in the solution.
@@ -61,16 +62,18 @@ impl Solver {
     #[inline(never)]
     fn solve_in_workspace(&mut self, budget: &mut Budget, is_warm: bool) {
         let is_logged = self.dense.is_some() && dense::is_allowed(&self.settings);
-        let Self { problem, settings, workspace, staged, guess, listener, pace, solution, .. } = self;
+        let Self { problem, settings, workspace, staged, guess, lag, listener, pace, solution, .. } = self;
         let Ok(workspace) = Workspace::within(workspace, problem, settings) else {
             return self.end_without_engine(budget);
         };
-        let Workspace { engine, methods, records, active_set, translation, direct, pause, .. } = workspace;
+        let Workspace { engine, methods, records, active_set, translation, direct, pause, why_no_active_set, .. } =
+            workspace;
         let is_in_view = translation.as_mut().is_none_or(|view| !self.has_soft_limits && view.load(problem, settings));
         let mut run = Run {
             referee: Referee::new(problem, records, Monitor::new(settings, budget, listener, pace)),
             is_warm,
-            is_guess_behind: false,
+            lag,
+            why_no_active_set: if is_in_view { *why_no_active_set } else { Obstacle::NoTranslation },
             active_set: active_set.as_deref_mut().filter(|_| is_in_view),
             translation: translation.as_deref_mut().filter(|_| is_in_view),
             staged: staged.as_deref(),
@@ -98,14 +101,14 @@ struct Run<'a> {
     /// Both are absent where the problem needs a translation, and its present values have none.
     active_set: Option<&'a mut ActiveSet>,
     translation: Option<&'a mut Translation>,
+    why_no_active_set: Obstacle,
     staged: Option<&'a Staged>,
     direct: &'a mut Direct,
     guess: &'a mut Guess,
     solution: &'a mut Solution,
     /// Whether anything of earlier solves may be used.
     is_warm: bool,
-    /// Whether the guess has yet to be shifted. The active-set method needs its multipliers alone, which is far quicker.
-    is_guess_behind: bool,
+    lag: &'a mut Lag,
 }
 
 impl Run<'_> {
@@ -129,13 +132,14 @@ impl Run<'_> {
         let changes = translation.take_changes();
         self.active_set.iter_mut().for_each(|active_set| active_set.note_changes(changes));
         let is_last_solution = self.is_warm && self.guess.source == Source::LastSolution;
-        self.is_guess_behind = is_last_solution && changes.b && translation.has_moved_on(self.guess.point.x());
+        self.lag.is_behind = is_last_solution && changes.b && translation.has_moved_on(self.guess.point.x());
     }
 
     fn catch_up_guess(&mut self) {
-        if let (Some(translation), true) = (&mut self.translation, std::mem::take(&mut self.is_guess_behind)) {
+        if let (Some(translation), true) = (&mut self.translation, self.lag.is_behind) {
             translation.shift(self.referee.problem, self.guess);
         }
+        self.lag.catch_up(self.guess, self.solution, self.staged);
     }
 
     fn is_controller(&self) -> bool {

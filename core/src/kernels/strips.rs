@@ -1,0 +1,197 @@
+//! Products with a sparse matrix, which cost a multiply-add for each *strip*: a chunk's worth of entries that lie on one
+//! diagonal or in one column.
+//!
+//! Delay lines and bands take a few *layers*, in which every chunk of rows has one diagonal strip. What is left is kept
+//! as those chunks of the columns that are not zero, in *groups* that add to one chunk of rows.
+
+use super::panel::Panel;
+use super::{Bits, Lanes, stay_rolled};
+use crate::real::Real;
+
+/// A layer is laid only if it spares this many column strips for each of its own.
+const LEAST_GAIN_OF_A_LAYER: f64 = 1.2;
+/// The column strips of a group.
+const GROUP: usize = 3;
+/// Estimated cycles of a strip, and of a group besides its strips.
+const STRIP_CYCLES: f64 = 1.7;
+const GROUP_CYCLES: f64 = 3.0;
+
+/// A matrix whose indices have been checked, so that any number of products need not.
+#[derive(Clone, Copy)]
+pub struct Strips<'a, V> {
+    /// The chunks of a product, and of the vector.
+    height: usize,
+    width: usize,
+    /// Where each diagonal strip begins in the vector, layer by layer, and its entries.
+    firsts: &'a [u32],
+    diagonals: &'a [V],
+    /// Each group's chunk of rows and its columns, and its entries.
+    groups: &'a [[u32; GROUP + 1]],
+    columns: &'a [[V; GROUP]],
+}
+
+impl<'a, V: Lanes> Strips<'a, V> {
+    pub const EMPTY: Self = Self { height: 0, width: 0, firsts: &[], diagonals: &[], groups: &[], columns: &[] };
+
+    /// The matrix that a `Cutter` has written at the start of both slices. The codes begin with the numbers of diagonal
+    /// strips and of groups.
+    pub fn new(codes: &'a [u32], chunks: &'a [V], height: usize, width: usize) -> Self {
+        let [diagonals, groups] = [codes[0] as usize, codes[1] as usize];
+        let (firsts, codes) = codes[2..].split_at(diagonals);
+        let (diagonals, chunks) = chunks.split_at(diagonals);
+        let columns = &chunks.as_chunks().0[..groups];
+        let groups = &codes.as_chunks().0[..groups];
+        let is_inside = |[row, columns @ ..]: &[u32; GROUP + 1]| {
+            (*row as usize) < height && columns.iter().all(|&column| (column as usize) < width * V::W)
+        };
+        assert!(firsts.len() >= height && firsts.len().is_multiple_of(height) && groups.iter().all(is_inside));
+        assert!(firsts.iter().all(|&first| first as usize / V::W < width && first as usize + V::W <= width * V::W));
+        Self { height, width, firsts, diagonals, groups, columns }
+    }
+
+    /// `out[c] = start(c, out[c]) + (self·x)[c]`
+    #[inline(always)]
+    pub fn add_product(&self, out: &mut [V], x: &[V], start: impl Fn(usize, V) -> V) {
+        assert!(out.len() == self.height && !out.is_empty() && x.len() >= self.width);
+        let x = V::entries(x).as_ptr();
+        // SAFETY: `new` has checked that there are whole layers with entries for all strips, and that every strip and
+        // group lies within vectors of these lengths. Any reals are a valid vector.
+        unsafe {
+            let along = |strip: usize| x.add(*self.firsts.get_unchecked(strip) as usize).cast::<V>();
+            for c in 0..out.len() {
+                stay_rolled();
+                out[c] = self.diagonals.get_unchecked(c).mul_add(along(c).read_unaligned(), start(c, out[c]));
+            }
+            let mut strip = out.len();
+            while strip < self.firsts.len() {
+                for own in &mut *out {
+                    stay_rolled();
+                    *own = self.diagonals.get_unchecked(strip).mul_add(along(strip).read_unaligned(), *own);
+                    strip += 1;
+                }
+            }
+            let first = out.as_mut_ptr();
+            let mut own = first;
+            let mut total = *own;
+            for (&[row, ref columns @ ..], entries) in self.groups.iter().zip(self.columns) {
+                let mut sum = V::of(-0.0);
+                for k in 0..GROUP {
+                    sum = entries[k].mul_add(V::splat(*x.add(columns[k] as usize)), sum);
+                }
+                // Groups of one chunk follow each other, and then need not wait for memory.
+                if own != first.add(row as usize) {
+                    stay_rolled();
+                    *own = total;
+                    own = first.add(row as usize);
+                    total = *own;
+                }
+                total = total + sum;
+            }
+            *own = total;
+        }
+    }
+}
+
+/// The room that matrices are cut into strips in, one after the other.
+pub struct Cutter<'a, V> {
+    pub codes: &'a mut [u32],
+    pub chunks: &'a mut [V],
+    /// How much of each is taken.
+    pub used: [usize; 2],
+}
+
+impl<R: Real, V: Lanes<Real = R>> Cutter<'_, V> {
+    /// Returns the estimated cycles of a product, unless the room is full. `scratch` has room for the matrix, and for one
+    /// more of its rows in whole chunks.
+    #[inline(always)]
+    pub fn cut(&mut self, matrix: Panel<V>, columns: usize, scratch: &mut [R]) -> Option<f64> {
+        let height = matrix.stride;
+        let (gains, rest) = scratch.split_at_mut(columns.next_multiple_of(V::W));
+        let rest = &mut V::view_mut(rest)[..height * columns];
+        rest.copy_from_slice(&matrix.chunks[..height * columns]);
+        let [head, first_chunk] = self.used;
+        self.push_codes([0, 0])?;
+        while self.add_layer(rest, height, gains, self.used[1] == first_chunk)? {}
+        let diagonals = self.used[1] - first_chunk;
+        for c in 0..height {
+            self.add_groups(rest, height, c)?;
+        }
+        let groups = ((self.used[1] - first_chunk - diagonals) / GROUP) as u32;
+        self.codes[head..head + 2].copy_from_slice(&[diagonals as u32, groups]);
+        Some(STRIP_CYCLES * (self.used[1] - first_chunk) as f64 + GROUP_CYCLES * f64::from(groups))
+    }
+
+    #[inline(always)]
+    fn push_codes<const N: usize>(&mut self, codes: [u32; N]) -> Option<()> {
+        self.codes.get_mut(self.used[0]..self.used[0] + N)?.copy_from_slice(&codes);
+        self.used[0] += N;
+        Some(())
+    }
+
+    #[inline(always)]
+    fn push_strip(&mut self, code: usize, entries: V) -> Option<()> {
+        *self.chunks.get_mut(self.used[1])? = entries;
+        self.used[1] += 1;
+        self.push_codes([code as u32])
+    }
+
+    /// Moves each chunk's best diagonal out of `rest`, if that pays. The first layer is always there, since it starts
+    /// the sums.
+    #[inline(always)]
+    fn add_layer(&mut self, rest: &mut [V], height: usize, gains: &mut [R], is_first: bool) -> Option<bool> {
+        let before = self.used;
+        let mut gain = R::ZERO;
+        for c in 0..height {
+            let first = best_diagonal(&rest[c..], height, gains);
+            gain += gains[first];
+            self.push_strip(first, V::zero())?;
+        }
+        if !is_first && gain < R::of(LEAST_GAIN_OF_A_LAYER) * R::count(height) {
+            self.used = before;
+            return Some(false);
+        }
+        for c in 0..height {
+            let crossed = rest.iter_mut().skip(self.codes[before[0] + c] as usize * height + c).step_by(height);
+            for ((lane, entry), chunk) in self.chunks[before[1] + c].lanes_mut().iter_mut().enumerate().zip(crossed) {
+                *entry = core::mem::take(&mut chunk.lanes_mut()[lane]);
+            }
+        }
+        Some(true)
+    }
+
+    /// Takes what is left of a chunk of rows.
+    #[inline(always)]
+    fn add_groups(&mut self, rest: &[V], height: usize, c: usize) -> Option<()> {
+        let mut count: usize = 0;
+        for (column, &entries) in rest[c..].iter().step_by(height).enumerate() {
+            if V::zero().less_bits(entries.abs()) != 0 {
+                if count.is_multiple_of(GROUP) {
+                    self.push_codes([c as u32])?;
+                }
+                self.push_strip(column, entries)?;
+                count += 1;
+            }
+        }
+        for _ in count..count.next_multiple_of(GROUP) {
+            self.push_strip(0, V::zero())?;
+        }
+        Some(())
+    }
+}
+
+/// The column at which that diagonal begins which spares a chunk of rows the most column strips. `gains` gets the
+/// number for each, where an entry spares its share of its column's.
+#[inline(always)]
+fn best_diagonal<R: Real, V: Lanes<Real = R>>(chunks: &[V], height: usize, gains: &mut [R]) -> usize {
+    let last = gains.len() - V::W;
+    let mut best = 0;
+    gains.fill(R::ZERO);
+    for (column, chunk) in chunks.iter().step_by(height).enumerate() {
+        let lanes = V::zero().less_bits(chunk.abs());
+        for first in Bits(lanes).filter_map(|lane| column.checked_sub(lane)).filter(|&first| first <= last) {
+            gains[first] += R::count(lanes.count_ones() as usize).recip();
+            best = if gains[first] > gains[best] { first } else { best };
+        }
+    }
+    best
+}

@@ -1,0 +1,104 @@
+//! The test of the limits, by checked positions. Those that have no multiplier and are not passed leave nothing unmet,
+//! and nothing to write out.
+
+use super::evidence::Evidence;
+use crate::kernels::{Buffer, On, Vector, empty_list};
+use crate::problem::{Problem, Side};
+use crate::qp::Solution;
+use crate::qp::active_set::limits::{Listing, Owned};
+use crate::solve::{Limited, Measure, Rows, Rule, Sums, rounding};
+use stageqp_core::kernels::Bits;
+use stageqp_core::limit::Limit;
+use stageqp_core::riccati::{Grid, gather};
+
+pub struct LimitCheck {
+    values: Buffer,
+    multipliers: Buffer,
+    loaded: Vec<Loaded>,
+}
+
+/// A limit that has a multiplier or is passed.
+#[derive(Clone, Copy)]
+struct Loaded {
+    owner: u32,
+    multiplier: f64,
+    /// How far it is passed, if it is soft.
+    violation: f64,
+}
+
+impl LimitCheck {
+    pub fn new(grid: &Grid) -> Self {
+        let [values, multipliers] = [(); 2].map(|()| Buffer::zeros(Listing::most(grid)));
+        Self { values, multipliers, loaded: empty_list(Listing::most(grid)) }
+    }
+
+    /// Tests and adds up the limits, at the method's `multipliers`. `units` are those of a stage's cells.
+    #[inline(always)]
+    pub fn judge<V: Vector>(
+        &mut self,
+        _: On<V>,
+        evidence: Evidence,
+        (problem, multipliers): (&Problem, &[f64]),
+        (rule, units): (Rule, &[f64]),
+    ) -> Measure {
+        let staged = evidence.staged;
+        let Listing { cells, held, .. } = &staged.limits.list;
+        let own @ Owned { lower, upper, owners } = &staged.limits.by_positions;
+        gather(cells, evidence.point, &mut self.values);
+        self.multipliers[..held.start].copy_from_slice(multipliers);
+        gather(&cells[held.start..], evidence.trajectory.forces, &mut self.multipliers[held.start..]);
+        let [values, multipliers, lower, upper] =
+            V::views([&self.values[..cells.len()], &self.multipliers, lower, upper]);
+        let stride = staged.grid().stride as u32;
+        let mut rows = Rows::new(rule);
+        let mut sums = Sums::new();
+        self.loaded.clear();
+        for (i, cells) in (0..values.len()).zip(cells.chunks_exact(V::W)) {
+            let (value, multiplier) = (values[i], multipliers[i]);
+            let mut limit = Limit::hard(lower[i], upper[i]);
+            let outside = value - limit.clamp(value);
+            let lanes = V::zero().less_bits(outside.abs() + multiplier.abs());
+            if lanes == 0 {
+                continue;
+            }
+            let may_be_soft = staged.limits.has_penalties && !held.contains(&(i * V::W));
+            let mut unit = V::splat(1.0);
+            for lane in Bits(lanes) {
+                let at = i * V::W + lane;
+                let mut violation = 0.0;
+                if may_be_soft {
+                    let penalties = own.penalties(problem, at);
+                    for (of_lanes, penalty) in limit.penalties.iter_mut().zip(penalties) {
+                        (of_lanes.l1.lanes_mut()[lane], of_lanes.l2.lanes_mut()[lane]) = (penalty.l1, penalty.l2);
+                    }
+                    let outside = outside.lanes()[lane];
+                    violation = if penalties[Side::of(outside) as usize] == Default::default() { 0.0 } else { outside };
+                }
+                unit.lanes_mut()[lane] = units[(cells[lane] % stride) as usize];
+                self.loaded.push(Loaded { owner: owners[at], multiplier: multiplier.lanes()[lane], violation });
+            }
+            let at_origin =
+                if staged.origin.is_moved { V::gather(&staged.at_origin.in_values, cells) } else { V::zero() };
+            let limited = Limited { limit, may_be_soft, value, multiplier };
+            sums.limits(limited);
+            rows.limits(&rule.allowance(unit), limited, rounding(value, V::zero(), at_origin), None);
+        }
+        Measure { rows: Some(rows.errors()), ..sums.measure() }
+    }
+
+    /// Writes the multipliers and violations that were last judged, or with `clears` zeros in their places.
+    #[inline(always)]
+    pub fn write(&self, solution: &mut Solution, clears: bool) {
+        let Solution { z, z_box, x_violation, h_violation, .. } = solution;
+        for &Loaded { owner, multiplier, violation } in &self.loaded {
+            let (own, violations, index) = match (owner as usize).checked_sub(z_box.len()) {
+                Some(row) => (&mut *z, &mut *h_violation, row),
+                None => (&mut *z_box, &mut *x_violation, owner as usize),
+            };
+            own[index] = if clears { 0.0 } else { multiplier };
+            if violation != 0.0 {
+                violations[index] = if clears { 0.0 } else { violation };
+            }
+        }
+    }
+}
