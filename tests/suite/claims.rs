@@ -22,7 +22,7 @@ const WAYS: [&str; 8] = [
 const STEPS: usize = 8;
 
 /// Runs a sequence for each seed, and names those that fail.
-fn for_seeds(count: u64, sequence: impl Fn(&mut Rng)) {
+pub fn for_seeds(count: u64, sequence: impl Fn(&mut Rng)) {
     let rounds = std::env::var("STAGEQP_CLAIMS_ROUNDS").map_or(1, |rounds| rounds.parse().unwrap());
     let fails = |&seed: &u64| {
         catch_unwind(AssertUnwindSafe(|| sequence(&mut Rng(seed)))).inspect_err(|_| println!("seed {seed}")).is_err()
@@ -32,13 +32,13 @@ fn for_seeds(count: u64, sequence: impl Fn(&mut Rng)) {
 }
 
 /// A problem in one of the forms, which can change.
-trait Form {
+pub trait Form {
     fn solver(&self, options: &str) -> Solver;
     fn stated(&self) -> Stated;
     fn change(&mut self, rng: &mut Rng, solver: &mut Solver);
 }
 
-fn run_sequence(mut form: impl Form, rng: &mut Rng) {
+pub fn run_sequence(mut form: impl Form, rng: &mut Rng) {
     let way = WAYS[rng.below(WAYS.len())];
     let (mut solver, mut usual_work) = (form.solver(way), 1e5);
     for _ in 0..STEPS {

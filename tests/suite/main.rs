@@ -31,6 +31,7 @@ mod layers;
 mod linear_quadratic;
 mod manual;
 mod memory;
+mod moves;
 mod nonlinear;
 mod nonlinear_loop;
 mod nonlinear_verdicts;

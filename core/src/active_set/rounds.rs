@@ -18,7 +18,9 @@ impl<R: Real> ActiveSet<'_, R> {
         context: &Context<R, impl Supervisor<R>>,
         most_cycles: R,
     ) -> Result<(), Ending> {
-        self.proximal.begin();
+        if !context.task.resumes {
+            self.proximal.begin();
+        }
         self.values.need_sweep();
         self.set.begin(on, &context.task.limits, &self.loaded)?;
         if most_cycles == R::INFINITY {
@@ -266,7 +268,10 @@ impl<R: Real> ActiveSet<'_, R> {
             let mut last = peak;
             while let Some(position) = onward(last).filter(|&next| self.set.may_be_passed(next)) {
                 // A column is found only for a limit that the sweep has seen passed.
-                if context.meter.counts_columns && !context.task.columns.has(position) && self.pricing.excess(position) == R::ZERO {
+                if context.meter.counts_columns
+                    && !context.task.columns.has(position)
+                    && self.pricing.excess(position) == R::ZERO
+                {
                     break;
                 }
                 let run = core::iter::successors(Some(position), |&own| {

@@ -8,6 +8,7 @@ mod lanes;
 mod norm;
 pub mod panel;
 mod scalar;
+pub mod strided;
 pub mod strips;
 pub mod updatable;
 

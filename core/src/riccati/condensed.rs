@@ -11,7 +11,6 @@
 //! without forming that problem, and keeps its feedback. A solve then sweeps only forward: for `v(0)`, and to write the
 //! states.
 
-use super::positions::gather;
 use super::stage::{dot, nothing};
 use super::{Places, Positions, Sweeps};
 use crate::factor::{Balance, Factor, Outline, Wanted};
@@ -68,7 +67,7 @@ impl<'a, 'm, R: Real, V: Lanes<Real = R>> Condensed<'a, 'm, V> {
     pub fn begin(sweeps: Sweeps<'a, 'm, V>, responses: &'a [R]) -> Self {
         let Sweeps { on, riccati, positions, trajectory } = sweeps;
         trajectory.sweep_with_moves(on, riccati, positions, 0);
-        gather(positions.cells, trajectory.point, trajectory.unloaded_values);
+        positions.gather(riccati.grid(), trajectory.point, trajectory.unloaded_values);
         trajectory.moves[..positions.free].fill(R::ZERO);
         Self { sweeps: Sweeps { on, riccati, positions, trajectory }, responses }
     }

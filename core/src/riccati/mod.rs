@@ -35,7 +35,7 @@ pub use condensed::Condensed;
 pub use grid::Grid;
 pub use hold::Hold;
 pub use places::{Matrix, Operator, Places, Riccati};
-pub use positions::{Positions, gather, run_ends};
+pub use positions::{Positions, runs};
 pub use products::Products;
 use ray::balance;
 use responses::sweep_batch;
@@ -54,9 +54,9 @@ pub struct Sweeps<'a, 'm, V: Lanes> {
 }
 
 impl<V: Lanes> Factor<V::Real> for Sweeps<'_, '_, V> {
-    fn minimise(&mut self, multipliers: &[V::Real], _: usize, values: &mut [V::Real]) {
-        self.trajectory.sweep(self.on, self.riccati, self.positions, multipliers);
-        gather(self.positions.cells, self.trajectory.point, values);
+    fn minimise(&mut self, multipliers: &[V::Real], loaded_end: usize, values: &mut [V::Real]) {
+        self.trajectory.sweep(self.on, self.riccati, self.positions, multipliers, loaded_end);
+        self.positions.gather(self.riccati.grid(), self.trajectory.point, values);
     }
 
     fn respond(&mut self, batch: &[Wanted], columns: &mut [V::Real]) {

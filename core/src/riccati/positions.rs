@@ -6,7 +6,7 @@
 
 use super::Grid;
 use crate::for_lane;
-use crate::kernels::{Bits, Lanes, stay_rolled};
+use crate::kernels::{Lanes, On, stay_rolled, strided};
 use crate::real::Real;
 use num_traits::AsPrimitive;
 
@@ -16,8 +16,8 @@ pub struct Positions<'a> {
     pub cells: &'a [u32],
     /// The position of each cell, or any number past the last.
     pub of_cells: &'a [u32],
-    /// The last position of each *run*: of one channel at consecutive stages.
-    pub run_ends: &'a [u32],
+    /// The first position, the length and the first stage of each *run*: of one channel at consecutive stages.
+    pub runs: &'a [[u32; 3]],
     /// The first so many are the inputs that are not held.
     pub free: usize,
     /// The stages whose rows a sweep finds. The values of later rows are left as they are.
@@ -29,26 +29,40 @@ impl Positions<'_> {
     /// end of the horizon, and before a held input. So a pattern of moves stays where it is.
     #[inline(always)]
     pub fn shift<R: Real>(self, vector: &mut [R]) {
-        let mut first = 0;
-        for &last in self.run_ends {
-            vector.copy_within(first + 1..=last as usize, first);
-            first = last as usize + 1;
+        for &[first, len, _] in self.runs {
+            vector[first as usize..][..len as usize].copy_within(1.., 0);
         }
     }
 
-    /// Copies to their cells the entries that differ from those `copied` before. Returns one past the last cell whose
-    /// entry is not zero.
-    #[inline(always)]
-    pub(super) fn scatter<V: Lanes>(self, entries: &[V], copied: &mut [V], by_cells: &mut [V::Real]) -> usize {
-        let mut ends = V::zero();
-        for ((&chunk, copied), cells) in entries.iter().zip(copied).zip(self.cells.chunks_exact(V::W)) {
+    /// Copies from cells to all positions.
+    #[inline(never)]
+    pub fn gather<R: Real>(self, grid: &Grid, by_cells: &[R], by_positions: &mut [R]) {
+        let mut rest = &mut by_positions[..self.cells.len()];
+        for &[first, len, _] in self.runs {
+            let run;
+            (run, rest) = rest.split_at_mut(len as usize);
+            strided::gather(&by_cells[self.cells[first as usize] as usize..], grid.stride, run);
+        }
+        for padding in rest {
             stay_rolled();
-            for lane in Bits(
-                !(chunk - *copied).abs().less_bits(V::splat(num_traits::Float::min_positive_value())) & V::ALL_BITS,
-            ) {
-                by_cells[cells[lane] as usize] = chunk.lanes()[lane];
-            }
-            *copied = chunk;
+            *padding = R::ZERO;
+        }
+    }
+
+    /// Copies the first so many `stages` from positions to cells.
+    #[inline(never)]
+    pub(super) fn scatter<R: Real>(self, grid: &Grid, by_positions: &[R], stages: usize, by_cells: &mut [R]) {
+        for &[first, len, stage] in self.runs {
+            let run = &by_positions[first as usize..][..stages.saturating_sub(stage as usize).min(len as usize)];
+            strided::scatter(run, grid.stride, &mut by_cells[self.cells[first as usize] as usize..]);
+        }
+    }
+
+    /// One past the last cell whose entry is not zero.
+    #[inline(always)]
+    pub(super) fn loaded_end<V: Lanes>(self, _: On<V>, entries: &[V::Real]) -> usize {
+        let mut ends = V::zero();
+        for (&chunk, cells) in V::view(entries).iter().zip(self.cells.chunks_exact(V::W)) {
             let mut own = V::zero();
             for_lane!(c in V, { own.lanes_mut()[c] = Real::of(f64::from(cells[c] as i32 + 1)) });
             ends = ends.max(V::zero().if_less(chunk.abs(), own, V::zero()));
@@ -57,19 +71,13 @@ impl Positions<'_> {
     }
 }
 
-/// The last positions of the runs among `cells`.
-pub fn run_ends(cells: &[u32], grid: &Grid) -> impl Iterator<Item = u32> {
-    let runs = cells.chunk_by(|&one, &next| next == one + grid.stride as u32);
-    runs.scan(0, |end, run| {
+/// The runs among the `cells` of some positions.
+pub fn runs(cells: &[u32], grid: &Grid) -> impl Iterator<Item = [u32; 3]> {
+    let stride = grid.stride as u32;
+    let padding = cells.iter().rev().take_while(|&&cell| cell == grid.idle_cell()).count();
+    let runs = cells[..cells.len() - padding].chunk_by(move |&one, &next| next == one + stride);
+    runs.scan(0, move |end, run| {
         *end += run.len() as u32;
-        Some(*end - 1)
+        Some([*end - run.len() as u32, run.len() as u32, run[0] / stride])
     })
-}
-
-/// Copies these `cells`, as far as both reach.
-#[inline(always)]
-pub fn gather<T: Copy>(cells: &[u32], by_cells: &[T], out: &mut [T]) {
-    for (to, &cell) in out.iter_mut().zip(cells) {
-        *to = by_cells[cell as usize];
-    }
 }

@@ -10,7 +10,7 @@
 //! It reads the stages' matrices and not their factor, so the proof holds however inexact that is.
 
 use super::hold::{Hold, each_held, previous};
-use super::{Matrix, Positions, Riccati, Shape, Trajectory, gather};
+use super::{Matrix, Positions, Riccati, Shape, Trajectory};
 use crate::factor::{Balance, cancelled};
 use crate::kernels::panel::Term;
 use crate::kernels::{Lanes, On};
@@ -33,7 +33,7 @@ pub fn balance<R: Real, V: Lanes<Real = R>>(
     let offsets = V::view(trajectory.offsets);
     let ray = &mut *trajectory.ray;
     ray.fill(R::ZERO);
-    positions.cells.iter().zip(&*by_positions).for_each(|(&cell, &share)| ray[cell as usize] = share);
+    positions.scatter(grid, by_positions, grid.stages(), ray);
     let stages = ray.iter().rposition(|&entry| entry != R::ZERO).map_or(0, |last| last / grid.stride + 1);
     let mut of_held = Balance::<R>::default();
     let [mut value, mut terms, mut weight] = [V::zero(); 3];
@@ -71,7 +71,7 @@ pub fn balance<R: Real, V: Lanes<Real = R>>(
             weight = weight + costate[c].abs();
         }
     }
-    gather(positions.cells, ray, by_positions);
+    positions.gather(grid, ray, by_positions);
     Balance {
         value: value.sum() + of_held.value,
         terms: terms.sum() + of_held.terms,

@@ -2,11 +2,12 @@
 
 use super::shape::vectorize_shaped;
 use super::stage::Stages;
-use super::{Grid, Hold, Operator, Positions, Riccati, Shape, gather};
+use super::{Grid, Hold, Operator, Positions, Riccati, Shape};
 use crate::kernels::panel::Runs;
-use crate::kernels::{Bits, Lanes, MAX_LANES, On, copy, fill};
+use crate::kernels::{Bits, Lanes, MAX_LANES, On, copy, fill, padded};
 use crate::memory::Arena;
 use crate::real::Real;
+use crate::vectorize;
 
 /// The chunks of a stage in which some vectors may be other than zero. On strips, reading the others would take longer
 /// than the products do.
@@ -43,9 +44,9 @@ pub struct Trajectory<'m, R> {
     pub has_offsets: bool,
     /// Of the last sweep.
     pub point: &'m mut [R],
-    /// The multipliers that were last loaded, and the same by positions.
+    /// The multipliers that were last loaded, and the stages that they reach.
     pub forces: &'m mut [R],
-    loaded_forces: &'m mut [R],
+    loaded_stages: usize,
     /// That of the gradient and the forces.
     pub support: Support,
     /// The ray that was last balanced, unless a response has been found since, and its costates. A stage of zeros
@@ -112,7 +113,7 @@ impl<'m, R: Real> Trajectory<'m, R> {
             has_offsets: false,
             point: arena.zeros(grid.cells()),
             forces: arena.zeros(grid.cells()),
-            loaded_forces: arena.zeros(positions),
+            loaded_stages: 0,
             ray: arena.zeros(grid.cells()),
             ray_costates: arena.zeros(grid.cells() + grid.stride),
             batch_scratch: arena
@@ -162,8 +163,9 @@ impl<'m, R: Real> Trajectory<'m, R> {
         riccati: Riccati<R>,
         positions: Positions,
         multipliers: &[R],
+        loaded_end: usize,
     ) {
-        let stages = self.load(on, positions, multipliers).div_ceil(riccati.grid().stride);
+        let stages = self.load(on, riccati.grid(), positions, multipliers, loaded_end);
         if stages > 0 {
             let Self { forces, unloaded, loaded, zeros, scratch, .. } = self;
             sweep_backward(
@@ -175,20 +177,29 @@ impl<'m, R: Real> Trajectory<'m, R> {
         self.write_point(on, riccati, positions, stages);
     }
 
-    /// Makes the multipliers the `forces`. Returns one past their last cell.
-    #[inline(never)]
-    pub fn load<V: Lanes<Real = R>>(&mut self, on: On<V>, positions: Positions, multipliers: &[R]) -> usize {
-        on.run(
-            #[inline(always)]
-            |_| positions.scatter(V::view(multipliers), V::view_mut(self.loaded_forces), self.forces),
-        )
+    /// Makes the multipliers, which are zero from `loaded_end` on, the `forces`. Returns the stages that they reach.
+    pub fn load<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        grid: &Grid,
+        positions: Positions,
+        multipliers: &[R],
+        loaded_end: usize,
+    ) -> usize {
+        let loaded = &multipliers[..padded(loaded_end, V::W)];
+        let stages =
+            if loaded.is_empty() { 0 } else { vectorize!(on, positions.loaded_end(loaded)).div_ceil(grid.stride) };
+        let changed = stages.max(core::mem::replace(&mut self.loaded_stages, stages));
+        if changed > 0 {
+            positions.scatter(grid, multipliers, changed, self.forces);
+        }
+        stages
     }
 
     /// Drops what earlier positions have left in the cells.
     pub fn follow_positions(&mut self) {
-        [&mut self.point, &mut self.forces, &mut self.loaded_forces]
-            .into_iter()
-            .for_each(|vector| vector.fill(R::ZERO));
+        self.point.fill(R::ZERO);
+        self.forces.fill(R::ZERO);
     }
 
     /// Writes the point at which the first so many `moves` are added to `w`.
@@ -288,7 +299,7 @@ impl<'m, R: Real> Trajectory<'m, R> {
             scratch,
         };
         sweep_forward(on, riccati, pass);
-        gather(positions.cells, ray, column);
+        positions.gather(riccati.grid(), ray, column);
     }
 }
 

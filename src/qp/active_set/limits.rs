@@ -8,7 +8,7 @@ use crate::kernels::{Buffer, MAX_LANES, On, Vector, dispatch, empty_list};
 use crate::problem::{Bounds, Problem, Side};
 use stageqp_core::active_set::factor_cycles;
 use stageqp_core::limit::Penalty;
-use stageqp_core::riccati::{Grid, Hold, Positions, Support, Trajectory, gather, run_ends};
+use stageqp_core::riccati::{Grid, Hold, Positions, Support, Trajectory, runs};
 use std::ops::Range;
 
 pub const NO_OWNER: u32 = u32::MAX;
@@ -18,6 +18,12 @@ pub const NO_OWNER: u32 = u32::MAX;
 pub fn bounds_of(problem: &Problem, owner: u32) -> (&Bounds, usize) {
     let owner = owner as usize;
     owner.checked_sub(problem.size.variables).map_or((&problem.variables, owner), |row| (&problem.rows, row))
+}
+
+/// Copies these `cells`, as far as both reach.
+#[inline(always)]
+pub fn gather<T: Copy>(cells: &[u32], by_cells: &[T], out: &mut [T]) {
+    out.iter_mut().zip(cells).for_each(|(to, &cell)| *to = by_cells[cell as usize]);
 }
 
 /// The limits with their *owners*: the variable, or `n` more than the row.
@@ -78,7 +84,7 @@ pub struct StagedLimits {
     /// Room for the next, and the method's position of each cell.
     spare: Listing,
     positions_of_cells: Vec<u32>,
-    run_ends: Vec<u32>,
+    runs: Vec<[u32; 3]>,
     pub has_penalties: bool,
     /// The first stage's cells of the channels, and of those that the present limits need.
     channels: Vec<u32>,
@@ -106,7 +112,7 @@ impl StagedLimits {
             list: Listing::new(grid),
             spare: Listing::new(grid),
             positions_of_cells: vec![u32::MAX; grid.cells()],
-            run_ends: empty_list(Listing::most(grid)),
+            runs: empty_list(Listing::most(grid)),
             has_penalties: false,
             channels: empty_list(grid.stride),
             needed: empty_list(grid.stride),
@@ -122,7 +128,7 @@ impl StagedLimits {
         Positions {
             cells: &cells[..held.start],
             of_cells: &self.positions_of_cells,
-            run_ends: &self.run_ends,
+            runs: &self.runs,
             free,
             stages_with_rows,
         }
@@ -182,8 +188,8 @@ impl StagedLimits {
             for (position, &cell) in (0..).zip(&self.list.cells[..self.list.held.start]) {
                 self.positions_of_cells[cell as usize] = position;
             }
-            self.run_ends.clear();
-            self.run_ends.extend(run_ends(&self.list.cells[..self.list.held.start], &matrices.places.grid));
+            self.runs.clear();
+            self.runs.extend(runs(&self.list.cells[..self.list.held.start], &matrices.places.grid));
             gather(&self.list.cells, &self.by_cells.owners, &mut self.by_positions.owners);
         }
         differs

@@ -10,6 +10,9 @@ use stageqp_core::riccati::{Grid, Hold, Matrix, Places, Riccati, Shape};
 const MOST_PADDING: f64 = 0.15;
 /// The pages of so many doubles are there from the setup on. Of the rest, stages that share a matrix never need theirs.
 const PAGED_DOUBLES: usize = 1 << 21;
+/// With no curvature, a proximal weight is that of one this many times the steepest slope. The values then have two more
+/// digits, and a linear program's centre still reaches a vertex in a move or two.
+const CURVATURE_PER_SLOPE: f64 = 64.0;
 /// A proximal weight is a power of two with an exponent that is a multiple of this, so that a new cost seldom moves it.
 const WEIGHT_EXPONENT_STEP: f64 = 2.0;
 
@@ -134,7 +137,10 @@ impl Matrices {
         let largest = |values: &[f64]| vector::norm(self.isa, values).0;
         let curvature =
             (0..self.places.grid.stages()).map(|stage| largest(self.riccati().curvatures(stage))).fold(0.0, f64::max);
-        let size = [curvature, largest(gradient)].into_iter().find(|size| size.is_normal()).unwrap_or(1.0);
+        let size = [curvature, CURVATURE_PER_SLOPE * largest(gradient)]
+            .into_iter()
+            .find(|size| size.is_normal())
+            .unwrap_or(CURVATURE_PER_SLOPE);
         proximal_share::<f64>() * ((size.log2() / WEIGHT_EXPONENT_STEP).round() * WEIGHT_EXPONENT_STEP).exp2()
     }
 

@@ -33,6 +33,8 @@ use std::time::{Duration, Instant};
 pub const FORCED_PATIENCE: f64 = 100.0;
 /// A cold solve that gives up within this many sweeps leaves the engine to start cold.
 const UNINFORMED_SWEEPS: usize = 2;
+/// Proximal steps that end within so many tolerances leave the engine a good start.
+const NEAR_MISS: f64 = 1e3;
 /// The largest working set grows in such steps, until its factor would use up a solve's patience.
 const MEMBERS_GROW_BY_ONE_IN: usize = 16;
 /// The memory to check for: the vectors beside the core's own, and the places of the matrices' entries.
@@ -53,6 +55,8 @@ pub struct Request<'a> {
     pub settings: &'a Settings,
     pub guess: Option<Multipliers<'a>>,
     pub engine: Alternative,
+    /// Whether a cost that is not strictly convex takes proximal steps.
+    pub may_weigh: bool,
 }
 
 /// What the solution holds afterwards.
@@ -250,16 +254,24 @@ impl ActiveSet {
             if ending == Ending::Refused { Halt::Limit(monitor.refusal) } else { Halt::Obstacle(Obstacle::of(ending)) };
         let sweeps = self.state.borrow_dependent().method.sweeps();
         self.is_paused = ending == Ending::Refused;
-        // A trajectory that has barely met the limits is a worse start than none.
-        if sweeps == 0 || (ending == Ending::OverBudget && request.guess.is_none() && sweeps <= UNINFORMED_SWEEPS) {
+        let is_weighed = self.staged.matrices.weight > 0.0;
+        // A trajectory that has barely met the limits is a worse start than none, and so is a failed proximal one.
+        let is_uninformed = ending == Ending::OverBudget && request.guess.is_none() && sweeps <= UNINFORMED_SWEEPS;
+        if sweeps == 0 || is_uninformed || (is_weighed && matches!(ending, Ending::OverBudget | Ending::Stalled)) {
             return Answer::NotStarted(halt);
         }
         let Request { problem, settings, .. } = request;
-        self.check.clear_limits(has_own_answer, out);
+        let is_cleared = has_own_answer && !is_weighed;
+        if is_cleared {
+            self.check.take_back(out);
+        }
         let measure = self
             .state
             .with_dependent_mut(|_, state| self.check.measure(self.isa, &self.staged, state, problem, settings));
-        self.check.export(&self.staged, self.state.borrow_dependent(), out);
+        if is_weighed && ending == Ending::Solved && !(..NEAR_MISS).contains(&measure.excess(settings)) {
+            return Answer::NotStarted(halt);
+        }
+        self.check.export(&self.staged, self.state.borrow_dependent(), is_cleared, out);
         match ending {
             Ending::Solved if measure.is_solved(settings) && !self.is_astray(settings) => {
                 self.has_exported = true;
@@ -282,6 +294,7 @@ impl ActiveSet {
         let Request { problem, guess, engine, .. } = request;
         monitor.budget.spend(self.staged.limits_cycles())?;
         let has_new_positions = self.load_limits(problem, guess.is_none());
+        self.may_have_factor(request)?;
         let last = (has_new_positions || !has_own_answer).then_some(last);
         self.state.with_dependent_mut(|_, State { method, .. }| match guess {
             Some(guess) => dispatch!(self.isa, take_guess(guess, last, &self.staged, method)),
@@ -298,7 +311,8 @@ impl ActiveSet {
         let started = self.staged.matrices.is_stale.then(Instant::now);
         self.load(problem);
         self.factor_time = started.map(|started| started.elapsed());
-        let has_new_factor = !self.staged.matrices.is_factored && self.weigh(monitor)?;
+        self.may_have_factor(request)?;
+        let has_new_factor = !self.staged.matrices.is_factored && self.weigh(self.resumes(request), monitor)?;
         if let Some(awaits_condensing) = self.awaits_condensing {
             let places = &self.staged.matrices.places;
             let condensing = places.condensing_cycles(self.staged.limits.positions()).filter(|_| awaits_condensing);
@@ -310,12 +324,23 @@ impl ActiveSet {
         Ok(Patience { to_start, to_finish: engine.cold, counts_columns })
     }
 
+    fn may_have_factor(&self, request: Request) -> Result<(), Halt> {
+        let matrices = &self.staged.matrices;
+        if matrices.is_factored || matrices.is_stale || request.may_weigh {
+            Ok(())
+        } else {
+            Err(Halt::Obstacle(Obstacle::NoFactor))
+        }
+    }
+
     /// Readies proximal steps, for a cost that is not strictly convex. They start about the origin: the multipliers are
     /// the guess. Returns whether that took a new factor.
     #[cold]
-    fn weigh(&mut self, monitor: &mut Monitor) -> Result<bool, Halt> {
+    fn weigh(&mut self, resumes: bool, monitor: &mut Monitor) -> Result<bool, Halt> {
         let weight = self.weight();
-        self.state.with_dependent_mut(|_, state| state.method.centre_mut().fill(0.0));
+        if !resumes {
+            self.state.with_dependent_mut(|_, state| state.method.centre_mut().fill(0.0));
+        }
         if weight == self.staged.matrices.weight {
             return Ok(false);
         }
@@ -341,10 +366,14 @@ impl ActiveSet {
         self.state.with_dependent_mut(|_, state| self.responses.follow_limits(limits, &mut state.cache))
     }
 
+    fn resumes(&self, request: Request) -> bool {
+        self.is_paused && request.guess.is_some_and(|guess| guess.are_last)
+    }
+
     fn iterate(&mut self, request: Request, patience: Patience<f64>, monitor: &mut Monitor) -> Ending {
         let isa = self.isa;
         let tolerance = request.settings.tolerance();
-        let resumes = self.is_paused && request.guess.is_some_and(|guess| guess.are_last);
+        let resumes = self.resumes(request);
         self.with_factor(|factor, method, cache, responses, StagedProblem { limits, matrices, .. }| {
             let (own, positions) = (&limits.by_positions, method.outline().positions);
             let penalties = |position: u32| own.penalties(request.problem, position as usize);

@@ -9,7 +9,7 @@ use stageqp_core::kernels::{On, Scalar};
 use stageqp_core::limit::{Limits, Penalty};
 use stageqp_core::memory::Arena;
 use stageqp_core::real::Real;
-use stageqp_core::riccati::{Grid, Matrix, Places, Positions, Riccati, Sweeps, Trajectory, run_ends};
+use stageqp_core::riccati::{Grid, Matrix, Places, Positions, Riccati, Sweeps, Trajectory, runs};
 use stageqp_core::rule::Tolerance;
 use stageqp_core::work::Counter;
 
@@ -24,7 +24,7 @@ pub struct Flash<R> {
     /// The cell of each position, and the reverse.
     cells: Vec<u32>,
     of_cells: Vec<u32>,
-    run_ends: Vec<u32>,
+    runs: Vec<[u32; 3]>,
     slots: Vec<u32>,
     columns: Vec<R>,
     /// By cells, and by positions.
@@ -114,7 +114,7 @@ impl<R: Real> Flash<R> {
             places,
             numbers,
             indices,
-            run_ends: run_ends(&cells, &grid).collect(),
+            runs: runs(&cells, &grid).collect(),
             cells,
             of_cells,
             slots,
@@ -146,7 +146,7 @@ impl<R: Real> Flash<R> {
         Positions {
             cells: &self.cells,
             of_cells: &self.of_cells,
-            run_ends: &self.run_ends,
+            runs: &self.runs,
             free: grid.horizon * grid.shape.inputs,
             stages_with_rows: grid.stages(),
         }

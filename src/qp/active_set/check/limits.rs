@@ -5,11 +5,11 @@ use super::evidence::Evidence;
 use crate::kernels::{Buffer, On, Vector, empty_list};
 use crate::problem::{Problem, Side};
 use crate::qp::Solution;
-use crate::qp::active_set::limits::{Listing, Owned};
+use crate::qp::active_set::limits::{Listing, Owned, gather};
 use crate::solve::{Limited, Measure, Rows, Rule, Sums, rounding};
 use stageqp_core::kernels::Bits;
 use stageqp_core::limit::Limit;
-use stageqp_core::riccati::{Grid, gather};
+use stageqp_core::riccati::Grid;
 
 pub struct LimitCheck {
     values: Buffer,
@@ -44,7 +44,8 @@ impl LimitCheck {
         let staged = evidence.staged;
         let Listing { cells, held, .. } = &staged.limits.list;
         let own @ Owned { lower, upper, owners } = &staged.limits.by_positions;
-        gather(cells, evidence.point, &mut self.values);
+        staged.limits.positions().gather(staged.grid(), evidence.point, &mut self.values);
+        gather(&cells[held.start..], evidence.point, &mut self.values[held.start..]);
         self.multipliers[..held.start].copy_from_slice(multipliers);
         gather(&cells[held.start..], evidence.trajectory.forces, &mut self.multipliers[held.start..]);
         let [values, multipliers, lower, upper] =

@@ -63,7 +63,8 @@ impl Check {
         settings: &Settings,
     ) -> Measure {
         let (isa, grid) = (staged.matrices.isa, staged.grid());
-        with_lanes!(isa, on => state.trajectory.load(on, staged.limits.positions(), state.method.multipliers()));
+        let multipliers = state.method.multipliers();
+        with_lanes!(isa, on => state.trajectory.load(on, grid, staged.limits.positions(), multipliers, multipliers.len()));
         if staged.origin.is_moved {
             dispatch!(isa, round_as_returned(staged, state.trajectory.point, &mut self.rounded));
         }
@@ -97,17 +98,17 @@ impl Check {
         Measure { rows, ..judged }.merge(surveyed).about(&staged.origin)
     }
 
-    /// Zeroes the solution's multipliers and violations of the limits. If it is the last `export`, few are not zero.
-    pub fn clear_limits(&self, is_last_export: bool, solution: &mut Solution) {
-        if is_last_export {
-            return self.limits.write(solution, true);
-        }
-        let Solution { z, z_box, x_violation, h_violation, .. } = solution;
-        [z, z_box, x_violation, h_violation].into_iter().for_each(|vector| vector.fill(0.0));
+    /// Zeroes the few multipliers and violations of the limits in a solution that is as `export` has left it.
+    pub fn take_back(&self, solution: &mut Solution) {
+        self.limits.write(solution, true);
     }
 
-    /// Writes out the point that was last measured, in the user's order, after `clear_limits`.
-    pub fn export(&self, staged: &StagedProblem, state: &State, solution: &mut Solution) {
+    /// Writes out the point that was last measured, in the user's order.
+    pub fn export(&self, staged: &StagedProblem, state: &State, is_taken_back: bool, solution: &mut Solution) {
+        if !is_taken_back {
+            let Solution { z, z_box, x_violation, h_violation, .. } = solution;
+            [z, z_box, x_violation, h_violation].into_iter().for_each(|vector| vector.fill(0.0));
+        }
         staged.placements[0].gather::<false>(state.trajectory.point, &mut solution.x);
         staged.gather_costates(state.products.costates, &mut solution.y);
         if staged.origin.is_moved {

@@ -66,7 +66,10 @@ impl Run<'_> {
         }
         referee.algorithm = Algorithm::ActiveSet;
         let engine = self.methods.alternative(self.engine, referee);
-        let request = Request { problem: referee.problem, settings: referee.monitor.settings, guess: None, engine };
+        let settings = referee.monitor.settings;
+        // Far from its vertex, a linear program takes the interior-point method fewer steps.
+        let may_weigh = settings.algorithm.is_some() || (self.is_warm && self.pause.is_none());
+        let request = Request { problem: referee.problem, settings, guess: None, engine, may_weigh };
         let guess = self.is_warm.then_some(&**guess);
         let answer = match &mut self.translation {
             Some(translation) => {
