@@ -24,6 +24,7 @@ mod pricing;
 mod progress;
 mod proximal;
 mod rounds;
+mod runs;
 mod tuning;
 mod values;
 mod working_set;

@@ -109,10 +109,14 @@ impl<'m, R: Real> Pricing<'m, R> {
         self.queue.len()
     }
 
+    pub fn queued_at(&self, turn: usize) -> u32 {
+        self.queue[turn] as u32
+    }
+
     /// The position at this turn in the queue, whose response column is then at hand.
     #[inline(always)]
     pub fn fetch(&self, context: &mut Context<R, impl Supervisor<R>>, turn: usize) -> Result<u32, Ending> {
-        let position = self.queue[turn] as u32;
+        let position = self.queued_at(turn);
         let later = self.queue[turn..].iter().map(|&entry| entry as u32);
         context.fetch(position, later.chain(self.slopes.iter().copied())).map(|()| position)
     }

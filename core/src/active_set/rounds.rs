@@ -243,47 +243,13 @@ impl<R: Real> ActiveSet<'_, R> {
             if self.set.enter(on, context, position, self.values.now[position as usize], tolerance.max(left))? {
                 has_changed = true;
                 if context.outline.are_in_runs {
-                    vectorize!(on, self.grow_run(context, position, tolerance))?;
+                    vectorize!(on, self.grow_run(context, position, [position; 2], tolerance))?;
                 }
             }
+        }
+        if has_changed && context.outline.are_in_runs && self.sweeps > ROUNDS_BEFORE_TURNS {
+            self.grow_by_turns(on, context, tolerance)?;
         }
         Ok(has_changed)
-    }
-
-    /// After a peak has entered, its neighbours enter one after the other, for as long as each is then passed. So a long
-    /// run of limits takes one round, and not one for each stage.
-    #[inline(always)]
-    fn grow_run<V: Lanes<Real = R>>(
-        &mut self,
-        on: On<V>,
-        context: &mut Context<R, impl Supervisor<R>>,
-        peak: u32,
-        tolerance: R,
-    ) -> Result<(), Ending> {
-        let share = LEAST_EXCESS_OF_A_NEIGHBOUR[usize::from(peak as usize >= self.outline.free)];
-        let tolerance = tolerance.max(R::of(share) * self.pricing.excess(peak));
-        let positions = self.outline.positions as u32;
-        for direction in [-1, 1] {
-            let onward = |from: u32| from.checked_add_signed(direction).filter(|&next| next < positions);
-            let mut last = peak;
-            while let Some(position) = onward(last).filter(|&next| self.set.may_be_passed(next)) {
-                // A column is found only for a limit that the sweep has seen passed.
-                if context.meter.counts_columns
-                    && !context.task.columns.has(position)
-                    && self.pricing.excess(position) == R::ZERO
-                {
-                    break;
-                }
-                let run = core::iter::successors(Some(position), |&own| {
-                    onward(own).filter(|&next| self.pricing.excess(next) > R::ZERO)
-                });
-                context.fetch(position, run.chain(self.pricing.slopes.iter().copied()))?;
-                if !self.set.enter(on, context, position, self.values.now[position as usize], tolerance)? {
-                    break;
-                }
-                last = position;
-            }
-        }
-        Ok(())
     }
 }

@@ -16,6 +16,10 @@ pub const LEAST_SHARE_OF_BEST_GAIN: f32 = 0.03;
 /// The neighbour of a limit that has entered follows it if it is passed by this share of the peak's excess: for the
 /// bound of a free variable, and for any other. With less, more have to leave again.
 pub const LEAST_EXCESS_OF_A_NEIGHBOUR: [f64; 2] = [0.5, 0.1];
+/// Runs grow by turns after so many rounds, if there are at most so many. With more, a sweep finds the next limits for
+/// less than trying the ends of all does.
+pub const ROUNDS_BEFORE_TURNS: usize = 3;
+pub const MOST_RUNS_BY_TURNS: usize = 4;
 /// A quantity that stays at zero has no size of its own, so the rule takes no unit under this share of the largest.
 /// The members are held to the tolerance in that unit.
 pub const LEAST_UNIT_SHARE: f64 = 1e-3;

@@ -43,9 +43,10 @@ impl Positions<'_> {
             (run, rest) = rest.split_at_mut(len as usize);
             strided::gather(&by_cells[self.cells[first as usize] as usize..], grid.stride, run);
         }
+        let idle = by_cells[grid.idle_cell() as usize];
         for padding in rest {
             stay_rolled();
-            *padding = R::ZERO;
+            *padding = idle;
         }
     }
 

@@ -100,6 +100,12 @@ impl<'m, R: Real> WorkingSet<'m, R> {
         self.ceiling[position as usize] < R::INFINITY || self.floor[position as usize] > -R::INFINITY
     }
 
+    #[inline(always)]
+    pub fn is_member(&self, limits: &Limits<R>, position: u32) -> bool {
+        let at = position as usize;
+        !self.may_be_passed(position) && (limits.upper[at] < R::INFINITY || limits.lower[at] > -R::INFINITY)
+    }
+
     pub fn has_room_for(&self, more: usize) -> bool {
         self.members + more <= self.capacity
     }

@@ -5,7 +5,8 @@ use super::evidence::Evidence;
 use crate::kernels::{Buffer, On, Vector, empty_list};
 use crate::problem::{Problem, Side};
 use crate::qp::Solution;
-use crate::qp::active_set::limits::{Listing, Owned, gather};
+use crate::qp::active_set::listing::{Listed, Listing, gather};
+use crate::qp::active_set::owned::Owned;
 use crate::solve::{Limited, Measure, Rows, Rule, Sums, rounding};
 use stageqp_core::kernels::Bits;
 use stageqp_core::limit::Limit;
@@ -42,10 +43,9 @@ impl LimitCheck {
         (rule, units): (Rule, &[f64]),
     ) -> Measure {
         let staged = evidence.staged;
-        let Listing { cells, held, .. } = &staged.limits.list;
+        let Listed { cells, held, .. } = &staged.limits.list.listed;
         let own @ Owned { lower, upper, owners } = &staged.limits.by_positions;
-        staged.limits.positions().gather(staged.grid(), evidence.point, &mut self.values);
-        gather(&cells[held.start..], evidence.point, &mut self.values[held.start..]);
+        staged.limits.list.gather(staged.grid(), evidence.point, &mut self.values);
         self.multipliers[..held.start].copy_from_slice(multipliers);
         gather(&cells[held.start..], evidence.trajectory.forces, &mut self.multipliers[held.start..]);
         let [values, multipliers, lower, upper] =

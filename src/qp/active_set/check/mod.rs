@@ -119,7 +119,7 @@ impl Check {
 }
 
 fn clear_held_forces(staged: &StagedProblem, state: &mut State) {
-    let list = &staged.limits.list;
+    let list = &staged.limits.list.listed;
     list.cells[list.held.clone()].iter().for_each(|&cell| state.trajectory.forces[cell as usize] = 0.0);
 }
 
