@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-timer = C.CDLL(os.environ["PEERS"] + "/calls.so").time_calls
+compiled = C.CDLL(os.environ["PEERS"] + "/calls.so")
+timer = compiled.time_calls
 timer.restype = C.c_int64
 
 

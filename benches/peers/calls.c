@@ -22,3 +22,12 @@ int64_t time_calls(call *next, int count) {
     }
     return nanoseconds() - started;
 }
+
+/* out += matrix * x, for a matrix by columns. */
+int multiply(const double *restrict matrix, const double *restrict x, double *restrict out, intptr_t rows,
+             intptr_t cols) {
+    for (intptr_t col = 0; col < cols; col++)
+        for (intptr_t row = 0; row < rows; row++)
+            out[row] += matrix[col * rows + row] * x[col];
+    return 0;
+}

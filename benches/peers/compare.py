@@ -18,6 +18,8 @@ from report import Table
 SECTIONS: dict[str, Callable[[], Table]] = {
     "mean": mpc_races.mean_step,
     "slowest": mpc_races.slowest_step,
+    "process": mpc_races.processes,
+    "runs": mpc_races.runs_of_limits,
     "osqp": osqp_form.closed_loops,
     "dense": dense_races.small_problems,
     "qpoases": qpoases_races.new_problems,

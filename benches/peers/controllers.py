@@ -164,10 +164,7 @@ class Daqp:
         if self.is_ready and plant.soft:
             linear, compliance = np.outer([plant.soft[0], 1 / plant.soft[1]], np.ones(len(senses)))
             self.model.soft_weights(compliance, compliance, linear, linear)
-        # An update has no timer of its own, so the cost of calling it from Python is measured on a trivial problem.
-        trivial, vectors = daqp.Model(), {"f": np.ones(1), "bupper": np.ones(1), "blower": np.zeros(1)}
-        trivial.setup(np.eye(1), vectors["f"], np.eye(1), vectors["bupper"], vectors["blower"])
-        self.call_seconds = min(timed_update(trivial, vectors) for _ in range(100))
+        self.call_seconds = idle_update_seconds()
 
     def condense(self, problem: Problem) -> Problem:
         """Also keeps the states' response to the inputs, and their motion without any."""
@@ -214,3 +211,10 @@ def timed_update(model: Any, data: Problem) -> float:
     started = perf_counter()
     model.update(**data)
     return perf_counter() - started
+
+
+def idle_update_seconds() -> float:
+    """An update has no timer of its own, so the cost of calling it from Python is measured on a trivial problem."""
+    trivial, vectors = daqp.Model(), {"f": np.ones(1), "bupper": np.ones(1), "blower": np.zeros(1)}
+    trivial.setup(np.eye(1), vectors["f"], np.eye(1), vectors["bupper"], vectors["blower"])
+    return min(timed_update(trivial, vectors) for _ in range(100))

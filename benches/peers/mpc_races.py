@@ -1,6 +1,6 @@
 """Closed-loop MPC of the plants: the mean and the slowest step, and each step's time through a change of reference."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
 
@@ -9,6 +9,8 @@ import numpy as np
 from controllers import TOLERANCE, Controller, Daqp, Hpipm, StageQp
 from hpipm import BALANCE, SPEED
 from library import Array
+from moves import DaqpOnMoves
+from moving_plants import PROCESSES, RUNS
 from plant import Plant, Problem, Trajectory
 from plants import PLANTS, quadcopter
 from report import OWN_STYLES, PEER_STYLES, Table, save
@@ -41,15 +43,19 @@ def fastest_hpipm(plant: Plant, steps: Steps) -> Maker:
 def step_times(build: Callable[[], Plant]) -> dict[str, Array]:
     plant = build()
     steps = plant.closed_loop()
-    makers: dict[str, Maker] = {"StageQP": StageQp, "HPIPM": fastest_hpipm(plant, steps), "DAQP": Daqp}
-    makers["PIQP"] = lambda plant, _: partial(plant.solve_by_piqp, tolerance=TOLERANCE)
+    makers: dict[str, Maker] = {"StageQP": StageQp}
+    if build in PROCESSES:
+        makers["DAQP"] = DaqpOnMoves
+    else:
+        makers |= {"HPIPM": fastest_hpipm(plant, steps), "DAQP": Daqp}
+        makers["PIQP"] = lambda plant, _: partial(plant.solve_by_piqp, tolerance=TOLERANCE)
     turns = [[microseconds(make, plant, steps) for make in makers.values()] for _ in range(TURNS)]
     return dict(zip(makers, np.min(turns, axis=0), strict=True))
 
 
-def summary(title: str, of_steps: Callable[[Array], float]) -> Table:
+def summary(title: str, of_steps: Callable[[Array], float], builders: Sequence[Callable[[], Plant]]) -> Table:
     table = Table(title, "µs")
-    for build in PLANTS:
+    for build in builders:
         plant = build()
         horizon, nx, nu = plant.problem(0, plant.start)["B"].shape
         table.rows[f"{plant.name}, {nx}×{nu}, N={horizon}"] = {
@@ -59,11 +65,25 @@ def summary(title: str, of_steps: Callable[[Array], float]) -> Table:
 
 
 def mean_step() -> Table:
-    return summary("The mean step of closed-loop MPC", np.mean)
+    return summary("The mean step of closed-loop MPC", np.mean, PLANTS)
 
 
 def slowest_step() -> Table:
-    return summary("The slowest step of closed-loop MPC", np.max)
+    return summary("The slowest step of closed-loop MPC", np.max, PLANTS)
+
+
+def both_steps(title: str, builders: Sequence[Callable[[], Plant]]) -> Table:
+    means, slowest = summary(title, np.mean, builders), summary(title, np.max, builders)
+    rows = {f"{case}, {kind}": of.rows[case] for case in means.rows for kind, of in (("mean", means), ("slowest", slowest))}
+    return Table(title, means.unit, rows)
+
+
+def processes() -> Table:
+    return both_steps("Dead times and few moves", PROCESSES)
+
+
+def runs_of_limits() -> Table:
+    return both_steps("Long runs of limits, and linear programs", RUNS)
 
 
 def plot_steps(path: Path) -> None:

@@ -119,3 +119,10 @@ def test_blocks_of_one_size_do_not_share_their_values():
     assert first == pytest.approx([0.5, 0.25]) and second[0] > 0.5
     with pytest.raises(stageqp.Error, match="x0"):
         solver.set_block("x0", np.array([np.nan, 0]))
+
+
+def test_the_note_says_why_a_named_method_has_not_ended_the_solve():
+    solver = stageqp.Solver(np.eye(2), [1, 1], algorithm="active_set", column_memory=1e6)
+    assert solver.solve().status == "solved" and solver.algorithm_note == ""
+    assert solver.update(P=-np.eye(2)).solve().status == "nonconvex"
+    assert solver.algorithm_note

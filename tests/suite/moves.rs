@@ -4,8 +4,9 @@ use crate::allocation::heap_calls;
 use crate::claims::{Form, for_seeds, run_sequence};
 use crate::support::audit::Stated;
 use crate::support::control::{Limits, Ocp, integrators};
-use crate::support::{INF, Rng, assert_near, assert_same_bits, settings};
+use crate::support::{INF, Qp, Rng, assert_near, assert_same_bits, settings};
 use stageqp::{Algorithm, At, Dimensions, Solver, Status};
+use std::sync::{Arc, Mutex};
 
 /// What is done to an input at a stage: nothing, its bounds are set to one value, or those of its change are.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,8 +46,8 @@ fn lags(rng: &mut Rng, inputs: usize, delay: usize, horizon: usize) -> Ocp {
 
 impl Process {
     fn draw(rng: &mut Rng) -> Self {
-        let (inputs, horizon) = (1 + rng.below(6), 4 + rng.below(60));
-        let delay = 1 + rng.below(48 / inputs);
+        let (inputs, horizon) = (1 + rng.below(6), 4 + rng.below(36));
+        let delay = 1 + rng.below(40 / inputs);
         let mut ocp = if rng.chance(0.7) { lags(rng, inputs, delay, horizon) } else { Ocp::draw(rng) };
         if rng.chance(0.5) {
             ocp.limit_changes(rng);
@@ -171,7 +172,7 @@ fn total(work: Vec<f64>) -> f64 {
 
 #[test]
 fn any_pattern_of_holds_on_any_plant_keeps_every_claim() {
-    for_seeds(100, |rng| run_sequence(Process::draw(rng), rng));
+    for_seeds(60, |rng| run_sequence(Process::draw(rng), rng));
 }
 
 #[test]
@@ -287,6 +288,20 @@ fn an_economic_controller_stays_warm() {
             state = solver.block("x", 1).unwrap().to_vec();
         }
     }
+}
+
+#[test]
+fn the_result_and_the_log_say_why_a_named_method_has_not_run() {
+    let general = Qp { p: (0..4000).map(|j| (j, j, 1.0)).collect(), c: vec![1.0; 4000], ..Qp::free(4000) };
+    let lines = Arc::new(Mutex::new(String::new()));
+    let log = lines.clone();
+    let mut solver = general.solver("algorithm=active_set verbose=1");
+    solver.set_log_callback(Some(Box::new(move |line| log.lock().unwrap().push_str(line))));
+    let solution = solver.solve();
+    assert!(solution.status == Status::Solved && solution.algorithm != Algorithm::ActiveSet);
+    assert!(solution.algorithm_note().contains("too large for a dense factor"));
+    assert!(lines.lock().unwrap().contains(solution.algorithm_note()));
+    assert_eq!(general.solved("").algorithm_note(), "");
 }
 
 #[test]

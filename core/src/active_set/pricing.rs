@@ -57,12 +57,15 @@ impl<'m, R: Real> Pricing<'m, R> {
     }
 
     /// Queues the limits by `excess²/M_jj`, which is twice what each alone would add to the dual cost.
-    /// Fewer then leave again. If their columns cannot all be at hand, they keep the order of their positions.
+    /// Fewer then leave again. With `is_eager` every input is queued, and no peak waits.
+    /// If their columns cannot all be at hand, they keep the order of their positions.
     #[inline(always)]
-    pub fn rank(&mut self, context: &mut Context<R, impl Supervisor<R>>) -> Result<(), Ending> {
+    pub fn rank(&mut self, context: &mut Context<R, impl Supervisor<R>>, is_eager: bool) -> Result<(), Ending> {
         self.queue.clear();
-        let inputs = if context.outline.are_in_runs { &[][..] } else { &self.inputs };
-        self.queue.extend(self.peaks.iter().chain(inputs).map(|&position| u64::from(position)));
+        let free = if is_eager && context.outline.are_in_runs { context.outline.free as u32 } else { 0 };
+        let inputs = if is_eager { &self.inputs[..] } else { &[] };
+        let peaks = self.peaks.iter().skip_while(|&&position| position < free);
+        self.queue.extend(peaks.chain(inputs).map(|&position| u64::from(position)));
         if self.queue.len() > context.outline.most_entering {
             self.keep_most_passed(context.outline.most_entering);
         }
@@ -79,7 +82,7 @@ impl<'m, R: Real> Pricing<'m, R> {
         } else {
             self.queue.sort_unstable();
         }
-        if let Some(&best) = self.queue.first().filter(|_| context.outline.are_in_runs) {
+        if let Some(&best) = self.queue.first().filter(|_| !is_eager) {
             // A limit that no input can move has an infinite gain, which says nothing about the others.
             let last = if gain_of(best).is_finite() {
                 ranked(u32::MAX, LEAST_SHARE_OF_BEST_GAIN * gain_of(best)).max(best)

@@ -171,6 +171,12 @@ impl<R: Real> ActiveSet<'_, R> {
             .or_else(|over_budget| self.set.try_multipliers(on, context)?.then_some(()).ok_or(over_budget))
     }
 
+    /// Whether a limit that has to leave again costs little beside a further round.
+    fn is_entering_cheap(&self) -> bool {
+        let solve = solve_cycles::<R>(self.set.members() + self.pricing.passed() / 2);
+        solve < R::of(CHEAP_SHARE_OF_A_SWEEP) * self.outline.sweep_cycles
+    }
+
     fn allows_bulk(&self) -> bool {
         self.sweeps <= BULK_ROUNDS
     }
@@ -225,8 +231,9 @@ impl<R: Real> ActiveSet<'_, R> {
         if refines {
             self.set.settle(on, context, false)?;
         }
-        self.pricing.rank(context)?;
-        self.enter_one_by_one(on, context, tolerance)
+        let is_eager = !self.outline.are_in_runs || self.is_entering_cheap();
+        self.pricing.rank(context, is_eager)?;
+        self.enter_one_by_one(on, context, tolerance, is_eager)
     }
 
     #[inline(always)]
@@ -235,6 +242,7 @@ impl<R: Real> ActiveSet<'_, R> {
         on: On<V>,
         context: &mut Context<R, impl Supervisor<R>>,
         tolerance: R,
+        is_eager: bool,
     ) -> Result<bool, Ending> {
         let mut has_changed = false;
         for turn in 0..self.pricing.queued() {
@@ -242,7 +250,7 @@ impl<R: Real> ActiveSet<'_, R> {
             let left = if has_changed { R::of(LEAST_EXCESS_LEFT) * self.pricing.excess(position) } else { R::ZERO };
             if self.set.enter(on, context, position, self.values.now[position as usize], tolerance.max(left))? {
                 has_changed = true;
-                if context.outline.are_in_runs {
+                if context.outline.are_in_runs && !(is_eager && (position as usize) < context.outline.free) {
                     vectorize!(on, self.grow_run(context, position, [position; 2], tolerance))?;
                 }
             }

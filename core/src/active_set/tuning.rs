@@ -11,7 +11,9 @@ pub const BULK_ADVANTAGE: f64 = 3.5;
 /// A limit waits for the next round if those before it have left less than this share of its excess. More saves
 /// updates, and takes more sweeps.
 pub const LEAST_EXCESS_LEFT: f64 = 0.5;
-/// A peak waits for the next round if it would gain less than this share of what the best does. Most such hold by then.
+/// While a solve with the working set takes under this share of a sweep, all passed inputs enter at once.
+pub const CHEAP_SHARE_OF_A_SWEEP: f64 = 0.08;
+/// Otherwise a peak waits for the next round if it would gain less than this share of what the best does.
 pub const LEAST_SHARE_OF_BEST_GAIN: f32 = 0.03;
 /// The neighbour of a limit that has entered follows it if it is passed by this share of the peak's excess: for the
 /// bound of a free variable, and for any other. With less, more have to leave again.

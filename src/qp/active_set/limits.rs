@@ -19,6 +19,7 @@ pub struct StagedLimits {
     /// The first stage's cells of the channels, and of those that the present limits need.
     channels: Vec<u32>,
     needed: Vec<u32>,
+    count: Option<usize>,
     has_changes_of_input: bool,
     /// What the limits last made of each input, whether or not the factor holds it.
     wanted: Vec<Hold>,
@@ -44,6 +45,7 @@ impl StagedLimits {
             has_penalties: false,
             channels: empty_list(grid.stride),
             needed: empty_list(grid.stride),
+            count: None,
             has_changes_of_input,
             wanted: vec![Hold::FREE; grid.horizon * grid.shape.inputs],
             has_wanted: false,
@@ -70,6 +72,12 @@ impl StagedLimits {
         (0..self.positions().cells.len() as u32).filter(|&position| self.by_positions.is_limited(position as usize))
     }
 
+    /// Their number, which only cold solves ask for.
+    pub fn count(&mut self) -> usize {
+        let count = self.count.unwrap_or_else(|| self.limited().count());
+        *self.count.insert(count)
+    }
+
     /// Follows `by_cells`. Unless it has to be `as_fresh`, it keeps a channel that has lost its limits, and with that the
     /// response columns.
     pub fn follow(
@@ -80,6 +88,7 @@ impl StagedLimits {
         as_fresh: bool,
     ) -> Followed {
         let grid = matrices.places.grid;
+        self.count = None;
         let may_hold = dispatch!(matrices.isa, self.list_needed(&grid));
         let lacks_one = || self.needed.iter().any(|cell| self.channels.binary_search(cell).is_err());
         let has_new_channels = self.needed != self.channels && (as_fresh || lacks_one());

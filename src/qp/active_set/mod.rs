@@ -364,7 +364,7 @@ impl ActiveSet {
     /// Returns whether a fresh solver would have a table of columns.
     fn start_anew(&mut self) -> bool {
         self.forget();
-        let limits = self.staged.limits.limited().count();
+        let limits = self.staged.limits.count();
         self.state.with_dependent_mut(|_, state| self.responses.follow_limits(limits, &mut state.cache))
     }
 
