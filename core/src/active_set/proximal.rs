@@ -6,7 +6,8 @@
 //! `weight_j·(v_j − centre_j)`, is negligible: it is all that the point lacks of solving the problem itself.
 //!
 //! A move of the centre is a gradient step on the Moreau envelope. Along a curvature under the weight's it is far too
-//! short, so it takes the length of Barzilai and Borwein (1988).
+//! short, so it takes the length of Barzilai and Borwein (1988). That length says nothing once a move has run into new
+//! limits, and could overshoot them back and forth; so the next move is plain.
 
 use super::tuning::{LONGEST_CENTRE_STEP, MOST_CENTRES, PULL_SHARE};
 use crate::factor::proximal_share;
@@ -20,6 +21,8 @@ pub struct Proximal<'m, R> {
     last_step: &'m mut [R],
     last_length: R,
     centres: usize,
+    /// Whether a limit has been passed since the last move.
+    pub has_met_limits: bool,
 }
 
 impl<'m, R: Real> Proximal<'m, R> {
@@ -31,6 +34,7 @@ impl<'m, R: Real> Proximal<'m, R> {
             last_step: arena.reserved(positions, 0),
             last_length: R::ZERO,
             centres: 0,
+            has_met_limits: false,
         }
     }
 
@@ -59,7 +63,8 @@ impl<'m, R: Real> Proximal<'m, R> {
         if self.centres > MOST_CENTRES || self.has_settled(values, weights, epsilon) {
             return false;
         }
-        self.last_length = if self.centres > 1 { self.step_length(values, weights) } else { R::ONE };
+        let has_overshot = core::mem::take(&mut self.has_met_limits) && self.last_length > R::ONE;
+        self.last_length = if self.centres > 1 && !has_overshot { self.step_length(values, weights) } else { R::ONE };
         for ((centre, last_step), &value) in
             self.centre[..weights.len()].iter_mut().zip(&mut *self.last_step).zip(values)
         {

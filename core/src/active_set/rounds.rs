@@ -160,6 +160,7 @@ impl<R: Real> ActiveSet<'_, R> {
         let members = self.set.members();
         let passed = if matches!(next, Move::Settle) { 0 } else { self.pricing.passed() };
         context.meter.begin_round(Round { members, residual, passed })?;
+        self.proximal.has_met_limits |= passed > 0;
         progress.most_passed = progress.most_passed.max(passed);
         if passed > 0 && R::count(passed) <= R::of(NEARLY_DONE) * R::count(progress.most_passed) {
             context.meter.release_reserve();

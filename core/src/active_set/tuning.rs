@@ -6,6 +6,8 @@ use crate::real::Real;
 
 /// Limits are added and dropped in bulk in this many rounds. Single steps follow, which cannot cycle.
 pub const BULK_ROUNDS: usize = 6;
+/// Where limits come in runs, members leave in bulk only if this share of them are the bounds of inputs.
+pub const LEAST_SHARE_OF_INPUTS: f64 = 0.75;
 /// Inputs join in bulk when that is this many times cheaper than one by one, for many of them have to leave again.
 pub const BULK_ADVANTAGE: f64 = 3.5;
 /// A limit waits for the next round if those before it have left less than this share of its excess. More saves

@@ -7,6 +7,7 @@ use crate::active_set::context::Context;
 use crate::active_set::meter::Ending;
 use crate::active_set::tuning::*;
 use crate::columns::Columns;
+use crate::factor::Outline;
 use crate::kernels::{Lanes, On, stay_rolled};
 use crate::limit::Limits;
 use crate::real::Real;
@@ -42,7 +43,9 @@ impl<R: Real> WorkingSet<'_, R> {
             let blocking = self.of_factor.blocking(step, R::ONE, R::ONE);
             if allows_bulk && blocking.is_some() {
                 let one_by_one = R::count(self.of_factor.passing(step)) * solve_cycles(len);
-                if one_by_one > R::of(ROUNDS_TO_LEAVE_IN_BULK) * (context.outline.sweep_cycles + solve_cycles(len)) {
+                if one_by_one > R::of(ROUNDS_TO_LEAVE_IN_BULK) * (context.outline.sweep_cycles + solve_cycles(len))
+                    && are_independent(&self.rows, &context.outline)
+                {
                     self.of_factor.advance(step, R::ONE);
                     self.leave_in_bulk(on, &context.task.limits);
                     return Ok(false);
@@ -185,4 +188,12 @@ impl<R: Real> WorkingSet<'_, R> {
             }
         }
     }
+}
+
+/// The members of a run on a state nearly depend on each other. One too many makes the whole step wild, and most of those
+/// that it takes past a kink would stay once that one has left.
+fn are_independent<R: Real>(rows: &[Row<R>], outline: &Outline<R>) -> bool {
+    let members = rows.iter().filter(|row| row.standing == Standing::MEMBER);
+    let inputs = members.clone().filter(|row| (row.position as usize) < outline.free);
+    !outline.are_in_runs || R::count(inputs.count()) >= R::of(LEAST_SHARE_OF_INPUTS) * R::count(members.count())
 }
