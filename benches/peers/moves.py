@@ -23,14 +23,20 @@ class DaqpOnMoves:
         for A, B, own in zip(first["A"], first["B"], self.inputs, strict=True):
             states.append(A @ states[-1] + B @ own)
         self.states = np.array(states)
-        curvature = sum(np.vstack(v).T @ np.vstack(first[name] @ v) for name, v in (("Q", self.states), ("R", self.inputs)))
+        curvature = sum(
+            np.vstack(v).T @ np.vstack(first[name] @ v) for name, v in (("Q", self.states), ("R", self.inputs))
+        )
         mixed = np.vstack(first["C"] @ self.states[:-1] + first["D"] @ self.inputs)[has_limit]
         rows: Array = np.vstack([*self.states[1:, outputs], mixed])
         both = np.vstack([np.asarray(curvature)[:moves], rows])
         self.by_state = np.asfortranarray(both[:, moves:])
         self.matrices = both[:moves, :moves].copy(), both[moves:, :moves].copy()
         self.limits = [
-            np.r_[first["u" + side].ravel()[is_free], first["x" + side][:, outputs].ravel(), first["h" + side].ravel()[has_limit]]
+            np.r_[
+                first["u" + side].ravel()[is_free],
+                first["x" + side][:, outputs].ravel(),
+                first["h" + side].ravel()[has_limit],
+            ]
             for side in ("_u", "_l")
         ]
         senses: Array = np.zeros(len(both), np.int32)
@@ -52,4 +58,6 @@ class DaqpOnMoves:
         seconds += timed_update(self.model, self.vectors) - self.call_seconds
         moves, _, flag, info = self.model.solve()
         known = np.r_[moves, problem["x0"]]
-        return (seconds + info["solve_time"], Trajectory(self.states @ known, self.inputs @ known)) if flag > 0 else None
+        return (
+            (seconds + info["solve_time"], Trajectory(self.states @ known, self.inputs @ known)) if flag > 0 else None
+        )

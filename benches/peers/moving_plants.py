@@ -27,10 +27,15 @@ def delayed_lags(name: str, response: Array, horizon: int, moves: Iterable[int],
     A = np.vstack([of_lags.reshape(outputs, inputs, -1).sum(axis=1), of_lags, of_levels])
     is_output = np.arange(len(A)) < outputs
     is_free = np.isin(np.arange(horizon), list(moves))[:, None]
-    blocks = weights({"A": A, "B": unit[:, levels]}, is_output, [0.5] * inputs) | {"C": unit[levels], "D": np.eye(inputs)}
+    blocks = weights({"A": A, "B": unit[:, levels]}, is_output, [0.5] * inputs) | {
+        "C": unit[levels],
+        "D": np.eye(inputs),
+    }
     blocks |= symmetric(u=0.1 * is_free, h=np.where(is_free, 0.8, FREE), x=np.where(is_output, 1, FREE))
     noise = 1e-3 * (~is_output & (np.arange(len(A)) < levels[0]))
-    return Plant(name, horizon, np.zeros(len(A)), 50, noise, blocks, lambda k: towards(blocks, *goals[k // 25]), (2, 500))
+    return Plant(
+        name, horizon, np.zeros(len(A)), 50, noise, blocks, lambda k: towards(blocks, *goals[k // 25]), (2, 500)
+    )
 
 
 def heat_exchanger() -> Plant:
@@ -50,7 +55,9 @@ def grinding_mill() -> Plant:
 
 def furnace(name: str, moves: Iterable[int]) -> Plant:
     """Four zones in a row, each of which also heats the others, later and less."""
-    response = [[(1.2 / (1 + abs(i - j)) ** 2, 25 + 8 * abs(i - j), 4 + 6 * abs(i - j)) for j in range(4)] for i in range(4)]
+    response = [
+        [(1.2 / (1 + abs(i - j)) ** 2, 25 + 8 * abs(i - j), 4 + 6 * abs(i - j)) for j in range(4)] for i in range(4)
+    ]
     return delayed_lags(name, response, 100, moves, [[0.5, 0.95, 0.95, 0.5], [0.9, 0.3, -0.2, -0.6]])
 
 
@@ -60,13 +67,17 @@ def satellite() -> Plant:
     model = sampled(linalg.block_diag(np.eye(6, k=3), np.zeros((3, 3))), np.r_[0 * inverse, inverse, -np.eye(3)], 0.8)
     blocks = weights(model, [800] * 3 + [5e3] * 3 + [0] * 3, [1] * 3) | symmetric(u=0.12, x=[FREE] * 6 + [0.9] * 3)
     goals = [[0.25, 0.2, -0.45], [0, -0.1, 0]]
-    return Plant("satellite", 56, np.zeros(9), 90, [1e-4] * 3 + [0] * 6, blocks, lambda k: towards(blocks, *goals[k // 45]))
+    return Plant(
+        "satellite", 56, np.zeros(9), 90, [1e-4] * 3 + [0] * 6, blocks, lambda k: towards(blocks, *goals[k // 45])
+    )
 
 
 def metro() -> Plant:
     """A train runs to the next station at its speed limit, with limited acceleration and jerk."""
     blocks = weights(integrators(1, 3, 1.0), [0.01, 0.01, 1], [5]) | symmetric(u=0.5, x=[FREE, 20, 1.1])
-    return Plant("metro", 90, np.zeros(3), 140, 1e-3, blocks, lambda k: towards(blocks, 900 * (1 + k // 75)), (1e3, 1e3))
+    return Plant(
+        "metro", 90, np.zeros(3), 140, 1e-3, blocks, lambda k: towards(blocks, 900 * (1 + k // 75)), (1e3, 1e3)
+    )
 
 
 def battery() -> Plant:

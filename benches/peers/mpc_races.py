@@ -74,7 +74,9 @@ def slowest_step() -> Table:
 
 def both_steps(title: str, builders: Sequence[Callable[[], Plant]]) -> Table:
     means, slowest = summary(title, np.mean, builders), summary(title, np.max, builders)
-    rows = {f"{case}, {kind}": of.rows[case] for case in means.rows for kind, of in (("mean", means), ("slowest", slowest))}
+    rows = {
+        f"{case}, {kind}": of.rows[case] for case in means.rows for kind, of in (("mean", means), ("slowest", slowest))
+    }
     return Table(title, means.unit, rows)
 
 

@@ -7,7 +7,7 @@ use stageqp_core::factor::proximal_share;
 use stageqp_core::riccati::{Grid, Hold, Matrix, Places, Riccati, Shape};
 
 /// Wider vectors are used where their padding adds at most this share to a stage.
-const MOST_PADDING: f64 = 0.15;
+const MOST_PADDING: f64 = 0.1;
 /// The pages of so many doubles are there from the setup on. Of the rest, stages that share a matrix never need theirs.
 const PAGED_DOUBLES: usize = 1 << 21;
 /// With no curvature, a proximal weight is that of one this many times the steepest slope. The values then have two more
