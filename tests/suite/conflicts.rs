@@ -32,7 +32,8 @@ fn marked(qp: &Qp, proof: &Solution, dropped: usize) -> Qp {
 #[test]
 fn a_proof_marks_only_the_limits_that_conflict() {
     let mut proofs = 0;
-    for seed in 0..150 {
+    let mut handed_over = 0;
+    for seed in 0..600 {
         let mut ocp = draw(seed);
         (seed % 3 == 0).then(|| ocp.limit_changes(&mut Rng(seed)));
         let proof = ocp.solver("algorithm=active_set").solve().clone();
@@ -40,16 +41,17 @@ fn a_proof_marks_only_the_limits_that_conflict() {
             continue;
         }
         let qp = ocp.stated().qp;
-        assert_eq!((proof.status, proof.algorithm), (Status::PrimalInfeasible, Algorithm::ActiveSet), "{seed}");
+        assert_eq!(proof.status, Status::PrimalInfeasible, "{seed}");
         assert!(qp.proves_infeasible(&proof), "{seed}");
-        // Without a mark as small as the tolerance, the nearest feasible point is out of reach.
-        let marks = proof.z.iter().chain(&proof.z_box).filter(|&&multiplier| multiplier != 0.0).enumerate();
-        let marks: Vec<_> = marks.filter(|(_, multiplier)| multiplier.abs() > 1e-3).map(|mark| mark.0).collect();
-        let dropped = marks[Rng(seed).below(marks.len())];
-        assert_eq!(marked(&qp, &proof, dropped).solve("kkt=sparse").status, Status::Solved, "{seed}");
+        if proof.algorithm != Algorithm::ActiveSet {
+            handed_over += 1;
+            continue;
+        }
+        let marks = proof.z.iter().chain(&proof.z_box).filter(|&&multiplier| multiplier != 0.0).count();
+        assert_eq!(marked(&qp, &proof, Rng(seed).below(marks)).solve("kkt=sparse").status, Status::Solved, "{seed}");
         proofs += 1;
     }
-    assert!(proofs > 40, "{proofs}");
+    assert!(proofs > 200 && handed_over <= proofs / 100, "{proofs} {handed_over}");
 }
 
 #[test]

@@ -249,7 +249,7 @@ impl<R: Real> ActiveSet<'_, R> {
         for turn in 0..self.pricing.queued() {
             let position = self.pricing.fetch(context, turn)?;
             let left = if has_changed { R::of(LEAST_EXCESS_LEFT) * self.pricing.excess(position) } else { R::ZERO };
-            if self.set.enter(on, context, position, self.values.now[position as usize], tolerance.max(left))? {
+            if self.set.enter(on, context, position, self.values.now[position as usize], tolerance.max(left), None)? {
                 has_changed = true;
                 if context.outline.are_in_runs && !(is_eager && (position as usize) < context.outline.free) {
                     vectorize!(on, self.grow_run(context, position, [position; 2], tolerance))?;

@@ -3,7 +3,7 @@
 use super::ActiveSet;
 use super::context::Context;
 use super::meter::Ending;
-use super::tuning::{LEAST_EXCESS_OF_A_NEIGHBOUR, MOST_RUNS_BY_TURNS};
+use super::tuning::{LEAST_EXCESS_OF_A_NEIGHBOUR, LEAST_PIVOT_SHARE_OF_A_NEIGHBOUR, MOST_RUNS_BY_TURNS};
 use crate::kernels::{Lanes, On};
 use crate::real::Real;
 use crate::vectorize;
@@ -36,8 +36,9 @@ impl<R: Real> ActiveSet<'_, R> {
         Ok(())
     }
 
-    /// After a peak has entered, the neighbours of its run's `ends` enter one after the other, for as long as each is then passed. So a long
-    /// run of limits takes one round, and not one for each stage. Returns whether any has.
+    /// After a peak has entered, the neighbours of its run's `ends` enter one after the other, for as long as each is
+    /// then passed. So a long run of limits takes one round, and not one for each stage.
+    /// Returns whether any has entered.
     #[inline(always)]
     pub(super) fn grow_run<V: Lanes<Real = R>>(
         &mut self,
@@ -50,6 +51,7 @@ impl<R: Real> ActiveSet<'_, R> {
         let mut has_grown = false;
         let share = LEAST_EXCESS_OF_A_NEIGHBOUR[usize::from(peak as usize >= self.outline.free)];
         let tolerance = tolerance.max(R::of(share) * self.pricing.excess(peak));
+        let least_pivot_share = Some(R::of(LEAST_PIVOT_SHARE_OF_A_NEIGHBOUR));
         let positions = self.outline.positions as u32;
         for (direction, mut last) in [-1, 1].into_iter().zip(ends) {
             let onward = |from: u32| from.checked_add_signed(direction).filter(|&next| next < positions);
@@ -65,7 +67,8 @@ impl<R: Real> ActiveSet<'_, R> {
                     onward(own).filter(|&next| self.pricing.excess(next) > R::ZERO)
                 });
                 context.fetch(position, run.chain(self.pricing.slopes.iter().copied()))?;
-                if !self.set.enter(on, context, position, self.values.now[position as usize], tolerance)? {
+                let swept = self.values.now[position as usize];
+                if !self.set.enter(on, context, position, swept, tolerance, least_pivot_share)? {
                     break;
                 }
                 last = position;

@@ -105,7 +105,7 @@ impl<R: Real> WorkingSet<'_, R> {
 
     /// The step of Goldfarb and Idnani: if the limit at `position`, whose value was `swept`, is still passed by more than
     /// `tolerance`, moves its multiplier until it is not, while the members keep their values. Returns whether anything
-    /// changed.
+    /// changed. With `least_pivot_share`, a limit stays out if its pivot keeps less of the terms that cancel in it.
     #[inline(always)]
     pub fn enter<V: Lanes<Real = R>>(
         &mut self,
@@ -114,6 +114,7 @@ impl<R: Real> WorkingSet<'_, R> {
         position: u32,
         swept: R,
         tolerance: R,
+        least_pivot_share: Option<R>,
     ) -> Result<bool, Ending> {
         let at = position as usize;
         let moved = R::count(self.rows.len() + self.rested.len());
@@ -139,11 +140,15 @@ impl<R: Real> WorkingSet<'_, R> {
             let step = self.factor.chunks(on, self.step);
             let stiffness = diagonal - self.factor.solve(V::view(self.entering), step);
             let roots = diagonal.abs().sqrt() + self.of_factor.cancellation(step);
+            let is_unmoved = multiplier == self.multipliers[at];
+            if is_unmoved && least_pivot_share.is_some_and(|share| stiffness + piece.compliance < share * roots * roots)
+            {
+                return Ok(false);
+            }
             let passed_by = (direction * (value - piece.value_at(multiplier))).max(R::ZERO);
             if stiffness <= R::losing(DIGITS_LOST_IF_DEPENDENT) * roots * roots && piece.is_rigid(direction) {
                 core::hint::cold_path();
                 self.try_ray(on, context, position, direction * passed_by, roots)?;
-                let is_unmoved = multiplier == self.multipliers[at];
                 if is_unmoved && passed_by < self.rounding_since_sweep(on, roots) {
                     // The next sweep will tell whether it is passed at all.
                     return Ok(false);
