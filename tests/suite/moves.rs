@@ -5,7 +5,7 @@ use crate::claims::{Form, for_seeds, run_sequence};
 use crate::support::audit::Stated;
 use crate::support::control::{Limits, Ocp, integrators};
 use crate::support::{INF, Qp, Rng, assert_near, assert_same_bits, settings};
-use stageqp::{Algorithm, At, Dimensions, Solver, Status};
+use stageqp::{Algorithm, At, Dimensions, OcpSize, Order, Solver, Stages, Status};
 use std::sync::{Arc, Mutex};
 
 /// What is done to an input at a stage: nothing, its bounds are set to one value, or those of its change are.
@@ -237,6 +237,24 @@ fn the_memory_for_columns_changes_no_answer() {
 }
 
 /// A move at the highest speed: two runs of the input's bounds, and one of the speed's between them.
+#[test]
+fn a_plant_with_no_free_input_and_no_other_limit_is_simulated() {
+    let mut stages =
+        Stages::ocp(OcpSize { horizon: 3, states: 1, inputs: 1, ..OcpSize::default() }, Order::RowMajor).unwrap();
+    for (name, values) in [("A", &[0.5][..]), ("B", &[1.0]), ("Q", &[1.0]), ("R", &[1.0]), ("u_bounds", &[1.0, 1.0])] {
+        stages.set_block(name, At::All, values).unwrap();
+    }
+    let mut solver = Solver::from_stages(&stages, &settings("algorithm=active_set")).unwrap();
+    // The states are 0, u, 1.5·u and 1.75·u. Free inputs stay at zero.
+    for (bounds, u) in [([1.0, 1.0], 1.0), ([-1.0, 1.0], 0.0), ([2.0, 2.0], 2.0), ([2.0, 2.0], 2.0)] {
+        solver.set_block("u_bounds", At::All, &bounds).unwrap();
+        let solution = solver.solve();
+        assert_eq!((solution.status, solution.algorithm), (Status::Solved, Algorithm::ActiveSet));
+        assert!((solution.x.iter().sum::<f64>() - 7.25 * u).abs() < 1e-9, "{:?}", solution.x);
+        solver.shift().unwrap();
+    }
+}
+
 #[test]
 fn a_long_run_of_limits_enters_in_a_few_rounds() {
     for horizon in [60, 120] {

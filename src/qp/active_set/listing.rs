@@ -117,6 +117,10 @@ impl Source<'_> {
             list.cells.extend((0..grid.stages() as u32).map(|stage| grid.cell(stage, state)));
         }
         self.add_rows(list);
+        if list.cells.is_empty() {
+            // With all inputs held and no other limit, a column still needs a length.
+            list.cells.push(grid.idle_cell());
+        }
         list.held.start = list.end_part(grid);
         self.add_inputs(list, |hold, cell| {
             (hold != Hold::FREE).then(|| cell - grid.shape.states + hold.cell(grid.shape, 0))
