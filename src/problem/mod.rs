@@ -5,6 +5,7 @@ mod full;
 mod full_pattern;
 mod input;
 mod layout;
+mod occupied;
 mod origin;
 mod period;
 pub mod qps;
@@ -29,7 +30,7 @@ pub use recognise::{Recognised, recognise};
 pub use sparse::Sparse;
 use stageqp_core::kernels::stay_rolled;
 pub use state_space::{Role, StateSpace};
-use stored::Stored;
+pub use stored::Stored;
 
 /// The least that a problem and its solver take, by the checks of the later steps.
 const BYTES_PER_ENTRY: f64 = 52.0;

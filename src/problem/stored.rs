@@ -2,11 +2,12 @@
 
 use super::full::{self, Symmetry};
 use super::input::{Admits, Csc, Dense, Matrix, check_vector};
+use super::occupied::Occupied;
 use super::sparse::Sparse;
 use crate::error::{Result, refuse};
 use crate::kernels::unpadded::are_finite;
 use crate::kernels::{Vector, within};
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 
 /// Mirrored entries of `P` may differ by this share of their row's and column's scale: what a product such as `B'WB`
 /// gathers in float.
@@ -38,6 +39,7 @@ pub struct Stored {
     /// That of the dense `P` that has last passed `check`.
     symmetry: Symmetry,
     untidy: Option<Box<Untidy>>,
+    occupied: Option<Box<Occupied>>,
 }
 
 impl Deref for Stored {
@@ -50,6 +52,7 @@ impl Deref for Stored {
 
 impl DerefMut for Stored {
     fn deref_mut(&mut self) -> &mut Sparse {
+        self.forget_occupied();
         &mut self.tidy
     }
 }
@@ -60,12 +63,44 @@ fn column<'a>(csc: &Csc<'a>, col: usize) -> &'a [i32] {
 
 impl Stored {
     pub fn new(name: &'static str, tidy: Sparse, symmetric: bool) -> Self {
-        Self { name, tidy, symmetric, both_triangles: false, symmetry: Symmetry::Unknown, untidy: None }
+        Self { name, tidy, symmetric, both_triangles: false, symmetry: Symmetry::Unknown, untidy: None, occupied: None }
     }
 
     /// Swaps a matrix that came in tidy form for another.
     pub fn replace(&mut self, tidy: Sparse) -> Sparse {
+        self.forget_occupied();
         std::mem::replace(&mut self.tidy, tidy)
+    }
+
+    /// For writing any block that `write_dynamics` does not take.
+    pub fn other_blocks_mut(&mut self) -> &mut Sparse {
+        &mut self.tidy
+    }
+
+    /// From now on keeps track of the [occupied](Occupied) entries of the dynamics, which are still zero.
+    pub fn watch_dynamics(&mut self, states: usize, first_columns: impl Iterator<Item = usize>) {
+        self.occupied = Occupied::new(&self.tidy, states, first_columns);
+    }
+
+    #[inline(always)]
+    fn forget_occupied(&mut self) {
+        if let Some(occupied) = &mut self.occupied {
+            occupied.is_known = false;
+        }
+    }
+
+    /// Writes the multiple of a finite `A` to these stages, if it is sparse. Returns whether any entry differs then.
+    #[inline(always)]
+    pub fn write_dynamics(&mut self, block: Dense, sign: f64, stages: Range<usize>) -> Option<bool> {
+        let occupied = self.occupied.as_mut().filter(|occupied| occupied.is_known)?;
+        occupied.admit(block).then(|| occupied.write(block.values, sign, stages, &mut self.tidy.values))
+    }
+
+    /// Of a run of entries, the offsets of some, and the one from which on all count. The others never change.
+    #[inline(always)]
+    pub fn occupied_among(&self, entries: &Range<usize>) -> (&[u32], usize) {
+        let known = self.occupied.as_ref().filter(|occupied| occupied.is_known);
+        known.and_then(|occupied| occupied.among(entries)).unwrap_or_default()
     }
 
     /// A zero matrix with the pattern of `given`, whose size has been checked.
@@ -253,6 +288,7 @@ impl Stored {
 
     #[inline(never)]
     fn assign_sparse(&mut self, csc: &Csc) -> bool {
+        self.forget_occupied();
         let values = &mut self.tidy.values;
         let (new, mirrored) =
             self.untidy.as_ref().map_or((csc.values, &[][..]), |untidy| untidy.staged.split_at(values.len()));
@@ -264,6 +300,7 @@ impl Stored {
 
     #[inline(never)]
     fn assign_within_pattern(&mut self, dense: &Dense) -> bool {
+        self.forget_occupied();
         let Sparse { col_ptr, row_idx, values, .. } = &mut self.tidy;
         let mut changed = false;
         for col in 0..dense.cols {

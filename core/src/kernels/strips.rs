@@ -102,16 +102,23 @@ pub struct Cutter<'a, V> {
 
 impl<R: Real, V: Lanes<Real = R>> Cutter<'_, V> {
     /// Returns the estimated cycles of a product, unless the room is full. `scratch` has room for the matrix, and for one
-    /// more of its rows in whole chunks.
+    /// more of its rows in whole chunks. `like` is where the codes of a matrix of the same size begin, whose layers then
+    /// spare the search for them.
     #[inline(always)]
-    pub fn cut(&mut self, matrix: Panel<V>, columns: usize, scratch: &mut [R]) -> Option<f64> {
+    pub fn cut(&mut self, matrix: Panel<V>, columns: usize, like: Option<usize>, scratch: &mut [R]) -> Option<f64> {
         let height = matrix.stride;
         let (gains, rest) = scratch.split_at_mut(columns.next_multiple_of(V::W));
         let rest = &mut V::view_mut(rest)[..height * columns];
         rest.copy_from_slice(&matrix.chunks[..height * columns]);
         let [head, first_chunk] = self.used;
         self.push_codes([0, 0])?;
-        while self.add_layer(rest, height, gains, self.used[1] == first_chunk)? {}
+        if let Some(other) = like {
+            for strip in 0..self.codes[other] as usize {
+                self.take_diagonal(self.codes[other + 2 + strip] as usize, &mut rest[strip % height..], height)?;
+            }
+        } else {
+            while self.add_layer(rest, height, gains, self.used[1] == first_chunk)? {}
+        }
         let diagonals = self.used[1] - first_chunk;
         for c in 0..height {
             self.add_groups(rest, height, c)?;
@@ -139,24 +146,29 @@ impl<R: Real, V: Lanes<Real = R>> Cutter<'_, V> {
     /// the sums.
     #[inline(always)]
     fn add_layer(&mut self, rest: &mut [V], height: usize, gains: &mut [R], is_first: bool) -> Option<bool> {
-        let before = self.used;
         let mut gain = R::ZERO;
-        for c in 0..height {
+        for c in (0..height).filter(|_| !is_first) {
             let first = best_diagonal(&rest[c..], height, gains);
             gain += gains[first];
-            self.push_strip(first, V::zero())?;
         }
         if !is_first && gain < R::of(LEAST_GAIN_OF_A_LAYER) * R::count(height) {
-            self.used = before;
             return Some(false);
         }
         for c in 0..height {
-            let crossed = rest.iter_mut().skip(self.codes[before[0] + c] as usize * height + c).step_by(height);
-            for ((lane, entry), chunk) in self.chunks[before[1] + c].lanes_mut().iter_mut().enumerate().zip(crossed) {
-                *entry = core::mem::take(&mut chunk.lanes_mut()[lane]);
-            }
+            self.take_diagonal(best_diagonal(&rest[c..], height, gains), &mut rest[c..], height)?;
         }
         Some(true)
+    }
+
+    /// Moves the diagonal that begins in the column `first` out of a chunk of rows.
+    #[inline(always)]
+    fn take_diagonal(&mut self, first: usize, chunks: &mut [V], height: usize) -> Option<()> {
+        let mut entries = V::zero();
+        let crossed = chunks.iter_mut().skip(first * height).step_by(height);
+        for ((lane, entry), chunk) in entries.lanes_mut().iter_mut().enumerate().zip(crossed) {
+            *entry = core::mem::take(&mut chunk.lanes_mut()[lane]);
+        }
+        self.push_strip(first, entries)
     }
 
     /// Takes what is left of a chunk of rows.

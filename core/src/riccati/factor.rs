@@ -1,13 +1,12 @@
 //! The Riccati factorisation.
 
 use super::hold::{Hold, each_held, previous};
-use super::places::{Matrix, Operator, Places, Riccati, gain_chunks};
+use super::places::{Matrix, Places, Riccati, gain_chunks};
 use super::shape::{Shape, vectorize_shaped};
-use super::stage::nothing;
+use super::stage::add_multiple;
 use crate::for_lane;
 use crate::kernels::panel::{self, Entries, Extent, Panel};
-use crate::kernels::strips::Strips;
-use crate::kernels::{Lanes, MAX_LANES, On};
+use crate::kernels::{Bits, Lanes, MAX_LANES, On, Tile, copy, fill};
 use crate::real::Real;
 
 /// An input whose pivot loses this share of its digits is as good as free, and the recursion fails.
@@ -31,10 +30,9 @@ impl Places {
         weight: V::Real,
     ) -> bool {
         numbers[self.state_mask..][..self.grid.shape.states].fill(Real::ONE);
-        let (numbers, results) = numbers.split_at_mut(self.gains);
-        let (gains, strips) = results.split_at_mut(self.strips - self.gains);
+        let (numbers, gains) = numbers.split_at_mut(self.gains);
         let matrices = Riccati { places: self, numbers, indices };
-        vectorize_shaped!(on, self.grid.shape, factor(matrices, strips, gains, scratch, weight)).is_some()
+        vectorize_shaped!(on, self.grid.shape, factor(matrices, gains, scratch, weight)).is_some()
     }
 }
 
@@ -43,7 +41,6 @@ fn factor<R: Real, V: Lanes<Real = R>>(
     _: On<V>,
     shape: Shape,
     matrices: Riccati<R>,
-    strips: &[R],
     gains: &mut [R],
     scratch: &mut [R],
     weight: R,
@@ -53,7 +50,6 @@ fn factor<R: Real, V: Lanes<Real = R>>(
     let dynamics = matrices.panels::<V>(Matrix::Dynamics, shape.state_chunks);
     let transposes = matrices.transposes::<V>(Matrix::Dynamics, shape.chunks);
     let (cost, scratch) = scratch.split_at_mut(shape.states * shape.state_chunks * V::W);
-    cost.fill(R::ZERO);
     let [backward_chunks, forward_chunks] = gain_chunks(shape);
     let gain_len = (backward_chunks + forward_chunks) * V::W;
     let mut block = Block::new(shape, matrices.state_mask(shape.chunks), scratch);
@@ -63,8 +59,7 @@ fn factor<R: Real, V: Lanes<Real = R>>(
         let holds = if matrices.places.has_holds { matrices.holds(stage) } else { &[] };
         let (backward, forward) = gains[stage * gain_len..][..gain_len].split_at_mut(backward_chunks * V::W);
         if shape.is_sparse {
-            let transposed = matrices.strips(V::view(strips), Operator::TransposedDynamics, stage);
-            block.add_cost_to_go_by_strips(hessians.at(stage), transposed, cost);
+            block.add_cost_to_go_by_entries(hessians.at(stage), dynamics.at(stage), cost);
         } else {
             block.add_cost_to_go(hessians.at(stage), transposes.at(stage), cost, dynamics.entries(stage));
         }
@@ -73,7 +68,10 @@ fn factor<R: Real, V: Lanes<Real = R>>(
         block.solve_gains(backward);
         transpose_gains::<V>(shape, backward, forward);
         give_held_gains::<V>(shape, holds, backward, forward);
-        block.reduce_to_states(cost);
+        if holds.is_empty() || holds.contains(&Hold::FREE.0) {
+            block.reduce_to_states();
+        }
+        keep_symmetric::<V>(shape, block.columns, cost);
     }
     Some(())
 }
@@ -119,38 +117,23 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
         panel::multiply::<V, true>(columns, chunks, weighted, Entries { values: dynamics, down: 1, across }, size);
     }
 
-    /// The same as `H + F'(F'P⁺)'`.
+    /// The same as `H + (P⁺F)'F`, at the cost of one column for each entry of `F` in either product.
     #[inline(always)]
-    fn add_cost_to_go_by_strips(&mut self, hessian: Panel<V>, transposed: Strips<V>, next_cost: &[R]) {
-        let Shape { states, chunks, state_chunks, .. } = self.shape;
+    fn add_cost_to_go_by_entries(&mut self, hessian: Panel<V>, dynamics: Panel<V>, next_cost: &[R]) {
+        let Shape { variables, chunks, state_chunks, .. } = self.shape;
         let columns = V::view_mut(self.columns);
         let aside = V::view_mut(self.aside);
-        for (column, cost) in columns.chunks_exact_mut(chunks).zip(V::view(next_cost).chunks_exact(state_chunks)) {
-            transposed.add_product(column, cost, nothing);
-        }
-        for across in 0..state_chunks {
-            for down in 0..chunks {
-                let mut tile = [V::zero(); MAX_LANES];
-                for_lane!(c in V, {
-                    if across * V::W + c < states {
-                        tile[c] = columns[(across * V::W + c) * chunks + down];
-                    }
-                });
-                let tile = V::transpose(tile);
-                for_lane!(c in V, { aside[(down * V::W + c) * state_chunks + across] = tile[c] });
+        let weighted = &mut columns[..variables * state_chunks];
+        fill(weighted, V::zero());
+        add_sparse_product(weighted, Panel { chunks: V::view(next_cost), stride: state_chunks }, dynamics);
+        for across in 0..chunks {
+            for down in 0..state_chunks {
+                let tile = V::transpose(load_tile(weighted, state_chunks, [down, across]));
+                store_tile(aside, chunks, [across, down], tile);
             }
         }
-        for (j, (column, weighted)) in
-            columns.chunks_exact_mut(chunks).zip(aside.chunks_exact(state_chunks)).enumerate()
-        {
-            let own = &hessian.skip_columns(j).chunks[..chunks];
-            transposed.add_product(
-                column,
-                weighted,
-                #[inline(always)]
-                |c, _| own[c],
-            );
-        }
+        copy(&hessian.chunks[..chunks * variables], columns);
+        add_sparse_product(columns, Panel { chunks: aside, stride: chunks }, dynamics);
     }
 
     /// Puts `κ'x` in the place of each held input, whose row and column then become those of the identity.
@@ -228,7 +211,7 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
 
     /// `P = Q − Y'Y`, the Schur complement.
     #[inline(always)]
-    fn reduce_to_states(&mut self, cost: &mut [R]) {
+    fn reduce_to_states(&mut self) {
         let Shape { states, inputs, chunks, state_chunks, .. } = self.shape;
         let height = self.height();
         let (of_states, of_inputs) = self.columns.split_at_mut(states * height);
@@ -239,8 +222,41 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
         let roots = Entries { values: &*of_inputs, down: height, across: 1 };
         let size = Extent { chunks: state_chunks, depth: inputs, columns: states };
         panel::multiply::<V, true>(V::view_mut(of_states), chunks, negated, roots, size);
-        keep_symmetric::<V>(self.shape, of_states, cost);
     }
+}
+
+/// `out += dense·sparse`, where `out` has the height of `dense`.
+#[inline(always)]
+fn add_sparse_product<V: Lanes>(out: &mut [V], dense: Panel<V>, sparse: Panel<V>) {
+    for (out, column) in out.chunks_exact_mut(dense.stride).zip(sparse.chunks.chunks_exact(sparse.stride)) {
+        for (c, entries) in column.iter().enumerate() {
+            for lane in Bits(V::zero().less_bits(entries.abs())) {
+                add_multiple(out, dense.skip_columns(c * V::W + lane).chunks, entries.lanes()[lane]);
+            }
+        }
+    }
+}
+
+/// A square tile of a panel whose columns have so many chunks. Columns past the panel's end are zero.
+#[inline(always)]
+fn load_tile<V: Lanes>(panel: &[V], height: usize, [down, across]: [usize; 2]) -> Tile<V> {
+    let mut tile = [V::zero(); MAX_LANES];
+    for_lane!(c in V, {
+        if let Some(&chunk) = panel.get((across * V::W + c) * height + down) {
+            tile[c] = chunk;
+        }
+    });
+    tile
+}
+
+/// Columns past the panel's end are dropped.
+#[inline(always)]
+fn store_tile<V: Lanes>(panel: &mut [V], height: usize, [down, across]: [usize; 2], tile: Tile<V>) {
+    for_lane!(c in V, {
+        if let Some(chunk) = panel.get_mut((across * V::W + c) * height + down) {
+            *chunk = tile[c];
+        }
+    });
 }
 
 #[inline(always)]
@@ -278,17 +294,22 @@ fn give_held_gains<V: Lanes>(shape: Shape, holds: &[u32], backward: &mut [V::Rea
     }
 }
 
-/// Copies the states' block from its lower triangle. Any asymmetry would grow with the open loop.
+/// Copies the states' block from its lower triangle. Any asymmetry would grow with the open loop. The copy's padding is
+/// finite, but not zero.
 #[inline(always)]
 fn keep_symmetric<V: Lanes>(shape: Shape, block: &[V::Real], cost: &mut [V::Real]) {
-    let states = shape.states;
-    let (height, padded_states) = (shape.chunks * V::W, shape.state_chunks * V::W);
-    let (block, cost) = (&block[..states * height], &mut cost[..states * padded_states]);
-    for j in 0..states {
-        for i in j..states {
-            let entry = block[j * height + i];
-            cost[j * padded_states + i] = entry;
-            cost[i * padded_states + j] = entry;
+    let Shape { states, chunks, state_chunks, .. } = shape;
+    let block = &V::view(block)[..states * chunks];
+    let cost = &mut V::view_mut(cost)[..states * state_chunks];
+    for across in 0..state_chunks {
+        let mut tile = load_tile(block, chunks, [across, across]);
+        let mirrored = V::transpose(tile);
+        for_lane!(c in V, { tile[c] = V::lane_numbers().if_less(V::splat(Real::count(c)), mirrored[c], tile[c]) });
+        store_tile(cost, state_chunks, [across, across], tile);
+        for down in across + 1..state_chunks {
+            let tile = load_tile(block, chunks, [down, across]);
+            store_tile(cost, state_chunks, [down, across], tile);
+            store_tile(cost, state_chunks, [across, down], V::transpose(tile));
         }
     }
 }

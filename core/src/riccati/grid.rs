@@ -13,6 +13,8 @@ const PRODUCTS_PER_PIVOT: f64 = 3.0;
 const SWEEP_RATE: f64 = 5.0;
 const BATCH_RATE: f64 = 9.0;
 const FACTOR_RATE: f64 = 6.0;
+/// Cycles that an entry of sparse dynamics takes in a product of the factorisation, besides one for each chunk.
+const ENTRY_CYCLES: f64 = 10.0;
 /// Cycles to store a position of a batch's columns.
 const STORE_CYCLES: f64 = 3.0;
 /// Cycles that a stage of a pair of sweeps on strips takes besides its products, most of them waiting for values that
@@ -23,6 +25,8 @@ pub const SPARSE_STAGE_CYCLES: f64 = 130.0;
 #[derive(Clone, Copy)]
 pub struct Grid {
     pub lanes: usize,
+    /// The lanes of the `Batches`, which may be more.
+    pub batch: usize,
     pub shape: Shape,
     pub horizon: usize,
     pub rows: usize,
@@ -33,7 +37,7 @@ impl Grid {
     /// For at least one input, and so many `rows` at each stage.
     pub fn new(horizon: usize, states: usize, inputs: usize, rows: usize, lanes: usize) -> Self {
         let shape = Shape::new(states, inputs, lanes);
-        Self { lanes, shape, horizon, rows, stride: (shape.chunks + rows.div_ceil(lanes)) * lanes }
+        Self { lanes, batch: lanes, shape, horizon, rows, stride: (shape.chunks + rows.div_ceil(lanes)) * lanes }
     }
 
     /// The states, rounded up to whole chunks.
@@ -114,14 +118,16 @@ impl Grid {
             + STORE_CYCLES * positions as f64
     }
 
-    /// `of_strips` are the cycles of the products in a pair of sweeps, if the matrices are read as strips.
-    pub(super) fn factor_cycles(&self, of_strips: f64) -> f64 {
+    /// `entries` are those of the dynamics at all stages, if they are sparse.
+    pub(super) fn factor_cycles(&self, entries: f64) -> f64 {
         let (states, inputs) = (self.shape.states as f64, self.shape.inputs as f64);
         let column = self.padded_variables() as f64 * (states + inputs) / FACTOR_RATE;
         let of_stage = (FACTOR_PRODUCTS + PRODUCTS_PER_PIVOT * inputs) * PRODUCT_LATENCY
             + column * inputs
             + 2.0 * states * (states + inputs);
-        let of_dynamics = if self.shape.is_sparse { of_strips } else { 2.0 * self.horizon as f64 * column };
-        self.horizon as f64 * of_stage + states * of_dynamics
+        let of_entry = 2.0 * (ENTRY_CYCLES + self.shape.chunks as f64);
+        let of_dynamics =
+            if self.shape.is_sparse { entries * of_entry } else { 2.0 * self.horizon as f64 * column * states };
+        self.horizon as f64 * of_stage + of_dynamics
     }
 }

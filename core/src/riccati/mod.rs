@@ -38,37 +38,32 @@ pub use places::{Matrix, Operator, Places, Riccati};
 pub use positions::{Positions, runs};
 pub use products::Products;
 use ray::balance;
-use responses::sweep_batch;
+pub use responses::Batches;
 pub use rollout::Rollout;
 pub use shape::Shape;
-use shape::vectorize_shaped;
 pub use stage::Stages;
 pub use sweep::{Support, Trajectory};
 
 /// The factor with one problem's vectors.
 pub struct Sweeps<'a, 'm, V: Lanes> {
     pub on: On<V>,
+    /// With the lanes that the grid has for them.
+    pub batches: &'a dyn Batches<V::Real>,
     pub riccati: Riccati<'a, V::Real>,
     pub positions: Positions<'a>,
     pub trajectory: &'a mut Trajectory<'m, V::Real>,
 }
 
 impl<V: Lanes> Factor<V::Real> for Sweeps<'_, '_, V> {
-    fn minimise(&mut self, multipliers: &[V::Real], loaded_end: usize, values: &mut [V::Real]) {
-        self.trajectory.sweep(self.on, self.riccati, self.positions, multipliers, loaded_end);
+    fn minimise(&mut self, multipliers: &[V::Real], _: usize, values: &mut [V::Real]) {
+        self.trajectory.sweep(self.on, self.riccati, self.positions, multipliers);
         self.positions.gather(self.riccati.grid(), self.trajectory.point, values);
     }
 
     fn respond(&mut self, batch: &[Wanted], columns: &mut [V::Real]) {
-        let Self { on, riccati, positions, ref mut trajectory } = *self;
-        let shape = riccati.grid().shape;
-        if !shape.is_sparse {
-            let shape = Shape { is_sparse: false, ..shape };
-            return vectorize_shaped!(
-                on,
-                shape,
-                sweep_batch((riccati, positions), batch, trajectory.batch_scratch, columns)
-            );
+        let Self { on, batches, riccati, positions, ref mut trajectory } = *self;
+        if !riccati.grid().shape.is_sparse {
+            return batches.sweep((riccati, positions), batch, trajectory.batch_scratch, columns);
         }
         for &Wanted { position, start } in batch {
             trajectory.respond(on, riccati, positions, positions.cells[position] as usize, &mut columns[start..]);
@@ -90,7 +85,7 @@ impl Places {
             positions,
             free,
             are_in_runs: true,
-            batch: if shape.is_sparse { 1 } else { self.grid.lanes },
+            batch: if shape.is_sparse { 1 } else { self.grid.batch },
             sweep_cycles: R::of(self.sweep_cycles()),
             batch_cycles: R::of(if shape.is_sparse { self.sweep_cycles() } else { self.grid.batch_cycles(positions) }),
             is_stateless: false,

@@ -59,6 +59,8 @@ pub struct Places {
     pub(super) freedom: usize,
     /// Those of the products in a pair of sweeps on strips.
     pub(super) strip_cycles: f64,
+    /// Those of the first stage's `F`, as of the last cut.
+    pub(super) entries: f64,
     panels: [Panels; Matrix::COUNT],
     /// One in a stage's states, and zero in its inputs.
     pub(super) state_mask: usize,
@@ -98,6 +100,7 @@ impl Places {
             has_holds: false,
             freedom: grid.horizon * grid.shape.inputs,
             strip_cycles: f64::INFINITY,
+            entries: 0.0,
             panels,
             state_mask: take(grid.padded_variables()),
             gains: take(grid.stages() * gain_chunks(grid.shape).iter().sum::<usize>() * grid.lanes),
@@ -194,7 +197,7 @@ impl Places {
     }
 
     pub fn factor_cycles(&self) -> f64 {
-        self.grid.factor_cycles(self.strip_cycles)
+        self.grid.factor_cycles(self.entries * self.grid.horizon as f64)
     }
 }
 
@@ -223,6 +226,21 @@ impl<'a, R: Real> Riccati<'a, R> {
             starts: &self.indices[matrix as usize * stages..][..stages],
             chunks,
         }
+    }
+
+    /// A stage's matrix and then its transpose, by columns with their padding.
+    #[inline(always)]
+    pub(super) fn entries(self, matrix: Matrix, stage: usize) -> [&'a [R]; 2] {
+        let own = &self.numbers[self.indices[matrix as usize * self.grid().stages() + stage] as usize..];
+        [own, &own[self.places.panels[matrix as usize].transpose_start..]]
+    }
+
+    /// A stage's backward and forward gains in the same way.
+    #[inline(always)]
+    pub(super) fn gain_entries(self, shape: Shape, stage: usize) -> [&'a [R]; 2] {
+        let [backward, forward] = gain_chunks(shape).map(|chunks| chunks * shape.lanes);
+        let own = &self.numbers[self.places.gains + stage * (backward + forward)..];
+        [own, &own[backward..]]
     }
 
     #[inline(always)]
@@ -265,9 +283,7 @@ impl<'a, R: Real> Riccati<'a, R> {
 
     /// A row of a stage's `F`.
     pub(super) fn dynamics(self, stage: usize, row: usize) -> &'a [R] {
-        let Panels { heights, transpose_start, .. } = self.places.panels[Matrix::Dynamics as usize];
-        let start = self.indices[Matrix::Dynamics as usize * self.grid().stages() + stage] as usize;
-        &self.numbers[start + transpose_start + row * heights[1]..][..self.grid().shape.variables]
+        &self.entries(Matrix::Dynamics, stage)[1][row * self.grid().padded_variables()..][..self.grid().shape.variables]
     }
 
     #[inline(always)]
@@ -284,8 +300,7 @@ impl<'a, R: Real> Riccati<'a, R> {
     /// How an input follows each state: a row of `K`.
     pub fn feedback(self, stage: usize, input: usize) -> &'a [R] {
         let grid = self.grid();
-        let stage_len = gain_chunks(grid.shape).iter().sum::<usize>() * grid.lanes;
-        &self.numbers[self.places.gains + stage * stage_len + input * grid.padded_variables()..][..grid.shape.states]
+        &self.gain_entries(grid.shape, stage)[0][input * grid.padded_variables()..][..grid.shape.states]
     }
 }
 

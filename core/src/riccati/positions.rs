@@ -16,8 +16,8 @@ pub struct Positions<'a> {
     pub cells: &'a [u32],
     /// The position of each cell, or any number past the last.
     pub of_cells: &'a [u32],
-    /// The first position, the length and the first stage of each *run*: of one channel at consecutive stages.
-    pub runs: &'a [[u32; 3]],
+    /// The first position and the length of each *run*: of one channel at consecutive stages.
+    pub runs: &'a [[u32; 2]],
     /// The first so many are the inputs that are not held.
     pub free: usize,
     /// The stages whose rows a sweep finds. The values of later rows are left as they are.
@@ -29,7 +29,7 @@ impl Positions<'_> {
     /// end of the horizon, and before a held input. So a pattern of moves stays where it is.
     #[inline(always)]
     pub fn shift<R: Real>(self, vector: &mut [R]) {
-        for &[first, len, _] in self.runs {
+        for &[first, len] in self.runs {
             vector[first as usize..][..len as usize].copy_within(1.., 0);
         }
     }
@@ -38,7 +38,7 @@ impl Positions<'_> {
     #[inline(never)]
     pub fn gather<R: Real>(self, grid: &Grid, by_cells: &[R], by_positions: &mut [R]) {
         let mut rest = &mut by_positions[..self.cells.len()];
-        for &[first, len, _] in self.runs {
+        for &[first, len] in self.runs {
             let run;
             (run, rest) = rest.split_at_mut(len as usize);
             strided::gather(&by_cells[self.cells[first as usize] as usize..], grid.stride, run);
@@ -50,35 +50,39 @@ impl Positions<'_> {
         }
     }
 
-    /// Copies the first so many `stages` from positions to cells.
-    #[inline(never)]
-    pub(super) fn scatter<R: Real>(self, grid: &Grid, by_positions: &[R], stages: usize, by_cells: &mut [R]) {
-        for &[first, len, stage] in self.runs {
-            let run = &by_positions[first as usize..][..stages.saturating_sub(stage as usize).min(len as usize)];
-            strided::scatter(run, grid.stride, &mut by_cells[self.cells[first as usize] as usize..]);
-        }
-    }
-
-    /// One past the last cell whose entry is not zero.
+    /// Copies to the cells those chunks that have an entry, or had one the last time, as `were_loaded` remembers. Returns
+    /// one past the last cell whose entry is not zero.
     #[inline(always)]
-    pub(super) fn loaded_end<V: Lanes>(self, _: On<V>, entries: &[V::Real]) -> usize {
+    pub(super) fn scatter<V: Lanes>(
+        self,
+        _: On<V>,
+        by_positions: &[V::Real],
+        were_loaded: &mut [u32],
+        by_cells: &mut [V::Real],
+    ) -> usize {
         let mut ends = V::zero();
-        for (&chunk, cells) in V::view(entries).iter().zip(self.cells.chunks_exact(V::W)) {
+        let chunks = V::view(by_positions).iter().zip(self.cells.chunks_exact(V::W));
+        for ((chunk, cells), was_loaded) in chunks.zip(were_loaded) {
+            let is_loaded = u32::from(chunk.any());
+            if is_loaded | core::mem::replace(was_loaded, is_loaded) == 0 {
+                continue;
+            }
             let mut own = V::zero();
             for_lane!(c in V, { own.lanes_mut()[c] = Real::of(f64::from(cells[c] as i32 + 1)) });
             ends = ends.max(V::zero().if_less(chunk.abs(), own, V::zero()));
+            for_lane!(c in V, { by_cells[cells[c] as usize] = chunk.lanes()[c] });
         }
         AsPrimitive::<u32>::as_(ends.largest()) as usize
     }
 }
 
 /// The runs among the `cells` of some positions.
-pub fn runs(cells: &[u32], grid: &Grid) -> impl Iterator<Item = [u32; 3]> {
+pub fn runs(cells: &[u32], grid: &Grid) -> impl Iterator<Item = [u32; 2]> {
     let stride = grid.stride as u32;
     let padding = cells.iter().rev().take_while(|&&cell| cell == grid.idle_cell()).count();
     let runs = cells[..cells.len() - padding].chunk_by(move |&one, &next| next == one + stride);
     runs.scan(0, move |end, run| {
         *end += run.len() as u32;
-        Some([*end - run.len() as u32, run.len() as u32, run[0] / stride])
+        Some([*end - run.len() as u32, run.len() as u32])
     })
 }

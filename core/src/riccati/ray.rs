@@ -33,7 +33,7 @@ pub fn balance<R: Real, V: Lanes<Real = R>>(
     let offsets = V::view(trajectory.offsets);
     let ray = &mut *trajectory.ray;
     ray.fill(R::ZERO);
-    positions.scatter(grid, by_positions, grid.stages(), ray);
+    positions.cells.iter().zip(&*by_positions).for_each(|(&cell, &own)| ray[cell as usize] = own);
     let stages = ray.iter().rposition(|&entry| entry != R::ZERO).map_or(0, |last| last / grid.stride + 1);
     let mut of_held = Balance::<R>::default();
     let [mut value, mut terms, mut weight] = [V::zero(); 3];

@@ -7,6 +7,8 @@ pub struct Shape {
     pub states: usize,
     pub inputs: usize,
     pub variables: usize,
+    /// Of a chunk.
+    pub lanes: usize,
     /// The chunks of the states and inputs, those that hold a state, and those that hold no input.
     pub chunks: usize,
     pub state_chunks: usize,
@@ -26,6 +28,7 @@ impl Shape {
             states,
             inputs,
             variables,
+            lanes,
             chunks,
             state_chunks,
             first_input_chunk: states / lanes,

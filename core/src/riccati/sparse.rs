@@ -2,7 +2,7 @@
 
 use super::grid::SPARSE_STAGE_CYCLES;
 use super::places::{Operator, Places};
-use super::{Matrix, Riccati};
+use super::{Matrix, Riccati, Shape};
 use crate::kernels::strips::Cutter;
 use crate::kernels::{Lanes, On};
 use crate::vectorize;
@@ -28,7 +28,12 @@ impl Places {
         self.strip_cycles = 0.0;
         let may_pay =
             self.grid.may_be_sparse() && self.sparse_sweep_cycles() < MOST_SHARE_OF_PANELS * self.grid.sweep_cycles();
-        let cycles = may_pay.then(|| vectorize!(on, cut(self, numbers, indices, scratch)));
+        if may_pay {
+            self.entries = vectorize!(on, count_entries(Riccati { places: self, numbers, indices }));
+        }
+        let shape = self.grid.shape;
+        let has_few = self.entries <= MOST_DENSITY * (shape.states * shape.variables) as f64;
+        let cycles = (may_pay && has_few).then(|| vectorize!(on, cut(self, numbers, indices, scratch)));
         self.strip_cycles = cycles.flatten().unwrap_or(f64::INFINITY);
         self.grid.shape.is_sparse = self.sparse_sweep_cycles() < self.grid.sweep_cycles();
     }
@@ -46,7 +51,18 @@ impl Places {
     }
 }
 
-/// Returns the cycles of the products in a pair of sweeps, unless the matrices have too many entries.
+/// Those of the first stage's dynamics.
+#[inline(always)]
+fn count_entries<V: Lanes>(_: On<V>, riccati: Riccati<V::Real>) -> f64 {
+    let Shape { variables, state_chunks, .. } = riccati.grid().shape;
+    let mut entries = 0;
+    for chunk in &riccati.panels::<V>(Matrix::Dynamics, state_chunks).at(0).chunks[..state_chunks * variables] {
+        entries += V::zero().less_bits(chunk.abs()).count_ones();
+    }
+    f64::from(entries)
+}
+
+/// Returns the cycles of the products in a pair of sweeps, unless the strips have no room.
 #[inline(always)]
 fn cut<V: Lanes>(
     _: On<V>,
@@ -61,16 +77,6 @@ fn cut<V: Lanes>(
     let (starts, rest) = rest.split_at_mut(places.runs() - places.strip_starts());
     let (runs, codes) = rest.split_at_mut(grid.stages());
     let panels = Riccati { places, numbers, indices };
-    let shape = grid.shape;
-    let first =
-        &panels.panels::<V>(Matrix::Dynamics, shape.state_chunks).at(0).chunks[..shape.state_chunks * shape.variables];
-    let mut entries = 0;
-    for chunk in first {
-        entries += V::zero().less_bits(chunk.abs()).count_ones();
-    }
-    if f64::from(entries) > MOST_DENSITY * (shape.states * shape.variables) as f64 {
-        return None;
-    }
     let mut cutter = Cutter { codes, chunks: V::view_mut(chunks), used: [0; 2] };
     let mut total = 0.0;
     for (operator, starts) in Operator::ALL.into_iter().zip(starts.as_chunks_mut().0.chunks_exact_mut(grid.stages())) {
@@ -84,7 +90,9 @@ fn cut<V: Lanes>(
         let mut shared = ([0; 2], 0.0);
         for (stage, start) in starts.iter_mut().enumerate() {
             if !matrices.is_as_before(stage) {
-                shared = (cutter.used.map(|used| used as u32), cutter.cut(matrices.at(stage), columns, scratch)?);
+                // The last stage has no inputs, and other matrices.
+                let like = (1..grid.horizon).contains(&stage).then_some(shared.0[0] as usize);
+                shared = (cutter.used.map(|used| used as u32), cutter.cut(matrices.at(stage), columns, like, scratch)?);
             }
             *start = shared.0;
             total += if operator == Operator::Hessian { 0.0 } else { shared.1 };

@@ -285,7 +285,7 @@ fn chunk_or_zero<V: Lanes>(chunks: &[V], c: usize) -> V {
 }
 
 #[inline(always)]
-fn add_multiple<V: Lanes>(out: &mut [V], column: &[V], multiple: V::Real) {
+pub fn add_multiple<V: Lanes>(out: &mut [V], column: &[V], multiple: V::Real) {
     for (out, &entries) in out.iter_mut().zip(column) {
         stay_rolled();
         *out = entries.mul_add(V::splat(multiple), *out);

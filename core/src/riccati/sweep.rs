@@ -4,7 +4,7 @@ use super::shape::vectorize_shaped;
 use super::stage::Stages;
 use super::{Grid, Hold, Operator, Positions, Riccati, Shape};
 use crate::kernels::panel::Runs;
-use crate::kernels::{Bits, Lanes, MAX_LANES, On, copy, fill, padded};
+use crate::kernels::{Bits, Lanes, MAX_LANES, On, copy, fill};
 use crate::memory::Arena;
 use crate::real::Real;
 use crate::vectorize;
@@ -44,9 +44,9 @@ pub struct Trajectory<'m, R> {
     pub has_offsets: bool,
     /// Of the last sweep.
     pub point: &'m mut [R],
-    /// The multipliers that were last loaded, and the stages that they reach.
+    /// The multipliers that were last loaded, and whether each chunk of their positions has any.
     pub forces: &'m mut [R],
-    loaded_stages: usize,
+    were_loaded: &'m mut [u32],
     /// That of the gradient and the forces.
     pub support: Support,
     /// The ray that was last balanced, unless a response has been found since, and its costates. A stage of zeros
@@ -113,11 +113,11 @@ impl<'m, R: Real> Trajectory<'m, R> {
             has_offsets: false,
             point: arena.zeros(grid.cells()),
             forces: arena.zeros(grid.cells()),
-            loaded_stages: 0,
+            were_loaded: arena.zeros(positions / grid.lanes),
             ray: arena.zeros(grid.cells()),
             ray_costates: arena.zeros(grid.cells() + grid.stride),
             batch_scratch: arena
-                .reserved((of_stages + positions) * grid.lanes, (of_stages + likely.min(positions)) * grid.lanes),
+                .reserved((of_stages + positions) * grid.batch, (of_stages + likely.min(positions)) * grid.batch),
         }
     }
 
@@ -163,9 +163,8 @@ impl<'m, R: Real> Trajectory<'m, R> {
         riccati: Riccati<R>,
         positions: Positions,
         multipliers: &[R],
-        loaded_end: usize,
     ) {
-        let stages = self.load(on, riccati.grid(), positions, multipliers, loaded_end);
+        let stages = self.load(on, positions, multipliers).div_ceil(riccati.grid().stride);
         if stages > 0 {
             let Self { forces, unloaded, loaded, zeros, scratch, .. } = self;
             sweep_backward(
@@ -177,23 +176,9 @@ impl<'m, R: Real> Trajectory<'m, R> {
         self.write_point(on, riccati, positions, stages);
     }
 
-    /// Makes the multipliers, which are zero from `loaded_end` on, the `forces`. Returns the stages that they reach.
-    pub fn load<V: Lanes<Real = R>>(
-        &mut self,
-        on: On<V>,
-        grid: &Grid,
-        positions: Positions,
-        multipliers: &[R],
-        loaded_end: usize,
-    ) -> usize {
-        let loaded = &multipliers[..padded(loaded_end, V::W)];
-        let stages =
-            if loaded.is_empty() { 0 } else { vectorize!(on, positions.loaded_end(loaded)).div_ceil(grid.stride) };
-        let changed = stages.max(core::mem::replace(&mut self.loaded_stages, stages));
-        if changed > 0 {
-            positions.scatter(grid, multipliers, changed, self.forces);
-        }
-        stages
+    /// Makes the multipliers the `forces`. Returns one past the last cell that has one.
+    pub fn load<V: Lanes<Real = R>>(&mut self, on: On<V>, positions: Positions, multipliers: &[R]) -> usize {
+        vectorize!(on, positions.scatter(multipliers, self.were_loaded, self.forces))
     }
 
     /// Drops what earlier positions have left in the cells.

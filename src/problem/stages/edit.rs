@@ -177,7 +177,9 @@ impl Staged {
                 if !is_full(problem, &patch) {
                     return false;
                 }
-                write_patch::<true>(problem, &patch, self.map.order, values);
+                if !write_sparse_dynamics(problem, &selection, self.map.order, values) {
+                    write_patch::<true>(problem, &patch, self.map.order, values);
+                }
             }
             _ => return false,
         }
@@ -240,6 +242,9 @@ impl Staged {
     /// Writes a block that has been checked and that fits.
     pub fn write(&mut self, problem: &mut Problem, selection: Selection, values: &[f64]) {
         let Self { map, linear, reference, has_references } = self;
+        if write_sparse_dynamics(problem, &selection, map.order, values) {
+            return;
+        }
         *has_references |= matches!(selection.block, Block::Reference(_));
         let of_cost = matches!(selection.block, Block::Cost(_) | Block::Reference(_) | Block::Matrix(Which::P, ..));
         let Ok(()) = map.each_target::<Infallible>(
@@ -329,6 +334,16 @@ fn write_cost(problem: &mut Problem, linear: &mut [f64], range: Range<usize>, va
     problem.c[range].copy_from_slice(values);
 }
 
+/// Returns false, and writes nothing, unless the block is the `A` of a sparse plant.
+#[inline(always)]
+fn write_sparse_dynamics(problem: &mut Problem, selection: &Selection, order: Order, values: &[f64]) -> bool {
+    let Block::Matrix(Which::A, _, Part::State, sign) = selection.block else { return false };
+    let (rows, cols) = selection.shape;
+    let written = problem.a.write_dynamics(Dense { rows, cols, order, values }, sign, selection.first..selection.end);
+    problem.changes.a |= written == Some(true);
+    written.is_some()
+}
+
 /// With `IS_FULL` the patch is known to have a place for each entry.
 fn write_patch<const IS_FULL: bool>(problem: &mut Problem, patch: &Patch, order: Order, block: &[f64]) {
     /// Out of line, it leaves the registers to the usual case.
@@ -338,7 +353,7 @@ fn write_patch<const IS_FULL: bool>(problem: &mut Problem, patch: &Patch, order:
         let top = rows[span.start - start..span.end - start].first().map_or(0, |&top| top as usize - patch.rows.start);
         (span, top)
     }
-    let Sparse { col_ptr, row_idx, values, .. } = &mut **problem.matrix_mut(patch.matrix);
+    let Sparse { col_ptr, row_idx, values, .. } = problem.matrix_mut(patch.matrix).other_blocks_mut();
     let (row_idx, values) = (&row_idx[..], &mut values[..row_idx.len()]);
     let (height, sign, mut changed_bits) = (patch.rows.len(), patch.sign, 0);
     let by_rows = (order == Order::RowMajor) != patch.transposed;

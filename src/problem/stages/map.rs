@@ -80,7 +80,7 @@ pub struct Selection<'a> {
     pub block: Block,
     /// The first stage that has the block, and one past the last that may.
     pub first: usize,
-    end: usize,
+    pub end: usize,
     pub shape: (usize, usize),
     /// Where the block's rows and columns begin at the first stage.
     pub corner: (usize, usize),

@@ -125,6 +125,9 @@ impl Stages {
             let grown = with_room(problem.matrix(which), patches.iter().filter(|(patch, _)| patch.matrix == which))?;
             problem.matrix_mut(which).replace(grown);
         }
+        if let Some(OcpSize { horizon, states, .. }) = staged.map.ocp {
+            problem.a.watch_dynamics(states, (0..horizon).map(|stage| staged.map.ranges(stage)[0].start));
+        }
         for (name, at, _, values) in &self.blocks {
             staged.write(&mut problem, staged.map.select(name, *at)?, values);
         }

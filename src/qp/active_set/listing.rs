@@ -32,7 +32,7 @@ impl Listed {
 pub struct Listing {
     pub listed: Listed,
     positions_of_cells: Vec<u32>,
-    runs: Vec<[u32; 3]>,
+    runs: Vec<[u32; 2]>,
 }
 
 impl Listing {

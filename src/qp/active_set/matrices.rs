@@ -1,10 +1,10 @@
 //! Copies the problem's sparse matrices into the core's dense panels, and holds those with their Riccati factor.
 
 use super::entries::Entries;
-use crate::kernels::{Buffer, Isa, MAX_LANES, vector, with_lanes};
+use crate::kernels::{Buffer, Isa, MAX_LANES, On, Vector, vector, with_lanes};
 use crate::problem::{Changes, Problem, Sparse, StateSpace};
 use stageqp_core::factor::proximal_share;
-use stageqp_core::riccati::{Grid, Hold, Matrix, Places, Riccati, Shape};
+use stageqp_core::riccati::{Batches, Grid, Hold, Matrix, Places, Riccati, Shape};
 
 /// Wider vectors are used where their padding adds at most this share to a stage.
 const MOST_PADDING: f64 = 0.1;
@@ -16,18 +16,29 @@ const CURVATURE_PER_SLOPE: f64 = 64.0;
 /// A proximal weight is a power of two with an exponent that is a multiple of this, so that a new cost seldom moves it.
 const WEIGHT_EXPONENT_STEP: f64 = 2.0;
 
-/// The instruction set, unless the user has chosen one, and the cells that go with it.
-pub fn choose_grid(&StateSpace { horizon, states, inputs, rows, .. }: &StateSpace, simd: Option<Isa>) -> (Isa, Grid) {
+/// The instruction sets of the stages' chunks, and of a batch of response columns.
+#[derive(Clone, Copy)]
+pub struct Isas {
+    stages: Isa,
+    batches: Isa,
+}
+
+/// Those two, unless the user has chosen one, and the cells that go with them.
+pub fn choose_grid(&StateSpace { horizon, states, inputs, rows, .. }: &StateSpace, simd: Option<Isa>) -> (Isas, Grid) {
     let grid = |isa: Isa| Grid::new(horizon, states, inputs, rows, isa.width());
     let size = |isa: Isa| (grid(isa).stride + grid(isa).padded_states()) as f64;
     let wide = simd.unwrap_or_else(Isa::best);
-    let is_better = |&narrow: &Isa| Shape::is_small(states, inputs) || size(wide) > (1.0 + MOST_PADDING) * size(narrow);
-    let isa = wide.narrower().filter(|_| simd.is_none()).filter(is_better).unwrap_or(wide);
-    (isa, grid(isa))
+    let is_small = Shape::is_small(states, inputs);
+    let is_better = |&narrow: &Isa| is_small || size(wide) > (1.0 + MOST_PADDING) * size(narrow);
+    let stages = wide.narrower().filter(|_| simd.is_none()).filter(is_better).unwrap_or(wide);
+    // A batch has no padding, but only the narrow kernels have a copy for each small shape.
+    let batches = if is_small { stages } else { wide };
+    (Isas { stages, batches }, Grid { batch: batches.width(), ..grid(stages) })
 }
 
 pub struct Matrices {
     pub isa: Isa,
+    of_batches: Isa,
     pub places: Places,
     /// One more than the core's takes the entries that belong to no panel.
     numbers: Buffer,
@@ -47,20 +58,19 @@ pub struct Matrices {
 }
 
 impl Matrices {
-    pub fn new(problem: &Problem, roles: &StateSpace, isa: Isa, grid: Grid) -> Self {
+    pub fn new(problem: &Problem, roles: &StateSpace, isas: Isas, grid: Grid) -> Self {
         let StateSpace { variables, equalities, inequalities, first_change, .. } = roles;
         let is_diagonal = *first_change == variables.len() && problem.p.entries().all(|(row, col, _)| row == col);
         let places = Places::new(grid, is_diagonal);
         let first_row = grid.shape.variables as u32;
         let is_pivot = |row: usize, col: usize| equalities[row].stage == variables[col].stage;
-        let signs = problem.a.row_idx.iter().map(|&row| -roles.signs[row as usize]).collect();
         let of_p = |row: usize, col: usize| (col < *first_change).then(|| variables[row].index);
         let of_a = |row: usize, col: usize| (!is_pivot(row, col)).then(|| equalities[row].index);
         let of_g = |row: usize, _| Some(inequalities[row].index - first_row);
         let entries = [
-            Entries::new(&places, (Matrix::Hessian, &problem.p), variables, &of_p, Vec::new()),
-            Entries::new(&places, (Matrix::Dynamics, &problem.a), variables, &of_a, signs),
-            Entries::new(&places, (Matrix::Rows, &problem.g), variables, &of_g, Vec::new()),
+            Entries::new(&places, (Matrix::Hessian, &problem.p), variables, &of_p, &|_| 1.0),
+            Entries::new(&places, (Matrix::Dynamics, &problem.a), variables, &of_a, &|row| -roles.signs[row]),
+            Entries::new(&places, (Matrix::Rows, &problem.g), variables, &of_g, &|_| 1.0),
         ];
         let mut numbers = Buffer::paged_up_to(places.numbers() + 1, places.numbers().min(PAGED_DOUBLES));
         for change in &variables[*first_change..] {
@@ -73,7 +83,8 @@ impl Matrices {
         let pivots = (0..).zip(problem.a.entries()).filter(|&(_, (row, col, _))| is_pivot(row, col));
         let wanted = |row: usize, col: usize| if col < *first_change { roles.signs[row] } else { -1.0 };
         Self {
-            isa,
+            isa: isas.stages,
+            of_batches: isas.batches,
             numbers,
             indices: vec![0; places.indices()],
             scratch: Buffer::zeros(places.scratch()),
@@ -93,6 +104,14 @@ impl Matrices {
         Riccati { places: &self.places, numbers: &self.numbers, indices: &self.indices }
     }
 
+    #[inline(always)]
+    pub fn batches(&self) -> &'static dyn Batches<f64> {
+        fn for_good<V: Vector>(_: On<V>) -> &'static dyn Batches<f64> {
+            const { &On::<V>::NEW }
+        }
+        with_lanes!(self.of_batches, on => for_good(on))
+    }
+
     pub fn hold(&mut self, stage: usize, input: usize, hold: Hold) {
         self.is_stale |= self.places.hold(&mut self.indices, stage, input, hold);
     }
@@ -104,13 +123,13 @@ impl Matrices {
         for (entries, (_, given)) in entries.iter().zip(given).filter(|(_, (has_changed, _))| *has_changed) {
             let adds_changes = entries.matrix == Matrix::Hessian && roles.first_change < problem.p.cols();
             for stage in 0..places.grid.stages() {
-                let is_as_before = entries.is_as_before(stage, &given.values);
+                let is_as_before = entries.is_as_before(stage, given);
                 if !is_as_before && adds_changes {
                     numbers[places.range(Matrix::Hessian, stage)].fill(0.0);
-                    entries.write(stage, &given.values, numbers);
+                    entries.write(places, stage, given, numbers);
                     add_costs_of_changes(places, numbers, given, roles, stage);
                 } else if !is_as_before {
-                    entries.write(stage, &given.values, numbers);
+                    entries.write(places, stage, given, numbers);
                 }
                 places.finish(entries.matrix, stage, is_as_before, numbers, indices);
             }

@@ -113,7 +113,7 @@ impl ActiveSet {
     /// Factors, and finds the limits' responses as far as there is room. `patience` is the cycles that a solve usually
     /// gets. `None` if there is no memory.
     pub fn new(problem: &Problem, roles: StateSpace, settings: &Settings, patience: f64) -> Option<Box<Self>> {
-        let (isa, grid) = matrices::choose_grid(&roles, settings.simd);
+        let (isas, grid) = matrices::choose_grid(&roles, settings.simd);
         if grid.reals() > f64::from(u32::MAX) {
             return None;
         }
@@ -132,7 +132,7 @@ impl ActiveSet {
             of_columns + places.most_condensed() + OTHER_VECTORS * grid.cells() + DOUBLES_PER_ENTRY * problem.entries();
         memory::ensure(8.0 * (grid.reals() + vectors as f64) + sizes.bytes() as f64, "the active-set method").ok()?;
         let mut own = Box::new(Self {
-            staged: StagedProblem::new(problem, roles, isa, grid),
+            staged: StagedProblem::new(problem, roles, isas, grid),
             responses: Responses::new(of_columns, most_positions),
             state: sizes.allocate(),
             check: Check::new(&grid),

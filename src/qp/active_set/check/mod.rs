@@ -63,8 +63,7 @@ impl Check {
         settings: &Settings,
     ) -> Measure {
         let (isa, grid) = (staged.matrices.isa, staged.grid());
-        let multipliers = state.method.multipliers();
-        with_lanes!(isa, on => state.trajectory.load(on, grid, staged.limits.positions(), multipliers, multipliers.len()));
+        with_lanes!(isa, on => state.trajectory.load(on, staged.limits.positions(), state.method.multipliers()));
         if staged.origin.is_moved {
             dispatch!(isa, round_as_returned(staged, state.trajectory.point, &mut self.rounded));
         }
