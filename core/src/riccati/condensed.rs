@@ -64,17 +64,17 @@ pub struct Condensed<'a, 'm, V: Lanes> {
 
 impl<'a, 'm, R: Real, V: Lanes<Real = R>> Condensed<'a, 'm, V> {
     /// `responses` are as `condense` has written them.
-    pub fn begin(mut sweeps: Sweeps<'a, 'm, V>, responses: &'a [R]) -> Self {
-        let Sweeps { on, riccati, positions, ref mut trajectory, .. } = sweeps;
+    pub fn begin(sweeps: Sweeps<'a, 'm, V>, responses: &'a [R]) -> Self {
+        let Sweeps { on, riccati, positions, trajectory } = sweeps;
         trajectory.sweep_with_moves(on, riccati, positions, 0);
         positions.gather(riccati.grid(), trajectory.point, trajectory.unloaded_values);
         trajectory.moves[..positions.free].fill(R::ZERO);
-        Self { sweeps, responses }
+        Self { sweeps: Sweeps { on, riccati, positions, trajectory }, responses }
     }
 
     /// Writes the trajectory of the last `minimise`.
     pub fn finish(self) {
-        let Sweeps { on, riccati, positions, trajectory, .. } = self.sweeps;
+        let Sweeps { on, riccati, positions, trajectory } = self.sweeps;
         if trajectory.moves[..positions.free].iter().any(|&own| own != R::ZERO) {
             trajectory.sweep_with_moves(on, riccati, positions, positions.free);
         }

@@ -25,8 +25,6 @@ pub const SPARSE_STAGE_CYCLES: f64 = 130.0;
 #[derive(Clone, Copy)]
 pub struct Grid {
     pub lanes: usize,
-    /// The lanes of the `Batches`, which may be more.
-    pub batch: usize,
     pub shape: Shape,
     pub horizon: usize,
     pub rows: usize,
@@ -37,7 +35,7 @@ impl Grid {
     /// For at least one input, and so many `rows` at each stage.
     pub fn new(horizon: usize, states: usize, inputs: usize, rows: usize, lanes: usize) -> Self {
         let shape = Shape::new(states, inputs, lanes);
-        Self { lanes, batch: lanes, shape, horizon, rows, stride: (shape.chunks + rows.div_ceil(lanes)) * lanes }
+        Self { lanes, shape, horizon, rows, stride: (shape.chunks + rows.div_ceil(lanes)) * lanes }
     }
 
     /// The states, rounded up to whole chunks.

@@ -38,17 +38,16 @@ pub use places::{Matrix, Operator, Places, Riccati};
 pub use positions::{Positions, runs};
 pub use products::Products;
 use ray::balance;
-pub use responses::Batches;
+use responses::sweep_batch;
 pub use rollout::Rollout;
 pub use shape::Shape;
+use shape::vectorize_shaped;
 pub use stage::Stages;
 pub use sweep::{Support, Trajectory};
 
 /// The factor with one problem's vectors.
 pub struct Sweeps<'a, 'm, V: Lanes> {
     pub on: On<V>,
-    /// With the lanes that the grid has for them.
-    pub batches: &'a dyn Batches<V::Real>,
     pub riccati: Riccati<'a, V::Real>,
     pub positions: Positions<'a>,
     pub trajectory: &'a mut Trajectory<'m, V::Real>,
@@ -61,9 +60,15 @@ impl<V: Lanes> Factor<V::Real> for Sweeps<'_, '_, V> {
     }
 
     fn respond(&mut self, batch: &[Wanted], columns: &mut [V::Real]) {
-        let Self { on, batches, riccati, positions, ref mut trajectory } = *self;
-        if !riccati.grid().shape.is_sparse {
-            return batches.sweep((riccati, positions), batch, trajectory.batch_scratch, columns);
+        let Self { on, riccati, positions, ref mut trajectory } = *self;
+        let shape = riccati.grid().shape;
+        if !shape.is_sparse {
+            let shape = Shape { is_sparse: false, ..shape };
+            return vectorize_shaped!(
+                on,
+                shape,
+                sweep_batch((riccati, positions), batch, trajectory.batch_scratch, columns)
+            );
         }
         for &Wanted { position, start } in batch {
             trajectory.respond(on, riccati, positions, positions.cells[position] as usize, &mut columns[start..]);
@@ -76,16 +81,15 @@ impl<V: Lanes> Factor<V::Real> for Sweeps<'_, '_, V> {
 }
 
 impl Places {
-    /// That of the sweeps as the factor stands, for so many `positions`, of which so many are `free`. The method may have
-    /// more `lanes` than the sweeps.
-    pub fn outline<R: Real>(&self, [positions, free]: [usize; 2], lanes: usize, most_members: usize) -> Outline<R> {
+    /// That of the sweeps as the factor stands, for so many `positions`, of which so many are `free`.
+    pub fn outline<R: Real>(&self, [positions, free]: [usize; 2], most_members: usize) -> Outline<R> {
         let shape = self.grid.shape;
         Outline {
-            lanes,
+            lanes: self.grid.lanes,
             positions,
             free,
             are_in_runs: true,
-            batch: if shape.is_sparse { 1 } else { self.grid.batch },
+            batch: if shape.is_sparse { 1 } else { self.grid.lanes },
             sweep_cycles: R::of(self.sweep_cycles()),
             batch_cycles: R::of(if shape.is_sparse { self.sweep_cycles() } else { self.grid.batch_cycles(positions) }),
             is_stateless: false,

@@ -228,21 +228,6 @@ impl<'a, R: Real> Riccati<'a, R> {
         }
     }
 
-    /// A stage's matrix and then its transpose, by columns with their padding.
-    #[inline(always)]
-    pub(super) fn entries(self, matrix: Matrix, stage: usize) -> [&'a [R]; 2] {
-        let own = &self.numbers[self.indices[matrix as usize * self.grid().stages() + stage] as usize..];
-        [own, &own[self.places.panels[matrix as usize].transpose_start..]]
-    }
-
-    /// A stage's backward and forward gains in the same way.
-    #[inline(always)]
-    pub(super) fn gain_entries(self, shape: Shape, stage: usize) -> [&'a [R]; 2] {
-        let [backward, forward] = gain_chunks(shape).map(|chunks| chunks * shape.lanes);
-        let own = &self.numbers[self.places.gains + stage * (backward + forward)..];
-        [own, &own[backward..]]
-    }
-
     #[inline(always)]
     pub fn transposes<V: Lanes<Real = R>>(self, matrix: Matrix, chunks: usize) -> StagePanels<'a, V> {
         let Panels { heights, transpose_start, .. } = self.places.panels[matrix as usize];
@@ -283,7 +268,9 @@ impl<'a, R: Real> Riccati<'a, R> {
 
     /// A row of a stage's `F`.
     pub(super) fn dynamics(self, stage: usize, row: usize) -> &'a [R] {
-        &self.entries(Matrix::Dynamics, stage)[1][row * self.grid().padded_variables()..][..self.grid().shape.variables]
+        let Panels { heights, transpose_start, .. } = self.places.panels[Matrix::Dynamics as usize];
+        let start = self.indices[Matrix::Dynamics as usize * self.grid().stages() + stage] as usize;
+        &self.numbers[start + transpose_start + row * heights[1]..][..self.grid().shape.variables]
     }
 
     #[inline(always)]
@@ -300,7 +287,8 @@ impl<'a, R: Real> Riccati<'a, R> {
     /// How an input follows each state: a row of `K`.
     pub fn feedback(self, stage: usize, input: usize) -> &'a [R] {
         let grid = self.grid();
-        &self.gain_entries(grid.shape, stage)[0][input * grid.padded_variables()..][..grid.shape.states]
+        let stage_len = gain_chunks(grid.shape).iter().sum::<usize>() * grid.lanes;
+        &self.numbers[self.places.gains + stage * stage_len + input * grid.padded_variables()..][..grid.shape.states]
     }
 }
 

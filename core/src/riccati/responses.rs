@@ -1,23 +1,10 @@
 //! Response columns by a pair of sweeps with no cost and no offset. On panels they are found a vector's worth at a time, one in
 //! each lane, so every entry below is a whole vector.
 
-use super::shape::vectorize_shaped;
 use super::{Grid, Matrix, Positions, Riccati, Shape};
 use crate::factor::Wanted;
 use crate::kernels::panel::{self, Entries, Extent, Panel};
 use crate::kernels::{Lanes, MAX_LANES, On};
-
-/// The vector type of a batch. It reads the matrices entry by entry, so it may be wider than their chunks.
-pub trait Batches<R> {
-    fn sweep(&self, factor: (Riccati<R>, Positions), batch: &[Wanted], scratch: &mut [R], columns: &mut [R]);
-}
-
-impl<R, V: Lanes<Real = R>> Batches<R> for On<V> {
-    fn sweep(&self, factor: (Riccati<R>, Positions), batch: &[Wanted], scratch: &mut [R], columns: &mut [R]) {
-        let shape = Shape { is_sparse: false, ..factor.0.places.grid.shape };
-        vectorize_shaped!(*self, shape, sweep_batch(factor, batch, scratch, columns));
-    }
-}
 
 /// `out (+)= matrix·x` in each lane, for a matrix whose columns are `height` apart.
 #[inline(always)]
@@ -28,7 +15,7 @@ fn apply<V: Lanes, const ADD: bool>(out: &mut [V], matrix: &[V::Real], height: u
 }
 
 #[inline(always)]
-fn sweep_batch<V: Lanes>(
+pub fn sweep_batch<V: Lanes>(
     _: On<V>,
     shape: Shape,
     (riccati, positions): (Riccati<V::Real>, Positions),
@@ -47,7 +34,7 @@ fn sweep_batch<V: Lanes>(
     state[..shape.states].fill(V::zero());
     for stage in 0..horizon + 1 {
         let feedforward = if stage <= last { &feedforward[stage * shape.inputs..] } else { &[] };
-        step_forward(shape, riccati, (stage, stage < positions.stages_with_rows), feedforward, state, values);
+        step_forward(shape, (riccati, positions), stage, feedforward, state, values);
         for (&value, &position) in values.iter().zip(&positions.of_cells[stage * stride..]) {
             responses[positions.cells.len().min(position as usize)] = value;
         }
@@ -69,8 +56,11 @@ fn backward<V: Lanes>(
     feedforward: &mut [V],
     [mut sum, mut slopes]: [&mut [V]; 2],
 ) -> usize {
-    let Shape { states, inputs, variables, first_row: height, .. } = shape;
+    let Shape { states, inputs, variables, chunks, .. } = shape;
     let Grid { horizon, stride, .. } = *riccati.grid();
+    let transposes = riccati.transposes::<V>(Matrix::Dynamics, chunks);
+    let gains = riccati.gains::<V>(shape);
+    let height = chunks * V::W;
     let mut loaded = [(0, 0); MAX_LANES];
     let mut last = 0;
     for (loaded, wanted) in loaded.iter_mut().zip(batch) {
@@ -80,12 +70,7 @@ fn backward<V: Lanes>(
     }
     for stage in (0..last + 1).rev() {
         if stage < last {
-            apply::<V, false>(
-                &mut sum[..variables],
-                riccati.entries(Matrix::Dynamics, stage)[1],
-                height,
-                &slopes[..states],
-            );
+            apply::<V, false>(&mut sum[..variables], transposes.entries(stage), height, &slopes[..states]);
         } else {
             sum[..variables].fill(V::zero());
         }
@@ -94,7 +79,7 @@ fn backward<V: Lanes>(
             if index < height {
                 sum[index] = sum[index] + force;
             } else {
-                let [_, rows] = riccati.entries(Matrix::Rows, stage);
+                let rows = riccati.transposes::<V>(Matrix::Rows, chunks).entries(stage);
                 for (sum, &entry) in sum.iter_mut().zip(&rows[(index - height) * height..][..variables]) {
                     *sum = force.mul_add(V::splat(entry), *sum);
                 }
@@ -102,7 +87,7 @@ fn backward<V: Lanes>(
         }
         if stage < horizon {
             let (of_states, of_inputs) = sum[..variables].split_at_mut(states);
-            let [gains, _] = riccati.gain_entries(shape, stage);
+            let gains = V::entries(gains.backward(stage).chunks);
             apply::<V, true>(of_states, gains, height, of_inputs);
             apply::<V, false>(&mut feedforward[stage * inputs..][..inputs], &gains[states..], height, of_inputs);
         }
@@ -115,14 +100,15 @@ fn backward<V: Lanes>(
 #[inline(always)]
 fn step_forward<V: Lanes>(
     shape: Shape,
-    riccati: Riccati<V::Real>,
-    (stage, has_rows): (usize, bool),
+    (riccati, positions): (Riccati<V::Real>, Positions),
+    stage: usize,
     feedforward: &[V],
     state: &mut [V],
     values: &mut [V],
 ) {
-    let Shape { states, variables, state_chunks, first_input_chunk, first_row: height, lanes, .. } = shape;
+    let Shape { states, variables, chunks, state_chunks, first_input_chunk, .. } = shape;
     let grid = riccati.grid();
+    let height = chunks * V::W;
     for (value, state) in values.iter_mut().zip(&state[..states]) {
         *value = *state;
     }
@@ -131,17 +117,17 @@ fn step_forward<V: Lanes>(
         for (to, from) in state[states..depth].iter_mut().zip(feedforward) {
             *to = *from;
         }
-        let skipped = first_input_chunk * lanes;
-        let gains = &riccati.gain_entries(shape, stage)[1][states - skipped..];
-        let [dynamics, _] = riccati.entries(Matrix::Dynamics, stage);
+        let skipped = first_input_chunk * V::W;
+        let gains = &V::entries(riccati.gains::<V>(shape).forward(stage).chunks)[states - skipped..];
+        let dynamics = riccati.panels::<V>(Matrix::Dynamics, state_chunks).entries(stage);
         apply::<V, false>(&mut values[states..variables], gains, height - skipped, &state[..depth]);
-        apply::<V, false>(&mut state[..states], dynamics, state_chunks * lanes, &values[..variables]);
+        apply::<V, false>(&mut state[..states], dynamics, state_chunks * V::W, &values[..variables]);
     } else {
         values[states..variables].fill(V::zero());
     }
-    if has_rows {
+    if grid.rows > 0 && stage < positions.stages_with_rows {
         let (own, rows) = values.split_at_mut(height);
-        let [entries, _] = riccati.entries(Matrix::Rows, stage);
+        let entries = riccati.panels::<V>(Matrix::Rows, grid.padded_rows() / V::W).entries(stage);
         apply::<V, false>(&mut rows[..grid.rows], entries, grid.padded_rows(), &own[..variables]);
     }
 }

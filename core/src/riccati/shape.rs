@@ -7,8 +7,6 @@ pub struct Shape {
     pub states: usize,
     pub inputs: usize,
     pub variables: usize,
-    /// Of a chunk.
-    pub lanes: usize,
     /// The chunks of the states and inputs, those that hold a state, and those that hold no input.
     pub chunks: usize,
     pub state_chunks: usize,
@@ -28,7 +26,6 @@ impl Shape {
             states,
             inputs,
             variables,
-            lanes,
             chunks,
             state_chunks,
             first_input_chunk: states / lanes,

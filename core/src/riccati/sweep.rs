@@ -117,7 +117,7 @@ impl<'m, R: Real> Trajectory<'m, R> {
             ray: arena.zeros(grid.cells()),
             ray_costates: arena.zeros(grid.cells() + grid.stride),
             batch_scratch: arena
-                .reserved((of_stages + positions) * grid.batch, (of_stages + likely.min(positions)) * grid.batch),
+                .reserved((of_stages + positions) * grid.lanes, (of_stages + likely.min(positions)) * grid.lanes),
         }
     }
 

@@ -1,10 +1,10 @@
 //! Copies the problem's sparse matrices into the core's dense panels, and holds those with their Riccati factor.
 
 use super::entries::Entries;
-use crate::kernels::{Buffer, Isa, MAX_LANES, On, Vector, vector, with_lanes};
+use crate::kernels::{Buffer, Isa, MAX_LANES, vector, with_lanes};
 use crate::problem::{Changes, Problem, Sparse, StateSpace};
 use stageqp_core::factor::proximal_share;
-use stageqp_core::riccati::{Batches, Grid, Hold, Matrix, Places, Riccati, Shape};
+use stageqp_core::riccati::{Grid, Hold, Matrix, Places, Riccati, Shape};
 
 /// Wider vectors are used where their padding adds at most this share to a stage.
 const MOST_PADDING: f64 = 0.1;
@@ -16,29 +16,18 @@ const CURVATURE_PER_SLOPE: f64 = 64.0;
 /// A proximal weight is a power of two with an exponent that is a multiple of this, so that a new cost seldom moves it.
 const WEIGHT_EXPONENT_STEP: f64 = 2.0;
 
-/// The instruction sets of the stages' chunks, and of a batch of response columns.
-#[derive(Clone, Copy)]
-pub struct Isas {
-    stages: Isa,
-    batches: Isa,
-}
-
-/// Those two, unless the user has chosen one, and the cells that go with them.
-pub fn choose_grid(&StateSpace { horizon, states, inputs, rows, .. }: &StateSpace, simd: Option<Isa>) -> (Isas, Grid) {
+/// The instruction set, unless the user has chosen one, and the cells that go with it.
+pub fn choose_grid(&StateSpace { horizon, states, inputs, rows, .. }: &StateSpace, simd: Option<Isa>) -> (Isa, Grid) {
     let grid = |isa: Isa| Grid::new(horizon, states, inputs, rows, isa.width());
     let size = |isa: Isa| (grid(isa).stride + grid(isa).padded_states()) as f64;
     let wide = simd.unwrap_or_else(Isa::best);
-    let is_small = Shape::is_small(states, inputs);
-    let is_better = |&narrow: &Isa| is_small || size(wide) > (1.0 + MOST_PADDING) * size(narrow);
-    let stages = wide.narrower().filter(|_| simd.is_none()).filter(is_better).unwrap_or(wide);
-    // A batch has no padding, but only the narrow kernels have a copy for each small shape.
-    let batches = if is_small { stages } else { wide };
-    (Isas { stages, batches }, Grid { batch: batches.width(), ..grid(stages) })
+    let is_better = |&narrow: &Isa| Shape::is_small(states, inputs) || size(wide) > (1.0 + MOST_PADDING) * size(narrow);
+    let isa = wide.narrower().filter(|_| simd.is_none()).filter(is_better).unwrap_or(wide);
+    (isa, grid(isa))
 }
 
 pub struct Matrices {
     pub isa: Isa,
-    of_batches: Isa,
     pub places: Places,
     /// One more than the core's takes the entries that belong to no panel.
     numbers: Buffer,
@@ -58,7 +47,7 @@ pub struct Matrices {
 }
 
 impl Matrices {
-    pub fn new(problem: &Problem, roles: &StateSpace, isas: Isas, grid: Grid) -> Self {
+    pub fn new(problem: &Problem, roles: &StateSpace, isa: Isa, grid: Grid) -> Self {
         let StateSpace { variables, equalities, inequalities, first_change, .. } = roles;
         let is_diagonal = *first_change == variables.len() && problem.p.entries().all(|(row, col, _)| row == col);
         let places = Places::new(grid, is_diagonal);
@@ -83,8 +72,7 @@ impl Matrices {
         let pivots = (0..).zip(problem.a.entries()).filter(|&(_, (row, col, _))| is_pivot(row, col));
         let wanted = |row: usize, col: usize| if col < *first_change { roles.signs[row] } else { -1.0 };
         Self {
-            isa: isas.stages,
-            of_batches: isas.batches,
+            isa,
             numbers,
             indices: vec![0; places.indices()],
             scratch: Buffer::zeros(places.scratch()),
@@ -102,14 +90,6 @@ impl Matrices {
     #[inline(always)]
     pub fn riccati(&self) -> Riccati<'_, f64> {
         Riccati { places: &self.places, numbers: &self.numbers, indices: &self.indices }
-    }
-
-    #[inline(always)]
-    pub fn batches(&self) -> &'static dyn Batches<f64> {
-        fn for_good<V: Vector>(_: On<V>) -> &'static dyn Batches<f64> {
-            const { &On::<V>::NEW }
-        }
-        with_lanes!(self.of_batches, on => for_good(on))
     }
 
     pub fn hold(&mut self, stage: usize, input: usize, hold: Hold) {

@@ -15,7 +15,7 @@ mod state;
 
 use super::{Obstacle, Solution};
 use crate::host::memory;
-use crate::kernels::{Buffer, Isa, MAX_LANES, dispatch, empty_list, with_lanes};
+use crate::kernels::{Buffer, MAX_LANES, dispatch, empty_list, with_lanes};
 use crate::problem::{Changes, Problem, StateSpace};
 use crate::solve::{Algorithm, Measure, Monitor, Settings, Status, Units};
 use check::Check;
@@ -95,8 +95,6 @@ pub struct ActiveSet {
     responses: Responses,
     state: OwnedState,
     check: Check,
-    /// That of the method, whose vectors have no padding to speak of. The stages may have a narrower one.
-    isa: Isa,
     most_members: usize,
     /// The dense factor over the free moves, and whether it is still to be found, if the method uses it.
     condensed: Buffer,
@@ -113,7 +111,7 @@ impl ActiveSet {
     /// Factors, and finds the limits' responses as far as there is room. `patience` is the cycles that a solve usually
     /// gets. `None` if there is no memory.
     pub fn new(problem: &Problem, roles: StateSpace, settings: &Settings, patience: f64) -> Option<Box<Self>> {
-        let (isas, grid) = matrices::choose_grid(&roles, settings.simd);
+        let (isa, grid) = matrices::choose_grid(&roles, settings.simd);
         if grid.reals() > f64::from(u32::MAX) {
             return None;
         }
@@ -123,20 +121,18 @@ impl ActiveSet {
         }
         // Any variable or row may be given a limit later.
         let places = Places::new(grid, false);
-        let widest = settings.simd.unwrap_or_else(Isa::best);
         let most_positions = (grid.stages() * (grid.shape.variables + grid.rows)).next_multiple_of(MAX_LANES);
-        let outline = places.outline([most_positions, 0], widest.width(), most_members);
+        let outline = places.outline([most_positions, 0], most_members);
         let sizes = Sizes { grid, outline, likely_limits: count_limits(problem) };
         let of_columns = Responses::doubles(settings.column_memory, most_positions);
         let vectors =
             of_columns + places.most_condensed() + OTHER_VECTORS * grid.cells() + DOUBLES_PER_ENTRY * problem.entries();
         memory::ensure(8.0 * (grid.reals() + vectors as f64) + sizes.bytes() as f64, "the active-set method").ok()?;
         let mut own = Box::new(Self {
-            staged: StagedProblem::new(problem, roles, isas, grid),
+            staged: StagedProblem::new(problem, roles, isa, grid),
             responses: Responses::new(of_columns, most_positions),
             state: sizes.allocate(),
             check: Check::new(&grid),
-            isa: widest,
             most_members,
             condensed: Buffer::reserved(places.most_condensed()),
             awaits_condensing: None,
@@ -200,7 +196,7 @@ impl ActiveSet {
     /// Drops the working set and the response columns, for new positions or a new factor.
     fn follow_outline(&mut self) {
         let (places, positions) = (&self.staged.matrices.places, self.staged.limits.positions());
-        let mut outline = places.outline([positions.cells.len(), positions.free], self.isa.width(), self.most_members);
+        let mut outline = places.outline([positions.cells.len(), positions.free], self.most_members);
         self.awaits_condensing = places.condensing_cycles(positions).map(|_| true);
         if self.awaits_condensing.is_some() {
             outline = outline.condensed(positions);
@@ -267,9 +263,8 @@ impl ActiveSet {
         if is_cleared {
             self.check.take_back(out);
         }
-        let measure = self
-            .state
-            .with_dependent_mut(|_, state| self.check.measure(self.isa, &self.staged, state, problem, settings));
+        let measure =
+            self.state.with_dependent_mut(|_, state| self.check.measure(&self.staged, state, problem, settings));
         if is_weighed && ending == Ending::Solved && !(..NEAR_MISS).contains(&measure.excess(settings)) {
             return Answer::NotStarted(halt);
         }
@@ -299,7 +294,7 @@ impl ActiveSet {
         self.may_have_factor(request)?;
         let last = (has_new_positions || !has_own_answer).then_some(last);
         self.state.with_dependent_mut(|_, State { method, .. }| match guess {
-            Some(guess) => dispatch!(self.isa, take_guess(guess, last, &self.staged, method)),
+            Some(guess) => dispatch!(self.staged.matrices.isa, take_guess(guess, last, &self.staged, method)),
             None => method.clear_guess(),
         });
         let method = &self.state.borrow_dependent().method;
@@ -373,7 +368,6 @@ impl ActiveSet {
     }
 
     fn iterate(&mut self, request: Request, patience: Patience<f64>, monitor: &mut Monitor) -> Ending {
-        let isa = self.isa;
         let tolerance = request.settings.tolerance();
         let resumes = self.resumes(request);
         self.with_factor(|factor, method, cache, responses, StagedProblem { limits, matrices, .. }| {
@@ -386,7 +380,7 @@ impl ActiveSet {
             };
             let weights = &matrices.weights[..if matrices.weight > 0.0 { positions } else { 0 }];
             let task = Task { factor, columns: responses.with(cache), limits, weights, tolerance, resumes };
-            with_lanes!(isa, on => method.solve(on, task, patience, monitor))
+            with_lanes!(matrices.isa, on => method.solve(on, task, patience, monitor))
         })
     }
 

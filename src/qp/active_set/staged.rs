@@ -1,9 +1,9 @@
 //! The problem by the core's stage-wise cells.
 
 use super::limits::StagedLimits;
-use super::matrices::{Isas, Matrices};
+use super::matrices::Matrices;
 use super::placement::Placement;
-use crate::kernels::{Buffer, On, Vector, vector, with_lanes};
+use crate::kernels::{Buffer, Isa, On, Vector, vector, with_lanes};
 use crate::problem::{Bounds, Changes, ExactSum, Origin, Problem, Role, StateSpace};
 use stageqp_core::riccati::{Grid, Support, Sweeps, Trajectory};
 
@@ -43,7 +43,7 @@ pub struct StagedProblem {
 
 impl StagedProblem {
     /// The box keeps the setup's stack small.
-    pub fn new(problem: &Problem, roles: StateSpace, isas: Isas, grid: Grid) -> Box<Self> {
+    pub fn new(problem: &Problem, roles: StateSpace, isa: Isa, grid: Grid) -> Box<Self> {
         let place = |roles: &Vec<Role>| roles.iter().map(|role| grid.cell(role.stage, role.index)).collect::<Vec<_>>();
         let cells = [&roles.variables, &roles.equalities, &roles.inequalities].map(place);
         let mut limits = StagedLimits::new(&grid, roles.first_change < roles.variables.len());
@@ -52,7 +52,7 @@ impl StagedProblem {
             .for_each(|(owner, &cell)| limits.by_cells.owners[cell as usize] = owner);
         let [x, in_gradient, in_dynamics, in_values] = [(); 4].map(|()| Buffer::reserved(grid.cells()));
         Box::new(Self {
-            matrices: Matrices::new(problem, &roles, isas, grid),
+            matrices: Matrices::new(problem, &roles, isa, grid),
             origin: Origin::new(problem.size),
             at_origin: AtOrigin { x, in_gradient, in_dynamics, in_values },
             pending: Changes::ALL,
@@ -79,13 +79,7 @@ impl StagedProblem {
         on: On<V>,
         trajectory: &'a mut Trajectory<'m, f64>,
     ) -> Sweeps<'a, 'm, V> {
-        Sweeps {
-            on,
-            batches: self.matrices.batches(),
-            riccati: self.matrices.riccati(),
-            positions: self.limits.positions(),
-            trajectory,
-        }
+        Sweeps { on, riccati: self.matrices.riccati(), positions: self.limits.positions(), trajectory }
     }
 
     /// Writes the multipliers of the user's equalities.

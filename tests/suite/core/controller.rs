@@ -135,8 +135,8 @@ impl<R: Real> Flash<R> {
         let (mut slots, mut columns) = (vec![0; grid.cells()], vec![R::ZERO; tabled.len() * grid.cells()]);
         let mut block = Ram::block(&self);
         let trajectory = &mut Ram::new(&self, &mut block).trajectory;
-        let on = On::<Scalar<R>>::NEW;
-        let factor = &mut Sweeps { on, batches: &on, riccati: self.riccati(), positions: self.positions(), trajectory };
+        let factor =
+            &mut Sweeps { on: On::<Scalar<R>>::NEW, riccati: self.riccati(), positions: self.positions(), trajectory };
         Table::fill(factor, &self.outline(), &tabled, &mut slots, &mut columns);
         Self { slots, columns, ..self }
     }
@@ -153,7 +153,7 @@ impl<R: Real> Flash<R> {
     }
 
     pub fn outline(&self) -> Outline<R> {
-        self.places.outline([self.cells.len(), self.positions().free], 1, USUAL_MOST_MEMBERS)
+        self.places.outline([self.cells.len(), self.positions().free], USUAL_MOST_MEMBERS)
     }
 
     pub fn riccati(&self) -> Riccati<'_, R> {
@@ -204,8 +204,7 @@ impl<'m, R: Real> Ram<'m, R> {
             (0..ocp.size.states).for_each(|i| stage[i] = R::of(-ocp.weights[i] * ocp.x_ref[i]));
         }
         trajectory.prepare(on, flash.riccati(), false, R::ZERO);
-        let factor =
-            &mut Sweeps { on, batches: &on, riccati: flash.riccati(), positions: flash.positions(), trajectory };
+        let factor = &mut Sweeps { on, riccati: flash.riccati(), positions: flash.positions(), trajectory };
         let columns = Columns { table: Table { slots: &flash.slots, columns: &flash.columns }, cache, room };
         let tolerance = Tolerance { eps_abs: R::of(epsilon), eps_rel: R::ZERO };
         let penalties =

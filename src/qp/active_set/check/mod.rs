@@ -13,7 +13,7 @@ mod survey;
 
 use super::staged::StagedProblem;
 use super::state::State;
-use crate::kernels::{Buffer, Isa, On, Vector, dispatch, with_lanes};
+use crate::kernels::{Buffer, On, Vector, dispatch, with_lanes};
 use crate::problem::Problem;
 use crate::qp::Solution;
 use crate::solve::{Measure, Rows, Rule, Settings, Units, rounding};
@@ -56,7 +56,6 @@ impl Check {
 
     pub fn measure(
         &mut self,
-        of_positions: Isa,
         staged: &StagedProblem,
         state: &mut State,
         problem: &Problem,
@@ -80,10 +79,8 @@ impl Check {
         (scale, self.units) = self.largest.choose_units();
         let rule = Rule::new(settings.tolerance(), scale);
         let given = (problem, state.method.multipliers());
-        let judged = dispatch!(
-            of_positions,
-            self.limits.judge(Evidence::of(staged, state, rounded), given, (rule, &self.largest.units))
-        );
+        let judged =
+            dispatch!(isa, self.limits.judge(Evidence::of(staged, state, rounded), given, (rule, &self.largest.units)));
         let mut rows = judged.rows;
         if !dispatch!(isa, self.largest.are_allowed(rule)) {
             if pieces > 1 {
