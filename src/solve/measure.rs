@@ -203,6 +203,20 @@ impl<V: Vector> Sums<V> {
         }
     }
 
+    /// Runs `add`, and returns lane by lane the `primal`, `dual` and `primal_scale` of that alone. A caller's own maxima
+    /// beside these would not fit the registers.
+    #[inline(always)]
+    pub fn largest_in(&mut self, add: impl FnOnce(&mut Self)) -> [V; 3] {
+        let before = [self.primal.largest, self.dual.largest, self.primal_scale];
+        [self.primal.largest, self.dual.largest, self.primal_scale] = [V::zero(); 3];
+        add(self);
+        let found = [self.primal.largest, self.dual.largest, self.primal_scale];
+        self.primal.largest = found[0].max(before[0]);
+        self.dual.largest = found[1].max(before[1]);
+        self.primal_scale = found[2].max(before[2]);
+        found
+    }
+
     /// `aty` is `A'y + G'z`. Returns the Lagrangian's gradient.
     #[inline(always)]
     pub fn variables(&mut self, x: V, px: V, c: V, aty: V, z_box: V) -> V {

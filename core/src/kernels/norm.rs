@@ -12,7 +12,7 @@ pub struct Norm<R = f64>(pub R);
 /// Accumulates a `Norm` lane by lane.
 #[derive(Clone, Copy)]
 pub struct Peak<V> {
-    largest: V,
+    pub largest: V,
     /// Zero until a value that is not finite makes it NaN.
     poison: V,
 }

@@ -79,14 +79,19 @@ fn multiply<V: Lanes>(
     let (costates, later) = V::view_mut(out.costates).split_at_mut(range.end * stride);
     let forces = &mut V::view_mut(trajectory.forces)[..range.end * stride];
     let len = range.len() * stride;
+    let support = trajectory.support;
     let mut stages = Stages::<V>::new(shape, riccati);
     for (stage, reached) in range.clone().zip(V::view_mut(out.reached)[..len].chunks_exact_mut(stride)) {
         if shape.is_sparse {
             // These lie too far apart for the processor to foresee.
-            for c in trajectory.support.first_chunks().filter(|&c| c < chunks) {
-                prefetch(&gradient.at(stage)[c]);
-                prefetch(&forces[stage * stride + c]);
-            }
+            support.each(
+                chunks,
+                #[inline(always)]
+                |c| {
+                    prefetch(&gradient.at(stage)[c]);
+                    prefetch(&forces[stage * stride + c]);
+                },
+            );
         }
         let Some(before) = stage.checked_sub(1) else {
             copy(&V::view(trajectory.offsets)[..state_chunks], reached);
@@ -111,16 +116,31 @@ fn multiply<V: Lanes>(
         }
         stages.pull(stage, pulled, [row_forces, next_costate], nothing);
         if other_point.is_none() {
-            for c in 0..chunks {
+            let (curved, gradient, slopes) = (&curved[..chunks], &gradient[..chunks], &pulled[..chunks]);
+            for c in first_input_chunk..chunks {
                 stages.stay_rolled();
-                let own = if !shape.is_sparse || trajectory.support.has(c) {
-                    curved[c] + gradient[c] + forces[c]
-                } else {
-                    curved[c]
-                };
-                sum[c] = own + pulled[c];
+                sum[c] = curved[c] + gradient[c] + forces[c] + slopes[c];
             }
-            stages.feed_back(stage, costate, sum);
+            stages.feed_back(
+                stage,
+                costate,
+                sum,
+                #[inline(always)]
+                |c| {
+                    if shape.is_sparse {
+                        curved[c] + slopes[c]
+                    } else {
+                        curved[c] + gradient[c] + forces[c] + slopes[c]
+                    }
+                },
+            );
+            if shape.is_sparse {
+                support.each(
+                    first_input_chunk,
+                    #[inline(always)]
+                    |c| costate[c] = costate[c] + (gradient[c] + forces[c]),
+                );
+            }
             for c in first_input_chunk..chunks {
                 stages.stay_rolled();
                 costate[c] = stages.states_of(c, costate[c]);

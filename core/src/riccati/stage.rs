@@ -6,7 +6,7 @@ use super::places::{Gains, Operator, StagePanels};
 use super::{Matrix, Riccati, Shape};
 use crate::kernels::panel::{add_product, add_products};
 use crate::kernels::strips::Strips;
-use crate::kernels::{Bits, Lanes, copy, stay_rolled};
+use crate::kernels::{Bits, Lanes, stay_rolled};
 use crate::real::Real;
 
 /// On strips, the gains of up to so many free inputs are read one by one. With many states, a row of `K` fills the
@@ -200,10 +200,10 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
         self.shape.is_sparse && self.run.has_few_free
     }
 
-    /// `out = [h_x + K'h_u; L⁻¹h_u]`
+    /// `out = [h_x + K'h_u; L⁻¹h_u]`. Of `h`, only the chunks that hold an input are read; `of_states` gives the others.
     #[inline(always)]
-    pub fn feed_back(&self, stage: usize, out: &mut [V], h: &[V]) {
-        let Shape { states, variables, chunks, .. } = self.shape;
+    pub fn feed_back(&self, stage: usize, out: &mut [V], h: &[V], of_states: impl Fn(usize) -> V + Copy) {
+        let Shape { states, variables, chunks, first_input_chunk, .. } = self.shape;
         let (out, h) = (&mut out[..chunks], &h[..chunks]);
         let of_inputs = &V::entries(h)[states..variables];
         if !self.reads_gains_by_input() {
@@ -212,10 +212,13 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
                 self.gains.backward(stage),
                 of_inputs,
                 #[inline(always)]
-                |c, _| self.states_of(c, h[c]),
+                |c, _| if c < first_input_chunk { of_states(c) } else { self.states_of(c, h[c]) },
             );
         }
-        copy(&h[..self.shape.first_input_chunk], out);
+        for (c, own) in out[..first_input_chunk].iter_mut().enumerate() {
+            stay_rolled();
+            *own = of_states(c);
+        }
         for c in self.shape.first_input_chunk..chunks {
             stay_rolled();
             out[c] = self.states_of(c, h[c]);

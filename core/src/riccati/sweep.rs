@@ -12,25 +12,32 @@ use crate::vectorize;
 /// The chunks of a stage in which some vectors may be other than zero. On strips, reading the others would take longer
 /// than the products do.
 #[derive(Clone, Copy)]
-pub struct Support(u64);
+pub struct Support(u32);
 
 impl Support {
-    pub const ALL: Self = Self(u64::MAX);
+    pub const ALL: Self = Self(u32::MAX);
     pub const NONE: Self = Self(0);
 
     pub fn with(self, chunk: usize) -> Self {
-        Self(self.0 | 1 << (chunk % u64::BITS as usize))
+        Self(self.0 | 1 << (chunk % u32::BITS as usize))
     }
 
-    /// All of those among the first 32.
+    /// Visits those before the chunk `end`.
     #[inline(always)]
-    pub(super) fn first_chunks(self) -> Bits {
-        Bits(self.0 as u32)
+    pub(super) fn each(self, end: usize, mut visit: impl FnMut(usize)) {
+        for first in (0..end).step_by(u32::BITS as usize) {
+            for bit in Bits(self.0) {
+                if first + bit >= end {
+                    return;
+                }
+                visit(first + bit);
+            }
+        }
     }
 
     #[inline(always)]
     pub fn has(self, chunk: usize) -> bool {
-        self.0 >> (chunk % u64::BITS as usize) & 1 == 1
+        self.0 >> (chunk % u32::BITS as usize) & 1 == 1
     }
 }
 
@@ -350,7 +357,13 @@ fn backward<V: Lanes>(_: On<V>, shape: Shape, riccati: Riccati<V::Real>, pass: B
             #[inline(always)]
             |c, _| slopes[c],
         );
-        stages.feed_back(stage, next, sum);
+        stages.feed_back(
+            stage,
+            next,
+            sum,
+            #[inline(always)]
+            |c| sum[c],
+        );
         for c in 0..input_chunks {
             stages.stay_rolled();
             feedforward[c] = base.at(stage)[c] + next[first_input_chunk + c];

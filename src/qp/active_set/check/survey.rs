@@ -79,47 +79,47 @@ pub fn survey<V: Vector>(_: On<V>, evidence: Evidence, stages: Range<usize>, lar
     let offsets_end = if evidence.trajectory.has_offsets { len } else { usize::from(stages.start == 0) * stride };
     for channel in 0..stride {
         let [mut size, mut slope, mut cost, mut in_gradient, mut in_dynamics] = [V::zero(); 5];
+        let chunks = Strided { next: channel, stride, end: len };
         if channel < grid.shape.state_chunks {
             let mask = evidence.staged.matrices.riccati().state_mask::<V>(grid.shape.chunks)[channel];
-            each_stage(
-                channel,
-                stride,
-                len,
+            [in_dynamics, ..] = sums.largest_in(
                 #[inline(always)]
-                |i| {
-                    let residual = at.values[i] * mask - at.reached[i];
-                    sums.equalities(residual, if i < offsets_end { at.offsets[i] } else { V::zero() }, -at.costates[i]);
-                    in_dynamics = in_dynamics.max(residual.abs());
+                |sums| {
+                    for i in chunks {
+                        let offset = if i < offsets_end { at.offsets[i] } else { V::zero() };
+                        sums.equalities(at.values[i] * mask - at.reached[i], offset, -at.costates[i]);
+                    }
                 },
             );
         }
-        if channel < grid.shape.chunks {
-            let is_supported = evidence.trajectory.support.has(channel);
-            each_stage(
-                channel,
-                stride,
-                len,
+        if channel >= grid.shape.chunks {
+            let with_rows = evidence.staged.limits.positions().stages_with_rows.saturating_sub(stages.start);
+            for i in (Strided { end: len.min(with_rows * stride), ..chunks }) {
+                sums.linear_cost(at.values[i], at.costs[i]);
+                size = size.max(at.values[i].abs());
+            }
+        } else if evidence.trajectory.support.has(channel) {
+            [_, in_gradient, size] = sums.largest_in(
                 #[inline(always)]
-                |i| {
-                    let forces = at.pulled[i] - at.costates[i];
-                    let (own_cost, multiplier) =
-                        if is_supported { (at.costs[i], at.multipliers[i]) } else { (V::zero(), V::zero()) };
-                    let residual = sums.variables(at.values[i], at.curved[i], own_cost, forces, multiplier);
-                    in_gradient = in_gradient.max(residual.abs());
-                    slope = slope.max((at.curved[i] + own_cost).abs());
-                    cost = cost.max(own_cost.abs());
-                    size = size.max(at.values[i].abs());
+                |sums| {
+                    for i in chunks {
+                        let forces = at.pulled[i] - at.costates[i];
+                        sums.variables(at.values[i], at.curved[i], at.costs[i], forces, at.multipliers[i]);
+                        slope = slope.max((at.curved[i] + at.costs[i]).abs());
+                        cost = cost.max(at.costs[i].abs());
+                    }
                 },
             );
         } else {
-            each_stage(
-                channel,
-                stride,
-                len.min(evidence.staged.limits.positions().stages_with_rows.saturating_sub(stages.start) * stride),
+            // Adding a negative zero changes nothing, so the compiler drops it.
+            let none = V::of(-0.0);
+            [_, in_gradient, size] = sums.largest_in(
                 #[inline(always)]
-                |i| {
-                    sums.linear_cost(at.values[i], at.costs[i]);
-                    size = size.max(at.values[i].abs());
+                |sums| {
+                    for i in chunks {
+                        sums.variables(at.values[i], at.curved[i], none, at.pulled[i] - at.costates[i], none);
+                        slope = slope.max(at.curved[i].abs());
+                    }
                 },
             );
         }
@@ -131,11 +131,21 @@ pub fn survey<V: Vector>(_: On<V>, evidence: Evidence, stages: Range<usize>, lar
     sums.measure()
 }
 
-#[inline(always)]
-fn each_stage(channel: usize, stride: usize, len: usize, mut visit: impl FnMut(usize)) {
-    let mut chunk = channel;
-    while chunk < len {
-        visit(chunk);
-        chunk += stride;
+/// One channel's chunks. Unlike with `step_by`, the compiler sees that they are within the end.
+#[derive(Clone, Copy)]
+struct Strided {
+    next: usize,
+    stride: usize,
+    end: usize,
+}
+
+impl Iterator for Strided {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let own = self.next;
+        self.next += self.stride;
+        (own < self.end).then_some(own)
     }
 }
