@@ -5,6 +5,7 @@ use crate::kernels::{On, Vector};
 use crate::qp::Solution;
 use crate::solve::{Guess, Source};
 use stageqp_core::active_set::ActiveSet;
+use stageqp_core::kernels::Bits;
 
 /// In an interior point no multiplier is zero. Those under this share of the largest are taken for inactive.
 const NEGLIGIBLE_MULTIPLIER: f64 = 1e-6;
@@ -52,10 +53,15 @@ pub fn take<V: Vector>(
         |multipliers| {
             if let Some(vectors @ [z, z_box]) = vectors {
                 let negligible = negligible_multiplier(vectors, guess.is_vertex);
-                for (own, &owner) in multipliers.iter_mut().zip(&staged.limits.by_positions.owners) {
-                    let given =
-                        *z_box.get(owner as usize).or_else(|| z.get(owner as usize - z_box.len())).unwrap_or(&0.0);
-                    *own = if given.abs() > negligible { given } else { 0.0 };
+                let [variables, _, rows] = &staged.placements;
+                let positions = staged.limits.positions().of_cells;
+                multipliers.fill(0.0);
+                for (given, placement) in [(z_box, variables), (z, rows)] {
+                    each_above::<V>(given, negligible, |index| {
+                        if let Some(own) = multipliers.get_mut(positions[placement.cells[index] as usize] as usize) {
+                            *own = given[index];
+                        }
+                    });
                 }
             }
             if guess.are_behind {
@@ -63,4 +69,14 @@ pub fn take<V: Vector>(
             }
         },
     );
+}
+
+/// Visits the index of each value whose magnitude is above this. Most multipliers are zero.
+#[inline(always)]
+fn each_above<V: Vector>(values: &[f64], least: f64, mut visit: impl FnMut(usize)) {
+    for (chunk, own) in values.chunks(V::W).enumerate() {
+        for lane in Bits(V::splat(least).less_bits(V::load_first(own).abs())) {
+            visit(chunk * V::W + lane);
+        }
+    }
 }

@@ -27,7 +27,7 @@ use stageqp_core::active_set::{ActiveSet as Method, Ending, Patience, Task, fact
 use stageqp_core::columns::Cache;
 use stageqp_core::factor::{Factor, USUAL_MOST_MEMBERS};
 use stageqp_core::limit::Limits;
-use stageqp_core::riccati::{Condensed, Places, Riccati};
+use stageqp_core::riccati::{Condensed, Places, Positions, Riccati};
 use state::{OwnedState, Sizes, State};
 use std::time::{Duration, Instant};
 
@@ -149,8 +149,11 @@ impl ActiveSet {
     }
 
     fn tabulate(&mut self) {
-        let mut limited = empty_list(self.staged.limits.positions().cells.len());
+        let Positions { cells, free, .. } = self.staged.limits.positions();
+        let mut limited = empty_list(cells.len());
         limited.extend(self.staged.limits.limited());
+        // The bounds of early inputs are the likeliest to become active.
+        limited.sort_unstable_by_key(|&position| (position as usize >= free, cells[position as usize]));
         self.responses.page_in(limited.len());
         if self.staged.matrices.is_factored || self.staged.matrices.weight > 0.0 {
             self.with_factor(|factor, method, cache, responses, _| {
@@ -263,8 +266,10 @@ impl ActiveSet {
         if is_cleared {
             self.check.take_back(out);
         }
-        let measure =
-            self.state.with_dependent_mut(|_, state| self.check.measure(&self.staged, state, problem, settings));
+        let are_values_swept = self.awaits_condensing.is_none();
+        let measure = self.state.with_dependent_mut(|_, state| {
+            self.check.measure(&self.staged, state, are_values_swept, problem, settings)
+        });
         if is_weighed && ending == Ending::Solved && !(..NEAR_MISS).contains(&measure.excess(settings)) {
             return Answer::NotStarted(halt);
         }

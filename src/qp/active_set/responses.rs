@@ -5,6 +5,9 @@ use crate::kernels::{Buffer, MAX_LANES};
 use stageqp_core::columns::{Cache, Columns, Table};
 use stageqp_core::factor::{Factor, Outline};
 
+/// With more, larger problems keep a table, and the solves that need other columns have less of a cache.
+const LIMITS_PER_PLACE_HANDED_OVER: usize = 4;
+
 pub struct Responses {
     columns: Buffer,
     slots: Vec<u32>,
@@ -33,11 +36,11 @@ impl Responses {
         (self.columns.len() / self.positions).min(Self::most_columns(self.positions))
     }
 
-    /// Of so many limits, those that a setup finds the columns of. Each one that there is no room for gives one more
-    /// place from the table to the cache, so that no size is a cliff.
+    /// Of so many limits, those that a setup finds the columns of. Those that there is no room for hand places from the
+    /// table to the cache, so that no size is a cliff.
     fn tabled_of(&self, limits: usize) -> usize {
         let room = self.capacity() - MAX_LANES;
-        limits.min((2 * room).saturating_sub(limits))
+        limits.min(room.saturating_sub(limits.saturating_sub(room).div_ceil(LIMITS_PER_PLACE_HANDED_OVER)))
     }
 
     /// Finds the responses of the first `limited` positions. All pages that they may need are there afterwards.

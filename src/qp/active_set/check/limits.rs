@@ -33,23 +33,32 @@ impl LimitCheck {
         Self { values, multipliers, loaded: empty_list(Listing::most(grid)) }
     }
 
-    /// Tests and adds up the limits, at the method's `multipliers`. `units` are those of a stage's cells.
+    /// Tests and adds up the limits, at the method's `multipliers`, and at its `values` if those are the point's. `units` are those of a stage's cells.
     #[inline(always)]
     pub fn judge<V: Vector>(
         &mut self,
         _: On<V>,
         evidence: Evidence,
-        (problem, multipliers): (&Problem, &[f64]),
+        (problem, values, multipliers): (&Problem, Option<&[f64]>, &[f64]),
         (rule, units): (Rule, &[f64]),
     ) -> Measure {
         let staged = evidence.staged;
         let Listed { cells, held, .. } = &staged.limits.list.listed;
         let own @ Owned { lower, upper, owners } = &staged.limits.by_positions;
-        staged.limits.list.gather(staged.grid(), evidence.point, &mut self.values);
-        self.multipliers[..held.start].copy_from_slice(multipliers);
-        gather(&cells[held.start..], evidence.trajectory.forces, &mut self.multipliers[held.start..]);
-        let [values, multipliers, lower, upper] =
-            V::views([&self.values[..cells.len()], &self.multipliers, lower, upper]);
+        let of_point = || cells.iter().map(|&cell| evidence.point[cell as usize].to_bits());
+        debug_assert!(
+            values.is_none_or(|values| values.iter().map(|value| value.to_bits()).eq(of_point().take(held.start)))
+        );
+        let (values, multipliers) = match values.filter(|_| held.start == cells.len()) {
+            Some(values) => (values, multipliers),
+            None => {
+                staged.limits.list.gather(staged.grid(), evidence.point, &mut self.values);
+                self.multipliers[..held.start].copy_from_slice(multipliers);
+                gather(&cells[held.start..], evidence.trajectory.forces, &mut self.multipliers[held.start..]);
+                (&self.values[..], &self.multipliers[..])
+            }
+        };
+        let [values, multipliers, lower, upper] = V::views([&values[..cells.len()], multipliers, lower, upper]);
         let stride = staged.grid().stride as u32;
         let mut rows = Rows::new(rule);
         let mut sums = Sums::new();

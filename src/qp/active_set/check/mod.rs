@@ -54,10 +54,12 @@ impl Check {
         SWEEPS * places.sweep_cycles() + CYCLES_PER_CELL * places.grid.cells() as f64
     }
 
+    /// `are_values_swept` if the method's values are copies of the trajectory's cells.
     pub fn measure(
         &mut self,
         staged: &StagedProblem,
         state: &mut State,
+        are_values_swept: bool,
         problem: &Problem,
         settings: &Settings,
     ) -> Measure {
@@ -78,7 +80,8 @@ impl Check {
         let scale;
         (scale, self.units) = self.largest.choose_units();
         let rule = Rule::new(settings.tolerance(), scale);
-        let given = (problem, state.method.multipliers());
+        let values = (are_values_swept && rounded.is_none()).then(|| state.method.values());
+        let given = (problem, values, state.method.multipliers());
         let judged =
             dispatch!(isa, self.limits.judge(Evidence::of(staged, state, rounded), given, (rule, &self.largest.units)));
         let mut rows = judged.rows;
