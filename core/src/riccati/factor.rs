@@ -1,5 +1,6 @@
 //! The Riccati factorisation.
 
+use super::Grid;
 use super::hold::{Hold, each_held, previous};
 use super::places::{Matrix, Places, Riccati, gain_chunks};
 use super::shape::{Shape, vectorize_shaped};
@@ -11,6 +12,9 @@ use crate::real::Real;
 
 /// An input whose pivot loses this share of its digits is as good as free, and the recursion fails.
 const MOST_DIGITS_LOST: f64 = 0.7;
+/// A cost-to-go has settled once it changes by so many roundings for each of a stage's variables. The gains are then
+/// exact for a `Q` that is off by as much.
+const ROUNDINGS_PER_VARIABLE: f64 = 4.0;
 
 impl Places {
     /// The length of the scratch that `factor` takes.
@@ -19,10 +23,10 @@ impl Places {
         (3 * side + 1).max(self.grid.stride + 1) * side
     }
 
-    /// Follows a change of `H`, `F` or the holds. Returns false unless the cost is strictly convex in the free inputs, once each has
-    /// gained the `weight` of a proximal term.
+    /// Follows a change of `H`, `F` or the holds. Returns false unless the cost is strictly convex in the free inputs,
+    /// once each has gained the `weight` of a proximal term.
     pub fn factor<V: Lanes>(
-        &self,
+        &mut self,
         on: On<V>,
         numbers: &mut [V::Real],
         indices: &[u32],
@@ -32,10 +36,14 @@ impl Places {
         numbers[self.state_mask..][..self.grid.shape.states].fill(Real::ONE);
         let (numbers, gains) = numbers.split_at_mut(self.gains);
         let matrices = Riccati { places: self, numbers, indices };
-        vectorize_shaped!(on, self.grid.shape, factor(matrices, gains, scratch, weight)).is_some()
+        let first = vectorize_shaped!(on, self.grid.shape, factor(matrices, gains, scratch, weight));
+        self.first_with_gains = first.unwrap_or(0);
+        first.is_some()
     }
 }
 
+/// Returns the stage at which it has ended. Where the cost-to-go no longer changes, as it never does from the terminal
+/// cost of an infinite horizon, the equal stages before have the same gains.
 #[inline(always)]
 fn factor<R: Real, V: Lanes<Real = R>>(
     _: On<V>,
@@ -44,7 +52,8 @@ fn factor<R: Real, V: Lanes<Real = R>>(
     gains: &mut [R],
     scratch: &mut [R],
     weight: R,
-) -> Option<()> {
+) -> Option<usize> {
+    let equal_stages = matrices.equal_stages();
     let horizon = matrices.grid().horizon;
     let hessians = matrices.panels::<V>(Matrix::Hessian, shape.chunks);
     let dynamics = matrices.panels::<V>(Matrix::Dynamics, shape.state_chunks);
@@ -71,9 +80,12 @@ fn factor<R: Real, V: Lanes<Real = R>>(
         if holds.is_empty() || holds.contains(&Hold::FREE.0) {
             block.reduce_to_states();
         }
+        if stage < equal_stages && has_settled(matrices.grid(), block.columns, cost) {
+            return Some(stage);
+        }
         keep_symmetric::<V>(shape, block.columns, cost);
     }
-    Some(())
+    Some(0)
 }
 
 /// One stage's square matrix over its states and inputs, by columns.
@@ -223,6 +235,18 @@ impl<'a, R: Real, V: Lanes<Real = R>> Block<'a, V> {
         let size = Extent { chunks: state_chunks, depth: inputs, columns: states };
         panel::multiply::<V, true>(V::view_mut(of_states), chunks, negated, roots, size);
     }
+}
+
+/// Whether a block's states differ from the next stage's cost-to-go by no more than the rounding of one stage.
+#[inline(never)]
+fn has_settled<R: Real>(grid: &Grid, block: &[R], next_cost: &[R]) -> bool {
+    let Shape { states, variables, .. } = grid.shape;
+    let share = R::of(ROUNDINGS_PER_VARIABLE) * R::count(variables) * R::EPSILON;
+    let next = |i: usize, j: usize| next_cost[j * grid.padded_states() + i];
+    let is_near = |i: usize, j: usize| {
+        (block[j * grid.padded_variables() + i] - next(i, j)).abs() <= share * next(i, i).sqrt() * next(j, j).sqrt()
+    };
+    (0..states).all(|j| (j..states).all(|i| is_near(i, j)))
 }
 
 /// `out += dense·sparse`, where `out` has the height of `dense`.

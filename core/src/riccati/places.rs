@@ -52,8 +52,10 @@ struct Panels {
 #[derive(Clone)]
 pub struct Places {
     pub grid: Grid,
-    /// Whether `H` has entries on its diagonal alone.
-    pub(super) is_diagonal: bool,
+    /// In the first so many stages, `H` has entries on its diagonal alone.
+    pub(super) diagonal_stages: usize,
+    /// The stages before this one have its gains.
+    pub(super) first_with_gains: usize,
     /// Whether any input is held, and how many are not.
     pub(super) has_holds: bool,
     pub(super) freedom: usize,
@@ -78,7 +80,7 @@ pub fn gain_chunks(shape: Shape) -> [usize; 2] {
 }
 
 impl Places {
-    pub fn new(grid: Grid, is_diagonal: bool) -> Self {
+    pub fn new(grid: Grid, diagonal_stages: usize) -> Self {
         let mut end = 0;
         let mut take = |len: usize| {
             end += len;
@@ -96,7 +98,8 @@ impl Places {
         let strips = if grid.may_be_sparse() { of_panels / PANELS_PER_STRIP } else { 0 };
         Self {
             grid,
-            is_diagonal,
+            diagonal_stages,
+            first_with_gains: 0,
             has_holds: false,
             freedom: grid.horizon * grid.shape.inputs,
             strip_cycles: f64::INFINITY,
@@ -141,11 +144,17 @@ impl Places {
         self.runs() + self.grid.stages()
     }
 
+    /// A terminal cost alone is read as a panel.
+    #[inline(always)]
+    pub(super) fn has_hessian_strips(&self) -> bool {
+        self.diagonal_stages < self.grid.horizon
+    }
+
     /// An operator's chunks of rows and its columns, unless it needs no strips.
     pub(super) fn extent(&self, operator: Operator) -> Option<[usize; 2]> {
         let Grid { shape, lanes, rows, .. } = self.grid;
         match operator {
-            Operator::Hessian => (!self.is_diagonal).then_some([shape.chunks, shape.variables]),
+            Operator::Hessian => self.has_hessian_strips().then_some([shape.chunks, shape.variables]),
             Operator::Dynamics => Some([shape.state_chunks, shape.variables]),
             Operator::TransposedDynamics => Some([shape.chunks, shape.states]),
             Operator::Rows => (rows > 0).then_some([rows.div_ceil(lanes), shape.variables]),
@@ -251,6 +260,20 @@ impl<'a, R: Real> Riccati<'a, R> {
         &self.indices[self.places.holds() + stage * inputs..][..inputs]
     }
 
+    /// The first so many stages have the same `H`, `F` and holds.
+    pub(super) fn equal_stages(self) -> usize {
+        let stages = self.grid().stages();
+        let is_shared = |matrix: Matrix, stage: usize| {
+            self.indices[matrix as usize * stages + stage] == self.indices[matrix as usize * stages]
+        };
+        let is_equal = |&stage: &usize| {
+            is_shared(Matrix::Hessian, stage)
+                && is_shared(Matrix::Dynamics, stage)
+                && (!self.places.has_holds || self.holds(stage) == self.holds(0))
+        };
+        (0..self.grid().horizon).take_while(is_equal).count()
+    }
+
     /// Where an operator's codes and chunks begin.
     #[inline(always)]
     pub(super) fn strip_start(self, operator: Operator, stage: usize) -> [usize; 2] {
@@ -281,14 +304,17 @@ impl<'a, R: Real> Riccati<'a, R> {
     #[inline(always)]
     pub(super) fn gains<V: Lanes<Real = R>>(self, shape: Shape) -> Gains<'a, V> {
         let [backward, forward] = gain_chunks(shape);
-        Gains { runs: Runs::new(&self.numbers[self.places.gains..], backward + forward, self.grid().stages()), shape }
+        let runs = Runs::new(&self.numbers[self.places.gains..], backward + forward, self.grid().stages());
+        Gains { runs, first: self.places.first_with_gains, shape }
     }
 
     /// How an input follows each state: a row of `K`.
     pub fn feedback(self, stage: usize, input: usize) -> &'a [R] {
         let grid = self.grid();
         let stage_len = gain_chunks(grid.shape).iter().sum::<usize>() * grid.lanes;
-        &self.numbers[self.places.gains + stage * stage_len + input * grid.padded_variables()..][..grid.shape.states]
+        &self.numbers[self.places.gains
+            + stage.max(self.places.first_with_gains) * stage_len
+            + input * grid.padded_variables()..][..grid.shape.states]
     }
 }
 
@@ -339,6 +365,7 @@ impl<'a, V: Lanes> StagePanels<'a, V> {
 #[derive(Clone, Copy)]
 pub struct Gains<'a, V> {
     runs: Runs<'a, V>,
+    first: usize,
     shape: Shape,
 }
 
@@ -346,13 +373,13 @@ impl<'a, V: Lanes> Gains<'a, V> {
     /// `[K'; L⁻¹]`
     #[inline(always)]
     pub fn backward(self, stage: usize) -> Panel<'a, V> {
-        Panel { chunks: self.runs.at(stage), stride: self.shape.chunks }
+        Panel { chunks: self.runs.at(stage.max(self.first)), stride: self.shape.chunks }
     }
 
     /// `[K, −L⁻ᵀ]`, from the first chunk that holds an input.
     #[inline(always)]
     pub fn forward(self, stage: usize) -> Panel<'a, V> {
         let Shape { chunks, inputs, first_input_chunk, .. } = self.shape;
-        Panel { chunks: &self.runs.at(stage)[chunks * inputs..], stride: chunks - first_input_chunk }
+        Panel { chunks: &self.runs.at(stage.max(self.first))[chunks * inputs..], stride: chunks - first_input_chunk }
     }
 }

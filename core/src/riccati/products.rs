@@ -117,7 +117,7 @@ fn multiply<V: Lanes>(
         stages.pull(stage, pulled, [row_forces, next_costate], nothing);
         if other_point.is_none() {
             let (curved, gradient, slopes) = (&curved[..chunks], &gradient[..chunks], &pulled[..chunks]);
-            for c in first_input_chunk..chunks {
+            for c in if shape.is_sparse { first_input_chunk } else { 0 }..chunks {
                 stages.stay_rolled();
                 sum[c] = curved[c] + gradient[c] + forces[c] + slopes[c];
             }
@@ -127,11 +127,7 @@ fn multiply<V: Lanes>(
                 sum,
                 #[inline(always)]
                 |c| {
-                    if shape.is_sparse {
-                        curved[c] + slopes[c]
-                    } else {
-                        curved[c] + gradient[c] + forces[c] + slopes[c]
-                    }
+                    if shape.is_sparse { curved[c] + slopes[c] } else { sum[c] }
                 },
             );
             if shape.is_sparse {

@@ -114,13 +114,13 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
     pub fn curve(&self, stage: usize, out: &mut [V], own: &[V]) {
         let Shape { variables, chunks, .. } = self.shape;
         let (out, own) = (&mut out[..chunks], &own[..chunks]);
-        if self.riccati.places.is_diagonal {
+        if stage < self.riccati.places.diagonal_stages {
             let curvatures = self.hessians.diagonal(stage, variables);
             for c in 0..chunks {
                 self.stay_rolled();
                 out[c] = curvatures[c] * own[c];
             }
-        } else if self.shape.is_sparse {
+        } else if self.shape.is_sparse && self.riccati.places.has_hessian_strips() {
             self.run.strips[Operator::Hessian as usize].add_product(out, own, nothing);
         } else {
             add_product(out, self.hessians.at(stage), &V::entries(own)[..variables], nothing);

@@ -49,8 +49,9 @@ pub struct Matrices {
 impl Matrices {
     pub fn new(problem: &Problem, roles: &StateSpace, isa: Isa, grid: Grid) -> Self {
         let StateSpace { variables, equalities, inequalities, first_change, .. } = roles;
-        let is_diagonal = *first_change == variables.len() && problem.p.entries().all(|(row, col, _)| row == col);
-        let places = Places::new(grid, is_diagonal);
+        let couplings = problem.p.entries().filter(|&(row, col, _)| row != col || col >= *first_change);
+        let diagonal_stages = couplings.map(|(_, col, _)| variables[col].stage as usize).min().unwrap_or(grid.stages());
+        let places = Places::new(grid, diagonal_stages);
         let first_row = grid.shape.variables as u32;
         let is_pivot = |row: usize, col: usize| equalities[row].stage == variables[col].stage;
         let of_p = |row: usize, col: usize| (col < *first_change).then(|| variables[row].index);

@@ -120,7 +120,7 @@ impl ActiveSet {
             most_members += most_members / MEMBERS_GROW_BY_ONE_IN;
         }
         // Any variable or row may be given a limit later.
-        let places = Places::new(grid, false);
+        let places = Places::new(grid, 0);
         let most_positions = (grid.stages() * (grid.shape.variables + grid.rows)).next_multiple_of(MAX_LANES);
         let outline = places.outline([most_positions, 0], most_members);
         let sizes = Sizes { grid, outline, likely_limits: count_limits(problem) };

@@ -63,7 +63,7 @@ impl<R: Real> Flash<R> {
         let (horizon, nx, nu) = (ocp.size.horizon, ocp.size.states, ocp.size.inputs);
         let changes = ocp.changes.as_ref().map_or(0, |_| nu);
         let grid = Grid::new(horizon, nx + changes, nu, changes + ocp.size.constraints, 1);
-        let places = Places::new(grid, changes == 0);
+        let mut places = Places::new(grid, if changes == 0 { grid.stages() } else { 0 });
         let (mut numbers, mut indices) = (vec![R::ZERO; places.numbers()], vec![0; places.indices()]);
         for stage in 0..=horizon {
             for (matrix, row, column, value) in entries(ocp, &grid, stage == horizon) {
