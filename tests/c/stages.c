@@ -106,49 +106,7 @@ static void test_penalties_by_side(void) {
     stageqp_free(solver);
 }
 
-/* A lag behind a dead time, with two moves. The input then stays, although it would gain by rising. */
-static void test_control_horizon(void) {
-    enum { STATES = 40, HORIZON = 60, MOVES = 2 };
-    static double A[STATES * STATES], B[STATES], Q[STATES * STATES], x_ref[STATES];
-    stageqp_stages *ocp;
-    stageqp_solver *solver;
-    double moved[2], held;
-    for (int i = 0; i + 1 < STATES; i++)
-        A[i * STATES + i + 1] = i == 0 ? 0.1 : 1;
-    A[0] = 0.9;
-    B[STATES - 1] = Q[0] = x_ref[0] = 1;
-    const char *names[] = {"A", "B", "Q", "x_ref", "R_du", "du_bounds"};
-    const double *blocks[] = {A, B, Q, x_ref, (double[]){0.1}, (double[]){0, 0}};
-    OK(stageqp_stages_new_ocp(&ocp, HORIZON, STATES, 1, 0, 0, STAGEQP_ROW_MAJOR));
-    for (int i = 0; i < 6; i++)
-        OK(stageqp_stages_set_block(ocp, names[i], STAGEQP_ALL_STAGES, blocks[i]));
-    for (int stage = 0; stage < MOVES; stage++)
-        OK(stageqp_stages_set_block(ocp, "du_bounds", stage, (double[]){-0.3, 0.3}));
-    OK(stageqp_setup_stages(&solver, ocp, NULL));
-    stageqp_stages_free(ocp);
-    OK(stageqp_set_double(solver, "column_memory", 0));
-    REFUSED(stageqp_set_double(solver, "column_memory", -1), STAGEQP_ERROR_INVALID_OPTION, "column_memory");
-    OK(stageqp_set_string(solver, "algorithm", "active_set"));
-    const stageqp_result *result = stageqp_get_result(solver);
-    CHECK(stageqp_solve(solver) == STAGEQP_SOLVED && result->algorithm == STAGEQP_ALGORITHM_ACTIVE_SET);
-    CHECK(strcmp(result->algorithm_note, "") == 0 && result->iterations <= 3);
-    for (int stage = 0; stage < MOVES; stage++)
-        OK(stageqp_get_block(solver, "u", stage, moved + stage));
-    OK(stageqp_get_block(solver, "u", HORIZON - 1, &held));
-    NEAR(moved[0], 0.3);
-    NEAR(moved[1], 0.6);
-    CHECK(held == moved[1] && result->z_box[result->n - HORIZON + MOVES] > 0);
-
-    Q[0] = -1;
-    OK(stageqp_set_block(solver, "Q", STAGEQP_ALL_STAGES, Q));
-    CHECK(stageqp_solve(solver) == STAGEQP_NONCONVEX && strstr(result->algorithm_note, "not convex"));
-    OK(stageqp_set_string(solver, "algorithm", "auto"));
-    CHECK(stageqp_solve(solver) == STAGEQP_NONCONVEX && strcmp(result->algorithm_note, "") == 0);
-    stageqp_free(solver);
-}
-
 int main(void) {
-    test_control_horizon();
     test_changes_of_input_and_work();
     test_penalties_by_side();
     test_gain(STAGEQP_ROW_MAJOR, (double[]){1, 2, 3, 4});

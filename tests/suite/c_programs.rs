@@ -80,9 +80,19 @@ fn the_committed_header_is_current() {
 
 #[test]
 fn the_c_tests_pass_in_silence() {
-    for name in
-        ["casadi_state", "core", "fast_plant", "loops", "models", "nonlinear", "plans", "refusals", "stages", "threads"]
-    {
+    for name in [
+        "casadi_state",
+        "core",
+        "fast_plant",
+        "loops",
+        "models",
+        "nonlinear",
+        "plans",
+        "plants",
+        "refusals",
+        "stages",
+        "threads",
+    ] {
         assert_eq!(run(&format!("tests/c/{name}.c"), &[]), "");
     }
 }

@@ -38,6 +38,7 @@ mod nonlinear_verdicts;
 mod ordinary;
 mod qps;
 mod sequences;
+mod sharing;
 mod soft;
 mod stages;
 mod structure;

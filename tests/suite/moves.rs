@@ -24,7 +24,7 @@ struct Process {
 }
 
 /// Lags, each behind a delay line of its own input. Only the lags have a cost and limits.
-fn lags(rng: &mut Rng, inputs: usize, delay: usize, horizon: usize) -> Ocp {
+pub fn lags(rng: &mut Rng, inputs: usize, delay: usize, horizon: usize) -> Ocp {
     let states = inputs * (1 + delay);
     let rows = rng.below(3);
     let mut ocp = Ocp::draw_of_size(rng, (states, inputs, rows));
@@ -236,7 +236,6 @@ fn the_memory_for_columns_changes_no_answer() {
     }
 }
 
-/// A move at the highest speed: two runs of the input's bounds, and one of the speed's between them.
 #[test]
 fn a_plant_with_no_free_input_and_no_other_limit_is_simulated() {
     let mut stages =
@@ -255,6 +254,7 @@ fn a_plant_with_no_free_input_and_no_other_limit_is_simulated() {
     }
 }
 
+/// A move at the highest speed: two runs of the input's bounds, and one of the speed's between them.
 #[test]
 fn a_long_run_of_limits_enters_in_a_few_rounds() {
     for horizon in [60, 120] {

@@ -98,7 +98,8 @@ impl Entries {
         let numbers = &mut numbers[places.range(self.matrix, stage).start..];
         let Some(last) = numbers.len().checked_sub(1) else { return };
         let mut write = |&Target { slots, sign }: &Target, value: f64| {
-            slots.into_iter().for_each(|slot| numbers[last.min(slot as usize)] = value * sign);
+            // A zero has no sign, as in the places that are never written.
+            slots.into_iter().for_each(|slot| numbers[last.min(slot as usize)] = value * sign + 0.0);
         };
         for Run { entries, first_target } in self.runs(stage) {
             let (targets, values) = (&self.targets[*first_target..], &given.values[entries.clone()]);

@@ -24,7 +24,7 @@ pub struct Flash<R> {
     /// The cell of each position, and the reverse.
     cells: Vec<u32>,
     of_cells: Vec<u32>,
-    runs: Vec<[u32; 3]>,
+    runs: Vec<[u32; 2]>,
     slots: Vec<u32>,
     columns: Vec<R>,
     /// By cells, and by positions.
