@@ -19,13 +19,13 @@ pub const CHEAP_SHARE_OF_A_SWEEP: f64 = 0.08;
 pub const LEAST_SHARE_OF_BEST_GAIN: f32 = 0.03;
 /// The neighbour of a limit that has entered follows it if it is passed by this share of the peak's excess: for the
 /// bound of a free variable, and for any other. With less, more have to leave again.
-pub const LEAST_EXCESS_OF_A_NEIGHBOUR: [f64; 2] = [0.5, 0.1];
+pub const LEAST_EXCESS_OF_A_NEIGHBOUR: [f64; 2] = [0.7, 0.1];
 /// Nor does it follow if its pivot keeps less than this share. To hold a state along a run can take inputs that grow
 /// from stage to stage, and such members would make a long proof of a short conflict.
-pub const LEAST_PIVOT_SHARE_OF_A_NEIGHBOUR: f64 = 1e-3;
+pub const LEAST_PIVOT_SHARE_OF_A_NEIGHBOUR: f64 = 1e-7;
 /// Runs grow by turns after so many rounds, if there are at most so many. With more, a sweep finds the next limits for
 /// less than trying the ends of all does.
-pub const ROUNDS_BEFORE_TURNS: usize = 3;
+pub const ROUNDS_BEFORE_TURNS: usize = 2;
 pub const MOST_RUNS_BY_TURNS: usize = 4;
 /// A quantity that stays at zero has no size of its own, so the rule takes no unit under this share of the largest.
 /// The members are held to the tolerance in that unit.

@@ -63,26 +63,13 @@ impl<'m, R: Real> Updatable<'m, R> {
     #[inline(always)]
     pub fn solve<V: Lanes<Real = R>>(&self, x: &[V], out: &mut [V]) -> R {
         let x = &x[..out.len()];
-        let mut later = V::view(self.bands);
-        let mut squares = V::zero();
-        for top in 0..out.len() {
-            let band;
-            (band, later) = later.split_at(1 + (top + 1) * V::W);
-            let (earlier, diagonal) = band[1..].split_at(top * V::W);
-            let mut sums = [V::zero(); MAX_LANES];
-            for_lane!(c in V, { sums[c] = diagonal[c] * x[top] });
-            for (tile, &x) in earlier.chunks_exact(V::W).zip(&x[..top]) {
-                stay_rolled();
-                for_lane!(c in V, { sums[c] = tile[c].mul_add(x, sums[c]) });
-            }
-            let products = V::fold_each::<false>(sums);
-            let weighted = products * band[0];
-            squares = weighted.mul_add(products, squares);
-            out[top] = add_rows(diagonal, weighted, V::of(-0.0));
-            for (tile, out) in earlier.chunks_exact(V::W).zip(&mut out[..top]) {
-                stay_rolled();
-                *out = add_rows(tile, weighted, *out);
-            }
+        let bands = &V::view(self.bands)[..start_of(out.len(), V::W)];
+        let odd = out.len() % 2;
+        let mut squares = if odd == 1 { solve_bands::<V, 1>(bands, 0, x, out) } else { V::zero() };
+        let mut top = odd;
+        while top < out.len() {
+            squares = squares + solve_bands::<V, 2>(bands, top, x, out);
+            top += 2;
         }
         squares.sum()
     }
@@ -128,6 +115,49 @@ impl<'m, R: Real> Updatable<'m, R> {
 #[inline(always)]
 fn weight_mut<V: Lanes>(bands: &mut [V::Real], row: usize) -> &mut V::Real {
     &mut bands[start_of(row / V::W, V::W) * V::W + row % V::W]
+}
+
+/// Adds the share of one or two bands from `top` on to `S⁻¹x`, of which the chunks before `top` have been written. Returns their
+/// share of `x'S⁻¹x`. Two bands at once keep the multiply-add units busy, and halve the loops.
+#[inline(always)]
+fn solve_bands<V: Lanes, const B: usize>(bands: &[V], top: usize, x: &[V], out: &mut [V]) -> V {
+    let (x, own_x) = x[..top + B].split_at(top);
+    let (out, own_out) = out[..top + B].split_at_mut(top);
+    let mut weights = [V::zero(); B];
+    let [mut earlier, mut own] = [[&bands[..0]; B]; 2];
+    let mut sums = [[V::of(-0.0); MAX_LANES]; B];
+    for b in 0..B {
+        let band = &bands[start_of(top + b, V::W)..][..1 + (top + b + 1) * V::W];
+        weights[b] = band[0];
+        (earlier[b], own[b]) = band[1..].split_at(top * V::W);
+        for t in 0..b + 1 {
+            for_lane!(c in V, { sums[b][c] = own[b][t * V::W + c].mul_add(own_x[t], sums[b][c]) });
+        }
+    }
+    let tiles = || earlier[0].chunks_exact(V::W).zip(earlier[B - 1].chunks_exact(V::W));
+    for ((first, last), &x) in tiles().zip(x) {
+        stay_rolled();
+        for b in 0..B {
+            for_lane!(c in V, { sums[b][c] = [first, last][b][c].mul_add(x, sums[b][c]) });
+        }
+    }
+    let mut squares = V::of(-0.0);
+    let mut weighted = weights;
+    for b in 0..B {
+        let products = V::fold_each::<false>(sums[b]);
+        weighted[b] = products * weights[b];
+        squares = weighted[b].mul_add(products, squares);
+        for t in 0..b + 1 {
+            own_out[t] = add_rows(&own[b][t * V::W..], weighted[b], if t < b { own_out[t] } else { V::of(-0.0) });
+        }
+    }
+    for ((first, last), out) in tiles().zip(out) {
+        stay_rolled();
+        for b in 0..B {
+            *out = add_rows([first, last][b], weighted[b], *out);
+        }
+    }
+    squares
 }
 
 /// `sum + Σ_c tile[c]·(lane c of multiples)`
