@@ -19,7 +19,7 @@ pub const CHEAP_SHARE_OF_A_SWEEP: f64 = 0.08;
 pub const LEAST_SHARE_OF_BEST_GAIN: f32 = 0.03;
 /// The neighbour of a limit that has entered follows it if it is passed by this share of the peak's excess: for the
 /// bound of a free variable, and for any other. With less, more have to leave again.
-pub const LEAST_EXCESS_OF_A_NEIGHBOUR: [f64; 2] = [0.7, 0.1];
+pub const LEAST_EXCESS_OF_A_NEIGHBOUR: [f64; 2] = [0.6, 0.1];
 /// Nor does it follow if its pivot keeps less than this share. To hold a state along a run can take inputs that grow
 /// from stage to stage, and such members would make a long proof of a short conflict.
 pub const LEAST_PIVOT_SHARE_OF_A_NEIGHBOUR: f64 = 1e-7;

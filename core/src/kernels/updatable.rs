@@ -153,9 +153,8 @@ fn solve_bands<V: Lanes, const B: usize>(bands: &[V], top: usize, x: &[V], out: 
     }
     for ((first, last), out) in tiles().zip(out) {
         stay_rolled();
-        for b in 0..B {
-            *out = add_rows([first, last][b], weighted[b], *out);
-        }
+        let sum = add_rows(first, weighted[0], *out);
+        *out = if B == 1 { sum } else { add_rows(last, weighted[B - 1], sum) };
     }
     squares
 }

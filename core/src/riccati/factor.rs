@@ -1,10 +1,10 @@
 //! The Riccati factorisation.
 
-use super::Grid;
 use super::hold::{Hold, each_held, previous};
-use super::places::{Matrix, Places, Riccati, gain_chunks};
+use super::places::gain_chunks;
 use super::shape::{Shape, vectorize_shaped};
 use super::stage::add_multiple;
+use super::{Grid, Matrix, Places, Riccati};
 use crate::for_lane;
 use crate::kernels::panel::{self, Entries, Extent, Panel};
 use crate::kernels::{Bits, Lanes, MAX_LANES, On, Tile, copy, fill};

@@ -25,7 +25,10 @@ mod rollout;
 mod shape;
 mod sparse;
 mod stage;
+mod support;
 mod sweep;
+mod trajectory;
+mod view;
 
 use crate::factor::{Balance, Factor, Outline, Wanted};
 use crate::kernels::{Lanes, On};
@@ -34,7 +37,7 @@ use crate::vectorize;
 pub use condensed::Condensed;
 pub use grid::Grid;
 pub use hold::Hold;
-pub use places::{Matrix, Operator, Places, Riccati};
+pub use places::{Matrix, Operator, Places};
 pub use positions::{Positions, runs};
 pub use products::Products;
 use ray::balance;
@@ -43,7 +46,9 @@ pub use rollout::Rollout;
 pub use shape::Shape;
 use shape::vectorize_shaped;
 pub use stage::Stages;
-pub use sweep::{Support, Trajectory};
+pub use support::Support;
+pub use trajectory::Trajectory;
+pub use view::Riccati;
 
 /// The factor with one problem's vectors.
 pub struct Sweeps<'a, 'm, V: Lanes> {

@@ -11,8 +11,7 @@
 use super::hold::{Hold, each_held, previous};
 use super::shape::vectorize_shaped;
 use super::stage::{Stages, nothing};
-use super::sweep::Trajectory;
-use super::{Grid, Operator, Positions, Riccati, Shape};
+use super::{Grid, Operator, Positions, Riccati, Shape, Trajectory};
 use crate::kernels::panel::Runs;
 use crate::kernels::{Lanes, On, copy, prefetch};
 use crate::memory::Arena;

@@ -2,8 +2,8 @@
 //! need not know whether the matrices are read as panels or as strips.
 
 use super::hold::{Hold, previous};
-use super::places::{Gains, Operator, StagePanels};
-use super::{Matrix, Riccati, Shape};
+use super::view::{Gains, StagePanels};
+use super::{Matrix, Operator, Riccati, Shape};
 use crate::kernels::panel::{add_product, add_products};
 use crate::kernels::strips::Strips;
 use crate::kernels::{Bits, Lanes, stay_rolled};
