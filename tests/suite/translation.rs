@@ -181,7 +181,7 @@ fn a_loop_stays_warm_without_a_shift_and_does_not_allocate() {
 
 #[test]
 fn a_limit_leaves_a_plan_on_the_users_rows_and_the_next_solves_go_on() {
-    for seed in 0..30 {
+    for seed in 0..400 {
         let ocp = draw(&mut Rng(seed));
         let qp = disguised(&ocp, seed % 3);
         let mut solver = qp.solver(["max_iter=1", "max_iter=2 algorithm=ipm"][seed as usize % 2]);

@@ -55,7 +55,7 @@ impl<R: Real> Limits<'_, R> {
             #[inline(always)]
             |limit| {
                 let multiplier = limit.admissible(guessed);
-                (multiplier, if multiplier == R::ZERO { None } else { limit.piece(multiplier, multiplier) })
+                (multiplier, limit.piece(multiplier, multiplier).filter(|piece| piece.inner_kink() != multiplier))
             },
         )
     }
