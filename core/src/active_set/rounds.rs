@@ -28,7 +28,12 @@ impl<R: Real> ActiveSet<'_, R> {
         }
         let of_columns = self.outline.cycles_of_columns(self.set.missing_columns(&context.task.columns));
         let of_rounds = R::of(USUAL_TURNOVER) * R::count(self.set.members()) * solve_cycles(self.set.members());
-        if self.set.refresh_cycles(0) + of_columns + of_rounds > most_cycles { Err(Ending::OverBudget) } else { Ok(()) }
+        let slowdown = (R::count(self.set.members()) / R::of(CACHED_ROWS)).max(R::ONE);
+        if slowdown * (self.set.refresh_cycles(0) + of_rounds) + of_columns > most_cycles {
+            Err(Ending::OverBudget)
+        } else {
+            Ok(())
+        }
     }
 
     /// Runs rounds until no limit is passed and the members' residuals are small, or as small as they get.

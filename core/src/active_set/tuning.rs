@@ -68,6 +68,8 @@ pub const UPDATE_SOLVES: f64 = 0.6;
 pub const REMOVAL_SOLVES: f64 = 0.5;
 /// The share of a guess's members that is expected to be exchanged, once it has been taken up.
 pub const USUAL_TURNOVER: f64 = 0.1;
+/// A factor of more rows leaves the first cache. Taking up such a guess is expected to be slower in proportion.
+pub const CACHED_ROWS: f64 = 120.0;
 /// Members leave in bulk if one by one would cost this many rounds.
 pub const ROUNDS_TO_LEAVE_IN_BULK: f64 = 5.0;
 /// Of taking a chunk of a response column off the values.
