@@ -55,6 +55,18 @@ pub fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// The same for so many items.
+#[inline(always)]
+pub fn prefetch_all<T>(first: *const T, count: usize) {
+    const CACHE_LINE: usize = 64;
+    let mut line = first.cast::<u8>();
+    while line < first.wrapping_add(count).cast() {
+        stay_rolled();
+        prefetch(line);
+        line = line.wrapping_add(CACHE_LINE);
+    }
+}
+
 #[inline(always)]
 pub fn fill<V: Lanes>(chunks: &mut [V], value: V) {
     for chunk in chunks {

@@ -52,42 +52,74 @@ impl<'a, V: Lanes> Strips<'a, V> {
     /// `out[c] = start(c, out[c]) + (self·x)[c]`
     #[inline(always)]
     pub fn add_product(&self, out: &mut [V], x: &[V], start: impl Fn(usize, V) -> V) {
-        assert!(out.len() == self.height && !out.is_empty() && x.len() >= self.width);
-        let x = V::entries(x).as_ptr();
+        self.add_products(
+            [out],
+            [x],
+            #[inline(always)]
+            |_, c, own| start(c, own),
+        );
+    }
+
+    /// The same for several vectors, which share the reading of the strips. `start` is told which it is.
+    #[inline(always)]
+    pub fn add_products<const N: usize>(&self, out: [&mut [V]; N], x: [&[V]; N], start: impl Fn(usize, usize, V) -> V) {
+        let height = out[0].len();
+        assert!(height == self.height && height > 0);
+        let mut from = [core::ptr::null(); N];
+        let mut to = [core::ptr::null_mut(); N];
+        for n in 0..N {
+            assert!(out[n].len() == height && x[n].len() >= self.width);
+            from[n] = V::entries(x[n]).as_ptr();
+            to[n] = out[n].as_mut_ptr();
+        }
         // SAFETY: `new` has checked that there are whole layers with entries for all strips, and that every strip and
         // group lies within vectors of these lengths. Any reals are a valid vector.
         unsafe {
-            let along = |strip: usize| x.add(*self.firsts.get_unchecked(strip) as usize).cast::<V>();
-            for c in 0..out.len() {
+            let along = |n: usize, first: u32| from[n].add(first as usize).cast::<V>();
+            for c in 0..height {
                 stay_rolled();
-                out[c] = self.diagonals.get_unchecked(c).mul_add(along(c).read_unaligned(), start(c, out[c]));
+                let (entries, first) = (*self.diagonals.get_unchecked(c), *self.firsts.get_unchecked(c));
+                for n in 0..N {
+                    *to[n].add(c) = entries.mul_add(along(n, first).read_unaligned(), start(n, c, *to[n].add(c)));
+                }
             }
-            let mut strip = out.len();
+            let mut strip = height;
             while strip < self.firsts.len() {
-                for own in &mut *out {
+                for c in 0..height {
                     stay_rolled();
-                    *own = self.diagonals.get_unchecked(strip).mul_add(along(strip).read_unaligned(), *own);
+                    let (entries, first) = (*self.diagonals.get_unchecked(strip), *self.firsts.get_unchecked(strip));
+                    for n in 0..N {
+                        *to[n].add(c) = entries.mul_add(along(n, first).read_unaligned(), *to[n].add(c));
+                    }
                     strip += 1;
                 }
             }
-            let first = out.as_mut_ptr();
-            let mut own = first;
-            let mut total = *own;
-            for (&[row, ref columns @ ..], entries) in self.groups.iter().zip(self.columns) {
-                let mut sum = V::of(-0.0);
-                for k in 0..GROUP {
-                    sum = entries[k].mul_add(V::splat(*x.add(columns[k] as usize)), sum);
-                }
-                // Groups of one chunk follow each other, and then need not wait for memory.
-                if own != first.add(row as usize) {
-                    stay_rolled();
-                    *own = total;
-                    own = first.add(row as usize);
-                    total = *own;
-                }
-                total = total + sum;
+            let mut own = 0;
+            let mut totals = [V::zero(); N];
+            for n in 0..N {
+                totals[n] = *to[n];
             }
-            *own = total;
+            for (&[row, ref columns @ ..], entries) in self.groups.iter().zip(self.columns) {
+                // Groups of one chunk follow each other, and then need not wait for memory.
+                if own != row {
+                    stay_rolled();
+                    for n in 0..N {
+                        *to[n].add(own as usize) = totals[n];
+                        totals[n] = *to[n].add(row as usize);
+                    }
+                    own = row;
+                }
+                for n in 0..N {
+                    let mut sum = V::of(-0.0);
+                    for k in 0..GROUP {
+                        sum = entries[k].mul_add(V::splat(*from[n].add(columns[k] as usize)), sum);
+                    }
+                    totals[n] = totals[n] + sum;
+                }
+            }
+            for n in 0..N {
+                *to[n].add(own as usize) = totals[n];
+            }
         }
     }
 }

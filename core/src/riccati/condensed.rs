@@ -11,11 +11,11 @@
 //! without forming that problem, and keeps its feedback. A solve then sweeps only forward: for `v(0)`, and to write the
 //! states.
 
-use super::stage::{dot, nothing};
+use super::stage::nothing;
 use super::{Places, Positions, Sweeps};
 use crate::factor::{Balance, Factor, Outline, Wanted};
 use crate::kernels::panel::{Panel, add_product};
-use crate::kernels::{Lanes, On};
+use crate::kernels::{Lanes, On, fill, stay_rolled};
 use crate::real::Real;
 use crate::vectorize;
 
@@ -90,14 +90,27 @@ impl<'a, 'm, R: Real, V: Lanes<Real = R>> Condensed<'a, 'm, V> {
         let panel = self.panel();
         let trajectory = &mut *self.sweeps.trajectory;
         let moves = &mut trajectory.moves[..self.sweeps.positions.free];
-        for (own, column) in moves.iter_mut().zip(panel.chunks.chunks_exact(panel.stride)) {
-            *own = -dot(column, V::view(multipliers));
+        let sums = &mut V::view_mut(trajectory.batch_scratch)[..moves.len()];
+        let mut is_loaded = false;
+        fill(sums, V::zero());
+        // Most chunks have no multiplier.
+        for (c, &own) in V::view(multipliers).iter().enumerate() {
+            if own.any() {
+                is_loaded = true;
+                for (sum, column) in sums.iter_mut().zip(panel.chunks.chunks_exact(panel.stride)) {
+                    stay_rolled();
+                    *sum = column[c].neg_mul_add(own, *sum);
+                }
+            }
+        }
+        for (own, sum) in moves.iter_mut().zip(sums) {
+            *own = sum.sum();
         }
         let unloaded = V::view(trajectory.unloaded_values);
         add_product(
             V::view_mut(values),
             panel,
-            moves,
+            if is_loaded { moves } else { &[] },
             #[inline(always)]
             |c, _| unloaded[c],
         );
@@ -131,6 +144,6 @@ impl<R: Real> Outline<R> {
     /// That of the sweeps, for `Condensed` instead.
     pub fn condensed(self, positions: Positions) -> Self {
         let product = R::of(product_cycles(positions));
-        Self { batch: 1, sweep_cycles: product + product, batch_cycles: product, ..self }
+        Self { runs_grow: false, batch: 1, sweep_cycles: product + product, batch_cycles: product, ..self }
     }
 }

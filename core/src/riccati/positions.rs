@@ -25,8 +25,7 @@ pub struct Positions<'a> {
 }
 
 impl Positions<'_> {
-    /// Gives each position the entry of its channel's next stage. Where that is no position it keeps its own: at the
-    /// end of the horizon, and before a held input. So a pattern of moves stays where it is.
+    /// Gives each position the entry of the next in its run. The last keeps its own.
     #[inline(always)]
     pub fn shift<R: Real>(self, vector: &mut [R]) {
         for &[first, len] in self.runs {

@@ -13,10 +13,13 @@ use super::shape::vectorize_shaped;
 use super::stage::{Stages, nothing};
 use super::{Grid, Operator, Positions, Riccati, Shape, Trajectory};
 use crate::kernels::panel::Runs;
-use crate::kernels::{Lanes, On, copy, prefetch};
+use crate::kernels::{Lanes, On, copy};
 use crate::memory::Arena;
 use crate::real::Real;
 use core::ops::Range;
+
+/// On strips, the dynamics of so many stages are taken in one pass.
+const TOGETHER: usize = 4;
 
 /// All by cells. The last three begin at the first of the stages that they were found for, so that a long horizon can
 /// be taken in pieces that stay in the cache.
@@ -80,24 +83,27 @@ fn multiply<V: Lanes>(
     let len = range.len() * stride;
     let support = trajectory.support;
     let mut stages = Stages::<V>::new(shape, riccati);
-    for (stage, reached) in range.clone().zip(V::view_mut(out.reached)[..len].chunks_exact_mut(stride)) {
-        if shape.is_sparse {
-            // These lie too far apart for the processor to foresee.
-            support.each(
-                chunks,
-                #[inline(always)]
-                |c| {
-                    prefetch(&gradient.at(stage)[c]);
-                    prefetch(&forces[stage * stride + c]);
-                },
-            );
+    let mut reached = &mut V::view_mut(out.reached)[..len];
+    let mut stage = range.start;
+    if stage == 0 {
+        copy(&V::view(trajectory.offsets)[..state_chunks], reached);
+        reached = &mut reached[stride..];
+        stage = 1;
+    }
+    while stage < range.end {
+        stages.enter(stage - 1, [Operator::Dynamics]);
+        let count =
+            if stage + TOGETHER <= range.end && stages.share_strips(stage - 1, TOGETHER) { TOGETHER } else { 1 };
+        let mut own;
+        (own, reached) = reached.split_at_mut(count * stride);
+        if count == TOGETHER {
+            let out = core::array::from_fn(|_| &mut own.split_off_mut(..stride).unwrap()[..state_chunks]);
+            let offsets = core::array::from_fn(|n| &offsets.at(stage + n)[..state_chunks]);
+            stages.advance_together::<TOGETHER>(out, core::array::from_fn(|n| point.at(stage + n - 1)), offsets);
+        } else {
+            stages.advance(stage - 1, own, point.at(stage - 1), offsets.at(stage));
         }
-        let Some(before) = stage.checked_sub(1) else {
-            copy(&V::view(trajectory.offsets)[..state_chunks], reached);
-            continue;
-        };
-        stages.enter(before, [Operator::Dynamics]);
-        stages.advance(before, reached, point.at(before), offsets.at(stage));
+        stage += count;
     }
     let mut stages = Stages::<V>::new(shape, riccati);
     let outputs = (costates.rchunks_exact_mut(stride).zip(forces.rchunks_exact_mut(stride)))
@@ -106,6 +112,8 @@ fn multiply<V: Lanes>(
     let mut next_costate = &later[..stride];
     for (stage, (((costate, forces), curved), pulled)) in range.rev().zip(outputs) {
         let gradient = gradient.at(stage);
+        stages.foresee_written(costate);
+        stages.foresee_read([gradient, forces], support);
         stages.enter(stage, [Operator::Hessian, Operator::TransposedDynamics]);
         stages.curve(stage, curved, point.at(stage));
         let row_forces = &mut row_forces[..if stage < positions.stages_with_rows { stride - chunks } else { 0 }];

@@ -3,15 +3,18 @@
 
 use super::hold::{Hold, previous};
 use super::view::{Gains, StagePanels};
-use super::{Matrix, Operator, Riccati, Shape};
+use super::{Matrix, Operator, Riccati, Shape, Support};
 use crate::kernels::panel::{add_product, add_products};
 use crate::kernels::strips::Strips;
-use crate::kernels::{Bits, Lanes, stay_rolled};
+use crate::kernels::{Bits, Lanes, prefetch, prefetch_all, stay_rolled};
 use crate::real::Real;
 
 /// On strips, the gains of up to so many free inputs are read one by one. With many states, a row of `K` fills the
 /// lanes better than a column does.
 const FEW_INPUTS: usize = 4;
+/// On strips, vectors and gains are asked for so many stages before they are needed.
+const STAGES_AHEAD: usize = 6;
+pub const GAINS_AHEAD: usize = 2;
 
 #[derive(Clone, Copy)]
 pub struct Stages<'a, V: Lanes> {
@@ -40,6 +43,7 @@ struct Run<'a, V> {
     /// The holds; none if all inputs are fixed, which leaves nothing to do for any of them.
     holds: &'a [u32],
     has_few_free: bool,
+    are_all_free: bool,
 }
 
 impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
@@ -63,6 +67,7 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
                 starts: [usize::MAX; Operator::ALL.len()],
                 holds: &[],
                 has_few_free: false,
+                are_all_free: false,
             },
         }
     }
@@ -80,6 +85,7 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
         run.first = run.firsts[stage];
         run.holds = if fixed == holds.len() { &[] } else { holds };
         run.has_few_free = free <= FEW_INPUTS;
+        run.are_all_free = free == holds.len();
         for k in 0..N {
             let start = riccati.strip_start(operators[k], stage)[0];
             if core::mem::replace(&mut run.starts[operators[k] as usize], start) != start {
@@ -94,6 +100,41 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
     pub fn stay_rolled(&self) {
         if self.shape.is_sparse {
             stay_rolled();
+        }
+    }
+
+    /// Asks for the memory that a backward pass on strips is about to write, given this stage's. The processor does not
+    /// foresee stages that run upwards and follow each other downwards.
+    #[inline(always)]
+    pub(super) fn foresee_written(&self, own: &[V]) {
+        if self.shape.is_sparse {
+            prefetch_all(own.as_ptr().wrapping_sub(STAGES_AHEAD * own.len()), self.shape.chunks);
+        }
+    }
+
+    /// The same for vectors that it reads within their `support`.
+    #[inline(always)]
+    pub(super) fn foresee_read<const N: usize>(&self, vectors: [&[V]; N], support: Support) {
+        if self.shape.is_sparse {
+            let stride = vectors[0].len();
+            support.each(
+                stride,
+                #[inline(always)]
+                |c| {
+                    vectors
+                        .iter()
+                        .for_each(|own| prefetch(own.as_ptr().wrapping_add(c).wrapping_sub(STAGES_AHEAD * stride)))
+                },
+            );
+        }
+    }
+
+    /// The same for the gains of another stage, if they are read by input and that has its own.
+    #[inline(always)]
+    pub(super) fn foresee_gains(&self, stage: usize) {
+        let own_gains = self.riccati.places.first_with_gains..self.riccati.grid().horizon;
+        if self.reads_gains_by_input() && self.run.are_all_free && own_gains.contains(&stage) {
+            prefetch_all(self.gains.backward(stage).chunks.as_ptr(), self.shape.chunks * self.shape.inputs);
         }
     }
 
@@ -150,6 +191,23 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
         );
     }
 
+    /// Whether `advance_together` serves so many stages from this one on.
+    #[inline(always)]
+    pub(super) fn share_strips(&self, stage: usize, count: usize) -> bool {
+        self.shape.is_sparse && self.run.firsts[stage + count - 1] == self.run.first
+    }
+
+    /// `advance` for consecutive stages, in one pass over their strips.
+    #[inline(always)]
+    pub(super) fn advance_together<const N: usize>(&self, out: [&mut [V]; N], own: [&[V]; N], offsets: [&[V]; N]) {
+        self.run.strips[Operator::Dynamics as usize].add_products(
+            out,
+            own,
+            #[inline(always)]
+            |n, c, _| offsets[n][c],
+        );
+    }
+
     /// `out = Gv`
     #[inline(always)]
     pub fn find_rows(&self, stage: usize, out: &mut [V], own: &[V]) {
@@ -196,7 +254,7 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
     }
 
     #[inline(always)]
-    fn reads_gains_by_input(&self) -> bool {
+    pub(super) fn reads_gains_by_input(&self) -> bool {
         self.shape.is_sparse && self.run.has_few_free
     }
 
@@ -245,29 +303,40 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
         let skipped = states - first_input_chunk * V::W;
         let w = &V::entries(feedforward)[skipped..][..inputs];
         let last_states = &state[first_input_chunk..];
-        if !self.reads_gains_by_input() {
-            let gains = self.gains.forward(stage);
-            let of_state = (gains, &V::entries(state)[..states]);
-            return add_products(
-                of_inputs,
-                (gains.skip_columns(states), w),
-                of_state,
-                #[inline(always)]
-                |c, _| chunk_or_zero(last_states, c),
-            );
-        }
-        for (c, (chunk, &w)) in of_inputs.iter_mut().zip(feedforward).enumerate() {
+        let gains = self.gains.forward(stage);
+        add_products(
+            of_inputs,
+            (gains.skip_columns(states), w),
+            (gains, &V::entries(state)[..states]),
+            #[inline(always)]
+            |c, _| chunk_or_zero(last_states, c),
+        );
+    }
+
+    /// The same where the gains are read by input, and `own` has the states already.
+    #[inline(always)]
+    pub(super) fn add_few_inputs(&self, stage: usize, own: &mut [V], feedforward: &[V], scratch: &mut [V]) {
+        let Shape { states, inputs, chunks, state_chunks, first_input_chunk, .. } = self.shape;
+        let own = &mut own[..chunks];
+        for ((c, chunk), &w) in (first_input_chunk..).zip(&mut own[first_input_chunk..]).zip(feedforward) {
             stay_rolled();
-            *chunk = chunk_or_zero(last_states, c) - (w - self.states_of(first_input_chunk + c, w));
+            *chunk = if c < state_chunks { *chunk - (w - w * self.mask[c]) } else { -w };
         }
-        for (input, &hold) in self.run.holds.iter().enumerate() {
-            if Hold(hold) == Hold::FREE {
-                let gains = &self.gains.backward(stage).skip_columns(input).chunks[..chunks];
-                let of_w = V::entries(gains)[states + input..].iter().zip(&w[input..]).map(|(&gain, &w)| gain * w);
-                V::flat(of_inputs)[skipped + input] = dot(gains, state) - of_w.sum();
-            } else if Hold(hold) == Hold::TIED {
-                V::flat(of_inputs)[skipped + input] += V::entries(state)[previous(self.shape, input)];
-            }
+        if self.run.holds.is_empty() {
+            return;
+        }
+        self.foresee_gains(stage + GAINS_AHEAD);
+        let found = &mut V::flat(scratch)[..inputs];
+        for (input, (found, &hold)) in found.iter_mut().zip(self.run.holds).enumerate() {
+            *found = match Hold(hold) {
+                Hold::FREE => dot(self.gains.backward(stage).skip_columns(input).chunks, own),
+                Hold::TIED => V::entries(own)[states + input] + V::entries(own)[previous(self.shape, input)],
+                _ => V::entries(own)[states + input],
+            };
+        }
+        for (own, &found) in V::flat(own)[states..].iter_mut().zip(&*found) {
+            stay_rolled();
+            *own = found;
         }
     }
 }

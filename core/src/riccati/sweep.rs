@@ -1,15 +1,16 @@
 //! The backward and forward sweeps, on any vectors.
 
 use super::shape::vectorize_shaped;
-use super::stage::Stages;
-use super::{Operator, Riccati, Shape};
+use super::stage::{GAINS_AHEAD, Stages};
+use super::{Operator, Riccati, Shape, Support};
 use crate::kernels::panel::Runs;
-use crate::kernels::{Lanes, On, fill};
+use crate::kernels::{Lanes, On, copy, fill};
 
 /// What a backward sweep reads and writes.
 pub struct Backward<'a, R> {
     /// The linear cost of the first `stages`, past which there is none.
     pub slopes: &'a [R],
+    pub support: Support,
     pub stages: usize,
     /// What it adds its `w` to, or nothing.
     pub base: &'a [R],
@@ -57,13 +58,22 @@ fn backward<V: Lanes>(_: On<V>, shape: Shape, riccati: Riccati<V::Real>, pass: B
     for (stage, feedforward) in (0..pass.stages).rev().zip(feedforward.rchunks_exact_mut(input_chunks)) {
         let slopes = slopes.at(stage);
         stages.enter(stage, [Operator::TransposedDynamics]);
+        stages.foresee_read([slopes], pass.support);
+        stages.foresee_gains(stage.wrapping_sub(GAINS_AHEAD));
         stages.pull(
             stage,
             sum,
             [&slopes[chunks..], next],
             #[inline(always)]
-            |c, _| slopes[c],
+            |c, _| if shape.is_sparse { V::of(-0.0) } else { slopes[c] },
         );
+        if shape.is_sparse {
+            pass.support.each(
+                chunks,
+                #[inline(always)]
+                |c| sum[c] = sum[c] + slopes[c],
+            );
+        }
         stages.feed_back(
             stage,
             next,
@@ -87,19 +97,27 @@ fn forward<V: Lanes>(_: On<V>, shape: Shape, riccati: Riccati<V::Real>, pass: Fo
     let offsets = Runs::<V>::or_zeros(pass.offsets, pass.zeros, stride, count);
     let loaded = Runs::<V>::or_zeros(pass.loaded, pass.zeros, chunks - first_input_chunk, count);
     let unloaded = Runs::<V>::or_zeros(pass.unloaded, pass.zeros, chunks - first_input_chunk, count);
-    let state = &mut V::view_mut(pass.scratch)[..state_chunks];
-    state.copy_from_slice(&V::view(pass.initial_state)[..state_chunks]);
-    for (stage, cells) in (0..count).zip(V::view_mut(pass.point).chunks_exact_mut(stride)) {
+    let scratch = &mut V::view_mut(pass.scratch)[..chunks];
+    let mut later = &mut V::view_mut(pass.point)[..count * stride];
+    // On strips the states are found in their cells. On panels a copy of them can stay in registers.
+    let first = if shape.is_sparse { &mut *later } else { &mut *scratch };
+    first[..state_chunks].copy_from_slice(&V::view(pass.initial_state)[..state_chunks]);
+    for stage in 0..count {
         stages.enter(stage, [Operator::Dynamics, Operator::Rows]);
+        let cells;
+        (cells, later) = later.split_at_mut(stride);
         let (own, rows) = cells.split_at_mut(chunks);
-        stages.add_inputs(
-            stage,
-            own,
-            state,
-            if stage < pass.loaded_stages { loaded.at(stage) } else { unloaded.at(stage) },
-        );
+        let feedforward = if stage < pass.loaded_stages { loaded.at(stage) } else { unloaded.at(stage) };
+        if stages.reads_gains_by_input() {
+            stages.add_few_inputs(stage, own, feedforward, scratch);
+        } else {
+            if shape.is_sparse {
+                copy(&own[..state_chunks], scratch);
+            }
+            stages.add_inputs(stage, own, scratch, feedforward);
+        }
         if stage + 1 < count {
-            stages.advance(stage, state, own, offsets.at(stage + 1));
+            stages.advance(stage, if shape.is_sparse { later } else { scratch }, own, offsets.at(stage + 1));
         }
         if stage < pass.stages_with_rows {
             stages.find_rows(stage, rows, own);

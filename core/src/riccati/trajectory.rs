@@ -85,6 +85,7 @@ impl<'m, R: Real> Trajectory<'m, R> {
         let grid = riccati.grid();
         self.has_offsets = has_offsets;
         let mut slopes = &**gradient;
+        let mut support = self.support;
         if has_offsets || (riccati.places.has_holds && held.iter().any(|&value| value != R::ZERO)) {
             let pass = Forward {
                 initial_state: zeros,
@@ -100,8 +101,10 @@ impl<'m, R: Real> Trajectory<'m, R> {
             sweep_forward(on, riccati, pass);
             vectorize_shaped!(on, grid.shape, expand_cost(riccati, point, gradient, weight, scratch));
             slopes = point;
+            support = Support::ALL;
         }
-        let pass = Backward { slopes, stages: grid.stages(), base: held, feedforward: unloaded, zeros, scratch };
+        let pass =
+            Backward { slopes, support, stages: grid.stages(), base: held, feedforward: unloaded, zeros, scratch };
         sweep_backward(on, riccati, pass);
     }
 
@@ -119,7 +122,15 @@ impl<'m, R: Real> Trajectory<'m, R> {
             sweep_backward(
                 on,
                 riccati,
-                Backward { slopes: forces, stages, base: unloaded, feedforward: loaded, zeros, scratch },
+                Backward {
+                    slopes: forces,
+                    support: self.support,
+                    stages,
+                    base: unloaded,
+                    feedforward: loaded,
+                    zeros,
+                    scratch,
+                },
             );
         }
         self.write_point(on, riccati, positions, stages);
@@ -188,10 +199,11 @@ impl<'m, R: Real> Trajectory<'m, R> {
         let stages = cell / riccati.grid().stride + 1;
         forces[..stages * riccati.grid().stride].fill(R::ZERO);
         forces[cell] = -R::ONE;
+        let support = Support::NONE.with(cell % riccati.grid().stride / V::W);
         sweep_backward(
             on,
             riccati,
-            Backward { slopes: forces, stages, base: &[], feedforward: loaded, zeros, scratch },
+            Backward { slopes: forces, support, stages, base: &[], feedforward: loaded, zeros, scratch },
         );
         self.write_response(on, riccati, positions, stages, column);
     }

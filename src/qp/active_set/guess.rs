@@ -42,7 +42,7 @@ pub fn negligible_multiplier([z, z_box]: [&[f64]; 2], is_vertex: bool) -> f64 {
 pub fn take<V: Vector>(
     on: On<V>,
     guess: Multipliers,
-    last: Option<&Solution>,
+    (last, has_new_positions): (Option<&Solution>, bool),
     staged: &StagedProblem,
     method: &mut ActiveSet<f64>,
 ) {
@@ -65,7 +65,7 @@ pub fn take<V: Vector>(
                 }
             }
             if guess.are_behind {
-                staged.limits.positions().shift(multipliers);
+                staged.limits.list.shift(multipliers, !has_new_positions);
             }
         },
     );

@@ -99,7 +99,7 @@ pub struct ActiveSet {
     /// The dense factor over the free moves, and whether it is still to be found, if the method uses it.
     condensed: Buffer,
     awaits_condensing: Option<bool>,
-    /// Whether the last solve has left its answer in the solution.
+    /// Whether the last solve has left its answer in the solution, and the positions are still the same.
     has_exported: bool,
     /// Whether a limit has cut the last solve short, with no change since.
     is_paused: bool,
@@ -215,6 +215,7 @@ impl ActiveSet {
         let are_new =
             self.state.with_dependent_mut(|_, state| self.staged.load_limits(problem, &mut state.trajectory, as_fresh));
         if are_new {
+            self.has_exported = false;
             self.staged.matrices.weight = 0.0;
             self.follow_outline();
         }
@@ -243,10 +244,11 @@ impl ActiveSet {
 
     pub fn solve(&mut self, request: Request, monitor: &mut Monitor, out: &mut Solution) -> Answer {
         self.factor_time = None;
-        let has_own_answer = std::mem::take(&mut self.has_exported)
-            && out.algorithm == Algorithm::ActiveSet
-            && request.guess.is_some_and(|guess| guess.vectors.is_none());
-        let patience = match self.prepare(request, monitor, out, has_own_answer) {
+        self.has_exported &=
+            out.algorithm == Algorithm::ActiveSet && request.guess.is_some_and(|guess| guess.vectors.is_none());
+        let prepared = self.prepare(request, monitor, out);
+        let has_own_answer = std::mem::take(&mut self.has_exported);
+        let patience = match prepared {
             Ok(patience) => patience,
             Err(halt) => return Answer::NotStarted(halt),
         };

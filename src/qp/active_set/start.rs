@@ -17,13 +17,12 @@ impl ActiveSet {
         request: Request,
         monitor: &mut Monitor,
         last: &Solution,
-        has_own_answer: bool,
     ) -> Result<Patience<f64>, Halt> {
         let Request { problem, guess, engine, .. } = request;
         monitor.budget.spend(self.staged.limits_cycles())?;
         let has_new_positions = self.load_limits(problem, guess.is_none());
         self.may_have_factor(request)?;
-        let last = (has_new_positions || !has_own_answer).then_some(last);
+        let last = ((!self.has_exported).then_some(last), has_new_positions);
         self.state.with_dependent_mut(|_, State { method, .. }| match guess {
             Some(guess) => dispatch!(self.staged.matrices.isa, take_guess(guess, last, &self.staged, method)),
             None => method.clear_guess(),

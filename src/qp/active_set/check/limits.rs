@@ -5,6 +5,7 @@ use super::evidence::Evidence;
 use crate::kernels::{Buffer, On, Vector, empty_list};
 use crate::problem::{Problem, Side};
 use crate::qp::Solution;
+use crate::qp::active_set::limits::StagedLimits;
 use crate::qp::active_set::listing::{Listed, Listing, gather};
 use crate::qp::active_set::owned::Owned;
 use crate::solve::{Limited, Measure, Rows, Rule, Sums, rounding};
@@ -18,7 +19,7 @@ pub struct LimitCheck {
     loaded: Vec<Loaded>,
 }
 
-/// A limit that has a multiplier or is passed.
+/// A limit that has a multiplier or is passed, and holds no input.
 #[derive(Clone, Copy)]
 struct Loaded {
     owner: u32,
@@ -71,9 +72,13 @@ impl LimitCheck {
             if lanes == 0 {
                 continue;
             }
-            let may_be_soft = staged.limits.has_penalties && !held.contains(&(i * V::W));
+            let holds = held.contains(&(i * V::W));
+            let may_be_soft = staged.limits.has_penalties && !holds;
             let mut unit = V::splat(1.0);
-            for lane in Bits(lanes) {
+            if holds {
+                unit = V::gather(units, &staged.limits.list.held_channels[i * V::W - held.start..][..V::W]);
+            }
+            for lane in Bits(if holds { 0 } else { lanes }) {
                 let at = i * V::W + lane;
                 let mut violation = 0.0;
                 if may_be_soft {
@@ -96,7 +101,20 @@ impl LimitCheck {
         Measure { rows: Some(rows.errors()), ..sums.measure() }
     }
 
-    /// Writes the multipliers and violations that were last judged, or with `clears` zeros in their places.
+    /// Writes the multipliers of the held inputs. Nearly all have one, so they are not listed.
+    #[inline(always)]
+    pub fn write_held(&self, limits: &StagedLimits, Solution { z, z_box, .. }: &mut Solution) {
+        let held = limits.list.listed.held.clone();
+        for (&owner, &multiplier) in limits.by_positions.owners[held.clone()].iter().zip(&self.multipliers[held]) {
+            let variables = z_box.len();
+            // The padding has no owner.
+            if let Some(own) = z_box.get_mut(owner as usize).or_else(|| z.get_mut(owner as usize - variables)) {
+                *own = multiplier;
+            }
+        }
+    }
+
+    /// Writes the other multipliers and violations that were last judged, or with `clears` zeros in their places.
     #[inline(always)]
     pub fn write(&self, solution: &mut Solution, clears: bool) {
         let Solution { z, z_box, x_violation, h_violation, .. } = solution;

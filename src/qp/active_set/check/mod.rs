@@ -97,7 +97,8 @@ impl Check {
         Measure { rows, ..judged }.merge(surveyed).about(&staged.origin)
     }
 
-    /// Zeroes the few multipliers and violations of the limits in a solution that is as `export` has left it.
+    /// Zeroes the few multipliers and violations of the limits in a solution that is as `export` has left it, for
+    /// the same positions. It overwrites those of the held inputs.
     pub fn take_back(&self, solution: &mut Solution) {
         self.limits.write(solution, true);
     }
@@ -113,6 +114,7 @@ impl Check {
         if staged.origin.is_moved {
             solution.x.iter_mut().zip(&staged.origin.x).for_each(|(x, origin)| *x += origin);
         }
+        self.limits.write_held(&staged.limits, solution);
         self.limits.write(solution, false);
     }
 }
