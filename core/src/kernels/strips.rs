@@ -178,16 +178,19 @@ impl<R: Real, V: Lanes<Real = R>> Cutter<'_, V> {
     /// the sums.
     #[inline(always)]
     fn add_layer(&mut self, rest: &mut [V], height: usize, gains: &mut [R], is_first: bool) -> Option<bool> {
+        let head = self.used[0];
         let mut gain = R::ZERO;
-        for c in (0..height).filter(|_| !is_first) {
+        for c in 0..height {
             let first = best_diagonal(&rest[c..], height, gains);
             gain += gains[first];
+            self.push_codes([first as u32])?;
         }
+        self.used[0] = head;
         if !is_first && gain < R::of(LEAST_GAIN_OF_A_LAYER) * R::count(height) {
             return Some(false);
         }
         for c in 0..height {
-            self.take_diagonal(best_diagonal(&rest[c..], height, gains), &mut rest[c..], height)?;
+            self.take_diagonal(self.codes[head + c] as usize, &mut rest[c..], height)?;
         }
         Some(true)
     }

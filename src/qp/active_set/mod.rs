@@ -159,6 +159,7 @@ impl ActiveSet {
             self.with_factor(|factor, method, cache, responses, _| {
                 responses.tabulate(factor, method.outline(), &limited, cache)
             });
+            self.state.with_dependent_mut(|_, state| self.staged.prepare(&mut state.trajectory, false));
         }
     }
 

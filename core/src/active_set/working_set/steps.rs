@@ -106,8 +106,21 @@ impl<R: Real> WorkingSet<'_, R> {
     /// The step of Goldfarb and Idnani: if the limit at `position`, whose value was `swept`, is still passed by more than
     /// `tolerance`, moves its multiplier until it is not, while the members keep their values. Returns whether anything
     /// changed. With `least_pivot_share`, a limit stays out if its pivot keeps less of the terms that cancel in it.
-    #[inline(always)]
+    #[inline(never)]
     pub fn enter<V: Lanes<Real = R>>(
+        &mut self,
+        on: On<V>,
+        context: &mut Context<R, impl Supervisor<R>>,
+        position: u32,
+        swept: R,
+        tolerance: R,
+        least_pivot_share: Option<R>,
+    ) -> Result<bool, Ending> {
+        vectorize!(on, self.enter_on(context, position, swept, tolerance, least_pivot_share))
+    }
+
+    #[inline(always)]
+    fn enter_on<V: Lanes<Real = R>>(
         &mut self,
         on: On<V>,
         context: &mut Context<R, impl Supervisor<R>>,
