@@ -17,8 +17,8 @@ use crate::real::Real;
 ///
 /// It is called about once a round, so dynamic dispatch costs nothing, and the method is compiled once for all kinds.
 pub trait Factor<R> {
-    /// Writes `v(λ)`. The multipliers are zero from the position `loaded_end` on.
-    fn minimise(&mut self, multipliers: &[R], loaded_end: usize, values: &mut [R]);
+    /// Writes `v(λ)`.
+    fn minimise(&mut self, multipliers: &[R], values: &mut [R]);
 
     /// Writes the responses of up to a vector's worth of positions.
     fn respond(&mut self, batch: &[Wanted], columns: &mut [R]);

@@ -39,6 +39,10 @@ static void test_control_horizon(void) {
     NEAR(moved[1], 0.6);
     CHECK(held == moved[1] && result->z_box[result->n - HORIZON + MOVES] > 0);
 
+    /* The moves stay where they are, and their active limits with them. */
+    OK(stageqp_shift(solver));
+    CHECK(stageqp_solve(solver) == STAGEQP_SOLVED && result->iterations == 0);
+
     /* An entry that was zero: the lag's state after one step is then 0.5 times the last one's now. */
     static double x0[STATES], x1[STATES];
     A[STATES - 1] = 0.5;

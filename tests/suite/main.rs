@@ -39,6 +39,7 @@ mod ordinary;
 mod qps;
 mod sequences;
 mod sharing;
+mod shifts;
 mod soft;
 mod stages;
 mod structure;

@@ -340,3 +340,23 @@ fn a_shift_that_waits_gives_the_guess_of_one_that_is_made_at_once() {
         assert_same_bits(&waiting, &at_once);
     }
 }
+
+/// Lags that are asked to go past their soft limits, so that some of those are active in most steps.
+fn pressed_lags(rng: &mut Rng) -> Ocp {
+    let mut ocp = lags(rng, 2, 6, 60);
+    for lag in 0..2 {
+        (ocp.x.bounds[0][lag], ocp.x.bounds[1][lag]) = (-0.3, 0.3);
+        ocp.x_ref[lag] = rng.signed();
+    }
+    ocp
+}
+
+#[test]
+fn a_shift_leaves_the_active_limits_of_few_moves_or_blocks_in_place() {
+    for (seed, [moves, spacing]) in (0..12).zip([[3, 1], [5, 12], [20, 3]].into_iter().cycle()) {
+        let is_free = |stage: usize| stage.is_multiple_of(spacing) && stage / spacing < moves;
+        let holds = (0..2 * 60).map(|index| if is_free(index / 2) { Hold::Free } else { Hold::Fixed(0.0) }).collect();
+        let process = Process { ocp: pressed_lags(&mut Rng(seed)), holds };
+        assert_eq!(process.work_of_loop("", true), process.work_of_loop("", false), "{seed}");
+    }
+}

@@ -80,11 +80,11 @@ impl<R: Real> ActiveSet<'_, R> {
         self.set.refresh_factor(on, context)?;
         if !(self.values.are_within(progress.wanted) && self.follow_columns(on, context, progress.wanted)?) {
             context.meter.spend(self.outline.sweep_cycles + R::count(self.outline.positions))?;
-            let loaded_end = self.set.publish(on);
+            self.set.publish(on);
             let Task { factor, weights, .. } = &mut context.task;
             let multipliers = &self.set.multipliers[..self.outline.positions];
             let forces = if weights.is_empty() { multipliers } else { self.proximal.forces(multipliers, weights) };
-            factor.minimise(forces, loaded_end.max(weights.len()), &mut self.values.now);
+            factor.minimise(forces, &mut self.values.now);
             if self.outline.is_stateless {
                 self.values.note_sweep();
             }

@@ -38,7 +38,7 @@ pub struct Substitutions<'a, 'm, V: Lanes> {
 }
 
 impl<V: Lanes> Factor<V::Real> for Substitutions<'_, '_, V> {
-    fn minimise(&mut self, multipliers: &[V::Real], _: usize, values: &mut [V::Real]) {
+    fn minimise(&mut self, multipliers: &[V::Real], values: &mut [V::Real]) {
         by_width!(V, self.cholesky.size, self.vectors.minimise(self.cholesky, multipliers, values));
     }
 

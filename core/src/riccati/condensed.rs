@@ -94,7 +94,7 @@ impl<'a, 'm, R: Real, V: Lanes<Real = R>> Condensed<'a, 'm, V> {
         let mut is_loaded = false;
         fill(sums, V::zero());
         // Most chunks have no multiplier.
-        for (c, &own) in V::view(multipliers).iter().enumerate() {
+        for (c, &own) in V::view(multipliers)[..panel.stride].iter().enumerate() {
             if own.any() {
                 is_loaded = true;
                 for (sum, column) in sums.iter_mut().zip(panel.chunks.chunks_exact(panel.stride)) {
@@ -127,8 +127,8 @@ impl<'a, 'm, R: Real, V: Lanes<Real = R>> Condensed<'a, 'm, V> {
 }
 
 impl<R: Real, V: Lanes<Real = R>> Factor<R> for Condensed<'_, '_, V> {
-    fn minimise(&mut self, multipliers: &[R], loaded_end: usize, values: &mut [R]) {
-        vectorize!(self.sweeps.on, self.minimise_on(&multipliers[..loaded_end.next_multiple_of(V::W)], values));
+    fn minimise(&mut self, multipliers: &[R], values: &mut [R]) {
+        vectorize!(self.sweeps.on, self.minimise_on(multipliers, values));
     }
 
     fn respond(&mut self, batch: &[Wanted], columns: &mut [R]) {

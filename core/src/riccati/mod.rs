@@ -12,6 +12,7 @@
 //! feedback `K` keeps every sweep stable however unstable the plant is. The backward sweep is linear in `g`, so the cost's
 //! share of `w` is found once, and a solve adds that of its multipliers.
 
+mod ahead;
 mod condensed;
 mod factor;
 mod grid;
@@ -59,7 +60,7 @@ pub struct Sweeps<'a, 'm, V: Lanes> {
 }
 
 impl<V: Lanes> Factor<V::Real> for Sweeps<'_, '_, V> {
-    fn minimise(&mut self, multipliers: &[V::Real], _: usize, values: &mut [V::Real]) {
+    fn minimise(&mut self, multipliers: &[V::Real], values: &mut [V::Real]) {
         self.trajectory.sweep(self.on, self.riccati, self.positions, multipliers);
         self.positions.gather(self.riccati.grid(), self.trajectory.point, values);
     }

@@ -8,6 +8,7 @@
 //!
 //! A held input takes `−h_u` as its multiplier. What is left of `h_u` is the error of the point.
 
+use super::ahead::{prefetch_read, prefetch_written};
 use super::hold::{Hold, each_held, previous};
 use super::shape::vectorize_shaped;
 use super::stage::{Stages, nothing};
@@ -16,6 +17,7 @@ use crate::kernels::panel::Runs;
 use crate::kernels::{Lanes, On, copy};
 use crate::memory::Arena;
 use crate::real::Real;
+use core::array::from_fn;
 use core::ops::Range;
 
 /// On strips, the dynamics of so many stages are taken in one pass.
@@ -70,41 +72,17 @@ fn multiply<V: Lanes>(
     other_point: Option<&[V::Real]>,
     range: Range<usize>,
 ) {
-    let Shape { chunks, state_chunks, first_input_chunk, .. } = shape;
+    let Shape { chunks, first_input_chunk, .. } = shape;
     let (count, stride) = (riccati.grid().stages(), riccati.grid().stride / V::W);
     assert!(chunks <= stride && range.end <= count);
     let point = Runs::<V>::new(other_point.unwrap_or(trajectory.point), stride, count);
     let gradient = Runs::<V>::new(trajectory.gradient, stride, count);
-    let later_offsets = if trajectory.has_offsets { &*trajectory.offsets } else { &[] };
-    let offsets = Runs::<V>::or_zeros(later_offsets, trajectory.zeros, stride, count);
+    let len = range.len() * stride;
+    reach(shape, riccati, trajectory, point, range.clone(), &mut V::view_mut(out.reached)[..len]);
     let (sum, row_forces) = V::view_mut(out.scratch)[..stride].split_at_mut(chunks);
     let (costates, later) = V::view_mut(out.costates).split_at_mut(range.end * stride);
     let forces = &mut V::view_mut(trajectory.forces)[..range.end * stride];
-    let len = range.len() * stride;
     let support = trajectory.support;
-    let mut stages = Stages::<V>::new(shape, riccati);
-    let mut reached = &mut V::view_mut(out.reached)[..len];
-    let mut stage = range.start;
-    if stage == 0 {
-        copy(&V::view(trajectory.offsets)[..state_chunks], reached);
-        reached = &mut reached[stride..];
-        stage = 1;
-    }
-    while stage < range.end {
-        stages.enter(stage - 1, [Operator::Dynamics]);
-        let count =
-            if stage + TOGETHER <= range.end && stages.share_strips(stage - 1, TOGETHER) { TOGETHER } else { 1 };
-        let mut own;
-        (own, reached) = reached.split_at_mut(count * stride);
-        if count == TOGETHER {
-            let out = core::array::from_fn(|_| &mut own.split_off_mut(..stride).unwrap()[..state_chunks]);
-            let offsets = core::array::from_fn(|n| &offsets.at(stage + n)[..state_chunks]);
-            stages.advance_together::<TOGETHER>(out, core::array::from_fn(|n| point.at(stage + n - 1)), offsets);
-        } else {
-            stages.advance(stage - 1, own, point.at(stage - 1), offsets.at(stage));
-        }
-        stage += count;
-    }
     let mut stages = Stages::<V>::new(shape, riccati);
     let outputs = (costates.rchunks_exact_mut(stride).zip(forces.rchunks_exact_mut(stride)))
         .zip(V::view_mut(out.curved)[..len].rchunks_exact_mut(stride))
@@ -112,8 +90,8 @@ fn multiply<V: Lanes>(
     let mut next_costate = &later[..stride];
     for (stage, (((costate, forces), curved), pulled)) in range.rev().zip(outputs) {
         let gradient = gradient.at(stage);
-        stages.foresee_written(costate);
-        stages.foresee_read([gradient, forces], support);
+        prefetch_written(shape, costate);
+        prefetch_read(shape, [gradient, forces], support);
         stages.enter(stage, [Operator::Hessian, Operator::TransposedDynamics]);
         stages.curve(stage, curved, point.at(stage));
         let row_forces = &mut row_forces[..if stage < positions.stages_with_rows { stride - chunks } else { 0 }];
@@ -153,6 +131,42 @@ fn multiply<V: Lanes>(
             }
         }
         next_costate = costate;
+    }
+}
+
+/// Finds the states that the dynamics give at these stages.
+#[inline(always)]
+fn reach<V: Lanes>(
+    shape: Shape,
+    riccati: Riccati<V::Real>,
+    trajectory: &Trajectory<V::Real>,
+    point: Runs<V>,
+    range: Range<usize>,
+    mut reached: &mut [V],
+) {
+    let state_chunks = shape.state_chunks;
+    let stride = riccati.grid().stride / V::W;
+    let later_offsets = if trajectory.has_offsets { &*trajectory.offsets } else { &[] };
+    let offsets = Runs::<V>::or_zeros(later_offsets, trajectory.zeros, stride, riccati.grid().stages());
+    let mut stages = Stages::<V>::new(shape, riccati);
+    let mut take = || reached.split_off_mut(..stride).expect("there is room for each stage");
+    if range.start == 0 {
+        copy(&V::view(trajectory.offsets)[..state_chunks], take());
+    }
+    let mut stage = range.start.max(1);
+    while stage < range.end {
+        stages.enter(stage - 1, [Operator::Dynamics]);
+        if stage + TOGETHER <= range.end && stages.share_strips(stage - 1, TOGETHER) {
+            stages.advance_together::<TOGETHER>(
+                from_fn(|_| &mut take()[..state_chunks]),
+                from_fn(|n| point.at(stage + n - 1)),
+                from_fn(|n| &offsets.at(stage + n)[..state_chunks]),
+            );
+            stage += TOGETHER;
+        } else {
+            stages.advance(stage - 1, take(), point.at(stage - 1), offsets.at(stage));
+            stage += 1;
+        }
     }
 }
 

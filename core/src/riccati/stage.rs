@@ -3,17 +3,16 @@
 
 use super::hold::{Hold, previous};
 use super::view::{Gains, StagePanels};
-use super::{Matrix, Operator, Riccati, Shape, Support};
+use super::{Matrix, Operator, Riccati, Shape};
 use crate::kernels::panel::{add_product, add_products};
 use crate::kernels::strips::Strips;
-use crate::kernels::{Bits, Lanes, prefetch, prefetch_all, stay_rolled};
+use crate::kernels::{Bits, Lanes, prefetch_all, stay_rolled};
 use crate::real::Real;
 
 /// On strips, the gains of up to so many free inputs are read one by one. With many states, a row of `K` fills the
 /// lanes better than a column does.
 const FEW_INPUTS: usize = 4;
-/// On strips, vectors and gains are asked for so many stages before they are needed.
-const STAGES_AHEAD: usize = 6;
+/// Those gains are asked for so many stages before they are needed.
 pub const GAINS_AHEAD: usize = 2;
 
 #[derive(Clone, Copy)]
@@ -103,35 +102,9 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
         }
     }
 
-    /// Asks for the memory that a backward pass on strips is about to write, given this stage's. The processor does not
-    /// foresee stages that run upwards and follow each other downwards.
+    /// Asks for the gains of another stage, if they are read by input and that has its own.
     #[inline(always)]
-    pub(super) fn foresee_written(&self, own: &[V]) {
-        if self.shape.is_sparse {
-            prefetch_all(own.as_ptr().wrapping_sub(STAGES_AHEAD * own.len()), self.shape.chunks);
-        }
-    }
-
-    /// The same for vectors that it reads within their `support`.
-    #[inline(always)]
-    pub(super) fn foresee_read<const N: usize>(&self, vectors: [&[V]; N], support: Support) {
-        if self.shape.is_sparse {
-            let stride = vectors[0].len();
-            support.each(
-                stride,
-                #[inline(always)]
-                |c| {
-                    vectors
-                        .iter()
-                        .for_each(|own| prefetch(own.as_ptr().wrapping_add(c).wrapping_sub(STAGES_AHEAD * stride)))
-                },
-            );
-        }
-    }
-
-    /// The same for the gains of another stage, if they are read by input and that has its own.
-    #[inline(always)]
-    pub(super) fn foresee_gains(&self, stage: usize) {
+    pub(super) fn prefetch_gains(&self, stage: usize) {
         let own_gains = self.riccati.places.first_with_gains..self.riccati.grid().horizon;
         if self.reads_gains_by_input() && self.run.are_all_free && own_gains.contains(&stage) {
             prefetch_all(self.gains.backward(stage).chunks.as_ptr(), self.shape.chunks * self.shape.inputs);
@@ -325,7 +298,7 @@ impl<'a, R: Real, V: Lanes<Real = R>> Stages<'a, V> {
         if self.run.holds.is_empty() {
             return;
         }
-        self.foresee_gains(stage + GAINS_AHEAD);
+        self.prefetch_gains(stage + GAINS_AHEAD);
         let found = &mut V::flat(scratch)[..inputs];
         for (input, (found, &hold)) in found.iter_mut().zip(self.run.holds).enumerate() {
             *found = match Hold(hold) {

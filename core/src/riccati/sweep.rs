@@ -1,5 +1,6 @@
 //! The backward and forward sweeps, on any vectors.
 
+use super::ahead::prefetch_read;
 use super::shape::vectorize_shaped;
 use super::stage::{GAINS_AHEAD, Stages};
 use super::{Operator, Riccati, Shape, Support};
@@ -8,10 +9,10 @@ use crate::kernels::{Lanes, On, copy, fill};
 
 /// What a backward sweep reads and writes.
 pub struct Backward<'a, R> {
-    /// The linear cost of the first `stages`, past which there is none.
+    /// The linear cost of the first `stages`, past which there is none, and the chunks that it lies in.
     pub slopes: &'a [R],
-    pub support: Support,
     pub stages: usize,
+    pub support: Support,
     /// What it adds its `w` to, or nothing.
     pub base: &'a [R],
     pub feedforward: &'a mut [R],
@@ -58,8 +59,8 @@ fn backward<V: Lanes>(_: On<V>, shape: Shape, riccati: Riccati<V::Real>, pass: B
     for (stage, feedforward) in (0..pass.stages).rev().zip(feedforward.rchunks_exact_mut(input_chunks)) {
         let slopes = slopes.at(stage);
         stages.enter(stage, [Operator::TransposedDynamics]);
-        stages.foresee_read([slopes], pass.support);
-        stages.foresee_gains(stage.wrapping_sub(GAINS_AHEAD));
+        prefetch_read(shape, [slopes], pass.support);
+        stages.prefetch_gains(stage.wrapping_sub(GAINS_AHEAD));
         stages.pull(
             stage,
             sum,

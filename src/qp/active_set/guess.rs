@@ -1,5 +1,6 @@
 //! All that the method takes from a guess: the multipliers of the limits.
 
+use super::shifter::Shifter;
 use super::staged::StagedProblem;
 use crate::kernels::{On, Vector};
 use crate::qp::Solution;
@@ -42,8 +43,9 @@ pub fn negligible_multiplier([z, z_box]: [&[f64]; 2], is_vertex: bool) -> f64 {
 pub fn take<V: Vector>(
     on: On<V>,
     guess: Multipliers,
-    (last, has_new_positions): (Option<&Solution>, bool),
-    staged: &StagedProblem,
+    last: Option<&Solution>,
+    (staged, has_new_positions): (&StagedProblem, bool),
+    shifter: &mut Shifter,
     method: &mut ActiveSet<f64>,
 ) {
     let vectors = guess.vectors.or(last.map(|last| [&last.z[..], &last.z_box]));
@@ -65,7 +67,7 @@ pub fn take<V: Vector>(
                 }
             }
             if guess.are_behind {
-                staged.limits.list.shift(multipliers, !has_new_positions);
+                shifter.shift(on, staged.limits.positions(), has_new_positions, multipliers);
             }
         },
     );

@@ -4,7 +4,7 @@
 //! only repeats. Each of the three parts is whole chunks of any width.
 
 use super::owned::Owned;
-use crate::kernels::{MAX_LANES, empty_list, reserved_list};
+use crate::kernels::{MAX_LANES, empty_list};
 use crate::problem::Problem;
 use stageqp_core::riccati::{Grid, Hold, Positions, Riccati, runs};
 use std::ops::Range;
@@ -15,8 +15,6 @@ pub struct Listed {
     pub held: Range<usize>,
     free: usize,
     stages_with_rows: usize,
-    /// The first so many stages hold the same inputs.
-    alike_stages: usize,
 }
 
 impl Listed {
@@ -35,8 +33,6 @@ pub struct Listing {
     pub listed: Listed,
     positions_of_cells: Vec<u32>,
     runs: Vec<[u32; 2]>,
-    /// Their parts within the alike stages.
-    leading_runs: Vec<[u32; 2]>,
     /// The first stage's cell for each position that holds an input.
     pub held_channels: Vec<u32>,
 }
@@ -47,7 +43,6 @@ impl Listing {
             listed: Listed::new(grid),
             positions_of_cells: vec![u32::MAX; grid.cells()],
             runs: empty_list(grid.cells()),
-            leading_runs: reserved_list(grid.cells() / 2),
             held_channels: empty_list(grid.horizon * grid.shape.inputs + MAX_LANES),
         }
     }
@@ -58,7 +53,7 @@ impl Listing {
 
     #[inline(always)]
     pub fn positions(&self) -> Positions<'_> {
-        let Listed { ref cells, ref held, free, stages_with_rows, .. } = self.listed;
+        let Listed { ref cells, ref held, free, stages_with_rows } = self.listed;
         Positions {
             cells: &cells[..held.start],
             of_cells: &self.positions_of_cells,
@@ -80,23 +75,9 @@ impl Listing {
         self.runs.clear();
         self.runs.extend(runs(cells, grid));
         let stride = grid.stride as u32;
-        let leading = |&[first, len]: &[u32; 2]| {
-            let len = len.min((self.listed.alike_stages as u32).saturating_sub(cells[first as usize] / stride));
-            (len > 1).then_some([first, len])
-        };
-        self.leading_runs.clear();
-        self.leading_runs.extend(self.runs.iter().filter_map(leading));
         self.held_channels.clear();
         self.held_channels.extend(self.listed.cells[self.listed.held.clone()].iter().map(|cell| cell % stride));
         true
-    }
-
-    /// Moves multipliers one stage towards the start. A pattern of moves that `has_stayed` where it was keeps the
-    /// active limits there too, from the stage on at which it first changes.
-    #[inline(always)]
-    pub fn shift(&self, multipliers: &mut [f64], has_stayed: bool) {
-        let runs = if has_stayed { &self.leading_runs } else { &self.runs };
-        Positions { runs, ..self.positions() }.shift(multipliers);
     }
 
     /// Copies from cells to all checked positions.
@@ -132,8 +113,6 @@ impl Source<'_> {
     pub fn write(&self, list: &mut Listed) {
         let grid = self.riccati.grid();
         let has_bounds = |cell: usize| self.limits.is_limited(cell);
-        let first_other = (1..grid.horizon).find(|&stage| self.riccati.holds(stage) != self.riccati.holds(0));
-        list.alike_stages = first_other.unwrap_or(grid.stages());
         list.cells.clear();
         self.add_inputs(list, |hold, cell| (hold == Hold::FREE).then_some(cell));
         list.free = list.cells.len();

@@ -10,6 +10,7 @@ mod matrices;
 mod owned;
 mod placement;
 mod responses;
+mod shifter;
 mod staged;
 mod start;
 mod state;
@@ -22,6 +23,7 @@ use crate::solve::{Algorithm, Measure, Monitor, Settings, Status, Units};
 use check::Check;
 pub use guess::{Multipliers, negligible_multiplier};
 use responses::Responses;
+use shifter::Shifter;
 use staged::{StagedProblem, count_limits};
 use stageqp_core::active_set::{ActiveSet as Method, Ending, Patience, Task, factor_cycles};
 use stageqp_core::columns::Cache;
@@ -40,7 +42,7 @@ const NEAR_MISS: f64 = 1e3;
 /// The largest working set grows in such steps, until its factor would use up a solve's patience.
 const MEMBERS_GROW_BY_ONE_IN: usize = 16;
 /// The memory to check for: the vectors beside the core's own, and the places of the matrices' entries.
-const OTHER_VECTORS: usize = 28;
+const OTHER_VECTORS: usize = 29;
 const DOUBLES_PER_ENTRY: usize = 3;
 
 /// The cycles that the engine is expected to take, if it solves instead.
@@ -95,6 +97,7 @@ pub struct ActiveSet {
     responses: Responses,
     state: OwnedState,
     check: Check,
+    shifter: Shifter,
     most_members: usize,
     /// The dense factor over the free moves, and whether it is still to be found, if the method uses it.
     condensed: Buffer,
@@ -133,6 +136,7 @@ impl ActiveSet {
             responses: Responses::new(of_columns, most_positions),
             state: sizes.allocate(),
             check: Check::new(&grid),
+            shifter: Shifter::new(&grid),
             most_members,
             condensed: Buffer::reserved(places.most_condensed()),
             awaits_condensing: None,
@@ -191,6 +195,7 @@ impl ActiveSet {
 
     /// Drops all that earlier solves could hand on.
     pub fn forget(&mut self) {
+        self.shifter.forget();
         self.state.with_dependent_mut(|_, state| {
             state.method.forget();
             state.cache.disown();
@@ -217,6 +222,7 @@ impl ActiveSet {
             self.state.with_dependent_mut(|_, state| self.staged.load_limits(problem, &mut state.trajectory, as_fresh));
         if are_new {
             self.has_exported = false;
+            self.shifter.follow(self.staged.matrices.riccati(), self.staged.limits.positions());
             self.staged.matrices.weight = 0.0;
             self.follow_outline();
         }

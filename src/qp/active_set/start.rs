@@ -1,7 +1,7 @@
 //! Readies a solve: the limits, the guess and the factor, each only once the budget has given leave.
 
 use super::check::Check;
-use super::guess::take as take_guess;
+use super::guess::{Multipliers, take as take_guess};
 use super::state::State;
 use super::{ActiveSet, Halt, Request};
 use crate::kernels::dispatch;
@@ -22,9 +22,15 @@ impl ActiveSet {
         monitor.budget.spend(self.staged.limits_cycles())?;
         let has_new_positions = self.load_limits(problem, guess.is_none());
         self.may_have_factor(request)?;
-        let last = ((!self.has_exported).then_some(last), has_new_positions);
+        let last = (!self.has_exported).then_some(last);
+        let staged = (&*self.staged, has_new_positions);
+        // A few moves, and the limits that they meet, depend more on where the moves end than on the time.
+        let may_shift = has_new_positions || self.awaits_condensing.is_none();
+        let guess = guess.map(|guess| Multipliers { are_behind: guess.are_behind && may_shift, ..guess });
         self.state.with_dependent_mut(|_, State { method, .. }| match guess {
-            Some(guess) => dispatch!(self.staged.matrices.isa, take_guess(guess, last, &self.staged, method)),
+            Some(guess) => {
+                dispatch!(self.staged.matrices.isa, take_guess(guess, last, staged, &mut self.shifter, method))
+            }
             None => method.clear_guess(),
         });
         let method = &self.state.borrow_dependent().method;

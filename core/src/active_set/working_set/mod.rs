@@ -35,8 +35,6 @@ pub struct WorkingSet<'m, R> {
     rested_by: &'m mut [R],
     /// Whether those and the rows show all that has moved since then.
     knows_moves: bool,
-    /// One past the last position whose multiplier rests at a kink other than zero, or has done so.
-    saturated_end: u32,
     /// The values between which each position needs no attention. For a member that is all of them.
     pub floor: &'m mut [R],
     pub ceiling: &'m mut [R],
@@ -68,7 +66,6 @@ impl<'m, R: Real> WorkingSet<'m, R> {
             rested: arena.list(outline.positions),
             rested_by: arena.unset(outline.positions),
             knows_moves: false,
-            saturated_end: 0,
             floor: arena.unset(outline.positions),
             ceiling: arena.unset(outline.positions),
             ray: arena.unset(outline.positions),
@@ -124,7 +121,6 @@ impl<'m, R: Real> WorkingSet<'m, R> {
         }
         copy(V::view(limits.lower), V::view_mut(self.floor));
         copy(V::view(limits.upper), V::view_mut(self.ceiling));
-        self.saturated_end = 0;
         self.rested.clear();
         let had_members = self.members > 0;
         if had_members {
@@ -196,9 +192,6 @@ impl<'m, R: Real> WorkingSet<'m, R> {
             self.rested_by[self.rested.len()] = change;
             self.rested.push(position);
         }
-        if kink != R::ZERO {
-            self.saturated_end = self.saturated_end.max(position + 1);
-        }
         (self.floor[at], self.ceiling[at]) = limits.values_at(position, kink);
     }
 
@@ -230,17 +223,14 @@ impl<'m, R: Real> WorkingSet<'m, R> {
         self.rows.remove(self.factor.len()..before);
     }
 
-    /// Writes the members' multipliers out. Returns one past the last position that may have one.
+    /// Writes the members' multipliers out.
     #[inline(never)]
-    pub fn publish<V: Lanes<Real = R>>(&mut self, on: On<V>) -> usize {
-        let mut end = self.saturated_end;
-        let (in_factor, waiting) = self.rows.split_at(self.factor.len());
+    pub fn publish<V: Lanes<Real = R>>(&mut self, on: On<V>) {
+        let in_factor = &self.rows[..self.factor.len()];
         let multipliers = &mut *self.multipliers;
         for (slot, row) in in_factor.iter().enumerate().filter(|(_, row)| row.standing == Standing::MEMBER) {
             multipliers[row.position as usize] = self.of_factor.at(on, slot).value;
-            end = end.max(row.position + 1);
         }
-        waiting.iter().fold(end, |end, row| end.max(row.position + 1)) as usize
     }
 
     /// The values now belong to the present multipliers.
