@@ -67,7 +67,7 @@ pub fn take<V: Vector>(
                 }
             }
             if guess.are_behind {
-                shifter.shift(on, staged.limits.positions(), has_new_positions, multipliers);
+                shifter.shift(on, staged, has_new_positions, multipliers);
             }
         },
     );

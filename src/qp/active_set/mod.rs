@@ -222,7 +222,7 @@ impl ActiveSet {
             self.state.with_dependent_mut(|_, state| self.staged.load_limits(problem, &mut state.trajectory, as_fresh));
         if are_new {
             self.has_exported = false;
-            self.shifter.follow(self.staged.matrices.riccati(), self.staged.limits.positions());
+            self.shifter.follow_positions();
             self.staged.matrices.weight = 0.0;
             self.follow_outline();
         }

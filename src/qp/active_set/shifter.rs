@@ -3,6 +3,7 @@
 //! In a manoeuvre the active limits come one stage nearer with each step. But those of a plant that rests against its
 //! limits stay where they are, and so do most of those between the moves of a fixed pattern.
 
+use super::staged::StagedProblem;
 use crate::kernels::{On, Vector, reserved_list};
 use stageqp_core::riccati::{Grid, Hold, Positions, Riccati};
 
@@ -17,22 +18,29 @@ pub struct Shifter {
     /// shift. A word of zeros follows.
     takes_next: Vec<u64>,
     was_active: Vec<u64>,
+    /// Whether `runs` and `takes_next` have yet to follow the positions. Those of a gait never stay for long enough.
+    is_stale: bool,
 }
 
 impl Shifter {
     pub fn new(grid: &Grid) -> Self {
         let [takes_next, was_active] = [(); 2].map(|()| vec![0; grid.cells() / BITS + 3]);
-        Self { runs: reserved_list(grid.cells() / 2), takes_next, was_active }
+        Self { runs: reserved_list(grid.cells() / 2), takes_next, was_active, is_stale: true }
     }
 
     pub fn forget(&mut self) {
         self.was_active.fill(0);
     }
 
-    /// For new positions.
-    pub fn follow(&mut self, riccati: Riccati<f64>, positions: Positions) {
-        let has_move = |stage: u32| riccati.holds(stage as usize).contains(&Hold::FREE.0);
+    pub fn follow_positions(&mut self) {
         self.forget();
+        self.is_stale = true;
+    }
+
+    #[cold]
+    fn find_runs(&mut self, riccati: Riccati<f64>, positions: Positions) {
+        let has_move = |stage: u32| riccati.holds(stage as usize).contains(&Hold::FREE.0);
+        self.is_stale = false;
         self.runs.clear();
         for &[first, len] in positions.runs {
             let first_stage = positions.cells[first as usize] / riccati.grid().stride as u32;
@@ -50,10 +58,15 @@ impl Shifter {
 
     /// Where the positions `are_new`, the pattern of held inputs has moved on, as a gait does, and all limits go with it.
     #[inline(always)]
-    pub fn shift<V: Vector>(&mut self, on: On<V>, positions: Positions, are_new: bool, multipliers: &mut [f64]) {
+    pub fn shift<V: Vector>(&mut self, on: On<V>, staged: &StagedProblem, are_new: bool, multipliers: &mut [f64]) {
+        let positions = staged.limits.positions();
         if are_new {
-            positions.shift(multipliers);
-        } else if self.are_moving(on, multipliers) {
+            return positions.shift(multipliers);
+        }
+        if self.is_stale {
+            self.find_runs(staged.matrices.riccati(), positions);
+        }
+        if self.are_moving(on, multipliers) {
             Positions { runs: &self.runs, ..positions }.shift(multipliers);
         }
     }

@@ -106,6 +106,8 @@ impl<R: Real> WorkingSet<'_, R> {
     /// The step of Goldfarb and Idnani: if the limit at `position`, whose value was `swept`, is still passed by more than
     /// `tolerance`, moves its multiplier until it is not, while the members keep their values. Returns whether anything
     /// changed. With `least_pivot_share`, a limit stays out if its pivot keeps less of the terms that cancel in it.
+    ///
+    /// Peaks and runs share one copy, since a first step spends much of its time fetching code.
     #[inline(never)]
     pub fn enter<V: Lanes<Real = R>>(
         &mut self,
