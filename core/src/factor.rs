@@ -75,9 +75,8 @@ pub struct Outline<R> {
     pub free: usize,
     /// Whether neighbours are mostly one quantity at consecutive stages.
     pub are_in_runs: bool,
-    /// Whether a run is worth growing from its peak. Over a few moves it is not: sweeps are cheap, and a neighbour
-    /// mostly pushes another member out.
-    pub runs_grow: bool,
+    /// Whether there are so few free variables that no run of limits can hold exactly. Sweeps are then cheap too.
+    pub has_few_moves: bool,
     /// The columns that `respond` finds for the cost of one: a power of two, up to the lanes.
     pub batch: usize,
     /// Estimated cycles of `minimise` or `balance`, and of `respond`.

@@ -237,7 +237,7 @@ impl<R: Real> ActiveSet<'_, R> {
         if refines {
             self.set.settle(on, context, false)?;
         }
-        let is_eager = !self.outline.runs_grow || self.is_entering_cheap();
+        let is_eager = !self.outline.are_in_runs || self.outline.has_few_moves || self.is_entering_cheap();
         self.pricing.rank(context, is_eager)?;
         self.enter_one_by_one(on, context, tolerance, is_eager)
     }
@@ -256,12 +256,12 @@ impl<R: Real> ActiveSet<'_, R> {
             let left = if has_changed { R::of(LEAST_EXCESS_LEFT) * self.pricing.excess(position) } else { R::ZERO };
             if self.set.enter(on, context, position, self.values.now[position as usize], tolerance.max(left), None)? {
                 has_changed = true;
-                if context.outline.runs_grow && !(is_eager && (position as usize) < context.outline.free) {
+                if self.begins_a_run(position, is_eager) {
                     vectorize!(on, self.grow_run(context, position, [position; 2], tolerance))?;
                 }
             }
         }
-        if has_changed && context.outline.runs_grow && self.sweeps > ROUNDS_BEFORE_TURNS {
+        if has_changed && self.outline.are_in_runs && !self.outline.has_few_moves && self.sweeps > ROUNDS_BEFORE_TURNS {
             self.grow_by_turns(on, context, tolerance)?;
         }
         Ok(has_changed)

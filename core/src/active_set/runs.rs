@@ -10,6 +10,14 @@ use crate::vectorize;
 use crate::work::Supervisor;
 
 impl<R: Real> ActiveSet<'_, R> {
+    /// Whether the neighbours of a peak that has just entered are worth trying. Over few moves they would only push other
+    /// members out, unless the limit is soft and stays passed.
+    #[inline(always)]
+    pub(super) fn begins_a_run(&self, peak: u32, is_eager: bool) -> bool {
+        let are_queued = is_eager && (peak as usize) < self.outline.free;
+        self.outline.are_in_runs && !are_queued && !(self.outline.has_few_moves && self.set.has_just_met(peak))
+    }
+
     /// A solve that takes many rounds often has a few runs that push each other on, a stage at a time.
     #[inline(never)]
     pub(super) fn grow_by_turns<V: Lanes<Real = R>>(

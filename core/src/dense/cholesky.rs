@@ -69,7 +69,7 @@ impl Size {
             positions: self.positions(),
             free: self.variables,
             are_in_runs: false,
-            runs_grow: false,
+            has_few_moves: false,
             batch: self.lanes,
             sweep_cycles: R::ZERO,
             batch_cycles: R::ZERO,

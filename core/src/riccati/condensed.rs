@@ -144,6 +144,6 @@ impl<R: Real> Outline<R> {
     /// That of the sweeps, for `Condensed` instead.
     pub fn condensed(self, positions: Positions) -> Self {
         let product = R::of(product_cycles(positions));
-        Self { runs_grow: false, batch: 1, sweep_cycles: product + product, batch_cycles: product, ..self }
+        Self { has_few_moves: true, batch: 1, sweep_cycles: product + product, batch_cycles: product, ..self }
     }
 }

@@ -95,7 +95,7 @@ impl Places {
             positions,
             free,
             are_in_runs: true,
-            runs_grow: true,
+            has_few_moves: false,
             batch: if shape.is_sparse { 1 } else { self.grid.lanes },
             sweep_cycles: R::of(self.sweep_cycles()),
             batch_cycles: R::of(if shape.is_sparse { self.sweep_cycles() } else { self.grid.batch_cycles(positions) }),

@@ -100,6 +100,12 @@ impl<'m, R: Real> WorkingSet<'m, R> {
         !self.may_be_passed(position) && (limits.upper[at] < R::INFINITY || limits.lower[at] > -R::INFINITY)
     }
 
+    /// Whether this is the last member to have entered, and its value lies on its limit.
+    #[inline(always)]
+    pub fn has_just_met(&self, position: u32) -> bool {
+        self.rows.last().is_some_and(|row| row.position == position && row.piece.compliance == R::ZERO)
+    }
+
     pub fn has_room_for(&self, more: usize) -> bool {
         self.members + more <= self.capacity
     }
