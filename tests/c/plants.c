@@ -61,6 +61,24 @@ static void test_control_horizon(void) {
     stageqp_free(solver);
 }
 
+/* With one move, a lag settles where the pulls of its reference and of a soft limit cancel, for hundreds of stages. */
+static void test_long_soft_run(void) {
+    enum { HORIZON = 400 };
+    const char *names[] = {"A", "B", "Q", "x_ref", "R_du", "du_bounds", "x_bounds", "x_l2", "x0"};
+    const double *blocks[] = {(double[]){0.9}, (double[]){0.1},  (double[]){1},  (double[]){2},   (double[]){1e-6},
+                              (double[]){0, 0}, (double[]){0, 1}, (double[]){99}, (double[]){1.01}};
+    stageqp_solver *solver = set_up(HORIZON, 1, 9, names, blocks);
+    OK(stageqp_set_block(solver, "du_bounds", 0, (double[]){-5, 5}));
+    OK(stageqp_set_string(solver, "algorithm", "active_set"));
+    const stageqp_result *result = stageqp_get_result(solver);
+    CHECK(stageqp_solve(solver) == STAGEQP_SOLVED && result->algorithm == STAGEQP_ALGORITHM_ACTIVE_SET);
+    CHECK(result->iterations <= 12);
+    double last;
+    OK(stageqp_get_block(solver, "x", HORIZON, &last));
+    NEAR(last, 1.01);
+    stageqp_free(solver);
+}
+
 /* A mass that is far from its goal speeds up as fast as it may for ten stages, and then holds its highest speed. */
 static void test_long_run(void) {
     enum { HORIZON = 120 };
@@ -107,6 +125,7 @@ static void test_linear_program(void) {
 
 int main(void) {
     test_control_horizon();
+    test_long_soft_run();
     test_long_run();
     test_linear_program();
     return 0;
