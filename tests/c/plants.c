@@ -65,7 +65,7 @@ static void test_control_horizon(void) {
 static void test_long_soft_run(void) {
     enum { HORIZON = 400 };
     const char *names[] = {"A", "B", "Q", "x_ref", "R_du", "du_bounds", "x_bounds", "x_l2", "x0"};
-    const double *blocks[] = {(double[]){0.9}, (double[]){0.1},  (double[]){1},  (double[]){2},   (double[]){1e-6},
+    const double *blocks[] = {(double[]){0.9},  (double[]){0.1},  (double[]){1},  (double[]){2},   (double[]){1e-6},
                               (double[]){0, 0}, (double[]){0, 1}, (double[]){99}, (double[]){1.01}};
     stageqp_solver *solver = set_up(HORIZON, 1, 9, names, blocks);
     OK(stageqp_set_block(solver, "du_bounds", 0, (double[]){-5, 5}));

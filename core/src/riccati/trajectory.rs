@@ -39,6 +39,7 @@ pub struct Trajectory<'m, R> {
     pub(super) zeros: &'m [R],
     pub(super) scratch: &'m mut [R],
     /// Each stage's `w`, three stages' values and then the positions', all with a lane for each column of a batch.
+    /// The condensed factor adds up its `w` there.
     pub(super) batch_scratch: &'m mut [R],
 }
 
@@ -139,6 +140,12 @@ impl<'m, R: Real> Trajectory<'m, R> {
     /// Makes the multipliers the `forces`. Returns one past the last cell that has one.
     pub fn load<V: Lanes<Real = R>>(&mut self, on: On<V>, positions: Positions, multipliers: &[R]) -> usize {
         vectorize!(on, positions.scatter(multipliers, self.were_loaded, self.forces))
+    }
+
+    /// Whether the gradient and the forces are zero outside the support, as the sweeps and the check both assume.
+    pub fn is_within_support(&self, grid: &Grid) -> bool {
+        let mut outside = (0..grid.cells()).filter(|cell| !self.support.has(cell % grid.stride / grid.lanes));
+        outside.all(|cell| self.gradient[cell] == R::ZERO && self.forces[cell] == R::ZERO)
     }
 
     /// Drops what earlier positions have left in the cells.

@@ -65,6 +65,7 @@ impl Check {
     ) -> Measure {
         let (isa, grid) = (staged.matrices.isa, staged.grid());
         with_lanes!(isa, on => state.trajectory.load(on, staged.limits.positions(), state.method.multipliers()));
+        debug_assert!(state.trajectory.is_within_support(grid));
         if staged.origin.is_moved {
             dispatch!(isa, round_as_returned(staged, state.trajectory.point, &mut self.rounded));
         }
